@@ -1,0 +1,54 @@
+"""The public Python API. These names keep working in every later release; nothing else need."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from solver.case.model import Case
+from solver.case.problems import InputError
+from solver.files import bundled
+from solver.files.case_reader import read_draft
+from solver.files.rule_reader import read_rule_workbook
+from solver.files.rule_writer import write_rule_workbook
+from solver.planning.explain import plan
+from solver.planning.outcomes import InfeasibleError, SolverError
+from solver.planning.rule import Rule
+from solver.studies.appraisal import appraise
+
+__all__ = [
+    "Case",
+    "InfeasibleError",
+    "InputError",
+    "Rule",
+    "SolverError",
+    "example",
+    "export_rule",
+    "load_case",
+    "load_rule",
+    "solve",
+]
+
+
+def example(name: str) -> Path:
+    """The workbook of a bundled example: pump-well, sopron or hill-town."""
+    return bundled.template(name)
+
+
+def load_case(path: str | os.PathLike[str], settings: Mapping[str, object] | None = None) -> Case:
+    """A case workbook or .wdsaro file. `settings` go by their names, such as {"Omega": 3}."""
+    imported = read_draft(Path(path))
+    return replace(imported, draft=imported.draft.with_settings(settings or {})).case()
+
+
+def solve(case: Case, engine: str = "auto") -> Rule:
+    """The cheapest rule, checked. Raises InfeasibleError with the reasons, or SolverError."""
+    return plan(case, engine)
+
+
+def export_rule(rule: Rule, path: str | os.PathLike[str]) -> None:
+    write_rule_workbook(appraise(rule), Path(path))
+
+
+def load_rule(path: str | os.PathLike[str]) -> Rule:
+    return read_rule_workbook(Path(path))

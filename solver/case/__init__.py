@@ -1,0 +1,1 @@
+"""What the user describes: the table schema, the editable draft, the checked Case."""

@@ -1,0 +1,120 @@
+"""From a draft to a checked Case, collecting every problem on the way."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.case import schema
+from solver.case.arrays import Floats
+from solver.case.correlation import time_correlation, zone_correlation
+from solver.case.draft import Draft
+from solver.case.limits import apply_limits
+from solver.case.model import Case, Settings, Supply
+from solver.case.network import build_links, build_tanks
+from solver.case.problems import InputError, Problem, errors
+from solver.case.records import Records, index_of, unknown_name
+from solver.case.series import build_timeline, step_values
+from solver.case.slips import warn_of_slips
+from solver.case.text import fold
+from solver.case.timeline import Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """What can be known of a draft. The series are there for plots, even beside errors."""
+
+    case: Case | None
+    problems: tuple[Problem, ...]
+    timeline: Timeline
+    demand: Floats  # (T, Z) m³/h; NaN where unreadable
+    spread: Floats  # (T, Z) m³/h
+    prices: Floats  # (T, tariffs)
+
+
+def _check_columns(records: Records) -> None:
+    draft = records.draft
+    tanks, zones = draft.names("tank"), draft[schema.DEMAND].columns[1:]
+    known = {schema.DEMAND: ("tank", tanks), schema.SPREAD: ("zone under Demand", list(zones))}
+    for table in (schema.DEMAND, schema.SPREAD, schema.TARIFF):
+        columns = draft[table].columns
+        for index, name in enumerate(columns[1:], 1):
+            if fold(name) in map(fold, columns[:index]):
+                records.report(table, "Two columns have this name.", "Keep one of them.", name)
+            elif table in known and index_of(name, known[table][1]) is None:
+                records.report(table, *unknown_name(name, *known[table]), name)
+    if not zones:
+        remedy = "Add a column for each tank that supplies consumers."
+        records.report(schema.DEMAND, "No tank has a demand.", remedy)
+    if len(draft[schema.TARIFF].columns) < 2:
+        records.report(schema.TARIFF, "There is no tariff.", "Add a column of prices.")
+
+
+def _spread(records: Records, timeline: Timeline, demand: Floats) -> Floats:
+    percent = np.full(demand.shape, records.settings.number("Demand uncertainty"))
+    if records[schema.SPREAD]:
+        zones = records.draft[schema.DEMAND].columns[1:]
+        given = step_values(records, schema.SPREAD, timeline)
+        for name, values in zip(records.draft[schema.SPREAD].columns[1:], given.T, strict=True):
+            if (zone := index_of(name, zones)) is not None:
+                percent[:, zone] = values
+    return np.asarray(demand * percent / 100)
+
+
+def check_draft(draft: Draft) -> Checked:
+    records = Records(draft)
+    given = records.settings
+    timeline = build_timeline(records)
+    _check_columns(records)
+    demand = step_values(records, schema.DEMAND, timeline)
+    spread = _spread(records, timeline, demand)
+    prices = step_values(records, schema.TARIFF, timeline)
+    tanks = [tank for tank, _ in build_tanks(records, timeline.steps)]
+    links = build_links(records, timeline, prices)
+    supplies = [Supply(name, np.full(timeline.steps, np.inf)) for name in draft.names("supply")]
+    apply_limits(records, timeline, tanks, links, supplies)
+    zones = list(draft[schema.DEMAND].columns[1:])
+    in_time, between_zones = time_correlation(records, timeline), zone_correlation(records, zones)
+    case = None
+    if not records.failed:
+        names = [fold(tank.name) for tank in tanks]
+        case = Case(
+            draft=draft,
+            name=given.text("Name"),
+            currency=given.text("Currency"),
+            timeline=timeline,
+            settings=Settings(
+                method=given.text("Method"),
+                uncertainty_set=given.text("Uncertainty set"),
+                omega=given.number("Omega"),
+                delay=int(given.number("Data delay")),
+                objective=given.text("Objective"),
+            ),
+            tanks=tuple(tanks),
+            links=tuple(link for link, _ in links),
+            supplies=tuple(supplies),
+            tariffs=draft[schema.TARIFF].columns[1:],
+            prices=prices,
+            zones=tuple(names.index(fold(zone)) for zone in zones),
+            demand=demand,
+            spread=spread,
+            time_correlation=in_time,
+            zone_correlation=between_zones,
+        )
+    warn_of_slips(records, case)
+    order = list(schema.TABLES)
+    problems = sorted(records.problems, key=lambda p: (p.warning, order.index(p.table), p.row or 0))
+    return Checked(case, tuple(problems), timeline, demand, spread, prices)
+
+
+def build_case(draft: Draft) -> Case:
+    """The checked case, or an InputError that lists every error."""
+    checked = check_draft(draft)
+    if checked.case is None:
+        raise InputError(errors(checked.problems))
+    return checked.case
+
+
+def changed(case: Case, **settings: object) -> Case:
+    """The case with other settings; underscores stand for the spaces in their names."""
+    named = {name.replace("_", " ").capitalize(): value for name, value in settings.items()}
+    return build_case(case.draft.with_settings(named))

@@ -1,0 +1,144 @@
+"""Applies the Limits table to the per-step arrays of tanks, links and supplies being built."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from solver.case import schema
+from solver.case.arrays import Mask
+from solver.case.model import Link, Supply, Tank
+from solver.case.records import Record, Records, unknown_name
+from solver.case.series import limit_steps
+from solver.case.text import amount, fold
+from solver.case.timeline import Timeline
+
+_ROUNDING = 1e-9
+Item = Tank | Link | Supply
+
+
+def _item(row: Record, items: Sequence[Item]) -> Item | None:
+    name = row.text("Item")
+    found = [item for item in items if fold(item.name) == fold(name)]
+    if row.text("State"):
+        found = [item for item in found if isinstance(item, Link)] or found
+    if not found:
+        names = [item.name for item in items]
+        row.report("Item", *unknown_name(name, "tank, station, pump or supply", names))
+    elif len(found) > 1:
+        row.report("Item", f"Two things are called '{name}'.", "Rename one of them.")
+    elif row.text("State") and not (isinstance(found[0], Link) and found[0].is_station):
+        row.report("State", f"{name} is not a station, so it has no states.", "Leave State empty.")
+    else:
+        return found[0]
+    return None
+
+
+def _limit_state(row: Record, link: Link, steps: Mask) -> None:
+    state = row.find("State", f"state of {link.name}", link.states)
+    if state is None or link.flow[state] == 0:
+        return
+    if link.flow[state] > row.number("Max", np.inf) + _ROUNDING:
+        link.allowed[steps, state] = False
+    if row.number("Min") > 0 and link.min_run:
+        cause = "A state's Min cannot be kept together with a minimum run time."
+        row.report("Min", cause, "Put the Min on the whole station.")
+    share = row.number("Min") / link.flow[state]
+    link.forced[steps, state] = np.maximum(link.forced[steps, state], share)
+
+
+def _apply(row: Record, item: Item, steps: Mask) -> None:
+    least, most = row.number("Min"), row.number("Max", np.inf)
+    if isinstance(item, Supply):
+        if least > 0:
+            row.report("Min", "A supply has no least power.", "Leave Min empty.")
+        item.limit[steps] = np.minimum(item.limit[steps], most)
+    elif isinstance(item, Link) and row.text("State"):
+        _limit_state(row, item, steps)
+    else:
+        item.low[steps] = np.maximum(item.low[steps], least)
+        item.high[steps] = np.minimum(item.high[steps], most)
+
+
+def _settle(link: Link, supply: Supply | None) -> None:
+    """Bar the states that exceed a limit, and bring the flow range in line with what is left."""
+    power = np.full(len(link.high), np.inf) if supply is None else supply.limit
+    out = link.high == 0
+    if link.is_station:
+        link.allowed[:] &= link.flow <= link.high[:, None] + _ROUNDING
+        link.allowed[:] &= link.power <= power[:, None] + _ROUNDING
+        out |= (power == 0) & ~link.allowed.any(axis=1)
+        link.forced[out] = 0
+        free, forced_flow = 1 - link.forced.sum(axis=1), link.forced @ link.flow
+        link.high[:] = forced_flow + free * (link.allowed * link.flow).max(axis=1)
+        link.low[:] = np.maximum(link.low, forced_flow)
+        link.low[(free < -_ROUNDING) | ((link.forced > 0) & ~link.allowed).any(axis=1)] = np.inf
+    elif link.energy > 0 or link.power.any():
+        out |= power == 0
+    link.low[out] = link.high[out] = 0  # an outage outranks any least flow
+
+
+def _hold(link: Link, row: Record, timeline: Timeline) -> None:
+    """Give every step of a held period the same range, and fix the initial flow."""
+    running = link.high > 0
+    for first in np.unique(link.period):
+        steps = (link.period == first) & running
+        if steps.sum() > 1:
+            link.low[steps], link.high[steps] = link.low[steps].max(), link.high[steps].min()
+    initial = row.maybe("Initial flow")
+    if initial is None or link.low[0] > link.high[0]:
+        return
+    if not running[0]:
+        if initial > 0:
+            cause = "The pump is out of service in the first step, so this flow is not used."
+            row.report("Initial flow", cause, "Clear it, or change the limit.", warning=True)
+    elif link.low[0] - _ROUNDING <= initial <= link.high[0] + _ROUNDING:
+        steps = (link.period == 0) & running
+        link.low[steps] = link.high[steps] = initial
+    else:
+        last = int(np.flatnonzero(link.period == 0)[-1])
+        span = f"{amount(link.low[0])} to {amount(link.high[0])} m³/h"
+        cause = f"{initial:g} m³/h is outside what it may deliver {timeline.span(0, last)}: {span}."
+        row.report("Initial flow", cause, "Change it, or leave it empty.")
+
+
+def apply_limits(
+    records: Records,
+    timeline: Timeline,
+    tanks: list[Tank],
+    links: list[tuple[Link, Record]],
+    supplies: list[Supply],
+) -> None:
+    items: list[Item] = [*tanks, *(link for link, _ in links), *supplies]
+    applied: list[tuple[Record, Item, Mask]] = []
+    for row in records[schema.LIMITS]:
+        item = None if "Item" in row.bad else _item(row, items)
+        if item is None or row.bad or not row.in_order("Min", "Max"):
+            continue
+        if row.maybe("Min") is None and row.maybe("Max") is None:
+            row.report("Max", "The limit has neither Min nor Max.", "Use Max 0 for an outage.")
+        applied.append((row, item, limit_steps(row, timeline)))
+        _apply(*applied[-1])
+    if records.failed:
+        return
+    for link, row in links:
+        _settle(link, None if link.supply is None else supplies[link.supply])
+        _hold(link, row, timeline)
+    for row, item, steps in applied:
+        if not isinstance(item, Supply):
+            _report_clash(row, item, steps, timeline)
+
+
+def _report_clash(row: Record, item: Tank | Link, steps: Mask, timeline: Timeline) -> None:
+    column = "Max" if row.maybe("Min") is None else "Min"
+    clash = np.flatnonzero(steps & (item.low > item.high + _ROUNDING))
+    if clash.size:
+        step, unit = int(clash[0]), "m³" if isinstance(item, Tank) else "m³/h"
+        least = f"{amount(item.low[step])} {unit}" if np.isfinite(item.low[step]) else "this much"
+        cause = (
+            f"In the step {timeline.span(step)}, {item.name} needs at least {least} "
+            f"but may have at most {amount(item.high[step])} {unit}."
+        )
+        row.report(column, cause, "Loosen this limit or the one it meets. An outage is Max 0.")
+    elif isinstance(item, Link) and row.number("Min") > 0 and (item.high[steps] == 0).any():
+        cause = f"{item.name} is out of service for part of this time, and the outage wins."
+        row.report("Min", cause, "Shorten one of the two.", warning=True)

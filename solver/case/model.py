@@ -1,0 +1,166 @@
+"""The checked, immutable Case: everything resolved to one value per step."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solver.case.arrays import Floats, Ints, Mask
+from solver.case.draft import Draft
+from solver.case.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    uncertainty_set: str
+    omega: float
+    delay: int  # steps
+    objective: str
+
+
+@dataclass(frozen=True, eq=False)
+class Tank:
+    name: str
+    low: Floats  # (T,) m³ at the end of each step
+    high: Floats  # (T,) m³; may be infinite
+    minimum: float  # m³, before any limit
+    maximum: float
+    initial: float
+    final: float
+    area: float | None  # m²
+
+    @property
+    def is_junction(self) -> bool:
+        return self.minimum == self.maximum
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A station or a variable pump. S counts a station's states or a curve's points."""
+
+    name: str
+    source: int | None  # index of a tank; None is outside the network
+    target: int | None
+    tariff: int
+    supply: int | None
+    low: Floats  # (T,) m³/h
+    high: Floats  # (T,) m³/h; 0 in an outage, and infinite without a bound
+    flow: Floats  # (S,) m³/h
+    power: Floats  # (S,) kW
+    allowed: Mask  # (T, S)
+    forced: Floats  # (T, S) the least share of the step that each state must run
+    period: Ints  # (T,) the first step of the run of steps that shares this step's flow
+    states: tuple[str, ...] = ()  # empty for a variable pump
+    energy: float = 0.0  # kWh/m³, for a variable pump without a curve
+    min_volume: float = 0.0  # m³ over the plan
+    max_volume: float = np.inf
+    min_run: float = 0.0  # minutes
+
+    @property
+    def is_station(self) -> bool:
+        return bool(self.states)
+
+    @property
+    def has_quota(self) -> bool:
+        return self.min_volume > 0 or bool(np.isfinite(self.max_volume))
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    name: str
+    limit: Floats  # (T,) kW; may be infinite
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    draft: Draft  # the tables that all of this was built from
+    name: str
+    currency: str
+    timeline: Timeline
+    settings: Settings
+    tanks: tuple[Tank, ...]
+    links: tuple[Link, ...]  # stations first
+    supplies: tuple[Supply, ...]
+    tariffs: tuple[str, ...]
+    prices: Floats  # (T, tariffs) per kWh
+    zones: tuple[int, ...]  # the tank of each zone
+    demand: Floats  # (T, Z) m³/h
+    spread: Floats  # (T, Z) standard deviation, m³/h
+    time_correlation: Floats  # (T, T)
+    zone_correlation: Floats  # (Z, Z)
+
+    @property
+    def steps(self) -> int:
+        return self.timeline.steps
+
+    @property
+    def zone_names(self) -> list[str]:
+        return [self.tanks[tank].name for tank in self.zones]
+
+    def members(self, supply: int) -> list[int]:
+        """The links on a supply."""
+        return [index for index, link in enumerate(self.links) if link.supply == supply]
+
+    @cached_property
+    def incidence(self) -> Floats:
+        """(L, K): +1 where a link fills a tank, −1 where it draws from one."""
+        matrix = np.zeros((len(self.links), len(self.tanks)))
+        for index, link in enumerate(self.links):
+            for tank, sign in ((link.source, -1), (link.target, 1)):
+                if tank is not None:
+                    matrix[index, tank] = sign
+        return matrix
+
+    @cached_property
+    def zone_incidence(self) -> Floats:
+        """(Z, K): 1 where a zone draws from a tank."""
+        return np.eye(len(self.tanks))[list(self.zones)]
+
+    @cached_property
+    def link_prices(self) -> Floats:
+        """(T, L) per kWh."""
+        return self.prices[:, [link.tariff for link in self.links]]
+
+    @cached_property
+    def low(self) -> Floats:
+        """(T, K) m³, without the final volumes."""
+        return np.stack([tank.low for tank in self.tanks], axis=1)
+
+    @cached_property
+    def high(self) -> Floats:
+        return np.stack([tank.high for tank in self.tanks], axis=1)
+
+    @cached_property
+    def initial(self) -> Floats:
+        return np.array([tank.initial for tank in self.tanks])
+
+    @cached_property
+    def final(self) -> Floats:
+        return np.array([tank.final for tank in self.tanks])
+
+    @cached_property
+    def starts_outside(self) -> Ints:
+        """(K,): −1 for a tank that starts below its limits, +1 above them, otherwise 0."""
+        return np.where(self.initial < self.low[0], -1, self.initial > self.high[0])
+
+    @cached_property
+    def typical_flow(self) -> float:
+        """m³/h. Programs are scaled by it, and tolerances are shares of it."""
+        capacities = [link.high.max() for link in self.links]
+        sizes = [size for size in capacities if 0 < size < np.inf]
+        demand = float(self.demand.sum(axis=1).max())
+        typical = float(np.median(sizes)) if sizes else np.inf
+        return min(typical, 2 * demand) if demand > 0 else (typical if sizes else 1.0)
+
+    def limits(self, recovery: Floats | None) -> tuple[Floats, Floats]:
+        """(T, K) each: the tanks' limits, widened while one that started outside them returns."""
+        if recovery is None:
+            return self.low, self.high
+        side = self.starts_outside
+        return self.low - recovery * (side < 0), self.high + recovery * (side > 0)
+
+    def volumes(self, flow: Floats, demand: Floats) -> Floats:
+        """(…, T, K) m³ at the end of each step, from flows (…, T, L) and demand (…, T, Z)."""
+        net = flow @ self.incidence - demand @ self.zone_incidence
+        return self.initial + self.timeline.hours * np.cumsum(net, axis=-2)

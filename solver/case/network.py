@@ -1,0 +1,164 @@
+"""Tanks, stations and variable pumps from their rows, before the Limits table applies."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.case import schema
+from solver.case.arrays import Floats, Ints
+from solver.case.model import Link, Tank
+from solver.case.records import Record, Records
+from solver.case.text import fold
+from solver.case.timeline import Timeline
+
+
+def _groups(rows: list[Record], column: str) -> list[list[Record]]:
+    groups: dict[str, list[Record]] = {}
+    for row in rows:
+        if row.text(column):
+            groups.setdefault(fold(row.text(column)), []).append(row)
+    return list(groups.values())
+
+
+def _one_each(rows: list[Record], column: str) -> list[Record]:
+    groups = _groups(rows, column)
+    for row in (row for group in groups for row in group[1:]):
+        cause = f"An earlier row is also called '{row.text(column)}'."
+        row.report(column, cause, "Give each a name of its own.")
+    return [group[0] for group in groups]
+
+
+def _tank(row: Record, steps: int) -> Tank:
+    minimum, maximum = row.number("Min"), row.number("Max", np.inf)
+    initial = row.number("Initial")
+    if row.in_order("Min", "Max", " m³") and row.in_order("Final", "Max", " m³"):
+        outside = not row.bad and not minimum <= initial <= maximum
+        if outside and minimum == maximum:
+            row.report("Initial", "A junction stores nothing.", f"Use {minimum:g}, as Min and Max.")
+        elif outside:
+            cause = "The tank starts outside its limits."
+            row.report("Initial", cause, "The plan brings it back as fast as it can.", warning=True)
+    if row.maybe("Area") == 0:
+        row.report("Area", "An area of 0 gives no level.", "Type the area, or leave it empty.")
+    low, high = np.full(steps, minimum), np.full(steps, maximum)
+    final = row.number("Final", min(initial, maximum))
+    return Tank(row.text("Tank"), low, high, minimum, maximum, initial, final, row.maybe("Area"))
+
+
+def build_tanks(records: Records, steps: int) -> list[tuple[Tank, Record]]:
+    if not records[schema.TANKS]:
+        records.report(schema.TANKS, "There is no tank.", "Add a row for each tank.")
+    return [(_tank(row, steps), row) for row in _one_each(records[schema.TANKS], "Tank")]
+
+
+def _link(records: Records, row: Record, name: str, points: list[Record], steps: int) -> Link:
+    """What stations and pumps have in common."""
+    names = records.draft.names
+    source, target = (row.find(end, "tank", names("tank")) for end in ("From", "To"))
+    if source == target and not row.bad & {"From", "To"}:
+        cause = "From and To are both empty." if source is None else "From and To are the same."
+        row.report("To", cause, "Name the tank that it fills or draws from.")
+    shape = (steps, len(points))
+    return Link(
+        name=name,
+        source=source,
+        target=target,
+        tariff=row.find("Tariff", "tariff", names("tariff")) or 0,
+        supply=row.find("Supply", "supply", names("supply")),
+        low=np.zeros(steps),
+        high=np.zeros(steps),
+        flow=np.array([point.number("Flow") for point in points]),
+        power=np.array([point.number("Power") for point in points]),
+        allowed=np.ones(shape, dtype=bool),
+        forced=np.zeros(shape),
+        period=np.arange(steps),
+    )
+
+
+def _station(records: Records, rows: list[Record], timeline: Timeline) -> Link:
+    first = rows[0]
+    for row in rows:
+        if row.maybe("Flow") == 0:
+            row.report("Flow", "A state needs a flow.", "Delete the row: off is always possible.")
+        for column in schema.STATION_WIDE:
+            own, shared = row.text(column), first.text(column)
+            if own and fold(own) != fold(shared) and column not in first.bad:
+                cause = f"The station's first row has '{shared}' here, and this one '{own}'."
+                row.report(column, cause, "Use one value for all states of a station.")
+    if first.number("Min run") > timeline.step_minutes:
+        remedy = f"Use at most {timeline.step_minutes} minutes, or longer steps."
+        first.report("Min run", "The minimum run is longer than a step.", remedy)
+    states = _one_each(rows, "State")
+    link = _link(records, first, first.text("Station"), states, timeline.steps)
+    link.high[:] = link.flow.max(initial=0)
+    names = tuple(row.text("State") for row in states)
+    return replace(link, states=names, min_run=first.number("Min run"))
+
+
+def price_periods(prices: Floats) -> Ints:
+    """(T,): the first step of each step's run of equal prices (Eq. 29)."""
+    changed = np.append(True, ~np.isclose(prices[1:], prices[:-1], rtol=1e-9, atol=0))
+    return np.maximum.accumulate(np.where(changed, np.arange(len(prices)), 0))
+
+
+def _check_curve(row: Record, points: list[Record], low: float, high: float) -> None:
+    flows = [point.number("Flow") for point in points]
+    if row.number("Energy") > 0:
+        row.report("Energy", "The pump also has a power curve.", "Keep one of the two.")
+    if any(point.bad for point in points):
+        return
+    for index, point in enumerate(points):
+        if flows[index] in flows[:index]:
+            point.report("Flow", "The curve already has this flow.", "Keep one point per flow.")
+    if len(points) < 2:
+        points[0].report("Flow", "A curve needs two points or more.", "Add a row for this pump.")
+    elif low > max(flows) or high < min(flows):
+        row.report("Min flow", "The flow range lies outside the power curve.", "Extend the curve.")
+    elif low < min(flows) or max(flows) < high < np.inf:
+        cause = (
+            f"The curve covers only {min(flows):g} to {max(flows):g} m³/h; the pump stays there."
+        )
+        column = "Min flow" if low < min(flows) else "Max flow"
+        row.report(column, cause, "Extend the curve; a point at 0 lets it stop.", warning=True)
+
+
+def _pump(records: Records, row: Record, prices: Floats) -> Link:
+    name = row.text("Pump")
+    points = [p for p in records[schema.CURVES] if fold(p.text("Pump")) == fold(name)]
+    link = _link(records, row, name, points, len(prices))
+    low, high = row.number("Min flow"), row.number("Max flow", np.inf)
+    row.in_order("Min flow", "Max flow", " m³/h")
+    row.in_order("Min volume", "Max volume", " m³")
+    if points:
+        _check_curve(row, points, low, high)
+        low, high = max(low, link.flow.min()), min(high, link.flow.max())
+    elif row.maybe("Energy") is None and "Energy" not in row.bad:
+        cause = "With no energy and no power curve, this pump runs for free."
+        row.report("Energy", cause, "Type its kWh/m³, or 0 if that is right.", warning=True)
+    link.low[:], link.high[:] = low, high
+    if row.text("Hold") == "yes" and prices.shape[1]:
+        link = replace(link, period=price_periods(prices[:, link.tariff]))
+    return replace(
+        link,
+        energy=row.number("Energy"),
+        min_volume=row.number("Min volume"),
+        max_volume=row.number("Max volume", np.inf),
+    )
+
+
+def build_links(records: Records, timeline: Timeline, prices: Floats) -> list[tuple[Link, Record]]:
+    """Each link with its first row, stations first."""
+    stations = _groups(records[schema.STATIONS], "Station")
+    links = [(_station(records, rows, timeline), rows[0]) for rows in stations]
+    taken = {fold(link.name) for link, _ in links}
+    for row in _one_each(records[schema.PUMPS], "Pump"):
+        if fold(row.text("Pump")) in taken:
+            row.report("Pump", "A station has the same name.", "Give each a name of its own.")
+        links.append((_pump(records, row, prices), row))
+    pumps = records.draft.names("pump")
+    for point in records[schema.CURVES]:
+        point.find("Pump", "variable pump", pumps)
+    if not records[schema.STATIONS] and not records[schema.PUMPS]:
+        remedy = "Add a station, or a row under Variable pumps."
+        records.report(schema.STATIONS, "Nothing moves water.", remedy)
+    return links

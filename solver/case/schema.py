@@ -1,0 +1,267 @@
+"""Every table and column, declared once for the editor, the checks, the files and the help."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from solver.case import units
+
+SETTINGS, TANKS, STATIONS, PUMPS = "Settings", "Tanks", "Stations", "Variable pumps"
+CURVES, LIMITS, DEMAND, SPREAD = "Power curves", "Limits", "Demand", "Demand spread"
+TARIFF, PAST = "Tariff", "Past demand"
+TIME_CORRELATION, ZONE_CORRELATION = "Time correlation", "Zone correlation"
+
+METHODS = ("adjustable", "static", "deterministic")
+SETS = ("ellipsoid", "box")
+OBJECTIVES = ("expected", "worst-case")
+MOST_STEPS = 336
+MOST_ROWS = 20_000
+MOST_COLUMNS = 400
+LARGEST = 1e9
+
+
+class Kind(Enum):
+    NAME = auto()
+    NUMBER = auto()
+    WHOLE = auto()
+    TIME = auto()
+    DATE = auto()
+    CHOICE = auto()
+    FLAG = auto()
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    help: str
+    unit: str = ""
+    needed: bool = False  # the cell may not be empty
+    optional: bool = False  # a workbook may lack the column
+    default: str | float | None = None
+    low: float = 0.0
+    high: float = LARGEST
+    choices: tuple[str, ...] = ()
+    refers: str = ""  # the kind of name it holds: tank, tariff, supply, pump, item or state
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in (Kind.NUMBER, Kind.WHOLE)
+
+    def header(self, currency: str = "", name: str | None = None) -> str:
+        unit = currency + self.unit if self.unit == units.PRICE else self.unit
+        label = self.name if name is None else name
+        return f"{label} ({unit})" if unit else label
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    name: str
+    help: str
+    columns: tuple[Column, ...]
+    values: Column | None = None  # describes the further columns that the user names
+    optional: bool = True
+
+
+def _name(name: str, text: str) -> Column:
+    return Column(name, Kind.NAME, text, needed=True)
+
+
+def _reference(name: str, refers: str, text: str, optional: bool = False) -> Column:
+    return Column(name, Kind.NAME, text, refers=refers, optional=optional)
+
+
+def _number(name: str, unit: str, text: str, needed: bool = False) -> Column:
+    return Column(name, Kind.NUMBER, text, unit, needed)
+
+
+def _extra(name: str, unit: str, text: str) -> Column:
+    return Column(name, Kind.NUMBER, text, unit, optional=True)
+
+
+def _choice(name: str, choices: tuple[str, ...], text: str) -> Column:
+    return Column(name, Kind.CHOICE, text, default=choices[0], choices=choices)
+
+
+def _setting(
+    header: str, kind: Kind, default: float | None, span: tuple[float, float], text: str
+) -> Column:
+    name, unit = units.split_header(header)
+    return Column(name, kind, text, unit, default=default, low=span[0], high=span[1])
+
+
+_SETTINGS = (
+    Column("Name", Kind.NAME, "The name shown on plans and exports.", default="New case"),
+    Column("Currency", Kind.NAME, "The currency of the tariffs, such as EUR.", default="EUR"),
+    Column("Start", Kind.TIME, "The clock time at which the plan begins.", default="00:00"),
+    _setting("Step (min)", Kind.WHOLE, 60, (15, 120), "The time from one reading to the next."),
+    _setting(
+        "Steps", Kind.WHOLE, None, (1, MOST_STEPS), "The number of steps. Empty: one whole day."
+    ),
+    _choice(
+        "Method",
+        METHODS,
+        "Adjustable (ARO) follows the readings. Static (RO) is one fixed, cautious schedule. "
+        "Deterministic trusts the forecast.",
+    ),
+    _choice(
+        "Uncertainty set",
+        SETS,
+        "Ellipsoid: errors partly cancel. Box: every error may be at its worst at once.",
+    ),
+    _setting(
+        "Omega",
+        Kind.NUMBER,
+        3,
+        (0, 50),
+        "The safety factor Ω: each limit is protected by this many standard deviations.",
+    ),
+    _setting(
+        "Demand uncertainty (%)",
+        Kind.NUMBER,
+        10,
+        (0, 100),
+        "The standard deviation of demand, as a percentage of the forecast.",
+    ),
+    _setting(
+        "Hourly correlation",
+        Kind.NUMBER,
+        round(math.exp(-0.6), 6),
+        (0, 0.999),
+        "How far one hour's error carries into the next: 0 is not at all.",
+    ),
+    _setting(
+        "Zone correlation",
+        Kind.NUMBER,
+        0.8,
+        (-0.999, 0.999),
+        "How far the zones' errors move together: 0 is not at all.",
+    ),
+    _setting(
+        "Data delay (steps)",
+        Kind.WHOLE,
+        0,
+        (0, MOST_STEPS),
+        "How many steps late the readings arrive. 0: known as soon as the step ends.",
+    ),
+    _choice("Objective", OBJECTIVES, "Minimise the expected cost, or the highest in the set."),
+    Column("Date", Kind.DATE, "The day on which the plan begins. Empty: any day."),
+    Column("Time zone", Kind.NAME, "Such as Europe/Berlin. With a date it gives clock changes."),
+)
+SETTING_COLUMNS = {column.name: column for column in _SETTINGS}
+
+_FROM = _reference("From", "tank", "The tank it draws from. Empty: outside the network.")
+_TO = _reference("To", "tank", "The tank it fills. Empty: outside the network.")
+_TARIFF = _reference("Tariff", "tariff", "The tariff it pays. Empty: the first one.", True)
+_SUPPLY = _reference("Supply", "supply", "A power supply that it shares; see Limits.", True)
+_TIME = Column(
+    "Time", Kind.TIME, "A clock time, or a date and time. A row holds until the next.", needed=True
+)
+_CORRELATION = Column("", Kind.NUMBER, "From −1 to 1.", needed=True, low=-1, high=1)
+_ZONE_FLOW = Column("", Kind.NUMBER, "The demand on this tank.", units.FLOW, True, refers="tank")
+STATION_WIDE = ("From", "To", "Tariff", "Supply", "Min run")
+
+_TABLES = (
+    TableSpec(
+        SETTINGS,
+        "How the day is divided and planned.",
+        (_name("Setting", "The setting's name."), Column("Value", Kind.NAME, "Its value.")),
+        optional=False,
+    ),
+    TableSpec(
+        TANKS,
+        "One row per tank. A tank whose Min equals its Max is a junction.",
+        (
+            _name("Tank", "A name of its own."),
+            _number("Min", units.VOLUME, "The least it may hold at a step's end. Empty: 0."),
+            _number("Max", units.VOLUME, "The most it may hold. Empty: no limit."),
+            _number("Initial", units.VOLUME, "What it holds when the plan begins.", True),
+            _extra("Final", units.VOLUME, "The least it holds at the end. Empty: as Initial."),
+            _extra("Area", units.AREA, "Its floor area, which turns levels into volumes."),
+        ),
+        optional=False,
+    ),
+    TableSpec(
+        STATIONS,
+        "Fixed-speed pumps: one row per state, that is per combination of running units.",
+        (
+            _name("Station", "Rows with the same name are states of one station."),
+            _name("State", "The units that run, such as 'Unit 1' or 'Both'."),
+            _FROM,
+            _TO,
+            _number("Flow", units.FLOW, "What the station delivers in this state.", True),
+            _number("Power", units.POWER, "What the station draws in this state.", True),
+            _TARIFF,
+            _SUPPLY,
+            _extra("Min run", units.MINUTES, "The shortest run or rest, up to one step."),
+        ),
+    ),
+    TableSpec(
+        PUMPS,
+        "Variable-speed pumps, wells and valves: one row each.",
+        (
+            _name("Pump", "A name of its own."),
+            _FROM,
+            _TO,
+            _number("Min flow", units.FLOW, "The least it delivers in any step. Empty: 0."),
+            _number("Max flow", units.FLOW, "The most it can deliver. Empty: no limit."),
+            _extra("Initial flow", units.FLOW, "A fixed flow in the first step. Empty: free."),
+            _extra("Energy", units.ENERGY, "Energy per m³; 0 for a valve. Or give a curve."),
+            _extra("Min volume", units.VOLUME, "The least it delivers over the plan."),
+            _extra("Max volume", units.VOLUME, "The most it delivers over the plan."),
+            Column("Hold", Kind.FLAG, "Yes: one flow while the price is the same.", optional=True),
+            _TARIFF,
+            _SUPPLY,
+        ),
+    ),
+    TableSpec(
+        CURVES,
+        "A variable pump's power at two or more flows, in place of its energy per m³.",
+        (
+            Column("Pump", Kind.NAME, "A variable pump.", needed=True, refers="pump"),
+            _number("Flow", units.FLOW, "A flow that the pump can deliver.", True),
+            _number("Power", units.POWER, "What it draws at that flow.", True),
+        ),
+    ),
+    TableSpec(
+        LIMITS,
+        "Tighter limits for part of the day. A Max of 0 on a pump or station is an outage.",
+        (
+            Column("Item", Kind.NAME, "A tank, station, pump or supply.", "", True, refers="item"),
+            _reference("State", "state", "One state of a station. Empty: all of them.", True),
+            Column("Start", Kind.TIME, "Applies to steps that start from this time on."),
+            Column("End", Kind.TIME, "Applies to steps that start before this time."),
+            _number("Min", "", "m³ for a tank, m³/h for a station or pump."),
+            _number("Max", "", "m³ for a tank, m³/h for a station or pump, kW for a supply."),
+        ),
+    ),
+    TableSpec(DEMAND, "The forecast: a column per tank with demand.", (_TIME,), _ZONE_FLOW, False),
+    TableSpec(
+        SPREAD,
+        "The standard deviation by zone and time. It overrides the single setting.",
+        (_TIME,),
+        Column("", Kind.NUMBER, "In % of forecast.", units.PERCENT, True, high=500, refers="tank"),
+    ),
+    TableSpec(
+        TARIFF,
+        "Energy prices: a column per tariff, and a row for each time a price changes.",
+        (_TIME,),
+        Column("", Kind.NUMBER, "May be zero or negative.", units.PRICE, low=-LARGEST),
+        optional=False,
+    ),
+    TableSpec(TIME_CORRELATION, "Fitted correlation between times.", (_TIME,), _CORRELATION),
+    TableSpec(
+        ZONE_CORRELATION,
+        "Fitted correlation between zones.",
+        (Column("Zone", Kind.NAME, "A tank with demand.", needed=True, refers="tank"),),
+        _CORRELATION,
+    ),
+    TableSpec(
+        PAST,
+        "The recent days behind a fitted forecast. They are shown, not planned on.",
+        (_TIME,),
+        Column("", Kind.NUMBER, "The measured demand.", units.FLOW, refers="tank"),
+    ),
+)
+TABLES = {table.name: table for table in _TABLES}
+FITTED = (TIME_CORRELATION, ZONE_CORRELATION, PAST)

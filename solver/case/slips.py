@@ -1,0 +1,58 @@
+"""Warnings about values that are possible, but more likely a slip."""
+
+import numpy as np
+
+from solver.case import schema
+from solver.case.model import Case
+from solver.case.records import Records, index_of
+from solver.case.text import amount
+
+_MOST_ENERGY = 10.0  # kWh/m³: a lift of some 2,500 m
+_LEAST_ENERGY = 0.002  # kWh/m³: a lift of half a metre
+_MOST_PRICE = 5.0  # per kWh, in the currencies below
+_HARD_CURRENCIES = ("EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "€", "$", "£")
+_SPIKE = 8.0
+
+
+def _energy(records: Records) -> None:
+    rows = [(row, "Power") for row in records[schema.STATIONS] + records[schema.CURVES]]
+    for row, column in rows + [(row, "Energy") for row in records[schema.PUMPS]]:
+        flow = row.number("Flow", 1.0)
+        energy = row.number(column) / flow if flow else 0.0
+        if energy > _MOST_ENERGY or 0 < energy < _LEAST_ENERGY:
+            cause = f"That is {energy:.3g} kWh/m³; pumping usually takes 0.05 to 2."
+            row.report(column, cause, "Check the figure and its unit.", warning=True)
+
+
+def _tanks(records: Records, case: Case) -> None:
+    names = [tank.name for tank in case.tanks]
+    for row in records[schema.TANKS]:
+        tank = index_of(row.text("Tank"), names)
+        if not (case.incidence[:, tank] > 0).any():
+            remedy = "Name it under To of a station or pump, unless it is meant to drain."
+            row.report("Tank", f"Nothing fills {row.text('Tank')}.", remedy, warning=True)
+        elif not (case.incidence[:, tank] < 0).any() and tank not in case.zones:
+            remedy = "Give it a column under Demand, or a pump that draws from it."
+            row.report("Tank", f"Nothing draws from {row.text('Tank')}.", remedy, warning=True)
+
+
+def _series(records: Records, case: Case) -> None:
+    for zone in records.draft[schema.DEMAND].columns[1:]:
+        rows = records[schema.DEMAND]
+        usual = float(np.percentile([row.number(zone) for row in rows], 75))
+        for row in rows:
+            if row.number(zone) > _SPIKE * usual > 0:
+                cause = f"This is far above the zone's other values, around {amount(usual)} m³/h."
+                row.report(zone, cause, "Check the decimal mark.", warning=True)
+    for tariff, prices in zip(case.tariffs, case.prices.T, strict=True):
+        if case.currency.upper() in _HARD_CURRENCIES and np.median(prices) > _MOST_PRICE:
+            cause = f"Prices around {amount(float(np.median(prices)))} per kWh are very high."
+            remedy = "Check whether they are per MWh or in cents."
+            records.report(schema.TARIFF, cause, remedy, tariff, warning=True)
+
+
+def warn_of_slips(records: Records, case: Case | None) -> None:
+    _energy(records)
+    if case is not None:
+        _tanks(records, case)
+        _series(records, case)

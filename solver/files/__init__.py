@@ -1,0 +1,1 @@
+"""Files in and out: workbooks, time series and the saved document."""

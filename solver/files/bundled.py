@@ -1,0 +1,19 @@
+"""Where the templates, icons and manual are: in a checkout, a wheel or a frozen build."""
+
+from pathlib import Path
+
+EXAMPLES = {
+    "pump-well": ("Pump and well", "One tank, a station and a well. Perelman & Ostfeld (2023)."),
+    "sopron": ("Sopron", "Nine tanks and five zones. Selek et al. (2012), as used in that paper."),
+    "hill-town": ("Hill town", "Synthetic: half-hour steps, outages and negative prices."),
+}
+
+
+def bundled(folder: str) -> Path:
+    root = Path(__file__).resolve().parents[2]
+    in_checkout = (root / "installer" / "bootstrap.py").is_file()
+    return (root if in_checkout else root / "wdsaro_data") / folder
+
+
+def template(name: str) -> Path:
+    return bundled("templates") / f"{name}.xlsx"

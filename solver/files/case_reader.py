@@ -1,0 +1,177 @@
+"""Reads a case from a workbook or a saved document, or one table of it from a file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from solver.case import schema, units
+from solver.case.build import check_draft
+from solver.case.draft import Draft, empty_draft
+from solver.case.model import Case
+from solver.case.problems import InputError, Problem, errors, refusal
+from solver.case.text import closest, listed
+from solver.files import document
+from solver.files.delimited import read_delimited
+from solver.files.disk import read_bytes
+from solver.files.grid import Sheet
+from solver.files.table_layout import key
+from solver.files.table_reader import ReadTable, read_table, spelled_as
+from solver.files.workbooks import MOST_BYTES, Workbook, is_workbook, open_workbook
+
+FORMAT_PROPERTY, FORMAT_VERSION = "WDS-ARO case format", 1
+_KINDS = ("tank", "station", "state", "pump", "supply", "tariff", "item")
+_NAMED_IN = {  # how the errors begin that only follow from a table that could not be read
+    schema.TANKS: ("There is no tank",),
+    schema.TARIFF: ("There is no tariff",),
+    schema.DEMAND: ("There is no zone",),
+    schema.STATIONS: ("There is no tank, station", "There is no state", "Nothing moves"),
+    schema.PUMPS: ("There is no tank, station", "There is no variable pump", "Nothing moves"),
+}
+
+
+@dataclass(frozen=True)
+class Imported:
+    """A draft as a file has it. Its cells may still hold errors."""
+
+    draft: Draft
+    notes: tuple[Problem, ...] = ()  # warnings about how the file was read
+    tables: Mapping[str, ReadTable] = field(default_factory=dict)
+
+    def check(self) -> tuple[Case | None, list[Problem]]:
+        """The case if it is sound, and every problem with its place in the file."""
+        checked = check_draft(self.draft)
+        located = [
+            self.tables[problem.table].locate(problem) if problem.table in self.tables else problem
+            for problem in checked.problems
+        ]
+        return checked.case, [*located, *self.notes]
+
+    def case(self) -> Case:
+        case, problems = self.check()
+        if case is None:
+            raise InputError(errors(problems))
+        return case
+
+
+def _sheet_key(title: str) -> str:
+    return key(title).replace("-", " ").removesuffix("s")
+
+
+def _titles(book: Workbook, table: str) -> list[str]:
+    return [title for title in book.sheets if _sheet_key(title) == _sheet_key(table)]
+
+
+def _known_columns(draft: Draft, table: str) -> list[str]:
+    if table == schema.TARIFF:
+        links = (schema.STATIONS, schema.PUMPS)
+        used = {cell for name in links for cell in draft[name].column("Tariff") if cell}
+        return sorted(map(str, used))
+    return [] if table == schema.TIME_CORRELATION else draft.names("tank")
+
+
+def _read_into(draft: Draft, sheet: Sheet, table: str) -> tuple[Draft, ReadTable]:
+    read = read_table(sheet, table, _known_columns(draft, table))
+    draft = draft.with_table(table, read.table)
+    currencies = {source.unit.currency for source in read.layout.columns.values()} - {""}
+    if len(currencies) > 1:
+        cause = f"The tariffs are in {listed(sorted(currencies))}."
+        read.layout.report(read.layout.header, None, cause, "Convert them to one currency.")
+    elif currencies and draft.typed_setting("Currency") is None:
+        draft = draft.with_settings({"Currency": currencies.pop()})
+    elif currencies - {units.currency_code(draft.currency)}:
+        cause = f"The prices are in {currencies.pop()}, but the case is in {draft.currency}."
+        remedy = "They were not converted: change Currency, or the prices."
+        read.layout.report(read.layout.header, None, cause, remedy, warning=True)
+    return draft, read
+
+
+def _sheet_problems(book: Workbook) -> list[Problem]:
+    problems = []
+    taken = [title for table in schema.TABLES for title in _titles(book, table)]
+    for table, spec in schema.TABLES.items():
+        titles = _titles(book, table)
+        similar = closest(table, [title for title in book.sheets if title not in taken], 0.8)
+        if len(titles) > 1:
+            cause, remedy = f"The sheets {listed(titles)} are both {table}.", "Keep one of them."
+        elif not titles and (similar or not spec.optional):
+            cause = f"The sheet {table} is missing."
+            remedy = f"Rename '{similar}' if it is that." if similar else "See the blank template."
+        else:
+            continue
+        warning = spec.optional and not titles
+        problems.append(Problem(cause, remedy, table, warning=warning, source=book.name))
+    return problems
+
+
+def _limits_units(tables: Mapping[str, ReadTable]) -> None:
+    """Limits states no unit, which is a trap where the other sheets use units of their own."""
+    limits = tables.get(schema.LIMITS)
+    others = [tables[t] for t in (schema.TANKS, schema.STATIONS, schema.PUMPS) if t in tables]
+    converted = any(s.unit.factor != 1 for read in others for s in read.layout.columns.values())
+    if limits and converted and any(limits.table.column("Min") + limits.table.column("Max")):
+        cause = "Other sheets use other units, but limits are read in m³, m³/h and kW."
+        limits.layout.report(None, None, cause, "Check Min and Max.", warning=True)
+
+
+def _finish(draft: Draft, tables: dict[str, ReadTable], problems: list[Problem]) -> Imported:
+    names = {kind: draft.names(kind) for kind in _KINDS}
+    for table in tables:
+        draft = draft.with_table(table, spelled_as(draft[table], table, names))
+    broken = {name for name, read in tables.items() if errors(read.layout.problems)}
+    broken |= {problem.table for problem in errors(problems)}
+    problems = problems + [problem for read in tables.values() for problem in read.layout.problems]
+    if broken:
+        # Report the other tables' errors too, but not those that merely follow from these.
+        further = [
+            p for p in errors(Imported(draft, (), tables).check()[1]) if p.table not in broken
+        ]
+        for table in broken & _NAMED_IN.keys():
+            further = [p for p in further if not p.cause.startswith(_NAMED_IN[table])]
+        raise InputError(errors(problems) + further)
+    return Imported(draft, tuple(problems), tables)
+
+
+def read_case_workbook(book: Workbook) -> Imported:
+    document.require_version(book.name, book.properties.get(FORMAT_PROPERTY, 1), FORMAT_VERSION)
+    draft, tables = empty_draft(), {}
+    for table in schema.TABLES:
+        for title in _titles(book, table)[:1]:
+            draft, tables[table] = _read_into(draft, book.sheet(title, schema.MOST_ROWS), table)
+    _limits_units(tables)
+    return _finish(draft, tables, _sheet_problems(book))
+
+
+def read_draft(path: Path) -> Imported:
+    """A case workbook or a saved document. Raises InputError if its tables cannot be found."""
+    data = read_bytes(path, MOST_BYTES)
+    if document.is_document(path, data):
+        return Imported(document.from_json(path.name, data))
+    return read_case_workbook(open_workbook(path.name, data))
+
+
+def read_sheet(path: Path, table: str, names: list[str]) -> Sheet:
+    """The one table of a CSV file, or a workbook's only sheet, or its sheet of that name."""
+    data = read_bytes(path, MOST_BYTES)
+    if not is_workbook(data):
+        return read_delimited(path.name, data, schema.MOST_ROWS, names)
+    book = open_workbook(path.name, data)
+    titles = _titles(book, table) or book.sheets
+    sheets = [sheet for title in titles if (sheet := book.sheet(title, schema.MOST_ROWS)).rows]
+    if len(sheets) != 1:
+        raise refusal(path.name, f"There is no sheet {table}.", f"Call the right sheet '{table}'.")
+    return sheets[0]
+
+
+def import_sheet(draft: Draft, sheet: Sheet, table: str) -> Imported:
+    """The draft with one table replaced."""
+    if not sheet.rows:
+        raise refusal(sheet.name, "The file is empty.", "Choose a file with a header and rows.")
+    draft, read = _read_into(draft, sheet, table)
+    if errors(read.layout.problems):
+        raise InputError(errors(read.layout.problems))
+    return _finish(draft, {table: read}, [])
+
+
+def import_table(draft: Draft, path: Path, table: str) -> Imported:
+    names = draft.names("item") + draft.names("tariff")
+    return import_sheet(draft, read_sheet(path, table, names), table)

@@ -1,0 +1,101 @@
+"""CSV and other delimited text: its encoding and its separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import charset_normalizer
+
+from solver.case.problems import refusal
+from solver.files.grid import Sheet
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 850, 932, 949)]
+_CODE_PAGES += ["gb18030", "big5", "mac_roman"]
+_SEPARATORS = "\t;|,"
+_SAMPLE = 200_000  # bytes
+
+
+def _code_page(sample: bytes, names: Sequence[str]) -> str:
+    """The code page that spells the most of the names expected in the file."""
+    wanted = [name for name in (*names, "m³", "m²") if not name.isascii()]
+    found = {p: sum(n in sample.decode(p, "replace") for n in wanted) for p in _CODE_PAGES}
+    best = [page for page in _CODE_PAGES if found[page] == max(found.values())]
+    if re.search(rb"[\x80-\xff]{3}", sample):  # a script other than Latin with accents
+        guess = charset_normalizer.from_bytes(sample, cp_isolation=best).best()
+        return guess.encoding if guess else best[0]
+    return best[0]
+
+
+def decode(name: str, data: bytes, names: Sequence[str] = ()) -> tuple[str, list[str]]:
+    """The text, and a note if its encoding had to be guessed."""
+    sample = data[:_SAMPLE]
+    encoding = next((each for mark, each in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and sample.count(0) > len(sample) / 4:
+        encoding = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+    notes = []
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        encoding = _code_page(sample, names)
+        text = data.decode(encoding, "replace")
+        notes = [f"The file is not UTF-8 and was read as {encoding}; check names with accents."]
+    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+    if "\x00" in text:
+        raise refusal(name, "This is neither text nor a workbook.", "Save it as CSV or .xlsx.")
+    return text, notes
+
+
+def _split(text: str, separator: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+
+
+def _separator(text: str) -> str:
+    """The one that splits the most lines, with a header among them, into equal fields."""
+
+    def agreement(separator: str) -> int:
+        widths = Counter(len(row) for row in islice(_split(text[:60_000], separator), 200))
+        return max((lines for width, lines in widths.items() if width > 1), default=0)
+
+    best = max(map(agreement, _SEPARATORS))
+    return next(each for each in _SEPARATORS if agreement(each) >= 0.8 * best)
+
+
+def delimited_rows(name: str, text: str) -> tuple[Iterator[list[str]], str]:
+    """The rows, and their separator."""
+    stated = re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text, re.IGNORECASE)
+    body = text[stated.end() :] if stated else text
+    remedy = "Look for a quotation mark that is never closed."
+    try:
+        separator = stated[1] if stated else _separator(body)
+    except csv.Error as error:
+        raise refusal(name, "The text cannot be split into cells.", remedy) from error
+
+    def rows() -> Iterator[list[str]]:
+        try:
+            yield from _split(body, separator)
+        except csv.Error as error:
+            raise refusal(name, "The text cannot be split into cells.", remedy) from error
+
+    return rows(), separator
+
+
+def read_delimited(name: str, data: bytes, most_rows: int, names: Sequence[str] = ()) -> Sheet:
+    text, notes = decode(name, data, names)
+    rows, separator = delimited_rows(name, text)
+    sheet = Sheet.of(name, enumerate(rows), most_rows)
+    # Where commas separate and nothing is quoted with one inside, a point is the decimal mark.
+    quoted_commas = re.search(r'"[ \d.+-]*\d,\d[\d.,]* *"', text)
+    sheet.decimal = "." if separator == "," and not quoted_commas else None
+    sheet.delimited, sheet.notes = True, notes
+    return sheet

@@ -1,0 +1,57 @@
+"""Results as the JSON that the command prints. Keys are only ever added."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from solver.case.arrays import Floats
+from solver.case.model import Case
+from solver.planning.guarantee import recovery_notes
+from solver.studies.appraisal import Appraisal
+
+Report = dict[str, object]
+
+
+def _by_name(names: Iterable[str], columns: Floats) -> Report:
+    return dict(zip(names, columns.T.tolist(), strict=True))
+
+
+def case_report(case: Case) -> Report:
+    return {
+        "name": case.name,
+        "currency": case.currency,
+        "omega": case.settings.omega,
+        "times": list(case.timeline.labels[:-1]),
+        "demand": _by_name(case.zone_names, case.demand),
+        "price": _by_name(case.tariffs, case.prices),
+    }
+
+
+def plan_report(result: Appraisal) -> Report:
+    rule, case = result.rule, result.rule.case
+    gains = np.transpose(rule.gain, (1, 3, 0, 2))
+    return {
+        "status": "optimal",
+        "cost": rule.cost,
+        "expected_cost": rule.expected_cost,
+        "worst_case_cost": rule.worst_cost,
+        "deterministic_cost": result.deterministic_cost,
+        "within_limits": result.within_limits,
+        "final_met": result.final_met,
+        "engine": rule.engine,
+        "seconds": rule.seconds,
+        "warnings": recovery_notes(rule),
+        **case_report(case),
+        "flow": _by_name((link.name for link in case.links), rule.base),
+        "gain": {
+            link.name: dict(zip(case.zone_names, gain.tolist(), strict=True))
+            for link, gain in zip(case.links, gains, strict=True)
+        },
+        "volume": {
+            tank.name: {
+                part: getattr(rule.volumes, part)[:, index].tolist()
+                for part in ("low", "nominal", "high")
+            }
+            for index, tank in enumerate(case.tanks)
+        },
+    }

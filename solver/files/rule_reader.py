@@ -1,0 +1,77 @@
+"""Opens an exported rule workbook again. The rule is checked anew, since anyone may edit it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from solver.case import schema
+from solver.case.arrays import Floats
+from solver.case.problems import refusal
+from solver.files import rule_layout as at
+from solver.files.case_reader import read_case_workbook
+from solver.files.disk import read_bytes
+from solver.files.document import require_version
+from solver.files.grid import Sheet
+from solver.files.workbooks import MOST_BYTES, MOST_UNZIPPED, Workbook, open_workbook
+from solver.planning.check import violations
+from solver.planning.rule import Rule
+
+_EXPORT_AGAIN = "Export the rule again."
+
+
+def _numbers(sheet: Sheet, top: int, left: int, shape: tuple[int, int], blank: float) -> Floats:
+    numbers = np.full(shape, blank)
+    for row in range(top, top + shape[0]):
+        for column, value in enumerate(sheet.rows.get(row, [])[left : left + shape[1]]):
+            if isinstance(value, int | float):
+                numbers[row - top, column] = value
+            elif value is not None:
+                place = sheet.place(row, left + column)
+                raise refusal(place, f"'{value}' is not a number.", _EXPORT_AGAIN)
+    return numbers
+
+
+def _read(book: Workbook) -> Rule:
+    data = book.sheet(at.DATA, schema.MOST_ROWS)
+    require_version(book.name, data.cell(0, 1), at.VERSION)
+    case = read_case_workbook(book).case()
+    steps, links = case.steps, len(case.links)
+    sheet = book.sheet(at.RULE, at.FIRST_FLOW + steps * links + schema.MOST_ROWS, MOST_UNZIPPED)
+
+    def by_step(left: int, width: int, blank: float) -> Floats:
+        numbers = _numbers(sheet, at.FIRST_FLOW, left, (links * steps, width), blank)
+        return np.ascontiguousarray(numbers.reshape(links, steps, width).swapaxes(0, 1))
+
+    cost, seconds = (float(_numbers(data, row, 1, (1, 1), np.nan)[0, 0]) for row in (1, 3))
+    rule = Rule(
+        case=case,
+        base=by_step(at.BASE, 1, np.nan)[..., 0],
+        gain=by_step(at.FIRST_GAIN, case.demand.size, 0.0).reshape(
+            steps, links, *case.demand.shape
+        ),
+        allowance=by_step(at.ALLOWANCE, 1, np.inf)[..., 0],
+        recovery=_numbers(data, at.FIRST_RECOVERY, 0, case.low.shape, 0.0),
+        cost=cost,
+        engine=str(data.cell(2, 1)),
+        seconds=seconds,
+    )
+    forecast = _numbers(sheet, at.FORECAST, at.FIRST_GAIN, (1, case.demand.size), np.nan)
+    found = violations(rule)
+    if not np.allclose(forecast.ravel(), case.demand.ravel()):
+        found.append("its forecast differs from the Demand sheet")
+    if found:
+        cause = f"The workbook was changed, and its rule no longer holds: {found[0]}."
+        raise refusal(book.name, cause, _EXPORT_AGAIN)
+    return rule
+
+
+def holds_rule(book: Workbook) -> bool:
+    return {at.RULE, at.DATA} <= set(book.sheets)
+
+
+def read_rule_workbook(path: Path) -> Rule:
+    book = open_workbook(path.name, read_bytes(path, MOST_BYTES))
+    if not holds_rule(book):
+        remedy = "Solve the case and use Export rule, or 'wdsaro solve CASE --rule OUT.xlsx'."
+        raise refusal(path.name, "This workbook holds no rule.", remedy)
+    return _read(book)

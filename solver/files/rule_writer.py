@@ -1,0 +1,299 @@
+"""Writes the rule workbook, from which a day can be run with neither the app nor macros."""
+
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from solver import __version__
+from solver.case.model import Case
+from solver.case.text import money, percent
+from solver.files import rule_layout as at
+from solver.files.case_writer import write_tables
+from solver.files.rule_formulas import DayFormulas
+from solver.files.rule_layout import FIRST_STEP, NAMES, area
+from solver.files.xlsx import Book, new_workbook, put, put_row
+from solver.planning.guarantee import guarantee, recovery_notes, settings_summary
+from solver.planning.rule import Rule
+from solver.studies.appraisal import Appraisal
+
+_COLUMN_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 180, 58  # characters
+_NUMBER_FORMATS = {"Flow (m³/h)": "0.0", "Run (minutes)": '[<0.5]"–";0'}
+_ENVELOPE_COLUMNS = ("min", "lowest", "planned", "highest", "max")
+
+
+def _protect(sheet: Any) -> None:
+    sheet.protect("", {"format_columns": True, "format_rows": True})
+
+
+def _write_formula(
+    sheet: Any, row: int, column: int, formula: str, style: Any, value: object
+) -> None:
+    # XlsxWriter stores 0 for an empty text, so a space stands in until the first calculation.
+    sheet.write_formula(row, column, formula, style, " " if value == "" else value)
+
+
+def _title(case: Case) -> str:
+    date = f", {case.timeline.start:%Y-%m-%d}" if case.timeline.dated else ""
+    return f"{case.name}{date}: pump setpoints"
+
+
+def _day_heading(book: Book, sheet: Any, formulas: DayFormulas) -> None:
+    case = formulas.rule.case
+    timeline, delay, last = case.timeline, case.settings.delay, formulas.last_read
+    put(sheet, 0, 0, _title(case), book.style("title"))
+    advice = "When a step ends, type its mean demand in the yellow cells. Then run the blue row."
+    if delay:
+        advice = (
+            "Type each step's mean demand in the yellow cells when it arrives. "
+            "The blue rows are settled: run the one that the clock shows."
+        )
+    put(sheet, 1, 0, advice, book.style("note"))
+    bottom, column = FIRST_STEP + case.steps - 1, formulas.warning.column
+    steps, warnings = area(FIRST_STEP, 0, bottom, 0), area(FIRST_STEP, column, bottom, column)
+    done = f'IF({last}>={case.steps},"The day is complete.","Next: "&INDEX({steps},{last}+1))'
+    _write_formula(sheet, 2, 0, f"={done}", book.style("bold"), f"Next: {timeline.span(0)}")
+
+    # The first warning from the latest reading on, where it is seen without scrolling.
+    ahead = f"(LEN(TRIM({warnings}))>0)*(ROW({warnings})-{FIRST_STEP}>={last})"
+    first = (
+        f"{case.steps + 1}-SUMPRODUCT(MAX({ahead}*({FIRST_STEP + case.steps + 1}-ROW({warnings}))))"
+    )
+    text = f'IFERROR("Warning for "&INDEX({steps},{first})&": "&INDEX({warnings},{first}),"")'
+    found = [(timeline.span(t), words) for t, words in enumerate(formulas.warning.values) if words]
+    value = "Warning for {}: {}".format(*found[0]) if found else ""
+    _write_formula(sheet, 3, 0, f"={text}", book.style("bold", font_color="#B3261E"), value)
+
+
+def _day_readings(book: Book, sheet: Any, rule: Rule) -> None:
+    case = rule.case
+    style = book.style("cell", bg_color="#FFF6CC", locked=False, num_format="0.0")
+    put_row(sheet, NAMES, 0, ["Step", *case.zone_names], book.style("header", align="center"))
+    for step, forecasts in enumerate(case.demand):
+        row = FIRST_STEP + step
+        put(sheet, row, 0, case.timeline.span(step), book.style("cell"))
+        for column, forecast in enumerate(forecasts, 1):
+            put(sheet, row, column, None, style)
+            check = {"validate": "decimal", "criteria": ">=", "value": 0}
+            messages = {
+                "input_message": f"Forecast: {forecast:.1f} m³/h",
+                "error_message": "Type the demand as a number of 0 or more, in m³/h.",
+            }
+            sheet.data_validation(row, column, row, column, check | messages)
+
+
+def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
+    case, end = formulas.rule.case, formulas.warning.column
+    shown = sorted((s for s in formulas.series if s.sheet == at.DAY), key=lambda s: s.column)
+    groups = ["", *["Demand read (m³/h)"] * len(case.zones), *(series.group for series in shown)]
+    left, used = 0, 0.0
+    breaks: list[int] = []
+    for group, members in groupby(groups):
+        count, style = len(list(members)), book.style("header", align="center")
+        if count > 1:
+            sheet.merge_range(NAMES - 1, left, NAMES - 1, left + count - 1, "", style)
+        put(sheet, NAMES - 1, left, group, style)
+        width = _WARNING_WIDTH if left == end else count * _COLUMN_WIDTH
+        if used + width > _PAGE_WIDTH and left > 1 + len(case.zones):
+            breaks, used = [*breaks, left], _COLUMN_WIDTH
+        left, used = left + count, used + width
+    sheet.set_column(0, 0, 4 + max(len(case.timeline.span(t)) for t in range(case.steps)))
+    sheet.set_column(1, end - 1, _COLUMN_WIDTH)
+    sheet.set_column(end, end, _WARNING_WIDTH)
+    sheet.set_row(NAMES - 1, 45 if min(len(case.zones), len(case.tanks)) == 1 else 30)
+    sheet.set_row(NAMES, 46 if any(len(s.name) > 16 for s in shown) else 32)
+    sheet.freeze_panes(FIRST_STEP, 1 + (len(case.zones) if len(case.zones) <= 5 else 0))
+    sheet.set_selection(FIRST_STEP, 1, FIRST_STEP, 1)
+    sheet.hide_gridlines(2)
+    sheet.repeat_columns(0)
+    sheet.repeat_rows(NAMES - 1, NAMES)
+    sheet.set_print_scale(69)
+    sheet.print_area(NAMES - 1, 0, FIRST_STEP + case.steps - 1, end)
+    sheet.set_header(f"&L{_title(case)[:100].replace('&', '&&')}")
+    for row in range(FIRST_STEP, FIRST_STEP + case.steps):
+        sheet.set_row(row, 19)
+    sheet.set_v_pagebreaks(breaks)
+
+
+def _day_marks(book: Book, sheet: Any, formulas: DayFormulas) -> None:
+    """The step to run stands out; those after it are grey, since readings will change them."""
+    case, first = formulas.rule.case, formulas.first_flow
+    bottom, end = FIRST_STEP + case.steps - 1, formulas.warning.column
+    ahead = f"ROW()-{FIRST_STEP}-LastRead"
+    due = book.workbook.add_format({"bg_color": "#CFE3F7", "bold": True})
+    later = book.workbook.add_format({"font_color": "#6B727A"})
+    for test, style, left, right in (
+        (f"=AND({ahead}>=1,{ahead}<={1 + case.settings.delay})", due, 0, 0),
+        (f"=AND({ahead}>=1,{ahead}<={1 + case.settings.delay})", due, first, end),
+        (f"={ahead}>{1 + case.settings.delay}", later, first, end - 1),
+    ):
+        options = {"type": "formula", "criteria": test, "format": style}
+        sheet.conditional_format(FIRST_STEP, left, bottom, right, options)
+    book.workbook.define_name("LastRead", f"={formulas.last_read}")
+    for name, left, count in (("Readings", 1, len(case.zones)), ("Flows", first, len(case.links))):
+        book.workbook.define_name(
+            name, f"={area(FIRST_STEP, left, bottom, left + count - 1, at.DAY)}"
+        )
+
+
+def _series(book: Book, sheets: dict[str, Any], formulas: DayFormulas) -> None:
+    case, working = formulas.rule.case, sheets[at.WORKING]
+    for series in formulas.series:
+        sheet, style = sheets[series.sheet], book.style("cell")
+        if series is formulas.warning:
+            style = book.style("cell", font_color="#B3261E", shrink=True)
+        elif series.sheet == at.DAY:
+            style = book.style(
+                "cell", num_format=_NUMBER_FORMATS.get(series.group, "0"), align="right"
+            )
+        else:
+            put(sheet, NAMES - 1, series.column, series.group, book.style("header"))
+        put(sheet, NAMES, series.column, series.name, book.style("header", align="center"))
+        for row, pair in enumerate(zip(series.formulas, series.values, strict=True), FIRST_STEP):
+            _write_formula(sheet, row, series.column, pair[0], style, pair[1])
+    column = formulas.read_steps.column
+    put(working, 0, 0, "The steps between the rule and the Day sheet", book.style("title"))
+    put(working, 1, 0, "Steps read")
+    working.write_formula(
+        1, 1, f"=MAX({area(FIRST_STEP, column, FIRST_STEP + case.steps - 1, column)})"
+    )
+    for step in range(case.steps):
+        put(working, FIRST_STEP + step, 0, case.timeline.span(step))
+    working.set_column(0, max(series.column for series in formulas.series), 13)
+    working.set_row(NAMES - 1, 45)
+    for row, values in enumerate(formulas.mixes):
+        heading = values and values[0] is not None
+        put_row(sheets[at.MIXES], row, 0, values, book.style("header" if heading else "plain"))
+    put(sheets[at.MIXES], 0, 0, "Each state's share of a step, by flow", book.style("title"))
+    sheets[at.MIXES].set_column(0, 1, 14)
+
+
+def _gains(book: Book, sheet: Any, formulas: DayFormulas) -> None:
+    rule, case, header = formulas.rule, formulas.rule.case, book.style("header")
+    put(sheet, 0, 0, "flow = base flow + Σ gain × (reading − forecast)", book.style("title"))
+    for row, label in enumerate(("Step read", "Zone", "Forecast (m³/h)", "Deviation (m³/h)"), 1):
+        put(sheet, row, at.ALLOWANCE, label, book.style("bold", align="right"))
+    for column, (step, zone) in enumerate(np.ndindex(*case.demand.shape), at.FIRST_GAIN):
+        put(sheet, at.READ_STEP, column, case.timeline.labels[step], header)
+        put(sheet, at.READ_ZONE, column, case.zone_names[zone], header)
+        put(sheet, at.FORECAST, column, case.demand[step, zone], book.style(num_format="0.0"))
+        sheet.write_formula(
+            at.DEVIATION, column, formulas.deviation(step, zone), book.style(num_format="0.0")
+        )
+    titles = (
+        "Link",
+        "Step",
+        "Base flow (m³/h)",
+        "Least (m³/h)",
+        "Most (m³/h)",
+        "Supply share (kW)",
+    )
+    put_row(sheet, at.FIRST_FLOW - 1, 0, (*titles, "Gains"), header)
+    flow_style, gain_style = book.style(num_format="0.0"), book.style(num_format="0.000")
+    for row, (index, step) in enumerate(np.ndindex(len(case.links), case.steps), at.FIRST_FLOW):
+        figures = (part[step, index] for part in (rule.base, *rule.ranges, rule.allowance))
+        put_row(
+            sheet, row, 0, (case.links[index].name, case.timeline.span(step), *figures), flow_style
+        )
+        gains = rule.gain[step, index].ravel()
+        for place in np.flatnonzero(gains).tolist():
+            sheet.write_number(row, at.FIRST_GAIN + place, gains[place], gain_style)
+    sheet.set_column(0, at.ALLOWANCE, 16)
+    sheet.freeze_panes(at.FIRST_FLOW, 2)
+
+
+def _envelopes(book: Book, sheet: Any, rule: Rule) -> None:
+    case, volumes, width = rule.case, rule.volumes, len(_ENVELOPE_COLUMNS)
+    parts = np.stack([case.low, volumes.low, volumes.nominal, volumes.high, case.high], axis=2)
+    header = [f"{tank.name}: {part} (m³)" for tank in case.tanks for part in _ENVELOPE_COLUMNS]
+    rows = [
+        (label, *row.ravel()) for label, row in zip(case.timeline.labels[1:], parts, strict=True)
+    ]
+    book.table(sheet, ["Time", *header], rows, number_format="0")
+    sheet.set_column(1, len(header), 14)
+    sheet.fit_to_pages(-(-len(case.tanks) // 2), 1)
+    limit = {"color": "#B3261E", "width": 1, "dash_type": "dash"}
+    edge, planned = {"color": "#8FB4D9", "width": 1.25}, {"color": "#1F5C99", "width": 2}
+    for index, tank in enumerate(case.tanks):
+        chart = book.workbook.add_chart({"type": "line"})
+        for column, line in enumerate((limit, edge, planned, edge, limit), 1 + index * width):
+            chart.add_series(
+                {
+                    "name": _ENVELOPE_COLUMNS[(column - 1) % width],
+                    "categories": [at.ENVELOPES, 1, 0, case.steps, 0],
+                    "values": [at.ENVELOPES, 1, column, case.steps, column],
+                    "line": line,
+                }
+            )
+        # The word in front keeps a name such as =1+1 from being taken for a reference.
+        chart.set_title({"name": f"Tank {tank.name}".replace("!", "ǃ"), "name_font": {"size": 11}})
+        chart.set_y_axis({"name": "m³", "major_gridlines": {"visible": False}})
+        chart.set_legend({"position": "bottom"})
+        chart.set_size({"width": 505, "height": 300})
+        sheet.insert_chart(case.steps + 2, 1 + index * width, chart)
+
+
+def _about(book: Book, sheet: Any, result: Appraisal) -> None:
+    rule, case = result.rule, result.rule.case
+    days = f"of {result.days:,} simulated days"
+    facts = [
+        ("Case", case.name),
+        ("Settings", settings_summary(case)),
+        ("Expected cost", money(rule.expected_cost, case.currency)),
+        ("Worst-case cost", money(rule.worst_cost, case.currency)),
+        ("Within limits", f"{percent(result.within_limits)} {days}"),
+        ("Final volumes met", f"{percent(result.final_met)} {days}"),
+        *((f"Initial volume of {tank.name}", f"{tank.initial:g} m³") for tank in case.tanks),
+        *(("Recovery", note) for note in recovery_notes(rule)),
+        ("Made with", f"WDS-ARO {__version__}, engine {rule.engine}"),
+    ]
+    put(sheet, 0, 0, "What this rule guarantees", book.style("title"))
+    lines = guarantee(case)
+    for row, line in enumerate(lines, 2):
+        sheet.merge_range(row, 0, row, 1, "", book.style("wrap"))
+        put(sheet, row, 0, line, book.style("wrap"))
+    sheet.set_row(2, 32)
+    for row, (label, text) in enumerate(facts, len(lines) + 3):
+        put(sheet, row, 0, label, book.style("bold"))
+        put(sheet, row, 1, text)
+    sheet.set_column(0, 0, 30)
+    sheet.set_column(1, 1, 85)
+    sheet.hide_gridlines(2)
+    sheet.fit_to_pages(1, 0)
+
+
+def _data(sheet: Any, rule: Rule) -> None:
+    """What the app needs, beside the Rule sheet and the case, to operate from this workbook."""
+    facts = {
+        at.FORMAT_LABEL: at.VERSION,
+        "Cost": rule.cost,
+        "Engine": rule.engine,
+        "Seconds": rule.seconds,
+    }
+    for row, pair in enumerate(facts.items()):
+        put_row(sheet, row, 0, pair)
+    put(sheet, at.FIRST_RECOVERY - 1, 0, "Recovery (m³), by step and tank")
+    for row, values in enumerate(rule.recovery.tolist(), at.FIRST_RECOVERY):
+        put_row(sheet, row, 0, values)
+    sheet.hide()
+
+
+def write_rule_workbook(result: Appraisal, path: Path) -> None:
+    rule, formulas = result.rule, DayFormulas(result.rule)
+    with new_workbook(path) as book:
+        sheets = {title: book.sheet(title) for title in (at.DAY, at.ABOUT, at.ENVELOPES, at.RULE)}
+        tables = write_tables(book, rule.case.draft)
+        sheets |= {title: book.sheet(title) for title in (at.MIXES, at.WORKING, at.DATA)}
+        day = sheets[at.DAY]
+        _day_heading(book, day, formulas)
+        _day_readings(book, day, rule)
+        _day_layout(book, day, formulas)
+        _day_marks(book, day, formulas)
+        _series(book, sheets, formulas)
+        _gains(book, sheets[at.RULE], formulas)
+        _envelopes(book, sheets[at.ENVELOPES], rule)
+        _about(book, sheets[at.ABOUT], result)
+        _data(sheets[at.DATA], rule)
+        for sheet in (*sheets.values(), *tables):
+            _protect(sheet)

@@ -1,0 +1,1 @@
+"""From a rule and readings to setpoints, the outlook and the journal."""

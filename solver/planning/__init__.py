@@ -1,0 +1,1 @@
+"""From a Case to a program, through an engine, to a checked Rule."""

@@ -1,0 +1,52 @@
+"""Which engines solve a program, and in which order."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import TypeVar
+
+from solver.planning import size
+from solver.planning.outcomes import InfeasibleError, SolverError
+from solver.planning.program import Program, Solution
+from solver.progress import Progress
+
+ENGINES = ("auto", "clarabel")
+_MODULES = {"clarabel": "conic", "highs": "linear"}
+Result = TypeVar("Result")
+
+
+def load_engine(name: str) -> Callable[[Program, Progress], Solution]:
+    """Imported on first use: cvxpy alone takes a second, and most plans never need it."""
+    solve: Callable[[Program, Progress], Solution]
+    solve = import_module(f"solver.planning.engines.{_MODULES[name]}").solve
+    return solve
+
+
+def _candidates(program: Program, engine: str) -> list[str]:
+    if engine not in ENGINES:
+        raise ValueError(f"There is no engine '{engine}'. Use one of {', '.join(ENGINES)}.")
+    if engine == "clarabel" or len(program.cones):
+        return ["clarabel"]
+    return ["highs", "clarabel"]
+
+
+def run_engines(
+    program: Program, engine: str, progress: Progress, accept: Callable[[Solution], Result]
+) -> Result:
+    """The first answer that `accept` takes. It refuses one by raising SolverError."""
+    if program.contradicts_itself:
+        raise InfeasibleError
+    candidates = _candidates(program, engine)
+    fitting = [name for name in candidates if size.fits(program, name)]
+    if not fitting:
+        raise size.too_large(program, candidates)
+    failures = []
+    for name in fitting:
+        try:
+            return accept(load_engine(name)(program, progress))
+        except SolverError as error:
+            failures.append(str(error))
+    advice = (
+        "Look for very large or very small figures in the case and for a pump with no Max flow, "
+        "or change Omega a little."
+    )
+    raise SolverError(" ".join(["No rule was found.", *failures, advice]))

@@ -1,0 +1,207 @@
+"""How a link delivers a flow in one step: the mix of states, and the power that it draws.
+
+Only the corners of the convex hull of (flow, power) matter: its lower side at a positive price,
+and its upper side at a negative one.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from solver.case.arrays import Floats, Ints, Mask
+from solver.case.model import Case, Link
+
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Piecewise linear through its knots, and straight on past the last."""
+
+    flow: Floats  # (knots,) m³/h, rising; always two or more
+    power: Floats  # (knots,) kW
+    mix: Floats  # (knots, S) each state's share of the step
+    low: float  # m³/h, the range that may be used
+    high: float
+
+    def locate(self, flow: Floats | float) -> tuple[Ints, Floats]:
+        """The knot below each flow, and the share of the way to the next."""
+        knot = np.searchsorted(self.flow[1:-1], flow, side="right")
+        return np.asarray(knot), (flow - self.flow[knot]) / self.gaps[knot]
+
+    def power_at(self, flow: Floats | float) -> Floats:
+        knot, share = self.locate(flow)
+        return np.asarray(self.power[knot] + share * (self.power[knot + 1] - self.power[knot]))
+
+    def mix_at(self, flow: float) -> Floats:
+        knot, share = self.locate(flow)
+        return np.asarray((1 - share) * self.mix[knot] + share * self.mix[knot + 1])
+
+    @cached_property
+    def gaps(self) -> Floats:
+        return np.diff(self.flow)
+
+    @cached_property
+    def lines(self) -> list[tuple[float, float]]:
+        """The slope and intercept of each distinct segment."""
+        slopes = np.diff(self.power) / self.gaps
+        bends = np.append(True, np.abs(np.diff(slopes)) > ROUNDING)
+        intercepts = self.power[:-1] - slopes * self.flow[:-1]
+        return list(zip(slopes[bends].tolist(), intercepts[bends].tolist(), strict=True))
+
+    def most_power(self, low: float, high: float) -> float:
+        if np.isinf(high):
+            return np.inf if self.power.any() else 0.0
+        return float(self.power_at(np.clip(np.append(self.flow, high), low, high)).max())
+
+
+def _side(flow: Floats, power: Floats, upper: bool) -> list[int]:
+    """Indices of one side of the hull. Points on an edge stay: nearer states mean fewer starts."""
+    height = -power if upper else power
+    chain: list[int] = []
+    for point in np.lexsort((height, flow)).tolist():
+        if chain and flow[point] - flow[chain[-1]] <= ROUNDING:
+            continue
+        while len(chain) > 1:
+            a, b = chain[-2:]
+            share = (flow[b] - flow[a]) / (flow[point] - flow[a])
+            if height[b] <= height[a] + share * (height[point] - height[a]) + ROUNDING:
+                break
+            chain.pop()
+        chain.append(point)
+    return chain
+
+
+def _through(link: Link, mixes: Floats, low: float, high: float, upper: bool) -> Curve:
+    flow, power = mixes @ link.flow, mixes @ link.power
+    knots = _side(flow, power, upper)
+    low, high = max(low, flow[knots[0]]), min(high, flow[knots[-1]])
+    if len(knots) == 1:  # no choice at all: a level curve that is used at its first knot only
+        return Curve(flow[knots] + [0, 1], power[knots * 2], mixes[knots * 2], high, high)
+    return Curve(flow[knots], power[knots], mixes[knots], min(low, high), high)
+
+
+def rounding_interval(shortest: float) -> float:
+    """The widest hole among the shares that a minimum run allows; both in shares of a step."""
+    return shortest if shortest <= 0.5 else 1.0
+
+
+def round_share(share: Floats, shortest: float, threshold: float = 0.5) -> Floats:
+    """Round short runs and rests away: up where `threshold` of the hole is reached, else down."""
+    hole = rounding_interval(shortest)
+    first = np.where(share >= hole * threshold - ROUNDING, hole, 0.0)
+    last = np.where(share >= 1 - hole + hole * threshold - ROUNDING, 1.0, 1 - hole)
+    return np.where(share < hole, first, np.where(share > 1 - hole, last, share))
+
+
+def round_flow(curve: Curve, flow: Floats, shortest: float, threshold: float = 0.5) -> Floats:
+    knot, share = curve.locate(flow)
+    return curve.flow[knot] + curve.gaps[knot] * round_share(share, shortest, threshold)
+
+
+def _attainable(curve: Curve, shortest: float, low: float, high: float) -> Curve:
+    """Narrow the range to ends that the minimum run can deliver, so rounding stays inside it."""
+    low = float(round_flow(curve, np.array(low), shortest, 1e-6))
+    high = float(round_flow(curve, np.array(high), shortest, 1 - 1e-6))
+    return replace(curve, low=low, high=high)
+
+
+def _hull(case: Case, link: Link, step: int, upper: bool) -> Curve:
+    low, high = float(link.low[step]), float(link.high[step])
+    states = len(link.flow)
+    if not states or high == 0:
+        ends = np.array([0.0, 1.0])
+        return Curve(ends, ends * link.energy, np.zeros((2, states)), low, high)
+    mixes = np.eye(states)[link.allowed[step]]
+    if link.is_station:
+        forced = link.forced[step]
+        mixes = forced + (1 - forced.sum()) * np.vstack([np.zeros(states), mixes])
+    curve = _through(link, mixes, low, high, upper)
+    shortest = link.min_run / case.timeline.step_minutes
+    return _attainable(curve, shortest, curve.low, curve.high) if shortest else curve
+
+
+def _crossings(curve: Curve, power: float) -> Floats:
+    """The mixes at which a curve passes through a power."""
+    above = curve.power > power
+    knots = np.flatnonzero(above[:-1] != above[1:])
+    share = ((power - curve.power[knots]) / np.diff(curve.power)[knots])[:, None]
+    return np.asarray((1 - share) * curve.mix[knots] + share * curve.mix[knots + 1])
+
+
+class Curves:
+    """Every link's hull in every step of a case."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self._known: dict[tuple[object, ...], Curve] = {}
+
+    def side(self, step: int, index: int, upper: bool = False) -> Curve:
+        link = self.case.links[index]
+        limits = (link.allowed[step].tobytes(), link.forced[step].tobytes())
+        key = (index, upper, link.low[step], link.high[step], limits)
+        if key not in self._known:
+            self._known[key] = _hull(self.case, link, step, upper)
+        return self._known[key]
+
+    def most_power(self, step: int, index: int) -> float:
+        curve = self.side(step, index, upper=bool(self.case.link_prices[step, index] < 0))
+        return curve.most_power(curve.low, curve.high)
+
+    @cached_property
+    def shared(self) -> Mask:
+        """(T, L): where the link's supply cannot carry all of its links at full power."""
+        case = self.case
+        shared = np.zeros((case.steps, len(case.links)), dtype=bool)
+        for number, supply in enumerate(case.supplies):
+            members = case.members(number)
+            for step in np.flatnonzero(np.isfinite(supply.limit)).tolist():
+                most = sum(self.most_power(step, index) for index in members)
+                shared[step, members] = most > supply.limit[step] + ROUNDING
+        return shared
+
+    def is_upper(self, step: int, index: int) -> bool:
+        """More power pays. On a shared supply a minimum run keeps to two plain states instead."""
+        plain = self.case.links[index].min_run and self.shared[step, index]
+        return bool(self.case.link_prices[step, index] < 0 and not plain)
+
+    def cheapest(self, step: int, index: int, allowance: float = np.inf) -> Curve:
+        """The cheapest way to deliver each flow within an allowance of power (kW)."""
+        link, upper = self.case.links[index], self.is_upper(step, index)
+        curve = self.side(step, index, upper)
+        if np.isinf(allowance) or curve.most_power(curve.low, curve.high) <= allowance:
+            return curve
+        if not len(link.flow):
+            return replace(curve, high=max(curve.low, allowance / link.energy))
+        sides = [self.side(step, index, each) for each in {False, upper}]
+        allowance = max(allowance, sides[0].power.min())
+        mixes = [m for s in sides for m in (s.mix[s.power <= allowance], _crossings(s, allowance))]
+        within = _through(link, np.vstack(mixes), curve.low, curve.high, upper)
+        if not link.min_run:
+            return within
+        shortest = link.min_run / self.case.timeline.step_minutes
+        return _attainable(curve, shortest, within.low, within.high)
+
+    def power_reserve(self, step: int, index: int) -> float:
+        """kW: how far rounding to the minimum run can lift a step's power."""
+        shortest = self.case.links[index].min_run / self.case.timeline.step_minutes
+        return rounding_interval(shortest) * float(np.diff(self.side(step, index).power).max())
+
+    @cached_property
+    def most_owed(self) -> Floats:
+        """(T, L) m³: half the rounding interval times the largest gap between neighbours."""
+        case = self.case
+        owed = np.zeros((case.steps, len(case.links)))
+        for index, link in enumerate(case.links):
+            if link.min_run:
+                curves = [self.cheapest(step, index) for step in range(case.steps)]
+                gaps = [curve.gaps.max() * (curve.high > curve.low) for curve in curves]
+                hole = rounding_interval(link.min_run / case.timeline.step_minutes)
+                owed[:, index] = np.maximum.accumulate(gaps) * hole * case.timeline.hours / 2
+        return owed
+
+    @cached_property
+    def tank_margin(self) -> Floats:
+        """(T, K) m³ that the plan keeps clear of each limit for the volumes owed."""
+        return self.most_owed @ np.abs(self.case.incidence)

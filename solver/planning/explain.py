@@ -1,0 +1,94 @@
+"""Plans a case or, where it has no plan, finds out why and what would give one."""
+
+import math
+
+from solver.case.build import changed
+from solver.case.model import Case
+from solver.case.problems import InputError
+from solver.planning.breaches import Breaches
+from solver.planning.choice import run_engines
+from solver.planning.formulation import Formulation, Limit
+from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
+from solver.planning.planner import find_rule
+from solver.planning.relaxation import quickest_recovery, relax
+from solver.planning.rule import Rule
+from solver.progress import Progress, silent
+from solver.uncertainty.factors import case_factors, protects
+
+
+def _penalty(limit: Limit) -> tuple[float, float]:
+    """The largest breach of each limit counts; a little on every step keeps the others clean."""
+    if limit.kind == "supply":
+        return 1.0, 10.0  # a supply gives only where nothing else can
+    return 1e-3, 1.0
+
+
+def _smallest_relaxation(case: Case, engine: str, progress: Progress) -> list[str]:
+    recovery = quickest_recovery(case, engine, progress)
+    lines = Breaches(case, relax(case, recovery, _penalty, engine, progress)).sentences()
+    return lines or ["The limits are missed by a hair: loosen any tight one a little."]
+
+
+def _has_plan(case: Case, engine: str, progress: Progress) -> bool:
+    try:
+        find_rule(case, engine, progress)
+    except InfeasibleError:
+        return False
+    return True
+
+
+def largest_omega(case: Case, engine: str = "auto", progress: Progress = silent) -> float | None:
+    """The largest Ω up to the case's own that has a plan, rounded down and tried."""
+    model = Formulation(case, case_factors(case), quickest_recovery(case, engine, progress))
+    try:
+        stretch = run_engines(model.program.least_stretch(), engine, progress, lambda s: s.objective)
+    except InfeasibleError:
+        return None
+    for caution in (0.9995, 0.98, 0.9):
+        omega = math.floor(100 * caution * case.settings.omega / stretch) / 100
+        if omega > 0 and _has_plan(changed(case, omega=omega), engine, progress):
+            return omega
+    return None
+
+
+def _ways_out(case: Case, reasons: list[str], engine: str, progress: Progress) -> Explanation:
+    forecast = changed(case, method="deterministic")
+    if not _has_plan(forecast, engine, progress):
+        first = _smallest_relaxation(forecast, engine, progress)[0].split(". ")[0].rstrip(".")
+        reasons.append(f"A smaller Ω does not help. Even if demand equals the forecast: {first}.")
+        return Explanation(tuple(reasons))
+    omega = largest_omega(case, engine, progress)
+    if omega is None:
+        reasons.append(
+            "The forecast alone can be met, but no error in it can. Uncertain demand needs room "
+            "in a tank; it cannot be drawn from a junction."
+        )
+    else:
+        reasons.append(f"The forecast alone can be met. The largest Ω with a plan is {omega:g}.")
+    adjustable = case.settings.method == "static"
+    if adjustable and (adjustable := _has_plan(changed(case, method="adjustable"), engine, progress)):
+        reasons.append("The adjustable method has a plan with these same settings.")
+    return Explanation(tuple(reasons), omega, adjustable)
+
+
+def explain(case: Case, engine: str = "auto", progress: Progress = silent) -> Explanation:
+    def searching(text: str, share: float | None) -> None:
+        progress(f"No plan; finding out why. {text}", share)
+
+    reasons: list[str] = []
+    try:
+        reasons += _smallest_relaxation(case, engine, searching)
+        if not protects(case):
+            return Explanation(tuple(reasons))
+        reasons[0] = f"At best, with demand at the edge of the set: {reasons[0]}"
+        return _ways_out(case, reasons, engine, searching)
+    except (SolverError, InfeasibleError, InputError) as error:
+        return Explanation((*reasons, f"The search for the cause stopped early. {error}"))
+
+
+def plan(case: Case, engine: str = "auto", progress: Progress = silent) -> Rule:
+    """The checked rule. An InfeasibleError from here carries its explanation."""
+    try:
+        return find_rule(case, engine, progress)
+    except InfeasibleError:
+        raise InfeasibleError(explain(case, engine, progress)) from None

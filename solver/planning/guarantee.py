@@ -1,0 +1,56 @@
+"""What a rule promises and what it does not, in words for the window, the sheet and the command."""
+
+import numpy as np
+
+from solver.case.model import Case
+from solver.case.text import amount, counted
+from solver.planning.rule import Rule
+from solver.uncertainty.factors import protects
+
+
+def settings_summary(case: Case) -> str:
+    settings = case.settings
+    if settings.method == "deterministic":
+        return "Deterministic plan"
+    parts = [
+        f"{settings.method.capitalize()} plan",
+        settings.uncertainty_set,
+        f"Ω = {settings.omega:g}",
+    ]
+    if settings.method == "adjustable" and settings.delay:
+        parts.append(f"readings {counted(settings.delay, 'step')} late")
+    if settings.objective != "expected":
+        parts.append("worst-case cost")
+    return ", ".join(parts)
+
+
+def guarantee(case: Case) -> list[str]:
+    covered = "every tank limit, final volume, pump range, quota and supply limit holds"
+    if not protects(case):
+        promise = f"This plan trusts the forecast: {covered} only if demand equals it."
+    else:
+        promise = (
+            f"For every demand in the {case.settings.uncertainty_set} of Ω = "
+            f"{case.settings.omega:g} standard deviations around the forecast, {covered}."
+        )
+    return [
+        promise,
+        "Real days can leave that set. The simulated share of days shows how often limits hold.",
+        "It assumes the initial volumes shown, correct readings, and pumps that run as set.",
+        "Limits hold at the end of each step. Pressures and water quality are not modelled.",
+    ]
+
+
+def recovery_notes(rule: Rule) -> list[str]:
+    """A line for each tank that starts outside its limits."""
+    case, notes = rule.case, []
+    for index in np.flatnonzero(case.starts_outside).tolist():
+        tank, below = case.tanks[index], case.starts_outside[index] < 0
+        gap = tank.low[0] - tank.initial if below else tank.initial - tank.high[0]
+        back = case.timeline.labels[int(np.count_nonzero(rule.recovery[:, index])) + 1]
+        side = "below its minimum" if below else "above its maximum"
+        notes.append(
+            f"{tank.name} starts {amount(gap)} m³ {side}. "
+            f"The plan brings it back as fast as it can, by {back}."
+        )
+    return notes

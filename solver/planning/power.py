@@ -1,0 +1,133 @@
+"""The power that links draw: the objective, and the limits of shared supplies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.case.arrays import Floats, Ints
+from solver.planning.builder import Builder, Terms, extreme
+from solver.planning.curves import Curve, Curves
+
+Affine = tuple[Terms, float]  # terms and a constant
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The units of the program, in which its numbers are near 1."""
+
+    flow: float  # m³/h
+    volume: float  # m³
+    power: float  # kW
+    cost: float
+
+    @staticmethod
+    def of(curves: Curves) -> "Scale":
+        case = curves.case
+        energies = [
+            link.power.sum() / link.flow.sum() if len(link.flow) else link.energy
+            for link in case.links
+        ]
+        flow, hours = case.typical_flow, case.timeline.hours
+        power = flow * (max(energies) or 1.0)
+        price = float(np.abs(case.link_prices).mean()) or 1.0
+        return Scale(flow, flow * hours, power, power * hours * price)
+
+
+class PowerModel:
+    def __init__(
+        self, builder: Builder, curves: Curves, scale: Scale, flows: Ints, visible: Ints
+    ) -> None:
+        """`flows` holds the quantity of each (step, link), `visible` the factors it may use."""
+        self._builder, self._curves, self._scale = builder, curves, scale
+        self._flows, self._visible = flows, visible
+        self.peaks: dict[tuple[int, int], int] = {}  # (step, link) on a shared supply: its key
+
+    def _weights(self, priced: bool) -> Floats:
+        """(T, L): the cost of a unit of power."""
+        case, scale = self._curves.case, self._scale
+        weights = case.link_prices * case.timeline.hours * scale.power / scale.cost * priced
+        for step, index in np.argwhere(weights < 0).tolist():
+            weights[step, index] *= self._curves.is_upper(step, index)
+        return weights
+
+    def _sides(self, step: int, index: int, weight: float) -> list[tuple[Curve, int]]:
+        """The sides of the hull that can bind: +1 holds the power up, −1 holds it down."""
+        lower = [(self._curves.side(step, index), 1)]
+        if weight >= 0:
+            return lower
+        upper = [(self._curves.side(step, index, upper=True), -1)]
+        flat = len(lower[0][0].lines) == len(upper[0][0].lines) == 1
+        return upper + lower if self._curves.shared[step, index] and not flat else upper
+
+    def _lines(self, curve: Curve) -> list[tuple[float, float]]:
+        scale = self._scale
+        return [(a * scale.flow / scale.power, b / scale.power) for a, b in curve.lines]
+
+    def _bound_peak(self, step: int, index: int, power: Affine) -> None:
+        if self._curves.shared[step, index]:
+            if (step, index) not in self.peaks:
+                self.peaks[step, index] = self._builder.extra()
+            reserve = self._curves.power_reserve(step, index) / self._scale.power
+            self._builder.at_most({**power[0], self.peaks[step, index]: -1.0}, -power[1] - reserve)
+
+    def _power_at_end(self, flow: int, end: int, sides: list[tuple[Curve, int]]) -> Affine:
+        """The power at one end of a flow's reach, as any mix of the hull can give it."""
+        lines = [(line, sign) for curve, sign in sides for line in self._lines(curve)]
+        if len(lines) == 1:
+            slope, intercept = lines[0][0]
+            return extreme(flow, end, slope), intercept
+        power = self._builder.extra()
+        for (slope, intercept), sign in lines:
+            terms = {**extreme(flow, end, sign * slope), power: -sign}
+            self._builder.at_most(terms, -sign * intercept)
+        return {power: 1.0}, 0.0
+
+    def add_expected_cost(self, priced: bool) -> None:
+        """One rule per link: its mix runs straight from x⁻ to x⁺, so the mean is their middle."""
+        weights = self._weights(priced)
+        for step, index in np.argwhere((weights != 0) | self._curves.shared).tolist():
+            weight = float(weights[step, index])
+            sides = self._sides(step, index, weight)
+            ends = (1, -1) if self._visible[step, index] else (1,)
+            for end in ends:
+                power = self._power_at_end(int(self._flows[step, index]), end, sides)
+                self._builder.add_cost(power[0], weight / len(ends), power[1])
+                self._bound_peak(step, index, power)
+
+    def _power_by_state(self, step: int, index: int, weight: float) -> Affine:
+        """The power in terms of rules: the flow, and a share for each corner but two (Eq. 9)."""
+        builder, flow = self._builder, int(self._flows[step, index])
+        sides = [curve for curve, _ in self._sides(step, index, weight)]
+        if all(len(curve.lines) == 1 for curve in sides):
+            slope, intercept = self._lines(sides[0])[0]
+            return {flow: slope}, intercept
+        scale = self._scale
+        points = np.vstack([np.column_stack([curve.flow, curve.power]) for curve in sides])
+        first, *inner, last = np.unique(points, axis=0) / [scale.flow, scale.power]
+        span, slope = last[0] - first[0], (last[1] - first[1]) / (last[0] - first[0])
+        power, last_share, first_share = {flow: slope}, {flow: 1 / span}, {flow: -1 / span}
+        for corner_flow, corner_power in inner:
+            share = builder.rule(int(self._visible[step, index]))
+            builder.between(share, 0.0, np.inf)
+            along = (corner_flow - first[0]) / span
+            last_share[share], first_share[share] = -along, along - 1
+            power[share] = corner_power - first[1] - slope * along * span
+        builder.between(builder.quantity(last_share, -first[0] / span), 0.0, np.inf)
+        builder.between(builder.quantity(first_share, 1 + first[0] / span), 0.0, np.inf)
+        return power, first[1] - slope * first[0]
+
+    def add_worst_cost(self, priced: bool) -> None:
+        """The highest cost over the set (Eq. 13), which needs a rule per state."""
+        weights = self._weights(priced=True)
+        total: dict[int, float] = {}
+        constant = 0.0
+        for step, index in np.argwhere((weights != 0) | self._curves.shared).tolist():
+            rules, offset = self._power_by_state(step, index, float(weights[step, index]))
+            for rule, coefficient in rules.items():
+                total[rule] = total.get(rule, 0.0) + weights[step, index] * coefficient
+            constant += weights[step, index] * offset
+            if self._curves.shared[step, index]:
+                power = self._builder.quantity(rules, offset)
+                self._bound_peak(step, index, (extreme(power, 1), 0.0))
+        if priced:
+            self._builder.add_cost(extreme(self._builder.quantity(total, constant), 1))

@@ -1,0 +1,41 @@
+"""Refuses a case that would exhaust memory, before any of it is built."""
+
+import numpy as np
+
+from solver.case import schema
+from solver.case.model import Case
+from solver.case.problems import InputError, Problem
+from solver.planning.program import Program
+
+MOST_CELLS = 40_000_000  # steps² × zones × (links + tanks): the rule and its check
+MOST_CONES = 4_000  # the structured engine's dense matrices are this size squared
+MOST_UNKNOWNS = 250_000  # the adjustable entries that Clarabel is given
+
+
+def _too_large(size: float, most: float, advice: str) -> InputError:
+    cause = f"The case is about {size / most:.1f} times the largest that can be solved this way."
+    return InputError([Problem(cause, advice, schema.SETTINGS)])
+
+
+def refuse_large_case(case: Case) -> None:
+    cells = case.steps**2 * len(case.zones) * (len(case.links) + len(case.tanks))
+    if cells > MOST_CELLS:
+        raise _too_large(cells, MOST_CELLS, "Use fewer or longer steps, or merge small zones.")
+
+
+def fits(program: Program, engine: str) -> bool:
+    return _load(program, engine) <= 1
+
+
+def _load(program: Program, engine: str) -> float:
+    if engine == "structured":
+        return len(program.cones) / MOST_CONES
+    return float(np.sum(program.width)) / MOST_UNKNOWNS
+
+
+def too_large(program: Program, engines: list[str]) -> InputError:
+    advice = (
+        "Use fewer or longer steps, merge small zones, or choose the static method. "
+        "The ellipsoid with the expected cost allows the largest adjustable plans."
+    )
+    return _too_large(min(_load(program, engine) for engine in engines), 1, advice)

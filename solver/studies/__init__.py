@@ -1,0 +1,1 @@
+"""Simulation, baselines, sweeps and the backtest."""

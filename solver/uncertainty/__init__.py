@@ -1,0 +1,1 @@
+"""Spreads and correlations to factors, and fitting them from history."""

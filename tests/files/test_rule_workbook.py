@@ -1,0 +1,124 @@
+from dataclasses import replace
+
+import numpy as np
+import openpyxl
+import pytest
+from pytest import approx
+
+from solver.case.problems import InputError
+from solver.files.bundled import template
+from solver.files.rule_reader import read_rule_workbook
+from solver.files.rule_writer import write_rule_workbook
+from solver.operation.setpoints import follow, state_minutes, was_clipped
+from solver.studies.appraisal import appraise
+from solver.studies.simulation import seeded_days
+from tests.support.cases import SAMPLES, example_plan, pump, solved, state, tank
+from tests.support.libreoffice import day_columns, named_cells, named_values, recalculated
+
+
+def exported(result, folder):
+    write_rule_workbook(result, folder / "rule.xlsx")
+    return folder / "rule.xlsx"
+
+
+def assert_sheet_follows_app(rule, book, readings):
+    case, flows = rule.case, follow(rule, readings)
+    assert named_values(book, "Flows") == approx(flows.flow, abs=1e-6)
+    minutes = day_columns(book, "Run (minutes)")
+    for index, link in enumerate(case.links):
+        own = [state_minutes(rule, t, index, flows.flow[t, index]) for t in range(case.steps)]
+        for number, name in enumerate(link.states):
+            assert minutes[f"{link.name}: {name}"] == approx(np.array(own)[:, number], abs=1e-5)
+    volumes = case.volumes(flows.flow, np.where(np.isnan(readings), case.demand, readings))
+    assert approx(volumes) == np.array(list(day_columns(book, "Volume at end (m³)").values())).T
+
+
+@pytest.mark.parametrize("name", ["sopron", "hill-town"])
+def test_libreoffice_gives_the_apps_flows_and_minutes(name, tmp_path):
+    result = example_plan(name)
+    rule, case = result.rule, result.rule.case
+    readings = next(seeded_days(case, 1, seed=1))[0]
+    readings[3, 0], readings[20:] = np.nan, np.nan
+    readings[12] *= 6
+    book = recalculated(exported(result, tmp_path), readings)
+
+    assert_sheet_follows_app(rule, book, readings)
+    warnings = [text or "" for text in day_columns(book, "Warning")["Warning"]]
+    clipped = was_clipped(case, follow(rule, readings)).any(axis=1)
+    assert clipped.any()
+    assert ["clipped" in text for text in warnings] == list(clipped)
+    assert [t for t, text in enumerate(warnings) if "no usable reading" in text] == [3]
+    assert "far from the forecast" in warnings[12]
+    assert book["Day"]["A3"].value == f"Next: {case.timeline.span(20)}"
+    step, text = next((t, text) for t, text in enumerate(warnings) if text and t >= 19)
+    assert book["Day"]["A4"].value == f"Warning for {case.timeline.span(step)}: {text}"
+
+
+def test_stored_values_are_what_a_recalculation_gives(tmp_path):
+    path = exported(example_plan("hill-town"), tmp_path)
+    stored, fresh = openpyxl.load_workbook(path, data_only=True), recalculated(path, [])
+    formulas = [c for s in openpyxl.load_workbook(path) for r in s for c in r if c.data_type == "f"]
+    assert len(formulas) > 500
+    for cell in formulas:
+        value, again = (book[cell.parent.title][cell.coordinate].value for book in (stored, fresh))
+        assert cell.protection.locked
+        if isinstance(value, str):
+            assert value.strip() == (again or ""), cell
+        elif "Mix row" not in str(cell.parent.cell(5, cell.column).value):
+            assert value == approx(again, abs=1e-6), cell
+
+
+def test_only_the_readings_can_be_typed_and_only_as_numbers(tmp_path):
+    book = openpyxl.load_workbook(exported(example_plan("pump-well"), tmp_path))
+    day, readings = book.worksheets[0], [row[0] for row in named_cells(book, "Readings")]
+    assert day.protection.sheet
+    assert day.protection.password is None
+    assert day.page_setup.orientation == "landscape"
+    assert [cell for row in day for cell in row if not cell.protection.locked] == readings
+    checks = day.data_validations.dataValidation
+    assert all(any(c.coordinate in v and v.type == "decimal" for v in checks) for c in readings)
+
+
+def test_names_stay_text_and_pasted_text_counts_as_missing(tmp_path):
+    rule = solved(
+        {"=1+1": [50] * 3},
+        {"@x": [1, 2, 3]},
+        [tank("=1+1", high=60, initial=30)],
+        [state('a"b', "=A1", to="=1+1")],
+        [pump("{=SUM(1)}!A1", high=None, to="=1+1")],
+        name="=2+2",
+        method="adjustable",
+        omega=1,
+    )
+    book = recalculated(exported(appraise(rule), tmp_path), [["n/a"], [-4]])
+    assert_sheet_follows_app(rule, book, rule.case.demand)
+    assert book["Day"]["B6"].value == book["Tanks"]["A2"].value == "=1+1"
+    assert day_columns(book, "Warning")["Warning"][0].startswith("=1+1: no usable reading")
+    assert "no usable reading" in day_columns(book, "Warning")["Warning"][1]
+
+
+def test_the_app_reads_its_rule_back(tmp_path):
+    result = example_plan("hill-town")
+    rule = read_rule_workbook(exported(result, tmp_path))
+    assert rule.case.draft == result.rule.case.draft
+    assert rule.gain == approx(result.rule.gain, abs=1e-12)
+    assert rule.base == approx(result.rule.base, abs=1e-12)
+    assert rule.cost == approx(result.rule.cost)
+
+
+def test_an_edited_rule_is_refused(tmp_path):
+    result = example_plan("pump-well")
+    edited = replace(result, rule=replace(result.rule, base=result.rule.base * 0.9))
+    with pytest.raises(InputError, match="no longer holds"):
+        read_rule_workbook(exported(edited, tmp_path))
+
+
+def test_a_case_workbook_is_not_taken_for_a_rule():
+    with pytest.raises(InputError, match="holds no rule"):
+        read_rule_workbook(template("pump-well"))
+
+
+def test_a_version_1_rule_workbook_opens():
+    rule = read_rule_workbook(SAMPLES / "rule-v1.xlsx")
+    assert rule.cost == approx(1911.325, rel=1e-5)
+    assert rule.expected_cost == approx(rule.cost)

@@ -1,0 +1,100 @@
+"""The examples, and small networks written out in a line or two."""
+
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from solver.case import schema
+from solver.case.build import build_case, changed
+from solver.case.cells import store_cell
+from solver.case.draft import Table, column_spec, empty_draft
+from solver.files.bundled import template
+from solver.files.case_reader import read_draft
+from solver.planning.planner import find_rule
+from solver.studies.appraisal import appraise
+
+ROOT = Path(__file__).resolve().parents[2]
+SAMPLES = ROOT / "tests" / "samples"
+
+
+def outside_file(name):
+    """A file that is not ours to ship, from a folder beside the checkout."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"{name} is other people's data, and is not beside this checkout")
+    return path
+
+
+@cache
+def example_draft(name):
+    return read_draft(template(name)).draft
+
+
+def example(name, **settings):
+    return changed(build_case(example_draft(name)), **settings)
+
+
+@cache
+def example_plan(name, **settings):
+    return appraise(find_rule(example(name, **settings)))
+
+
+def with_rows(draft, name, rows):
+    """Adds rows, each a dict by column name."""
+    table = draft[name]
+    for row in rows:
+        specs = {column: column_spec(name, 0, table.columns.index(column)) for column in row}
+        table = table.with_record({c: store_cell(specs[c], value) for c, value in row.items()})
+    return draft.with_table(name, table)
+
+
+def with_cell(draft, name, row, column, value):
+    table = draft[name]
+    return draft.with_table(name, table.with_cells({(row, table.columns.index(column)): value}))
+
+
+def series(columns, step=60):
+    steps = len(next(iter(columns.values())))
+    times = [f"{t * step // 60:02}:{t * step % 60:02}" for t in range(steps)]
+    values = [[float(f"{value:.10g}") for value in column] for column in columns.values()]
+    return Table.of(["Time", *columns], zip(times, *values, strict=True))
+
+
+def tank(name="A", low=0, high=1000, initial=0, **more):
+    return {"Tank": name, "Min": low, "Max": high, "Initial": initial, **more}
+
+
+def state(station="S", name="On", flow=100, power=10, to="A", **more):
+    return {"Station": station, "State": name, "Flow": flow, "Power": power, "To": to, **more}
+
+
+def pump(name="P", high=100, energy=1, to="A", **more):
+    more = {key.replace("_", " "): value for key, value in more.items()}
+    return {"Pump": name, "Max flow": high, "Energy": energy, "To": to, **more}
+
+
+def limit(item, start=None, end=None, **more):
+    return {"Item": item, "Start": start, "End": end, **more}
+
+
+def network(demand, prices, tanks=None, stations=(), pumps=(), curves=(), limits=(), **settings):
+    """A draft. Demand and prices are lists (of tank A and one tariff) or dicts of lists."""
+    demand = demand if isinstance(demand, dict) else {"A": demand}
+    prices = prices if isinstance(prices, dict) else {"Standard": prices}
+    step = settings.get("step", 60)
+    settings = {"steps": len(next(iter(demand.values()))), "method": "deterministic", **settings}
+    draft = empty_draft().with_settings(
+        {name.replace("_", " ").capitalize(): value for name, value in settings.items()}
+    )
+    tables = (schema.TANKS, schema.STATIONS, schema.PUMPS, schema.CURVES, schema.LIMITS)
+    for name, rows in zip(
+        tables, (tanks or [tank()], stations, pumps, curves, limits), strict=True
+    ):
+        draft = with_rows(draft, name, rows)
+    draft = draft.with_table(schema.DEMAND, series(demand, step))
+    return draft.with_table(schema.TARIFF, series(prices, step))
+
+
+def solved(*arguments, **keywords):
+    return find_rule(build_case(network(*arguments, **keywords)))

@@ -1,0 +1,1 @@
+"""The window: it shows and edits, and holds no formula."""
