@@ -123,6 +123,12 @@ class Case:
         return self.prices[:, [link.tariff for link in self.links]]
 
     @cached_property
+    def expensive_steps(self) -> Mask:
+        """(T,): where the links' mean price is above its mean over the plan."""
+        price = self.link_prices.mean(axis=1)
+        return np.asarray(price > price.mean() + 1e-9 * np.abs(price).max())
+
+    @cached_property
     def low(self) -> Floats:
         """(T, K) m³, without the final volumes."""
         return np.stack([tank.low for tank in self.tanks], axis=1)

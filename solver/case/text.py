@@ -20,7 +20,7 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", clean(text)).casefold()
 
 
-def closest(name: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:
+def closest(name: str, known: Iterable[str], cutoff: float = 0.65) -> str | None:
     by_key = {fold(each): each for each in known}
     found = difflib.get_close_matches(fold(name), by_key, 1, cutoff)
     return by_key[found[0]] if found else None
@@ -43,7 +43,7 @@ def amount(value: float) -> str:
 
 
 def money(value: float, currency: str) -> str:
-    return f"{value:.2f} {currency}" if math.isfinite(value) else "–"
+    return f"{round(value, 2) + 0.0:.2f} {currency}" if math.isfinite(value) else "–"
 
 
 def percent(share: float) -> str:

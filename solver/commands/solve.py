@@ -10,9 +10,9 @@ from solver.files.disk import refuse_overwrite
 from solver.files.reports import case_report, plan_report
 from solver.files.rule_writer import write_rule_workbook
 from solver.planning.choice import ENGINES
+from solver.planning.explain import plan
 from solver.planning.guarantee import recovery_notes, settings_summary
 from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
-from solver.planning.explain import plan
 from solver.studies.appraisal import appraise
 
 

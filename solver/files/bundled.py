@@ -4,7 +4,7 @@ from pathlib import Path
 
 EXAMPLES = {
     "pump-well": ("Pump and well", "One tank, a station and a well. Perelman & Ostfeld (2023)."),
-    "sopron": ("Sopron", "Nine tanks and five zones. Selek et al. (2012), as used in that paper."),
+    "sopron": ("Sopron", "Nine tanks and five zones. Selek et al. (2012)."),
     "hill-town": ("Hill town", "Synthetic: half-hour steps, outages and negative prices."),
 }
 

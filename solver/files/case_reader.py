@@ -149,10 +149,11 @@ def read_draft(path: Path) -> Imported:
     return read_case_workbook(open_workbook(path.name, data))
 
 
-def read_sheet(path: Path, table: str, names: list[str]) -> Sheet:
+def read_sheet(path: Path, table: str, draft: Draft) -> Sheet:
     """The one table of a CSV file, or a workbook's only sheet, or its sheet of that name."""
     data = read_bytes(path, MOST_BYTES)
     if not is_workbook(data):
+        names = draft.names("item") + draft.names("tariff")
         return read_delimited(path.name, data, schema.MOST_ROWS, names)
     book = open_workbook(path.name, data)
     titles = _titles(book, table) or book.sheets
@@ -170,8 +171,3 @@ def import_sheet(draft: Draft, sheet: Sheet, table: str) -> Imported:
     if errors(read.layout.problems):
         raise InputError(errors(read.layout.problems))
     return _finish(draft, {table: read}, [])
-
-
-def import_table(draft: Draft, path: Path, table: str) -> Imported:
-    names = draft.names("item") + draft.names("tariff")
-    return import_sheet(draft, read_sheet(path, table, names), table)

@@ -10,7 +10,7 @@ from solver.case.draft import Table, empty_table
 from solver.case.numbers import is_number, parse_number
 from solver.case.problems import Problem
 from solver.case.schema import SETTING_COLUMNS, Column, Kind
-from solver.case.text import closest, fold
+from solver.case.text import closest, fold, listed
 from solver.case.times import clock_text
 from solver.files.grid import Percentage, Sheet
 from solver.files.table_layout import Layout, find_layout, key
@@ -108,6 +108,14 @@ def _settings(layout: Layout) -> ReadTable:
             factor = layout.unit(column, unit, row, label_at).factor
             cell = _stored(column, value, replace(convention, factor=factor))
             table = table.with_cells({(names.index(name), 1): cell})
+    unset = [
+        f"{column.name} {as_text(column.default)}"
+        for column, (_, value) in zip(SETTING_COLUMNS.values(), table.rows, strict=True)
+        if value is None and column.default is not None and column.kind is not Kind.NAME
+    ]
+    if unset:
+        cause = f"Defaults stand in for what is not set: {listed(unset, most=len(names))}."
+        layout.report(None, None, cause, "Check them on the Plan page.", warning=True)
     return ReadTable(table, layout, rows)
 
 

@@ -9,7 +9,7 @@ from solver.case.model import Case
 from solver.case.text import amount, listed
 from solver.planning.curves import Curves
 from solver.planning.formulation import Limit, Schedule
-from solver.uncertainty.factors import radius
+from solver.uncertainty.factors import case_factors, radius
 
 _MOST_BREACHES, _MOST_PUMPS = 5, 4
 _NEAR = 2e-3  # of the typical flow
@@ -24,6 +24,9 @@ class Breaches:
     def __init__(self, case: Case, schedule: Schedule) -> None:
         self._case, self._schedule, self._curves = case, schedule, Curves(case)
         self._reach = case.settings.omega * radius(schedule.response, case.settings.uncertainty_set)
+        net = case.incidence.T @ schedule.response - case_factors(case).loading
+        rows = case.settings.omega * case.timeline.hours * np.cumsum(net, axis=0)
+        self._swing = radius(rows, case.settings.uncertainty_set)
         self._near = _NEAR * case.typical_flow
 
     def _pump(self, index: int, last: int, wanted_more: bool) -> Iterator[str]:
@@ -53,7 +56,8 @@ class Breaches:
         if number is None:
             return np.zeros(case.steps, dtype=bool)
         drawn = self._schedule.peak[:, case.members(number)].sum(axis=1)
-        return self._curves.shared[:, index] & (drawn >= case.supplies[number].limit * 0.999)
+        full = drawn >= case.supplies[number].limit * 0.999
+        return np.asarray(self._curves.shared[:, index] & full)
 
     def _pumps(self, tank: int, last: int, short: bool) -> list[str]:
         """The links at the tank, and those further up where these were free to help."""
@@ -82,6 +86,12 @@ class Breaches:
             bound = (tank.low if short else tank.high)[limit.step]
             text = f"{tank.name} {side.format(size)} of {bound:g} m³ at {when}."
         pumps = self._pumps(limit.item, limit.step, short)
+        floor = max(tank.low[limit.step], tank.final * (limit.step == case.steps - 1))
+        swing, room = 2 * self._swing[limit.step, limit.item], tank.high[limit.step] - floor
+        if swing > room + self._near:
+            pumps = [
+                f"Uncertain demand needs {amount(swing)} m³ of room there; it has {amount(room)}"
+            ]
         if short and not (case.incidence[:, limit.item] > 0).any():
             pumps = [f"Nothing fills {tank.name}"]
         if margin := self._curves.tank_margin[limit.step, limit.item]:

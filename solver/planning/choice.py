@@ -21,6 +21,11 @@ def load_engine(name: str) -> Callable[[Program, Progress], Solution]:
     return solve
 
 
+def warm_up() -> None:
+    for name in _MODULES:
+        load_engine(name)
+
+
 def _candidates(program: Program, engine: str) -> list[str]:
     if engine not in ENGINES:
         raise ValueError(f"There is no engine '{engine}'. Use one of {', '.join(ENGINES)}.")

@@ -20,7 +20,7 @@ def _penalty(limit: Limit) -> tuple[float, float]:
     """The largest breach of each limit counts; a little on every step keeps the others clean."""
     if limit.kind == "supply":
         return 1.0, 10.0  # a supply gives only where nothing else can
-    return 1e-3, 1.0
+    return 1e-3, 0.99 if "volume" in limit.kind else 1.0  # in a tie, name the quota
 
 
 def _smallest_relaxation(case: Case, engine: str, progress: Progress) -> list[str]:
@@ -41,7 +41,9 @@ def largest_omega(case: Case, engine: str = "auto", progress: Progress = silent)
     """The largest Ω up to the case's own that has a plan, rounded down and tried."""
     model = Formulation(case, case_factors(case), quickest_recovery(case, engine, progress))
     try:
-        stretch = run_engines(model.program.least_stretch(), engine, progress, lambda s: s.objective)
+        stretch = run_engines(
+            model.program.least_stretch(), engine, progress, lambda s: s.objective
+        )
     except InfeasibleError:
         return None
     for caution in (0.9995, 0.98, 0.9):
@@ -66,7 +68,9 @@ def _ways_out(case: Case, reasons: list[str], engine: str, progress: Progress) -
     else:
         reasons.append(f"The forecast alone can be met. The largest Ω with a plan is {omega:g}.")
     adjustable = case.settings.method == "static"
-    if adjustable and (adjustable := _has_plan(changed(case, method="adjustable"), engine, progress)):
+    if adjustable and (
+        adjustable := _has_plan(changed(case, method="adjustable"), engine, progress)
+    ):
         reasons.append("The adjustable method has a plan with these same settings.")
     return Explanation(tuple(reasons), omega, adjustable)
 

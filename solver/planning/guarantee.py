@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.case.text import amount, counted
-from solver.planning.rule import Rule
+from solver.planning.rule import Rule, known_readings
 from solver.uncertainty.factors import protects
 
 
@@ -54,3 +54,15 @@ def recovery_notes(rule: Rule) -> list[str]:
             f"The plan brings it back as fast as it can, by {back}."
         )
     return notes
+
+
+def gain_sentence(rule: Rule, step: int, link: int, read: int, zone: int) -> str:
+    case, change = rule.case, 10 * float(rule.gain[step, link, read, zone])
+    name, times = case.links[link].name, case.timeline.labels
+    if not known_readings(case)[step, link, read]:
+        return f"{name} at {times[step]} cannot use the reading of {times[read]}."
+    cause = f"10 m³/h more in {case.zone_names[zone]} at {times[read]}"
+    if abs(change) < 0.005:
+        return f"{cause} does not change {name} at {times[step]}."
+    verb = "raises" if change > 0 else "lowers"
+    return f"{cause} {verb} {name} by {amount(abs(change))} m³/h at {times[step]}."

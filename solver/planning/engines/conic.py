@@ -16,6 +16,10 @@ from solver.uncertainty.factors import radius
 
 # faer factorises large programs about three times as fast as the default; qdldl wins on small.
 _FAER_FROM = 3000  # unknowns
+_FORGIVING = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-7) | {
+    "static_regularization_constant": 1e-7,
+    "warm_start": False,
+}
 
 
 def _counting(lengths: Ints) -> Ints:
@@ -70,14 +74,18 @@ def _cones(
     return entries, starts, constraints
 
 
-def _run(problem: Any, **options: object) -> None:
-    try:
-        with warnings.catch_warnings():
-            # An inaccurate answer is judged by the independent check, like any other.
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(**options)
-    except cp.SolverError as error:
-        raise SolverError("Clarabel ran into numerical trouble.") from error
+def _run(problem: Any, method: str) -> None:
+    # Degenerate programs, such as relaxations, can stall short of the default accuracy.
+    for options in ({}, _FORGIVING):
+        try:
+            with warnings.catch_warnings():
+                # An inaccurate answer is judged by the independent check, like any other.
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                problem.solve(solver=cp.CLARABEL, direct_solve_method=method, **options)
+            break
+        except cp.SolverError as error:
+            if options:
+                raise SolverError("Clarabel ran into numerical trouble.") from error
     if problem.status == cp.INFEASIBLE:
         raise InfeasibleError
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
@@ -98,7 +106,7 @@ def solve(program: Program, progress: Progress) -> Solution:
         constraints += cones
     problem = cp.Problem(cp.Minimize(program.cost @ x), constraints)
     method = "faer" if program.width.sum() > _FAER_FROM else "qdldl"
-    _run(problem, solver=cp.CLARABEL, direct_solve_method=method)
+    _run(problem, method)
 
     response = np.zeros((len(program.own), program.loading.shape[1]))
     if len(program.cones):

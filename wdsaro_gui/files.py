@@ -1,0 +1,219 @@
+"""The File menu's work: new, open, import, save and export, without ever losing an edit."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QWidget
+
+from solver.case.draft import new_draft
+from solver.case.problems import InputError, errors
+from solver.case.text import counted
+from solver.files.bundled import template
+from solver.files.case_reader import Imported, import_sheet, read_draft, read_sheet
+from solver.files.case_writer import write_case_workbook
+from solver.files.disk import write_bytes
+from solver.files.document import SUFFIX, save_document
+from solver.files.grid import Sheet
+from wdsaro_gui import dialogs, tasks
+from wdsaro_gui.document import Document
+from wdsaro_gui.jobs import Job, Jobs
+from wdsaro_gui.preferences import Preferences
+from wdsaro_gui.recovery import Recovery
+from wdsaro_gui.widgets.banner import Banner
+
+_READ_AT_ONCE = 40_000  # bytes; anything larger goes to a worker, where it can be cancelled
+_TEXT = (".csv", ".tsv", ".txt")
+
+
+class CaseFiles(QObject):
+    done = Signal(str)  # a line for the status bar
+
+    def __init__(self, window: QWidget, document: Document, jobs: Jobs, banner: Banner) -> None:
+        super().__init__(window)
+        self._window, self._document, self._jobs, self._banner = window, document, jobs, banner
+        self.recovery = Recovery(document)
+        self.recovery.failed.connect(banner.fail)
+
+    def _read(
+        self, path: Path, then: Callable[[Any], None], read: Callable[..., object], *more: object
+    ) -> None:
+        self._banner.clear()
+        self._jobs.cancel("read")
+        try:
+            if path.is_file() and path.stat().st_size > _READ_AT_ONCE:
+                arguments = (read, path, *more)
+                self._jobs.start(
+                    Job(
+                        "read",
+                        f"Reading {path.name}",
+                        tasks.call,
+                        arguments,
+                        then,
+                        self._banner.fail,
+                    )
+                )
+            else:
+                then(read(path, *more))
+        except InputError as error:
+            self._banner.fail(error)
+
+    def may_discard(self) -> bool:
+        """Whether the open case may go: it is saved, or the user says so."""
+        dialogs.finish_typing()
+        if not self._document.unsaved:
+            return True
+        text = f"{self._document.name} has changes that are not saved."
+        choice = dialogs.decide(self._window, "Unsaved changes", text, ["Save", "Discard"])
+        return choice == "Discard" or (choice == "Save" and self.save())
+
+    def new(self) -> None:
+        if self.may_discard():
+            self._banner.clear()
+            self._document.open(new_draft())
+
+    def open_example(self, name: str) -> None:
+        self._read(template(name), partial(self._opened, None), read_draft)
+
+    def ask_open(self) -> None:
+        if path := dialogs.ask_open(self._window, "Open", dialogs.CASES):
+            self.open(path)
+
+    def open(self, path: Path) -> None:
+        self._read(path, partial(self._opened, path), read_draft)
+
+    def _opened(self, path: Path | None, imported: Imported) -> None:
+        if self.may_discard():
+            # A workbook is only ever read: Save then asks for a document of the app's own.
+            self._document.open(imported.draft, path if path and not imported.tables else None)
+            if path:
+                Preferences().remember(path)
+                self._tell_problems(path, imported)
+
+    def _tell_problems(self, path: Path, imported: Imported) -> None:
+        found = [p for p in errors(imported.check()[1]) if p.table in imported.tables]
+        lines = [str(problem) for problem in (*found, *imported.notes)]
+        if found:
+            heading = f"{path.name} has {counted(len(found), 'error')}; the cells are marked."
+            self._banner.say("error", "\n".join([heading, *lines]))
+        elif lines:
+            self._banner.say("warning", "\n".join(lines))
+        self.done.emit(f"Read {path.name}")
+
+    def ask_import(self, table: str | None, whole: bool = True) -> None:
+        """A workbook replaces the whole case, unless `whole` is off; CSV replaces the table."""
+        title = "Import a case workbook, or one table from CSV" if whole else f"Import {table}"
+        if path := dialogs.ask_open(self._window, title, dialogs.TABLES):
+            self.import_file(path, table, whole)
+
+    def take_dropped(self, path: Path, table: str | None) -> None:
+        if path.suffix.lower() in _TEXT:
+            self.import_file(path, table)
+        else:
+            self.open(path)
+
+    def import_file(self, path: Path, table: str | None, whole: bool = True) -> None:
+        dialogs.finish_typing()
+        if whole and path.suffix.lower() not in _TEXT:
+            opening = self._imported if self._document.is_open else self._opened
+            self._read(path, partial(opening, path), read_draft)
+        elif table is None:
+            text = f"{path.name} holds one table. Show the table that it is for, then import it."
+            self._banner.say("warning", text)
+        else:
+            then = partial(self._imported_sheet, path, table)
+            self._read(path, then, read_sheet, table, self._document.draft)
+
+    def _imported_sheet(self, path: Path, table: str, sheet: Sheet) -> None:
+        try:
+            self._imported(path, import_sheet(self._document.draft, sheet, table))
+        except InputError as error:
+            self._banner.fail(error)
+
+    def _imported(self, path: Path, imported: Imported) -> None:
+        self._document.edit(f"import {path.name}", imported.draft)
+        self._tell_problems(path, imported)
+
+    def _write(self, path: Path | None, write: Callable[[Path], None]) -> bool:
+        if path is None:
+            return False
+        try:
+            write(path)
+        except InputError as error:
+            self._banner.fail(error)
+            return False
+        self._written(path)
+        return True
+
+    def _written(self, path: Path) -> None:
+        self._banner.clear()
+        self.done.emit(f"Saved {path}")
+
+    def save(self) -> bool:
+        return self._save(self._document.path) if self._document.path else self.save_as()
+
+    def save_as(self) -> bool:
+        dialogs.finish_typing()
+        return self._save(dialogs.ask_save(self._window, "Save as", self._document.name, SUFFIX))
+
+    def _save(self, path: Path | None) -> bool:
+        dialogs.finish_typing()
+        if path is None or not self._write(path, partial(save_document, self._document.draft)):
+            return False
+        self._document.mark_saved(path)
+        Preferences().remember(path)
+        return True
+
+    def save_template(self) -> None:
+        path = dialogs.ask_save(self._window, "Save the blank template", "My network", ".xlsx")
+        self._write(path, partial(write_bytes, data=template("blank").read_bytes()))
+
+    def export_case(self) -> None:
+        dialogs.finish_typing()
+        path = dialogs.ask_save(self._window, "Export case workbook", self._document.name, ".xlsx")
+        self._write(path, partial(write_case_workbook, self._document.draft))
+
+    def export_rule(self) -> None:
+        dialogs.finish_typing()
+        result = self._document.current_result
+        name = f"{self._document.name} rule"
+        if result and (path := dialogs.ask_save(self._window, "Export rule", name, ".xlsx")):
+            self.export(tasks.export_rule, result, path)
+
+    def export(self, task: Callable[..., Path], content: object, path: Path) -> None:
+        """Write a workbook in the background."""
+        job = Job(
+            f"export {path}",
+            f"Writing {path.name}",
+            task,
+            (content, path),
+            self._written,
+            self._banner.fail,
+        )
+        self._jobs.start(job)
+
+    def offer_recovery(self) -> None:
+        for path in self.recovery.abandoned()[:1]:
+            when = datetime.fromtimestamp(path.stat().st_mtime)
+            text = f"The app was not closed properly. Your edits of {when:%d %b, %H:%M} were kept."
+            actions = [
+                ("Restore", partial(self._restore, path)),
+                ("Discard", partial(self._drop, path)),
+            ]
+            self._banner.say("warning", text, actions)
+
+    def _restore(self, path: Path) -> None:
+        self._read(path, partial(self._restored, path), read_draft)
+
+    def _restored(self, path: Path, imported: Imported) -> None:
+        if self.may_discard():
+            self._document.open(imported.draft, unsaved=True)
+            self._drop(path)
+
+    def _drop(self, path: Path) -> None:
+        path.unlink(missing_ok=True)
+        self._banner.clear()
+        self.offer_recovery()

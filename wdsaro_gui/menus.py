@@ -1,0 +1,128 @@
+"""The menu bar and the toolbar."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, QSize, Qt
+from PySide6.QtGui import QAction, QActionGroup, QKeySequence
+from PySide6.QtWidgets import QMenu
+
+from wdsaro_gui import theme
+from wdsaro_gui.preferences import Preferences
+from wdsaro_gui.widgets.basics import caption
+
+if TYPE_CHECKING:
+    from wdsaro_gui.window import MainWindow
+
+_Key = QKeySequence.StandardKey
+
+
+class Menus(QObject):
+    def __init__(self, window: "MainWindow") -> None:
+        super().__init__(window)
+        self._window, files, bar = window, window.files, window.menuBar()
+        self._icons: dict[QAction, str] = {}
+        file, edit, plan, view = (bar.addMenu(t) for t in ("&File", "&Edit", "&Plan", "&View"))
+        self._add(file, "&New", files.new, _Key.New)
+        self.open = self._add(file, "&Open…", files.ask_open, _Key.Open, "open")
+        self._recent = file.addMenu("Open &recent")
+        self._recent.aboutToShow.connect(self._list_recent)
+        self._recent.triggered.connect(self._open_recent)
+        self._add(file, "&Examples and templates", window.show_start)
+        file.addSeparator()
+        self.save = self._add(file, "&Save", files.save, _Key.Save, "save")
+        self.save_as = self._add(file, "Save &as…", files.save_as, "Ctrl+Shift+S")
+        file.addSeparator()
+        self.import_ = self._add(file, "&Import…", window.import_case, "Ctrl+I", "import")
+        self.import_table = self._add(file, "Import this &table…", window.import_table)
+        self.export_case = self._add(file, "Export case &workbook…", files.export_case)
+        file.addSeparator()
+        self._add(file, "E&xit", window.close, "Ctrl+Q")
+        self.undo = self._add(edit, "&Undo", window.undo, _Key.Undo, "undo")
+        self.redo = self._add(edit, "&Redo", window.redo, _Key.Redo, "redo")
+        self.solve = self._add(plan, "&Solve", window.solve, "F5", "solve")
+        self.cancel = self._add(plan, "&Cancel", window.job_status.cancel_newest, "Shift+F5")
+        self.export_rule = self._add(plan, "&Export rule…", files.export_rule, "Ctrl+E", "export")
+        self._add_view(view)
+
+        toolbar = window.addToolBar("Main")
+        toolbar.setObjectName("toolbar")
+        toolbar.setMovable(False)
+        toolbar.toggleViewAction().setVisible(False)
+        toolbar.setIconSize(QSize(18, 18))
+        toolbar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        for group in ([self.open, self.save, self.import_], [self.undo, self.redo]):
+            toolbar.addActions(group)
+            toolbar.addSeparator()
+        toolbar.addActions([self.solve, self.export_rule])
+        self.solve.setIconText("Solve (F5)")
+
+    def _add(
+        self,
+        menu: QMenu,
+        text: str,
+        action: Callable[[], object],
+        keys: _Key | str = "",
+        icon: str = "",
+    ) -> QAction:
+        entry = menu.addAction(text)
+        entry.setShortcut(QKeySequence(keys))
+        entry.setIconText(text.replace("&", "").rstrip("…"))
+        entry.triggered.connect(action)
+        if icon:
+            self._icons[entry] = icon
+        return entry
+
+    def _add_view(self, view: QMenu) -> None:
+        pages, themes = QActionGroup(self), QActionGroup(self)
+        for number, page in enumerate(self._window.pages):
+            entry = view.addAction(page.title)
+            entry.setShortcut(f"Ctrl+{number + 1}")
+            pages.addAction(entry).setData(number)
+        view.addSeparator()
+        for choice in theme.CHOICES:
+            entry = view.addAction(f"{choice} theme")
+            entry.setCheckable(True)
+            entry.setChecked(choice == Preferences().text("theme", theme.CHOICES[0]))
+            themes.addAction(entry).setData(choice)
+        pages.triggered.connect(self._choose_page)
+        themes.triggered.connect(self._choose_theme)
+
+    def _choose_page(self, action: QAction) -> None:
+        self._window.show_page(self._window.pages[action.data()])
+
+    def _choose_theme(self, action: QAction) -> None:
+        Preferences().setValue("theme", action.data())
+        self._window.restyle()
+
+    def _list_recent(self) -> None:
+        self._recent.clear()
+        for path in Preferences().recent:
+            self._recent.addAction(caption(str(path))).setData(str(path))
+        if self._recent.isEmpty():
+            self._recent.addAction("None yet").setEnabled(False)
+
+    def _open_recent(self, action: QAction) -> None:
+        self._window.files.open(Path(action.data()))
+
+    def restyle(self) -> None:
+        for action, name in self._icons.items():
+            action.setIcon(theme.icon(name))
+
+    def refresh(self) -> None:
+        window, document = self._window, self._window.document
+        for action in (self.save, self.save_as, self.export_case, self.solve):
+            action.setEnabled(document.is_open)
+        self.import_table.setEnabled(window.page.table_in_view() is not None)
+        self.cancel.setEnabled(bool(window.jobs.running))
+        self.export_rule.setEnabled(document.current_result is not None)
+        self.export_rule.setToolTip(
+            "Export rule" if document.current_result else "Solve the case first"
+        )
+        for action, verb, possible, text in (
+            (self.undo, "&Undo", document.undo.canUndo(), document.undo.undoText()),
+            (self.redo, "&Redo", document.undo.canRedo(), document.undo.redoText()),
+        ):
+            action.setEnabled(possible)
+            action.setText(f"{verb} {caption(text)}".strip())

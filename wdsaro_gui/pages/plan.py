@@ -1,0 +1,236 @@
+"""Settings on the left; the plan's costs, reliability, tanks, pumps and rule on the right."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QStackedWidget, QTabWidget
+
+from solver.case import schema
+from solver.case.problems import Problem
+from solver.case.text import counted, money, percent
+from solver.planning.guarantee import guarantee, recovery_notes, settings_summary
+from solver.planning.outcomes import InfeasibleError
+from solver.studies.appraisal import Appraisal
+from wdsaro_gui import dialogs, tasks
+from wdsaro_gui.document import Document
+from wdsaro_gui.jobs import Job, Jobs
+from wdsaro_gui.pages.page import Page
+from wdsaro_gui.widgets.banner import Action, Banner
+from wdsaro_gui.widgets.basics import button, column, label, panel, row, scrolling, tooltip
+from wdsaro_gui.widgets.day_charts import ChartGrid, DayChart
+from wdsaro_gui.widgets.rule_view import RuleView
+from wdsaro_gui.widgets.settings_form import SettingsForm
+
+SOLVE = "solve"
+_DAY = {name: schema.SETTING_COLUMNS[name].header() for name in ("Name", "Currency", "Date")}
+_DAY |= {"Time zone": "Time zone", "Start": "Start", "Step": "Step (min)", "Steps": "Steps"}
+_METHOD = {
+    "Method": "Method",
+    "Uncertainty set": "Uncertainty set",
+    "Omega": "Safety factor (Ω)",
+    "Demand uncertainty": "Uncertainty (%)",
+    "Hourly correlation": "Hourly correlation",
+    "Zone correlation": "Zone correlation",
+    "Data delay": "Data delay (steps)",
+    "Objective": "Minimise",
+}
+_KEYS = (
+    "Line: planned   Band: envelope over the set   Dashed: limits   ◀ Final volume   "
+    "Grey: expensive hours",
+    "Line: planned flow   Band: its reach over the set   Dashed: capacity   Grey: expensive hours",
+    "",
+)
+_UNRELIABLE = 0.9
+
+
+class Figure(QFrame):
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self.value, self.note = label(role="figure"), label(role="muted", wrap=True)
+        self.value.setAccessibleName(title)
+        self.setLayout(
+            column(label(title, "muted"), self.value, self.note, None, margin=7, spacing=0)
+        )
+
+    def set(self, value: str, note: str) -> None:
+        self.value.setText(value)
+        self.note.setText(note)
+
+
+class PlanPage(Page):
+    title = "Plan"
+    tables = (schema.SETTINGS,)
+
+    def __init__(self, document: Document, jobs: Jobs) -> None:
+        super().__init__()
+        self._document, self._jobs, self._solving = document, jobs, document.draft
+        self._drawn: dict[int, Appraisal] = {}
+        self.forms = [SettingsForm(document, titles) for titles in (_METHOD, _DAY)]
+        self.solve_button = button("Solve", self.solve, "primary")
+        self.banner = Banner(closable=False, most_height=240)
+        titles = (
+            "Expected cost",
+            "Worst-case cost",
+            "Premium for robustness",
+            "Days within limits",
+        )
+        self.expected, self.worst, self.premium, self.reliability = map(Figure, titles)
+        self.tanks, self.pumps, self.prices = (
+            ChartGrid(least_height=125),
+            ChartGrid(250, 140),
+            DayChart(),
+        )
+        self.prices.setFixedHeight(125)
+        self.rule, self.tabs, self._key = RuleView(), QTabWidget(), label(role="muted")
+        pumps = panel(column(self.prices, (self.pumps, 1), spacing=6))
+        for title, view in (("Tanks", self.tanks), ("Pumps", pumps), ("Rule", self.rule)):
+            self.tabs.addTab(panel(column(view, margin=0)), title)
+            self.tabs.widget(self.tabs.count() - 1).setContentsMargins(0, 6, 0, 0)  # type: ignore[union-attr]
+        self.tabs.currentChanged.connect(self.refresh)
+        self.summary = label(role="muted")
+        self.tabs.setCornerWidget(self.summary)
+        figures = row(
+            *((f, 1) for f in (self.expected, self.worst, self.premium, self.reliability))
+        )
+        self.results = panel(column(figures, (self.tabs, 1), self._key, spacing=4))
+        self._nothing = label(role="muted", wrap=True)
+        self._nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._stack = QStackedWidget()
+        self._stack.addWidget(self._nothing)
+        self._stack.addWidget(self.results)
+        self.setLayout(
+            row(self._settings(), (column(self.banner, (self._stack, 1)), 1), margin=10, spacing=12)
+        )
+        document.changed.connect(self.refresh)
+        document.outcome_changed.connect(self.refresh)
+        document.replaced.connect(self._forget)
+        jobs.changed.connect(self.refresh)
+
+    def _settings(self) -> QFrame:
+        method, day = self.forms
+        groups = column(
+            label("Planning", "heading"), method, label("The day", "heading"), day, None
+        )
+        side = panel(column((scrolling(panel(groups)), 1), self.solve_button))
+        side.setFixedWidth(max(form.sizeHint().width() for form in self.forms) + 16)
+        return side
+
+    def _forget(self) -> None:
+        self._jobs.cancel(SOLVE)
+
+    def solve(self) -> None:
+        dialogs.finish_typing()
+        case = self._document.checked.case
+        if case is not None:
+            self._solving = case.draft
+            self._jobs.start(Job(SOLVE, "Solving", tasks.solve, (case,), self._ended, self._ended))
+
+    def _ended(self, outcome: Appraisal | Exception) -> None:
+        self._document.set_outcome(self._solving, outcome)
+
+    def _apply_omega(self) -> None:
+        if isinstance(outcome := self._document.outcome, InfeasibleError):
+            self._document.set_settings({"Omega": outcome.explanation.largest_omega})
+            self.solve()
+
+    def _use_adjustable(self) -> None:
+        self._document.set_settings({"Method": "adjustable"})
+        self.solve()
+
+    def _show_first_error(self) -> None:
+        self.problem_chosen.emit(self._document.errors[0])
+
+    def _draw_banner(self) -> None:
+        document, outcome = self._document, self._document.outcome
+        if errors := document.errors:
+            text = f"Solving waits for {counted(len(errors), 'error')} to be mended. {errors[0]}"
+            old = " The results below are out of date." * isinstance(outcome, Appraisal)
+            self.banner.say("error", text + old, [("Show", self._show_first_error)])
+        elif self._jobs.is_running(SOLVE):
+            old = " The results below are from before." * isinstance(outcome, Appraisal)
+            self.banner.say("info", f"Solving…{old}")
+        elif document.stale:
+            text = "Out of date: the case has changed since it was solved."
+            self.banner.say("warning", text, [("Solve", self.solve)])
+        elif isinstance(outcome, InfeasibleError):
+            actions: list[Action] = []
+            if outcome.explanation.adjustable_works:
+                actions.append(("Use adjustable", self._use_adjustable))
+            if omega := outcome.explanation.largest_omega:
+                actions.append((f"Use Ω = {omega:g}", self._apply_omega))
+            self.banner.say("error", str(outcome), actions)
+        elif isinstance(outcome, Exception):
+            self.banner.fail(outcome)
+        elif outcome and (notes := self._cautions(outcome)):
+            self.banner.say("warning", "\n".join(notes))
+        else:
+            self.banner.clear()
+
+    def _cautions(self, result: Appraisal) -> list[str]:
+        notes = recovery_notes(result.rule)
+        if result.within_limits < _UNRELIABLE:
+            trusting = result.rule.case.settings.method == "deterministic"
+            advice = "use the adjustable method" if trusting else "raise the safety factor Ω"
+            notes.append(
+                f"A tank leaves its limits on many simulated days. For operation, {advice}."
+            )
+        return notes
+
+    def _draw_figures(self, result: Appraisal) -> None:
+        rule, case, base = result.rule, result.rule.case, result.deterministic_cost
+        self.expected.set(
+            money(rule.expected_cost, case.currency),
+            f"{case.steps * case.timeline.hours:g} h from {case.timeline.labels[0]}",
+        )
+        self.worst.set(money(rule.worst_cost, case.currency), "over the uncertainty set")
+        if base is None or result.premium is None:
+            self.premium.set("–", "there is no deterministic plan")
+        else:
+            share = f"{result.premium / base:+.1%} on" if base > 0 else "over"
+            self.premium.set(
+                money(result.premium, case.currency), f"{share} the deterministic plan"
+            )
+        met = f"final volumes met on {percent(result.final_met)}"
+        self.reliability.set(percent(result.within_limits), met)
+        words = [f"Of {result.days:,} simulated days.", *guarantee(case)]
+        self.reliability.setToolTip(tooltip("\n".join(words)))
+        self.summary.setText(
+            f"{settings_summary(case)}. Checked; {rule.seconds:.1f} s, {rule.engine}."
+        )
+
+    def _draw_tab(self, result: Appraisal) -> None:
+        rule, case, tab = result.rule, result.rule.case, self.tabs.currentIndex()
+        self._key.setText(_KEYS[tab])
+        self._key.setVisible(bool(_KEYS[tab]))
+        if self._drawn.get(tab) is result:
+            return
+        self._drawn[tab] = result
+        if tab == 0:
+            for index, chart in enumerate(self.tanks.take(len(case.tanks))):
+                chart.show_tank(case, index, rule.volumes)
+        elif tab == 1:
+            prices = dict(zip(case.tariffs, case.prices.T, strict=True))
+            self.prices.show_lines("Price", case.timeline, f"{case.currency}/kWh", prices)
+            for index, chart in enumerate(self.pumps.take(len(case.links))):
+                chart.show_link(case, index, rule.flows, rule.ranges[1][:, index])
+        else:
+            self.rule.show_rule(rule)
+
+    def restyle(self) -> None:
+        self._drawn.clear()
+        self.refresh()
+
+    def draw(self) -> None:
+        outcome, solving = self._document.outcome, self._jobs.is_running(SOLVE)
+        self.solve_button.setEnabled(not self._document.errors and not solving)
+        self._draw_banner()
+        self._stack.setCurrentIndex(isinstance(outcome, Appraisal))
+        if isinstance(outcome, Appraisal):
+            self._draw_figures(outcome)
+            self._draw_tab(outcome)
+        else:
+            waiting = "" if solving else "Press Solve (F5) to plan the day."
+            self._nothing.setText("There is no rule to show." if outcome else waiting)
+
+    def reveal(self, problem: Problem) -> None:
+        name = list(schema.SETTING_COLUMNS)[problem.row or 0]
+        next(form for form in self.forms if name in form.fields).fields[name].setFocus()

@@ -1,0 +1,47 @@
+"""A page of tables beside a picture of them, with the list of problems."""
+
+from PySide6.QtGui import QIcon
+from PySide6.QtWidgets import QTabWidget, QWidget
+
+from solver.case.problems import Problem
+from wdsaro_gui import theme
+from wdsaro_gui.document import Document
+from wdsaro_gui.pages.page import Page
+from wdsaro_gui.widgets.basics import column, panel, row, splitter
+from wdsaro_gui.widgets.problem_list import ProblemList
+from wdsaro_gui.widgets.table_editor import TableEditor
+
+
+class TablesPage(Page):
+    def __init__(
+        self, document: Document, tables: dict[str, str], picture: QWidget, share: int
+    ) -> None:
+        """`tables` maps each table to its tab's title; `share` is their width in percent."""
+        super().__init__()
+        self.document, self.tabs, self.problems = document, QTabWidget(), ProblemList()
+        self.editors = {name: TableEditor(document, name) for name in tables}
+        for name, title in tables.items():
+            self.tabs.addTab(self.editors[name], title)
+        self.tables = tuple(tables)
+        self.problems.chosen.connect(self.problem_chosen)
+        self.side = column((picture, 1), self.problems)
+        parts = splitter(self.title, (self.tabs, share), (panel(self.side), 100 - share))
+        self.setLayout(row(parts, margin=10))
+        document.changed.connect(self.refresh)
+
+    def draw(self) -> None:
+        self.problems.show_problems(self.document.checked.problems)
+        broken = {problem.table for problem in self.document.errors}
+        for index, name in enumerate(self.editors):
+            marked = theme.icon("error", theme.colours().error) if name in broken else QIcon()
+            self.tabs.setTabIcon(index, marked)
+
+    def reveal(self, problem: Problem) -> None:
+        editor = self.editors.get(problem.table)
+        if editor is not None:
+            self.tabs.setCurrentWidget(editor)
+            editor.reveal(problem)
+
+    def table_in_view(self) -> str | None:
+        editor = self.tabs.currentWidget()
+        return editor.name if isinstance(editor, TableEditor) else None

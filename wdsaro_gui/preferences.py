@@ -1,0 +1,27 @@
+"""What the window remembers between runs. Losing it loses no work."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QSettings
+
+from solver.files.folders import data_folder
+
+VERSION = 1
+_MOST_RECENT = 8
+
+
+class Preferences(QSettings):
+    def __init__(self) -> None:
+        super().__init__(str(data_folder() / "preferences.ini"), QSettings.Format.IniFormat)
+        self.setValue("version", VERSION)
+
+    def text(self, key: str, default: str = "") -> str:
+        return str(self.value(key, default))
+
+    @property
+    def recent(self) -> list[Path]:
+        return [Path(name) for name in self.text("recent").splitlines()]
+
+    def remember(self, path: Path) -> None:
+        paths = [path.resolve(), *(each for each in self.recent if each != path.resolve())]
+        self.setValue("recent", "\n".join(map(str, paths[:_MOST_RECENT])))

@@ -1,0 +1,177 @@
+"""The frame: a rail of pages, the message banner and the status bar."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QSize, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
+from PySide6.QtWidgets import QListWidget, QMainWindow, QStackedWidget
+
+from solver.case.problems import Problem
+from wdsaro_gui import dialogs, theme
+from wdsaro_gui.document import Document
+from wdsaro_gui.files import CaseFiles
+from wdsaro_gui.jobs import Jobs
+from wdsaro_gui.menus import Menus
+from wdsaro_gui.pages.demand import DemandPage
+from wdsaro_gui.pages.network import NetworkPage
+from wdsaro_gui.pages.page import Page
+from wdsaro_gui.pages.plan import PlanPage
+from wdsaro_gui.pages.start import StartPage
+from wdsaro_gui.pages.tariffs import TariffsPage
+from wdsaro_gui.preferences import Preferences
+from wdsaro_gui.widgets.banner import Banner
+from wdsaro_gui.widgets.basics import column, panel, row
+from wdsaro_gui.widgets.job_status import JobStatus
+
+_MESSAGE_MS = 8000
+
+
+class MainWindow(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        theme.apply(Preferences().text("theme"))
+        self.document, self.jobs, self.banner = Document(self), Jobs(self), Banner()
+        self.banner.setObjectName("messages")
+        self.files = CaseFiles(self, self.document, self.jobs, self.banner)
+        self.start = StartPage(self.files)
+        self.network = NetworkPage(self.document)
+        self.demand = DemandPage(self.document)
+        self.tariffs = TariffsPage(self.document)
+        self.plan = PlanPage(self.document, self.jobs)
+        self.pages: list[Page] = [self.network, self.demand, self.tariffs, self.plan]
+        self.page: Page = self.start
+        self.job_status = JobStatus(self.jobs)
+        self._lay_out()
+        self.menus = Menus(self)
+        self._connect()
+        self.restyle()
+        self._refresh()
+
+    def _lay_out(self) -> None:
+        self.rail, self._stack = QListWidget(), QStackedWidget()
+        self.rail.setObjectName("rail")
+        self.rail.setAccessibleName("Pages")
+        self.rail.setIconSize(QSize(20, 20))
+        self.rail.setFixedWidth(self.fontMetrics().horizontalAdvance("Network") + 56)
+        self.rail.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.rail.addItems([page.title for page in self.pages])
+        for page in (self.start, *self.pages):
+            self._stack.addWidget(page)
+        content = column(self.banner, (self._stack, 1), spacing=0)
+        self.setCentralWidget(panel(row(self.rail, (content, 1), spacing=0)))
+        self.statusBar().addPermanentWidget(self.job_status)
+        self.statusBar().setFixedHeight(self.job_status.sizeHint().height() + 6)
+        self.setAcceptDrops(True)
+        self.resize(QSize(1500, 900).boundedTo(self.screen().availableSize()))
+
+    def _connect(self) -> None:
+        document = self.document
+        self.rail.currentRowChanged.connect(self._rail_moved)
+        for page in self.pages:
+            page.problem_chosen.connect(self.reveal)
+        document.replaced.connect(self._case_opened)
+        for signal in (
+            document.outcome_changed,
+            document.saved,
+            document.undo.indexChanged,
+            self.jobs.changed,
+        ):
+            signal.connect(self._refresh)
+        self.files.done.connect(self._tell)
+        self.jobs.cancelled.connect(self._cancelled)
+        QGuiApplication.styleHints().colorSchemeChanged.connect(self.restyle)
+
+    def begin(self, file: Path | None) -> None:
+        """What waits until the window is on screen."""
+        QTimer.singleShot(50, self.jobs.warm_up)
+        if file:
+            self.files.open(file)
+        self.files.offer_recovery()
+
+    def restyle(self) -> None:
+        theme.apply(Preferences().text("theme"))
+        self.setWindowIcon(theme.icon("app"))
+        self.menus.restyle()
+        for index, page in enumerate(self.pages):
+            self.rail.item(index).setIcon(theme.icon(page.title.lower()))
+        for page in (self.start, *self.pages):
+            page.restyle()
+
+    def _refresh(self) -> None:
+        document = self.document
+        file = f" ({document.path.name})" if document.path else ""
+        self.setWindowTitle(
+            f"{document.name}{file}[*] – WDS-ARO" if document.is_open else "WDS-ARO[*]"
+        )
+        self.setWindowModified(document.unsaved)
+        for index, page in enumerate(self.pages):
+            flags = self.rail.item(index).flags() | Qt.ItemFlag.ItemIsEnabled
+            usable = document.is_open or not page.needs_case
+            self.rail.item(index).setFlags(flags if usable else flags & ~Qt.ItemFlag.ItemIsEnabled)
+        self.menus.refresh()
+
+    def _tell(self, text: str) -> None:
+        self.statusBar().showMessage(text, _MESSAGE_MS)
+
+    def _cancelled(self) -> None:
+        self._tell("Cancelled")
+
+    def _case_opened(self) -> None:
+        self._refresh()
+        self.show_page(self.network if self.document.errors else self.plan)
+
+    def _rail_moved(self, index: int) -> None:
+        if index >= 0:
+            self.show_page(self.pages[index])
+
+    def show_page(self, page: Page) -> None:
+        if self.document.is_open or not page.needs_case:
+            self.page = page
+            self._stack.setCurrentWidget(page)
+            self.rail.setCurrentRow(self.pages.index(page) if page in self.pages else -1)
+            self.menus.refresh()
+
+    def show_start(self) -> None:
+        self.show_page(self.start)
+        self.start.refresh()
+
+    def reveal(self, problem: Problem) -> None:
+        page = next((page for page in self.pages if problem.table in page.tables), self.demand)
+        self.show_page(page)
+        page.reveal(problem)
+
+    def solve(self) -> None:
+        dialogs.finish_typing()
+        self.show_page(self.plan)
+        self.plan.solve()
+
+    def undo(self) -> None:
+        dialogs.finish_typing()
+        self._tell(f"Undone: {self.document.undo.undoText()}")
+        self.document.undo.undo()
+
+    def redo(self) -> None:
+        self._tell(f"Redone: {self.document.undo.redoText()}")
+        self.document.undo.redo()
+
+    def import_case(self) -> None:
+        self.files.ask_import(self.page.table_in_view())
+
+    def import_table(self) -> None:
+        self.files.ask_import(self.page.table_in_view(), whole=False)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        for url in event.mimeData().urls()[:1]:
+            self.files.take_dropped(Path(url.toLocalFile()), self.page.table_in_view())
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if not self.files.may_discard():
+            event.ignore()
+            return
+        self.files.recovery.close()
+        self.jobs.shut_down()
+        event.accept()
