@@ -1,16 +1,19 @@
 """The public Python API. These names keep working in every later release; nothing else need."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from solver.case.model import Case
-from solver.case.problems import InputError
+from solver.case.problems import InputError, refusal
 from solver.files import bundled
 from solver.files.case_reader import read_draft
 from solver.files.rule_reader import read_rule_workbook
 from solver.files.rule_writer import write_rule_workbook
+from solver.operation.answer import Setpoints, next_setpoints
 from solver.planning.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Rule
@@ -21,11 +24,13 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Rule",
+    "Setpoints",
     "SolverError",
     "example",
     "export_rule",
     "load_case",
     "load_rule",
+    "setpoints",
     "solve",
 ]
 
@@ -52,3 +57,15 @@ def export_rule(rule: Rule, path: str | os.PathLike[str]) -> None:
 
 def load_rule(path: str | os.PathLike[str]) -> Rule:
     return read_rule_workbook(Path(path))
+
+
+def setpoints(rule: Rule, readings: Sequence[Mapping[str, float | None]]) -> Setpoints:
+    """For the step after the readings so far: each is m³/h by zone, None where it is missing."""
+    zones = rule.case.zone_names
+    if len(readings) > rule.case.steps or any(set(row) != set(zones) for row in readings):
+        remedy = f"Give at most {rule.case.steps} steps, each with the zones {', '.join(zones)}."
+        raise refusal("readings", "They do not fit the rule.", remedy)
+    values = np.array([[row[zone] for zone in zones] for row in readings], dtype=float)
+    if (values < 0).any() or np.isinf(values).any():
+        raise refusal("readings", "One is negative or infinite.", "Use None for a missing one.")
+    return next_setpoints(rule, values.reshape(len(readings), len(zones)))

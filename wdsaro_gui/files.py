@@ -18,6 +18,7 @@ from solver.files.case_writer import write_case_workbook
 from solver.files.disk import write_bytes
 from solver.files.document import SUFFIX, save_document
 from solver.files.grid import Sheet
+from solver.files.rule_writer import write_rule_workbook
 from wdsaro_gui import dialogs, tasks
 from wdsaro_gui.document import Document
 from wdsaro_gui.jobs import Job, Jobs
@@ -31,6 +32,7 @@ _TEXT = (".csv", ".tsv", ".txt")
 
 class CaseFiles(QObject):
     done = Signal(str)  # a line for the status bar
+    rule_found = Signal(object)  # the path of an opened workbook that also holds a rule
 
     def __init__(self, window: QWidget, document: Document, jobs: Jobs, banner: Banner) -> None:
         super().__init__(window)
@@ -38,7 +40,7 @@ class CaseFiles(QObject):
         self.recovery = Recovery(document)
         self.recovery.failed.connect(banner.fail)
 
-    def _read(
+    def read(
         self, path: Path, then: Callable[[Any], None], read: Callable[..., object], *more: object
     ) -> None:
         self._banner.clear()
@@ -76,14 +78,14 @@ class CaseFiles(QObject):
             self._document.open(new_draft())
 
     def open_example(self, name: str) -> None:
-        self._read(template(name), partial(self._opened, None), read_draft)
+        self.read(template(name), partial(self._opened, None), read_draft)
 
     def ask_open(self) -> None:
         if path := dialogs.ask_open(self._window, "Open", dialogs.CASES):
             self.open(path)
 
     def open(self, path: Path) -> None:
-        self._read(path, partial(self._opened, path), read_draft)
+        self.read(path, partial(self._opened, path), read_draft)
 
     def _opened(self, path: Path | None, imported: Imported) -> None:
         if self.may_discard():
@@ -92,6 +94,8 @@ class CaseFiles(QObject):
             if path:
                 Preferences().remember(path)
                 self._tell_problems(path, imported)
+            if path and imported.has_rule:
+                self.rule_found.emit(path)
 
     def _tell_problems(self, path: Path, imported: Imported) -> None:
         found = [p for p in errors(imported.check()[1]) if p.table in imported.tables]
@@ -119,13 +123,13 @@ class CaseFiles(QObject):
         dialogs.finish_typing()
         if whole and path.suffix.lower() not in _TEXT:
             opening = self._imported if self._document.is_open else self._opened
-            self._read(path, partial(opening, path), read_draft)
+            self.read(path, partial(opening, path), read_draft)
         elif table is None:
             text = f"{path.name} holds one table. Show the table that it is for, then import it."
             self._banner.say("warning", text)
         else:
             then = partial(self._imported_sheet, path, table)
-            self._read(path, then, read_sheet, table, self._document.draft)
+            self.read(path, then, read_sheet, table, self._document.draft)
 
     def _imported_sheet(self, path: Path, table: str, sheet: Sheet) -> None:
         try:
@@ -181,15 +185,15 @@ class CaseFiles(QObject):
         result = self._document.current_result
         name = f"{self._document.name} rule"
         if result and (path := dialogs.ask_save(self._window, "Export rule", name, ".xlsx")):
-            self.export(tasks.export_rule, result, path)
+            self.export(write_rule_workbook, result, path)
 
-    def export(self, task: Callable[..., Path], content: object, path: Path) -> None:
+    def export(self, write: Callable[[Any, Path], None], content: object, path: Path) -> None:
         """Write a workbook in the background."""
         job = Job(
             f"export {path}",
             f"Writing {path.name}",
-            task,
-            (content, path),
+            tasks.export,
+            (write, content, path),
             self._written,
             self._banner.fail,
         )
@@ -206,7 +210,7 @@ class CaseFiles(QObject):
             self._banner.say("warning", text, actions)
 
     def _restore(self, path: Path) -> None:
-        self._read(path, partial(self._restored, path), read_draft)
+        self.read(path, partial(self._restored, path), read_draft)
 
     def _restored(self, path: Path, imported: Imported) -> None:
         if self.may_discard():

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from solver.case.model import Case
-from solver.files.rule_writer import write_rule_workbook
 from solver.planning.explain import plan
 from solver.studies.appraisal import Appraisal, appraise
 from wdsaro_gui.worker import Reporter
@@ -19,6 +19,8 @@ def solve(report: Reporter, case: Case) -> Appraisal:
     return appraise(plan(case, progress=report), report)
 
 
-def export_rule(report: Reporter, result: Appraisal, path: Path) -> Path:
-    write_rule_workbook(result, path)
+def export(
+    report: Reporter, write: Callable[[Any, Path], None], content: object, path: Path
+) -> Path:
+    write(content, path)
     return path

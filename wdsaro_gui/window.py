@@ -14,6 +14,7 @@ from wdsaro_gui.jobs import Jobs
 from wdsaro_gui.menus import Menus
 from wdsaro_gui.pages.demand import DemandPage
 from wdsaro_gui.pages.network import NetworkPage
+from wdsaro_gui.pages.operate import OperatePage
 from wdsaro_gui.pages.page import Page
 from wdsaro_gui.pages.plan import PlanPage
 from wdsaro_gui.pages.start import StartPage
@@ -38,7 +39,8 @@ class MainWindow(QMainWindow):
         self.demand = DemandPage(self.document)
         self.tariffs = TariffsPage(self.document)
         self.plan = PlanPage(self.document, self.jobs)
-        self.pages: list[Page] = [self.network, self.demand, self.tariffs, self.plan]
+        self.operate = OperatePage(self.document, self.jobs, self.files)
+        self.pages: list[Page] = [self.network, self.demand, self.tariffs, self.plan, self.operate]
         self.page: Page = self.start
         self.job_status = JobStatus(self.jobs)
         self._lay_out()
@@ -77,6 +79,8 @@ class MainWindow(QMainWindow):
             self.jobs.changed,
         ):
             signal.connect(self._refresh)
+        self.operate.attention.connect(self._call_operator)
+        self.files.rule_found.connect(self._rule_found)
         self.files.done.connect(self._tell)
         self.jobs.cancelled.connect(self._cancelled)
         QGuiApplication.styleHints().colorSchemeChanged.connect(self.restyle)
@@ -84,9 +88,11 @@ class MainWindow(QMainWindow):
     def begin(self, file: Path | None) -> None:
         """What waits until the window is on screen."""
         QTimer.singleShot(50, self.jobs.warm_up)
+        self.files.offer_recovery()
+        if self.operate.resume():
+            self.show_page(self.operate)
         if file:
             self.files.open(file)
-        self.files.offer_recovery()
 
     def restyle(self) -> None:
         theme.apply(Preferences().text("theme"))
@@ -112,6 +118,17 @@ class MainWindow(QMainWindow):
 
     def _tell(self, text: str) -> None:
         self.statusBar().showMessage(text, _MESSAGE_MS)
+
+    def _call_operator(self, due: bool) -> None:
+        item = self.rail.item(self.pages.index(self.operate))
+        item.setIcon(
+            theme.icon("warning", theme.colours().warning) if due else theme.icon("operate")
+        )
+        item.setToolTip("A reading is due" if due else "")
+
+    def _rule_found(self, path: Path) -> None:
+        self.show_page(self.operate)
+        self.operate.use_workbook(path)
 
     def _cancelled(self) -> None:
         self._tell("Cancelled")

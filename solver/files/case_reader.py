@@ -1,16 +1,16 @@
 """Reads a case from a workbook or a saved document, or one table of it from a file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from solver.case import schema, units
+from solver.case import schema, storage, units
 from solver.case.build import check_draft
 from solver.case.draft import Draft, empty_draft
 from solver.case.model import Case
 from solver.case.problems import InputError, Problem, errors, refusal
 from solver.case.text import closest, listed
-from solver.files import document
+from solver.files import document, rule_layout
 from solver.files.delimited import read_delimited
 from solver.files.disk import read_bytes
 from solver.files.grid import Sheet
@@ -36,6 +36,7 @@ class Imported:
     draft: Draft
     notes: tuple[Problem, ...] = ()  # warnings about how the file was read
     tables: Mapping[str, ReadTable] = field(default_factory=dict)
+    has_rule: bool = False  # the file is an exported rule workbook
 
     def check(self) -> tuple[Case | None, list[Problem]]:
         """The case if it is sound, and every problem with its place in the file."""
@@ -131,21 +132,25 @@ def _finish(draft: Draft, tables: dict[str, ReadTable], problems: list[Problem])
     return Imported(draft, tuple(problems), tables)
 
 
+def holds_rule(book: Workbook) -> bool:
+    return {rule_layout.RULE, rule_layout.DATA} <= set(book.sheets)
+
+
 def read_case_workbook(book: Workbook) -> Imported:
-    document.require_version(book.name, book.properties.get(FORMAT_PROPERTY, 1), FORMAT_VERSION)
+    storage.require_version(book.name, book.properties.get(FORMAT_PROPERTY, 1), FORMAT_VERSION)
     draft, tables = empty_draft(), {}
     for table in schema.TABLES:
         for title in _titles(book, table)[:1]:
             draft, tables[table] = _read_into(draft, book.sheet(title, schema.MOST_ROWS), table)
     _limits_units(tables)
-    return _finish(draft, tables, _sheet_problems(book))
+    return replace(_finish(draft, tables, _sheet_problems(book)), has_rule=holds_rule(book))
 
 
 def read_draft(path: Path) -> Imported:
     """A case workbook or a saved document. Raises InputError if its tables cannot be found."""
     data = read_bytes(path, MOST_BYTES)
     if document.is_document(path, data):
-        return Imported(document.from_json(path.name, data))
+        return Imported(storage.from_json(path.name, data))
     return read_case_workbook(open_workbook(path.name, data))
 
 

@@ -66,16 +66,21 @@ def typed_cells(column: Column, texts: Sequence[str], mark: str) -> list[Cell]:
     ]
 
 
+def block_sheet(block: list[list[str]], mark: str, counted_from: int = 0) -> Sheet:
+    """The user's decimal mark settles 1.250 and the like where the block itself shows that mark."""
+    sheet = Sheet.of("Pasted cells", enumerate(block, counted_from), schema.MOST_ROWS)
+    sheet.delimited = True
+    if decimal_mark(cell for row in block for cell in row) == mark:
+        sheet.decimal = mark
+    return sheet
+
+
 def paste(
     draft: Draft, name: str, block: list[list[str]], top: int, left: int, mark: str
 ) -> Imported:
     """The block with its corner at a cell. One with the table's header replaces the table."""
     if len(block) > 1 and left == 0 and is_header(block[0], schema.TABLES[name]):
-        sheet = Sheet.of("Pasted cells", enumerate(block), schema.MOST_ROWS)
-        sheet.delimited = True
-        if decimal_mark(cell for row in block for cell in row) == mark:
-            sheet.decimal = mark
-        return import_sheet(draft, sheet, name)
+        return import_sheet(draft, block_sheet(block, mark), name)
     extra = left + len(block[0]) - len(draft[name].columns)
     if extra > 0:
         cause = f"The block is {counted(extra, 'column')} too wide, so nothing was pasted."

@@ -38,6 +38,8 @@ def plan_report(result: Appraisal) -> Report:
         "deterministic_cost": result.deterministic_cost,
         "within_limits": result.within_limits,
         "final_met": result.final_met,
+        "starts": result.starts,
+        "margin_cost": result.margin_cost,
         "engine": rule.engine,
         "seconds": rule.seconds,
         "warnings": recovery_notes(rule),

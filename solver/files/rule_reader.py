@@ -7,10 +7,10 @@ import numpy as np
 from solver.case import schema
 from solver.case.arrays import Floats
 from solver.case.problems import refusal
+from solver.case.storage import require_version
 from solver.files import rule_layout as at
-from solver.files.case_reader import read_case_workbook
+from solver.files.case_reader import holds_rule, read_case_workbook
 from solver.files.disk import read_bytes
-from solver.files.document import require_version
 from solver.files.grid import Sheet
 from solver.files.workbooks import MOST_BYTES, MOST_UNZIPPED, Workbook, open_workbook
 from solver.planning.check import violations
@@ -63,10 +63,6 @@ def _read(book: Workbook) -> Rule:
         cause = f"The workbook was changed, and its rule no longer holds: {found[0]}."
         raise refusal(book.name, cause, _EXPORT_AGAIN)
     return rule
-
-
-def holds_rule(book: Workbook) -> bool:
-    return {at.RULE, at.DATA} <= set(book.sheets)
 
 
 def read_rule_workbook(path: Path) -> Rule:

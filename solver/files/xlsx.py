@@ -11,6 +11,7 @@ import xlsxwriter
 
 from solver.files.disk import write_bytes
 
+_WIDEST = 120  # characters
 _GRID = {"border": 1, "border_color": "#C8CCD2"}
 _STYLES: dict[str, dict[str, object]] = {
     "plain": {},
@@ -55,10 +56,12 @@ class Book:
         put_row(sheet, top, 0, header, self.style("header"))
         sheet.set_row(top, 32)
         for number, row in enumerate(rows, top + 1):
-            put_row(sheet, number, 0, row, self.style(num_format=number_format))
+            long = any(isinstance(value, str) and len(value) > _WIDEST for value in row)
+            style = self.style("wrap" if long else "plain", num_format=number_format)
+            put_row(sheet, number, 0, row, style)
             for index, value in enumerate(row):
                 if isinstance(value, str):
-                    widths[index] = max(widths[index], min(len(value) + 2, 110))
+                    widths[index] = max(widths[index], min(len(value) + 2, _WIDEST))
         for index, width in enumerate(widths):
             sheet.set_column(index, index, width)
         sheet.freeze_panes(top + 1, 0)

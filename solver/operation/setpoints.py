@@ -43,29 +43,43 @@ def was_clipped(case: Case, flows: Flows) -> Mask:
     return np.abs(flows.wanted - flows.clipped) > flow_tolerance(case)
 
 
-def follow(rule: Rule, readings: Floats, first: int = 0, owed: Floats | None = None) -> Flows:
-    """The flows for readings (…, T, Z), in which NaN is a missing one and counts as forecast.
+def round_runs(rule: Rule, step: int, clipped: Floats, owed: Floats) -> tuple[Floats, Floats]:
+    """One step's flows (…, L) after rounding to the minimum runs, and the volumes then owed."""
+    timeline = rule.case.timeline
+    due, flow = clipped + owed / timeline.hours, clipped.copy()
+    for index, (link, curve) in enumerate(zip(rule.case.links, rule.curves[step], strict=True)):
+        if link.min_run:
+            within = np.clip(due[..., index], curve.low, curve.high)
+            flow[..., index] = round_flow(curve, within, link.min_run / timeline.step_minutes)
+    return flow, (due - flow) * timeline.hours
 
-    Minimum runs are rounded from the step `first` on, with `owed` (L,) brought into it.
+
+def evaluate(rule: Rule, readings: Floats, steps: slice = slice(None)) -> tuple[Floats, Floats]:
+    """The rule's flows (…, steps, L) as they stand, and clipped to each link's range.
+
+    In the readings (…, T, Z), NaN is a missing one and counts as the forecast.
     """
-    case = rule.case
-    deviation = np.nan_to_num(readings - case.demand).reshape(*readings.shape[:-2], -1)
-    change = deviation @ rule.gain.reshape(rule.base.size, -1).T
-    wanted = rule.base + change.reshape(*readings.shape[:-2], *rule.base.shape)
-    clipped = np.clip(wanted, *rule.ranges)
-    flow, carried, hours = clipped.copy(), np.zeros_like(clipped), case.timeline.hours
-    for index, link in enumerate(case.links):
-        debt = np.asarray(0.0 if owed is None else owed[index])
-        for step in range(first, case.steps) if link.min_run else ():
-            curve, due = rule.curves[step][index], clipped[..., step, index] + debt / hours
-            shortest = link.min_run / case.timeline.step_minutes
-            given = round_flow(curve, np.clip(due, curve.low, curve.high), shortest)
-            flow[..., step, index] = given
-            debt = carried[..., step, index] = (due - given) * hours
-    return Flows(wanted, clipped, flow, carried)
+    days, base = readings.shape[:-2], rule.base[steps]
+    deviation = np.nan_to_num(readings - rule.case.demand).reshape(*days, -1)
+    wanted = base + (deviation @ rule.gain[steps].reshape(base.size, -1).T).reshape(
+        days + base.shape
+    )
+    return wanted, np.clip(wanted, *(end[steps] for end in rule.ranges))
 
 
-def state_minutes(rule: Rule, step: int, link: int, flow: float) -> Floats:
-    """(S,): how long each of a station's states runs to deliver a flow."""
+def follow(rule: Rule, readings: Floats) -> Flows:
+    """The flows of whole days, for readings (…, T, Z)."""
+    wanted, clipped = evaluate(rule, readings)
+    flow, owed = clipped.copy(), np.zeros_like(clipped)
+    if any(link.min_run for link in rule.case.links):
+        debt: Floats = np.zeros(len(rule.case.links))
+        for step in range(rule.case.steps):
+            flow[..., step, :], debt = round_runs(rule, step, clipped[..., step, :], debt)
+            owed[..., step, :] = debt
+    return Flows(wanted, clipped, flow, owed)
+
+
+def state_minutes(rule: Rule, step: int, link: int, flow: Floats | float) -> Floats:
+    """(…, S): how long each of a station's states runs to deliver a flow."""
     minutes = rule.curves[step][link].mix_at(flow) * rule.case.timeline.step_minutes
     return np.where(minutes < 1e-6, 0.0, minutes)

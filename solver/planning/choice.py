@@ -9,8 +9,8 @@ from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.program import Program, Solution
 from solver.progress import Progress
 
-ENGINES = ("auto", "clarabel")
-_MODULES = {"clarabel": "conic", "highs": "linear"}
+ENGINES = ("auto", "clarabel", "structured")
+_MODULES = {"structured": "structured", "highs": "linear", "clarabel": "conic"}
 Result = TypeVar("Result")
 
 
@@ -29,9 +29,11 @@ def warm_up() -> None:
 def _candidates(program: Program, engine: str) -> list[str]:
     if engine not in ENGINES:
         raise ValueError(f"There is no engine '{engine}'. Use one of {', '.join(ENGINES)}.")
-    if engine == "clarabel" or len(program.cones):
+    if engine == "clarabel":
         return ["clarabel"]
-    return ["highs", "clarabel"]
+    if not len(program.cones):
+        return ["highs", "clarabel"]
+    return ["structured", "clarabel"] if program.uncertainty_set == "ellipsoid" else ["clarabel"]
 
 
 def run_engines(

@@ -34,8 +34,9 @@ class Curve:
         knot, share = self.locate(flow)
         return np.asarray(self.power[knot] + share * (self.power[knot + 1] - self.power[knot]))
 
-    def mix_at(self, flow: float) -> Floats:
+    def mix_at(self, flow: Floats | float) -> Floats:
         knot, share = self.locate(flow)
+        share = np.asarray(share)[..., None]
         return np.asarray((1 - share) * self.mix[knot] + share * self.mix[knot + 1])
 
     @cached_property

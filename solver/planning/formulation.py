@@ -178,6 +178,6 @@ class Formulation:
             response=response.reshape(*self.flows.shape, len(self._order)),
             peak=peak,
             excess=excess,
-            cost=solution.objective * scale.cost,
+            cost=float(solution.objective * scale.cost),
             engine=solution.engine,
         )

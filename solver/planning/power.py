@@ -125,7 +125,7 @@ class PowerModel:
             rules, offset = self._power_by_state(step, index, float(weights[step, index]))
             for rule, coefficient in rules.items():
                 total[rule] = total.get(rule, 0.0) + weights[step, index] * coefficient
-            constant += weights[step, index] * offset
+            constant += float(weights[step, index] * offset)
             if self._curves.shared[step, index]:
                 power = self._builder.quantity(rules, offset)
                 self._bound_peak(step, index, (extreme(power, 1), 0.0))

@@ -85,13 +85,18 @@ class Rule:
         return self.spread(self.base, self.response)
 
     @cached_property
-    def volumes(self) -> Envelope:
-        """(T, K) m³ at the end of each step, with what minimum runs may owe."""
+    def volume_rows(self) -> Floats:
+        """(T, K, F) m³: each tank's row over the unit set."""
         case = self.case
         demand = self._root.reshape(*case.demand.shape, self._root.shape[1])
         net = case.incidence.T @ self.response - case.zone_incidence.T @ demand
-        rows = case.timeline.hours * np.cumsum(net, axis=0)
-        return self.spread(case.volumes(self.base, case.demand), rows, self.hulls.tank_margin)
+        return case.timeline.hours * np.cumsum(net, axis=0)
+
+    @cached_property
+    def volumes(self) -> Envelope:
+        """(T, K) m³ at the end of each step, with what minimum runs may owe."""
+        nominal = self.case.volumes(self.base, self.case.demand)
+        return self.spread(nominal, self.volume_rows, self.hulls.tank_margin)
 
     def power(self, flow: Floats) -> Floats:
         """(…, T, L) kW for flows of the same shape."""

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
-from solver.case.build import changed
+from solver.case import schema
+from solver.case.build import build_case, changed
 from solver.case.model import Case
+from solver.operation.runs import count_starts
+from solver.operation.setpoints import follow
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
 from solver.planning.rule import Rule
@@ -18,6 +21,8 @@ class Appraisal:
     days: int
     within_limits: float  # shares of the simulated days
     final_met: float
+    starts: dict[str, int]  # by station, on the forecast day
+    margin_cost: float | None  # what keeping room for minimum run times costs
 
     @property
     def premium(self) -> float | None:
@@ -35,13 +40,31 @@ def cost_of(case: Case, engine: str = "auto") -> float | None:
         return None
 
 
+def _margin_cost(rule: Rule, progress: Progress) -> float | None:
+    if not any(link.min_run for link in rule.case.links):
+        return None
+    progress("Pricing the minimum run times", None)
+    draft = rule.case.draft
+    stations = draft[schema.STATIONS]
+    column = stations.columns.index("Min run")
+    free = stations.with_cells({(row, column): None for row in range(len(stations.rows))})
+    cost = cost_of(build_case(draft.with_table(schema.STATIONS, free)))
+    return None if cost is None else rule.expected_cost - cost
+
+
 def appraise(rule: Rule, progress: Progress = silent) -> Appraisal:
     progress(f"Simulating {RELIABILITY_DAYS:,} days", None)
-    days = simulate(rule)
+    days, starts = simulate(rule), count_starts(rule, follow(rule, rule.case.demand).flow)
     return Appraisal(
         rule=rule,
         deterministic_cost=cost_of(changed(rule.case, method="deterministic")),
         days=RELIABILITY_DAYS,
         within_limits=float(days.within_limits.mean()),
         final_met=float(days.final_met.mean()),
+        starts={
+            link.name: int(n)
+            for link, n in zip(rule.case.links, starts, strict=True)
+            if link.is_station
+        },
+        margin_cost=_margin_cost(rule, progress),
     )

@@ -8,29 +8,17 @@ from pytest import approx
 from solver.case.problems import InputError
 from solver.files.bundled import template
 from solver.files.rule_reader import read_rule_workbook
-from solver.files.rule_writer import write_rule_workbook
-from solver.operation.setpoints import follow, state_minutes, was_clipped
+from solver.operation.setpoints import follow, was_clipped
 from solver.studies.appraisal import appraise
 from solver.studies.simulation import seeded_days
 from tests.support.cases import SAMPLES, example_plan, pump, solved, state, tank
-from tests.support.libreoffice import day_columns, named_cells, named_values, recalculated
-
-
-def exported(result, folder):
-    write_rule_workbook(result, folder / "rule.xlsx")
-    return folder / "rule.xlsx"
-
-
-def assert_sheet_follows_app(rule, book, readings):
-    case, flows = rule.case, follow(rule, readings)
-    assert named_values(book, "Flows") == approx(flows.flow, abs=1e-6)
-    minutes = day_columns(book, "Run (minutes)")
-    for index, link in enumerate(case.links):
-        own = [state_minutes(rule, t, index, flows.flow[t, index]) for t in range(case.steps)]
-        for number, name in enumerate(link.states):
-            assert minutes[f"{link.name}: {name}"] == approx(np.array(own)[:, number], abs=1e-5)
-    volumes = case.volumes(flows.flow, np.where(np.isnan(readings), case.demand, readings))
-    assert approx(volumes) == np.array(list(day_columns(book, "Volume at end (m³)").values())).T
+from tests.support.libreoffice import (
+    assert_sheet_follows_app,
+    day_columns,
+    exported,
+    named_cells,
+    recalculated,
+)
 
 
 @pytest.mark.parametrize("name", ["sopron", "hill-town"])

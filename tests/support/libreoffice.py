@@ -6,8 +6,11 @@ import subprocess
 import numpy as np
 import openpyxl
 import pytest
+from pytest import approx
 
 from installer.bootstrap import find_libreoffice
+from solver.files.rule_writer import write_rule_workbook
+from solver.operation.setpoints import follow, state_minutes
 
 
 def convert(paths, kind, folder):
@@ -50,3 +53,20 @@ def day_columns(book, group):
         if current == group:
             columns[name] = values
     return columns
+
+
+def exported(result, folder):
+    write_rule_workbook(result, folder / "rule.xlsx")
+    return folder / "rule.xlsx"
+
+
+def assert_sheet_follows_app(rule, book, readings):
+    case, flows = rule.case, follow(rule, readings)
+    assert named_values(book, "Flows") == approx(flows.flow, abs=1e-6)
+    minutes = day_columns(book, "Run (minutes)")
+    for index, link in enumerate(case.links):
+        own = [state_minutes(rule, t, index, flows.flow[t, index]) for t in range(case.steps)]
+        for number, name in enumerate(link.states):
+            assert minutes[f"{link.name}: {name}"] == approx(np.array(own)[:, number], abs=1e-5)
+    volumes = case.volumes(flows.flow, np.where(np.isnan(readings), case.demand, readings))
+    assert approx(volumes) == np.array(list(day_columns(book, "Volume at end (m³)").values())).T

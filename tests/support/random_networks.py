@@ -54,6 +54,7 @@ def random_draft(seed, steps=None, most_tanks=3, extremes=False, min_run=False, 
     clock = [f"{t * step // 60:02}:{t * step % 60:02}" for t in range(steps + 1)]
     for index, (name, need) in enumerate(zip(names, needs, strict=True)):
         room = need * random.uniform(2, 6) * (10 ** random.uniform(-0.7, 3) if extremes else 1)
+        room *= 4 if min_run else 1
         initial = room * random.uniform(0.4, 0.7)
         tanks.append(
             tank(name, 0, 0, 0) if index in junction else tank(name, 0.1 * room, room, initial)

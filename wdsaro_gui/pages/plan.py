@@ -74,6 +74,7 @@ class PlanPage(Page):
             "Days within limits",
         )
         self.expected, self.worst, self.premium, self.reliability = map(Figure, titles)
+        self.starts = Figure("Pump starts")
         self.tanks, self.pumps, self.prices = (
             ChartGrid(least_height=125),
             ChartGrid(250, 140),
@@ -89,7 +90,10 @@ class PlanPage(Page):
         self.summary = label(role="muted")
         self.tabs.setCornerWidget(self.summary)
         figures = row(
-            *((f, 1) for f in (self.expected, self.worst, self.premium, self.reliability))
+            *(
+                (f, 1)
+                for f in (self.expected, self.worst, self.premium, self.reliability, self.starts)
+            )
         )
         self.results = panel(column(figures, (self.tabs, 1), self._key, spacing=4))
         self._nothing = label(role="muted", wrap=True)
@@ -186,13 +190,16 @@ class PlanPage(Page):
             self.premium.set("–", "there is no deterministic plan")
         else:
             share = f"{result.premium / base:+.1%} on" if base > 0 else "over"
-            self.premium.set(
-                money(result.premium, case.currency), f"{share} the deterministic plan"
-            )
+            self.premium.set(money(result.premium, case.currency), f"{share} deterministic")
         met = f"final volumes met on {percent(result.final_met)}"
         self.reliability.set(percent(result.within_limits), met)
         words = [f"Of {result.days:,} simulated days.", *guarantee(case)]
         self.reliability.setToolTip(tooltip("\n".join(words)))
+        margin = "on the forecast day"
+        if result.margin_cost is not None:
+            margin = f"minimum runs cost {money(result.margin_cost, case.currency)}"
+        self.starts.set(str(sum(result.starts.values())), margin)
+        self.starts.setToolTip(tooltip("\n".join(f"{s}: {n}" for s, n in result.starts.items())))
         self.summary.setText(
             f"{settings_summary(case)}. Checked; {rule.seconds:.1f} s, {rule.engine}."
         )

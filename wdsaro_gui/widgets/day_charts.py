@@ -51,11 +51,14 @@ class DayChart(Chart):
         for step in np.flatnonzero(case.expensive_steps).tolist():
             self.shade(step, step + 1)
 
-    def show_tank(self, case: Case, index: int, volumes: Envelope, now: int | None = None) -> None:
-        """With `now`, the steps before it are what happened, and the rest is the outlook."""
+    def show_tank(
+        self, case: Case, index: int, volumes: Envelope, so_far: tuple[float, int] | None = None
+    ) -> None:
+        """`so_far` is a running day's first volume and its steps read; the rest is the outlook."""
         tank, colours = case.tanks[index], theme.colours()
+        initial, now = so_far or (tank.initial, None)
         low, nominal, high = (
-            np.append(tank.initial, part[:, index])
+            np.append(initial, part[:, index])
             for part in (volumes.low, volumes.nominal, volumes.high)
         )
         least, most = np.append(tank.low[0], tank.low), np.append(tank.high[0], tank.high)

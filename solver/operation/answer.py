@@ -1,0 +1,68 @@
+"""The setpoints that follow from the readings so far, with no clock and no journal."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+
+from solver.case.arrays import Floats
+from solver.operation.alerts import alerts, doubts, missing_note
+from solver.operation.day import Adopted, Day, Reading
+from solver.operation.instructions import instructions
+from solver.operation.setpoints import flow_tolerance, state_minutes
+from solver.operation.trace import trace
+from solver.planning.rule import Rule
+
+
+@dataclass(frozen=True)
+class Setpoints:
+    step: int  # counted from 0: the one after the last reading
+    flow: dict[str, float]  # m³/h by link; empty once the day is complete
+    minutes: dict[str, dict[str, float]]  # by station and state
+    instructions: dict[str, str]
+    alerts: list[str]
+
+
+def next_setpoints(rule: Rule, readings: Floats) -> Setpoints:
+    """`readings` is (steps so far, Z) in m³/h, with NaN for a missing one."""
+    case, now, step = rule.case, datetime.now(UTC), len(readings)
+    day = Day(case.timeline, True, case.draft, (Adopted(now, 0, rule, tuple(case.initial)),))
+    blank = day.skipped(0, now)
+    for each, row in enumerate(readings.tolist()):
+        demand = tuple(None if np.isnan(value) else value for value in row)
+        day = day.after(Reading(now, each, demand, blank.volume, blank.pumped))
+    traced = trace(day, now)
+    notes = [*map(str, alerts(day, traced, now)), missing_note(day, traced.readings, step)]
+    for each in range(step):
+        for zone, doubt in doubts(day, traced.readings, each).items():
+            notes.append(
+                f"{case.zone_names[zone]} at {case.timeline.labels[each]}: {doubt} Check it."
+            )
+    if step == case.steps:
+        return Setpoints(step, {}, {}, {}, [*filter(None, notes)])
+    setpoint = traced.setpoints[step]
+    for link, wanted, clipped in zip(case.links, setpoint.wanted, setpoint.clipped, strict=True):
+        said = any(note.startswith(f"{link.name} cannot follow") for note in notes)
+        if abs(wanted - clipped) > flow_tolerance(case) and not said:
+            notes.append(
+                f"{link.name} was clipped to its range, by {abs(wanted - clipped):.2g} m³/h."
+            )
+    return Setpoints(
+        step=step,
+        flow={link.name: flow for link, flow in zip(case.links, setpoint.flow, strict=True)},
+        minutes={
+            link.name: dict(
+                zip(
+                    link.states,
+                    state_minutes(rule, step, i, setpoint.flow[i]).tolist(),
+                    strict=True,
+                )
+            )
+            for i, link in enumerate(case.links)
+            if link.is_station
+        },
+        instructions={
+            each.link: each.text for each in instructions(day, traced.setpoints[: step + 1])
+        },
+        alerts=[*filter(None, notes)],
+    )

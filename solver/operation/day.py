@@ -1,0 +1,120 @@
+"""A day in operation: the list of what happened, which is only ever added to."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+
+from solver.case.draft import Draft
+from solver.case.model import Case
+from solver.case.timeline import Timeline, minutes_between
+from solver.operation.runs import Run
+from solver.planning.rule import Rule
+
+EARLY_MINUTES = 3  # a reading may be typed this long before its step ends
+
+
+@dataclass(frozen=True, eq=False)
+class Adopted:
+    """A rule that is in force from `step` on, and the tanks' volumes (m³) at that moment."""
+
+    at: datetime
+    step: int
+    rule: Rule
+    volumes: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was measured in one step. A later reading of the same step is a correction."""
+
+    at: datetime
+    step: int
+    demand: tuple[float | None, ...]  # by zone, m³/h
+    volume: tuple[float | None, ...]  # by zone: its tank at the step's end, m³, in place of demand
+    pumped: tuple[float | None, ...]  # by link, m³/h, where it differed from the setpoint
+
+
+@dataclass(frozen=True)
+class Setpoint:
+    """What the pumps were told for one step, by link."""
+
+    at: datetime
+    step: int
+    wanted: tuple[float, ...]  # m³/h before clipping
+    clipped: tuple[float, ...]
+    flow: tuple[float, ...]
+    owed: tuple[float, ...]  # m³ carried into the next step
+    runs: tuple[tuple[Run, ...], ...]
+
+
+@dataclass(frozen=True)
+class Ended:
+    at: datetime
+    step: int
+
+
+Event = Adopted | Reading | Setpoint | Ended
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    timeline: Timeline  # on the real clock, with its time zone
+    practice: bool
+    source: Draft  # the whole case as it was before any plan made for this day
+    events: tuple[Event, ...]  # the first is the rule that the day began with
+    number: int = 0  # in the journal
+
+    def after(self, *events: Event) -> "Day":
+        return replace(self, events=(*self.events, *events))
+
+    @cached_property
+    def plans(self) -> list[Adopted]:
+        return [event for event in self.events if isinstance(event, Adopted)]
+
+    def plan_at(self, step: int) -> Adopted:
+        return next(plan for plan in reversed(self.plans) if plan.step <= step)
+
+    @property
+    def case(self) -> Case:
+        """The case that the day began with. Every later one has the same tanks and links."""
+        return self.plans[0].rule.case
+
+    @cached_property
+    def readings(self) -> dict[int, Reading]:
+        return {event.step: event for event in self.events if isinstance(event, Reading)}
+
+    @cached_property
+    def given(self) -> dict[int, Setpoint]:
+        """The last setpoint that was shown for each step."""
+        return {event.step: event for event in self.events if isinstance(event, Setpoint)}
+
+    @property
+    def ended(self) -> bool:
+        return isinstance(self.events[-1], Ended)
+
+    @property
+    def next_reading(self) -> int:
+        return max(self.readings, default=-1) + 1
+
+    def elapsed(self, now: datetime) -> float:
+        """Steps since the day began. In practice the readings are the clock."""
+        if self.practice or self.ended:
+            return self.next_reading
+        return minutes_between(self.timeline.start, now) / self.timeline.step_minutes
+
+    def current_step(self, now: datetime) -> int:
+        """The step to run now; T once the day is over."""
+        return min(max(int(self.elapsed(now)), self.next_reading), self.timeline.steps)
+
+    def may_read(self, step: int, now: datetime) -> bool:
+        early = EARLY_MINUTES / self.timeline.step_minutes
+        over = self.practice or step < self.next_reading or self.elapsed(now) + early >= step + 1
+        return over and step < self.timeline.steps and not self.ended
+
+    def due(self, step: int) -> int:
+        """The step edge at which a step's reading arrives."""
+        return step + 1 + self.case.settings.delay
+
+    def skipped(self, step: int, now: datetime) -> Reading:
+        zones, links = (None,) * len(self.case.zones), (None,) * len(self.case.links)
+        return Reading(now, step, zones, zones, links)

@@ -1,0 +1,119 @@
+"""Setpoints and the day's log in the operator's words, with clock times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from solver.case.text import amount, counted, listed
+from solver.operation.day import Adopted, Day, Event, Reading, Setpoint
+from solver.operation.runs import OFF, is_start
+from solver.operation.setpoints import flow_tolerance
+from solver.planning.guarantee import settings_summary
+
+
+@dataclass(frozen=True)
+class Instruction:
+    link: str
+    text: str
+    note: str  # since when it runs, its starts, and whether it was clipped
+    changed: bool  # whether anyone has to act in this step
+
+
+def _station_text(day: Day, setpoint: Setpoint, index: int) -> str:
+    link, runs, length = day.case.links[index], setpoint.runs[index], day.timeline.step_minutes
+    parts = []
+    for run in runs:
+        start, end = (day.timeline.clock(setpoint.step + at / length) for at in run[1:])
+        if run.state != OFF:
+            parts.append(f"{link.states[run.state]}, {start}–{end}")
+        else:
+            parts.append("off" if parts else "Off" if len(runs) == 1 else f"Off until {end}")
+    flow = "" if parts == ["Off"] else f" ({amount(setpoint.flow[index])} m³/h)"
+    return ", then ".join(parts) + flow
+
+
+def link_text(day: Day, setpoint: Setpoint, index: int) -> str:
+    if day.case.links[index].is_station:
+        return _station_text(day, setpoint, index)
+    flow = amount(setpoint.flow[index])
+    return "Off" if flow == "0" else f"{flow} m³/h"
+
+
+def starts_so_far(day: Day, setpoints: Sequence[Setpoint], index: int) -> int:
+    states = [OFF, *(run.state for setpoint in setpoints for run in setpoint.runs[index])]
+    link = day.case.links[index]
+    return sum(bool(is_start(link, *pair)) for pair in pairwise(states))
+
+
+def _running_since(day: Day, setpoints: Sequence[Setpoint], index: int) -> str:
+    """When the run began that the last step carries on; '' if it does not."""
+    state, since = setpoints[-1].runs[index][0].state, ""
+    for setpoint in reversed(setpoints[:-1]):
+        run = setpoint.runs[index][-1]
+        if run.state != state or state == OFF:
+            break
+        since = day.timeline.clock(setpoint.step + run.start / day.timeline.step_minutes)
+        if run.start:
+            break
+    return since
+
+
+def instructions(day: Day, setpoints: Sequence[Setpoint]) -> list[Instruction]:
+    """For the last of the day's setpoints so far."""
+    now, before = setpoints[-1], setpoints[-2] if len(setpoints) > 1 else None
+    result = []
+    for index, link in enumerate(day.case.links):
+        clipped = abs(now.wanted[index] - now.clipped[index]) > flow_tolerance(day.case)
+        notes = ["clipped to its range"] * clipped
+        if link.is_station:
+            runs = now.runs[index]
+            changed = not before or len(runs) > 1 or runs[0].state != before.runs[index][-1].state
+            since = _running_since(day, setpoints, index)
+            notes += [f"on since {since}"] * bool(since)
+            notes.append(counted(starts_so_far(day, setpoints, index), "start"))
+        else:
+            changed = not before or link_text(day, before, index) != link_text(day, now, index)
+        result.append(Instruction(link.name, link_text(day, now, index), ", ".join(notes), changed))
+    return result
+
+
+def _reading_text(day: Day, reading: Reading) -> str:
+    parts = []
+    for zone, demand, volume in zip(
+        day.case.zone_names, reading.demand, reading.volume, strict=True
+    ):
+        given = "skipped" if demand is None else f"{demand:g} m³/h"
+        parts.append(f"{zone} {given if volume is None else f'holds {volume:g} m³'}")
+    pumped = zip(day.case.links, reading.pumped, strict=True)
+    parts += [f"{link.name} pumped {flow:g} m³/h" for link, flow in pumped if flow is not None]
+    return "; ".join(parts)
+
+
+def _describe(day: Day, event: Event, again: bool) -> tuple[str, str]:
+    if isinstance(event, Adopted):
+        held = [f"{t.name} {amount(v)}" for t, v in zip(day.case.tanks, event.volumes, strict=True)]
+        return "Rule", f"{settings_summary(event.rule.case)}. Tanks: {listed(held, most=99)} m³"
+    if isinstance(event, Reading):
+        return "Correction" if again else "Reading", _reading_text(day, event)
+    if isinstance(event, Setpoint):
+        texts = [
+            f"{link.name}: {link_text(day, event, i)}" for i, link in enumerate(day.case.links)
+        ]
+        return "Revised setpoint" if again else "Setpoint", "; ".join(texts)
+    return "End", "The day was ended."
+
+
+def log_lines(day: Day) -> list[tuple[str, str, str, str]]:
+    """The time, the step, the kind and the content of each event."""
+    lines, seen = [], set()
+    for event in day.events:
+        key, timeline = (type(event), event.step), day.timeline
+        step = (
+            timeline.span(event.step)
+            if isinstance(event, Reading | Setpoint)
+            else timeline.labels[event.step]
+        )
+        when = f"{event.at.astimezone(timeline.start.tzinfo):%Y-%m-%d %H:%M:%S}"
+        lines.append((when, step, *_describe(day, event, key in seen)))
+        seen.add(key)
+    return lines

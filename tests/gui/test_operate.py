@@ -1,0 +1,192 @@
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import openpyxl
+import pytest
+from PySide6.QtCore import QDate, Qt
+from PySide6.QtGui import QGuiApplication
+from PySide6.QtWidgets import QApplication
+from pytest import approx
+
+from solver.case import schema
+from solver.case.build import build_case
+from solver.case.text import amount
+from solver.operation.trace import trace
+from solver.planning.planner import find_rule
+from solver.studies.appraisal import appraise
+from solver.studies.simulation import seeded_days
+from tests.support.cases import example_draft, example_plan, with_cell
+from tests.support.libreoffice import day_columns, exported, named_values, recalculated
+
+
+def prepare(user, result, now=None):
+    """Shows Operate with a current plan: live at `now`, or else in practice."""
+    window, page = user.window, user.window.operate
+    user.now = now or datetime(2025, 6, 1, tzinfo=UTC)
+    page.clock = lambda: user.now
+    if result:
+        window.document.open(result.rule.case.draft)
+        window.document.set_outcome(window.document.draft, result)
+    window.show_page(page)
+    page.start.practice.setChecked(now is None)
+    return page
+
+
+def begin(user, result, now=None):
+    page = prepare(user, result, now)
+    user.click(page.start.start)
+    return page
+
+
+def type_row(user, row):
+    for value in row:
+        user.qtbot.keyClicks(QApplication.focusWidget(), f"{value:g}")
+        user.qtbot.keyClick(QApplication.focusWidget(), Qt.Key.Key_Return)
+
+
+def test_a_whole_sopron_day_matches_the_workbook_in_libreoffice(user, window, tmp_path):
+    result = example_plan("sopron")
+    case, path = result.rule.case, exported(result, tmp_path)
+    readings = next(seeded_days(case, 1, 5))[0].round(1)
+    book = recalculated(path, readings)
+    flows, minutes = named_values(book, "Flows"), day_columns(book, "Run (minutes)")
+    page = prepare(user, None)
+    user.path = path
+    user.press(page.start, "Use a rule workbook…")
+    user.wait()
+    user.click(page.start.start)
+    for step, row in enumerate(readings):
+        given = page.shift.day.given[step]
+        assert given.flow == approx(flows[step], abs=1e-6)
+        for link, flow, runs in zip(case.links, flows[step], given.runs, strict=True):
+            text = page.view.orders.texts[link.name].text()
+            assert f"{amount(flow)} m³/h" in text or (
+                text == "Off" and flow < case.typical_flow / 50
+            )
+            for number, name in enumerate(link.states):
+                shown = sum(run.end - run.start for run in runs if run.state == number)
+                assert shown == approx(minutes[f"{link.name}: {name}"][step], abs=1)
+        type_row(user, row)
+
+    volumes = trace(page.shift.day, user.now).volumes[-1]
+    user.press(page.banner, "End the day")
+    assert window.document.checked.case.initial == approx(volumes.clip(min=0), abs=0.01)
+    assert window.document.checked.case.final == approx(case.final)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"), [("abc", "not a number"), ("-5", "negative"), ("", "empty")]
+)
+def test_a_bad_entry_gets_a_message_beside_its_field_and_records_nothing(user, text, words):
+    page = begin(user, example_plan("pump-well"))
+    user.fill(page.view.form.fields[0], text)
+    assert words in page.view.form.fields[0].message.text()
+    assert page.shift.journal.load(1).readings == {}
+
+
+def test_a_slipped_decimal_point_asks_first_and_can_be_corrected(user):
+    page = begin(user, example_plan("pump-well"))
+    form = page.view.form
+    user.fill(form.fields[0], "1316")
+    user.qtbot.keyClick(form.fields[0], Qt.Key.Key_Return)
+    assert page.shift.day.readings == {}
+    user.press(form.question, "&Yes, record")
+    user.click(form.skip)
+    assert "cannot follow" in page.banner.text
+    form.step.setCurrentIndex(0)
+    form.step.activated.emit(0)
+    assert form.fields[0].text() == "1316"
+    user.fill(form.fields[0], "131.6")
+    assert [reading.demand for reading in page.shift.day.readings.values()] == [(131.6,), (None,)]
+    assert "01:00" in page.view.orders.note.text()
+    assert "cannot follow" not in page.banner.text
+
+
+def test_a_level_stands_in_for_a_meter(user):
+    draft = with_cell(example_draft("pump-well"), schema.TANKS, 0, "Area", 500.0)
+    page = begin(user, appraise(find_rule(build_case(draft))))
+    page.view.form.ways[0].setCurrentText("Level (m)")
+    pumped = sum(page.shift.day.given[0].flow)
+    user.fill(page.view.form.fields[0], f"{(1500 + pumped - 140) / 500:.6f}")
+    assert trace(page.shift.day, user.now).readings[0, 0] == approx(140, abs=0.01)
+    assert page.view.form.ways[0].currentText() == "Level (m)"
+
+
+def test_a_day_across_midnight_follows_the_clock_and_catches_up_by_paste(user):
+    result = example_plan("hill-town", time_zone="UTC")
+    page = begin(user, result, datetime(2025, 6, 1, 17, 55, tzinfo=UTC))
+    assert not page.view.form.confirm.isEnabled()
+    assert page.view.form.due.text() == "due at 18:30"
+    user.now = datetime(2025, 6, 2, 0, 31, tzinfo=UTC)
+    page.tick()
+    assert "overdue" in page.banner.text
+    rows = result.rule.case.demand[:13]
+    QGuiApplication.clipboard().setText("\n".join(f"{a}\t{b}".replace(".", ",") for a, b in rows))
+    page.view.form.focus_first()
+    user.shortcut("Ctrl+V")
+    assert page.view.form.question.text == "Record 13 steps, 18:00–00:30?"
+    user.press(page.view.form.question, "&Yes, record")
+    assert page.view.orders.title.text() == "Now: 00:30–01:00"
+    assert page.shift.day.given[13].flow == approx(result.rule.base[13])
+    assert "overdue" not in page.banner.text
+
+
+def test_a_clock_change_needs_a_new_plan_and_the_long_day_then_runs(user):
+    now = datetime(2024, 10, 26, 21, 58, tzinfo=UTC)
+    page = prepare(user, example_plan("pump-well", time_zone="Europe/Berlin"), now)
+    assert page.start.date.date() == QDate(2024, 10, 27)
+    user.click(page.start.start)
+    assert "clocks change" in page.proposal.text
+    user.press(page.proposal, "Plan again")
+    user.wait()
+    user.press(page.proposal, "Accept")
+    titles = []
+    for hour, row in enumerate(page.shift.day.case.demand, 1):
+        titles.append(page.view.orders.title.text())
+        user.now = now + timedelta(hours=hour, minutes=3)
+        page.tick()
+        type_row(user, row)
+    assert titles[2:4] == ["Now: 02:00 CEST–02:00 CET", "Now: 02:00 CET–03:00"]
+    assert page.shift.day.next_reading == 25
+
+
+def test_other_volumes_are_pointed_out_and_the_running_day_is_frozen(user, window):
+    page = prepare(user, example_plan("pump-well"))
+    user.fill(page.start.volumes.columns[0][0], "1400", enter=False)
+    user.click(page.start.start)
+    assert "Town by -100 m³" in page.proposal.text
+    user.press(page.proposal, "Start anyway")
+    user.open_example("sopron")
+    window.show_page(page)
+    assert list(page.view.orders.texts) == ["Station", "Well"]
+    assert page.shift.day.plans[0].volumes == (1400,)
+
+
+def test_the_old_rule_holds_until_a_new_plan_is_accepted_and_a_restart_resumes(user, tmp_path):
+    page = begin(user, example_plan("pump-well"))
+    for row in page.shift.day.case.demand[:3]:
+        type_row(user, row)
+    old = page.view.orders.texts["Station"].text()
+    user.click(page.replan)
+    page.replanner.dialog.outages[0].setCurrentText("Out until 06:00")
+    user.click(page.replanner.dialog.go)
+    user.wait()
+    assert page.view.orders.texts["Station"].text() == old != "Off"
+    user.press(page.proposal, "Accept")
+    assert page.view.orders.texts["Station"].text() == "Off"
+
+    again = user.launch()
+    again.begin(None)
+    assert again.page is again.operate
+    assert again.operate.view.orders.title.text() == "Now: 03:00–04:00"
+    assert again.operate.view.orders.texts["Station"].text() == "Off"
+    user.choice, user.path = "End the day", tmp_path / "report.xlsx"
+    user.click(again.operate.end)
+    again.operate.days.activated.emit(1)
+    user.click(again.operate.report)
+    user.wait()
+    report = openpyxl.load_workbook(user.path)
+    assert [row[2] for row in report["Log"].values].count("Rule") == 2
+    assert np.array([row[1] for row in report["Steps"].values][1:]) == approx(
+        [131.62, 127.23, 128.25]
+    )

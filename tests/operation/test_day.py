@@ -1,0 +1,144 @@
+import json
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from solver.case.build import build_case
+from solver.case.problems import InputError
+from solver.cli import main
+from solver.operation.alerts import alerts, doubts
+from solver.operation.instructions import instructions
+from solver.operation.replan import Request, rest_of_day, volumes_now
+from solver.operation.setpoints import follow
+from solver.operation.trace import outlook, trace
+from solver.planning.planner import find_rule
+from solver.studies.simulation import seeded_days
+from tests.support.cases import example_plan, solved, state, tank
+from tests.support.days import NOW, enter, started
+from tests.support.libreoffice import exported
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "journal.sqlite"
+
+
+def texts(shift, now=NOW):
+    return [alert.text for alert in alerts(shift.day, trace(shift.day, now), now)]
+
+
+def test_an_instruction_has_clock_times_and_runs_on_into_the_next_step(path):
+    shift = started(
+        solved([158] * 2, [1] * 2, [tank(high=0)], [state("Station", "Unit 2", 250)]), path
+    )
+    enter(shift, [158])
+    first, second = (instructions(shift.day, list(shift.day.given.values())[:n])[0] for n in (1, 2))
+    assert first.text == "Off until 00:22, then Unit 2, 00:22–01:00 (158 m³/h)"
+    assert second.text == "Unit 2, 01:00–01:38, then off (158 m³/h)"
+    assert second.note == "on since 00:22, 1 start"
+
+
+@pytest.mark.parametrize("delay", [0, 2])
+def test_ordinary_days_follow_the_rule_and_raise_no_alert(delay, tmp_path):
+    rule = example_plan("pump-well", omega=3, data_delay=delay).rule
+    for number, demand in enumerate(next(seeded_days(rule.case, 5, 0))):
+        shift = started(rule, tmp_path / f"{number}.sqlite")
+        for step, row in enumerate(demand):
+            enter(shift, row)
+            assert texts(shift) == []
+            assert doubts(shift.day, trace(shift.day, NOW).readings, step) == {}
+        assert np.array([s.flow for s in shift.day.given.values()]) == approx(
+            follow(rule, demand).flow
+        )
+
+
+def test_a_tank_volume_gives_the_demand_with_what_was_pumped(path):
+    shift = started(example_plan("pump-well").rule, path)
+    enter(shift, [None], volume=(1600.0,), pumped=(250.0, 0.0))
+    enter(shift, [None], volume=(1700.0,))
+    traced = trace(shift.day, NOW)
+    assert traced.readings[:2, 0] == approx([150, sum(shift.day.given[1].flow) - 100])
+    assert traced.volumes[:2, 0] == approx([1600, 1700])
+
+
+def test_a_correction_changes_later_setpoints_but_not_those_given(path):
+    rule = example_plan("pump-well").rule
+    shift, demand = started(rule, path), rule.case.demand.copy()
+    for row in demand[:20]:
+        enter(shift, row)
+    before = shift.day
+    demand[17] += 30
+    enter(shift, demand[17], step=17)
+    assert shift.day.events[: len(before.events)] == before.events
+    assert shift.day.given[19] == before.given[19]
+    assert shift.day.given[20].flow == approx(follow(rule, demand).flow[20])
+    assert shift.day.given[20].flow != approx(before.given[20].flow)
+
+
+def test_the_outlook_starts_as_the_plan_and_a_burst_raises_alerts(path):
+    rule = example_plan("pump-well", omega=3).rule
+    shift = started(rule, path)
+    assert outlook(shift.day, trace(shift.day, NOW)).low == approx(rule.volumes.low)
+    for row in rule.case.demand[:13]:
+        enter(shift, row)
+    enter(shift, [1500])
+    assert any(text.startswith("Town is heading below its minimum") for text in texts(shift))
+    assert any("cannot follow the rule" in text for text in texts(shift))
+
+
+def test_a_live_day_follows_the_clock_and_the_delay(path):
+    shift = started(example_plan("pump-well", data_delay=1).rule, path, practice=False)
+    start = shift.day.timeline.start
+    with pytest.raises(InputError, match="has not ended"):
+        enter(shift, [130], now=start + timedelta(minutes=30))
+    for minutes, overdue in ((75, False), (125, False), (135, True)):
+        now = start + timedelta(minutes=minutes)
+        shift.show_setpoint(now)
+        assert any("overdue" in text for text in texts(shift, now)) == overdue
+    assert list(shift.day.given) == [0, 1, 2]
+
+
+def test_planning_again_keeps_quotas_held_flows_and_takes_a_new_outage(path):
+    rule = example_plan("hill-town").rule
+    shift = started(rule, path)
+    for row in rule.case.demand[:6]:
+        enter(shift, row)
+    traced = trace(shift.day, NOW)
+    volumes = volumes_now(shift.day, traced, NOW) + np.array([0, 20, 5])
+    first, draft = rest_of_day(shift.day, traced, Request(volumes, {1: 8}, omega=1), NOW)
+    case = build_case(draft)
+    borehole = case.links[2]
+    assert (first, case.steps, case.timeline.labels[0]) == (6, 18, "21:00")
+    assert case.demand == approx(rule.case.demand[6:])
+    assert (case.initial, case.final) == (approx(volumes), approx(rule.case.final))
+    assert borehole.max_volume == approx(3300 - rule.base[:6, 2].sum() / 2)
+    assert borehole.low[:6] == approx(rule.base[5, 2]) == borehole.high[:6]
+    assert list(case.links[1].high[:3] > 0) == [False, False, True]
+    shift.adopt(find_rule(case), first, NOW)
+    assert shift.day.given[6].flow[1] == 0
+    assert trace(shift.day, NOW).volumes[6:] == approx(shift.day.plans[1].rule.volumes.nominal)
+
+
+def test_the_command_gives_the_same_answer_from_a_readings_file(tmp_path, capsys):
+    result = example_plan("hill-town")
+    case, rule_file = result.rule.case, exported(result, tmp_path)
+    readings = next(seeded_days(case, 1, 0))[0].round(2)
+    readings[2, 1], readings[14:] = np.nan, np.nan
+    lines = [f"{t};{b};{a}" for t, (a, b) in zip(case.timeline.labels, readings, strict=False)]
+    text = "\n".join(["Time;High (m³/h);Low (m³/h)", *lines]).replace("nan", "").replace(".", ",")
+    (tmp_path / "r.csv").write_text(text, encoding="cp1252")
+    command = ["setpoints", str(rule_file), str(tmp_path / "r.csv"), "--json", "-"]
+    assert main(command) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert answer["step"] == 14
+    assert list(answer["flow"].values()) == approx(follow(result.rule, readings).flow[14])
+    assert np.dot(list(answer["minutes"]["Main"].values()), [220, 400, 520]) / 30 == approx(
+        answer["flow"]["Main"], abs=1e-4
+    )
+    assert "Missing readings count as the forecast: 19:00." in answer["alerts"]
+    for bad in ("18:10;1;1", "18:00;-1;1", "18:00;x;1"):
+        (tmp_path / "r.csv").write_text(f"Time;High;Low\n{bad}")
+        assert main(command) == 2
+        assert "r.csv, row 2, column" in capsys.readouterr().err

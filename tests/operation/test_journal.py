@@ -1,0 +1,84 @@
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+from pytest import approx
+
+from solver.case.problems import InputError
+from solver.operation.journal import DamagedError, Journal, OutdatedError
+from solver.operation.shift import Shift
+from tests.support.cases import ROOT, SAMPLES, example_plan
+from tests.support.days import enter, started
+
+WRITER = """
+import sys, pathlib
+from tests.support.cases import example_plan
+from tests.support.days import enter, started
+shift = started(example_plan("pump-well", method="static").rule, pathlib.Path(sys.argv[1]))
+for step in range(9):
+    enter(shift, [100.0 + step])
+print("confirmed", flush=True)
+while True:
+    enter(shift, [107.0], step=7)
+"""
+
+
+def reopened(path):
+    shift = Shift(Journal(path))
+    shift.catch_up()
+    return shift
+
+
+def sample(tmp_path):
+    return shutil.copy(SAMPLES / "journal-v1.sqlite", tmp_path / "journal.sqlite")
+
+
+def test_a_process_killed_while_writing_reopens_at_the_same_step(tmp_path):
+    command = [sys.executable, "-c", WRITER, tmp_path / "j.sqlite"]
+    with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE) as process:
+        assert process.stdout.readline().strip() == b"confirmed"
+        process.kill()
+    day = reopened(tmp_path / "j.sqlite").day
+    assert [reading.demand for reading in day.readings.values()] == [(100 + n,) for n in range(9)]
+    assert list(day.given) == list(range(10))
+
+
+def test_a_second_copy_cannot_write_over_the_first(tmp_path):
+    rule, path = example_plan("pump-well").rule, tmp_path / "new folder" / "j.sqlite"
+    first, second = started(rule, path), reopened(path)
+    enter(first, [111.0])
+    with pytest.raises(OutdatedError):
+        enter(second, [222.0])
+    with pytest.raises(OutdatedError):
+        started(rule, path)
+    assert second.catch_up()
+    assert second.day.events[1:] == first.day.events[1:]
+
+
+@pytest.mark.parametrize("damage", [lambda d: b"junk" + d[4:], lambda d: d[: len(d) // 2]])
+def test_a_damaged_journal_is_set_aside_whole(damage, tmp_path):
+    path = sample(tmp_path)
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    with pytest.raises(DamagedError, match="is kept as"):
+        reopened(path)
+    assert [each.read_bytes() for each in tmp_path.glob("*damaged*")] == [damaged]
+    assert started(example_plan("pump-well").rule, path).day.number == 1
+
+
+def test_a_newer_journal_is_left_alone(tmp_path):
+    with closing(sqlite3.connect(path := sample(tmp_path))) as connection:
+        connection.execute("PRAGMA user_version = 2")
+    with pytest.raises(InputError, match="newer WDS-ARO"):
+        reopened(path)
+    assert path.exists()
+
+
+def test_a_version_1_journal_opens_and_goes_on(tmp_path):
+    shift = reopened(sample(tmp_path))
+    assert [reading.demand for reading in shift.day.readings.values()] == [(125,), (130,), (None,)]
+    assert shift.day.plans[0].rule.expected_cost == approx(1911.325)
+    enter(shift, [140.0])
+    assert len(shift.day.given) == 5

@@ -1,0 +1,71 @@
+"""A day at a glance: the reading on the left, the orders on the right, tanks and log below."""
+
+from collections.abc import Callable
+from datetime import datetime
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QTabWidget, QWidget
+
+from solver.operation.alerts import missing_note
+from solver.operation.day import Day
+from solver.operation.instructions import instructions, log_lines
+from solver.operation.trace import Trace, outlook
+from wdsaro_gui.operate.orders import Orders
+from wdsaro_gui.operate.reading_form import ReadingForm
+from wdsaro_gui.widgets.basics import column, label, splitter
+from wdsaro_gui.widgets.day_charts import ChartGrid
+from wdsaro_gui.widgets.result_table import ResultTable
+
+
+class DayView(QWidget):
+    def __init__(self, clock: Callable[[], datetime]) -> None:
+        super().__init__()
+        self.form, self.orders = ReadingForm(clock), Orders()
+        self.tanks, self.log, self.tabs = (
+            ChartGrid(230, 120),
+            ResultTable("The day's log"),
+            QTabWidget(),
+        )
+        self.tabs.addTab(self.tanks, "Tanks")
+        self.tabs.addTab(self.log, "Log")
+        self.tabs.setCornerWidget(
+            label("Bold: so far   Line and band: outlook   Dashed: limits", "muted")
+        )
+        self.tabs.currentChanged.connect(self._draw_below)
+        top = splitter("operate", (self.form, 41), (self.orders, 59))
+        self.setLayout(column(splitter("operate rows", (top, 69), (self.tabs, 31), vertical=True)))
+        self._latest: tuple[Day, Trace] | None = None
+        # The setpoints reach the screen first; the plots follow a moment later.
+        self._later = QTimer(self, singleShot=True, interval=30)
+        self._later.timeout.connect(self._draw_below)
+
+    def show_day(self, day: Day, traced: Trace, now: datetime, restyled: bool = False) -> None:
+        self.form.show_day(day)
+        step, timeline = day.current_step(now), day.timeline
+        if step in day.given and not day.ended:
+            orders = instructions(day, [*traced.setpoints[:step], day.given[step]])
+            when = "Next" if day.elapsed(now) < step else "Now"
+            early = f" on {timeline.start:%d %b}" if day.elapsed(now) < 0 else ""
+            if day.due(day.next_reading) <= step:
+                early = ", until the reading is in"
+            note = missing_note(day, traced.readings, step)
+            self.orders.show_orders(f"{when}: {timeline.span(step)}{early}", orders, note)
+        elif day.ended or step == timeline.steps:
+            self.orders.show_orders("The day is over", [], "Its setpoints are in the log.")
+        else:
+            self.orders.show_orders("No setpoints", [], "They could not be written to the journal.")
+        if restyled or self._latest is None or self._latest[0] is not day:
+            self._latest = (day, traced)
+            self._later.start()
+
+    def _draw_below(self) -> None:
+        if self._latest is None:
+            return
+        day, traced = self._latest
+        if self.tabs.currentWidget() is self.log:
+            self.log.fill(["Time", "Step", "Kind", "Content"], log_lines(day)[::-1])
+            return
+        volumes = outlook(day, traced)
+        for index, chart in enumerate(self.tanks.take(len(day.case.tanks))):
+            start = day.plans[0].volumes[index]
+            chart.show_tank(day.case, index, volumes, (start, day.next_reading))

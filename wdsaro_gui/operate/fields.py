@@ -1,0 +1,90 @@
+"""Number fields that say beside themselves what is wrong."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence
+from PySide6.QtWidgets import QGridLayout, QLineEdit, QWidget
+
+from solver.case.problems import CellError
+from solver.files.clipboard import shown
+from solver.operation.entry import typed_amount
+from wdsaro_gui.widgets.basics import decimal_mark, empty, label, set_style
+
+
+class AmountField(QLineEdit):
+    block_pasted = Signal(str)
+
+    def __init__(self, name: str, role: str = "") -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setProperty("role", role)
+        self.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self.setFixedWidth(104 if role else 90)
+        self.message = label(role="problem", wrap=True)
+        self.message.hide()
+        self.textEdited.connect(self._forgive)
+
+    def set_value(self, value: float | None) -> None:
+        self.setText(shown(value, decimal_mark()))
+        self.complain("")
+
+    def complain(self, text: str) -> None:
+        self.message.setText(text)
+        self.message.setVisible(bool(text))
+        self.setAccessibleDescription(text)
+        set_style(self, "invalid", bool(text))
+
+    def _forgive(self) -> None:
+        self.complain("")
+
+    def value(self) -> float | None:
+        """None, after saying why, if the text is no number of 0 or more."""
+        try:
+            return typed_amount(self.text(), decimal_mark())
+        except CellError as error:
+            self.complain(str(error))
+            return None
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.matches(QKeySequence.StandardKey.Paste):
+            text = QGuiApplication.clipboard().text()
+            if "\t" in text or "\n" in text.strip():
+                self.block_pasted.emit(text)
+                return
+        super().keyPressEvent(event)
+
+
+class AmountGrid(QWidget):
+    """A row per name, with a field under each heading."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.columns: list[list[AmountField]] = []
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setVerticalSpacing(3)
+
+    def fill(
+        self, names: Sequence[str], columns: dict[str, Sequence[float | None]], notes: Sequence[str]
+    ) -> None:
+        empty(self._grid)
+        self.columns = [[] for _ in columns]
+        for index, heading in enumerate(columns, 1):
+            self._grid.addWidget(label(heading, "muted"), 0, index, Qt.AlignmentFlag.AlignRight)
+        for number, name in enumerate(names):
+            top = 1 + number * (1 + len(columns))
+            self._grid.addWidget(label(name), top, 0)
+            for index, (heading, values) in enumerate(columns.items(), 1):
+                field = AmountField(f"{name}: {heading}")
+                self._grid.addWidget(field, top, index, Qt.AlignmentFlag.AlignRight)
+                self._grid.addWidget(field.message, top + index, 1, 1, len(columns) + 1)
+                field.set_value(values[number])
+                self.columns[index - 1].append(field)
+            self._grid.addWidget(label(notes[number], "muted"), top, len(columns) + 1)
+        self._grid.setColumnStretch(len(columns) + 1, 1)
+
+    def values(self, column: int = 0) -> list[float] | None:
+        """None if any field has a complaint."""
+        values = [field.value() for field in self.columns[column]]
+        return None if None in values else [value or 0.0 for value in values]

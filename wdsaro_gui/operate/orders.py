@@ -1,0 +1,46 @@
+"""What to do now, per link, readable from two metres."""
+
+from collections.abc import Sequence
+
+from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
+
+from solver.operation.instructions import Instruction
+from wdsaro_gui.widgets.basics import column, empty, label, panel, row, scrolling
+
+
+class Orders(QFrame):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self.title, self.note, self._key = (
+            label(role="name"),
+            label(role="muted", wrap=True),
+            label("► changes in this step", "muted"),
+        )
+        self.texts: dict[str, QLabel] = {}
+        self._shown: Sequence[Instruction] = ()
+        self._grid = QGridLayout()
+        self._grid.setVerticalSpacing(0)
+        self._grid.setHorizontalSpacing(10)
+        self._grid.setColumnStretch(2, 1)
+        body = scrolling(panel(column(self._grid, None)))
+        self.setLayout(
+            column(row(self.title, None, self._key), (body, 1), self.note, margin=10, spacing=4)
+        )
+
+    def show_orders(self, title: str, orders: Sequence[Instruction], note: str) -> None:
+        self.title.setText(title)
+        self.note.setText(note)
+        self.note.setVisible(bool(note))
+        self._key.setVisible(bool(orders))
+        if orders == self._shown:
+            return
+        self._shown, self.texts = orders, {}
+        empty(self._grid)
+        for number, order in enumerate(orders):
+            self.texts[order.link] = label(order.text, "large", wrap=True)
+            mark, name = label("►" if order.changed else ""), label(order.link, "name")
+            for index, widget in enumerate(
+                (mark, name, self.texts[order.link], label(order.note, "muted"))
+            ):
+                self._grid.addWidget(widget, number, index)

@@ -1,0 +1,259 @@
+"""The step that has just ended: one field per zone. Enter confirms."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QLabel, QWidget
+
+from solver.case.problems import CellError, InputError
+from solver.case.text import amount, counted
+from solver.files.readings import pasted_readings
+from solver.operation import entry
+from solver.operation.alerts import doubts, pump_doubts
+from solver.operation.day import Day, Reading
+from solver.operation.shift import with_readings
+from solver.operation.trace import trace
+from wdsaro_gui.operate.fields import AmountField, AmountGrid
+from wdsaro_gui.widgets.banner import Banner
+from wdsaro_gui.widgets.basics import (
+    button,
+    column,
+    combo,
+    decimal_mark,
+    empty,
+    label,
+    panel,
+    row,
+    scrolling,
+)
+
+
+class ReadingForm(QFrame):
+    entered = Signal(object)  # a list of readings
+
+    def __init__(self, clock: Callable[[], datetime]) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self._clock, self._pending = clock, list[Reading]()
+        self._day: Day | None = None
+        self._shown: object = None
+        self.fields: list[AmountField] = []
+        self.ways: list[QComboBox] = []
+        self._hints: list[QLabel] = []
+        self.title, self.due, self.step = label(role="name"), label(role="muted"), combo("Step")
+        self.step.activated.connect(self._load)
+        self._grid, self.pumped, self.question = QGridLayout(), AmountGrid(), Banner(most_height=70)
+        self._grid.setVerticalSpacing(3)
+        self.pumped.hide()
+        self.confirm = button("Confirm", self.submit, "primary")
+        self.skip, self.show_pumped = (
+            button("Skip", self._skip),
+            button("Pumped…", self._toggle_pumped),
+        )
+        self.show_pumped.setToolTip("Correct what was pumped, where it was not the setpoint")
+        self._area = scrolling(body := panel(column(self._grid, self.pumped, None)))
+        self._body: QWidget = body
+        self.setLayout(
+            column(
+                row(self.title, self.step, None, self.due),
+                (self._area, 1),
+                self.question,
+                row(self.confirm, self.skip, self.show_pumped, None),
+                margin=10,
+                spacing=6,
+            )
+        )
+
+    def _build(self, day: Day) -> None:
+        empty(self._grid)
+        self.fields, self.ways, self._hints = [], [], []
+        for zone, name in enumerate(day.case.zone_names):
+            field, way = (
+                AmountField(name, "large"),
+                combo(f"{name}: what is read", entry.ways_to_read(day.case, zone)),
+            )
+            field.returnPressed.connect(self._enter_pressed)
+            field.block_pasted.connect(self._paste)
+            field.textEdited.connect(self.question.clear)
+            way.currentIndexChanged.connect(self._way_changed)
+            hint = label(role="muted", wrap=True)
+            for index, widget in enumerate((label(name, "name", wrap=True), field, way, hint)):
+                self._grid.addWidget(widget, 2 * zone, index)
+                widget.show()  # at once, so that it can take the focus
+            self._grid.addWidget(field.message, 2 * zone + 1, 1, 1, 3)
+            self.fields.append(field)
+            self.ways.append(way)
+            self._hints.append(hint)
+        self._grid.setColumnStretch(3, 1)
+        order = [self.step, *self.fields, self.confirm, self.skip, self.show_pumped, *self.ways]
+        for first, second in pairwise(order):
+            self.setTabOrder(first, second)
+
+    def show_day(self, day: Day) -> None:
+        """What is being typed stays, unless the day's readings have changed."""
+        state, before = (day.number, day.ended, tuple(day.readings.values())), self._day
+        self._day = day
+        if before is None or before.number != day.number:
+            self._build(day)
+        if state != self._shown:
+            self._shown = state
+            last = min(day.next_reading, day.timeline.steps - 1)
+            self.step.clear()
+            self.step.addItems([day.timeline.span(step) for step in range(last + 1)])
+            self.step.setCurrentIndex(last)
+            self._load()
+        self._show_due()
+
+    def _load(self) -> None:
+        day, step = self._day, self.step.currentIndex()
+        if day is None:
+            return
+        reading = day.readings.get(step)
+        for zone, (field, way) in enumerate(zip(self.fields, self.ways, strict=True)):
+            usual = day.readings.get(step if reading else step - 1)
+            chosen, value = entry.as_typed(day.case, zone, usual, way.currentText())
+            way.setCurrentText(chosen)
+            field.set_value(value if reading else None)
+        setpoint = trace(day, self._clock()).setpoints[step]
+        corrected = reading.pumped if reading else day.skipped(step, setpoint.at).pumped
+        notes = [f"setpoint {amount(flow)}" for flow in setpoint.flow]
+        self.pumped.fill(
+            [link.name for link in day.case.links], {"Pumped (m³/h)": corrected}, notes
+        )
+        for field in self.pumped.columns[0]:
+            field.returnPressed.connect(self.submit)
+            field.textEdited.connect(self.question.clear)
+        self.pumped.setVisible(any(flow is not None for flow in corrected))
+        self._way_changed()
+        self._show_due()
+
+    def _way_changed(self) -> None:
+        self.question.clear()
+        if self._day is None or self.step.currentIndex() < 0:
+            return
+        traced = trace(self._day, self._clock())
+        for zone, (field, way, hint) in enumerate(
+            zip(self.fields, self.ways, self._hints, strict=True)
+        ):
+            field.setEnabled(way.currentText() != entry.NOTHING)
+            hint.setText(
+                entry.hint(self._day, traced, self.step.currentIndex(), zone, way.currentText())
+            )
+
+    def _show_due(self) -> None:
+        if self._day is None:
+            return
+        day, step, now = self._day, self.step.currentIndex(), self._clock()
+        possible, again = day.may_read(step, now), step in day.readings
+        self.title.setText("Correct" if again and possible else "Reading for")
+        self.confirm.setText("Correct" if again else "Confirm")
+        for widget in (self.confirm, self.show_pumped, self._body):
+            widget.setEnabled(possible)
+        self.skip.setEnabled(possible and not again)
+        waiting = day.due(step) > day.elapsed(now)
+        due = f"due at {day.timeline.clock(day.due(step))}" if waiting else "due now"
+        self.due.setText("" if day.practice or again or day.ended else due)
+
+    def focus_first(self) -> None:
+        for field in [field for field in self.fields if field.isEnabled()][:1]:
+            field.setFocus()
+            field.selectAll()
+
+    def _toggle_pumped(self) -> None:
+        typed = any(field.text() for field in self.pumped.columns[0])
+        self.pumped.setVisible(self.pumped.isHidden() or typed)  # what counts stays in view
+        if self.pumped.isVisible():
+            self._point_at(self.pumped.columns[0][0])
+
+    def _point_at(self, field: AmountField) -> None:
+        field.setFocus()
+        field.selectAll()
+        if layout := self._body.layout():
+            layout.activate()
+        self._area.ensureWidgetVisible(field)
+
+    def _enter_pressed(self) -> None:
+        """On to the next empty field; from the last one, confirm."""
+        at = next(index for index, field in enumerate(self.fields) if field is self.sender())
+        later = [field for field in self.fields[at + 1 :] if field.isEnabled() and not field.text()]
+        if not later:
+            self.submit()
+        elif self.fields[at].value() is not None:
+            self._point_at(later[0])
+
+    def _typed(self, day: Day) -> Reading | None:
+        pairs, wrong = [], []
+        for zone, (field, way) in enumerate(zip(self.fields, self.ways, strict=True)):
+            try:
+                pairs.append(
+                    entry.zone_entry(
+                        day.case, zone, way.currentText(), field.text(), decimal_mark()
+                    )
+                )
+            except CellError as error:
+                field.complain(str(error))
+                wrong.append(field)
+        pumps = self.pumped.columns[0]
+        pumped = tuple(field.value() if field.text().strip() else None for field in pumps)
+        wrong += [
+            f for f, flow in zip(pumps, pumped, strict=True) if flow is None and f.text().strip()
+        ]
+        if wrong:
+            self._point_at(wrong[0])
+            return None
+        demand, volume = zip(*pairs, strict=True)
+        return Reading(self._clock(), self.step.currentIndex(), demand, volume, pumped)
+
+    def submit(self) -> None:
+        if self._day and self.confirm.isEnabled() and (reading := self._typed(self._day)):
+            self._propose(self._day, [reading], pasted=False)
+
+    def _skip(self) -> None:
+        if self._day:
+            self.entered.emit([self._day.skipped(self.step.currentIndex(), self._clock())])
+
+    def _paste(self, text: str) -> None:
+        if self._day is None:
+            return
+        try:
+            readings = pasted_readings(
+                text, self._day, self.step.currentIndex(), decimal_mark(), self._clock()
+            )
+        except InputError as error:
+            self.question.fail(error)
+        else:
+            self._propose(self._day, readings, pasted=True)
+
+    def _propose(self, day: Day, readings: list[Reading], pasted: bool) -> None:
+        """Record at once, or ask first where a figure looks like a slip or several steps come."""
+        try:
+            after = with_readings(day, readings, self._clock())
+        except InputError as error:
+            self.question.fail(error)
+            return
+        traced, lines = trace(after, self._clock()), []
+        for reading in readings:
+            for zone, doubt in doubts(after, traced.readings, reading.step).items():
+                lines.append(
+                    f"{day.case.zone_names[zone]} at {day.timeline.labels[reading.step]}: {doubt}"
+                )
+                if not pasted:
+                    self.fields[zone].complain(doubt)
+            lines += pump_doubts(day, reading)
+        if not lines and not pasted:
+            self.entered.emit(readings)
+            return
+        self._pending, span = readings, day.timeline.span(readings[0].step, readings[-1].step)
+        asked = f"Record {counted(len(readings), 'step')}, {span}?" if pasted else "Is this right?"
+        self.question.say(
+            "warning" if lines else "info",
+            " ".join([asked, *lines]),
+            [("&Yes, record", self._record)],
+        )
+
+    def _record(self) -> None:
+        self.question.clear()
+        self.entered.emit([replace(reading, at=self._clock()) for reading in self._pending])

@@ -1,0 +1,93 @@
+"""Before a day begins: which rule, which date, and what the tanks really hold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from PySide6.QtCore import QDate, Signal
+from PySide6.QtWidgets import QCheckBox, QDateEdit, QWidget
+
+from solver.case.text import amount
+from solver.operation.starting import likely_date
+from solver.planning.guarantee import settings_summary
+from solver.planning.rule import Rule
+from wdsaro_gui.operate.fields import AmountGrid
+from wdsaro_gui.widgets.basics import button, column, label, panel, row, scrolling
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    rule: Rule
+    on: date
+    volumes: list[float]
+    practice: bool
+
+
+class StartForm(QWidget):
+    workbook_wanted = Signal()
+    submitted = Signal(object)
+    edited = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rule: Rule | None = None
+        self.summary, self.volumes = label(wrap=True), AmountGrid()
+        self.date = QDateEdit()
+        self.date.setCalendarPopup(True)
+        self.date.setDisplayFormat("yyyy-MM-dd")
+        self.date.setAccessibleName("Date")
+        self.practice = QCheckBox("Practice: ignore the clock")
+        self.start = button("Start the day", self._submit, "primary")
+        self.date.dateChanged.connect(self.edited)
+        self.practice.toggled.connect(self.edited)
+        self._details = panel(
+            column(
+                row(label("Date"), self.date, self.practice, None, spacing=12),
+                label("What the tanks hold now", "heading"),
+                (scrolling(panel(column(self.volumes, None))), 1),
+                row(self.start, None),
+            )
+        )
+        choose = button("Use a rule workbook…", self.workbook_wanted.emit)
+        content = column(
+            label("Start a day", "title"),
+            row((self.summary, 1), choose),
+            (self._details, 99),
+            None,
+            margin=16,
+            spacing=12,
+        )
+        card = panel(content, "card")
+        card.setMaximumSize(720, 620)
+        self.setLayout(column((row(None, (card, 20), None), 20), None))
+        self.offer(None, "", datetime.now(), None)
+
+    def offer(
+        self, rule: Rule | None, origin: str, now: datetime, left: Sequence[float] | None
+    ) -> None:
+        """`left` is what the last day left in the tanks, where that is known."""
+        self._details.setVisible(rule is not None)
+        if rule is None:
+            self.summary.setText("There is no current plan. Solve a case, or use an exported rule.")
+        elif rule is not self.rule:
+            case, on = rule.case, likely_date(rule.case, now)
+            span = case.timeline.span(0, case.steps - 1)
+            self.summary.setText(f"{case.name}, {span}, from {origin}.\n{settings_summary(case)}.")
+            self.date.setDate(QDate(on.year, on.month, on.day))
+            notes = [
+                f"planned {amount(tank.initial)}; "
+                f"limits {amount(tank.minimum)} to {amount(tank.maximum)}"
+                + ("" if left is None else "; filled in from the last day's end")
+                for tank in case.tanks
+            ]
+            volumes = case.initial.tolist() if left is None else [round(v, 2) for v in left]
+            self.volumes.fill([tank.name for tank in case.tanks], {"Volume (m³)": volumes}, notes)
+            for field in self.volumes.columns[0]:
+                field.textEdited.connect(self.edited)
+        self.rule = rule
+
+    def _submit(self) -> None:
+        volumes, chosen = self.volumes.values(), self.date.date()
+        if self.rule and volumes is not None:
+            on = date(chosen.year(), chosen.month(), chosen.day())
+            self.submitted.emit(Start(self.rule, on, volumes, self.practice.isChecked()))

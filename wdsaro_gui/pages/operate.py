@@ -1,0 +1,298 @@
+"""The page that the control room uses every hour."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtWidgets import QApplication, QStackedWidget
+
+from solver.case.build import build_case
+from solver.case.problems import InputError
+from solver.files.folders import journal_path
+from solver.files.rule_reader import read_rule_workbook
+from solver.files.shift_report import write_shift_report
+from solver.operation import starting
+from solver.operation.alerts import Alert, alerts
+from solver.operation.day import Day, Reading
+from solver.operation.journal import DamagedError, Journal, OutdatedError
+from solver.operation.replan import tomorrow
+from solver.operation.shift import Shift
+from solver.operation.trace import trace
+from solver.planning.rule import Rule
+from wdsaro_gui import dialogs
+from wdsaro_gui.document import Document
+from wdsaro_gui.files import CaseFiles
+from wdsaro_gui.jobs import Jobs
+from wdsaro_gui.operate.day_view import DayView
+from wdsaro_gui.operate.replanner import Replanner
+from wdsaro_gui.operate.start_form import Start, StartForm
+from wdsaro_gui.pages.page import Page
+from wdsaro_gui.widgets.banner import Action, Banner
+from wdsaro_gui.widgets.basics import button, column, combo, label, refill, row
+
+_TICK_MS = 2000
+
+
+class OperatePage(Page):
+    title = "Operate"
+    needs_case = False
+    attention = Signal(bool)  # something here needs the operator, on whichever page they are
+
+    def __init__(self, document: Document, jobs: Jobs, files: CaseFiles) -> None:
+        super().__init__()
+        self._document, self._files = document, files
+        self.clock: Callable[[], datetime] = partial(datetime.now, UTC)
+        self.shift = Shift(Journal(journal_path()))
+        self._past: Day | None = None  # the day being browsed, in place of the running one
+        self._workbook: tuple[Rule, str] | None = None
+        self._numbers: list[int] = []
+        self._seen: object = None
+        self._calling = self._restyled = False
+        self.banner, self.proposal = Banner(closable=False, most_height=62), Banner()
+        self.replanner = Replanner(self, jobs, self.proposal, self.now)
+        self.replanner.accepted.connect(self._adopt)
+        self.start, self.view, self._stack = StartForm(), DayView(self.now), QStackedWidget()
+        self.start.workbook_wanted.connect(self._ask_workbook)
+        self.start.submitted.connect(self._start)
+        self.start.edited.connect(self.replanner.cancel)
+        self.view.form.entered.connect(self._enter)
+        self._stack.addWidget(self.start)
+        self._stack.addWidget(self.view)
+        self.days, self.time = combo("Day shown"), label(role="name")
+        self.days.setMaximumWidth(420)
+        self.days.activated.connect(self._browse)
+        self.replan = button("Plan again…", self.plan_again)
+        self.report, self.end = (
+            button("Shift report…", self._report),
+            button("End the day", self._end),
+        )
+        heading = row(self.time, self.days, None, self.replan, self.report, self.end)
+        self.setLayout(
+            column(heading, self.banner, self.proposal, (self._stack, 1), margin=10, spacing=6)
+        )
+        document.changed.connect(self.refresh)
+        document.outcome_changed.connect(self._plan_changed)
+        self._timer = QTimer(self, interval=_TICK_MS)
+        self._timer.timeout.connect(self.tick)
+
+    def now(self) -> datetime:
+        return self.clock()
+
+    def _running(self) -> Day | None:
+        return self.shift.day
+
+    def _attempt(self, action: Callable[[], object]) -> bool:
+        """Do something with the journal; if it fails, say why and show what it really holds."""
+        try:
+            action()
+        except InputError as error:
+            dialogs.report(self, error)
+            if isinstance(error, DamagedError):
+                self.shift.day, self._past = None, None
+            elif isinstance(error, OutdatedError):
+                self._attempt(self.shift.catch_up)
+            return False
+        return True
+
+    def resume(self) -> bool:
+        """Pick up the day that the journal has running, if it has one."""
+        self._timer.start()
+        self._attempt(self.shift.catch_up)
+        self.tick()
+        return self.shift.day is not None
+
+    def tick(self) -> None:
+        """Follow the clock and other copies of the app."""
+        self._attempt(self.shift.catch_up)
+        day, now = self.shift.day, self.now()
+        state = (day, now.replace(second=0, microsecond=0))
+        if state != self._seen:
+            self._seen = state
+            self.refresh()
+            due = (
+                day is not None
+                and not day.practice
+                and day.elapsed(now) >= day.due(day.next_reading)
+            )
+            if due and not self._calling:
+                QApplication.alert(self.window())
+                if self.isVisible():
+                    self.view.form.focus_first()
+            self._calling = due
+            self.attention.emit(due)
+
+    def restyle(self) -> None:
+        self._restyled = True
+        self.refresh()
+
+    def _list_days(self) -> None:
+        running = self.shift.day
+        past = [
+            e for e in self.shift.journal.entries() if not running or e.number != running.number
+        ]
+        titles = [f"{e.start:%Y-%m-%d %H:%M}  {e.name}{' (practice)' * e.practice}" for e in past]
+        first = "Start a day"
+        if running:
+            mode = "practice" if running.practice else "running"
+            first = f"{running.timeline.start:%Y-%m-%d}  {running.case.name} ({mode})"
+        self._numbers = [0, *(entry.number for entry in past)]
+        refill(self.days, [first, *titles])
+        self.days.setCurrentIndex(self._numbers.index(self._past.number) if self._past else 0)
+
+    def _browse(self, index: int) -> None:
+        self._past = None
+        if index:
+            self._attempt(partial(self._load_past, self._numbers[index]))
+        self.refresh()
+
+    def _load_past(self, number: int) -> None:
+        self._past = self.shift.journal.load(number)
+        self.view.tabs.setCurrentWidget(self.view.log)
+
+    def draw(self) -> None:
+        now = self.now()
+        if self._past is None:
+            self._attempt(partial(self.shift.show_setpoint, now))
+        if not self.days.view().isVisible():
+            self._attempt(self._list_days)
+        day = self._past or self.shift.day
+        self._stack.setCurrentIndex(day is not None)
+        self.time.setText(f"{now.astimezone(day.timeline.start.tzinfo if day else None):%H:%M}")
+        self.time.setVisible(day is None or not (day.practice or day.ended))
+        self.report.setVisible(day is not None)
+        for widget in (self.replan, self.end):
+            widget.setVisible(day is not None and not day.ended)
+        if day is None:
+            self.banner.clear()
+            self._attempt(self._offer_start)
+            return
+        traced = trace(day, now)
+        self.view.show_day(day, traced, now, self._restyled)
+        self._restyled = False
+        self._show_alerts(day, alerts(day, traced, now))
+
+    def _show_alerts(self, day: Day, found: list[Alert]) -> None:
+        if day.next_reading == day.timeline.steps and not day.ended:
+            text = "All readings are in. Ending the day makes its volumes tomorrow's initial ones."
+            self.banner.say(
+                "info", "\n".join([text, *(a.text for a in found)]), [("End the day", self._end)]
+            )
+        elif found:
+            actions = [("Plan again…", self.plan_again)] * any(a.needs_plan for a in found)
+            self.banner.say(
+                "error" if found[0].urgent else "warning", "\n".join(map(str, found)), actions
+            )
+        else:
+            self.banner.clear()
+
+    def _plan_changed(self) -> None:
+        if self._document.current_result:
+            self._workbook = None
+        self.refresh()
+
+    def _offer_start(self) -> None:
+        result = self._document.current_result
+        rule, origin = self._workbook or (result.rule if result else None, "the current plan")
+        if rule is None or rule is not self.start.rule:
+            left = self.shift.volumes_left(rule.case, self.now()) if rule else None
+            self.start.offer(rule, origin, self.now(), left)
+
+    def _ask_workbook(self) -> None:
+        if path := dialogs.ask_open(self, "Use a rule workbook", "Rule workbooks (*.xlsx)"):
+            self.use_workbook(path)
+
+    def use_workbook(self, path: Path) -> None:
+        self._files.read(path, partial(self._workbook_read, path.name), read_rule_workbook)
+
+    def _workbook_read(self, name: str, rule: Rule) -> None:
+        self._workbook = (rule, name)
+        self.replanner.cancel()
+        self.refresh()
+
+    def _start(self, start: Start) -> None:
+        case = start.rule.case
+        gone = 0 if start.practice else starting.steps_gone(case, start.on, self.now())
+        reasons = starting.differences(case, start.on, start.volumes, gone)
+        if gone >= case.steps:
+            self.proposal.say(
+                "error", f"That day is over: {start.on}. Choose another, or Practice."
+            )
+        elif reasons:
+            actions: list[Action] = [("Plan again", partial(self._plan_start, start))]
+            if starting.fits_clock(case, start.on):
+                actions.append(("Start anyway", partial(self._begin, start)))
+                reasons += ["To start anyway, give the volumes of its beginning."] * bool(gone)
+            self.proposal.say("warning", " ".join(reasons), actions)
+        else:
+            self._begin(start)
+
+    def _plan_start(self, start: Start) -> None:
+        try:
+            case = starting.case_for_day(
+                start.rule, start.on, start.volumes, None if start.practice else self.now()
+            )
+        except InputError as error:
+            self.proposal.fail(error)
+        else:
+            self.replanner.solve(case, partial(self._begin, start))
+
+    def _begin(self, start: Start, planned: Rule | None = None) -> None:
+        rule, on = (
+            (planned, planned.case.timeline.start.date()) if planned else (start.rule, start.on)
+        )
+        day = starting.begin_day(
+            rule, on, start.volumes, start.practice, self.now(), start.rule.case.draft
+        )
+        self.proposal.clear()
+        self.view.tabs.setCurrentWidget(self.view.tanks)
+        self._act(partial(self.shift.begin, day, self.now()))
+
+    def _act(self, action: Callable[[], object]) -> None:
+        done = self._attempt(action)
+        self._seen = None
+        self.tick()
+        if done:
+            self.view.form.focus_first()
+
+    def _enter(self, readings: list[Reading]) -> None:
+        self._act(partial(self.shift.enter, readings, self.now()))
+
+    def plan_again(self) -> None:
+        self.replanner.ask(self._running)
+
+    def _adopt(self, rule: Rule, first: int) -> None:
+        self._act(partial(self.shift.adopt, rule, first, self.now()))
+
+    def _report(self) -> None:
+        if day := self._past or self.shift.day:
+            name = f"{day.case.name} shift {day.timeline.start:%Y-%m-%d}"
+            if path := dialogs.ask_save(self, "Shift report", name, ".xlsx"):
+                self._files.export(partial(write_shift_report, now=self.now()), day, path)
+
+    def _end(self) -> None:
+        day = self.shift.day
+        if day is None:
+            return
+        complete = day.next_reading == day.timeline.steps
+        text = "Not all readings are in, and an ended day cannot be continued."
+        if complete or dialogs.decide(self, "End the day", text, ["End the day"]):
+            self.replanner.cancel()
+            self._act(partial(self.shift.end, self.now()))
+            if complete and self.shift.day is None:
+                self._carry_over(day)
+
+    def _carry_over(self, day: Day) -> None:
+        document, volumes = self._document, trace(day, self.now()).volumes[-1].tolist()
+        case = document.checked.case if document.is_open else None
+        if case and starting.same_tanks(case, day.case):
+            document.edit("take over the day's volumes", tomorrow(case, volumes))
+        elif self._files.may_discard():
+            document.open(tomorrow(build_case(day.source), volumes), unsaved=True)
+        else:
+            return
+        self.proposal.say(
+            "info",
+            "The day's last volumes are now the case's initial ones. Solve to plan the next day.",
+        )
