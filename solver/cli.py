@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from solver import __version__
 from solver.case.problems import InputError
-from solver.commands import setpoints, solve
+from solver.commands import series, setpoints, solve, studies
 from solver.commands.common import tell
 from solver.planning.outcomes import InfeasibleError, SolverError
 
@@ -24,7 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"WDS-ARO {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (solve, setpoints):
+    for module in (solve, setpoints, series, studies):
         module.register(commands)
     return parser
 

@@ -38,7 +38,7 @@ class Document(QObject):
         self.is_open = False
         self.path: Path | None = None
         self.outcome: Appraisal | Exception | None = None
-        self._outcome_of: Draft | None = None
+        self._outcome_of = new_draft()
         self.show_draft(new_draft())
 
     def show_draft(self, draft: Draft) -> None:
@@ -91,7 +91,7 @@ class Document(QObject):
     @property
     def stale(self) -> bool:
         """Whether the case was edited since it was solved."""
-        return self.outcome is not None and self._outcome_of != self.draft
+        return self.outcome is not None and not self._outcome_of.plans_like(self.draft)
 
     @property
     def current_result(self) -> Appraisal | None:

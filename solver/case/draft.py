@@ -67,6 +67,10 @@ class Draft:
         }
         return self.with_table(SETTINGS, self[SETTINGS].with_cells(cells))
 
+    def plans_like(self, other: "Draft") -> bool:
+        """Whether both give the same plan. Variants are only for studies."""
+        return all(self[name] == other[name] for name in TABLES if name != schema.VARIANTS)
+
     @property
     def currency(self) -> str:
         return as_text(self.setting("Currency"))

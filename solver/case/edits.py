@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 
 from solver.case import schema
 from solver.case.cells import Cell, as_text
-from solver.case.draft import Draft, Row, Table, empty_table
+from solver.case.draft import Draft, Row, Table, empty_table, unique
 from solver.case.records import index_of
 from solver.case.text import fold
 
@@ -78,6 +78,16 @@ def _follow_state(before: Draft, after: Draft, row: int, old: str, new: str) -> 
     return after.with_table(schema.LIMITS, limits)
 
 
+def _lost_tank(draft: Draft) -> str:
+    """The one name that is still used but no longer a tank's, as after clearing it to retype it."""
+    ends = [draft[t].column(end) for t in (schema.STATIONS, schema.PUMPS) for end in ("From", "To")]
+    used = unique(
+        [*(as_text(cell) for end in ends for cell in end), *draft[schema.DEMAND].columns[1:]]
+    )
+    lost = [name for name in used if index_of(name, draft.names("tank")) is None]
+    return lost[0] if len(lost) == 1 else ""
+
+
 def set_cells(draft: Draft, name: str, cells: Mapping[tuple[int, int], Cell]) -> Draft:
     table = draft[name]
     result = draft.with_table(name, table.with_cells(cells))
@@ -87,6 +97,8 @@ def set_cells(draft: Draft, name: str, cells: Mapping[tuple[int, int], Cell]) ->
             if place == (schema.STATIONS, "State"):
                 result = _follow_state(draft, result, row, old, as_text(value))
             kind = _NAMING.get(place)
+            if kind == "tank" and not old and any(table.rows[row]):
+                old = _lost_tank(draft)
             if kind and _is_rename(old, as_text(value), draft.names(kind), result.names(kind)):
                 result = _follow(result, kind, old, as_text(value))
     return result

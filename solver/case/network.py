@@ -38,10 +38,16 @@ def _tank(row: Record, steps: int) -> Tank:
         elif outside:
             cause = "The tank starts outside its limits."
             row.report("Initial", cause, "The plan brings it back as fast as it can.", warning=True)
+    if fold(row.text("Tank")) == "time":
+        row.report("Tank", "Time is the first column of Demand.", "Choose another name.")
     if row.maybe("Area") == 0:
         row.report("Area", "An area of 0 gives no level.", "Type the area, or leave it empty.")
     low, high = np.full(steps, minimum), np.full(steps, maximum)
-    final = row.number("Final", min(initial, maximum))
+    final = row.number("Final", initial)
+    if final > maximum and not row.bad:
+        final = (minimum + maximum) / 2
+        cause = f"It cannot end as full as it starts, so it ends at least half full: {final:g} m³."
+        row.report("Final", cause, "Type another Final if you wish.", warning=True)
     return Tank(row.text("Tank"), low, high, minimum, maximum, initial, final, row.maybe("Area"))
 
 

@@ -81,7 +81,7 @@ class Records:
         self.settings = Record(schema.SETTINGS, 0, self.problems)
         for name, spec in schema.SETTING_COLUMNS.items():
             self.settings.take(name, spec, draft.setting(name))
-        unread = (schema.SETTINGS, schema.PAST)
+        unread = (schema.SETTINGS, schema.PAST, schema.VARIANTS)
         self._rows = {name: self._read(name) for name in schema.TABLES if name not in unread}
 
     def _read(self, name: str) -> list[Record]:
@@ -91,7 +91,8 @@ class Records:
             if any(cell is not None for cell in row):
                 records.append(Record(name, index, self.problems))
                 for column, spec, cell in zip(table.columns, specs, row, strict=True):
-                    records[-1].take(column, spec, cell)
+                    if column not in records[-1].values:  # a repeated name is reported apart
+                        records[-1].take(column, spec, cell)
         return records
 
     def __getitem__(self, table: str) -> list[Record]:

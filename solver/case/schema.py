@@ -10,6 +10,7 @@ SETTINGS, TANKS, STATIONS, PUMPS = "Settings", "Tanks", "Stations", "Variable pu
 CURVES, LIMITS, DEMAND, SPREAD = "Power curves", "Limits", "Demand", "Demand spread"
 TARIFF, PAST = "Tariff", "Past demand"
 TIME_CORRELATION, ZONE_CORRELATION = "Time correlation", "Zone correlation"
+VARIANTS = "Variants"
 
 METHODS = ("adjustable", "static", "deterministic")
 SETS = ("ellipsoid", "box")
@@ -248,6 +249,26 @@ _TABLES = (
         (_TIME,),
         Column("", Kind.NUMBER, "May be zero or negative.", units.PRICE, low=-LARGEST),
         optional=False,
+    ),
+    TableSpec(
+        VARIANTS,
+        "Changes for the what-if study. Rows with the same name make one variant.",
+        (
+            _name("Variant", "Such as 'Heat wave'."),
+            Column(
+                "Change",
+                Kind.CHOICE,
+                "An outage, demand or prices in %, one tariff for all pumps, or a tank's Max.",
+                needed=True,
+                choices=("outage", "demand %", "price %", "tariff", "tank max"),
+            ),
+            _reference(
+                "Item", "item", "The pump, zone, tariff or tank. Empty: all zones or tariffs."
+            ),
+            Column("Start", Kind.TIME, "When an outage begins. Empty: the whole plan."),
+            Column("End", Kind.TIME, "When it ends."),
+            _number("Value", "", "The percentage, or the tank's Max in m³."),
+        ),
     ),
     TableSpec(TIME_CORRELATION, "Fitted correlation between times.", (_TIME,), _CORRELATION),
     TableSpec(

@@ -63,6 +63,9 @@ def _positions(rows: list[Record], timeline: Timeline) -> list[float] | None:
         if dated and not timeline.dated:
             row.report("Time", *_NEEDS_DATE)
             return None
+        if len(text) > 16 and timeline.start.tzinfo is None and row is rows[0]:
+            cause = "The case has no time zone, so these times are read as its own clock."
+            row.report("Time", cause, "Fill in Time zone to convert them.", warning=True)
         position = timeline.offset(text) if dated else minute_of_day(text)
         if dated and position in seen:
             position = timeline.offset(text, second_time=True)

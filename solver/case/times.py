@@ -106,6 +106,9 @@ def parse_time(value: object, day_first: bool | None = None) -> str:
     match = _DATE.fullmatch(text)
     try:
         minutes, offset = _clock((match[5] or "0") if match else text, value)
+        if not match and offset:
+            remedy = "Write only the local time at which it starts; it holds until the next row."
+            raise CellError(f"'{value}' is more than one clock time.", remedy)
         if not match:
             return clock_text(minutes)
         stamp = stamp_text(_date(match, day_first) + timedelta(minutes=minutes)) + offset

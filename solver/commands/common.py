@@ -14,6 +14,9 @@ from solver.case.model import Case
 from solver.case.problems import CellError, InputError, errors, refusal
 from solver.files.case_reader import Imported, read_draft
 from solver.files.disk import write_bytes
+from solver.planning.outcomes import Explanation, InfeasibleError
+from solver.planning.rule import Rule
+from solver.studies.reliability import find_omega
 
 if TYPE_CHECKING:
     from argparse import _SubParsersAction
@@ -60,10 +63,25 @@ def add_settings(parser: ArgumentParser) -> None:
         column = schema.SETTING_COLUMNS[name]
         shown = metavar or "|".join(column.choices)
         group.add_argument(f"--{flag}", metavar=shown, help=column.help.replace("%", "%%"))
+    words = "In place of --omega: the share of simulated days to keep within limits."
+    group.add_argument("--reliability", type=float, metavar="PERCENT", help=words)
+
+
+def reliable_rule(case: Case, arguments: Namespace) -> Rule:
+    """The rule at the smallest Ω that gives --reliability."""
+    search = find_omega(
+        case, arguments.reliability, getattr(arguments, "engine", "auto"), show_progress
+    )
+    if not search.reached:
+        raise InfeasibleError(Explanation((str(search),), search.rule.case.settings.omega))
+    tell(search)
+    return search.rule
 
 
 def _with_flags(imported: Imported, arguments: Namespace) -> Imported:
     draft = imported.draft
+    if arguments.omega is not None and arguments.reliability is not None:
+        raise refusal("--reliability", "It chooses Ω itself.", "Leave --omega out.")
     for flag, (name, _) in _SETTINGS.items():
         if (text := getattr(arguments, flag, None)) is not None:
             column = schema.SETTING_COLUMNS[name]

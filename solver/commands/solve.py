@@ -31,7 +31,10 @@ def run(arguments: Namespace) -> None:
     refuse_overwrite(arguments.json, arguments.case)
     case, started = common.load_case(arguments), time.perf_counter()
     try:
-        rule = plan(case, arguments.engine, common.show_progress)
+        if arguments.reliability is None:
+            rule = plan(case, arguments.engine, common.show_progress)
+        else:
+            rule = common.reliable_rule(case, arguments)
     except (InfeasibleError, SolverError) as error:
         report = {
             "status": "failed" if isinstance(error, SolverError) else "infeasible",
@@ -49,7 +52,7 @@ def run(arguments: Namespace) -> None:
     for note in recovery_notes(rule):
         common.tell(f"Warning: {note}")
     lines = [
-        f"{case.name}. {settings_summary(case)}.",
+        f"{case.name}. {settings_summary(rule.case)}.",
         f"Expected cost {money(rule.expected_cost, case.currency)}, "
         f"worst case {money(rule.worst_cost, case.currency)}.",
         f"Of {result.days:,} simulated days, {percent(result.within_limits)} stay within limits "

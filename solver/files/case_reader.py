@@ -1,15 +1,17 @@
 """Reads a case from a workbook or a saved document, or one table of it from a file."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from solver.case import schema, storage, units
 from solver.case.build import check_draft
+from solver.case.cells import as_text
 from solver.case.draft import Draft, empty_draft
 from solver.case.model import Case
 from solver.case.problems import InputError, Problem, errors, refusal
-from solver.case.text import closest, listed
+from solver.case.text import closest, fold, listed
 from solver.files import document, rule_layout
 from solver.files.delimited import read_delimited
 from solver.files.disk import read_bytes
@@ -101,17 +103,39 @@ def _sheet_problems(book: Workbook) -> list[Problem]:
             continue
         warning = spec.optional and not titles
         problems.append(Problem(cause, remedy, table, warning=warning, source=book.name))
+    others = [t for t in book.sheets if t not in taken and not re.match("help|notes?|read", key(t))]
+    if others and not holds_rule(book):
+        cause, remedy = (
+            f"These sheets were not read: {listed(others)}.",
+            "The template has those that are.",
+        )
+        problems.append(Problem(cause, remedy, warning=True, source=book.name))
     return problems
 
 
-def _limits_units(tables: Mapping[str, ReadTable]) -> None:
-    """Limits states no unit, which is a trap where the other sheets use units of their own."""
-    limits = tables.get(schema.LIMITS)
+def _limits_units(draft: Draft, tables: Mapping[str, ReadTable]) -> None:
+    """The unit of a limit depends on its item, so a header's unit must fit every row."""
+    if (limits := tables.get(schema.LIMITS)) is None:
+        return
     others = [tables[t] for t in (schema.TANKS, schema.STATIONS, schema.PUMPS) if t in tables]
     converted = any(s.unit.factor != 1 for read in others for s in read.layout.columns.values())
-    if limits and converted and any(limits.table.column("Min") + limits.table.column("Max")):
-        cause = "Other sheets use other units, but limits are read in m³, m³/h and kW."
-        limits.layout.report(None, None, cause, "Check Min and Max.", warning=True)
+    kinds = {"tank": units.VOLUME, "supply": units.POWER, "station": units.FLOW, "pump": units.FLOW}
+    quantities = {fold(name): unit for kind, unit in kinds.items() for name in draft.names(kind)}
+    for column in limits.layout.columns.keys() & {"Min", "Max"}:
+        source, bounds = limits.layout.columns[column], limits.table.column(column)
+        for row, item, bound in zip(
+            limits.layout.rows, limits.table.column("Item"), bounds, strict=True
+        ):
+            unit = quantities.get(fold(as_text(item)), "")
+            if bound and source.unit.factor != 1 and not units.find_unit(source.header, unit):
+                cause, remedy = (
+                    f"The header's unit does not fit {item}.",
+                    "Use m³, m³/h and kW here.",
+                )
+                limits.layout.report(row, source.index, cause, remedy)
+        if converted and any(bounds) and not units.split_header(source.header)[1]:
+            cause = "Other sheets use other units, but limits are read in m³, m³/h and kW."
+            limits.layout.report(None, source.index, cause, "Check them.", warning=True)
 
 
 def _finish(draft: Draft, tables: dict[str, ReadTable], problems: list[Problem]) -> Imported:
@@ -142,7 +166,7 @@ def read_case_workbook(book: Workbook) -> Imported:
     for table in schema.TABLES:
         for title in _titles(book, table)[:1]:
             draft, tables[table] = _read_into(draft, book.sheet(title, schema.MOST_ROWS), table)
-    _limits_units(tables)
+    _limits_units(draft, tables)
     return replace(_finish(draft, tables, _sheet_problems(book)), has_rule=holds_rule(book))
 
 

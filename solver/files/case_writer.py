@@ -63,7 +63,11 @@ def _write_table(book: Book, draft: Draft, name: str) -> Any:
 
 def write_tables(book: Book, draft: Draft) -> list[Any]:
     book.workbook.set_custom_property(FORMAT_PROPERTY, FORMAT_VERSION)
-    names = [name for name in schema.TABLES if name not in schema.FITTED or draft[name].rows]
+    names = [
+        name
+        for name in schema.TABLES
+        if name not in (*schema.FITTED, schema.VARIANTS) or draft[name].rows
+    ]
     return [_write_table(book, draft, name) for name in names]
 
 
@@ -78,7 +82,7 @@ def _write_help(book: Book, credits: Sequence[str]) -> None:
     for row, line in enumerate((*credits, *_INTRODUCTION), 2):
         put(sheet, row, 0, line)
     for spec in schema.TABLES.values():
-        if spec.name not in (schema.SETTINGS, *schema.FITTED):
+        if spec.name not in (schema.SETTINGS, schema.VARIANTS, *schema.FITTED):
             row += 2
             put_row(sheet, row, 0, (spec.name, None, spec.help), book.style("header"))
             for column in filter(None, (*spec.columns, spec.values)):

@@ -39,6 +39,10 @@ def to_text(rows: Iterable[Sequence[object]], mark: str) -> str:
     return out.getvalue()
 
 
+def is_block(text: str) -> bool:
+    return "\t" in text or "\n" in text.strip()
+
+
 def from_text(text: str) -> list[list[str]]:
     """A rectangular block."""
     try:

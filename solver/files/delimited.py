@@ -90,12 +90,15 @@ def delimited_rows(name: str, text: str) -> tuple[Iterator[list[str]], str]:
     return rows(), separator
 
 
+def proven_decimal(text: str, separator: str) -> str | None:
+    """Where commas separate and no number is quoted with one inside, the mark is a point."""
+    return "." if separator == "," and not re.search(r'"[ \d.+-]*\d,\d[\d.,]* *"', text) else None
+
+
 def read_delimited(name: str, data: bytes, most_rows: int, names: Sequence[str] = ()) -> Sheet:
     text, notes = decode(name, data, names)
     rows, separator = delimited_rows(name, text)
     sheet = Sheet.of(name, enumerate(rows), most_rows)
-    # Where commas separate and nothing is quoted with one inside, a point is the decimal mark.
-    quoted_commas = re.search(r'"[ \d.+-]*\d,\d[\d.,]* *"', text)
-    sheet.decimal = "." if separator == "," and not quoted_commas else None
+    sheet.decimal = proven_decimal(text, separator)
     sheet.delimited, sheet.notes = True, notes
     return sheet

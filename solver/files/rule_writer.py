@@ -113,7 +113,10 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     sheet.set_header(f"&L{_title(case)[:100].replace('&', '&&')}")
     for row in range(FIRST_STEP, FIRST_STEP + case.steps):
         sheet.set_row(row, 19)
-    sheet.set_v_pagebreaks(breaks)
+    if end * _COLUMN_WIDTH < _PAGE_WIDTH:
+        sheet.fit_to_pages(1, 0)
+    else:
+        sheet.set_v_pagebreaks(breaks)
 
 
 def _day_marks(book: Book, sheet: Any, formulas: DayFormulas) -> None:

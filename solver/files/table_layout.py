@@ -21,6 +21,8 @@ _ALIASES = {
 }
 _WORDS = {"minimum": "min", "maximum": "max", "min.": "min", "max.": "max"}
 _ASIDES = re.compile(r"(notes?|comments?|remarks?|totals?|sum|average|mean|source)\b|[#*]")
+_COUNTERS = re.compile(r"(no|nr|id|index|row|step|hour|period|#)\.?")
+_BESIDE = {"date": "date", "day": "date", "end": "end", "to": "end", "until": "end", "unit": "unit"}
 _HEADER_WITHIN = 60  # filled rows
 
 
@@ -43,6 +45,8 @@ class Layout:
     sheet: Sheet
     header: int = 0
     columns: dict[str, Source] = field(default_factory=dict)
+    beside: dict[str, int] = field(default_factory=dict)  # columns of dates, ends or units
+    unused: list[str] = field(default_factory=list)  # the headers of other filled columns
     rows: list[int] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
 
@@ -53,8 +57,23 @@ class Layout:
         place = self.sheet.place(row, column, header)
         self.problems.append(Problem(cause, remedy, warning=warning, source=place))
 
+    def _refuse_unit_above(self, column: Column, index: int) -> None:
+        above = (
+            cell for row, cells in self.sheet.rows.items() if row < self.header for cell in cells
+        )
+        for text in filter(None, (units.find_unit(as_text(cell), column.unit) for cell in above)):
+            if (unit := units.read_unit(text, column.unit)) and unit.factor != 1:
+                cause = f"The header has no unit, and {text} stands above it."
+                self.report(self.header, index, cause, "Put the unit in the header, in brackets.")
+                return
+
     def unit(self, column: Column, text: str, row: int, index: int) -> units.Unit:
         """The unit that a header states. Reports one that does not fit the column."""
+        if column.kind is schema.Kind.TIME and re.search(r"\b(utc|gmt)\b", fold(text)):
+            remedy = "Write local times, or read the file with Import prices or Fit from history."
+            self.report(row, index, f"These times are in {text}.", remedy)
+        if not text and column.unit and row == self.header:
+            self._refuse_unit_above(column, index)
         if not text or text == "-" or not column.numeric:
             return units.Unit(1.0)
         quantities = [column.unit] if column.unit else [units.VOLUME, units.FLOW, units.POWER]
@@ -62,7 +81,7 @@ class Layout:
         found = [
             next(filter(None, (units.read_unit(p, q) for q in quantities)), None) for p in parts
         ]
-        if column.unit and found[0]:
+        if len(found) == 1 and found[0]:
             return found[0]
         plain = not column.unit and (not any(found) or all(u and u.factor == 1 for u in found))
         if not plain:
@@ -123,6 +142,14 @@ def _headers(layout: Layout) -> dict[int, str]:
 
 def _fixed_columns(layout: Layout, spec: TableSpec, headers: dict[int, str]) -> None:
     """Takes the columns that the schema names out of `headers`."""
+    named = {key(header): index for index, header in headers.items()}
+    timed = sum(bool(_match(h, spec, False) or _match(h, spec, True)) for h in headers.values())
+    for word in (
+        named.keys() & _BESIDE.keys() if spec.values or spec.name == schema.SETTINGS else ()
+    ):
+        if word != "date" or timed > 1:
+            layout.beside[_BESIDE[word]] = named[word]
+            del headers[named[word]]
     for loosely in (False, True):
         for index, header in list(headers.items()):
             found = _match(header, spec, loosely)
@@ -141,6 +168,12 @@ def _fixed_columns(layout: Layout, spec: TableSpec, headers: dict[int, str]) -> 
         if guess:
             remedy = f"Call it '{guess}' if it is that, or give it a clearly different name."
             layout.report(layout.header, index, f"There is no column '{header}'.", remedy)
+        elif (
+            not _ASIDES.match(name)
+            and name != "help"
+            and any(layout.sheet.cell(r, index) is not None for r in layout.rows)
+        ):
+            layout.unused.append(header)
     for column in missing:
         if not column.optional:
             remedy = f"Add a column headed '{column.header()}'."
@@ -155,6 +188,14 @@ def _named_columns(
     for index, header in headers.items():
         exact = index_of(header, known) is not None or not values.unit
         name, text = (header, "") if exact else units.split_header(header, values.unit)
+        if (
+            not exact
+            and not units.read_unit(text, values.unit)
+            and (inside := units.find_unit(header, values.unit))
+        ):
+            name, text = header.partition(inside)[0].rstrip(" ([_,"), inside
+        if index_of(name, known) is None and not text and _COUNTERS.fullmatch(fold(name)):
+            continue
         if index_of(name, known) is None and values.unit:
             numeric = any(is_number(layout.sheet.cell(row, index)) for row in layout.rows)
             fits = bool(units.read_unit(text, values.unit))
@@ -228,6 +269,16 @@ def find_layout(sheet: Sheet, spec: TableSpec, known: Sequence[str] = ()) -> Lay
         for index in sorted(unnamed) if not sheet.delimited else ():
             cause = "These numbers have no header, so they were left out."
             layout.report(None, index, cause, "Name the column if it belongs.", warning=True)
+        if not spec.values.refers and len(layout.columns) > 2 and spec.values.unit:
+            first = list(layout.columns.values())[1]
+            if not units.find_unit(first.header, spec.values.unit):
+                cause = "This column has no unit. It is the first tariff, which is the default one."
+                layout.report(
+                    header, first.index, cause, "Remove it if it holds no prices.", warning=True
+                )
+    if layout.unused:
+        cause = f"These columns were not used: {listed(layout.unused)}."
+        layout.report(None, None, cause, "The template has the names that are read.", warning=True)
     if len(layout.columns) > schema.MOST_COLUMNS:
         cause = f"A table may have {schema.MOST_COLUMNS} columns."
         layout.report(header, None, cause, "Remove those that are not needed.")

@@ -46,12 +46,12 @@ def _as_clock(layout: Layout, values: list[object], series: bool) -> list[object
     """Settle what only the column can: whether numbers are hours, and where hours are counted."""
     numbers = [parse_number(value, ".") for value in values if is_number(value)]
     if not numbers or min(numbers) < 0 or max(numbers) > 24:
-        if series and len(values) > 2 and as_text(values[-1]).startswith("24:00"):
-            cause = "24:00 was taken as 00:00, so this row holds from midnight on."
-            remedy = "If each time marks the end of its hour, move the times one row down."
-            layout.report(layout.rows[-1], None, cause, remedy, warning=True)
         return values
     in_days = max(numbers) <= 1 and not all(number.is_integer() for number in numbers)
+    if not in_days and any(number * 4 % 1 for number in numbers):
+        return [
+            f"{as_text(value)} (h.mm or hours?)" if is_number(value) else value for value in values
+        ]
     first = 0
     if series and sorted(numbers) == list(range(1, 25)):
         first, cause = 1, "The hours run from 1 to 24, so hour 1 was taken as 00:00–01:00."
@@ -61,6 +61,34 @@ def _as_clock(layout: Layout, values: list[object], series: bool) -> list[object
         clock_text((parse_number(value, ".") - first) * minutes) if is_number(value) else value
         for value in values
     ]
+
+
+def _with_dates(layout: Layout, times: list[Cell]) -> list[Cell]:
+    """Joins a Date column to the clock times beside it."""
+    source = layout.beside.get("date")
+    if source is None:
+        return times
+    values = [layout.sheet.cell(row, source) for row in layout.rows]
+    convention, day, joined = Convention.of(values), None, list[Cell]()
+    for value, time in zip(values, times, strict=True):
+        day = store_cell(SETTING_COLUMNS["Date"], value, convention) or day
+        joined.append(f"{day} {time}" if day and time else time)
+    return joined
+
+
+def _check_rows_hold(layout: Layout, times: list[Cell]) -> None:
+    """A row holds until the next. Says so where the sheet seems to mean something else."""
+    if len(times) > 2 and times[-1] == "00:00" and times[:-1] == sorted(times[:-1], key=str):
+        cause = "24:00 was taken as 00:00, so this row holds from midnight on."
+        remedy = "If each time marks the end of its step, write the starts instead."
+        layout.report(layout.rows[-1], None, cause, remedy, warning=True)
+    if (source := layout.beside.get("end")) is not None:
+        ends = _as_clock(layout, [layout.sheet.cell(row, source) for row in layout.rows], False)
+        starts, column = {as_text(time)[-5:] for time in times}, SETTING_COLUMNS["Start"]
+        for row, end in zip(layout.rows, ends, strict=True):
+            if end is not None and as_text(store_cell(column, end))[-5:] not in starts:
+                cause = "No row starts at this end, and a row holds until the next."
+                layout.report(row, source, cause, "Add a row for the time after it.")
 
 
 def _column(layout: Layout, name: str, column: Column, series: bool) -> list[Cell]:
@@ -105,6 +133,8 @@ def _settings(layout: Layout) -> ReadTable:
             layout.report(row, label_at, f"{name} is set twice.", "Keep one of the rows.")
         else:
             column, rows[names.index(name)] = SETTING_COLUMNS[name], row
+            if "unit" in layout.beside:
+                unit = unit or as_text(sheet.cell(row, layout.beside["unit"]))
             factor = layout.unit(column, unit, row, label_at).factor
             cell = _stored(column, value, replace(convention, factor=factor))
             table = table.with_cells({(names.index(name), 1): cell})
@@ -130,6 +160,9 @@ def read_table(sheet: Sheet, name: str, known: Sequence[str] = ()) -> ReadTable:
     if spec.values is not None:
         columns |= {each: spec.values for each in layout.columns if each not in columns}
     cells = [_column(layout, *column, spec.values is not None) for column in columns.items()]
+    if spec.values is not None and spec.columns[0].kind is Kind.TIME:
+        cells[0] = _with_dates(layout, cells[0])
+        _check_rows_hold(layout, cells[0])
     table = Table.of(columns, zip(*cells, strict=True))
     if name in (schema.STATIONS, schema.CURVES):
         table = _repeat_names(table)

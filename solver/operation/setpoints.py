@@ -67,16 +67,21 @@ def evaluate(rule: Rule, readings: Floats, steps: slice = slice(None)) -> tuple[
     return wanted, np.clip(wanted, *(end[steps] for end in rule.ranges))
 
 
-def follow(rule: Rule, readings: Floats) -> Flows:
-    """The flows of whole days, for readings (…, T, Z)."""
-    wanted, clipped = evaluate(rule, readings)
+def round_days(rule: Rule, clipped: Floats) -> tuple[Floats, Floats]:
+    """`round_runs` through whole days (…, T, L)."""
     flow, owed = clipped.copy(), np.zeros_like(clipped)
     if any(link.min_run for link in rule.case.links):
         debt: Floats = np.zeros(len(rule.case.links))
         for step in range(rule.case.steps):
             flow[..., step, :], debt = round_runs(rule, step, clipped[..., step, :], debt)
             owed[..., step, :] = debt
-    return Flows(wanted, clipped, flow, owed)
+    return flow, owed
+
+
+def follow(rule: Rule, readings: Floats) -> Flows:
+    """The flows of whole days, for readings (…, T, Z)."""
+    wanted, clipped = evaluate(rule, readings)
+    return Flows(wanted, clipped, *round_days(rule, clipped))
 
 
 def state_minutes(rule: Rule, step: int, link: int, flow: Floats | float) -> Floats:

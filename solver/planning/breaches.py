@@ -39,8 +39,19 @@ class Breaches:
         full = (flow + reach >= high - self._near) & (high > 0)
         states = {"cannot run slower": (flow - reach <= low + self._near) & (low > 0)}
         if wanted_more:
-            states = {"is out of service": high == 0, "is at capacity": full}
-            states["is held back by its supply"] = self._supply_full(index) & ~full
+            limit = np.inf if link.supply is None else case.supplies[link.supply].limit[:, None]
+            starved = (~link.allowed & (link.power > limit)).any(axis=1) & (full | (high == 0))
+            barred = ~link.allowed.all(axis=1) & full & ~starved
+            states = {
+                "is out of service": (high == 0) & ~starved,
+                "is at capacity": full & ~starved & ~barred,
+            }
+            states["is at capacity, with a state barred by a limit,"] = barred
+            if link.supply is not None:
+                held_back = starved | (self._supply_full(index) & ~full)
+                states[f"is held back by the limit of {case.supplies[link.supply].name}"] = (
+                    held_back
+                )
         for words, steps in states.items():
             if (steps & so_far).any():
                 yield f"{link.name} {words} {spans(case, steps & so_far)}"

@@ -44,6 +44,7 @@ class Built:
     program: Program
     offset: Floats  # (m,) the constant part of each quantity, which the program has folded away
     kept_rows: Ints  # the builder's number for each row of the program
+    row_scale: Floats  # what each of those rows was multiplied by
 
 
 class Builder:
@@ -160,4 +161,4 @@ class Builder:
             cost=cost @ to_x,
             cost_offset=self._cost_offset + float(cost @ (offsets + radii)),
         )
-        return Built(program, offset, needed)
+        return Built(program, offset, needed, shrink)

@@ -63,7 +63,7 @@ def _ways_out(case: Case, reasons: list[str], engine: str, progress: Progress) -
     if omega is None:
         reasons.append(
             "The forecast alone can be met, but no error in it can. Uncertain demand needs room "
-            "in a tank; it cannot be drawn from a junction."
+            "in its tank: a Final below its Max, and a Min below both."
         )
     else:
         reasons.append(f"The forecast alone can be met. The largest Ω with a plan is {omega:g}.")

@@ -14,7 +14,7 @@ from solver.planning.power import PowerModel, Scale
 from solver.planning.program import Program, Solution
 from solver.uncertainty.factors import Factors
 
-Kind = Literal["low", "high", "final", "min volume", "max volume", "supply"]
+Kind = Literal["low", "high", "final", "min volume", "max volume", "supply", "under", "over"]
 
 
 class Limit(NamedTuple):
@@ -42,7 +42,8 @@ class Schedule:
 
 
 class Formulation:
-    """With a `penalty` the program is a relaxation: it minimises excess over limits, not cost."""
+    """With a `penalty` the program is a relaxation: it minimises excess over limits, and cost
+    only if `priced`. With `steady`, it also counts each tank's distance from where it began."""
 
     def __init__(
         self,
@@ -50,23 +51,25 @@ class Formulation:
         factors: Factors,
         recovery: Floats | None = None,
         penalty: Penalty | None = None,
+        priced: bool = False,
+        steady: bool = False,
     ) -> None:
         self.case, self.curves, self._penalty = case, Curves(case), penalty
         self.scale = Scale.of(self.curves)
         self._order = np.argsort(factors.first_step, kind="stable")
         self._builder = Builder(len(self._order), case.settings.uncertainty_set)
-        self._slacks: dict[Limit, int] = {}
+        self.slacks: dict[Limit, int] = {}
         self._worst: dict[tuple[Kind, int], int] = {}
         self.limit_rows: dict[Limit, int] = {}
         known = np.searchsorted(factors.first_step[self._order], np.arange(case.steps), "right")
         self.flows, visible = self._add_flows(known)
-        self._add_tanks(factors.loading[..., self._order], recovery)
+        self._add_tanks(factors.loading[..., self._order], recovery, steady)
         self._add_quotas()
         self._power = PowerModel(self._builder, self.curves, self.scale, self.flows, visible)
         if case.settings.objective == "worst-case" and visible.any():
-            self._power.add_worst_cost(priced=penalty is None)
+            self._power.add_worst_cost(priced or penalty is None)
         else:
-            self._power.add_expected_cost(priced=penalty is None)
+            self._power.add_expected_cost(priced or penalty is None)
         self._add_supplies()
         self.built: Built = self._builder.finish()
 
@@ -78,7 +81,7 @@ class Formulation:
         builder = self._builder
         if self._penalty is not None:
             own, shared = self._penalty(limit)
-            slack = self._slacks[limit] = builder.extra()
+            slack = self.slacks[limit] = builder.extra()
             builder.at_most({slack: -1.0}, 0.0)
             builder.add_cost({slack: own})
             if shared:
@@ -115,7 +118,7 @@ class Formulation:
                 flows[step, index] = rules[period]
         return flows, visible
 
-    def _add_tanks(self, loading: Floats, recovery: Floats | None) -> None:
+    def _add_tanks(self, loading: Floats, recovery: Floats | None, steady: bool) -> None:
         """The mass balance (Eq. 6–8): each step's change in volume continues the one before."""
         case, margin = self.case, self.curves.tank_margin
         low, high = case.limits(recovery)
@@ -136,6 +139,10 @@ class Formulation:
                 if step == case.steps - 1 and case.final[tank] > case.low[step, tank]:
                     floors[Limit("final", tank, step)] = final[tank]
                 self._keep(change, floors, {Limit("high", tank, step): high[step, tank]})
+                if steady:
+                    self._keep(
+                        change, {Limit("under", tank, step): 0}, {Limit("over", tank, step): 0}
+                    )
 
     def _add_quotas(self) -> None:
         """The least and the greatest volume of a pump over the plan (Eq. 30)."""
@@ -171,7 +178,7 @@ class Formulation:
         excess = {
             limit: solution.extras[key // 3]
             * (scale.power if limit.kind == "supply" else scale.volume)
-            for limit, key in self._slacks.items()
+            for limit, key in self.slacks.items()
         }
         return Schedule(
             flow=flow.reshape(self.flows.shape),

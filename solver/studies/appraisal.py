@@ -40,15 +40,18 @@ def cost_of(case: Case, engine: str = "auto") -> float | None:
         return None
 
 
+def without_min_run(case: Case) -> Case:
+    stations = case.draft[schema.STATIONS]
+    column = stations.columns.index("Min run")
+    free = stations.with_cells({(row, column): None for row in range(len(stations.rows))})
+    return build_case(case.draft.with_table(schema.STATIONS, free))
+
+
 def _margin_cost(rule: Rule, progress: Progress) -> float | None:
     if not any(link.min_run for link in rule.case.links):
         return None
     progress("Pricing the minimum run times", None)
-    draft = rule.case.draft
-    stations = draft[schema.STATIONS]
-    column = stations.columns.index("Min run")
-    free = stations.with_cells({(row, column): None for row in range(len(stations.rows))})
-    cost = cost_of(build_case(draft.with_table(schema.STATIONS, free)))
+    cost = cost_of(without_min_run(rule.case))
     return None if cost is None else rule.expected_cost - cost
 
 

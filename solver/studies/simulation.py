@@ -24,7 +24,7 @@ class Days:
     final_met: Mask
     shortfall: Floats  # m³, the deepest that any tank fell below its limit
     overflow: Floats  # m³, the most that any tank rose above its limit
-    left_over: Floats  # m³ in all tanks at the end, beyond their final volumes
+    left_over: Floats  # (N, K) m³ at the end, beyond the final volumes
 
     @staticmethod
     def joined(parts: Sequence["Days"]) -> "Days":
@@ -58,7 +58,7 @@ def judge(case: Case, recovery: Floats, flow: Floats, power: Floats, demand: Flo
         final_met=np.asarray((volumes[:, -1] >= case.final - tolerance).all(axis=1)),
         shortfall=shortfall,
         overflow=overflow,
-        left_over=(volumes[:, -1] - case.final).sum(axis=1),
+        left_over=volumes[:, -1] - case.final,
     )
 
 

@@ -230,7 +230,9 @@ def test_other_file_types_and_formulas_with_stored_values(tmp_path):
         ("Tanks", "F1", "Min (m³)", r"two Min columns"),
         ("Demand", "B1", "Lwo (m³/h)", r"row 1, column B .*Did you mean 'Low'"),
         ("Demand", "A5", "01/02/2024 03:00", r"either the day or the month"),
-        ("Limits", "F1", "Max (L/s)", r"not a unit"),
+        ("Limits", "F1", "Max (L/s)", r"unit does not fit Works"),
+        ("Tariff", "A10", "08:00-17:00", r"more than one clock time"),
+        ("Tariff", "A1", "Time (UTC)", r"in UTC"),
         ("Settings", "A9", "Omgea", r"row 9, column A .*Did you mean 'Omega'"),
         ("Tariff", "C1", "Spot (p/kWh)", r"in EUR and GBP"),
     ],
@@ -286,3 +288,35 @@ def test_a_round_trip_loses_nothing_even_of_an_unfinished_case(tmp_path):
     draft = draft.with_settings({"Date": "2024-10-27", "Time zone": "Europe/Oslo", "Steps": None})
     write_case_workbook(draft, tmp_path / "a.xlsx")
     assert read_draft(tmp_path / "a.xlsx").draft == draft
+
+
+def tariff_from(text, folder):
+    (folder / "a.csv").write_text(text, encoding="utf-8")
+    draft = example_draft("pump-well")
+    imported = import_sheet(draft, read_sheet(folder / "a.csv", "Tariff", draft), "Tariff")
+    return imported.case().prices[[0, 12], 0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "No,Time,Price\n1,00:00,0.1\n2,08:00,0.2",
+        "Start,End,Price\n0,8,0.1\n8,24,0.2",
+        "Date,Hour,Spot [EUR/MWh] day-ahead\n2025-06-01,0,100\n,8,200",
+    ],
+)
+def test_columns_beside_a_tariff_are_not_taken_for_prices(text, tmp_path):
+    assert tariff_from(text, tmp_path) == approx([0.1, 0.2])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Start,End,Price\n08:00,12:00,0.1\n17:00,08:00,0.2", "No row starts at this end"),
+        ("Time;Price\n0.00;0,1\n6.30;0,2", "h.mm or hours"),
+        ("Prices in EUR/MWh\nTime,Price\n0:00,80", "stands above it"),
+    ],
+)
+def test_a_tariff_that_could_be_misread_is_refused(text, words, tmp_path):
+    with pytest.raises(InputError, match=words):
+        tariff_from(text, tmp_path)

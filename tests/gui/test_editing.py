@@ -268,3 +268,22 @@ def test_after_a_crash_the_last_edit_is_offered(user, window):
     assert window.document.draft == example_draft("sopron").with_settings({"Omega": 2.5})
     assert window.document.unsaved
     assert user.launch().files.recovery.abandoned() == []  # a running window's copy is its own
+
+
+def test_the_keys_move_as_in_excel(user, window):
+    user.click(window.start.new)
+    user.type(schema.TANKS, 0, 0, "Town\t100\t1000\nHill\t50")
+    user.qtbot.keyClick(QApplication.focusWidget(), Qt.Key.Key_Right)
+    user.qtbot.keyClicks(QApplication.focusWidget(), "9")
+    QGuiApplication.clipboard().setText("110\n120\n")
+    user.qtbot.keyClick(QApplication.focusWidget(), "v", Qt.KeyboardModifier.ControlModifier)
+    rows = [row[:3] for row in window.document.draft[schema.TANKS].rows]
+    assert rows == [("Town", 100, 1000), ("Hill", 50, 110), (None, None, 120)]
+
+
+def test_a_name_cleared_and_typed_again_is_followed(user, window):
+    user.open_example("pump-well")
+    user.table(schema.TANKS).view.go_to(0, 0)
+    user.shortcut("Del")
+    user.type(schema.TANKS, 0, 0, "City\n")
+    assert window.document.checked.case.zone_names == ["City"]

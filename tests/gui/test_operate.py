@@ -92,14 +92,14 @@ def test_a_slipped_decimal_point_asks_first_and_can_be_corrected(user):
     assert page.shift.day.readings == {}
     user.press(form.question, "&Yes, record")
     user.click(form.skip)
-    assert "cannot follow" in page.banner.text
+    assert "below its final volume" in page.banner.text
     form.step.setCurrentIndex(0)
     form.step.activated.emit(0)
     assert form.fields[0].text() == "1316"
     user.fill(form.fields[0], "131.6")
     assert [reading.demand for reading in page.shift.day.readings.values()] == [(131.6,), (None,)]
     assert "01:00" in page.view.orders.note.text()
-    assert "cannot follow" not in page.banner.text
+    assert "below its final volume" not in page.banner.text
 
 
 def test_a_level_stands_in_for_a_meter(user):

@@ -81,10 +81,10 @@ def test_the_outlook_starts_as_the_plan_and_a_burst_raises_alerts(path):
     rule = example_plan("pump-well", omega=3).rule
     shift = started(rule, path)
     assert outlook(shift.day, trace(shift.day, NOW)).low == approx(rule.volumes.low)
-    for row in rule.case.demand[:13]:
+    for row in rule.case.demand[:19]:
         enter(shift, row)
-    enter(shift, [1500])
-    assert any(text.startswith("Town is heading below its minimum") for text in texts(shift))
+    enter(shift, [900])
+    assert any(text.startswith("Town is heading") for text in texts(shift))
     assert any("cannot follow the rule" in text for text in texts(shift))
 
 
@@ -106,8 +106,8 @@ def test_planning_again_keeps_quotas_held_flows_and_takes_a_new_outage(path):
     for row in rule.case.demand[:6]:
         enter(shift, row)
     traced = trace(shift.day, NOW)
-    volumes = volumes_now(shift.day, traced, NOW) + np.array([0, 20, 5])
-    first, draft = rest_of_day(shift.day, traced, Request(volumes, {1: 8}, omega=1), NOW)
+    volumes = volumes_now(shift.day, traced, NOW) + np.array([0, 20, 25])
+    first, draft = rest_of_day(shift.day, traced, Request(volumes, {3: 8}, omega=1), NOW)
     case = build_case(draft)
     borehole = case.links[2]
     assert (first, case.steps, case.timeline.labels[0]) == (6, 18, "21:00")
@@ -115,9 +115,9 @@ def test_planning_again_keeps_quotas_held_flows_and_takes_a_new_outage(path):
     assert (case.initial, case.final) == (approx(volumes), approx(rule.case.final))
     assert borehole.max_volume == approx(3300 - rule.base[:6, 2].sum() / 2)
     assert borehole.low[:6] == approx(rule.base[5, 2]) == borehole.high[:6]
-    assert list(case.links[1].high[:3] > 0) == [False, False, True]
+    assert list(case.links[3].high[:3] > 0) == [False, False, True]
     shift.adopt(find_rule(case), first, NOW)
-    assert shift.day.given[6].flow[1] == 0
+    assert shift.day.given[6].flow[3] == 0
     assert trace(shift.day, NOW).volumes[6:] == approx(shift.day.plans[1].rule.volumes.nominal)
 
 

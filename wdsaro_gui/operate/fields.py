@@ -7,7 +7,7 @@ from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QGridLayout, QLineEdit, QWidget
 
 from solver.case.problems import CellError
-from solver.files.clipboard import shown
+from solver.files.clipboard import is_block, shown
 from solver.operation.entry import typed_amount
 from wdsaro_gui.widgets.basics import decimal_mark, empty, label, set_style
 
@@ -49,7 +49,7 @@ class AmountField(QLineEdit):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Paste):
             text = QGuiApplication.clipboard().text()
-            if "\t" in text or "\n" in text.strip():
+            if is_block(text):
                 self.block_pasted.emit(text)
                 return
         super().keyPressEvent(event)

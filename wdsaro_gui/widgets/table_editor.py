@@ -73,7 +73,11 @@ class TableEditor(QWidget):
                 if self.name == schema.DEMAND
                 else draft[schema.DEMAND].columns[1:]
             )
-            entries = [(f"Add {n}", "add", n) for n in zones if index_of(n, present) is None]
+            entries = [
+                (f"Add {n}", "add", n)
+                for n in zones
+                if index_of(n, self.model.table.columns) is None
+            ]
         for text, *what in entries + [(f"Remove {name}", "remove", name) for name in present]:
             menu.addAction(caption(text)).setData(what)
         if menu.isEmpty():

@@ -118,6 +118,8 @@ class TableModel(QAbstractTableModel):
         spec, draft = self.spec(column), self.document.draft
         if spec.kind is schema.Kind.FLAG:
             return ["yes", "no"]
+        if spec.choices:
+            return list(spec.choices)
         if spec.refers == "state":
             return edits.states_of(draft, self.cell(row, 0))
         return draft.names(spec.refers) if spec.refers and not spec.numeric else []

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from PySide6.QtCore import QModelIndex, Qt, QTimer
-from PySide6.QtGui import QAction, QGuiApplication, QKeyEvent, QKeySequence, QShowEvent
+from PySide6.QtCore import QEvent, QModelIndex, QObject, Qt, QTimer
+from PySide6.QtGui import QAction, QGuiApplication, QKeyEvent, QKeySequence, QMouseEvent, QShowEvent
 from PySide6.QtWidgets import (
     QAbstractItemDelegate,
     QComboBox,
@@ -23,6 +23,11 @@ from wdsaro_gui.widgets.basics import decimal_mark
 from wdsaro_gui.widgets.table_model import Index, TableModel
 
 _Hint = QAbstractItemDelegate.EndEditHint
+_ARROWS = (Qt.Key.Key_Left, Qt.Key.Key_Right, Qt.Key.Key_Up, Qt.Key.Key_Down)
+_MOVES = {
+    _Hint.EditNextItem: QTableView.CursorAction.MoveNext,
+    _Hint.EditPreviousItem: QTableView.CursorAction.MovePrevious,
+}
 _Key = QKeySequence.StandardKey
 
 
@@ -42,6 +47,19 @@ class _Delegate(QStyledItemDelegate):
         box.setMinimumWidth(110)
         return box
 
+    def eventFilter(self, editor: QObject, event: QEvent) -> bool:
+        view = self.parent()
+        pressed = isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyPress
+        if (
+            pressed
+            and isinstance(view, TableView)
+            and isinstance(editor, QWidget)
+            and isinstance(event, QKeyEvent)
+            and view.takes_key(editor, event)
+        ):
+            return True
+        return super().eventFilter(editor, event)
+
     def setEditorData(self, editor: QWidget, index: Index) -> None:
         if isinstance(editor, QComboBox) and (line := editor.lineEdit()):
             editor.setCurrentText(index.data())
@@ -59,7 +77,8 @@ class TableView(QTableView):
         self.setAccessibleName(f"{model.name} table")
         self.setAccessibleDescription("Tab moves between cells, and Ctrl+Tab leaves the table.")
         self.setSelectionMode(self.SelectionMode.ContiguousSelection)
-        self.setEditTriggers(self.editTriggers() | self.EditTrigger.SelectedClicked)
+        self._typing = False  # the open editor began with a key, so the arrow keys leave it
+        self._tabbed_from: tuple[int, int] | None = None  # where Enter returns to
         self.setHorizontalScrollMode(self.ScrollMode.ScrollPerPixel)
         self.verticalHeader().setDefaultSectionSize(24)
         self.horizontalHeader().setMinimumSectionSize(56)
@@ -96,22 +115,63 @@ class TableView(QTableView):
         self.resizeColumnsToContents()
 
     def _step_down(self) -> None:
+        """As in Excel: after a run of Tabs, back to the column where it began."""
+        at, start = self.currentIndex(), self._tabbed_from
+        column = start[1] if start and start[0] == at.row() else at.column()
+        self._tabbed_from = None
+        self.go_to(min(at.row() + 1, self.source.rowCount() - 1), column)
+
+    def moveCursor(
+        self, action: QTableView.CursorAction, modifiers: Qt.KeyboardModifier
+    ) -> QModelIndex:
         at = self.currentIndex()
-        self.go_to(min(at.row() + 1, self.source.rowCount() - 1), at.column())
+        if action != self.CursorAction.MoveNext:
+            self._tabbed_from = None
+        elif self._tabbed_from is None or self._tabbed_from[0] != at.row():
+            self._tabbed_from = (at.row(), at.column())
+        return super().moveCursor(action, modifiers)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._tabbed_from = None
+        super().mousePressEvent(event)
+
+    def keyboardSearch(self, search: str) -> None:
+        """Typing edits the current cell, and never jumps to another."""
+
+    def takes_key(self, editor: QWidget, event: QKeyEvent) -> bool:
+        """Keys that leave an open editor: the arrows after typing, and pasting a block."""
+        if event.matches(_Key.Paste) and clipboard.is_block(QGuiApplication.clipboard().text()):
+            self.closeEditor(editor, _Hint.RevertModelCache)
+            self.paste()
+        elif (
+            self._typing
+            and event.key() in _ARROWS
+            and not event.modifiers() & ~Qt.KeyboardModifier.KeypadModifier
+        ):
+            self.commitData(editor)
+            self.closeEditor(editor, _Hint.NoHint)
+            super().keyPressEvent(event)
+        else:
+            return False
+        return True
 
     def closeEditor(self, editor: QWidget, hint: _Hint) -> None:
-        super().closeEditor(editor, hint)
-        if hint == _Hint.SubmitModelCache:  # Enter
+        self._typing = False
+        # Tab only moves on, so that the next cell too is replaced by typing.
+        super().closeEditor(editor, _Hint.NoHint if hint in _MOVES else hint)
+        if hint in _MOVES:
+            self.setCurrentIndex(self.moveCursor(_MOVES[hint], Qt.KeyboardModifier.NoModifier))
+        elif hint == _Hint.SubmitModelCache:  # Enter
             self._step_down()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        if (
-            event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter)
-            and self.state() != self.State.EditingState
-        ):
+        editing = self.state() == self.State.EditingState
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and not editing:
             self._step_down()
-        else:
-            super().keyPressEvent(event)
+            return
+        super().keyPressEvent(event)
+        if not editing:
+            self._typing = bool(event.text()) and self.state() == self.State.EditingState
 
     def go_to(self, row: int, column: int) -> None:
         self.setCurrentIndex(self.source.index(row, column))

@@ -9,6 +9,7 @@ With weights E on the linear rows, and weights D and scaling points (w₀, w₁)
 """
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import LinAlgError, blas, lapack
 
 from solver.case.arrays import Floats
@@ -25,6 +26,11 @@ def _cholesky(matrix: Floats, nudge: float) -> Floats:
     if failed:
         raise LinAlgError("the Newton system is not positive definite")
     return np.asarray(factor)
+
+
+def _scaled(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:
+    """A factor for each stored entry."""
+    return sparse.csr_array((matrix.data * factors, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _coupling(problem: Problem, z: Floats, w: Floats, total: Floats) -> None:
@@ -60,6 +66,7 @@ class Newton:
         self._problem = problem
         self._n_room, self._radii_room = np.zeros((2, problem.cones, problem.cones))
         self._system_room = np.zeros((problem.expand.shape[1],) * 2)
+        self._tail_t = problem.expand_t[problem.cones :, problem.cones :]
         self._nudges = [1e-15, 1e-13, 1e-11, 1e-9]
 
     def factorise(self, weights: Floats, scaling: Scaling) -> None:
@@ -85,10 +92,15 @@ class Newton:
     def _factorise_rows(self, weights: Floats, d: Floats) -> None:
         # GᵀEG in the quantities' own terms is very sparse; separable extras drop out of it here.
         problem, count, core = self._problem, self._problem.cones, self._problem.core
-        normal = problem.rows_t @ (problem.rows * weights[:, None]).tocsr()
+        normal = problem.rows_t @ _scaled(
+            problem.rows, np.repeat(weights, np.diff(problem.rows.indptr))
+        )
         self._pivots, border = normal.diagonal()[core:], normal[:core, core:]
-        reduced = normal[:core, :core] - (border / self._pivots).tocsr() @ border.T.tocsr()
+        reduced = (
+            normal[:core, :core] - _scaled(border, 1 / self._pivots[border.indices]) @ border.T
+        )
         self._border = problem.expand_t @ border
+        self._border_t = self._border.T
         half, system = reduced @ problem.expand, self._system_room
         radii_rows = half[:count].tocoo()
 
@@ -98,7 +110,7 @@ class Newton:
         radii.flat[:: count + 1] -= d
         system[:count, :count], system[count:, :count] = radii, 0.0
         system[radii_rows.col, radii_rows.row] += radii_rows.data
-        system[count:, count:] = problem.expand_t[count:, count:] @ half[count:, count:].toarray()
+        system[count:, count:] = self._tail_t @ half[count:, count:].toarray()
         self._system = _cholesky(system, self._nudges[0])
 
     def _solve_h(self, right: Floats) -> Floats:
@@ -115,4 +127,4 @@ class Newton:
         dy = lapack.dpotrs(self._system, right)[0]
         p = lapack.dpotrs(self._n, self._w0 * dy[:count] - g)[0]
         du = self._solve_h(on_u + problem.a_t @ (p[:, None] * self._w1))
-        return np.append(dy, (on_y[core:] - dy @ self._border) / self._pivots), du
+        return np.append(dy, (on_y[core:] - self._border_t @ dy) / self._pivots), du

@@ -1,0 +1,99 @@
+"""wdsaro backtest, compare, sweep and whatif."""
+
+from argparse import ArgumentParser, Namespace
+from collections import deque
+from pathlib import Path
+
+from solver.case import units
+from solver.case.cells import as_text
+from solver.case.model import Case
+from solver.commands import common, series
+from solver.files.disk import refuse_overwrite
+from solver.files.study_writer import write_finding
+from solver.files.timeseries.selection import zone_history
+from solver.planning.explain import plan
+from solver.studies import backtest, comparison, sweeps, what_if
+from solver.studies.finding import Findings
+
+
+def register(commands: common.Commands) -> None:
+    past = commands.add_parser("backtest", help="plan past days and run their real readings")
+    series.add_history(past)
+    past.add_argument("--days", type=int, default=backtest.DAYS, metavar="N")
+    rivals = commands.add_parser(
+        "compare", help="run the same days through the rule and its rivals"
+    )
+    rivals.add_argument("--days", type=int, default=comparison.DAYS, metavar="N")
+    rivals.add_argument("--seed", type=int, default=0, metavar="N")
+    sweep = commands.add_parser("sweep", help="the price of robustness, or of late data")
+    other = commands.add_parser(
+        "whatif", help="the case's variants, a replay or an outage's timing"
+    )
+    choice = other.add_mutually_exclusive_group()
+    choice.add_argument("--replay", type=float, metavar="PERCENT", help="of the forecast")
+    choice.add_argument("--outage", metavar="LINK", help="find its cheapest start")
+    other.add_argument("--hours", type=float, default=2, help="the length of the outage")
+    for parser in (rivals, sweep, other):
+        common.add_case(parser)
+    sweep.add_argument("study", choices=("robustness", "delay"))
+    studies: dict[ArgumentParser, object] = {
+        past: _backtest,
+        rivals: _compare,
+        sweep: _sweep,
+        other: _what_if,
+    }
+    for parser, study in studies.items():
+        common.add_settings(parser)
+        common.add_json(parser)
+        parser.add_argument("--xlsx", type=Path, metavar="OUT.xlsx", help="write table and plot")
+        parser.set_defaults(run=_run, start=study)
+
+
+def _case(arguments: Namespace) -> Case:
+    case = common.load_case(arguments)
+    return case if arguments.reliability is None else common.reliable_rule(case, arguments).case
+
+
+def _backtest(arguments: Namespace) -> Findings:
+    case, zones = common.load_case(arguments), series.zones(arguments)
+    file = series.read(arguments, case.draft, units.FLOW)
+    history, notes = zone_history(case.draft, file, zones, arguments.scale_to_case)
+    for note in notes:
+        common.tell(note)
+    options = (arguments.days, arguments.scale_to_case, arguments.reliability)
+    return backtest.backtest(case, history, *options, common.show_progress)
+
+
+def _compare(arguments: Namespace) -> Findings:
+    return comparison.compare(
+        _case(arguments), arguments.days, arguments.seed, common.show_progress
+    )
+
+
+def _sweep(arguments: Namespace) -> Findings:
+    study = sweeps.robustness if arguments.study == "robustness" else sweeps.delay
+    return study(_case(arguments), common.show_progress)
+
+
+def _what_if(arguments: Namespace) -> Findings:
+    case = _case(arguments)
+    if arguments.replay is not None:
+        day = what_if.scaled_day(case, arguments.replay)
+        return what_if.replay(plan(case, progress=common.show_progress), day)
+    if arguments.outage:
+        return what_if.outage_timing(case, arguments.outage, arguments.hours, common.show_progress)
+    return what_if.variants(case, common.show_progress)
+
+
+def _run(arguments: Namespace) -> None:
+    for output in (arguments.json, arguments.xlsx):
+        refuse_overwrite(output, arguments.case, getattr(arguments, "file", arguments.case))
+    (finding,) = deque(arguments.start(arguments), maxlen=1)
+    for note in finding.notes:
+        common.tell(note)
+    if arguments.xlsx:
+        write_finding(finding, arguments.xlsx)
+    table = [[as_text(cell) for cell in row] for row in (finding.header, *finding.rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+    common.finish(arguments, finding.report, [*lines, "", finding.sentence])

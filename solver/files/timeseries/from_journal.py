@@ -1,0 +1,35 @@
+"""The journal's live days as a demand history."""
+
+import numpy as np
+
+from solver.case import units
+from solver.case.problems import refusal
+from solver.files.timeseries.assumptions import Assumptions, SeriesFile
+from solver.operation.journal import Journal
+from solver.operation.trace import trace
+from solver.progress import Progress, silent
+from solver.uncertainty.series import TimeSeries
+
+_MOST_DAYS = 400
+
+
+def journal_history(journal: Journal, progress: Progress = silent) -> SeriesFile:
+    entries = [entry for entry in journal.entries() if not entry.practice][:_MOST_DAYS]
+    rows: dict[float, tuple[float, dict[str, float]]] = {}
+    zone = None
+    for number, entry in enumerate(reversed(entries)):
+        progress("Reading the journal", number / len(entries))
+        day = journal.load(entry.number)
+        zone, readings = day.timeline.start.tzinfo, trace(day, day.events[-1].at).readings
+        for step, row in enumerate(readings.tolist()):
+            if not np.isnan(row).all():
+                start, end = (day.timeline.at(edge).timestamp() for edge in (step, step + 1))
+                rows[start] = (end, dict(zip(day.case.zone_names, row, strict=True)))
+    if not rows:
+        raise refusal("Journal", "It has no readings of a live day yet.", "Use a meter export.")
+    starts, names = sorted(rows), tuple(dict.fromkeys(n for _, row in rows.values() for n in row))
+    ends = np.minimum([rows[start][0] for start in starts], [*starts[1:], np.inf])
+    values = np.array([[rows[start][1].get(name, np.nan) for name in names] for start in starts])
+    used = Assumptions(time_zone=str(zone), stamps="start", values="interval", decimal="point")
+    series = TimeSeries(names, np.array(starts), ends, values, zone)
+    return SeriesFile(series, (units.FLOW,) * len(names), used, (), ())

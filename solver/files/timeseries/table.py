@@ -1,0 +1,124 @@
+"""A file's cells as named columns: past its title rows, with the header joined into one row."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, time
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+from python_calamine import CalamineWorkbook
+
+from solver.case.cells import as_text
+from solver.case.numbers import is_number
+from solver.case.problems import refusal
+from solver.case.records import index_of, unknown_name
+from solver.files.delimited import decode, delimited_rows, proven_decimal
+from solver.files.disk import MEGABYTE, read_bytes, too_big
+from solver.files.grid import column_letter, is_blank
+from solver.files.workbooks import is_workbook, open_zip, reading
+from solver.progress import Progress
+
+MOST_BYTES, MOST_UNZIPPED = 300 * MEGABYTE, 600 * MEGABYTE
+MOST_CELLS = 25_000_000
+_TITLE_ROWS, _CHUNK = 80, 50_000
+_STAMP = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{2,4}|\d\d?:\d\d|\b\d{4}\b.*\d|\d.*\b\d{4}\b")
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    frame: pd.DataFrame  # columns are numbered, and the index is the file's row from 0
+    headers: list[str]
+    sheets: tuple[str, ...] = ()
+    sheet: str = ""
+    decimal: str | None = None  # where the file's own form proves it
+    notes: Sequence[str] = ()
+
+
+def _refuse_far_cells(name: str, archive: zipfile.ZipFile) -> None:
+    """The reader fills the rectangle up to a sheet's last cell, however empty it is."""
+    for part in archive.namelist():
+        with archive.open(part) as file:
+            found = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', file.read(4000))
+        if found and 26 ** (len(found[1]) - 1) * int(found[2]) > MOST_CELLS:
+            raise too_big(name, f"a sheet may span {MOST_CELLS:,} cells")
+
+
+def _workbook_rows(
+    name: str, data: bytes, wanted: str
+) -> tuple[Iterator[Sequence[object]], list[str], str]:
+    with reading(name):
+        if data.startswith(b"PK"):
+            _refuse_far_cells(name, open_zip(name, data, MOST_UNZIPPED))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names, chosen = book.sheet_names, index_of(wanted, book.sheet_names)
+        if wanted and chosen is None:
+            raise refusal(name, *unknown_name(wanted, "sheet", names))
+        candidates = names if chosen is None else [names[chosen]]
+        sheet = max(map(book.get_sheet_by_name, candidates), key=lambda each: each.height)
+        return iter(sheet.to_python(skip_empty_area=False)), names, sheet.name
+
+
+def _is_data(row: Sequence[object]) -> bool:
+    cells = [cell for cell in row if not is_blank(cell)]
+    dated = any(isinstance(c, date) or (isinstance(c, str) and _STAMP.search(c)) for c in cells[:3])
+    figures = sum(is_number(cell) or isinstance(cell, date | time) for cell in cells)
+    begins = bool(cells) and (dated or is_number(cells[0])) and not as_text(cells[0]).endswith(":")
+    return len(cells) > 1 and begins and (figures > 0 or as_text(cells[0])[:1].isdigit())
+
+
+def _split_top(name: str, top: list[Sequence[object]]) -> tuple[int, list[str]]:
+    """The first row of data, and each column's header."""
+    filled = [number for number, row in enumerate(top) if not all(map(is_blank, row))]
+    data = [number for number in filled if _is_data(top[number])]
+    if not data:
+        raise refusal(name, "No rows with a time and a value were found.", "Check the file.")
+    # A title may hold a date too; the data begin where such rows go on without a break.
+    first = next(
+        n for n in data if all(m in data for m in [m for m in filled if m > n][:2]) or n == data[-1]
+    )
+    width = max(len(top[number]) for number in data)
+    above = [
+        top[n]
+        for n in filled
+        if n < first and (len(set(top[n]) - {"", None}) > 1 or n == first - 1)
+    ]
+    if len(above) > 1 and not any(
+        re.search(r"[/%³]|^[(\[]|^m3$", as_text(c)) and len(as_text(c)) < 10 for c in above[-1]
+    ):
+        above = above[-1:]  # otherwise the last is a row of units
+    headers = []
+    for column in range(width):
+        texts = [text for row in above[-2:] if column < len(row) and (text := as_text(row[column]))]
+        unit = "".join(f" ({text.strip('()[]')})" for text in texts[1:])
+        headers.append(texts[0] + unit if texts else f"Column {column_letter(column)}")
+    return first, headers
+
+
+def read_cells(path: Path, sheet: str, progress: Progress) -> Cells:
+    data, decimal = read_bytes(path, MOST_BYTES), None
+    progress(f"Reading {path.name}", None)
+    sheets: list[str] = []
+    notes: list[str] = []
+    rows: Iterator[Sequence[object]]
+    if is_workbook(data):
+        rows, sheets, sheet = _workbook_rows(path.name, data, sheet)
+        expected = 0
+    else:
+        text, notes = decode(path.name, data)
+        rows, separator = delimited_rows(path.name, text)
+        expected, decimal = text.count("\n") + 1, proven_decimal(text, separator)
+    top = list(islice(rows, _TITLE_ROWS))
+    first, headers = _split_top(path.name, top)
+    body = top[first:]
+    while chunk := list(islice(rows, _CHUNK)):
+        body += chunk
+        if len(body) * len(headers) > MOST_CELLS or max(map(len, chunk)) > 10 * len(headers):
+            raise too_big(path, f"a time series may have {MOST_CELLS:,} cells")
+        progress(f"Reading {path.name}", min(0.4 * len(body) / expected, 0.4) if expected else None)
+    frame = pd.DataFrame(body, index=range(first, first + len(body)), dtype=object)
+    frame = frame.reindex(columns=range(len(headers)))
+    return Cells(frame.where(frame != ""), headers, tuple(sheets), sheet, decimal, notes)

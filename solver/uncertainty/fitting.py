@@ -1,0 +1,184 @@
+"""A day's forecast, its spread and its correlations, from the days before it alone."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+import numpy as np
+
+from solver.case import schema
+from solver.case.arrays import Floats
+from solver.case.draft import Draft, Table, empty_table
+from solver.case.numbers import tidy
+from solver.case.problems import refusal
+from solver.case.redating import clock_day, daily_values, on_day
+from solver.case.text import amount, counted
+from solver.case.timeline import Timeline
+from solver.uncertainty.screening import known, screen, weeks_away
+from solver.uncertainty.series import TimeSeries
+
+_WEEKS = range(1, 5)
+_MOST_DAYS, _DAYS_SHOWN = 365 + 28, 28
+_LEAST_DAYS, _FEW_ERRORS = 3, 14
+_LEAST_SPREAD, _MOST_SPREAD = 0.5, 500.0  # % of the forecast
+_LEAST_SHRINKAGE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    day: date
+    zones: tuple[str, ...]
+    slots: Timeline  # a whole day's steps by the clock; S counts them
+    forecast: Floats  # (S, Z) m³/h
+    spread: Floats  # (S, Z) % of the forecast
+    in_time: Floats  # (S, S)
+    between_zones: Floats  # (Z, Z)
+    past_days: list[date]
+    past: Floats  # (past days, S, Z) m³/h
+    notes: list[str]
+
+
+def _days_before(
+    history: TimeSeries, slots: Timeline, day: date
+) -> tuple[list[date], Floats, list[str]]:
+    first, last = history.days
+    last = min(last, day - timedelta(days=1))
+    days = [last - timedelta(days=n) for n in range(min((last - first).days + 1, _MOST_DAYS))][::-1]
+    clean, notes = np.empty((0, slots.steps, len(history.names))), list[str]()
+    if days:
+        clean, notes = screen(history.by_day(slots, days), slots.hours, history.names)  # type: ignore[assignment]
+    fewest = (~np.isnan(clean)).sum(axis=0).min(axis=0)
+    for name, count in zip(history.names, fewest.tolist(), strict=True):
+        if count < _LEAST_DAYS:
+            cause = f"Some times of day have {counted(count, 'sound value')} before {day}."
+            remedy = f"Give at least {_LEAST_DAYS} whole days, best 8 weeks, or choose a later day."
+            raise refusal(f"History of {name}", " ".join([cause, *notes]), remedy)
+    return days, clean, notes
+
+
+def _forecast(days: list[date], clean: Floats, day: date, notes: list[str]) -> Floats:
+    """The mean of the same weekday over the four weeks before."""
+    same = clean[
+        [n for n, past in enumerate(days) if past.weekday() == day.weekday()][-len(_WEEKS) :]
+    ]
+    forecast = known(np.nanmean, same, 0)
+    if (day - days[-1]).days > 7:
+        notes.append(f"The history ends on {days[-1]}, so its last four {day:%A}s stand in.")
+    if np.isnan(forecast).any():
+        notes.append(f"Where no recent {day:%A} has a value, the mean of other days stands in.")
+    for span in (_DAYS_SHOWN, len(clean)):
+        forecast = np.where(np.isnan(forecast), known(np.nanmean, clean[-span:], 0), forecast)
+    return forecast
+
+
+def _errors(clean: Floats, notes: list[str]) -> Floats:
+    """(D, S, Z): how that forecast missed on past days."""
+    errors = clean - known(np.nanmean, weeks_away(clean, _WEEKS), 0)
+    if (~np.isnan(errors)).sum(axis=0).min() >= _FEW_ERRORS / 2:
+        return errors
+    notes.append("The history is short, so the spread is that of the days around their mean.")
+    count = (~np.isnan(clean)).sum(axis=0)
+    return np.asarray((clean - known(np.nanmean, clean, 0)) * count / (count - 1))
+
+
+def _correlation(samples: Floats, days: float) -> Floats:
+    """Of standardised samples (n, size), shrunk toward the identity the fewer the days."""
+    moments = samples.T @ samples
+    size = np.sqrt(np.maximum(moments.diagonal(), 1e-12))
+    shrinkage = max(len(moments) / (len(moments) + 4 * days), _LEAST_SHRINKAGE)
+    matrix: Floats = ((1 - shrinkage) * moments / np.outer(size, size)).round(6)
+    np.fill_diagonal(matrix, 1.0)
+    return np.asarray((matrix + matrix.T) / 2)
+
+
+def fit_history(history: TimeSeries, timeline: Timeline, day: date) -> Fit:
+    """`history` has a column per zone in m³/h. Nothing from `day` on is looked at."""
+    slots = clock_day(timeline)
+    days, clean, notes = _days_before(history, slots, day)
+    forecast, errors = _forecast(days, clean, day, notes), _errors(clean, notes)
+    sigma = np.sqrt(known(np.nanmean, errors**2, 0))
+    standard = np.nan_to_num(errors) / np.maximum(sigma, 1e-9)
+    count = float((~np.isnan(errors)).sum(axis=0).mean())
+    if count < _FEW_ERRORS:
+        notes.append(
+            f"Only {count:.0f} days show the forecast's error; its spread is itself unsure."
+        )
+    notes.insert(0, f"Fitted for {day:%A} {day} from {counted(len(days), 'day')} up to {days[-1]}.")
+    return Fit(
+        day=day,
+        zones=history.names,
+        slots=slots,
+        forecast=forecast,
+        spread=np.clip(100 * sigma / np.maximum(forecast, 1e-9), _LEAST_SPREAD, _MOST_SPREAD),
+        in_time=_correlation(standard.swapaxes(1, 2).reshape(-1, slots.steps), count),
+        between_zones=_correlation(standard.reshape(-1, len(history.names)), count),
+        past_days=days[-_DAYS_SHOWN:],
+        past=clean[-_DAYS_SHOWN:],
+        notes=notes,
+    )
+
+
+def scale_factors(draft: Draft, history: TimeSeries, timeline: Timeline, day: date) -> Floats:
+    """(Z,): what brings each zone's mean before `day` to its mean in the case."""
+    slots = clock_day(timeline)
+    own, past = daily_values(draft, schema.DEMAND, slots), _days_before(history, slots, day)[1]
+    means = known(np.nanmean, known(np.nanmean, past, 0), 0)
+    for name, mean in zip(history.names, means, strict=True):
+        if name not in own or not own[name].mean() > 0 or not mean > 0:
+            raise refusal(name, "It has no demand to scale to or from.", "Turn scaling off.")
+    return np.asarray([own[name].mean() for name in history.names] / means)
+
+
+def _table(first: str, labels: list[str], columns: dict[str, Floats]) -> Table:
+    cells = [
+        [None if np.isnan(v) else tidy(round(v, 6)) for v in c.tolist()] for c in columns.values()
+    ]
+    return Table.of([first, *columns], zip(labels, *cells, strict=True))
+
+
+def apply_fit(draft: Draft, fit: Fit) -> tuple[Draft, list[str]]:
+    """The draft with the fit in its tables. Zones that were not fitted keep what they had."""
+    times, notes = list(fit.slots.labels[:-1]), list(fit.notes)
+    for table, values in ((schema.DEMAND, fit.forecast), (schema.SPREAD, fit.spread)):
+        old, new = (
+            daily_values(draft, table, fit.slots),
+            dict(zip(fit.zones, values.T, strict=True)),
+        )
+        for zone in new.keys() & old.keys() if table == schema.DEMAND else ():
+            was, now = old[zone].mean(), new[zone].mean()
+            if was > 0 and not 0.5 < now / was < 2:
+                notes.append(
+                    f"{zone} now averages {amount(now)} m³/h, not {amount(was)}: check the unit."
+                )
+        draft = draft.with_table(table, _table("Time", times, old | new))
+    start, length = fit.slots.start.time(), timedelta(minutes=fit.slots.step_minutes)
+    stamps = [
+        f"{datetime.combine(day, start) + n * length:%Y-%m-%d %H:%M}"
+        for day in fit.past_days
+        for n in range(len(times))
+    ]
+    for name, first, labels, columns, matrix in (
+        (schema.TIME_CORRELATION, "Time", times, times, fit.in_time),
+        (schema.ZONE_CORRELATION, "Zone", list(fit.zones), fit.zones, fit.between_zones),
+        (schema.PAST, "Time", stamps, fit.zones, fit.past.reshape(len(stamps), -1).round(3)),
+    ):
+        draft = draft.with_table(
+            name, _table(first, labels, dict(zip(columns, matrix.T, strict=True)))
+        )
+    return on_day(draft, fit.day), notes
+
+
+def without_fit(draft: Draft) -> Draft:
+    """The forecast stays; spread and correlations go back to the settings."""
+    for name in (*schema.FITTED, schema.SPREAD):
+        draft = draft.with_table(name, empty_table(name))
+    return draft
+
+
+def past_days(draft: Draft, zone: str) -> Floats:
+    """(days, S) m³/h: a zone's days behind the fit; none if it was not fitted."""
+    table, slots = draft[schema.PAST], len(draft[schema.TIME_CORRELATION].rows)
+    if zone not in table.columns or not slots or len(table.rows) % slots:
+        return np.zeros((0, max(slots, 1)))
+    return np.array([v if isinstance(v, float) else np.nan for v in table.column(zone)]).reshape(
+        -1, slots
+    )

@@ -1,0 +1,71 @@
+"""Measured values over intervals of time, and their means over any other intervals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import cached_property
+
+import numpy as np
+
+from solver.case.arrays import Floats
+from solver.case.timeline import Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    names: tuple[str, ...]
+    start: Floats  # (n,) seconds since 1970, rising; without a zone, the wall clock taken as UTC
+    end: Floats
+    values: Floats  # (n, columns), NaN where missing
+    zone: tzinfo | None
+
+    def moment(self, seconds: float) -> datetime:
+        return datetime.fromtimestamp(seconds, self.zone or UTC)
+
+    def seconds(self, wall: datetime) -> float:
+        """A moment with a zone of its own is converted; one without is on this series' clock."""
+        own = wall.tzinfo is not None and self.zone is not None
+        return (wall if own else wall.replace(tzinfo=self.zone or UTC)).timestamp()
+
+    @property
+    def days(self) -> tuple[date, date]:
+        """The first and the last day with any value."""
+        rows = np.flatnonzero(~np.isnan(self.values).all(axis=1))
+        return self.moment(self.start[rows[0]]).date(), self.moment(self.end[rows[-1]] - 1).date()
+
+    @cached_property
+    def _integrals(self) -> tuple[Floats, Floats, Floats]:
+        known, length = ~np.isnan(self.values), (self.end - self.start)[:, None]
+        times = np.column_stack([self.start, self.end]).ravel()
+        parts = []
+        for part in (np.nan_to_num(self.values) * length, known * length):
+            total = np.cumsum(part, axis=0)
+            parts.append(
+                np.repeat(np.vstack([np.zeros_like(total[:1]), total]), 2, axis=0)[1:-1].T.copy()
+            )
+        return times, parts[0], parts[1]
+
+    def means(self, edges: Floats, least_share: float = 0.5) -> Floats:
+        """(…, intervals, columns) between edges (…, intervals + 1); NaN where little is known."""
+        times, *totals = self._integrals
+        amount, known = (
+            np.stack([np.diff(np.interp(edges, times, column)) for column in total], axis=-1)
+            for total in totals
+        )
+        enough = known >= np.maximum(least_share * np.diff(edges), 1)[..., None]
+        return np.where(enough, amount / np.maximum(known, 1), np.nan)
+
+    def over(self, timeline: Timeline, least_share: float = 0.5) -> Floats:
+        """(T, columns)."""
+        edges = [self.seconds(timeline.at(step)) for step in range(timeline.steps + 1)]
+        return self.means(np.array(edges), least_share)
+
+    def by_day(self, timeline: Timeline, days: Sequence[date]) -> Floats:
+        """(days, T, columns): the timeline's steps on the wall clock of each day."""
+        starts = [datetime.combine(day, timeline.start.time()) for day in days]
+        offsets = [timedelta(minutes=timeline.step_minutes * n) for n in range(timeline.steps + 1)]
+        edges = [[self.seconds(start + offset) for offset in offsets] for start in starts]
+        return self.means(np.array(edges).reshape(len(days), len(offsets)))
+
+    def scaled(self, factors: Floats) -> "TimeSeries":
+        return replace(self, values=self.values * factors)
