@@ -1,7 +1,8 @@
-"""Set a checkout up with nothing but Python, then open the app or run every check.
+"""Set a checkout up with nothing but Python, then open, check or build the app.
 
 python installer/bootstrap.py run [FILE]
 python installer/bootstrap.py test [PYTEST ARGUMENTS]
+python installer/bootstrap.py freeze
 """
 
 import argparse
@@ -158,10 +159,17 @@ def test(arguments: list[str]) -> None:
     call(PYTHON, "-m", "pytest", "-q", "-n", "2", *arguments)
 
 
+def freeze(arguments: list[str]) -> None:
+    if not prepare_system(testing=False):  # the build takes Qt's libraries from this system
+        sys.exit(1)
+    prepare_venv("freeze")
+    call(PYTHON, "-m", "installer.freeze", *arguments)
+
+
 def main() -> None:
     if sys.version_info < OLDEST_PYTHON:
         sys.exit("WDS-ARO needs Python 3.11 or later. Run this command with a newer Python.")
-    actions = {"run": run, "test": test}
+    actions = {"run": run, "test": test, "freeze": freeze}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -14,12 +14,15 @@ def main() -> int:
 
     from PySide6.QtWidgets import QApplication
 
+    from wdsaro_gui.faults import watch_for_faults
     from wdsaro_gui.window import MainWindow
 
     application = QApplication(sys.argv[:1])
     application.setApplicationName("WDS-ARO")
     application.setDesktopFileName("wdsaro")
     window = MainWindow()
+    watch_for_faults(window.banner)
+    window.restore_layout()
     window.show()
     window.begin(file)
     try:

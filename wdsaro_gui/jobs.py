@@ -1,5 +1,6 @@
 """Runs jobs in worker processes, so that the window stays alive and Cancel always works."""
 
+import logging
 import multiprocessing
 import time
 from collections.abc import Callable
@@ -83,6 +84,7 @@ class Jobs(QObject):
         if worker is None:
             self._workers.append(worker := _Worker())
         worker.job = job
+        logging.getLogger("wdsaro").info("%s", job.title)
         self._timer.start()
         try:
             worker.send_job()

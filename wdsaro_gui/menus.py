@@ -9,6 +9,7 @@ from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu
 
 from wdsaro_gui import theme
+from wdsaro_gui.manual import Manual, about
 from wdsaro_gui.preferences import Preferences
 from wdsaro_gui.widgets.basics import caption
 
@@ -45,6 +46,9 @@ class Menus(QObject):
         self.cancel = self._add(plan, "&Cancel", window.job_status.cancel_newest, "Shift+F5")
         self.export_rule = self._add(plan, "&Export rule…", files.export_rule, "Ctrl+E", "export")
         self._add_view(view)
+        help_menu = bar.addMenu("&Help")
+        self.manual = self._add(help_menu, "&Manual", self._show_manual, "F1")
+        self.about = self._add(help_menu, "&About", self._show_about)
 
         toolbar = window.addToolBar("Main")
         toolbar.setObjectName("toolbar")
@@ -88,6 +92,12 @@ class Menus(QObject):
             themes.addAction(entry).setData(choice)
         pages.triggered.connect(self._choose_page)
         themes.triggered.connect(self._choose_theme)
+
+    def _show_manual(self) -> None:
+        (self._window.findChild(Manual) or Manual(self._window)).show()
+
+    def _show_about(self) -> None:
+        about(self._window)
 
     def _choose_page(self, action: QAction) -> None:
         self._window.show_page(self._window.pages[action.data()])

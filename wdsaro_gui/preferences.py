@@ -1,6 +1,8 @@
 """What the window remembers between runs. Losing it loses no work."""
 
+import json
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import QSettings
 
@@ -17,6 +19,13 @@ class Preferences(QSettings):
 
     def text(self, key: str, default: str = "") -> str:
         return str(self.value(key, default))
+
+    def stored(self, key: str) -> dict[str, Any]:
+        """A value that was kept as JSON; nothing if it is absent or has been garbled."""
+        try:
+            return dict(json.loads(self.text(key, "{}")))
+        except (ValueError, TypeError):
+            return {}
 
     @property
     def recent(self) -> list[Path]:

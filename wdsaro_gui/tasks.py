@@ -7,6 +7,8 @@ from typing import Any
 from solver.case.model import Case
 from solver.planning.explain import plan
 from solver.studies.appraisal import Appraisal, appraise
+from solver.studies.finding import Finding, Findings
+from solver.studies.reliability import find_omega
 from wdsaro_gui.worker import Reporter
 
 
@@ -24,3 +26,15 @@ def export(
 ) -> Path:
     write(content, path)
     return path
+
+
+def reliable(report: Reporter, case: Case, percent: float) -> tuple[Appraisal, str]:
+    search = find_omega(case, percent, progress=report)
+    return appraise(search.rule, report), str(search)
+
+
+def study(report: Reporter, run: Callable[..., Findings]) -> Finding | None:
+    finding = None
+    for finding in run(progress=report):
+        report.partial(finding)
+    return finding

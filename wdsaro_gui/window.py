@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from PySide6.QtCore import QSize, Qt, QTimer
+from PySide6.QtCore import QByteArray, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
-from PySide6.QtWidgets import QListWidget, QMainWindow, QStackedWidget
+from PySide6.QtWidgets import QListWidget, QMainWindow, QSplitter, QStackedWidget
 
 from solver.case.problems import Problem
 from wdsaro_gui import dialogs, theme
@@ -18,6 +18,7 @@ from wdsaro_gui.pages.operate import OperatePage
 from wdsaro_gui.pages.page import Page
 from wdsaro_gui.pages.plan import PlanPage
 from wdsaro_gui.pages.start import StartPage
+from wdsaro_gui.pages.studies import StudiesPage
 from wdsaro_gui.pages.tariffs import TariffsPage
 from wdsaro_gui.preferences import Preferences
 from wdsaro_gui.widgets.banner import Banner
@@ -36,11 +37,19 @@ class MainWindow(QMainWindow):
         self.files = CaseFiles(self, self.document, self.jobs, self.banner)
         self.start = StartPage(self.files)
         self.network = NetworkPage(self.document)
-        self.demand = DemandPage(self.document)
-        self.tariffs = TariffsPage(self.document)
+        self.demand = DemandPage(self.document, self.jobs, self.files)
+        self.tariffs = TariffsPage(self.document, self.jobs, self.files)
         self.plan = PlanPage(self.document, self.jobs)
         self.operate = OperatePage(self.document, self.jobs, self.files)
-        self.pages: list[Page] = [self.network, self.demand, self.tariffs, self.plan, self.operate]
+        self.studies = StudiesPage(self.document, self.jobs, self.files)
+        self.pages: list[Page] = [
+            self.network,
+            self.demand,
+            self.tariffs,
+            self.plan,
+            self.operate,
+            self.studies,
+        ]
         self.page: Page = self.start
         self.job_status = JobStatus(self.jobs)
         self._lay_out()
@@ -48,6 +57,7 @@ class MainWindow(QMainWindow):
         self._connect()
         self.restyle()
         self._refresh()
+        next(iter(self.start.examples.values())).setFocus()  # the rail would pick a page
 
     def _lay_out(self) -> None:
         self.rail, self._stack = QListWidget(), QStackedWidget()
@@ -84,6 +94,23 @@ class MainWindow(QMainWindow):
         self.files.done.connect(self._tell)
         self.jobs.cancelled.connect(self._cancelled)
         QGuiApplication.styleHints().colorSchemeChanged.connect(self.restyle)
+
+    def _layout_parts(self) -> dict[str, QSplitter]:
+        return {f"layout/{part.objectName()}": part for part in self.findChildren(QSplitter)}
+
+    def restore_layout(self) -> None:
+        preferences = Preferences()
+        if isinstance(geometry := preferences.value("layout/window"), QByteArray):
+            self.restoreGeometry(geometry)
+        for key, part in self._layout_parts().items():
+            if isinstance(state := preferences.value(key), QByteArray):
+                part.restoreState(state)
+
+    def _save_layout(self) -> None:
+        preferences = Preferences()
+        preferences.setValue("layout/window", self.saveGeometry())
+        for key, part in self._layout_parts().items():
+            preferences.setValue(key, part.saveState())
 
     def begin(self, file: Path | None) -> None:
         """What waits until the window is on screen."""
@@ -189,6 +216,7 @@ class MainWindow(QMainWindow):
         if not self.files.may_discard():
             event.ignore()
             return
+        self._save_layout()
         self.files.recovery.close()
         self.jobs.shut_down()
         event.accept()

@@ -81,10 +81,12 @@ def test_the_outlook_starts_as_the_plan_and_a_burst_raises_alerts(path):
     rule = example_plan("pump-well", omega=3).rule
     shift = started(rule, path)
     assert outlook(shift.day, trace(shift.day, NOW)).low == approx(rule.volumes.low)
-    for row in rule.case.demand[:19]:
+    for row in rule.case.demand[:13]:
         enter(shift, row)
-    enter(shift, [900])
-    assert any(text.startswith("Town is heading") for text in texts(shift))
+    enter(shift, [1100])
+    assert any(text.startswith("Town is heading below its minimum") for text in texts(shift))
+    for row in [*rule.case.demand[14:19], [900]]:
+        enter(shift, row)
     assert any("cannot follow the rule" in text for text in texts(shift))
 
 

@@ -16,7 +16,6 @@ from solver.operation.alerts import doubts, pump_doubts
 from solver.operation.day import Day, Reading
 from solver.operation.shift import with_readings
 from solver.operation.trace import trace
-from wdsaro_gui.operate.fields import AmountField, AmountGrid
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import (
     button,
@@ -29,6 +28,7 @@ from wdsaro_gui.widgets.basics import (
     row,
     scrolling,
 )
+from wdsaro_gui.widgets.fields import AmountField, AmountGrid
 
 
 class ReadingForm(QFrame):

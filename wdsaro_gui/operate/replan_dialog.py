@@ -7,8 +7,8 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QFormLayout, QWidget
 from solver.case.text import amount
 from solver.operation.day import Day
 from solver.operation.replan import Request
-from wdsaro_gui.operate.fields import AmountField, AmountGrid
 from wdsaro_gui.widgets.basics import button, column, combo, label, panel, row, scrolling
+from wdsaro_gui.widgets.fields import AmountField, AmountGrid
 
 
 class ReplanDialog(QDialog):

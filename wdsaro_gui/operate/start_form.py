@@ -11,8 +11,8 @@ from solver.case.text import amount
 from solver.operation.starting import likely_date
 from solver.planning.guarantee import settings_summary
 from solver.planning.rule import Rule
-from wdsaro_gui.operate.fields import AmountGrid
 from wdsaro_gui.widgets.basics import button, column, label, panel, row, scrolling
+from wdsaro_gui.widgets.fields import AmountGrid
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from wdsaro_gui.pages.page import Page
 from wdsaro_gui.widgets.banner import Action, Banner
 from wdsaro_gui.widgets.basics import button, column, label, panel, row, scrolling, tooltip
 from wdsaro_gui.widgets.day_charts import ChartGrid, DayChart
+from wdsaro_gui.widgets.fields import AmountField
 from wdsaro_gui.widgets.rule_view import RuleView
 from wdsaro_gui.widgets.settings_form import SettingsForm
 
@@ -66,6 +67,15 @@ class PlanPage(Page):
         self._drawn: dict[int, Appraisal] = {}
         self.forms = [SettingsForm(document, titles) for titles in (_METHOD, _DAY)]
         self.solve_button = button("Solve", self.solve, "primary")
+        self.wanted = AmountField("Days within limits (%)")
+        self.wanted.set_value(99.0)
+        self.wanted.setFixedWidth(52)
+        self.wanted.returnPressed.connect(self.find_omega)
+        self.find_button = button("Find Ω", self.find_omega)
+        self.find_button.setToolTip(
+            "Find the smallest Ω that keeps this share of days within limits"
+        )
+        self._verdict: tuple[Appraisal, str] | None = None
         self.banner = Banner(closable=False, most_height=240)
         titles = (
             "Expected cost",
@@ -112,7 +122,13 @@ class PlanPage(Page):
     def _settings(self) -> QFrame:
         method, day = self.forms
         groups = column(
-            label("Planning", "heading"), method, label("The day", "heading"), day, None
+            label("Planning", "heading"),
+            method,
+            row(label("Days in limits (%)"), None, self.wanted, self.find_button, spacing=4),
+            self.wanted.message,
+            label("The day", "heading"),
+            day,
+            None,
         )
         side = panel(column((scrolling(panel(groups)), 1), self.solve_button))
         side.setFixedWidth(max(form.sizeHint().width() for form in self.forms) + 16)
@@ -127,6 +143,21 @@ class PlanPage(Page):
         if case is not None:
             self._solving = case.draft
             self._jobs.start(Job(SOLVE, "Solving", tasks.solve, (case,), self._ended, self._ended))
+
+    def find_omega(self) -> None:
+        dialogs.finish_typing()
+        case, wanted = self._document.checked.case, self.wanted.value()
+        if case is not None and wanted is not None:
+            self._solving = case.draft
+            self._jobs.start(
+                Job(SOLVE, "Finding Ω", tasks.reliable, (case, wanted), self._found, self._ended)
+            )
+
+    def _found(self, answer: tuple[Appraisal, str]) -> None:
+        self._verdict, case = answer, answer[0].rule.case
+        if self._document.draft.plans_like(self._solving):
+            self._document.set_settings({"Omega": case.settings.omega})
+        self._document.set_outcome(case.draft, answer[0])
 
     def _ended(self, outcome: Appraisal | Exception) -> None:
         self._document.set_outcome(self._solving, outcome)
@@ -164,6 +195,8 @@ class PlanPage(Page):
             self.banner.say("error", str(outcome), actions)
         elif isinstance(outcome, Exception):
             self.banner.fail(outcome)
+        elif outcome and self._verdict and self._verdict[0] is outcome:
+            self.banner.say("info", " ".join([self._verdict[1], *recovery_notes(outcome.rule)]))
         elif outcome and (notes := self._cautions(outcome)):
             self.banner.say("warning", "\n".join(notes))
         else:
@@ -173,7 +206,7 @@ class PlanPage(Page):
         notes = recovery_notes(result.rule)
         if result.within_limits < _UNRELIABLE:
             trusting = result.rule.case.settings.method == "deterministic"
-            advice = "use the adjustable method" if trusting else "raise the safety factor Ω"
+            advice = "use the adjustable method" if trusting else "raise Ω, or use Find Ω"
             notes.append(
                 f"A tank leaves its limits on many simulated days. For operation, {advice}."
             )
@@ -229,6 +262,7 @@ class PlanPage(Page):
     def draw(self) -> None:
         outcome, solving = self._document.outcome, self._jobs.is_running(SOLVE)
         self.solve_button.setEnabled(not self._document.errors and not solving)
+        self.find_button.setEnabled(self.solve_button.isEnabled())
         self._draw_banner()
         self._stack.setCurrentIndex(isinstance(outcome, Appraisal))
         if isinstance(outcome, Appraisal):

@@ -4,9 +4,10 @@ from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QTabWidget, QWidget
 
 from solver.case.problems import Problem
-from wdsaro_gui import theme
+from wdsaro_gui import dialogs, theme
 from wdsaro_gui.document import Document
 from wdsaro_gui.pages.page import Page
+from wdsaro_gui.series_tasks import Preview
 from wdsaro_gui.widgets.basics import column, panel, row, splitter
 from wdsaro_gui.widgets.problem_list import ProblemList
 from wdsaro_gui.widgets.table_editor import TableEditor
@@ -28,6 +29,12 @@ class TablesPage(Page):
         parts = splitter(self.title, (self.tabs, share), (panel(self.side), 100 - share))
         self.setLayout(row(parts, margin=10))
         document.changed.connect(self.refresh)
+
+    def take_import(self, preview: Preview) -> None:
+        """What an import dialog made of a time series, as one undo step."""
+        if preview.draft:
+            self.document.edit("import", preview.draft)
+            dialogs.messages(self).say("info", "\n".join(preview.notes))
 
     def draw(self) -> None:
         self.problems.show_problems(self.document.checked.problems)

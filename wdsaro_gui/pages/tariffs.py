@@ -1,18 +1,36 @@
 """The tariffs beside their plot."""
 
-from solver.case import schema
+from solver.case import schema, units
 from wdsaro_gui.document import Document
+from wdsaro_gui.files import CaseFiles
+from wdsaro_gui.jobs import Jobs
 from wdsaro_gui.pages.tables import TablesPage
+from wdsaro_gui.series_dialog import ask_series
+from wdsaro_gui.widgets.basics import button, row
 from wdsaro_gui.widgets.day_charts import DayChart
 
 
 class TariffsPage(TablesPage):
     title = "Tariffs"
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, jobs: Jobs, files: CaseFiles) -> None:
         chart = DayChart()
         super().__init__(document, {schema.TARIFF: "Prices"}, chart, 38)
-        self.chart = chart
+        self.chart, self._jobs, self._files = chart, jobs, files
+        self.side.insertLayout(
+            0,
+            row(
+                button("Import prices…", self._ask_prices),
+                button("Import this table…", self._ask_table),
+                None,
+            ),
+        )
+
+    def _ask_prices(self) -> None:
+        ask_series(self, self._jobs, self.document.draft, units.PRICE, self.take_import)
+
+    def _ask_table(self) -> None:
+        self._files.ask_import(schema.TARIFF, whole=False)
 
     def draw(self) -> None:
         super().draw()

@@ -1,5 +1,6 @@
 """A message in place, with an icon beside its colour and buttons for what to do."""
 
+import logging
 from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import QEvent, Qt
@@ -19,6 +20,7 @@ class Banner(QFrame):
     def __init__(self, closable: bool = True, most_height: int = 130) -> None:
         super().__init__()
         self.level, self._details, self._most_height = "info", "", most_height
+        self._logged: Exception | None = None
         self._icon, self._label = label(), label(wrap=True)
         self._label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self._area, self._buttons = scrolling(panel(column(self._label))), row()
@@ -52,7 +54,13 @@ class Banner(QFrame):
         self._fit()
 
     def fail(self, error: Exception) -> None:
-        if isinstance(error, UnexpectedError):
+        unexpected = isinstance(error, UnexpectedError)
+        if error is not self._logged:
+            self._logged = error
+            logging.getLogger("wdsaro").log(
+                logging.ERROR if unexpected else logging.INFO, "%s", error
+            )
+        if unexpected:
             self._details = str(error)
             text = "Something went wrong inside the program. Your work is still here."
             self.say("error", text, [("Copy details", self._copy_details)])

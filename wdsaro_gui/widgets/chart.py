@@ -116,12 +116,13 @@ class Chart(QFrame):
         style: Qt.PenStyle = SOLID,
         width: float = 2,
         **options: object,
-    ) -> Any:
+    ) -> None:
         if name:
             self.key(name, colour, ("━", "╍", "┉", "╸·")[STYLES.index(style)])
         values = np.where(np.isfinite(y), y, np.nan)
         pen = pg.mkPen(colour, width=width, style=style)
-        return self.plot.plot(np.asarray(x, float), values, pen=pen, connect="finite", **options)
+        if not np.isnan(values).all():
+            self.plot.plot(np.asarray(x, float), values, pen=pen, connect="finite", **options)
 
     def band(
         self, x: Floats, low: Floats, high: Floats, colour: str, opacity: float = 0.25

@@ -33,7 +33,9 @@ class ResultTable(QTableWidget):
         self.setHorizontalHeaderLabels([text.replace(" (", "\n(") for text in header])
         for number, row in enumerate(rows):
             for index, value in enumerate(row):
-                item = QTableWidgetItem(shown(value, decimal_mark()))
+                item = QTableWidgetItem(
+                    value if isinstance(value, str) else shown(value, decimal_mark())
+                )
                 if not isinstance(value, str):
                     item.setTextAlignment(
                         Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
@@ -42,6 +44,8 @@ class ResultTable(QTableWidget):
                     item.setToolTip(tooltip(value.replace("; ", "\n")))
                 self.setItem(number, index, item)
         self.resizeColumnsToContents()
+        two_lines = any("\n" in cell for row in rows[:1] for cell in row if isinstance(cell, str))
+        self.verticalHeader().setDefaultSectionSize(40 if two_lines else 24)
         self.horizontalHeader().setStretchLastSection(bool(rows) and isinstance(rows[0][-1], str))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:

@@ -64,6 +64,8 @@ def _workbook_rows(
 
 def _is_data(row: Sequence[object]) -> bool:
     cells = [cell for cell in row if not is_blank(cell)]
+    if cells and (isinstance(cells[0], date) or re.match(r"\d+[-./]\d+[-./]\d+", str(cells[0]))):
+        return True  # even if its value is a gap
     dated = any(isinstance(c, date) or (isinstance(c, str) and _STAMP.search(c)) for c in cells[:3])
     figures = sum(is_number(cell) or isinstance(cell, date | time) for cell in cells)
     begins = bool(cells) and (dated or is_number(cells[0])) and not as_text(cells[0]).endswith(":")
@@ -113,12 +115,18 @@ def read_cells(path: Path, sheet: str, progress: Progress) -> Cells:
         expected, decimal = text.count("\n") + 1, proven_decimal(text, separator)
     top = list(islice(rows, _TITLE_ROWS))
     first, headers = _split_top(path.name, top)
-    body = top[first:]
+    body, named = top[first:], len(top[first - 1]) if first else 0
+    if named > 1 and sum(any(map(is_number, row[named:])) for row in body) > len(body) / 4:
+        remedy = "Look for decimal commas in a comma-separated file, or name every column."
+        raise refusal(path.name, "Its rows have more values than its header has names.", remedy)
     while chunk := list(islice(rows, _CHUNK)):
         body += chunk
         if len(body) * len(headers) > MOST_CELLS or max(map(len, chunk)) > 10 * len(headers):
             raise too_big(path, f"a time series may have {MOST_CELLS:,} cells")
         progress(f"Reading {path.name}", min(0.4 * len(body) / expected, 0.4) if expected else None)
+    width = len(headers)
+    for number, row in enumerate(body):
+        if len(row) != width:
+            body[number] = [*row[:width], *[None] * (width - len(row))]
     frame = pd.DataFrame(body, index=range(first, first + len(body)), dtype=object)
-    frame = frame.reindex(columns=range(len(headers)))
     return Cells(frame.where(frame != ""), headers, tuple(sheets), sheet, decimal, notes)

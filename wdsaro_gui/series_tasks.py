@@ -1,0 +1,104 @@
+"""The worker's side of importing a time series. The file stays there, read once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from pathlib import Path
+
+from solver.case import schema, units
+from solver.case.cells import as_text
+from solver.case.draft import Draft
+from solver.case.model import Case
+from solver.case.problems import InputError
+from solver.case.text import fold
+from solver.files.folders import journal_path
+from solver.files.timeseries import selection
+from solver.files.timeseries.assumptions import Assumptions, SeriesFile, read_file
+from solver.files.timeseries.from_journal import journal_history
+from solver.operation.journal import Journal
+from solver.progress import Progress
+from solver.studies.backtest import backtest
+from solver.studies.finding import Findings
+
+_last: dict[object, SeriesFile] = {}
+
+
+@dataclass(frozen=True)
+class Choice:
+    path: Path | None  # None is the journal
+    quantity: str
+    given: Assumptions = field(default_factory=Assumptions)
+    columns: Mapping[str, str] = field(default_factory=dict)  # by tank; for prices, by tariff
+    day: date | None = None
+    scaled: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    choice: Choice  # with what was left open filled in
+    names: tuple[str, ...]
+    sheets: tuple[str, ...]
+    used: Assumptions
+    draft: Draft | None  # None where the choice does not work yet
+    notes: list[str]
+
+
+def _file(choice: Choice, draft: Draft, progress: Progress) -> SeriesFile:
+    if choice.path is None:
+        return journal_history(Journal(journal_path()), progress)
+    arguments = (choice.path, choice.quantity, choice.given, as_text(draft.setting("Time zone")))
+    key = (*arguments, choice.path.exists() and choice.path.stat().st_mtime_ns)
+    if key not in _last:
+        _last.clear()
+        _last[key] = read_file(*arguments, progress)
+    return _last[key]
+
+
+def _completed(choice: Choice, file: SeriesFile, draft: Draft) -> Choice:
+    names, (first, last) = file.series.names, file.series.days
+    columns = {own: column for own, column in choice.columns.items() if column in names}
+    if choice.quantity == units.PRICE:
+        tomorrow = date.today() + timedelta(days=1)
+        day = choice.day or (tomorrow if first <= tomorrow <= last else last)
+        return replace(
+            choice, columns=columns or {(draft.names("tariff") or [""])[0]: names[0]}, day=day
+        )
+    zones = draft[schema.DEMAND].columns[1:]
+    if not choice.columns:
+        by_name = {fold(units.split_header(name)[0]): name for name in names}
+        columns = {
+            tank: by_name[fold(tank)] for tank in draft.names("tank") if fold(tank) in by_name
+        }
+        columns = columns or (
+            dict(zip(zones, names, strict=True)) if len(zones) == len(names) == 1 else {}
+        )
+    return replace(
+        choice, columns=columns, day=choice.day or selection.day_to_fit(draft, file.series)
+    )
+
+
+def preview(progress: Progress, draft: Draft, choice: Choice) -> Preview:
+    file = _file(choice, draft, progress)
+    choice = _completed(choice, file, draft)
+    found = {file.units[file.series.names.index(column)] for column in choice.columns.values()}
+    used = replace(file.used, unit=", ".join(sorted(found - {""})))
+    result: Draft | None = None
+    try:
+        if choice.quantity == units.PRICE and choice.day:
+            ((tariff, column),) = choice.columns.items()
+            result, notes = selection.take_prices(draft, file, column, choice.day, tariff)
+        elif choice.columns:
+            result, notes = selection.take_demand(
+                draft, file, choice.columns, choice.day, choice.scaled
+            )
+        else:
+            notes = ["Choose the column that measures each tank's demand."]
+    except InputError as error:
+        notes = [str(error)]
+    return Preview(choice, file.series.names, file.sheets, used, result, notes)
+
+
+def backtest_file(case: Case, choice: Choice, days: int, progress: Progress) -> Findings:
+    file = _file(choice, case.draft, progress)
+    history, _ = selection.zone_history(case.draft, file, choice.columns, choice.scaled)
+    return backtest(case, history, days, choice.scaled, progress=progress)

@@ -1,0 +1,201 @@
+"""Each study's words, its options, and the call that runs it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from PySide6.QtWidgets import QDoubleSpinBox, QSpinBox, QTableWidget, QTableWidgetItem, QWidget
+
+from solver.case import schema, units
+from solver.case.model import Case
+from solver.case.problems import CellError, refusal
+from solver.files.clipboard import shown
+from solver.operation.entry import typed_amount
+from solver.studies import backtest, comparison, sweeps, what_if
+from solver.studies.finding import Findings
+from wdsaro_gui import series_tasks
+from wdsaro_gui.document import Document
+from wdsaro_gui.jobs import Jobs
+from wdsaro_gui.series_dialog import ask_series
+from wdsaro_gui.series_tasks import Choice, Preview
+from wdsaro_gui.widgets.basics import button, column, combo, decimal_mark, label, refill, row
+from wdsaro_gui.widgets.table_editor import TableEditor
+
+Run = Callable[..., Findings]  # takes `progress` by name
+
+
+def _whole(name: str, value: int, low: int, high: int) -> QSpinBox:
+    box = QSpinBox(minimum=low, maximum=high, value=value)
+    box.setAccessibleName(name)
+    box.setKeyboardTracking(False)
+    return box
+
+
+class Options(QWidget):
+    title = words = ""
+
+    def __init__(self, document: Document, jobs: Jobs) -> None:
+        super().__init__()
+        self.document, self.jobs = document, jobs
+        self.build()
+
+    def build(self) -> None:
+        """Lay out the study's own controls, if it has any."""
+
+    def follow(self, case: Case) -> None:
+        """The case has changed."""
+
+    def run(self, case: Case) -> Run:
+        raise NotImplementedError
+
+
+class Robustness(Options):
+    title = "Price of robustness"
+    words = "Cost and reliability by uncertainty, set and Ω. Click a cell to apply its settings."
+
+    def run(self, case: Case) -> Run:
+        return partial(sweeps.robustness, case)
+
+
+class Delay(Options):
+    title = "Data delay"
+    words = "What late readings cost, up to the static plan, which uses none."
+
+    def run(self, case: Case) -> Run:
+        return partial(sweeps.delay, case)
+
+
+class Comparison(Options):
+    title = "Comparison"
+    words = "The same days through the rule, a fixed plan, and policies that plan again (MPC)."
+
+    def build(self) -> None:
+        self.days = _whole("Days", comparison.DAYS, 1, comparison.MOST_DAYS)
+        self.seed = _whole("Seed", 0, 0, 999_999)
+        self.setLayout(row(label("Days"), self.days, label("Seed"), self.seed, None))
+
+    def run(self, case: Case) -> Run:
+        return partial(comparison.compare, case, self.days.value(), self.seed.value())
+
+
+class Backtest(Options):
+    title = "Backtest"
+    words = "Plans each past day from those before it, and runs its readings. Click one to see it."
+
+    def build(self) -> None:
+        self._choice: Choice | None = None
+        self.days, self._source = (
+            _whole("Days", backtest.DAYS, 1, 3650),
+            label("No history chosen", "muted"),
+        )
+        sources = (button("Meter export…", self._ask_file), button("Journal…", self._ask_journal))
+        self.setLayout(row(label("Last days"), self.days, *sources, (self._source, 1)))
+
+    def _ask_file(self) -> None:
+        ask_series(self, self.jobs, self.document.draft, units.FLOW, self._chosen)
+
+    def _ask_journal(self) -> None:
+        ask_series(self, self.jobs, self.document.draft, units.FLOW, self._chosen, journal=True)
+
+    def _chosen(self, preview: Preview) -> None:
+        self._choice = choice = preview.choice
+        self._source.setText(
+            f"{choice.path.name if choice.path else 'Journal'}: {', '.join(choice.columns)}"[:70]
+        )
+
+    def run(self, case: Case) -> Run:
+        if self._choice is None:
+            raise refusal(
+                "Backtest", "It needs a history.", "Choose a meter export or the journal."
+            )
+        return partial(series_tasks.backtest_file, case, self._choice, self.days.value())
+
+
+class Variants(Options):
+    title = "What if: variants"
+    words = "Named variants are saved with the case, and compared side by side."
+
+    def build(self) -> None:
+        self.editor = TableEditor(self.document, schema.VARIANTS)
+        self.editor.setFixedHeight(190)
+        self.setLayout(column(self.editor))
+
+    def run(self, case: Case) -> Run:
+        return partial(what_if.variants, case)
+
+
+class Replay(Options):
+    title = "What if: a given day"
+    words = (
+        "Runs a day through the current rule, without solving. Scale the forecast, or type over it."
+    )
+
+    def build(self) -> None:
+        self.scale, self.table = _whole("Percent of the forecast", 110, 0, 1000), QTableWidget()
+        self._case: Case | None = None
+        self.table.setAccessibleName("Demand to replay")
+        self.table.setFixedHeight(120)
+        self.table.verticalHeader().setDefaultSectionSize(24)
+        self.table.horizontalHeader().setDefaultSectionSize(62)
+        self.scale.valueChanged.connect(self._fill)
+        self.setLayout(
+            column(
+                row(label("Demand (m³/h) at"), self.scale, label("% of the forecast"), None),
+                self.table,
+            )
+        )
+
+    def follow(self, case: Case) -> None:
+        old, self._case = self._case, case
+        if (
+            old is None
+            or old.zone_names != case.zone_names
+            or not np.array_equal(old.demand, case.demand)
+        ):
+            self._fill()
+
+    def _fill(self) -> None:
+        if case := self._case:
+            self.table.setRowCount(len(case.zones))
+            self.table.setColumnCount(case.steps)
+            self.table.setVerticalHeaderLabels(case.zone_names)
+            self.table.setHorizontalHeaderLabels(case.timeline.labels[:-1])
+            for (step, zone), value in np.ndenumerate(
+                what_if.scaled_day(case, self.scale.value()).round(2)
+            ):
+                self.table.setItem(
+                    zone, step, QTableWidgetItem(shown(float(value), decimal_mark()))
+                )
+
+    def run(self, case: Case) -> Run:
+        result, demand = self.document.current_result, np.zeros_like(case.demand)
+        if result is None:
+            raise refusal("Replay", "It needs the current rule.", "Solve the case first (F5).")
+        for step, zone in np.ndindex(*demand.shape):
+            item = self.table.item(zone, step)
+            try:
+                demand[step, zone] = typed_amount(item.text() if item else "", decimal_mark())
+            except CellError as error:
+                place = f"{case.zone_names[zone]} at {case.timeline.labels[step]}"
+                raise refusal(place, error.cause, error.remedy) from error
+        return partial(what_if.replay, result.rule, demand)
+
+
+class Outage(Options):
+    title = "What if: maintenance"
+    words = "Finds the cheapest time to take a pump out of service."
+
+    def build(self) -> None:
+        self.link = combo("Pump or station")
+        self.hours = QDoubleSpinBox(minimum=0.25, maximum=168, value=2, singleStep=0.5)
+        self.hours.setAccessibleName("Hours")
+        self.setLayout(row(self.link, label("is out for"), self.hours, label("hours"), None))
+
+    def follow(self, case: Case) -> None:
+        refill(self.link, [link.name for link in case.links])
+
+    def run(self, case: Case) -> Run:
+        return partial(what_if.outage_timing, case, self.link.currentText(), self.hours.value())
+
+
+STUDIES = (Robustness, Delay, Comparison, Backtest, Variants, Replay, Outage)
