@@ -40,7 +40,7 @@ PLAIN = Convention()
 
 def as_text(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.12g}"
+        return f"{value + 0.0:.12g}"
     return "" if value is None else clean(str(value))
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from solver.case import schema
 from solver.case.arrays import Floats
 from solver.case.draft import Draft, Table, empty_table
-from solver.case.numbers import tidy
 from solver.case.problems import refusal
 from solver.case.redating import clock_day, daily_values, on_day
 from solver.case.text import amount, counted
@@ -130,7 +129,7 @@ def scale_factors(draft: Draft, history: TimeSeries, timeline: Timeline, day: da
 
 def _table(first: str, labels: list[str], columns: dict[str, Floats]) -> Table:
     cells = [
-        [None if np.isnan(v) else tidy(round(v, 6)) for v in c.tolist()] for c in columns.values()
+        [None if np.isnan(v) else float(f"{v:.6g}") for v in c.tolist()] for c in columns.values()
     ]
     return Table.of([first, *columns], zip(labels, *cells, strict=True))
 

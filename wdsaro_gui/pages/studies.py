@@ -67,6 +67,8 @@ class StudiesPage(Page):
         self._output = panel(column(row((self.sentence, 1), self.which), (both, 1), spacing=6))
         top = row(self.run_button, (self._words, 1), self.excel, self.picture)
         main = column(top, *self.options, self.banner, (self._output, 1000), None, spacing=6)
+        for part in (*self.options, self._output):
+            part.hide()  # until the page is drawn; all at once they would stretch the window
         self.setLayout(row(self.list, (main, 1), margin=10, spacing=10))
         for signal in (document.changed, jobs.changed):
             signal.connect(self.refresh)

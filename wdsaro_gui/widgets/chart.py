@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
 from PySide6.QtGui import QContextMenuEvent, QGuiApplication, QPixmap, QPolygonF
-from PySide6.QtWidgets import QFrame, QGraphicsPolygonItem, QMenu
+from PySide6.QtWidgets import QFrame, QGraphicsPolygonItem, QMenu, QSizePolicy
 
 # isort: split
 import pyqtgraph  # after PySide6, so that it picks that binding
@@ -31,6 +31,7 @@ class Axis(pyqtgraph.AxisItem):  # type: ignore[misc]
     def tickValues(self, low: float, high: float, size: float) -> Any:
         if not self.labels:
             return super().tickValues(low, high, size)[:2]
+        low, high = sorted((low, high))  # a heatmap's rows run downwards
         lines = [line for text in self.labels for line in text.splitlines()]
         room = 22 if self.orientation == "left" else 7.5 * max(map(len, lines), default=1) + 14
         least = room * (high - low) / max(size, 1)
@@ -57,6 +58,7 @@ class Chart(QFrame):
         self._key.setAlignment(Qt.AlignmentFlag.AlignRight)
         self._entries: list[str] = []
         self.view = pg.PlotWidget(axisItems={side: Axis(side) for side in ("left", "bottom")})
+        self.view.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.view.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.view.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.plot = self.view.getPlotItem()
@@ -103,8 +105,8 @@ class Chart(QFrame):
 
     def key(self, name: str, colour: str, mark: str) -> None:
         """An entry of the legend, which stands beside the title so that it hides no data."""
-        text = html.escape(name).replace(" ", "&nbsp;")
-        self._entries.append(f'<span style="color:{colour}">{mark}</span>&nbsp;{text}')
+        text = html.escape(name)
+        self._entries.append(f'<nobr><b style="color:{colour}">{mark}</b> {text}</nobr>')
         self._key.setText(" &nbsp; ".join(self._entries))
 
     def line(
@@ -118,7 +120,7 @@ class Chart(QFrame):
         **options: object,
     ) -> None:
         if name:
-            self.key(name, colour, ("━", "╍", "┉", "╸·")[STYLES.index(style)])
+            self.key(name, colour, ("━━", "‑ ‑ ‑", "····", "‑·‑·")[STYLES.index(style)])
         values = np.where(np.isfinite(y), y, np.nan)
         pen = pg.mkPen(colour, width=width, style=style)
         if not np.isnan(values).all():

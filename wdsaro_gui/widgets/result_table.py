@@ -44,6 +44,8 @@ class ResultTable(QTableWidget):
                     item.setToolTip(tooltip(value.replace("; ", "\n")))
                 self.setItem(number, index, item)
         self.resizeColumnsToContents()
+        for index in range(len(header)):
+            self.setColumnWidth(index, self.columnWidth(index) + 12)
         two_lines = any("\n" in cell for row in rows[:1] for cell in row if isinstance(cell, str))
         self.verticalHeader().setDefaultSectionSize(40 if two_lines else 24)
         self.horizontalHeader().setStretchLastSection(bool(rows) and isinstance(rows[0][-1], str))
