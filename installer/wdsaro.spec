@@ -13,7 +13,7 @@ from wdsaro_gui.manual import LIBRARIES
 data = [(str(root / name), f"wdsaro_data/{name}") for name in ("templates", "resources", "docs")]
 data += [entry for name in LIBRARIES for entry in copy_metadata(name)]
 # cvxpy lists its own source files when it is imported, and has no hook.
-data += collect_data_files("cvxpy", include_py_files=True, excludes=["tests", "cvxcore/include"])
+data += collect_data_files("cvxpy", include_py_files=True, excludes=["tests", "cvxcore/include", "**/*.pyc", "**/*.so"])
 data += collect_data_files("tzdata")
 hidden = collect_submodules("solver") + collect_submodules("tzdata")
 hidden += collect_submodules("cvxpy", lambda name: ".tests" not in name)
@@ -32,6 +32,7 @@ analysis = Analysis(
 unused_files = re.compile(
     r"Qt6?(Qml|Quick|Pdf|VirtualKeyboard|Network|EglFS|Egl)|translations|libreadline|libqgtk3"
     r"|plugins.(tls|networkinformation|egldeviceintegrations|generic)|libq(vnc|eglfs|linuxfb)"
+    r"|^lib(atk|cairo|pango|gdk|gio|thai|datrie|pixman|krb5|k5crypto|gssapi|keyutils)"
 )
 binaries, files = (
     [entry for entry in entries if not unused_files.search(entry[0])]

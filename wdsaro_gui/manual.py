@@ -55,9 +55,10 @@ class Manual(QDialog):
         self.browser.setAccessibleName("Manual")
         self.browser.document().setDocumentMargin(16)
         self.contents.currentRowChanged.connect(self._show)
-        self.contents.setCurrentRow(0)
         self.setLayout(row(self.contents, (self.browser, 1), margin=8))
         self.resize(1060, 660)
+        self.ensurePolished()
+        self.contents.setCurrentRow(0)
 
     def _show(self, index: int) -> None:
         self.browser.setSource(QUrl.fromLocalFile(bundled("docs") / f"{list(PAGES)[index]}.md"))

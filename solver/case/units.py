@@ -77,6 +77,6 @@ def split_header(header: str, quantity: str = "") -> tuple[str, str]:
 
 def find_unit(header: str, quantity: str) -> str:
     """A unit of `quantity` named anywhere in a header, or ''."""
-    words = re.split(r"[\s()\[\],;_]+", clean(header))
+    words = re.split(r"[\s()\[\]（）,;_]+", clean(header))
     candidates = [*re.findall(r"[(\[]([^()\[\]]*)[)\]]", header), *reversed(words)]
     return next((text for text in candidates if text and read_unit(text, quantity)), "")

@@ -6,21 +6,31 @@ from solver.case import schema
 from solver.case.model import Case
 from solver.case.problems import InputError, Problem
 from solver.planning.program import Program
+from solver.uncertainty.factors import protects
 
 MOST_CELLS = 40_000_000  # steps² × zones × (links + tanks): the rule and its check
 MOST_CONES = 4_000  # the structured engine's dense matrices are this size squared
 MOST_UNKNOWNS = 250_000  # the adjustable entries that Clarabel is given
+_ADVICE = (
+    "Use fewer or longer steps, merge small zones, or choose the static method. "
+    "The ellipsoid with the expected cost allows the largest adjustable plans."
+)
 
 
-def _too_large(size: float, most: float, advice: str) -> InputError:
-    cause = f"The case is about {size / most:.1f} times the largest that can be solved this way."
+def _too_large(ratio: float, advice: str) -> InputError:
+    cause = f"The case is about {ratio:.1f} times the largest that can be solved this way."
     return InputError([Problem(cause, advice, schema.SETTINGS)])
 
 
 def refuse_large_case(case: Case) -> None:
     cells = case.steps**2 * len(case.zones) * (len(case.links) + len(case.tanks))
     if cells > MOST_CELLS:
-        raise _too_large(cells, MOST_CELLS, "Use fewer or longer steps, or merge small zones.")
+        raise _too_large(cells / MOST_CELLS, "Use fewer or longer steps, or merge small zones.")
+    # The program's exact size is tested later; what is clearly too large need not be built.
+    flows = sum(len(set(link.period[link.high > link.low])) for link in case.links)
+    cones = flows + (case.steps - case.settings.delay) * len(case.tanks)
+    if case.settings.method == "adjustable" and protects(case) and cones > 1.5 * MOST_CONES:
+        raise _too_large(cones / MOST_CONES, _ADVICE)
 
 
 def fits(program: Program, engine: str) -> bool:
@@ -34,8 +44,4 @@ def _load(program: Program, engine: str) -> float:
 
 
 def too_large(program: Program, engines: list[str]) -> InputError:
-    advice = (
-        "Use fewer or longer steps, merge small zones, or choose the static method. "
-        "The ellipsoid with the expected cost allows the largest adjustable plans."
-    )
-    return _too_large(min(_load(program, engine) for engine in engines), 1, advice)
+    return _too_large(min(_load(program, engine) for engine in engines), _ADVICE)

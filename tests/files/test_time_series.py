@@ -137,9 +137,10 @@ def test_monthly_totals_are_refused(tmp_path):
 
 def test_columns_are_found_by_words_and_never_guessed():
     names = ["DMA 1 (L/s)", "DMA 10 (L/s)", "DMA 2 (L/s)"]
-    assert [find_column(names, text) for text in ("dma 1", "2", "DMA 10 (L/s)")] == [0, 2, 1]
-    with pytest.raises(InputError, match="Several columns"):
-        find_column(names, "DMA")
+    assert [find_column(names, text) for text in ("dma 1", "3", "DMA 10 (L/s)")] == [0, 2, 1]
+    for text in ("DMA", "2"):
+        with pytest.raises(InputError, match="Several columns"):
+            find_column(names, text)
 
 
 @pytest.mark.parametrize(("day", "steps"), [(date(2024, 3, 31), 23), (date(2024, 10, 27), 25)])

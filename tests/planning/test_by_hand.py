@@ -140,9 +140,10 @@ def test_certain_demand_gets_no_factor_and_no_gain():
     assert not rule.gain[:, :, 1].any()
 
 
-def test_a_case_too_large_is_refused_with_advice():
+@pytest.mark.parametrize("settings", [{"steps": 336}, {"steps": 96, "uncertainty_set": "box"}])
+def test_a_case_too_large_is_refused_with_advice(settings):
     with pytest.raises(InputError, match="fewer or longer steps"):
-        find_rule(example("sopron", step=15, steps=336))
+        find_rule(example("sopron", step=15, **settings))
 
 
 def test_each_link_pays_its_own_tariff():

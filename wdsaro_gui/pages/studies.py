@@ -45,6 +45,7 @@ class StudiesPage(Page):
         self.list = QListWidget()
         self.list.setObjectName("studies")
         self.list.setAccessibleName("Studies")
+        self.list.ensurePolished()
         self.list.addItems([study.title for study in STUDIES])
         self.list.setFixedWidth(self.list.sizeHintForColumn(0) + 30)
         self.list.setCurrentRow(0)

@@ -59,6 +59,7 @@ class Chart(QFrame):
         self._entries: list[str] = []
         self.view = pg.PlotWidget(axisItems={side: Axis(side) for side in ("left", "bottom")})
         self.view.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.view.setAntialiasing(True)
         self.view.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.view.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.plot = self.view.getPlotItem()

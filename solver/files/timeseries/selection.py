@@ -26,8 +26,7 @@ def find_column(names: Sequence[str], wanted: str) -> int:
     for matches in (
         [key == each for each in keys],
         [key in (fold(units.split_header(name)[0]), fold(name.split(":")[0])) for name in names],
-        [bool(key and word.search(each)) for each in keys],
-        [key == str(number) for number in range(1, len(names) + 1)],
+        [bool(key and word.search(each)) or key == str(n) for n, each in enumerate(keys, 1)],
         [key in each for each in keys],
     ):
         found = np.flatnonzero(matches).tolist()

@@ -88,9 +88,8 @@ def _split_top(name: str, top: list[Sequence[object]]) -> tuple[int, list[str]]:
         for n in filled
         if n < first and (len(set(top[n]) - {"", None}) > 1 or n == first - 1)
     ]
-    if len(above) > 1 and not any(
-        re.search(r"[/%³]|^[(\[]|^m3$", as_text(c)) and len(as_text(c)) < 10 for c in above[-1]
-    ):
+    under = [as_text(cell) for cell in above[-1]] if above else []
+    if not any(len(text) < 10 and re.search(r"[/%³]|^[(\[]|^(m3|-)$", text) for text in under):
         above = above[-1:]  # otherwise the last is a row of units
     headers = []
     for column in range(width):
