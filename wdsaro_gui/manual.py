@@ -50,6 +50,7 @@ class Manual(QDialog):
         self.contents, self.browser = QListWidget(), _Browser()
         self.contents.setObjectName("studies")
         self.contents.setAccessibleName("Contents")
+        self.contents.ensurePolished()  # rows take their padding from the style sheet
         self.contents.addItems(list(PAGES.values()))
         self.contents.setFixedWidth(190)
         self.browser.setAccessibleName("Manual")
@@ -57,7 +58,6 @@ class Manual(QDialog):
         self.contents.currentRowChanged.connect(self._show)
         self.setLayout(row(self.contents, (self.browser, 1), margin=8))
         self.resize(1060, 660)
-        self.ensurePolished()
         self.contents.setCurrentRow(0)
 
     def _show(self, index: int) -> None:

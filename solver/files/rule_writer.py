@@ -233,7 +233,7 @@ def _envelopes(book: Book, sheet: Any, rule: Rule) -> None:
         chart.set_title({"name": f"Tank {tank.name}".replace("!", "ǃ"), "name_font": {"size": 11}})
         chart.set_y_axis({"name": "m³", "major_gridlines": {"visible": False}})
         chart.set_legend({"position": "bottom"})
-        chart.set_size({"width": 505, "height": 300})
+        chart.set_size({"width": 470, "height": 300})
         sheet.insert_chart(case.steps + 2, 1 + index * width, chart)
 
 

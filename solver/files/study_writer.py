@@ -49,4 +49,4 @@ def write_finding(finding: Finding, path: Path) -> None:
             plots.insert_chart(22 * number, 0, chart)
             top = last + 2
         data.set_column(0, 12, 18)
-        plots.fit_to_pages(1, 0)
+        plots.set_h_pagebreaks([22 * number for number in range(1, len(finding.plots))])

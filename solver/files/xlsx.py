@@ -53,7 +53,7 @@ class Book:
     ) -> None:
         """A header with rows under it, in columns as wide as their content."""
         widths = [max(9, *map(len, text.split()), len(text) * 2 // 3) + 3 for text in header]
-        put_row(sheet, top, 0, header, self.style("header"))
+        put_row(sheet, top, 0, header, self.style("header", align="center"))
         sheet.set_row(top, 32)
         for number, row in enumerate(rows, top + 1):
             long = any(isinstance(value, str) and len(value) > _WIDEST for value in row)

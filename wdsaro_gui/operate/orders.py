@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
 
 from solver.operation.instructions import Instruction
 from wdsaro_gui.widgets.basics import column, empty, label, panel, row, scrolling
+
+_SMALLEST, _LARGEST = 17, 34  # pixels
 
 
 class Orders(QFrame):
@@ -44,3 +47,16 @@ class Orders(QFrame):
                 (mark, name, self.texts[order.link], label(order.note, "muted"))
             ):
                 self._grid.addWidget(widget, number, index)
+        self._fit_text()
+
+    def _fit_text(self) -> None:
+        """As large as the room allows."""
+        rows = len(self._shown) + 3
+        size = max(_SMALLEST, min(int(self.height() / rows / 1.45), self.width() // 36, _LARGEST))
+        style = f'QLabel[role="large"], QLabel[role="name"] {{ font-size: {size}px; }}'
+        if style != self.styleSheet():
+            self.setStyleSheet(style)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._fit_text()

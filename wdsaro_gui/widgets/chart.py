@@ -123,7 +123,7 @@ class Chart(QFrame):
         if name:
             self.key(name, colour, ("━━", "‑ ‑ ‑", "····", "‑·‑·")[STYLES.index(style)])
         values = np.where(np.isfinite(y), y, np.nan)
-        pen = pg.mkPen(colour, width=width, style=style)
+        pen = pg.mkPen(colour, width=width * self.devicePixelRatio(), style=style)
         if not np.isnan(values).all():
             self.plot.plot(np.asarray(x, float), values, pen=pen, connect="finite", **options)
 
