@@ -44,7 +44,7 @@ def with_readings(day: Day, readings: Sequence[Reading], now: datetime) -> Day:
             )
             raise refusal("Readings", f"The step {step} {what}.", "Nothing was recorded.")
         day = day.after(reading)
-        if day.practice:
+        if day.practice and reading is not readings[-1]:
             day = day.after(*new_setpoint(day, now))
     return day.after(*new_setpoint(day, now))
 

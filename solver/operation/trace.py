@@ -1,6 +1,6 @@
 """A day step by step: demand from readings or tank balances, setpoints, and the outlook."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import datetime
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from solver.case.arrays import Floats
 from solver.operation.day import Adopted, Day, Reading, Setpoint
 from solver.operation.runs import OFF, step_runs
-from solver.operation.setpoints import evaluate, round_runs
+from solver.operation.setpoints import Flows, evaluate, round_runs
 from solver.planning.rule import Envelope
 from solver.uncertainty.factors import demand_root, factor_steps, radius
 
@@ -17,7 +17,7 @@ from solver.uncertainty.factors import demand_root, factor_steps, radius
 @dataclass(frozen=True, eq=False)
 class Trace:
     readings: Floats  # (T, Z) m³/h, NaN where missing or still to come
-    setpoints: list[Setpoint]  # as given, or else as the rule has them
+    setpoints: list[Setpoint]  # up to the current step: as given, or else as the rule has them
     pumped: Floats  # (T, L) m³/h
     volumes: Floats  # (T, K) m³ at the end of each step
 
@@ -26,22 +26,22 @@ def _numbers(values: tuple[float | None, ...]) -> Floats:
     return np.array(values, dtype=float)
 
 
-def decide(
-    plan: Adopted, step: int, readings: Floats, before: Setpoint | None, now: datetime
+def _flows(plan: Adopted, step: int, readings: Floats, owed: Floats) -> Flows:
+    """(L,) each: the rule's flows in one of the day's steps. A new plan owes nothing."""
+    own = step - plan.step
+    (wanted,), (clipped,) = evaluate(plan.rule, readings[plan.step :], slice(own, own + 1))
+    return Flows(wanted, clipped, *round_runs(plan.rule, own, clipped, owed * bool(own)))
+
+
+def _setpoint(
+    plan: Adopted, step: int, flows: Flows, before: Setpoint | None, now: datetime
 ) -> Setpoint:
-    """The rule's setpoint for one of the day's steps."""
-    rule, own = plan.rule, step - plan.step
-    wanted, clipped = (
-        part[0] for part in evaluate(rule, readings[plan.step :], slice(own, own + 1))
-    )
-    owed = np.array(before.owed) if before and own else np.zeros_like(clipped)
-    flow, owed = round_runs(rule, own, clipped, owed)
-    running = (
-        [runs[-1].state if runs else OFF for runs in before.runs] if before else [OFF] * len(flow)
-    )
-    runs = tuple(step_runs(rule, own, i, flow[i], state) for i, state in enumerate(running))
-    figures = [tuple(part.tolist()) for part in (wanted, clipped, flow, owed)]
-    return Setpoint(now, step, figures[0], figures[1], figures[2], figures[3], runs)
+    runs = []
+    for index, flow in enumerate(flows.flow):
+        state = before.runs[index][-1].state if before and before.runs[index] else OFF
+        runs.append(step_runs(plan.rule, step - plan.step, index, flow, state))
+    wanted, clipped, flow, owed = (tuple(part.tolist()) for part in astuple(flows))
+    return Setpoint(now, step, wanted, clipped, flow, owed, tuple(runs))
 
 
 def _demand(day: Day, reading: Reading, before: Floats, inflow: Floats) -> Floats:
@@ -70,13 +70,19 @@ def trace(day: Day, now: datetime) -> Trace:
     assumed, pumped = readings.copy(), np.zeros((steps, len(case.links)))
     volumes, setpoints = np.zeros((steps, len(case.tanks))), list[Setpoint]()
     expected: dict[int, Floats] = {}
+    owed: Floats = np.zeros(len(case.links))
     for step in range(steps):
         plan = day.plan_at(step)
         before = np.array(plan.volumes) if step == plan.step else volumes[step - 1]
-        setpoint = day.given.get(step) if step < current else None
-        basis, previous = readings if step <= current else assumed, setpoints[-1] if step else None
-        setpoints.append(setpoint or decide(plan, step, basis, previous, now))
-        pumped[step] = setpoints[-1].flow
+        if step > current:
+            ahead = _flows(plan, step, assumed, owed)
+            pumped[step], owed = ahead.flow, ahead.owed
+        else:
+            given, previous = day.given.get(step), setpoints[-1] if step else None
+            if given is None or step == current:
+                given = _setpoint(plan, step, _flows(plan, step, readings, owed), previous, now)
+            setpoints.append(given)
+            pumped[step], owed = given.flow, np.array(given.owed)
         reading, forecast = day.readings.get(step), plan.rule.case.demand
         if reading is not None:
             corrected = _numbers(reading.pumped)

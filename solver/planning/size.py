@@ -29,8 +29,10 @@ def refuse_large_case(case: Case) -> None:
     # The program's exact size is tested later; what is clearly too large need not be built.
     flows = sum(len(set(link.period[link.high > link.low])) for link in case.links)
     cones = flows + (case.steps - case.settings.delay) * len(case.tanks)
-    if case.settings.method == "adjustable" and protects(case) and cones > 1.5 * MOST_CONES:
-        raise _too_large(cones / MOST_CONES, _ADVICE)
+    unknowns = cones * np.count_nonzero(case.spread) / 2  # a row sees half the factors on average
+    load = min(cones / MOST_CONES, float(unknowns) / MOST_UNKNOWNS)
+    if case.settings.method == "adjustable" and protects(case) and load > 1.5:
+        raise _too_large(load, _ADVICE)
 
 
 def fits(program: Program, engine: str) -> bool:

@@ -81,14 +81,17 @@ def month():
                 field.setText(f"{value:.1f}")
             started = time.perf_counter()
             page.view.form.submit()
+            application.processEvents()  # paints them
             waits.append(1000 * (time.perf_counter() - started))
-            time.sleep(0.035)
+            time.sleep(0.1)
+            application.processEvents()  # draws the plots
             application.processEvents()
             application.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         assert page.shift.day.next_reading == 24
         page.end.click()
         memory.append(psutil.Process().memory_info().rss / 1e6)
-    window.jobs.shut_down()
+    window.document.undo.setClean()
+    window.close()
     levels = ", ".join(f"day {n + 1} {memory[n]:.0f} MB" for n in (4, 14, 29))
     median, slow = np.percentile(waits, [50, 95])
     return f"Enter to setpoints: median {median:.0f} ms, 95% {slow:.0f} ms; {levels}"

@@ -36,11 +36,11 @@ class DayView(QWidget):
         self.setLayout(column(splitter("operate rows", (top, 69), (self.tabs, 31), vertical=True)))
         self._latest: tuple[Day, Trace] | None = None
         # The setpoints reach the screen first; the plots follow a moment later.
-        self._later = QTimer(self, singleShot=True, interval=30)
+        self._later = QTimer(self, singleShot=True, interval=80)
         self._later.timeout.connect(self._draw_below)
 
     def show_day(self, day: Day, traced: Trace, now: datetime, restyled: bool = False) -> None:
-        self.form.show_day(day)
+        self.form.show_day(day, traced)
         step, timeline = day.current_step(now), day.timeline
         if step in day.given and not day.ended:
             orders = instructions(day, [*traced.setpoints[:step], day.given[step]])

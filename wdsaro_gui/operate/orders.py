@@ -21,7 +21,7 @@ class Orders(QFrame):
             label("► changes in this step", "muted"),
         )
         self.texts: dict[str, QLabel] = {}
-        self._shown: Sequence[Instruction] = ()
+        self._rows: list[tuple[QLabel, ...]] = []
         self._grid = QGridLayout()
         self._grid.setVerticalSpacing(0)
         self._grid.setHorizontalSpacing(10)
@@ -36,22 +36,28 @@ class Orders(QFrame):
         self.note.setText(note)
         self.note.setVisible(bool(note))
         self._key.setVisible(bool(orders))
-        if orders == self._shown:
-            return
-        self._shown, self.texts = orders, {}
+        if [order.link for order in orders] != list(self.texts):
+            self._build([order.link for order in orders])
+        for order, (mark, _, text, remark) in zip(orders, self._rows, strict=True):
+            mark.setText("►" if order.changed else "")
+            text.setText(order.text)
+            remark.setText(order.note)
+
+    def _build(self, links: list[str]) -> None:
         empty(self._grid)
-        for number, order in enumerate(orders):
-            self.texts[order.link] = label(order.text, "large", wrap=True)
-            mark, name = label("►" if order.changed else ""), label(order.link, "name")
-            for index, widget in enumerate(
-                (mark, name, self.texts[order.link], label(order.note, "muted"))
-            ):
+        self._rows = [
+            (label(), label(link, "name"), label(role="large", wrap=True), label(role="muted"))
+            for link in links
+        ]
+        self.texts = {link: widgets[2] for link, widgets in zip(links, self._rows, strict=True)}
+        for number, widgets in enumerate(self._rows):
+            for index, widget in enumerate(widgets):
                 self._grid.addWidget(widget, number, index)
         self._fit_text()
 
     def _fit_text(self) -> None:
         """As large as the room allows."""
-        rows = len(self._shown) + 3
+        rows = len(self._rows) + 3
         size = max(_SMALLEST, min(int(self.height() / rows / 1.45), self.width() // 36, _LARGEST))
         style = f'QLabel[role="large"], QLabel[role="name"] {{ font-size: {size}px; }}'
         if style != self.styleSheet():

@@ -15,7 +15,7 @@ from solver.operation import entry
 from solver.operation.alerts import doubts, pump_doubts
 from solver.operation.day import Day, Reading
 from solver.operation.shift import with_readings
-from solver.operation.trace import trace
+from solver.operation.trace import Trace, trace
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import (
     button,
@@ -39,6 +39,7 @@ class ReadingForm(QFrame):
         self.setProperty("role", "card")
         self._clock, self._pending = clock, list[Reading]()
         self._day: Day | None = None
+        self._traced: Trace | None = None
         self._shown: object = None
         self.fields: list[AmountField] = []
         self.ways: list[QComboBox] = []
@@ -48,6 +49,8 @@ class ReadingForm(QFrame):
         self._grid, self.pumped, self.question = QGridLayout(), AmountGrid(), Banner(most_height=70)
         self._grid.setVerticalSpacing(3)
         self.pumped.hide()
+        self.pumped.entered.connect(self.submit)
+        self.pumped.edited.connect(self.question.clear)
         self.confirm = button("Confirm", self.submit, "primary")
         self.skip, self.show_pumped = (
             button("Skip", self._skip),
@@ -92,10 +95,10 @@ class ReadingForm(QFrame):
         for first, second in pairwise(order):
             self.setTabOrder(first, second)
 
-    def show_day(self, day: Day) -> None:
+    def show_day(self, day: Day, traced: Trace) -> None:
         """What is being typed stays, unless the day's readings have changed."""
         state, before = (day.number, day.ended, tuple(day.readings.values())), self._day
-        self._day = day
+        self._day, self._traced = day, traced
         if before is None or before.number != day.number:
             self._build(day)
         if state != self._shown:
@@ -109,7 +112,7 @@ class ReadingForm(QFrame):
 
     def _load(self) -> None:
         day, step = self._day, self.step.currentIndex()
-        if day is None:
+        if day is None or self._traced is None:
             return
         reading = day.readings.get(step)
         for zone, (field, way) in enumerate(zip(self.fields, self.ways, strict=True)):
@@ -117,31 +120,26 @@ class ReadingForm(QFrame):
             chosen, value = entry.as_typed(day.case, zone, usual, way.currentText())
             way.setCurrentText(chosen)
             field.set_value(value if reading else None)
-        setpoint = trace(day, self._clock()).setpoints[step]
+        setpoint = self._traced.setpoints[step]
         corrected = reading.pumped if reading else day.skipped(step, setpoint.at).pumped
         notes = [f"setpoint {amount(flow)}" for flow in setpoint.flow]
         self.pumped.fill(
             [link.name for link in day.case.links], {"Pumped (m³/h)": corrected}, notes
         )
-        for field in self.pumped.columns[0]:
-            field.returnPressed.connect(self.submit)
-            field.textEdited.connect(self.question.clear)
         self.pumped.setVisible(any(flow is not None for flow in corrected))
         self._way_changed()
         self._show_due()
 
     def _way_changed(self) -> None:
         self.question.clear()
-        if self._day is None or self.step.currentIndex() < 0:
+        day, traced, step = self._day, self._traced, self.step.currentIndex()
+        if day is None or traced is None or step < 0:
             return
-        traced = trace(self._day, self._clock())
         for zone, (field, way, hint) in enumerate(
             zip(self.fields, self.ways, self._hints, strict=True)
         ):
             field.setEnabled(way.currentText() != entry.NOTHING)
-            hint.setText(
-                entry.hint(self._day, traced, self.step.currentIndex(), zone, way.currentText())
-            )
+            hint.setText(entry.hint(day, traced, step, zone, way.currentText()))
 
     def _show_due(self) -> None:
         if self._day is None:

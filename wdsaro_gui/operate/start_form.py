@@ -40,6 +40,7 @@ class StartForm(QWidget):
         self.start = button("Start the day", self._submit, "primary")
         self.date.dateChanged.connect(self.edited)
         self.practice.toggled.connect(self.edited)
+        self.volumes.edited.connect(self.edited)
         self._details = panel(
             column(
                 row(label("Date"), self.date, self.practice, None, spacing=12),
@@ -82,8 +83,6 @@ class StartForm(QWidget):
             ]
             volumes = case.initial.tolist() if left is None else [round(v, 2) for v in left]
             self.volumes.fill([tank.name for tank in case.tanks], {"Volume (m³)": volumes}, notes)
-            for field in self.volumes.columns[0]:
-                field.textEdited.connect(self.edited)
         self.rule = rule
 
     def _submit(self) -> None:

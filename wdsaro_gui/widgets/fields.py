@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence
-from PySide6.QtWidgets import QGridLayout, QLineEdit, QWidget
+from PySide6.QtWidgets import QGridLayout, QLabel, QLineEdit, QWidget
 
 from solver.case.problems import CellError
 from solver.files.clipboard import is_block, shown
@@ -58,31 +58,47 @@ class AmountField(QLineEdit):
 class AmountGrid(QWidget):
     """A row per name, with a field under each heading."""
 
+    entered = Signal()
+    edited = Signal()
+
     def __init__(self) -> None:
         super().__init__()
         self.columns: list[list[AmountField]] = []
+        self._notes: list[QLabel] = []
+        self._shape: object = None
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setVerticalSpacing(3)
 
+    def _build(self, names: Sequence[str], headings: Sequence[str]) -> None:
+        empty(self._grid)
+        self.columns, self._notes = [[] for _ in headings], [label(role="muted") for _ in names]
+        for index, heading in enumerate(headings, 1):
+            self._grid.addWidget(label(heading, "muted"), 0, index, Qt.AlignmentFlag.AlignRight)
+        for number, name in enumerate(names):
+            top = 1 + number * (1 + len(headings))
+            self._grid.addWidget(label(name), top, 0)
+            for index, heading in enumerate(headings, 1):
+                field = AmountField(f"{name}: {heading}")
+                field.returnPressed.connect(self.entered)
+                field.textEdited.connect(self.edited)
+                self._grid.addWidget(field, top, index, Qt.AlignmentFlag.AlignRight)
+                self._grid.addWidget(field.message, top + index, 1, 1, len(headings) + 1)
+                self.columns[index - 1].append(field)
+            self._grid.addWidget(self._notes[number], top, len(headings) + 1)
+        self._grid.setColumnStretch(len(headings) + 1, 1)
+
     def fill(
         self, names: Sequence[str], columns: dict[str, Sequence[float | None]], notes: Sequence[str]
     ) -> None:
-        empty(self._grid)
-        self.columns = [[] for _ in columns]
-        for index, heading in enumerate(columns, 1):
-            self._grid.addWidget(label(heading, "muted"), 0, index, Qt.AlignmentFlag.AlignRight)
-        for number, name in enumerate(names):
-            top = 1 + number * (1 + len(columns))
-            self._grid.addWidget(label(name), top, 0)
-            for index, (heading, values) in enumerate(columns.items(), 1):
-                field = AmountField(f"{name}: {heading}")
-                self._grid.addWidget(field, top, index, Qt.AlignmentFlag.AlignRight)
-                self._grid.addWidget(field.message, top + index, 1, 1, len(columns) + 1)
-                field.set_value(values[number])
-                self.columns[index - 1].append(field)
-            self._grid.addWidget(label(notes[number], "muted"), top, len(columns) + 1)
-        self._grid.setColumnStretch(len(columns) + 1, 1)
+        if (shape := (list(names), list(columns))) != self._shape:
+            self._shape = shape
+            self._build(*shape)
+        for fields, values in zip(self.columns, columns.values(), strict=True):
+            for field, value in zip(fields, values, strict=True):
+                field.set_value(value)
+        for widget, note in zip(self._notes, notes, strict=True):
+            widget.setText(note)
 
     def values(self, column: int = 0) -> list[float] | None:
         """None if any field has a complaint."""
