@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import isclose
+from statistics import fmean
 
 from solver.case import schema, units
 from solver.case.cells import as_text
@@ -217,27 +219,44 @@ def _named_columns(
             layout.columns[name] = Source(index, header, unit)
 
 
-def _is_aside(cells: list[object], after_gap: bool) -> bool:
-    """A note or a total under a table, or a heading within it."""
+def _sums_up(cells: list[object], above: list[list[object]]) -> bool:
+    """Whether each cell after a row's name is the sum or the mean of its column."""
+
+    def fits(index: int, cell: object) -> bool:
+        column = [value for row in above if isinstance(value := row[index], int | float)]
+        if len(column) < 2 or not isinstance(cell, int | float):
+            return False
+        return any(isclose(cell, each, rel_tol=0.01) for each in (sum(column), fmean(column)))
+
+    return all(fits(index, cell) for index, cell in enumerate(cells) if index and cell is not None)
+
+
+def _is_aside(cells: list[object], after_gap: bool, named_rows: list[list[object]] | None) -> bool:
+    """A note or a total under a table, or a heading within it.
+
+    `named_rows` are those above, in a table where Total could be something's name.
+    """
     filled = [cell for cell in cells if cell is not None]
     if not isinstance(filled[0], str) or filled[0][:1].isdigit():
         return False
     text = fold(filled[0])
     if len(set(filled)) == 1:
         return after_gap or bool(_ASIDES.match(text)) or len(text.split()) > 2 or ":" in text
-    totals = text.rstrip(":") in ("total", "totals", "sum", "average", "mean")
+    if text.rstrip(":") in ("total", "totals", "sum", "average", "mean"):
+        return named_rows is None or _sums_up(cells, named_rows)
     words_only = all(isinstance(cell, str) and not is_number(cell) for cell in filled)
-    return totals or (words_only and bool(re.match(r"(notes?|source|comments?)\b|#", text)))
+    return words_only and bool(re.match(r"(notes?|source|comments?)\b|#", text))
 
 
 def _data_rows(layout: Layout, spec: TableSpec) -> None:
     sheet, rows, previous = layout.sheet, [], layout.header
-    header = sheet.rows[layout.header]
+    header, above = sheet.rows[layout.header], list[list[object]]()
+    named_rows = above if spec.values is None else None
     for row in layout.rows:
         cells = [sheet.cell(row, source.index) for source in layout.columns.values()]
         if sheet.rows[row] == header or all(cell is None for cell in cells):
             continue
-        if spec.name != schema.SETTINGS and _is_aside(cells, row > previous + 1):
+        if spec.name != schema.SETTINGS and _is_aside(cells, row > previous + 1, named_rows):
             text = as_text(next(cell for cell in cells if cell is not None))
             cause = f"'{text[:60]}' was taken for a note, and its row was left out."
             layout.report(row, None, cause, "Complete the row if it is data.", warning=True)
@@ -246,6 +265,7 @@ def _data_rows(layout: Layout, spec: TableSpec) -> None:
             cause = "The row has more values than the header has names."
             layout.report(row, None, cause, "Look for a decimal comma in a comma-separated file.")
         rows.append(row)
+        above.append(cells)
         previous = row
     layout.rows = rows
 

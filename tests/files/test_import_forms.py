@@ -91,6 +91,7 @@ def totals(book):
     demand = book["Demand"]
     demand.append(["Total", 4811, 1180])
     demand["D1"], demand["D2"] = "Total (m³/h)", 165.62
+    book["Tanks"].append(["Total", None, sum(cell.value for cell in book["Tanks"]["C"][1:])])
 
 
 def reversed_columns(book):
@@ -202,6 +203,14 @@ def test_names_may_be_numbers_or_in_any_script(tmp_path):
     case = read(book, tmp_path).case()
     assert case.zone_names == ["101", "水塔 (北)"]
     assert (case.links[0].name, case.links[0].states[1]) == ("محطة", "2")
+
+
+def test_a_tank_or_a_pump_may_be_called_total(tmp_path):
+    book, names = clean_book(), {"High": "Total", "Main": "Mean"}
+    change(book, lambda value: names.get(value, value))
+    book["Demand"]["C1"] = "Total (m³/h)"
+    case = read(book, tmp_path).case()
+    assert (case.zone_names, case.links[0].name) == (["Low", "Total"], "Mean")
 
 
 def test_other_file_types_and_formulas_with_stored_values(tmp_path):

@@ -33,7 +33,7 @@ class DayView(QWidget):
         )
         self.tabs.currentChanged.connect(self._draw_below)
         top = splitter("operate", (self.form, 41), (self.orders, 59))
-        self.setLayout(column(splitter("operate rows", (top, 69), (self.tabs, 31), vertical=True)))
+        self.setLayout(column(splitter("operate rows", (top, 67), (self.tabs, 33), vertical=True)))
         self._latest: tuple[Day, Trace] | None = None
         # The setpoints reach the screen first; the plots follow a moment later.
         self._later = QTimer(self, singleShot=True, interval=80)

@@ -24,7 +24,7 @@ class Orders(QFrame):
         self._rows: list[tuple[QLabel, ...]] = []
         self._grid = QGridLayout()
         self._grid.setVerticalSpacing(0)
-        self._grid.setHorizontalSpacing(10)
+        self._grid.setHorizontalSpacing(14)
         self._grid.setColumnStretch(2, 1)
         body = scrolling(panel(column(self._grid, None)))
         self.setLayout(
