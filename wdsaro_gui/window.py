@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, QSize, Qt, QTimer
+from PySide6.QtCore import QByteArray, QSignalBlocker, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
 from PySide6.QtWidgets import QListWidget, QMainWindow, QSplitter, QStackedWidget
 
@@ -171,8 +171,10 @@ class MainWindow(QMainWindow):
     def show_page(self, page: Page) -> None:
         if self.document.is_open or not page.needs_case:
             self.page = page
-            self._stack.setCurrentWidget(page)
-            self.rail.setCurrentRow(self.pages.index(page) if page in self.pages else -1)
+            # Hiding a page can pass the focus to the rail, which then picks a row of its own.
+            with QSignalBlocker(self.rail):
+                self._stack.setCurrentWidget(page)
+                self.rail.setCurrentRow(self.pages.index(page) if page in self.pages else -1)
             self.menus.refresh()
 
     def show_start(self) -> None:

@@ -58,6 +58,10 @@ class Link:
     min_run: float = 0.0  # minutes
 
     @property
+    def is_held(self) -> bool:
+        return bool((self.period < np.arange(len(self.period))).any())
+
+    @property
     def is_station(self) -> bool:
         return bool(self.states)
 

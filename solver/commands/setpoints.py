@@ -29,4 +29,7 @@ def run(arguments: Namespace) -> None:
     done = answer.step == rule.case.steps
     lines = ["The day is complete." if done else f"Step {rule.case.timeline.span(answer.step)}"]
     lines += [f"{link}: {text}" for link, text in answer.instructions.items()]
+    for later in answer.ahead:
+        lines += ["", f"Step {rule.case.timeline.span(later.step)}, set already by the data delay"]
+        lines += [f"{link}: {text}" for link, text in later.instructions.items()]
     common.finish(arguments, asdict(answer), lines)

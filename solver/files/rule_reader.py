@@ -6,20 +6,28 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.arrays import Floats
+from solver.case.model import Case
 from solver.case.problems import refusal
 from solver.case.storage import require_version
 from solver.files import rule_layout as at
 from solver.files.case_reader import holds_rule, read_case_workbook
 from solver.files.disk import read_bytes
 from solver.files.grid import Sheet
-from solver.files.workbooks import MOST_BYTES, MOST_UNZIPPED, Workbook, open_workbook
+from solver.files.workbooks import MOST_BYTES, MOST_UNZIPPED, Workbook, is_workbook, open_workbook
 from solver.planning.check import violations
 from solver.planning.rule import Rule
 
 _EXPORT_AGAIN = "Export the rule again."
 
 
-def _numbers(sheet: Sheet, top: int, left: int, shape: tuple[int, int], blank: float) -> Floats:
+def _numbers(
+    sheet: Sheet,
+    top: int,
+    left: int,
+    shape: tuple[int, int],
+    blank: float,
+    remedy: str = _EXPORT_AGAIN,
+) -> Floats:
     numbers = np.full(shape, blank)
     for row in range(top, top + shape[0]):
         for column, value in enumerate(sheet.rows.get(row, [])[left : left + shape[1]]):
@@ -27,7 +35,7 @@ def _numbers(sheet: Sheet, top: int, left: int, shape: tuple[int, int], blank: f
                 numbers[row - top, column] = value
             elif value is not None:
                 place = sheet.place(row, left + column)
-                raise refusal(place, f"'{value}' is not a number.", _EXPORT_AGAIN)
+                raise refusal(place, f"'{value}' is not a number.", remedy)
     return numbers
 
 
@@ -63,6 +71,22 @@ def _read(book: Workbook) -> Rule:
         cause = f"The workbook was changed, and its rule no longer holds: {found[0]}."
         raise refusal(book.name, cause, _EXPORT_AGAIN)
     return rule
+
+
+def typed_readings(path: Path, case: Case) -> Floats | None:
+    """(T, Z) m³/h as typed into a rule workbook, NaN where blank. None for any other file."""
+    data = read_bytes(path, MOST_BYTES)
+    if not is_workbook(data) or not holds_rule(book := open_workbook(path.name, data)):
+        return None
+    own = read_case_workbook(book).case()
+    if (own.zone_names, own.timeline.labels) != (case.zone_names, case.timeline.labels):
+        cause = "This rule workbook has other zones or steps."
+        raise refusal(path.name, cause, "Use it as the rule too.")
+    sheet = book.sheet(at.DAY, schema.MOST_ROWS)
+    typed = _numbers(sheet, at.FIRST_STEP, 1, case.demand.shape, np.nan, "Type one, or clear it.")
+    for step, zone in np.argwhere(typed < 0).tolist():
+        raise refusal(sheet.place(at.FIRST_STEP + step, 1 + zone), "This is negative.", "Check it.")
+    return typed
 
 
 def read_rule_workbook(path: Path) -> Rule:

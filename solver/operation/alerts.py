@@ -12,11 +12,10 @@ import numpy as np
 from solver.case.arrays import Floats
 from solver.case.text import amount, listed
 from solver.case.timeline import minutes_between
-from solver.operation.day import Day, Reading, Setpoint
+from solver.operation.day import Day, Reading, grace_minutes
 from solver.operation.setpoints import plausible_readings
 from solver.operation.trace import Trace
 
-GRACE_MINUTES = 10  # before a reading counts as overdue
 _TANK_DEADBAND = 0.005  # of the tank's range, or of a step's volume at the typical flow
 _PUMP_DEADBAND = 0.02  # of the typical flow
 _REPLAN = "Plan again from now."
@@ -86,17 +85,13 @@ def _pumps(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
 def _clock(day: Day, now: datetime, current: int) -> Iterator[Alert]:
     timeline, waiting = day.timeline, day.next_reading
     late = minutes_between(timeline.at(day.due(waiting)), now)
-    if waiting < timeline.steps and late > min(GRACE_MINUTES, timeline.step_minutes / 3):
+    if waiting < timeline.steps and late > grace_minutes(timeline):
         text = f"The reading of {timeline.span(waiting)} is overdue; the forecast stands in for it."
         yield Alert(text, "Type it, or skip it.")
     unseen = [step for step in range(max(waiting - 1, 0), current) if step not in day.given]
     if unseen:
         text = f"No setpoints were shown for {timeline.span(unseen[0], unseen[-1])}."
         yield Alert(text, "Correct what was pumped, unless it followed the rule.")
-    shown = [e for e in day.events if isinstance(e, Setpoint) and e.step == current]
-    if len(shown) > 1 and minutes_between(timeline.at(current), shown[-1].at) > GRACE_MINUTES:
-        text = "The setpoints changed well into this step."
-        yield Alert(text, "With its reading, correct what was really pumped.")
 
 
 def alerts(day: Day, traced: Trace, now: datetime) -> list[Alert]:

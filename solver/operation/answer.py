@@ -1,6 +1,6 @@
 """The setpoints that follow from the readings so far, with no clock and no journal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -21,10 +21,10 @@ class Setpoints:
     minutes: dict[str, dict[str, float]]  # by station and state
     instructions: dict[str, str]
     alerts: list[str]
+    ahead: list["Setpoints"] = field(default_factory=list)  # steps that a data delay has settled
 
 
-def next_setpoints(rule: Rule, readings: Floats) -> Setpoints:
-    """`readings` is (steps so far, Z) in m³/h, with NaN for a missing one."""
+def _after(rule: Rule, readings: Floats) -> Setpoints:
     case, now, step = rule.case, datetime.now(UTC), len(readings)
     day = Day(case.timeline, True, case.draft, (Adopted(now, 0, rule, tuple(case.initial)),))
     blank = day.skipped(0, now)
@@ -66,3 +66,13 @@ def next_setpoints(rule: Rule, readings: Floats) -> Setpoints:
         },
         alerts=[*filter(None, notes)],
     )
+
+
+def next_setpoints(rule: Rule, readings: Floats) -> Setpoints:
+    """`readings` is (steps so far, Z) in m³/h, with NaN for a missing one."""
+    settled = min(rule.case.settings.delay, rule.case.steps - len(readings) - 1)
+    ahead = [
+        _after(rule, np.pad(readings, ((0, more), (0, 0)), constant_values=np.nan))
+        for more in range(1, settled + 1)
+    ]
+    return replace(_after(rule, readings), ahead=ahead)

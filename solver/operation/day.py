@@ -11,6 +11,12 @@ from solver.operation.runs import Run
 from solver.planning.rule import Rule
 
 EARLY_MINUTES = 3  # a reading may be typed this long before its step ends
+Outages = tuple[tuple[int, int], ...]  # a link, and the step at which it is back
+
+
+def grace_minutes(timeline: Timeline) -> float:
+    """How long into a step a reading is on time, and its setpoints count from the step's start."""
+    return min(10, timeline.step_minutes / 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +27,7 @@ class Adopted:
     step: int
     rule: Rule
     volumes: tuple[float, ...]
+    outages: Outages = ()  # these begin at once, even if the rule waits for the next step
 
 
 @dataclass(frozen=True)
@@ -42,9 +49,15 @@ class Setpoint:
     step: int
     wanted: tuple[float, ...]  # m³/h before clipping
     clipped: tuple[float, ...]
-    flow: tuple[float, ...]
+    flow: tuple[float, ...]  # the step's mean
     owed: tuple[float, ...]  # m³ carried into the next step
     runs: tuple[tuple[Run, ...], ...]
+    since: int = 0  # the minute of the step at which this replaced a setpoint already running
+    rate: tuple[float, ...] = ()  # m³/h from that minute on
+
+    @property
+    def rates(self) -> tuple[float, ...]:
+        return self.rate or self.flow
 
 
 @dataclass(frozen=True)
@@ -105,6 +118,14 @@ class Day:
     def current_step(self, now: datetime) -> int:
         """The step to run now; T once the day is over."""
         return min(max(int(self.elapsed(now)), self.next_reading), self.timeline.steps)
+
+    def minute_in(self, step: int, now: datetime) -> float:
+        return round((self.elapsed(now) - step) * self.timeline.step_minutes, 6)
+
+    def awaits_reading(self, step: int) -> bool:
+        """Whether a reading that the step's setpoints depend on is due."""
+        first = max(self.next_reading, self.plan_at(step).step)
+        return self.due(first) <= step
 
     def may_read(self, step: int, now: datetime) -> bool:
         early = EARLY_MINUTES / self.timeline.step_minutes

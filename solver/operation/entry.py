@@ -5,7 +5,7 @@ from solver.case.numbers import parse_number, tidy
 from solver.case.problems import CellError
 from solver.case.schema import LARGEST
 from solver.case.text import amount
-from solver.operation.day import Day, Reading
+from solver.operation.day import Day
 from solver.operation.trace import Trace
 
 DEMAND, LEVEL, VOLUME, NOTHING = "Demand (m³/h)", "Level (m)", "Volume (m³)", "No reading"
@@ -33,10 +33,13 @@ def zone_entry(
     """A zone's demand (m³/h) or its tank's volume (m³); neither where there is no reading."""
     if way == NOTHING:
         return None, None
-    value = typed_amount(text, mark)
-    if way == DEMAND:
-        return value, None
-    return None, tidy(value * _per_unit(case, zone, way))
+    return as_stored(case, zone, way, typed_amount(text, mark))
+
+
+def as_stored(case: Case, zone: int, way: str, value: float) -> tuple[float | None, float | None]:
+    if way in (LEVEL, VOLUME):
+        return None, tidy(value * _per_unit(case, zone, way))
+    return value, None
 
 
 def _per_unit(case: Case, zone: int, way: str) -> float:
@@ -44,15 +47,17 @@ def _per_unit(case: Case, zone: int, way: str) -> float:
     return (case.tanks[case.zones[zone]].area or 1.0) if way == LEVEL else 1.0
 
 
-def as_typed(case: Case, zone: int, reading: Reading | None, way: str) -> tuple[str, float | None]:
-    """The way to show a stored reading, as near to `way` as it allows, and its figure."""
-    if reading is None or (reading.demand[zone] is None and reading.volume[zone] is None):
-        return (DEMAND if way == NOTHING else way), None
-    volume = reading.volume[zone]
-    if volume is None:
-        return DEMAND, reading.demand[zone]
-    way = way if way in (LEVEL, VOLUME) else ways_to_read(case, zone)[1]
-    return way, tidy(volume / _per_unit(case, zone, way))
+def as_typed(day: Day, step: int, zone: int, way: str) -> tuple[str, float | None]:
+    """How a zone was last read up to a step, as near to `way` as can be, and its figure."""
+    for each in range(step, -1, -1):
+        if reading := day.readings.get(each):
+            demand, volume = reading.demand[zone], reading.volume[zone]
+            if volume is not None:
+                way = way if way in (LEVEL, VOLUME) else ways_to_read(day.case, zone)[1]
+                return way, tidy(volume / _per_unit(day.case, zone, way)) if each == step else None
+            if demand is not None:
+                return DEMAND, demand if each == step else None
+    return (DEMAND if way == NOTHING else way), None
 
 
 def hint(day: Day, traced: Trace, step: int, zone: int, way: str) -> str:

@@ -32,11 +32,22 @@ def _station_text(day: Day, setpoint: Setpoint, index: int) -> str:
     return ", then ".join(parts) + flow
 
 
+def _rate_text(setpoint: Setpoint, index: int) -> str:
+    flow = amount(setpoint.rates[index])
+    return "Off" if flow == "0" else f"{flow} m³/h"
+
+
+def changed_at(day: Day, setpoint: Setpoint) -> str:
+    return day.timeline.clock(setpoint.step + setpoint.since / day.timeline.step_minutes)
+
+
 def link_text(day: Day, setpoint: Setpoint, index: int) -> str:
     if day.case.links[index].is_station:
         return _station_text(day, setpoint, index)
-    flow = amount(setpoint.flow[index])
-    return "Off" if flow == "0" else f"{flow} m³/h"
+    text, rate = _rate_text(setpoint, index), setpoint.rates[index]
+    if amount(rate) == amount(setpoint.flow[index]):
+        return text
+    return f"{text} from {changed_at(day, setpoint)}"
 
 
 def starts_so_far(day: Day, setpoints: Sequence[Setpoint], index: int) -> int:
@@ -58,11 +69,27 @@ def _running_since(day: Day, setpoints: Sequence[Setpoint], index: int) -> str:
     return since
 
 
-def instructions(day: Day, setpoints: Sequence[Setpoint]) -> list[Instruction]:
-    """For the last of the day's setpoints so far."""
+def _breaks_hold(day: Day, before: Setpoint, now: Setpoint, index: int) -> bool:
+    """A late reading or a correction can move a flow that was to be held."""
+    plan = day.plan_at(now.step)
+    link, own = plan.rule.case.links[index], now.step - plan.step
+    held = link.period[own] < own and link.high[own - 1 : own + 1].all()
+    return bool(held) and _rate_text(before, index) != _rate_text(now, index)
+
+
+def instructions(
+    day: Day, setpoints: Sequence[Setpoint], waiting: bool = False
+) -> list[Instruction]:
+    """For the last of the day's setpoints so far.
+
+    While `waiting` for a reading, no minimum run is begun that the reading might cut short.
+    """
     now, before = setpoints[-1], setpoints[-2] if len(setpoints) > 1 else None
     result = []
     for index, link in enumerate(day.case.links):
+        if waiting and link.min_run:
+            result.append(Instruction(link.name, "No change until the reading is in", "", False))
+            continue
         clipped = abs(now.wanted[index] - now.clipped[index]) > flow_tolerance(day.case)
         notes = ["clipped to its range"] * clipped
         if link.is_station:
@@ -72,7 +99,9 @@ def instructions(day: Day, setpoints: Sequence[Setpoint]) -> list[Instruction]:
             notes += [f"on since {since}"] * bool(since)
             notes.append(counted(starts_so_far(day, setpoints, index), "start"))
         else:
-            changed = not before or link_text(day, before, index) != link_text(day, now, index)
+            changed = not before or _rate_text(before, index) != link_text(day, now, index)
+            if before and _breaks_hold(day, before, now, index):
+                notes.append("a late reading ends its hold")
         result.append(Instruction(link.name, link_text(day, now, index), ", ".join(notes), changed))
     return result
 

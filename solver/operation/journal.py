@@ -79,7 +79,8 @@ def _encode(event: Event) -> tuple[str, str, int, str, bytes | None]:
         rule, buffer = event.rule, io.BytesIO()
         np.savez_compressed(buffer, **{name: getattr(rule, name) for name in _ARRAYS})
         arrays, case = buffer.getvalue(), to_json(rule.case.draft).decode()
-        content = {"volumes": event.volumes, "case": case, "cost": rule.cost, "engine": rule.engine}
+        content = {"case": case, "cost": rule.cost, "engine": rule.engine}
+        content |= {"volumes": event.volumes, "outages": event.outages}
     else:
         content = {key: value for key, value in asdict(event).items() if key not in ("at", "step")}
     return event.at.isoformat(), _KINDS[type(event)], event.step, json.dumps(content), arrays
@@ -98,8 +99,11 @@ def _decode(time: str, kind: str, step: int, text: str, arrays: bytes) -> Event:
             cost=content["cost"],
             engine=content["engine"],
         )
-        return Adopted(at, step, rule, tuple(content["volumes"]))
-    fields: dict[str, Any] = {key: tuple(value) for key, value in content.items()}
+        outages = tuple((link, back) for link, back in content["outages"])
+        return Adopted(at, step, rule, tuple(content["volumes"]), outages)
+    fields: dict[str, Any] = {
+        key: tuple(value) if isinstance(value, list) else value for key, value in content.items()
+    }
     if kind == "setpoint":
         fields["runs"] = tuple(tuple(Run(*run) for run in runs) for runs in fields["runs"])
         return Setpoint(at, step, **fields)

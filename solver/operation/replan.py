@@ -16,6 +16,7 @@ from solver.case.problems import refusal
 from solver.case.records import index_of
 from solver.case.timeline import stamp
 from solver.operation.day import Day
+from solver.operation.revision import delivered
 from solver.operation.trace import Trace
 
 _STILL_STARTING = 0.25  # of a step: until then a new plan takes the step over
@@ -80,7 +81,7 @@ def _pumps_left(case: Case, pumped: Floats, keep_held: bool) -> dict[str, dict[s
             for step in range(link.period[first], first)
             if pumped[step, index] > 0 or link.low[step] == 0 < link.high[step]
         ]
-        if ran and keep_held:
+        if ran and keep_held and link.high[first] > 0:
             own["Initial flow"] = float(
                 np.clip(pumped[ran[-1], index], link.low[first], link.high[first])
             )
@@ -113,23 +114,23 @@ def rest_of(case: Case, on: date, pumped: Floats, request: Request) -> Draft:
     return draft.with_table(schema.LIMITS, limits)
 
 
-def _drift(day: Day, traced: Trace, elapsed: float, out: Sequence[int]) -> Floats:
-    """(K,) m³ per step: how the tanks are moving now, without the links that are out."""
-    step = min(int(elapsed), day.timeline.steps - 1)
-    plan, flow = day.plan_at(step), traced.pumped[step].copy()
-    flow[list(out)] = 0
-    case = plan.rule.case
-    net = flow @ case.incidence - case.demand[step - plan.step] @ case.zone_incidence
+def _moved(day: Day, traced: Trace, now: datetime, edge: int, out: Sequence[int]) -> Floats:
+    """(K,) m³ gained from now to an edge of this step. From now on, links that are out stand."""
+    step = int(np.clip(day.elapsed(now), 0, day.timeline.steps - 1))
+    length, plan = day.timeline.step_minutes, day.plan_at(step)
+    start, end = float(np.clip(day.minute_in(step, now), 0, length)), (edge - step) * length
+    case, setpoint = plan.rule.case, traced.setpoints[step]
+    pumped = delivered(case, setpoint, end) - delivered(case, setpoint, start)
+    pumped[list(out) if end > start else []] = 0
+    drawn = case.demand[step - plan.step] * (end - start) / 60
     stores = case.high[0] - case.low[0] > 0.01 * case.typical_flow * case.timeline.hours
-    return np.asarray(net * case.timeline.hours * stores)
+    return np.asarray((pumped @ case.incidence - drawn @ case.zone_incidence) * stores)
 
 
 def volumes_now(day: Day, traced: Trace, now: datetime) -> Floats:
     """(K,) m³: the estimate that the operator corrects with what the gauges show."""
-    elapsed = float(np.clip(day.elapsed(now), 0, day.timeline.steps))
-    step, plan = int(elapsed), day.plan_at(int(elapsed))
-    before = np.array(plan.volumes) if step == plan.step else traced.volumes[step - 1]
-    return np.asarray(before + (elapsed - step) * _drift(day, traced, elapsed, ())).clip(min=0)
+    step = int(np.clip(day.elapsed(now), 0, day.timeline.steps - 1))
+    return np.asarray(traced.starts[step] - _moved(day, traced, now, step, ())).clip(min=0)
 
 
 def next_plan_step(day: Day, now: datetime) -> int:
@@ -138,15 +139,15 @@ def next_plan_step(day: Day, now: datetime) -> int:
 
 def rest_of_day(day: Day, traced: Trace, request: Request, now: datetime) -> tuple[int, Draft]:
     """The first step of a new plan and its case. Measured volumes are carried to that step."""
-    first, plan, elapsed = next_plan_step(day, now), day.plans[-1], max(day.elapsed(now), 0)
-    volumes = np.array(request.volumes) + (first - elapsed) * _drift(
-        day, traced, elapsed, list(request.outages)
-    )
+    first, plan = next_plan_step(day, now), day.plans[-1]
+    volumes = np.array(request.volumes) + _moved(day, traced, now, first, list(request.outages))
     outages = {link: back - plan.step for link, back in request.outages.items()}
     own = replace(request, volumes=volumes.tolist(), outages=outages)
-    return first, rest_of(
-        plan.rule.case, day.timeline.at(plan.step).date(), traced.pumped[plan.step : first], own
-    )
+    # The request has every outage declared so far, so that one can be cut short too.
+    case = plan.rule.case
+    case = replace(case, draft=case.draft.with_table(schema.LIMITS, day.case.draft[schema.LIMITS]))
+    on = day.timeline.at(plan.step).date()
+    return first, rest_of(case, on, traced.pumped[plan.step : first], own)
 
 
 def tomorrow(case: Case, volumes: Sequence[float]) -> Draft:

@@ -46,18 +46,21 @@ def _arrange(link: Link, order: Ints, minutes: Ints, before: Ints) -> tuple[Mask
     return up, np.where(up, lowest, highest), np.where(up, highest, lowest)
 
 
-def step_runs(rule: Rule, step: int, index: int, flow: float, before: int) -> tuple[Run, ...]:
-    """A station's runs and rests in one step. A variable pump has none."""
+def step_runs(
+    rule: Rule, step: int, index: int, flow: float, before: int, since: int = 0
+) -> tuple[Run, ...]:
+    """A station's runs and rests in one step, from its minute `since`. A variable pump has none."""
     link = rule.case.links[index]
     if not link.is_station:
         return ()
     length = rule.case.timeline.step_minutes
-    order, minutes = _whole_minutes(link, state_minutes(rule, step, index, flow), length)
+    shares = state_minutes(rule, step, index, flow) * ((length - since) / length)
+    order, minutes = _whole_minutes(link, shares, length - since)
     way = 1 if _arrange(link, order, minutes, np.array(before))[0] else -1
     parts = zip(
         order[::way].tolist(),
         minutes[::way].tolist(),
-        np.cumsum(minutes[::way]).tolist(),
+        (since + np.cumsum(minutes[::way])).tolist(),
         strict=True,
     )
     return tuple(Run(state, end - span, end) for state, span, end in parts if span > 0)

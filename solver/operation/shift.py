@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-import numpy as np
-
 from solver.case.model import Case
 from solver.case.problems import refusal
-from solver.operation.day import Adopted, Day, Ended, Event, Reading, Setpoint
+from solver.operation.day import Adopted, Day, Ended, Event, Outages, Reading, Setpoint
 from solver.operation.journal import Journal, UnreadableDayError
 from solver.operation.starting import same_tanks
 from solver.operation.trace import trace
@@ -19,13 +17,8 @@ def new_setpoint(day: Day, now: datetime) -> list[Setpoint]:
     step = day.current_step(now)
     if day.ended or step == day.timeline.steps:
         return []
-    fresh, given = trace(day, now).setpoints[step], day.given.get(step)
-    same = (
-        given
-        and given.runs == fresh.runs
-        and np.allclose(given.flow, fresh.flow, rtol=0, atol=1e-6)
-    )
-    return [] if same else [fresh]
+    fresh = trace(day, now).setpoints[step]
+    return [] if fresh is day.given.get(step) else [fresh]
 
 
 def with_readings(day: Day, readings: Sequence[Reading], now: datetime) -> Day:
@@ -61,6 +54,11 @@ class Shift:
         if running == known:
             return False
         self.day = None
+        if known and known[0] not in [entry.number for entry in self.journal.entries()]:
+            cause = "The journal of the running day was moved, or set aside as damaged."
+            raise refusal(
+                self.journal.path, cause, "Start the day again with the measured volumes."
+            )
         try:
             self.day = self.journal.load(running[0]) if running else None
         except UnreadableDayError as error:
@@ -90,15 +88,21 @@ class Shift:
     def enter(self, readings: Sequence[Reading], now: datetime) -> None:
         self._advance_to(with_readings(self._running(), readings, now))
 
-    def adopt(self, rule: Rule, step: int, now: datetime) -> None:
-        """Put a new rule in force. Its measured volumes make earlier missing readings moot."""
+    def adopt(self, rule: Rule, step: int, now: datetime, outages: Outages = ()) -> None:
+        """Put a new rule in force. Its measured volumes make long overdue readings moot."""
         day = self._running()
         current = day.current_step(now)
         if current > step:
             cause = f"The new plan was to start at {day.timeline.labels[step]}, which has passed."
             raise refusal("Plan again", cause, "Plan again with the volumes of now.")
-        skipped = [day.skipped(each, now) for each in range(day.next_reading, current)]
-        day = day.after(*skipped, Adopted(now, step, rule, tuple(rule.case.initial.tolist())))
+        skipped = [
+            day.skipped(each, now)
+            for each in range(day.next_reading, current)
+            if day.due(each) < current
+        ]
+        day = day.after(
+            *skipped, Adopted(now, step, rule, tuple(rule.case.initial.tolist()), outages)
+        )
         self._advance_to(day.after(*new_setpoint(day, now)))
 
     def volumes_left(self, case: Case, now: datetime) -> list[float] | None:

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from solver.case.arrays import Floats
-from solver.operation.day import Adopted, Day, Reading, Setpoint
+from solver.case.timeline import minutes_between
+from solver.operation.day import Adopted, Day, Reading, Setpoint, grace_minutes
+from solver.operation.revision import revised
 from solver.operation.runs import OFF, step_runs
 from solver.operation.setpoints import Flows, evaluate, round_runs
 from solver.planning.rule import Envelope
@@ -19,6 +21,7 @@ class Trace:
     readings: Floats  # (T, Z) m³/h, NaN where missing or still to come
     setpoints: list[Setpoint]  # up to the current step: as given, or else as the rule has them
     pumped: Floats  # (T, L) m³/h
+    starts: Floats  # (T, K) m³ at the start of each step; a new plan brings its own
     volumes: Floats  # (T, K) m³ at the end of each step
 
 
@@ -42,6 +45,36 @@ def _setpoint(
         runs.append(step_runs(plan.rule, step - plan.step, index, flow, state))
     wanted, clipped, flow, owed = (tuple(part.tolist()) for part in astuple(flows))
     return Setpoint(now, step, wanted, clipped, flow, owed, tuple(runs))
+
+
+def _current(day: Day, fresh: Setpoint, now: datetime) -> Setpoint:
+    """The current step's setpoint: the one given, unless a reading or a plan has changed it."""
+    step, given, plan = fresh.step, day.given.get(fresh.step), day.plan_at(fresh.step)
+    if given is None:
+        return fresh
+    out = {link for later in day.plans if later.step > step for link, _ in later.outages}
+    replanned = day.events[-1] is plan or (day.events[-1] is day.plans[-1] and bool(out))
+    if not replanned and np.allclose(given.wanted, fresh.wanted, rtol=0, atol=1e-6):
+        return given
+    minute = day.minute_in(step, now)
+    if minute <= grace_minutes(day.timeline) and not out:
+        return fresh
+    return revised(plan.rule, step - plan.step, given, fresh, max(int(minute), 1), out)
+
+
+def _first_volumes(day: Day, plan: Adopted) -> Floats:
+    """(K,): a plan's volumes, improved by a later reading of the step before it."""
+    volumes, reading = np.array(plan.volumes), day.readings.get(plan.step - 1)
+    if reading is not None and reading.at > plan.at:
+        old, tanks = day.plan_at(reading.step), list(day.case.zones)
+        ahead = 0 if day.practice else max(minutes_between(plan.at, day.timeline.at(plan.step)), 0)
+        surprise = _numbers(reading.demand) - old.rule.case.demand[reading.step - old.step]
+        metered, gauged = (
+            volumes[tanks] - ahead / 60 * np.nan_to_num(surprise),
+            _numbers(reading.volume),
+        )
+        volumes[tanks] = np.where(np.isnan(gauged), metered, gauged)
+    return volumes
 
 
 def _demand(day: Day, reading: Reading, before: Floats, inflow: Floats) -> Floats:
@@ -69,11 +102,13 @@ def trace(day: Day, now: datetime) -> Trace:
     readings = np.full((steps, len(case.zones)), np.nan)
     assumed, pumped = readings.copy(), np.zeros((steps, len(case.links)))
     volumes, setpoints = np.zeros((steps, len(case.tanks))), list[Setpoint]()
-    expected: dict[int, Floats] = {}
+    starts, expected = volumes.copy(), dict[int, Floats]()
     owed: Floats = np.zeros(len(case.links))
     for step in range(steps):
         plan = day.plan_at(step)
-        before = np.array(plan.volumes) if step == plan.step else volumes[step - 1]
+        before = starts[step] = (
+            _first_volumes(day, plan) if step == plan.step else volumes[step - 1]
+        )
         if step > current:
             ahead = _flows(plan, step, assumed, owed)
             pumped[step], owed = ahead.flow, ahead.owed
@@ -81,6 +116,7 @@ def trace(day: Day, now: datetime) -> Trace:
             given, previous = day.given.get(step), setpoints[-1] if step else None
             if given is None or step == current:
                 given = _setpoint(plan, step, _flows(plan, step, readings, owed), previous, now)
+                given = _current(day, given, now)
             setpoints.append(given)
             pumped[step], owed = given.flow, np.array(given.owed)
         reading, forecast = day.readings.get(step), plan.rule.case.demand
@@ -97,7 +133,7 @@ def trace(day: Day, now: datetime) -> Trace:
         )
         net = pumped[step] @ case.incidence - assumed[step] @ case.zone_incidence
         volumes[step] = before + day.timeline.hours * net
-    return Trace(readings, setpoints, pumped, volumes)
+    return Trace(readings, setpoints, pumped, starts, volumes)
 
 
 def outlook(day: Day, traced: Trace) -> Envelope:

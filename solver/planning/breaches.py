@@ -59,7 +59,7 @@ class Breaches:
         slack = (reach.sum() + self._near * case.steps) * case.timeline.hours
         if quota > 0 and abs(total - quota) <= slack:
             yield f"{link.name} is at its {'Max' if wanted_more else 'Min'} volume"
-        elif len(set(link.period)) < case.steps and not full[so_far].all():
+        elif link.is_held and not full[so_far].all():
             yield f"{link.name} holds one flow per price period"
 
     def _supply_full(self, index: int) -> Mask:

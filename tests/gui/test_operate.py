@@ -11,11 +11,14 @@ from pytest import approx
 from solver.case import schema
 from solver.case.build import build_case
 from solver.case.text import amount
+from solver.operation.journal import Journal
+from solver.operation.shift import Shift
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule
 from solver.studies.appraisal import appraise
 from solver.studies.simulation import seeded_days
 from tests.support.cases import example_draft, example_plan, with_cell
+from tests.support.days import at, started
 from tests.support.libreoffice import day_columns, exported, named_values, recalculated
 
 
@@ -70,6 +73,8 @@ def test_a_whole_sopron_day_matches_the_workbook_in_libreoffice(user, window, tm
 
     volumes = trace(page.shift.day, user.now).volumes[-1]
     user.press(page.banner, "End the day")
+    assert not window.document.is_open
+    user.press(page.proposal, "Start the case from its volumes")
     assert window.document.checked.case.initial == approx(volumes.clip(min=0), abs=0.01)
     assert window.document.checked.case.final == approx(case.final)
 
@@ -190,3 +195,75 @@ def test_the_old_rule_holds_until_a_new_plan_is_accepted_and_a_restart_resumes(u
     assert np.array([row[1] for row in report["Steps"].values][1:]) == approx(
         [131.62, 127.23, 128.25]
     )
+
+
+def live(user):
+    return begin(user, example_plan("pump-well", time_zone="UTC"), at(0))
+
+
+def move_to(user, *time):
+    user.now = at(*time)
+    user.window.operate.tick()
+
+
+def test_the_next_day_from_a_workbook_starts_from_the_last_volumes(user, tmp_path):
+    page = prepare(user, None, at(0))
+    page.use_workbook(exported(example_plan("pump-well", time_zone="UTC"), tmp_path))
+    user.wait()
+    user.click(page.start.start)
+    page.view.form.ways[0].setCurrentText("Volume (m³)")
+    move_to(user, 24, 1)
+    QGuiApplication.clipboard().setText("1400\n" * 24)
+    user.shortcut("Ctrl+V")
+    user.press(page.view.form.question, "&Yes, record")
+    user.click(page.end)
+    user.window.show_page(page)
+    assert page.start.date.date() == QDate(2025, 6, 2)
+    assert page.start.volumes.values() == [1400]
+    assert user.window.document.checked.case.initial == [1400]
+
+
+def test_the_form_goes_to_the_step_that_is_due_and_skip_keeps_what_was_pumped(user):
+    form = live(user).view.form
+    move_to(user, 0, 58)
+    type_row(user, [130])
+    form.step.setCurrentIndex(0)
+    form.step.activated.emit(0)
+    move_to(user, 2)
+    type_row(user, [125])
+    move_to(user, 3)
+    user.click(form.show_pumped)
+    user.fill(form.pumped.columns[0][0], "0", enter=False)
+    user.click(form.skip)
+    readings = user.window.operate.shift.day.readings
+    assert [reading.demand for reading in readings.values()] == [(130,), (125,), (None,)]
+    assert readings[2].pumped == (0, None)
+
+
+def test_accepting_a_plan_leaves_the_reading_that_is_being_typed(user):
+    page = live(user)
+    move_to(user, 0, 50)
+    user.click(page.replan)
+    user.click(page.replanner.dialog.go)
+    user.wait()
+    move_to(user, 1, 1)
+    user.fill(page.view.form.fields[0], "13", enter=False)
+    user.press(page.proposal, "Accept")
+    assert (page.view.form.fields[0].text(), page.shift.day.readings) == ("13", {})
+    assert page.view.orders.title.text() == "Now: 01:00–02:00"
+
+
+def test_a_proposal_and_its_request_go_when_another_copy_ends_the_day(user):
+    page = live(user)
+    user.click(page.replan)
+    user.fill(page.replanner.dialog.tanks.columns[0][0], "900", enter=False)
+    user.click(page.replanner.dialog.go)
+    user.wait()
+    other = Shift(Journal(page.shift.journal.path))
+    other.catch_up()
+    other.end(user.now)
+    started(page.shift.day.plans[0].rule, other.journal.path, practice=False)
+    page.tick()
+    assert page.proposal.text == ""
+    user.click(page.replan)
+    assert page.replanner.dialog.tanks.values() == [1500]

@@ -222,3 +222,9 @@ def test_the_worker_ends_with_the_window_which_never_imports_cvxpy(tmp_path):
     # The output ends only when the worker, which shares it, has ended too.
     done = subprocess.run([sys.executable, script], capture_output=True, timeout=120, check=True)
     assert done.stdout.split()[1] == b"False"
+
+
+def test_one_page_shows_at_a_time(user, window):
+    user.open_example("pump-well")
+    assert [page for page in (window.start, *window.pages) if page.isVisible()] == [window.plan]
+    assert window.rail.currentItem().text() == "Plan"

@@ -1,4 +1,3 @@
-import json
 from datetime import timedelta
 
 import numpy as np
@@ -7,7 +6,6 @@ from pytest import approx
 
 from solver.case.build import build_case
 from solver.case.problems import InputError
-from solver.cli import main
 from solver.operation.alerts import alerts, doubts
 from solver.operation.instructions import instructions
 from solver.operation.replan import Request, rest_of_day, volumes_now
@@ -17,7 +15,6 @@ from solver.planning.planner import find_rule
 from solver.studies.simulation import seeded_days
 from tests.support.cases import example_plan, solved, state, tank
 from tests.support.days import NOW, enter, started
-from tests.support.libreoffice import exported
 
 
 @pytest.fixture
@@ -121,26 +118,3 @@ def test_planning_again_keeps_quotas_held_flows_and_takes_a_new_outage(path):
     shift.adopt(find_rule(case), first, NOW)
     assert shift.day.given[6].flow[3] == 0
     assert trace(shift.day, NOW).volumes[6:] == approx(shift.day.plans[1].rule.volumes.nominal)
-
-
-def test_the_command_gives_the_same_answer_from_a_readings_file(tmp_path, capsys):
-    result = example_plan("hill-town")
-    case, rule_file = result.rule.case, exported(result, tmp_path)
-    readings = next(seeded_days(case, 1, 0))[0].round(2)
-    readings[2, 1], readings[14:] = np.nan, np.nan
-    lines = [f"{t};{b};{a}" for t, (a, b) in zip(case.timeline.labels, readings, strict=False)]
-    text = "\n".join(["Time;High (m³/h);Low (m³/h)", *lines]).replace("nan", "").replace(".", ",")
-    (tmp_path / "r.csv").write_text(text, encoding="cp1252")
-    command = ["setpoints", str(rule_file), str(tmp_path / "r.csv"), "--json", "-"]
-    assert main(command) == 0
-    answer = json.loads(capsys.readouterr().out)
-    assert answer["step"] == 14
-    assert list(answer["flow"].values()) == approx(follow(result.rule, readings).flow[14])
-    assert np.dot(list(answer["minutes"]["Main"].values()), [220, 400, 520]) / 30 == approx(
-        answer["flow"]["Main"], abs=1e-4
-    )
-    assert "Missing readings count as the forecast: 19:00." in answer["alerts"]
-    for bad in ("18:10;1;1", "18:00;-1;1", "18:00;x;1"):
-        (tmp_path / "r.csv").write_text(f"Time;High;Low\n{bad}")
-        assert main(command) == 2
-        assert "r.csv, row 2, column" in capsys.readouterr().err

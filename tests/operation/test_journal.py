@@ -11,7 +11,7 @@ from solver.case.problems import InputError
 from solver.operation.journal import DamagedError, Journal, OutdatedError
 from solver.operation.shift import Shift
 from tests.support.cases import ROOT, SAMPLES, example_plan
-from tests.support.days import enter, started
+from tests.support.days import at, enter, started
 
 WRITER = """
 import sys, pathlib
@@ -80,5 +80,13 @@ def test_a_version_1_journal_opens_and_goes_on(tmp_path):
     shift = reopened(sample(tmp_path))
     assert [reading.demand for reading in shift.day.readings.values()] == [(125,), (130,), (None,)]
     assert shift.day.plans[0].rule.expected_cost == approx(1911.325)
-    enter(shift, [140.0])
+    assert (shift.day.plans[1].outages, shift.day.given[3].since) == (((0, 5),), 30)
+    enter(shift, [140.0], now=at(4))
     assert len(shift.day.given) == 5
+
+
+def test_a_copy_whose_journal_was_set_aside_says_so(tmp_path):
+    shift = reopened(path := sample(tmp_path))
+    Journal(path).set_aside()
+    with pytest.raises(InputError, match="set aside as damaged"):
+        shift.catch_up()

@@ -7,12 +7,13 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QTabWidget, QWidget
 
 from solver.operation.alerts import missing_note
-from solver.operation.day import Day
-from solver.operation.instructions import instructions, log_lines
+from solver.operation.day import Day, grace_minutes
+from solver.operation.instructions import changed_at, instructions, log_lines
 from solver.operation.trace import Trace, outlook
 from wdsaro_gui.operate.orders import Orders
 from wdsaro_gui.operate.reading_form import ReadingForm
-from wdsaro_gui.widgets.basics import column, label, splitter
+from wdsaro_gui.widgets.banner import Banner
+from wdsaro_gui.widgets.basics import column, label, panel, splitter
 from wdsaro_gui.widgets.day_charts import ChartGrid
 from wdsaro_gui.widgets.result_table import ResultTable
 
@@ -33,7 +34,10 @@ class DayView(QWidget):
         )
         self.tabs.currentChanged.connect(self._draw_below)
         top = splitter("operate", (self.form, 41), (self.orders, 59))
-        self.setLayout(column(splitter("operate rows", (top, 67), (self.tabs, 33), vertical=True)))
+        # Alerts take their room from the plots, so that neither the form nor the orders move.
+        self.banner = Banner(closable=False, most_height=88)
+        below = panel(column(self.banner, (self.tabs, 1), spacing=4))
+        self.setLayout(column(splitter("operate rows", (top, 67), (below, 33), vertical=True)))
         self._latest: tuple[Day, Trace] | None = None
         # The setpoints reach the screen first; the plots follow a moment later.
         self._later = QTimer(self, singleShot=True, interval=80)
@@ -43,11 +47,15 @@ class DayView(QWidget):
         self.form.show_day(day, traced)
         step, timeline = day.current_step(now), day.timeline
         if step in day.given and not day.ended:
-            orders = instructions(day, [*traced.setpoints[:step], day.given[step]])
+            awaited = day.awaits_reading(step)
+            waiting = awaited and day.minute_in(step, now) <= grace_minutes(timeline)
+            orders = instructions(day, [*traced.setpoints[:step], day.given[step]], waiting)
             when = "Next" if day.elapsed(now) < step else "Now"
             early = f" on {timeline.start:%d %b}" if day.elapsed(now) < 0 else ""
-            if day.due(day.next_reading) <= step:
+            if awaited:
                 early = ", until the reading is in"
+            elif day.given[step].since:
+                early = f", changed at {changed_at(day, day.given[step])}"
             note = missing_note(day, traced.readings, step)
             self.orders.show_orders(f"{when}: {timeline.span(step)}{early}", orders, note)
         elif day.ended or step == timeline.steps:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QLabel, QWidget
@@ -116,10 +116,9 @@ class ReadingForm(QFrame):
             return
         reading = day.readings.get(step)
         for zone, (field, way) in enumerate(zip(self.fields, self.ways, strict=True)):
-            usual = day.readings.get(step if reading else step - 1)
-            chosen, value = entry.as_typed(day.case, zone, usual, way.currentText())
+            chosen, value = entry.as_typed(day, step, zone, way.currentText())
             way.setCurrentText(chosen)
-            field.set_value(value if reading else None)
+            field.set_value(value)
         setpoint = self._traced.setpoints[step]
         corrected = reading.pumped if reading else day.skipped(step, setpoint.at).pumped
         notes = [f"setpoint {amount(flow)}" for flow in setpoint.flow]
@@ -155,6 +154,14 @@ class ReadingForm(QFrame):
         due = f"due at {day.timeline.clock(day.due(step))}" if waiting else "due now"
         self.due.setText("" if day.practice or again or day.ended else due)
 
+    def attend(self) -> None:
+        """A reading can be typed: go to its step, unless something is being typed already."""
+        if not any(field.isModified() for field in (*self.fields, *chain(*self.pumped.columns))):
+            if self.step.currentIndex() != self.step.count() - 1:
+                self.step.setCurrentIndex(self.step.count() - 1)
+                self._load()
+            self.focus_first()
+
     def focus_first(self) -> None:
         for field in [field for field in self.fields if field.isEnabled()][:1]:
             field.setFocus()
@@ -182,15 +189,12 @@ class ReadingForm(QFrame):
         elif self.fields[at].value() is not None:
             self._point_at(later[0])
 
-    def _typed(self, day: Day) -> Reading | None:
+    def _typed(self, day: Day, skipping: bool = False) -> Reading | None:
         pairs, wrong = [], []
         for zone, (field, way) in enumerate(zip(self.fields, self.ways, strict=True)):
+            chosen = entry.NOTHING if skipping else way.currentText()
             try:
-                pairs.append(
-                    entry.zone_entry(
-                        day.case, zone, way.currentText(), field.text(), decimal_mark()
-                    )
-                )
+                pairs.append(entry.zone_entry(day.case, zone, chosen, field.text(), decimal_mark()))
             except CellError as error:
                 field.complain(str(error))
                 wrong.append(field)
@@ -210,16 +214,15 @@ class ReadingForm(QFrame):
             self._propose(self._day, [reading], pasted=False)
 
     def _skip(self) -> None:
-        if self._day:
-            self.entered.emit([self._day.skipped(self.step.currentIndex(), self._clock())])
+        if self._day and (reading := self._typed(self._day, skipping=True)):
+            self._propose(self._day, [reading], pasted=False)
 
     def _paste(self, text: str) -> None:
         if self._day is None:
             return
+        step, ways = self.step.currentIndex(), [way.currentText() for way in self.ways]
         try:
-            readings = pasted_readings(
-                text, self._day, self.step.currentIndex(), decimal_mark(), self._clock()
-            )
+            readings = pasted_readings(text, self._day, step, ways, decimal_mark(), self._clock())
         except InputError as error:
             self.question.fail(error)
         else:

@@ -20,7 +20,9 @@ class ReplanDialog(QDialog):
         self.setWindowTitle("Plan again from now")
         self.request: Request | None = None
         case, labels, self._first = day.plans[-1].rule.case, day.timeline.labels, first
-        last = last or Request([round(volume, 2) for volume in estimate])
+        last = last or Request(
+            [round(volume, 2) for volume in estimate], dict(day.plans[-1].outages)
+        )
         self.tanks, self.omega = AmountGrid(), AmountField("Safety factor (Ω)")
         columns: dict[str, Sequence[float | None]] = {
             "Now (m³)": last.volumes,
@@ -41,7 +43,7 @@ class ReplanDialog(QDialog):
         words = f"The new plan starts at {labels[first]}. Under Now, type what the gauges show."
         lists = row(
             (column(label("Tanks", "heading"), self.tanks, None), 1),
-            column(label("New outages", "heading"), outages, None),
+            column(label("Outages", "heading"), outages, None),
             spacing=24,
         )
         self.go = button("Plan", self._submit, "primary")
@@ -56,7 +58,7 @@ class ReplanDialog(QDialog):
                 spacing=10,
             )
         )
-        self.release.setVisible(any(len(set(link.period)) < case.steps for link in case.links))
+        self.release.setVisible(any(link.is_held for link in case.links))
         self.resize(700, min(200 + 29 * max(len(case.links), len(case.tanks) + 1), 620))
 
     def _submit(self) -> None:

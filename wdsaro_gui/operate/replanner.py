@@ -11,8 +11,9 @@ from solver.case.build import build_case, changed
 from solver.case.model import Case
 from solver.case.problems import InputError, refusal
 from solver.case.text import money, percent
-from solver.operation.day import Day
+from solver.operation.day import Day, Outages
 from solver.operation.replan import Request, next_plan_step, rest_of_day, volumes_now
+from solver.operation.starting import on_date
 from solver.operation.trace import trace
 from solver.planning.guarantee import recovery_notes
 from solver.planning.outcomes import InfeasibleError
@@ -27,7 +28,7 @@ REPLAN = "replan"
 
 
 class Replanner(QObject):
-    accepted = Signal(object, int)  # a rule for the running day, and its first step
+    accepted = Signal(object, int, object)  # a rule, its first step, and the outages declared
 
     def __init__(
         self, page: QWidget, jobs: Jobs, banner: Banner, clock: Callable[[], datetime]
@@ -42,6 +43,9 @@ class Replanner(QObject):
     def cancel(self) -> None:
         self._jobs.cancel(REPLAN)
         self._banner.clear()
+        self._last = None
+        if self.dialog:
+            self.dialog.reject()
 
     def _cancelled(self, kind: str) -> None:
         if kind == REPLAN:
@@ -66,6 +70,8 @@ class Replanner(QObject):
             f"{percent(result.within_limits)} of simulated days within limits."
         )
         actions: list[Action] = [("Accept", partial(accept, rule)), ("Discard", self.cancel)]
+        if self._day() is None and on_date(case, case.timeline.start.date()).start > self._clock():
+            text += f" It takes the volumes that you typed for those of {case.timeline.labels[0]}."
         self._banner.say("info", " ".join([text, *recovery_notes(rule)]), actions)
 
     def _failed(
@@ -100,22 +106,27 @@ class Replanner(QObject):
         estimate = volumes_now(day, trace(day, now), now).tolist()
         self.dialog = ReplanDialog(self._page, day, first, estimate, last)
         self.dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.dialog.accepted.connect(self._requested)
+        self.dialog.finished.connect(self._answered)
         self.dialog.open()
 
-    def _requested(self) -> None:
-        day, now = self._day(), self._clock()
-        if day is None or self.dialog is None or self.dialog.request is None:
+    def _answered(self) -> None:
+        day, now, request = self._day(), self._clock(), self.dialog.request if self.dialog else None
+        self.dialog = None
+        if day is None or request is None:
             return
-        self._last = (next_plan_step(day, now), self.dialog.request)
+        self._last = (next_plan_step(day, now), request)
         retry = partial(self.ask, self._day)
         try:
-            first, draft = rest_of_day(day, trace(day, now), self.dialog.request, now)
-            self.solve(build_case(draft), partial(self._accept, first), retry)
+            first, draft = rest_of_day(day, trace(day, now), request, now)
+            self.solve(
+                build_case(draft),
+                partial(self._accept, first, tuple(request.outages.items())),
+                retry,
+            )
         except InputError as error:
             self._banner.say("error", str(error), [("Change…", retry)])
 
-    def _accept(self, first: int, rule: Rule) -> None:
+    def _accept(self, first: int, outages: Outages, rule: Rule) -> None:
         self._last = None
         self._banner.clear()
-        self.accepted.emit(rule, first)
+        self.accepted.emit(rule, first, outages)

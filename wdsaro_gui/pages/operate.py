@@ -15,7 +15,7 @@ from solver.files.rule_reader import read_rule_workbook
 from solver.files.shift_report import write_shift_report
 from solver.operation import starting
 from solver.operation.alerts import Alert, alerts
-from solver.operation.day import Day, Reading
+from solver.operation.day import Day, Outages, Reading
 from solver.operation.journal import DamagedError, Journal, OutdatedError
 from solver.operation.replan import tomorrow
 from solver.operation.shift import Shift
@@ -49,11 +49,13 @@ class OperatePage(Page):
         self._workbook: tuple[Rule, str] | None = None
         self._numbers: list[int] = []
         self._seen: object = None
-        self._calling = self._restyled = False
-        self.banner, self.proposal = Banner(closable=False, most_height=62), Banner()
+        self._number = 0  # of the running day, as last seen
+        self._open = self._calling = self._restyled = False
+        self.proposal = Banner()
         self.replanner = Replanner(self, jobs, self.proposal, self.now)
         self.replanner.accepted.connect(self._adopt)
         self.start, self.view, self._stack = StartForm(), DayView(self.now), QStackedWidget()
+        self.banner = self.view.banner
         self.start.workbook_wanted.connect(self._ask_workbook)
         self.start.submitted.connect(self._start)
         self.start.edited.connect(self.replanner.cancel)
@@ -69,9 +71,7 @@ class OperatePage(Page):
             button("End the day", self._end),
         )
         heading = row(self.time, self.days, None, self.replan, self.report, self.end)
-        self.setLayout(
-            column(heading, self.banner, self.proposal, (self._stack, 1), margin=10, spacing=6)
-        )
+        self.setLayout(column(heading, self.proposal, (self._stack, 1), margin=10, spacing=6))
         document.changed.connect(self.refresh)
         document.outcome_changed.connect(self._plan_changed)
         self._timer = QTimer(self, interval=_TICK_MS)
@@ -107,21 +107,27 @@ class OperatePage(Page):
         """Follow the clock and other copies of the app."""
         self._attempt(self.shift.catch_up)
         day, now = self.shift.day, self.now()
+        if (number := day.number if day else 0) != self._number:
+            self._number, self.start.rule = number, None  # both were meant for another day
+            self.replanner.cancel()
         state = (day, now.replace(second=0, microsecond=0))
         if state != self._seen:
             self._seen = state
             self.refresh()
-            due = (
-                day is not None
-                and not day.practice
-                and day.elapsed(now) >= day.due(day.next_reading)
-            )
-            if due and not self._calling:
-                QApplication.alert(self.window())
-                if self.isVisible():
-                    self.view.form.focus_first()
-            self._calling = due
-            self.attention.emit(due)
+            self._call(day, now)
+
+    def _call(self, day: Day | None, now: datetime) -> None:
+        """Ready the form when a reading can be typed, and call the operator when it is due."""
+        may = due = False
+        if day and not day.practice:
+            may = day.may_read(day.next_reading, now)
+            due = may and day.elapsed(now) >= day.due(day.next_reading)
+        if due and not self._calling:
+            QApplication.alert(self.window())
+        if (may, due) > (self._open, self._calling) and self.isVisible() and self._past is None:
+            self.view.form.attend()
+        self._open, self._calling = may, due
+        self.attention.emit(due)
 
     def restyle(self) -> None:
         self._restyled = True
@@ -175,7 +181,10 @@ class OperatePage(Page):
 
     def _show_alerts(self, day: Day, found: list[Alert]) -> None:
         if day.next_reading == day.timeline.steps and not day.ended:
-            text = "All readings are in. Ending the day makes its volumes tomorrow's initial ones."
+            text = "All readings are in."
+            text += " Ending the day makes its volumes tomorrow's initial ones." * (
+                not day.practice
+            )
             self.banner.say(
                 "info", "\n".join([text, *(a.text for a in found)]), [("End the day", self._end)]
             )
@@ -262,8 +271,8 @@ class OperatePage(Page):
     def plan_again(self) -> None:
         self.replanner.ask(self._running)
 
-    def _adopt(self, rule: Rule, first: int) -> None:
-        self._act(partial(self.shift.adopt, rule, first, self.now()))
+    def _adopt(self, rule: Rule, first: int, outages: Outages) -> None:
+        self._act(partial(self.shift.adopt, rule, first, self.now(), outages))
 
     def _report(self) -> None:
         if day := self._past or self.shift.day:
@@ -278,9 +287,11 @@ class OperatePage(Page):
         complete = day.next_reading == day.timeline.steps
         text = "Not all readings are in, and an ended day cannot be continued."
         if complete or dialogs.decide(self, "End the day", text, ["End the day"]):
-            self.replanner.cancel()
             self._act(partial(self.shift.end, self.now()))
-            if complete and self.shift.day is None:
+            if complete and self.shift.day is None and day.practice:
+                action = ("Start the case from its volumes", partial(self._carry_over, day))
+                self.proposal.say("info", "That was practice, so the case is unchanged.", [action])
+            elif complete and self.shift.day is None:
                 self._carry_over(day)
 
     def _carry_over(self, day: Day) -> None:

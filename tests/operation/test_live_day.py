@@ -1,0 +1,137 @@
+"""What happens within a step: readings that come late, and plans made in the middle of one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from solver.case import schema
+from solver.case.build import build_case, changed
+from solver.operation.alerts import alerts
+from solver.operation.instructions import instructions
+from solver.operation.replan import Request, volumes_now
+from solver.operation.setpoints import follow
+from solver.operation.trace import trace
+from solver.planning.planner import find_rule
+from solver.studies.simulation import seeded_days
+from tests.support.cases import example_draft, example_plan, pump, solved, state, tank, with_cell
+from tests.support.days import at, enter, plan_again, run_live, started
+
+
+@pytest.fixture
+def live(tmp_path):
+    return lambda rule: started(rule, tmp_path / "journal.sqlite", practice=False)
+
+
+def in_utc(rule):
+    return replace(rule, case=changed(rule.case, time_zone="UTC"))
+
+
+def orders(shift, now, waiting=False):
+    return instructions(shift.day, trace(shift.day, now).setpoints, waiting)
+
+
+def follower(**links):
+    """Pumps 50 m³/h, and in the second hour also what the first hour's demand was above 50."""
+    rule = in_utc(solved([50] * 3, [1] * 3, [tank(initial=500)], **links))
+    gain = np.zeros_like(rule.gain)
+    gain[1, 0, 0, 0] = 1
+    return replace(rule, base=np.full_like(rule.base, 50), gain=gain)
+
+
+def with_minimum_run():
+    draft = example_draft("pump-well")
+    for row in (0, 3):
+        draft = with_cell(draft, schema.STATIONS, row, "Min run", 60.0)
+    return find_rule(changed(build_case(draft), omega=2, time_zone="UTC"))
+
+
+def test_readings_on_time_give_the_rules_flows_with_the_volume_owed(live):
+    rule = with_minimum_run()
+    shift, demand = live(rule), next(seeded_days(rule.case, 1, 3))[0]
+    run_live(shift, demand)
+    expected = follow(rule, demand)
+    assert np.array([s.flow for s in shift.day.given.values()]) == approx(expected.flow)
+    assert np.array([s.owed for s in shift.day.given.values()]) == approx(expected.owed)
+
+
+@pytest.mark.parametrize(("reading", "rate", "mean"), [(60, 70, 60), (90, 100, 75)])
+def test_after_a_late_reading_the_rest_of_the_step_makes_up_what_it_can(live, reading, rate, mean):
+    shift = live(follower(pumps=[pump()]))
+    run_live(shift, [[reading]], late=30)
+    assert orders(shift, at(1, 30))[0].text == f"{rate} m³/h from 01:30"
+    assert trace(shift.day, at(1, 45)).pumped[1, 0] == approx(mean)
+    assert shift.journal.load(1).events[1:] == shift.day.events[1:]
+
+
+def test_a_run_that_is_over_stays_as_it_ran(live):
+    shift = live(follower(stations=[state()]))
+    run_live(shift, [[50]])
+    assert orders(shift, at(1, 2))[0].text == "On, 01:00–01:30, then off (50 m³/h)"
+    enter(shift, [65], step=0, now=at(1, 40))
+    assert orders(shift, at(1, 40))[0].text == (
+        "On, 01:00–01:30, then off, then On, 01:51–02:00 (65 m³/h)"
+    )
+    enter(shift, [10], step=0, now=at(1, 45))
+    assert orders(shift, at(1, 45))[0].text == "On, 01:00–01:30, then off (50 m³/h)"
+
+
+def test_a_minimum_run_waits_for_the_reading_and_once_ordered_is_kept(live):
+    rule = follower(stations=[state(**{"Min run": 20})])
+    shift = live(rule)
+    shift.show_setpoint(at(1))
+    assert orders(shift, at(1), waiting=True)[0].text == "No change until the reading is in"
+    ordered = shift.day.given[1]
+    enter(shift, [60], now=at(1, 15))
+    assert shift.day.given[1].runs == ordered.runs
+    shift.show_setpoint(at(2))
+    assert shift.day.given[2].flow == approx([60])
+
+
+def test_an_outage_stops_the_pump_at_once_and_can_be_cut_short(live):
+    rule = in_utc(solved([80] * 4, [1, 1, 2, 2], [tank(initial=500, Final=0, low=380)], [state()]))
+    shift = live(rule)
+    assert volumes_now(shift.day, trace(shift.day, at(0, 30)), at(0, 30)) == approx([510])
+    plan_again(shift, at(0, 30), Request([600], {0: 3}))
+    assert orders(shift, at(0, 30))[0].text == "On, 00:00–00:30, then off (50 m³/h)"
+    assert shift.day.plans[-1].volumes == approx([560])
+    assert list(shift.day.plans[-1].rule.case.links[0].high > 0) == [False, False, True]
+    plan_again(shift, at(1, 5), Request([553], {0: 2}))
+    assert list(shift.day.plans[-1].rule.case.links[0].high > 0) == [False, True, True]
+
+
+def test_measured_volumes_are_carried_by_the_runs_and_not_by_the_mean_flow(live):
+    shift = live(follower(stations=[state()]))
+    run_live(shift, [[50]])
+    assert volumes_now(shift.day, trace(shift.day, at(1, 30)), at(1, 30)) == approx([525])
+    plan_again(shift, at(1, 30), Request([525]))
+    assert shift.day.plans[-1].volumes == approx([500])
+
+
+@pytest.mark.parametrize(
+    ("reading", "change"), [({"volume": (450.0,)}, None), ({"demand": (1000.0,)}, 0.5)]
+)
+def test_the_reading_of_the_step_before_a_new_plan_reaches_its_outlook(live, reading, change):
+    rule = example_plan("pump-well", time_zone="UTC").rule
+    shift = live(rule)
+    run_live(shift, rule.case.demand[:9])
+    plan_again(
+        shift, at(9, 30), Request(volumes_now(shift.day, trace(shift.day, at(9)), at(9, 30)))
+    )
+    (planned,) = shift.day.plans[-1].volumes
+    enter(shift, **{"demand": [None]} | reading, now=at(10, 1))
+    traced = trace(shift.day, at(10, 1))
+    expected = planned - change * (1000 - rule.case.demand[9, 0]) if change else 450
+    assert traced.starts[10, 0] == approx(expected)
+    assert alerts(shift.day, traced, at(10, 1))[0].text.startswith("Town is heading")
+
+
+def test_a_correction_that_moves_a_held_flow_says_so(tmp_path):
+    rule = example_plan("hill-town").rule
+    shift = started(rule, tmp_path / "journal.sqlite")
+    for row in rule.case.demand[:7]:
+        enter(shift, row)
+    assert "hold" not in orders(shift, at(0))[2].note
+    enter(shift, rule.case.demand[3] * 1.2, step=3)
+    assert orders(shift, at(0))[2].note == "a late reading ends its hold"
