@@ -60,11 +60,12 @@ def _completed(choice: Choice, file: SeriesFile, draft: Draft) -> Choice:
     if choice.quantity == units.PRICE:
         tomorrow = date.today() + timedelta(days=1)
         day = choice.day or (tomorrow if first <= tomorrow <= last else last)
-        return replace(
-            choice, columns=columns or {(draft.names("tariff") or [""])[0]: names[0]}, day=day
-        )
+        tariffs = draft.names("tariff") or [""]
+        own, column = next(iter(columns.items()), ("", names[0]))
+        return replace(choice, columns={own if own in tariffs else tariffs[0]: column}, day=day)
+    columns = {tank: column for tank, column in columns.items() if tank in draft.names("tank")}
     zones = draft[schema.DEMAND].columns[1:]
-    if not choice.columns:
+    if not columns and choice.day is None:
         by_name = {fold(units.split_header(name)[0]): name for name in names}
         columns = {
             tank: by_name[fold(tank)] for tank in draft.names("tank") if fold(tank) in by_name
@@ -79,6 +80,14 @@ def _completed(choice: Choice, file: SeriesFile, draft: Draft) -> Choice:
 
 def preview(progress: Progress, draft: Draft, choice: Choice) -> Preview:
     file = _file(choice, draft, progress)
+    if (
+        choice.day is None
+        and choice.columns
+        and not {*choice.columns.values()} & {*file.series.names}
+    ):
+        # What was remembered is of a file with other headers, and so with a unit of its own.
+        choice = replace(choice, given=replace(choice.given, unit=""))
+        file = _file(choice, draft, progress)
     choice = _completed(choice, file, draft)
     found = {file.units[file.series.names.index(column)] for column in choice.columns.values()}
     used = replace(file.used, unit=", ".join(sorted(found - {""})))

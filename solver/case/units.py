@@ -1,6 +1,7 @@
 """The units that headers may name, and their factors to m³, m³/h, kW and prices per kWh."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from solver.case.text import clean, fold
@@ -10,10 +11,14 @@ AREA, MINUTES, PERCENT, PRICE, STEPS = "m²", "min", "%", "/kWh", "steps"
 
 _GALLON = 0.003785411784  # US
 _VOLUMES = {"m3": 1, "cbm": 1, "l": 1e-3, "kl": 1, "ml": 1e3, "gal": _GALLON, "mg": 1e6 * _GALLON}
+_VOLUMES |= dict.fromkeys(("litre", "litres", "liter", "liters"), 1e-3)
+_VOLUMES |= {"gallons": _GALLON, "usgal": _GALLON, "kgal": 1e3 * _GALLON, "mgal": 1e6 * _GALLON}
+_VOLUMES |= {"impgal": 0.00454609, "ft3": 0.028316846592, "ccf": 2.8316846592, "1000m3": 1e3}
 _PER_HOUR = {"s": 3600, "sec": 3600, "min": 60, "h": 1, "hr": 1, "hour": 1, "d": 1 / 24}
-_PER_HOUR["day"] = _PER_HOUR["d"]
+_PER_HOUR |= {"day": _PER_HOUR["d"]} | {f"{n}min": 60 / n for n in (5, 10, 15, 30)}
 _FLOWS = {f"{v}/{t}": size * rate for v, size in _VOLUMES.items() for t, rate in _PER_HOUR.items()}
 _FLOW_NAMES = {"gpm": "gal/min", "mgd": "mg/d", "lps": "l/s", "cmh": "m3/h", "mld": "ml/d"}
+_FLOW_NAMES |= {"usgpm": "gal/min", "gpd": "gal/d", "lpm": "l/min", "cfs": "ft3/s", "m3h": "m3/h"}
 _FACTORS: dict[str, dict[str, float]] = {
     VOLUME: _VOLUMES,
     FLOW: _FLOWS | {short: _FLOWS[long] for short, long in _FLOW_NAMES.items()},
@@ -37,12 +42,19 @@ CHOICES = {
 _SYMBOLS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "$": ""}
 _HUNDREDTHS = {"p": "GBP", "pence": "GBP", "eurct": "EUR", "eurocent": "EUR", "€ct": "EUR"}
 _HUNDREDTHS |= dict.fromkeys(("c", "ct", "cts", "cent", "cents", "¢", "öre", "øre", "rp"), "")
+_SHARED = {"öre": ("SEK", "KR"), "øre": ("KR", "NOK", "DKK"), "rp": ("CHF", "FR")}
+_SHARED["$"] = ("$", "USD", "AUD", "CAD", "NZD", "SGD", "HKD", "MXN", "CLP", "COP", "ARS")
 
 
 @dataclass(frozen=True)
 class Unit:
     factor: float  # to the app's own unit
     currency: str = ""  # for prices, where the unit names one
+    one_of: tuple[str, ...] = ()  # the currencies that share its sign or its coin
+
+    def currency_for(self, own: str) -> str:
+        """Its currency as seen from a case in `own`; '' where it could be any."""
+        return self.currency or (own if own in self.one_of else "".join(self.one_of[:1]))
 
 
 def currency_code(text: str) -> str:
@@ -51,7 +63,10 @@ def currency_code(text: str) -> str:
 
 def read_unit(text: str, quantity: str) -> Unit | None:
     """The unit that `text` spells, or None if it is no unit of that quantity."""
-    key = re.sub(r"[\s^.]", "", fold(text).replace(" per ", "/").removeprefix("in "))
+    spelled = fold(text).replace("_", " ").replace(" per ", "/").removeprefix("in ")
+    if quantity == FLOW:
+        spelled = re.sub(r"(?<=\w)[ ·](s|min|hr?|d|day)(\^?[-−]1)?$", r"/\1", spelled)  # m3 h-1
+    key = re.sub(r"[\s^.]", "", spelled)
     if quantity != PRICE:
         factor = _FACTORS.get(quantity, {}).get(key)
         return None if factor is None else Unit(factor)
@@ -60,8 +75,9 @@ def read_unit(text: str, quantity: str) -> Unit | None:
         return None
     coin, factor = match[1], 1.0 if match[2] == "kwh" else 1e-3
     if coin in _HUNDREDTHS:
-        return Unit(factor / 100, _HUNDREDTHS[coin])
-    return Unit(factor, _SYMBOLS.get(coin, coin.upper())) if len(coin) <= 5 else None
+        return Unit(factor / 100, _HUNDREDTHS[coin], _SHARED.get(coin, ()))
+    code = _SYMBOLS.get(coin, coin.upper())
+    return Unit(factor, code, _SHARED.get(coin, ())) if len(coin) <= 5 else None
 
 
 def split_header(header: str, quantity: str = "") -> tuple[str, str]:
@@ -75,8 +91,27 @@ def split_header(header: str, quantity: str = "") -> tuple[str, str]:
     return text, ""
 
 
+def looks_like_flow(text: str) -> bool:
+    return bool(re.search(r"m3|\bgal(lon|\b)|\blit(re|er)|/ ?(s|min|hr?|d|day)\b", fold(text)))
+
+
+def _phrases(text: str, quantity: str) -> Iterator[str]:
+    """Runs of words that might spell a unit, the longest and the last first."""
+    words = list(re.finditer(r"[^\s()\[\]（）,;_]+", text))
+    for length in (3, 2, 1):
+        for first in reversed(range(len(words) - length + 1)):
+            run = [word[0] for word in words[first : first + length]]
+            joined = length == 1 or (length == 3 and fold(run[1]) in ("per", "/"))
+            if (joined or quantity == FLOW) and not run[0][0].isdigit():
+                yield text[words[first].start() : words[first + length - 1].end()]
+
+
 def find_unit(header: str, quantity: str) -> str:
     """A unit of `quantity` named anywhere in a header, or ''."""
-    words = re.split(r"[\s()\[\]（）,;_]+", clean(header))
-    candidates = [*re.findall(r"[(\[]([^()\[\]]*)[)\]]", header), *reversed(words)]
-    return next((text for text in candidates if text and read_unit(text, quantity)), "")
+    text = clean(header)
+    brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", text)
+    # The L of 'Zone L' is a name, and a unit after a multiplier is another unit.
+    alone = len(text.split()) == 1 or re.search("vol|total|consum|unit", fold(text))
+    loose = re.sub(r"[(\[] *x? ?10[^()\[\]]*[)\]]", "", text)
+    phrases = [p for p in _phrases(loose, quantity) if alone or fold(p) not in ("l", "ml", "mg")]
+    return next((each for each in (*brackets, *phrases) if each and read_unit(each, quantity)), "")

@@ -58,6 +58,8 @@ def _backtest(arguments: Namespace) -> Findings:
     case, zones = common.load_case(arguments), series.zones(arguments)
     file = series.read(arguments, case.draft, units.FLOW)
     history, notes = zone_history(case.draft, file, zones, arguments.scale_to_case)
+    if arguments.uncertainty is not None:
+        notes.append("--uncertainty holds only for zones without readings; the others' is fitted.")
     for note in notes:
         common.tell(note)
     options = (arguments.days, arguments.scale_to_case, arguments.reliability)

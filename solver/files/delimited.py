@@ -63,8 +63,10 @@ def _split(text: str, separator: str) -> Iterator[list[str]]:
 def _separator(text: str) -> str:
     """The one that splits the most lines, with a header among them, into equal fields."""
 
+    unquoted = re.sub(r'"[^"\r\n]*"', "x", text[:60_000])
+
     def agreement(separator: str) -> int:
-        widths = Counter(len(row) for row in islice(_split(text[:60_000], separator), 200))
+        widths = Counter(len(row) for row in islice(_split(unquoted, separator), 200))
         return max((lines for width, lines in widths.items() if width > 1), default=0)
 
     best = max(map(agreement, _SEPARATORS))

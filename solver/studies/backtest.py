@@ -8,11 +8,11 @@ import numpy as np
 from solver.case import schema
 from solver.case.arrays import Floats
 from solver.case.build import build_case, changed
-from solver.case.draft import Draft
+from solver.case.draft import Draft, empty_table
 from solver.case.model import Case
 from solver.case.problems import refusal
 from solver.case.redating import by_the_clock, on_day
-from solver.case.text import counted, money, percent
+from solver.case.text import counted, listed, money, percent
 from solver.operation.setpoints import follow
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
@@ -20,9 +20,10 @@ from solver.planning.rule import Envelope, Rule
 from solver.progress import Progress, silent
 from solver.studies.finding import Finding, Findings, Plot, Series, tank_plots, tightest_first
 from solver.studies.parallel import run_cells
-from solver.studies.reliability import find_omega
+from solver.studies.reliability import check_wanted, find_omega
 from solver.studies.simulation import Days, run_days
-from solver.uncertainty.fitting import apply_fit, fit_history, scale_factors
+from solver.uncertainty.fitted_tables import apply_fit
+from solver.uncertainty.fitting import fit_history, scale_factors
 from solver.uncertainty.series import TimeSeries
 
 DAYS = 180
@@ -45,6 +46,7 @@ class Tested:
     outcome: Days | None  # None where even the forecast had no plan
     omega: float | None
     plots: list[Plot]
+    lowered: bool = False  # the case's own Ω had no plan
 
     @property
     def breach(self) -> float:
@@ -85,6 +87,7 @@ def _test_day(past: PastDay) -> Tested:
         run_days(rule, demand[None]),
         rule.case.settings.omega,
         tightest_first(case, real, plots),
+        past.reliability is None and rule.case.settings.omega < case.settings.omega,
     )
 
 
@@ -119,13 +122,15 @@ def _finding(case: Case, tested: list[Tested], notes: list[str]) -> Finding:
             *notes,
             f"{counted(len(tested) - len(ran), 'day')} had no plan, and count as outside limits.",
         ]
+    lowered = sum(each.lowered for each in tested)
+    caveat = f" On {counted(lowered, 'day')} only an Ω below {case.settings.omega:g} had a plan."
     ordered = sorted(tested, key=lambda each: each.day)
     line = Series("Outside limits", [each.breach for each in ordered])
     return Finding(
         title="Backtest",
         sentence=f"Of {counted(len(tested), 'past day')}, {percent(within)} stayed within limits "
         f"and {percent(met)} met the final volumes, at a mean cost of "
-        f"{money(np.nan if cost is None else cost, case.currency)}.",
+        f"{money(np.nan if cost is None else cost, case.currency)}.{caveat * bool(lowered)}",
         header=[
             "Day",
             "Outside limits (m³)",
@@ -145,6 +150,7 @@ def _finding(case: Case, tested: list[Tested], notes: list[str]) -> Finding:
             "within_limits": within,
             "final_met": met,
             "days_without_plan": len(tested) - len(ran),
+            "days_with_lower_omega": lowered,
             "notes": notes,
         },
         notes=notes,
@@ -161,6 +167,8 @@ def backtest(
     progress: Progress = silent,
 ) -> Findings:
     """The last `days` days that have readings. `history` has a column per zone, in m³/h."""
+    if reliability is not None:
+        check_wanted(case, reliability)
     (first, last), draft = history.days, case.draft
     candidates = [first + timedelta(days=n) for n in range(_WARM_UP, (last - first).days + 1)]
     missing = np.isnan(history.by_day(case.timeline, candidates)).mean(axis=1).max(axis=1)
@@ -174,6 +182,10 @@ def backtest(
     notes = [
         f"From {chosen[0]} to {chosen[-1]}; {counted(gaps, 'day')} with too few readings left out."
     ]
+    if others := [zone for zone in case.zone_names if zone not in history.names]:
+        notes.append(f"{listed(others)} had no readings and drew the forecast, which flatters it.")
+    for table in schema.FITTED:  # a fit that came with the case may know later days
+        draft = draft.with_table(table, empty_table(table))
     if scaled:
         history = history.scaled(scale_factors(draft, history, case.timeline, chosen[0]))
     for table in (schema.DEMAND, schema.SPREAD, schema.TARIFF):

@@ -41,6 +41,7 @@ class Finding:
     settings: Mapping[tuple[int, int], Mapping[str, object]] = field(
         default_factory=dict
     )  # by cell
+    about_settings: str = ""  # what to know when one of them is applied
     row_plots: Mapping[int, Sequence[Plot]] = field(default_factory=dict)
 
 

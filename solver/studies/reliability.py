@@ -43,15 +43,19 @@ def _score(share: float) -> float:
     return NormalDist().inv_cdf(min(max(share, 1e-4), 1 - 0.2 / RELIABILITY_DAYS))
 
 
-def find_omega(
-    case: Case, wanted_percent: float, engine: str = "auto", progress: Progress = silent
-) -> Search:
+def check_wanted(case: Case, wanted_percent: float) -> None:
     if not 1 <= wanted_percent <= MOST_PERCENT:
         raise refusal(
             "Reliability", f"{wanted_percent:g}% is out of range.", f"Use 1 to {MOST_PERCENT:g}."
         )
     if case.settings.method == "deterministic":
         raise refusal("Reliability", "A deterministic plan has no Ω.", "Use another method.")
+
+
+def find_omega(
+    case: Case, wanted_percent: float, engine: str = "auto", progress: Progress = silent
+) -> Search:
+    check_wanted(case, wanted_percent)
     wanted, tried = wanted_percent / 100, dict[int, Search]()
 
     def attempt(steps: int) -> Search:

@@ -20,6 +20,10 @@ LEVELS = (5.0, 10.0, 15.0, 20.0, 25.0)
 SCALES = (0.5, 1.0, 1.5, 2.0)  # of a fitted spread, which takes the place of the percentage
 SETS = (("box", 1.0), ("ellipsoid", 1.0), ("ellipsoid", 2.0), ("ellipsoid", 3.0))
 _DAYS = 2000
+_SCALED = (
+    "Ω takes in the cell's scale, which gives its plan and cost. The fitted spread stays as it is, "
+    "so only the 1 × fitted column's reliability will be the same."
+)
 
 
 @dataclass(frozen=True)
@@ -140,6 +144,7 @@ def _robustness_finding(
             for r, row in enumerate(grid)
             for c, cell in enumerate(row, 1)
         },
+        about_settings=_SCALED * fitted,
     )
 
 

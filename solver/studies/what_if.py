@@ -1,5 +1,6 @@
 """What if: variants side by side, a typed day through the rule, and when to do maintenance."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -44,6 +45,19 @@ def _solve(draft: Draft) -> tuple[Rule, float] | str:
     return rule, float(simulate(rule).within_limits.mean())
 
 
+def _variant_plots(case: Case, rules: dict[str, Rule]) -> list[Plot]:
+    """A variant with another Max for a tank brings that line too."""
+    plots = tank_plots(case, {name: rule.volumes for name, rule in rules.items()})
+    for index, plot in enumerate(plots):
+        limits = [
+            Series(f"Max: {name}", high.tolist(), limit=True)
+            for name, rule in rules.items()
+            if not np.array_equal(high := rule.case.tanks[index].high, case.tanks[index].high)
+        ]
+        plots[index] = replace(plot, series=[*plot.series, *limits])
+    return plots
+
+
 def _variants_finding(case: Case, results: dict[str, tuple[Rule, float] | str]) -> Finding:
     solved = {name: result for name, result in results.items() if not isinstance(result, str)}
     base = solved[_BASE][0].expected_cost if _BASE in solved else NAN
@@ -77,7 +91,7 @@ def _variants_finding(case: Case, results: dict[str, tuple[Rule, float] | str]) 
         sentence=f"{listed(words)}." * bool(words),
         header=["Variant", *costs, "In limits (% of days)", "Remark"],
         rows=rows,
-        plots=tank_plots(case, {name: rule.volumes for name, (rule, _) in solved.items()}),
+        plots=_variant_plots(case, {name: rule for name, (rule, _) in solved.items()}),
         report={str(row[0]): dict(zip(keys, row[1:], strict=True)) for row in rows},
     )
 
@@ -148,11 +162,9 @@ def _outage_finding(case: Case, link: str, spans: list[str], results: dict[int, 
     sentence = f"No start of this outage of {link} has a plan." * (len(results) > len(spans))
     if feasible:
         cost, best = min(feasible)
-        extra = (
-            ""
-            if base is None
-            else f", {money(max(cost - base, 0), case.currency)} more than without it"
-        )
+        change = 0.0 if base is None else round(cost - base, 2)
+        way = "more than without it" if change >= 0 else "less, as it frees a fixed or least flow"
+        extra = "" if base is None else f", {money(abs(change), case.currency)} {way}"
         sentence = (
             f"The cheapest time for {link} to be out is {spans[best]}: "
             f"{money(cost, case.currency)}{extra}."

@@ -1,16 +1,16 @@
 """A day's forecast, its spread and its correlations, from the days before it alone."""
 
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 
 import numpy as np
 
 from solver.case import schema
 from solver.case.arrays import Floats
-from solver.case.draft import Draft, Table, empty_table
+from solver.case.draft import Draft
 from solver.case.problems import refusal
-from solver.case.redating import clock_day, daily_values, on_day
-from solver.case.text import amount, counted
+from solver.case.redating import clock_day, daily_values
+from solver.case.text import counted
 from solver.case.timeline import Timeline
 from solver.uncertainty.screening import known, screen, weeks_away
 from solver.uncertainty.series import TimeSeries
@@ -79,7 +79,7 @@ def _errors(clean: Floats, notes: list[str]) -> Floats:
     return np.asarray((clean - known(np.nanmean, clean, 0)) * count / (count - 1))
 
 
-def _correlation(samples: Floats, days: float) -> Floats:
+def shrunk_correlation(samples: Floats, days: float) -> Floats:
     """Of standardised samples (n, size), shrunk toward the identity the fewer the days."""
     moments = samples.T @ samples
     size = np.sqrt(np.maximum(moments.diagonal(), 1e-12))
@@ -108,8 +108,8 @@ def fit_history(history: TimeSeries, timeline: Timeline, day: date) -> Fit:
         slots=slots,
         forecast=forecast,
         spread=np.clip(100 * sigma / np.maximum(forecast, 1e-9), _LEAST_SPREAD, _MOST_SPREAD),
-        in_time=_correlation(standard.swapaxes(1, 2).reshape(-1, slots.steps), count),
-        between_zones=_correlation(standard.reshape(-1, len(history.names)), count),
+        in_time=shrunk_correlation(standard.swapaxes(1, 2).reshape(-1, slots.steps), count),
+        between_zones=shrunk_correlation(standard.reshape(-1, len(history.names)), count),
         past_days=days[-_DAYS_SHOWN:],
         past=clean[-_DAYS_SHOWN:],
         notes=notes,
@@ -125,59 +125,3 @@ def scale_factors(draft: Draft, history: TimeSeries, timeline: Timeline, day: da
         if name not in own or not own[name].mean() > 0 or not mean > 0:
             raise refusal(name, "It has no demand to scale to or from.", "Turn scaling off.")
     return np.asarray([own[name].mean() for name in history.names] / means)
-
-
-def _table(first: str, labels: list[str], columns: dict[str, Floats]) -> Table:
-    cells = [
-        [None if np.isnan(v) else float(f"{v:.6g}") for v in c.tolist()] for c in columns.values()
-    ]
-    return Table.of([first, *columns], zip(labels, *cells, strict=True))
-
-
-def apply_fit(draft: Draft, fit: Fit) -> tuple[Draft, list[str]]:
-    """The draft with the fit in its tables. Zones that were not fitted keep what they had."""
-    times, notes = list(fit.slots.labels[:-1]), list(fit.notes)
-    for table, values in ((schema.DEMAND, fit.forecast), (schema.SPREAD, fit.spread)):
-        old, new = (
-            daily_values(draft, table, fit.slots),
-            dict(zip(fit.zones, values.T, strict=True)),
-        )
-        for zone in new.keys() & old.keys() if table == schema.DEMAND else ():
-            was, now = old[zone].mean(), new[zone].mean()
-            if was > 0 and not 0.5 < now / was < 2:
-                notes.append(
-                    f"{zone} now averages {amount(now)} m³/h, not {amount(was)}: check the unit."
-                )
-        draft = draft.with_table(table, _table("Time", times, old | new))
-    start, length = fit.slots.start.time(), timedelta(minutes=fit.slots.step_minutes)
-    stamps = [
-        f"{datetime.combine(day, start) + n * length:%Y-%m-%d %H:%M}"
-        for day in fit.past_days
-        for n in range(len(times))
-    ]
-    for name, first, labels, columns, matrix in (
-        (schema.TIME_CORRELATION, "Time", times, times, fit.in_time),
-        (schema.ZONE_CORRELATION, "Zone", list(fit.zones), fit.zones, fit.between_zones),
-        (schema.PAST, "Time", stamps, fit.zones, fit.past.reshape(len(stamps), -1).round(3)),
-    ):
-        draft = draft.with_table(
-            name, _table(first, labels, dict(zip(columns, matrix.T, strict=True)))
-        )
-    return on_day(draft, fit.day), notes
-
-
-def without_fit(draft: Draft) -> Draft:
-    """The forecast stays; spread and correlations go back to the settings."""
-    for name in (*schema.FITTED, schema.SPREAD):
-        draft = draft.with_table(name, empty_table(name))
-    return draft
-
-
-def past_days(draft: Draft, zone: str) -> Floats:
-    """(days, S) m³/h: a zone's days behind the fit; none if it was not fitted."""
-    table, slots = draft[schema.PAST], len(draft[schema.TIME_CORRELATION].rows)
-    if zone not in table.columns or not slots or len(table.rows) % slots:
-        return np.zeros((0, max(slots, 1)))
-    return np.array([v if isinstance(v, float) else np.nan for v in table.column(zone)]).reshape(
-        -1, slots
-    )

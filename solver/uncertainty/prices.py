@@ -9,20 +9,32 @@ from solver.case import schema, units
 from solver.case.draft import Draft, Table
 from solver.case.numbers import tidy
 from solver.case.problems import refusal
-from solver.case.records import index_of
-from solver.case.redating import daily_values, on_day, timeline_of
-from solver.case.text import counted
-from solver.case.timeline import stamp, steps_in_day
+from solver.case.records import index_of, unknown_name
+from solver.case.redating import clock_day, daily_values, on_day, timeline_of
+from solver.case.text import counted, listed
+from solver.case.timeline import Timeline, stamp, steps_in_day
 from solver.uncertainty.series import TimeSeries
 
 _WHOLE = 0.999  # of a step must have a price
+
+
+def _rows_for(plan: Timeline, prices: TimeSeries, several: bool) -> Timeline:
+    """The Tariff table's rows: a whole day's where possible, so that no tariff loses hours."""
+    whole = replace(plan, steps=max(plan.steps, steps_in_day(plan.start, plan.step_minutes)))
+    skips_an_hour = whole.steps < clock_day(plan).steps and plan.step_minutes <= 60
+    if several and skips_an_hour:
+        return clock_day(plan)
+    return plan if np.isnan(prices.over(whole, _WHOLE)).any() else whole
 
 
 def apply_prices(
     draft: Draft, prices: TimeSeries, currency: str, day: date, tariff: str = ""
 ) -> tuple[Draft, list[str]]:
     """`prices` has one column, per kWh. It replaces the tariff of that name, or else the first."""
-    moved = on_day(draft, day, prices.zone)
+    names = list(draft[schema.TARIFF].columns[1:]) or [tariff or "Standard"]
+    if (position := index_of(tariff, names) if tariff else 0) is None:
+        raise refusal("Tariff", *unknown_name(tariff, "tariff", names))
+    name, moved = names[position], on_day(draft, day, prices.zone)
     plan = timeline_of(moved)
     values = prices.over(plan, _WHOLE)[:, 0]
     if np.isnan(values).any():
@@ -34,21 +46,29 @@ def apply_prices(
         f"{day}: {counted(plan.steps, 'step')}, mean {values.mean():.6f}, "
         f"lowest {values.min():.5f}, highest {values.max():.5f} {currency or draft.currency}/kWh."
     ]
-    # A short plan gets a whole day's rows where it can, so that other tariffs lose no hours.
-    whole = replace(plan, steps=max(plan.steps, steps_in_day(plan.start, plan.step_minutes)))
-    timeline = plan if np.isnan(prices.over(whole, _WHOLE)).any() else whole
+    timeline = _rows_for(plan, prices, several=len(names) > 1)
     columns = daily_values(draft, schema.TARIFF, timeline)
-    position = index_of(tariff, list(columns)) if tariff else 0 if columns else None
-    name = (tariff or "Standard") if position is None else list(columns)[position]
-    columns[name] = prices.over(timeline, _WHOLE)[:, 0]
+    if timeline.dated:
+        columns[name] = prices.over(timeline, _WHOLE)[:, 0]
+        times = [stamp(timeline.at(step)) for step in range(timeline.steps)]
+    else:
+        by_minute = dict(zip(plan.clock_minutes[:, 0].tolist(), values.tolist(), strict=True))
+        minutes = timeline.clock_minutes[:, 0].tolist()
+        columns[name] = np.array([by_minute.get(minute, values.mean()) for minute in minutes])
+        times = list(timeline.labels[:-1])
     cells = [
         [None if np.isnan(v) else tidy(round(v, 10)) for v in c.tolist()] for c in columns.values()
     ]
-    times = [stamp(timeline.at(step)) for step in range(timeline.steps)]
     moved = moved.with_table(
         schema.TARIFF, Table.of(["Time", *columns], zip(times, *cells, strict=True))
     )
     notes.append(f"They are now the tariff {name}.")
+    old, others = timeline_of(draft), [each for each in names if each != name]
+    if others and old.dated and old.start.date() != day:
+        kept = f"{listed(others)}: the prices of {old.start.date()} were kept by the clock."
+        notes.append(f"{kept} Import those that change from day to day too.")
+    if (zone := moved.setting("Time zone")) != draft.setting("Time zone"):
+        notes.append(f"The case's time zone is now {zone}. Operate follows it, so check it.")
     if currency and currency != units.currency_code(draft.currency):
         alone = len(columns) == 1
         outcome = f"The case is now in {currency}." if alone else "They were not converted."

@@ -10,7 +10,9 @@ from solver.case.text import counted
 
 _STUCK_HOURS, _ZERO_HOURS = 6, 18  # a real zone may well draw nothing all night
 _ROBUST_SIGMAS = 8
+_SPELL_HOURS, _SPELL_SIGMAS = 3, 12  # a spell may be lower than a spike, so it must be rarer
 _MAD_TO_SIGMA = 1.4826
+_MOST_BURSTS = 0.15  # of the steps: any more are how the zone or its meter behaves
 
 
 def known(reduce: Callable[..., Floats], values: Floats, axis: int | tuple[int, ...]) -> Floats:
@@ -27,28 +29,40 @@ def weeks_away(days: Floats, weeks: Sequence[int]) -> Floats:
     return np.stack([padded[reach - 7 * week :][: len(days)] for week in weeks])
 
 
+def _run_lengths(changes: Mask) -> Floats:
+    """(D, T, Z): the steps in the run that each belongs to, where `changes` marks a run's first."""
+    runs = np.cumsum(changes.reshape(-1, changes.shape[-1]), axis=0)
+    return np.stack([np.bincount(run)[run] for run in runs.T], axis=1).reshape(changes.shape) * 1.0
+
+
+def _before(days: Floats) -> Floats:
+    return np.roll(days.reshape(-1, days.shape[-1]), 1, axis=0).reshape(days.shape)
+
+
 def _stuck(days: Floats, hours: float) -> Mask:
-    flat = days.reshape(-1, days.shape[-1])
-    stuck = np.zeros(flat.shape, dtype=bool)
-    for zone, values in enumerate(flat.T):
-        run = np.cumsum(~np.isclose(values, np.roll(values, 1), rtol=1e-7, atol=1e-9))
-        length = np.bincount(run)[run] * hours
-        stuck[:, zone] = length >= np.where(values == 0, _ZERO_HOURS, _STUCK_HOURS)
-    return stuck.reshape(days.shape)
+    length = _run_lengths(~np.isclose(days, _before(days), rtol=2e-4, atol=1e-9)) * hours
+    return np.asarray(length >= np.where(days == 0, _ZERO_HOURS, _STUCK_HOURS))
 
 
-def _bursts(days: Floats) -> Mask:
-    """Steps, and whole days, far above the same weekday in the weeks around them."""
+def _unusual(days: Floats, hours: float) -> tuple[Mask, Mask]:
+    """Steps, spells and whole days far above the same weekday in the weeks around; spells below."""
     around = weeks_away(days, range(-4, 5))
     enough = (~np.isnan(around)).sum(axis=0) >= 3
     excess = days - np.where(enough, known(np.nanmedian, around, 0), known(np.nanmedian, days, 0))
     level = known(np.nanmedian, known(np.nanmean, days, 1), 0)
 
-    def far(values: Floats, least: float) -> Mask:
+    def far(values: Floats, least: float, sigmas: float = _ROBUST_SIGMAS) -> Mask:
         sigma = _MAD_TO_SIGMA * known(np.nanmedian, np.abs(values), 0)
-        return np.asarray(values > np.maximum(_ROBUST_SIGMAS * sigma, least * level))
+        return np.asarray(values > np.maximum(sigmas * sigma, least * level))
 
-    return far(excess, 1.0) | far(known(np.nanmean, excess, 1)[:, None], 0.4)
+    def spells(mask: Mask) -> Mask:
+        return mask & (_run_lengths(mask != _before(mask * 1.0)) * hours >= _SPELL_HOURS)
+
+    above = far(excess, 1.0) | far(known(np.nanmean, excess, 1)[:, None], 0.4)
+    nothing = (days == 0) & (-excess > 0.4 * level)
+    above |= spells(far(excess, 0.4, _SPELL_SIGMAS))
+    rare = above.mean(axis=(0, 1)) < _MOST_BURSTS
+    return above & rare, spells(far(-excess, 0.4, _SPELL_SIGMAS) | nothing)
 
 
 def screen(days: Floats, hours: float, names: Sequence[str]) -> tuple[Floats, list[str]]:
@@ -57,7 +71,8 @@ def screen(days: Floats, hours: float, names: Sequence[str]) -> tuple[Floats, li
     tests: dict[str, Callable[[], Mask]] = {
         "negative": lambda: clean < 0,
         "from a stuck meter": lambda: _stuck(clean, hours),
-        "like a burst": lambda: _bursts(clean),
+        "like a burst": lambda: _unusual(clean, hours)[0],
+        "like a meter outage": lambda: _unusual(clean, hours)[1],
     }
     for reason, test in tests.items():
         found[reason] = test() & ~np.isnan(clean)

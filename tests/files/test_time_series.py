@@ -1,23 +1,14 @@
 from datetime import UTC, date, datetime, timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import openpyxl
 import pytest
 from pytest import approx
 
-from solver.case import units
-from solver.case.build import build_case
 from solver.case.problems import InputError
-from solver.cli import main
-from solver.files.bundled import template
-from solver.files.case_reader import read_draft
-from solver.files.timeseries.selection import find_column, take_prices
-from solver.planning.planner import find_rule
-from solver.studies.appraisal import appraise
+from solver.files.timeseries.selection import find_column, zone_history
 from tests.support.cases import example, example_draft, outside_file
-from tests.support.histories import read
-from tests.support.libreoffice import assert_sheet_follows_app, exported, recalculated
+from tests.support.histories import read, written
 
 HOUR = timedelta(hours=1)
 TIMES = [datetime(2024, 1, 12) + n * HOUR for n in range(72)]
@@ -62,17 +53,32 @@ FORMS = {
         "t,V (m3)", lambda t, v: "\n".join(f"{t + n * HOUR / 4},{v / 4}" for n in range(4))
     ),
     "counter": counter(),
+    "counter reset daily": [
+        "Time,Today (m3)",
+        f"{TIMES[0]},0",
+        *(f"{t + HOUR},{sum(VALUES[n - n % 24 : n + 1])}" for n, t in enumerate(TIMES)),
+        f"{TIMES[-1] + 2 * HOUR},90",
+    ],
+    "unit in the name": lines("time,flow_m3_per_day", lambda t, v: f"{t},{24 * v}"),
+    "unit in a title": ["Unit: L/s", "", *lines("Time,Q", lambda t, v: f"{t},{v / 3.6}")],
+    "no unit in a name": lines("Time,Zone L flow", lambda t, v: f"{t},{v}"),
+    "a unit per meter": lines("Time,Tag,Q,Unit", lambda t, v: f"{t},B,1,m3/h\n{t},A,{v / 3.6},l/s"),
+    "EndTime": lines("EndTime,Q", lambda t, v: f"{t + HOUR},{v}", [(TIMES[0] - HOUR, 1), *ROWS]),
+    "year first": lines("Time,Q", lambda t, v: f"{t:%y-%m-%d %H:%M},{v}"),
+    "historian": lines("Time,Q", lambda t, v: f"{t:%d-%b-%y %H:%M:%S},{v}"),
+    "no separators": lines("Date,Time,Q", lambda t, v: f"{t:%Y%m%d,%H%M},{v}"),
+    "hour spans": lines("Date,Hours,Q", lambda t, v: f"{t:%Y-%m-%d,%H} - {t.hour + 1},{v}"),
+    "half-hour periods": lines(
+        "Date,Period,Q",
+        lambda t, v: "\n".join(f"{t:%Y-%m-%d},{2 * t.hour + n},{v}" for n in (1, 2)),
+    ),
+    "a bar in quotes": lines('"Time","Area","Q"', lambda t, v: f'"{t}","BZN|FR","{v}"'),
     "long": lines("Time,Meter,Flow", lambda t, v: f"{t},A,{v}\n{t},B,1"),
     "hours across": [
         "Date," + ",".join(f"{hour}:00" for hour in range(24)),
         *(f"{TIMES[n]:%Y-%m-%d}," + ",".join(map(str, VALUES[n : n + 24])) for n in (0, 24, 48)),
     ],
 }
-
-
-def written(folder, text, encoding="utf-8"):
-    (folder / "a.csv").write_text("\n".join(text), encoding=encoding)
-    return folder / "a.csv"
 
 
 def hourly(file):
@@ -86,12 +92,32 @@ def test_each_form_gives_the_same_hours(form, tmp_path):
     assert hourly(read(written(tmp_path, FORMS[form], encoding))) == approx(VALUES)
 
 
-def test_a_workbook_with_real_dates(tmp_path):
+def test_a_workbook_with_real_dates_beside_a_longer_sheet(tmp_path):
     book = openpyxl.Workbook()
     for row in [["North works"], [], ["Time", "Flow (m³/h)"], *ROWS]:
         book.active.append(row)
+    notes = book.create_sheet("Notes")
+    for _ in range(200):
+        notes.append(["Checked"])
     book.save(tmp_path / "a.xlsx")
     assert hourly(read(tmp_path / "a.xlsx")) == approx(VALUES)
+
+
+def test_a_counter_that_drops_out_to_zero_only_loses_those_hours(tmp_path):
+    text = counter()
+    for row in (11, 31, 51):
+        text[row] = f"{TIMES[row - 1]},0"
+    found = hourly(read(written(tmp_path, text)))
+    assert list(np.flatnonzero(~np.isclose(found, VALUES))) == [9, 10, 29, 30, 49, 50]
+    assert np.isnan(found).sum() == 6
+
+
+def test_a_unit_that_is_not_known_is_not_taken_for_another(tmp_path):
+    path = written(tmp_path, lines("Time,Flow (x10 m3/d)", lambda t, v: f"{t},{v}"))
+    with pytest.raises(InputError, match="'x10 m3/d' is not known"):
+        zone_history(example_draft("pump-well"), read(path), {"Town": "Flow"}, scaled=False)
+    notes = read(written(tmp_path, PLAIN), unit="L/s").notes
+    assert notes == ("The file says m3/h, but it was read as L/s, as chosen.",)
 
 
 def test_gaps_however_spelled_and_clashing_duplicates_are_missing(tmp_path):
@@ -141,64 +167,6 @@ def test_columns_are_found_by_words_and_never_guessed():
     for text in ("DMA", "2"):
         with pytest.raises(InputError, match="Several columns"):
             find_column(names, text)
-
-
-@pytest.mark.parametrize(("day", "steps"), [(date(2024, 3, 31), 23), (date(2024, 10, 27), 25)])
-def test_a_clock_change_in_a_price_file_reaches_the_exported_sheet(day, steps, tmp_path):
-    berlin = ZoneInfo("Europe/Berlin")
-    start = datetime(day.year, day.month, day.day, tzinfo=berlin).astimezone(UTC)
-    text = [f"{(start + n * HOUR).astimezone(berlin):%d.%m.%Y %H:%M};{n},5" for n in range(-5, 30)]
-    file = read(written(tmp_path, ["Von;Preis [€/MWh]", *text]), units.PRICE)
-    case = build_case(take_prices(example_draft("pump-well"), file, "", day)[0])
-    assert case.prices[:, 0] == approx((np.arange(steps) + 0.5) / 1000)
-    result = appraise(find_rule(case))
-    book = recalculated(exported(result, tmp_path), case.demand * 1.05)
-    assert_sheet_follows_app(result.rule, book, case.demand * 1.05)
-
-
-def test_other_tariffs_keep_their_prices(tmp_path):
-    file = read(
-        written(tmp_path, lines("Time,Price (p/kWh)", lambda t, v: f"{t},{v}")), units.PRICE
-    )
-    draft, notes = take_prices(example_draft("hill-town"), file, "", date(2024, 1, 12), "spot")
-    assert build_case(draft).prices[:, 0] == approx(example("hill-town").prices[:, 0])
-    assert build_case(draft).prices[::2, 1] == approx(np.array(VALUES[18:30]) / 100)
-    assert "These prices are in GBP, not EUR. They were not converted." in notes
-
-
-@pytest.mark.parametrize(
-    ("name", "column", "day", "steps", "mean"),
-    [
-        ("smard-2024", "Deutschland", "2024-05-12", 24, 0.001781),
-        ("smard-2024", "Deutschland", "2024-03-31", 23, 0.055445),
-        ("smard-2024", "Deutschland", "2024-10-27", 25, 0.090334),
-        ("entsoe-de-2024", "", "2024-05-12", 24, 0.001781),
-        ("entsoe-de-2024", "", "2024-03-31", 23, 0.055445),
-        ("entsoe-de-2024", "", "2024-10-27", None, None),
-        ("octopus-agile", "Import", "2023-07-02", 24, 0.029156),
-    ],
-)
-def test_real_price_files(name, column, day, steps, mean, tmp_path, capsys):
-    file, new = outside_file(f"data/prices-{name}.csv"), tmp_path / "new.xlsx"
-    code = main(
-        [
-            "prices",
-            str(template("pump-well")),
-            str(file),
-            "--day",
-            day,
-            "--column",
-            column,
-            "-o",
-            str(new),
-        ]
-    )
-    if steps is None:
-        assert (code, new.exists()) == (2, False)
-        assert f"no prices for {day}" in capsys.readouterr().err
-    else:
-        case = read_draft(new).case()
-        assert (case.steps, case.prices.mean()) == (steps, approx(mean, abs=5e-7))
 
 
 def test_real_meter_files():

@@ -61,6 +61,23 @@ def test_prices_are_previewed_and_assumptions_are_remembered(user, window, tmp_p
     assert window.document.draft.setting("Date") == "2024-06-01"
 
 
+def test_what_is_remembered_gives_way_to_another_case_and_other_headers(user, window, tmp_path):
+    rows = [f"2024-05-{day} {hour}:00,50" for day in (13, 14, 15) for hour in range(24)]
+    user.path = tmp_path / "prices.csv"
+    user.path.write_text("\n".join(["Time,Price", *rows]))
+    user.open_example("hill-town")
+    dialog = importing(user, window.tariffs, "Import prices…")
+    dialog.day.setDate(QDate(2024, 5, 13))
+    pick(user, dialog.assumed["unit"], "ct/kWh")
+    pick(user, dialog.tariff, "Spot")
+    user.click(dialog.go)
+    for header, price in (("Price", 0.5), ("Price (EUR/MWh)", 0.05)):
+        user.path.write_text("\n".join([f"Time,{header}", *rows]))
+        user.open_example("pump-well")
+        user.click(importing(user, window.tariffs, "Import prices…").go)
+        assert window.document.checked.case.prices == approx(price)
+
+
 def test_a_history_is_fitted_shown_and_backtested(user, window, tmp_path):
     user.open_example("pump-well")
     days = demand_days(42)

@@ -1,14 +1,17 @@
 import json
 from collections import deque
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 import openpyxl
+import pytest
 from pytest import approx
 
 from solver.case import schema
 from solver.case.build import build_case, changed
 from solver.case.draft import Table
+from solver.case.problems import InputError
 from solver.cli import main
 from solver.files.bundled import template
 from solver.planning.outcomes import SolverError
@@ -189,6 +192,22 @@ def test_the_backtest_puts_the_worst_day_first():
     assert min(finding.row_plots[0][0].series[1].values) == approx(
         500 - finding.rows[0][1], abs=0.1
     )
+
+
+def test_the_backtest_says_where_it_did_not_test_what_was_asked():
+    history = as_history(demand_days(30))
+    finding = last(backtest(example("pump-well", omega=8, method="static"), history, days=2))
+    assert finding.sentence.endswith("On 2 days only an Ω below 8 had a plan.")
+    low = replace(history, names=("Low",))
+    assert "High had no readings" in last(backtest(example("hill-town"), low, 1, True)).notes[1]
+    with pytest.raises(InputError, match="out of range"):
+        last(backtest(example("pump-well"), history, reliability=150))
+
+
+def test_an_outage_that_lowers_the_cost_says_why():
+    draft = network([10] * 2, [1] * 2, [tank(initial=50, Final=0)], pumps=[pump(Min_flow=20)])
+    finding = last(what_if.outage_timing(build_case(draft), "P", 1))
+    assert "20.00 EUR less, as it frees a fixed or least flow" in finding.sentence
 
 
 def test_pump_well_keeps_95_percent_of_real_days_within_limits(capsys):

@@ -35,3 +35,8 @@ def meter_file(folder, days):
 
 def read(path, quantity=units.FLOW, **given):
     return read_series(path, quantity, Assumptions(**given))
+
+
+def written(folder, lines, encoding="utf-8"):
+    (folder / "a.csv").write_text("\n".join(lines), encoding=encoding)
+    return folder / "a.csv"

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -10,7 +11,8 @@ from solver.cli import main
 from solver.files.bundled import template
 from solver.files.case_reader import read_draft
 from solver.planning.planner import find_rule
-from solver.uncertainty.fitting import apply_fit, fit_history
+from solver.uncertainty.fitted_tables import apply_fit, past_days
+from solver.uncertainty.fitting import fit_history
 from tests.support.cases import example, example_draft
 from tests.support.histories import START, as_history, demand_days, meter_file
 
@@ -62,3 +64,22 @@ def test_a_fit_is_saved_with_the_case_and_serves_a_long_day(suffix, tmp_path):
     assert case.time_correlation == approx(fitted(days).in_time, abs=1e-4)
     assert case.demand.sum() == approx(example("pump-well").demand.sum(), rel=0.1)
     assert find_rule(changed(case, date="2024-10-27", time_zone="Europe/Paris", steps=25)).cost > 0
+
+
+def test_some_hours_of_a_burst_or_of_a_dead_meter_are_left_out():
+    days = (demand_days(70) + 2 * example("pump-well").demand[:, 0]) / 3
+    sound = fitted(days)
+    days[63, 1:9] += 150
+    days[56, 5:21] = 0
+    fit = fitted(days)
+    assert "8 like a burst, 16 like a meter outage" in fit.notes[1]
+    assert fit.forecast == approx(sound.forecast, rel=0.05)
+
+
+def test_zones_fitted_from_separate_files_keep_their_days_and_get_a_correlation():
+    draft, timeline = example_draft("hill-town"), example("hill-town").timeline
+    for zone, days in (("Low", demand_days(60)), ("High", demand_days(60) + demand_days(60, 1))):
+        history = replace(as_history(days), names=(zone,))
+        draft, _ = apply_fit(draft, fit_history(history, timeline, date(2024, 2, 28)))
+    assert len(past_days(draft, "Low")) == len(past_days(draft, "High")) == 28
+    assert build_case(draft).zone_correlation[0, 1] == approx(np.sqrt(0.5), abs=0.1)

@@ -3,7 +3,7 @@
 from PySide6.QtWidgets import QTabWidget
 
 from solver.case import schema, units
-from solver.uncertainty.fitting import without_fit
+from solver.uncertainty.fitted_tables import without_fit
 from wdsaro_gui.document import Document
 from wdsaro_gui.files import CaseFiles
 from wdsaro_gui.jobs import Jobs

@@ -178,9 +178,8 @@ class StudiesPage(Page):
                 result.draft = self._document.draft if current else result.draft
                 self.refresh()
                 applied = ", ".join(f"{name} {value}" for name, value in settings.items())
-                dialogs.messages(self).say(
-                    "info", f"Applied: {applied}. Solve (F5) to plan with them."
-                )
+                text = f"Applied: {applied}. Solve (F5) to plan with them. {finding.about_settings}"
+                dialogs.messages(self).say("info", text.strip())
 
     def _export(self) -> None:
         if self._drawn and (path := dialogs.ask_save(self, "Export", self._drawn.title, ".xlsx")):

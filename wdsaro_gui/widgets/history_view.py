@@ -8,7 +8,7 @@ from solver.case.build import Checked
 from solver.case.cells import as_text
 from solver.case.draft import Draft
 from solver.case.text import amount
-from solver.uncertainty.fitting import past_days
+from solver.uncertainty.fitted_tables import past_days
 from wdsaro_gui import theme
 from wdsaro_gui.widgets.basics import column, combo, label, refill, row
 from wdsaro_gui.widgets.day_charts import DayChart

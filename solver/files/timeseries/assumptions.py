@@ -6,7 +6,7 @@ from pathlib import Path
 from solver.progress import Progress
 from solver.uncertainty.series import TimeSeries
 
-DATE_ORDERS = ("day-first", "month-first")
+DATE_ORDERS = ("day-first", "month-first", "year-first")
 STAMPS = ("start", "middle", "end")
 VALUES = ("interval", "cumulative")
 DECIMALS = ("point", "comma")

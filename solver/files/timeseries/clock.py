@@ -1,15 +1,19 @@
 """From wall-clock stamps to real intervals: the time zone, clock changes and the step."""
 
 import re
-from datetime import tzinfo
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta, tzinfo
+from itertools import product
 
 import numpy as np
 import pandas as pd
+import tzlocal
 
 from solver.case.arrays import Floats
 from solver.case.problems import refusal
-from solver.case.timeline import find_zone
-from solver.files.timeseries.stamps import DAY
+from solver.case.text import fold
+from solver.case.timeline import find_zone, minutes_between, zone_names
+from solver.files.timeseries.dates import DAY
 
 # One zone for each pattern of clock changes that a file is likely to show.
 _LIKELY = (
@@ -23,7 +27,6 @@ _ABBREVIATIONS = {
     r"CES?T|MES?Z": _LIKELY[0],
     "BST": _LIKELY[1],
     "EES?T": _LIKELY[2],
-    "UTC|GMT": "UTC",
 }
 
 
@@ -36,31 +39,61 @@ def to_utc(wall: Floats, zone: tzinfo | None) -> Floats:
     return np.asarray((local - pd.Timestamp(0, tz="UTC")).total_seconds(), dtype=float)
 
 
-def zone_in_header(header: str) -> str:
-    found = (
-        zone
-        for short, zone in _ABBREVIATIONS.items()
-        if re.search(rf"\b({short})\b(?![+-]\d)", header)
-    )
-    return next(found, "")
+def likely_zones() -> list[str]:
+    """This computer's own comes first, since many zones change their clocks alike."""
+    local = zone_names().get(fold(str(tzlocal.get_localzone())))
+    return [*([local] if local else []), *_LIKELY]
 
 
-def zone_by_clock_changes(wall: Floats, first_choice: str) -> str:
-    """The zone in which the stamps' gaps and repeats turn into even steps, if there is one."""
+def zone_in_words(headers: Sequence[str], titles: Sequence[str]) -> tuple[str, float | None]:
+    """The zone that a time column's header or a title names, or else its seconds ahead of UTC."""
+    for text in [*headers, *(title for title in titles if re.search("zone|times", title, re.I))]:
+        named = (zone_names().get(fold(word)) for word in re.findall(r"\w+/[\w/]+", text))
+        short = (zone for word, zone in _ABBREVIATIONS.items() if re.search(rf"\b({word})\b", text))
+        if zone := next(filter(None, [*named, *short]), ""):
+            return zone, None
+        if fixed := re.search(r"\b(?:UTC|GMT)\b ?(?:([+-])(\d\d?):?(\d\d)?)?", text, re.I):
+            seconds = 3600.0 * int(fixed[2] or 0) + 60 * int(fixed[3] or 0)
+            return "", -seconds if fixed[1] == "-" else seconds
+    return "", None
 
-    def bumps(zone: str) -> float:
+
+def periods_on_the_clock(
+    days: Floats, number: Floats, length: float, zones: Sequence[str]
+) -> Floats:
+    """Where each numbered period starts. Many markets count straight through a clock change."""
+    wall = days + (number - 1) * length
+    last = pd.Series(number).groupby(days).max()
+    for day, count in last[(last * length - DAY).abs() == 3600].items():
+        midnight, rows = datetime.fromtimestamp(float(str(day)), UTC), days == day
+        for start in (midnight.replace(tzinfo=find_zone(zone)) for zone in zones):
+            if minutes_between(start, start + timedelta(days=1)) * 60 == count * length:
+                real = pd.Timestamp(start) + pd.to_timedelta(wall[rows] - days[rows], unit="s")
+                wall[rows] = (real.tz_localize(None) - pd.Timestamp(0)).total_seconds()
+                break
+    return wall
+
+
+def best_fit(wall: Floats, zones: Sequence[str], back: float) -> tuple[str, float]:
+    """The first zone in which the stamps' gaps and repeats turn into even steps; '' is none.
+
+    A stamp that ends an interval may follow the clock of its start, `back` seconds earlier.
+    """
+
+    def bumps(choice: tuple[str, float]) -> float:
         """A gap that only the zone makes counts less: many files drop the repeated hour."""
-        times = to_utc(wall, find_zone(zone) if zone else None)
+        times = to_utc(wall - choice[1], find_zone(choice[0]) if choice[0] else None)
         real = ~np.isnan(times)
         gaps, plain = np.diff(np.sort(times[real])), np.diff(np.sort(wall[real]))
         step = np.median(plain)
         return float((~real).sum() + ((gaps != step) * np.where(plain != step, 1, 0.4)).sum())
 
-    return min([first_choice, "", *_LIKELY], key=bumps) if len(wall) > 2 else first_choice
+    choices = list(dict.fromkeys(product(zones, (back, 0.0))))
+    return min(choices, key=bumps) if len(wall) > 2 else choices[0]
 
 
 def zone_by_offsets(wall: Floats, offset: Floats) -> str:
-    for zone in ("UTC", *_LIKELY):
+    for zone in ("UTC", *likely_zones()):
         if np.mean(to_utc(wall, find_zone(zone)) == wall - offset) > 0.99:
             return zone
     return ""

@@ -14,7 +14,8 @@ from solver.case.records import index_of, unknown_name
 from solver.case.redating import timeline_of
 from solver.case.text import fold, listed
 from solver.files.timeseries.assumptions import SeriesFile
-from solver.uncertainty.fitting import apply_fit, fit_history, scale_factors
+from solver.uncertainty.fitted_tables import apply_fit
+from solver.uncertainty.fitting import fit_history, scale_factors
 from solver.uncertainty.prices import apply_prices
 from solver.uncertainty.series import TimeSeries
 
@@ -60,8 +61,10 @@ def _chosen(
         missing = int(np.isnan(own).sum()) + absent
         if np.isnan(own).all():
             raise refusal(series.names[column], "The column holds no values.", "Choose another.")
+        unit = "" if f"({file.units[column]})" in series.names[column] else file.units[column]
+        unit = f", in {unit}" if unit else ""
         notes.append(
-            f"{series.names[column]}: {missing} of {len(own) + absent} values are missing."
+            f"{series.names[column]}{unit}: {missing} of {len(own) + absent} values are missing."
         )
     return replace(series, names=tuple(names), values=values), notes
 
@@ -76,7 +79,9 @@ def take_prices(
             name, "The file does not give the prices' unit.", "Choose it (--unit), such as EUR/MWh."
         )
     prices, notes = _chosen(file, [index], [name])
-    result, outcome = apply_prices(draft, prices, unit.currency, day, tariff)
+    result, outcome = apply_prices(
+        draft, prices, unit.currency_for(units.currency_code(draft.currency)), day, tariff
+    )
     return result, [*outcome, *notes]
 
 
@@ -95,6 +100,11 @@ def zone_history(
         )
     columns = [find_column(file.series.names, wanted) for wanted in zones.values()]
     history, notes = _chosen(file, columns, names)
+    for column in columns if not scaled else ():
+        unit = file.units[column]
+        if unit and not any(units.read_unit(unit, each) for each in (units.FLOW, units.VOLUME)):
+            remedy = f"Choose it (--unit), such as {listed(units.CHOICES[units.FLOW], 'or')}."
+            raise refusal(file.series.names[column], f"The unit '{unit}' is not known.", remedy)
     unitless = [file.series.names[n] for n in columns if not file.units[n]]
     if unitless and not scaled:
         assumed = "m³" if file.used.values == "cumulative" else "m³/h"

@@ -3,18 +3,20 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, time
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineSheet, CalamineWorkbook
 
 from solver.case.cells import as_text
 from solver.case.numbers import is_number
-from solver.case.problems import refusal
+from solver.case.problems import InputError, refusal
 from solver.case.records import index_of, unknown_name
 from solver.files.delimited import decode, delimited_rows, proven_decimal
 from solver.files.disk import MEGABYTE, read_bytes, too_big
@@ -28,10 +30,19 @@ _TITLE_ROWS, _CHUNK = 80, 50_000
 _STAMP = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{2,4}|\d\d?:\d\d|\b\d{4}\b.*\d|\d.*\b\d{4}\b")
 
 
+class NoSeriesError(InputError):
+    """This table is no time series at all, so another sheet may be."""
+
+    @classmethod
+    def at(cls, name: str, cause: str, remedy: str) -> "NoSeriesError":
+        return cls(refusal(name, cause, remedy).problems)
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     frame: pd.DataFrame  # columns are numbered, and the index is the file's row from 0
     headers: list[str]
+    titles: list[str]  # the rows above the header
     sheets: tuple[str, ...] = ()
     sheet: str = ""
     decimal: str | None = None  # where the file's own form proves it
@@ -47,9 +58,8 @@ def _refuse_far_cells(name: str, archive: zipfile.ZipFile) -> None:
             raise too_big(name, f"a sheet may span {MOST_CELLS:,} cells")
 
 
-def _workbook_rows(
-    name: str, data: bytes, wanted: str
-) -> tuple[Iterator[Sequence[object]], list[str], str]:
+def _sheets(name: str, data: bytes, wanted: str) -> tuple[list[CalamineSheet], list[str]]:
+    """The sheet wanted, or else all, the longest first; and every sheet's name."""
     with reading(name):
         if data.startswith(b"PK"):
             _refuse_far_cells(name, open_zip(name, data, MOST_UNZIPPED))
@@ -57,9 +67,8 @@ def _workbook_rows(
         names, chosen = book.sheet_names, index_of(wanted, book.sheet_names)
         if wanted and chosen is None:
             raise refusal(name, *unknown_name(wanted, "sheet", names))
-        candidates = names if chosen is None else [names[chosen]]
-        sheet = max(map(book.get_sheet_by_name, candidates), key=lambda each: each.height)
-        return iter(sheet.to_python(skip_empty_area=False)), names, sheet.name
+        sheets = map(book.get_sheet_by_name, names if chosen is None else [names[chosen]])
+        return sorted(sheets, key=lambda sheet: -sheet.height), names
 
 
 def _is_data(row: Sequence[object]) -> bool:
@@ -72,12 +81,14 @@ def _is_data(row: Sequence[object]) -> bool:
     return len(cells) > 1 and begins and (figures > 0 or as_text(cells[0])[:1].isdigit())
 
 
-def _split_top(name: str, top: list[Sequence[object]]) -> tuple[int, list[str]]:
-    """The first row of data, and each column's header."""
+def _split_top(name: str, top: list[Sequence[object]]) -> tuple[int, list[str], list[str]]:
+    """The first row of data, each column's header, and the titles above."""
     filled = [number for number, row in enumerate(top) if not all(map(is_blank, row))]
     data = [number for number in filled if _is_data(top[number])]
     if not data:
-        raise refusal(name, "No rows with a time and a value were found.", "Check the file.")
+        raise NoSeriesError.at(
+            name, "No rows with a time and a value were found.", "Check the file."
+        )
     # A title may hold a date too; the data begin where such rows go on without a break.
     first = next(
         n for n in data if all(m in data for m in [m for m in filled if m > n][:2]) or n == data[-1]
@@ -96,36 +107,51 @@ def _split_top(name: str, top: list[Sequence[object]]) -> tuple[int, list[str]]:
         texts = [text for row in above[-2:] if column < len(row) and (text := as_text(row[column]))]
         unit = "".join(f" ({text.strip('()[]')})" for text in texts[1:])
         headers.append(texts[0] + unit if texts else f"Column {column_letter(column)}")
-    return first, headers
+    titles = [top[n] for n in filled if n < first and top[n] not in above[-2:]]
+    return first, headers, [" ".join(map(as_text, row)).strip() for row in titles]
 
 
-def read_cells(path: Path, sheet: str, progress: Progress) -> Cells:
-    data, decimal = read_bytes(path, MOST_BYTES), None
-    progress(f"Reading {path.name}", None)
-    sheets: list[str] = []
-    notes: list[str] = []
-    rows: Iterator[Sequence[object]]
-    if is_workbook(data):
-        rows, sheets, sheet = _workbook_rows(path.name, data, sheet)
-        expected = 0
-    else:
-        text, notes = decode(path.name, data)
-        rows, separator = delimited_rows(path.name, text)
-        expected, decimal = text.count("\n") + 1, proven_decimal(text, separator)
+def _cells(path: Path, rows: Iterator[Sequence[object]], lines: int, progress: Progress) -> Cells:
     top = list(islice(rows, _TITLE_ROWS))
-    first, headers = _split_top(path.name, top)
-    body, named = top[first:], len(top[first - 1]) if first else 0
-    if named > 1 and sum(any(map(is_number, row[named:])) for row in body) > len(body) / 4:
+    first, headers, titles = _split_top(path.name, top)
+    chunk, named = top[first:], len(top[first - 1]) if first else 0
+    if named > 1 and sum(any(map(is_number, row[named:])) for row in chunk) > len(chunk) / 4:
         remedy = "Look for decimal commas in a comma-separated file, or name every column."
         raise refusal(path.name, "Its rows have more values than its header has names.", remedy)
-    while chunk := list(islice(rows, _CHUNK)):
-        body += chunk
-        if len(body) * len(headers) > MOST_CELLS or max(map(len, chunk)) > 10 * len(headers):
+    width, count, blocks = len(headers), 0, list[np.ndarray]()
+    while chunk:
+        count += len(chunk)
+        if count * width > MOST_CELLS or (blocks and max(map(len, chunk)) > 10 * width):
             raise too_big(path, f"a time series may have {MOST_CELLS:,} cells")
-        progress(f"Reading {path.name}", min(0.4 * len(body) / expected, 0.4) if expected else None)
-    width = len(headers)
-    for number, row in enumerate(body):
-        if len(row) != width:
-            body[number] = [*row[:width], *[None] * (width - len(row))]
-    frame = pd.DataFrame(body, index=range(first, first + len(body)), dtype=object)
-    return Cells(frame.where(frame != ""), headers, tuple(sheets), sheet, decimal, notes)
+        progress(f"Reading {path.name}", min(0.4 * count / max(lines, 1), 0.4))
+        even = [row if len(row) == width else [*row, *[None] * width][:width] for row in chunk]
+        # Equal cells share one object, and the rows' lists go at once: both save memory.
+        codes, distinct = pd.factorize(np.array(even, dtype=object).ravel(), use_na_sentinel=False)
+        blocks.append(np.where(distinct == "", np.nan, distinct)[codes].reshape(-1, width))
+        chunk = list(islice(rows, _CHUNK))
+    frame = pd.DataFrame(np.vstack(blocks), index=range(first, first + count), dtype=object)
+    return Cells(frame, headers, titles)
+
+
+def _sheet_cells(path: Path, sheet: CalamineSheet, names: list[str], progress: Progress) -> Cells:
+    with reading(path.name):
+        rows = sheet.to_python(skip_empty_area=False)
+    cells = _cells(path, iter(rows), len(rows), progress)
+    return replace(cells, sheets=tuple(names), sheet=sheet.name)
+
+
+def _text_cells(path: Path, data: bytes, progress: Progress) -> Cells:
+    text, notes = decode(path.name, data)
+    rows, separator = delimited_rows(path.name, text)
+    cells = _cells(path, rows, text.count("\n"), progress)
+    return replace(cells, decimal=proven_decimal(text, separator), notes=notes)
+
+
+def read_tables(path: Path, sheet: str, progress: Progress) -> list[Callable[[], Cells]]:
+    """A reader for each table that may be the one meant."""
+    data = read_bytes(path, MOST_BYTES)
+    progress(f"Reading {path.name}", None)
+    if not is_workbook(data):
+        return [partial(_text_cells, path, data, progress)]
+    sheets, names = _sheets(path.name, data, sheet)
+    return [partial(_sheet_cells, path, each, names, progress) for each in sheets]
