@@ -20,7 +20,7 @@ hidden += collect_submodules("cvxpy", lambda name: ".tests" not in name)
 hidden += ["clarabel", "highspy", "scipy.linalg.cython_blas", "scipy.linalg.cython_lapack"]
 unused = [f"PySide6.Qt{name}" for name in ("Network", "Qml", "Quick", "Sql", "Test", "Xml", "DBus")]
 unused += ["readline", "tkinter", "pytest", "mypy", "setuptools", "rich", "pygments", "psutil"]
-unused += ["scs", "osqp", "pyqtgraph.examples", "pyqtgraph.opengl"]  # solvers that are never chosen
+unused += ["scs", "osqp", "sparsediffpy", "pyqtgraph.examples", "pyqtgraph.opengl"]  # solvers that are never chosen
 
 analysis = Analysis(
     [str(root / "installer" / "frozen_main.py")],
