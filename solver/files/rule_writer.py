@@ -108,7 +108,7 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     sheet.hide_gridlines(2)
     sheet.repeat_columns(0)
     sheet.repeat_rows(NAMES - 1, NAMES)
-    sheet.set_print_scale(69)
+    sheet.set_print_scale(64)
     sheet.print_area(NAMES - 1, 0, FIRST_STEP + case.steps - 1, end)
     sheet.set_header(f"&L{_title(case)[:100].replace('&', '&&')}")
     for row in range(FIRST_STEP, FIRST_STEP + case.steps):
