@@ -25,7 +25,7 @@ from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import column, panel, row
 from wdsaro_gui.widgets.job_status import JobStatus
 
-_MESSAGE_MS = 8000
+_MESSAGE_MS, _ROOMY = 8000, QSize(1500, 900)
 
 
 class MainWindow(QMainWindow):
@@ -74,7 +74,7 @@ class MainWindow(QMainWindow):
         self.statusBar().addPermanentWidget(self.job_status)
         self.statusBar().setFixedHeight(self.job_status.sizeHint().height() + 6)
         self.setAcceptDrops(True)
-        self.resize(QSize(1500, 900).boundedTo(self.screen().availableSize()))
+        self.resize(_ROOMY.boundedTo(self.screen().availableSize() * 0.92))  # less the frame
 
     def _connect(self) -> None:
         document = self.document
@@ -102,6 +102,8 @@ class MainWindow(QMainWindow):
         preferences = Preferences()
         if isinstance(geometry := preferences.value("layout/window"), QByteArray):
             self.restoreGeometry(geometry)
+        elif self.size() != _ROOMY:
+            self.setWindowState(Qt.WindowState.WindowMaximized)
         for key, part in self._layout_parts().items():
             if isinstance(state := preferences.value(key), QByteArray):
                 part.restoreState(state)
