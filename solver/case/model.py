@@ -107,6 +107,13 @@ class Case:
         return [index for index, link in enumerate(self.links) if link.supply == supply]
 
     @cached_property
+    def stores(self) -> Mask:
+        """(K,): false for a junction, and for a tank too small to be anything else."""
+        return np.asarray(
+            self.high[0] - self.low[0] > 0.01 * self.typical_flow * self.timeline.hours
+        )
+
+    @cached_property
     def incidence(self) -> Floats:
         """(L, K): +1 where a link fills a tank, −1 where it draws from one."""
         matrix = np.zeros((len(self.links), len(self.tanks)))

@@ -13,8 +13,10 @@ _GALLON = 0.003785411784  # US
 _VOLUMES = {"m3": 1, "cbm": 1, "l": 1e-3, "kl": 1, "ml": 1e3, "gal": _GALLON, "mg": 1e6 * _GALLON}
 _VOLUMES |= dict.fromkeys(("litre", "litres", "liter", "liters"), 1e-3)
 _VOLUMES |= {"gallons": _GALLON, "usgal": _GALLON, "kgal": 1e3 * _GALLON, "mgal": 1e6 * _GALLON}
+_VOLUMES |= {"milliongallons": 1e6 * _GALLON, "cubicmetres": 1, "cubicmeters": 1}
 _VOLUMES |= {"impgal": 0.00454609, "ft3": 0.028316846592, "ccf": 2.8316846592, "1000m3": 1e3}
 _PER_HOUR = {"s": 3600, "sec": 3600, "min": 60, "h": 1, "hr": 1, "hour": 1, "d": 1 / 24}
+_PER_HOUR |= {"second": 3600, "minute": 60}
 _PER_HOUR |= {"day": _PER_HOUR["d"]} | {f"{n}min": 60 / n for n in (5, 10, 15, 30)}
 _FLOWS = {f"{v}/{t}": size * rate for v, size in _VOLUMES.items() for t, rate in _PER_HOUR.items()}
 _FLOW_NAMES = {"gpm": "gal/min", "mgd": "mg/d", "lps": "l/s", "cmh": "m3/h", "mld": "ml/d"}
@@ -41,9 +43,15 @@ CHOICES = {
 }
 _SYMBOLS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "$": ""}
 _HUNDREDTHS = {"p": "GBP", "pence": "GBP", "eurct": "EUR", "eurocent": "EUR", "€ct": "EUR"}
+_HUNDREDTHS |= {"c€": "EUR", "ct€": "EUR", "gbx": "GBP", "usc": "USD"}
 _HUNDREDTHS |= dict.fromkeys(("c", "ct", "cts", "cent", "cents", "¢", "öre", "øre", "rp"), "")
 _SHARED = {"öre": ("SEK", "KR"), "øre": ("KR", "NOK", "DKK"), "rp": ("CHF", "FR")}
 _SHARED["$"] = ("$", "USD", "AUD", "CAD", "NZD", "SGD", "HKD", "MXN", "CLP", "COP", "ARS")
+# What stands before or after a unit, and makes it part of another.
+_MULTIPLIED = re.compile(
+    r"(thousands?( of)?|millions?( of)?|tsd|mio|[x×(\[] ?1[,.]?0+|cubic|imp\w*)\W*$", re.I
+)
+_GOES_ON = re.compile(r"\s*(per\b|/|[x×*] ?\d)", re.I)
 
 
 @dataclass(frozen=True)
@@ -63,7 +71,9 @@ def currency_code(text: str) -> str:
 
 def read_unit(text: str, quantity: str) -> Unit | None:
     """The unit that `text` spells, or None if it is no unit of that quantity."""
-    spelled = fold(text).replace("_", " ").replace(" per ", "/").removeprefix("in ")
+    spelled = (
+        fold(text.replace("GBp", "p")).replace("_", " ").replace(" per ", "/").removeprefix("in ")
+    )
     if quantity == FLOW:
         spelled = re.sub(r"(?<=\w)[ ·](s|min|hr?|d|day)(\^?[-−]1)?$", r"/\1", spelled)  # m3 h-1
     key = re.sub(r"[\s^.]", "", spelled)
@@ -95,6 +105,10 @@ def looks_like_flow(text: str) -> bool:
     return bool(re.search(r"m3|\bgal(lon|\b)|\blit(re|er)|/ ?(s|min|hr?|d|day)\b", fold(text)))
 
 
+def _is_coin(word: str) -> bool:
+    return len(word) <= 3 or fold(word) in _SYMBOLS | _HUNDREDTHS
+
+
 def _phrases(text: str, quantity: str) -> Iterator[str]:
     """Runs of words that might spell a unit, the longest and the last first."""
     words = list(re.finditer(r"[^\s()\[\]（）,;_]+", text))
@@ -102,16 +116,18 @@ def _phrases(text: str, quantity: str) -> Iterator[str]:
         for first in reversed(range(len(words) - length + 1)):
             run = [word[0] for word in words[first : first + length]]
             joined = length == 1 or (length == 3 and fold(run[1]) in ("per", "/"))
-            if (joined or quantity == FLOW) and not run[0][0].isdigit():
-                yield text[words[first].start() : words[first + length - 1].end()]
+            named = length == 1 or quantity != PRICE or _is_coin(run[0])
+            start, end = words[first].start(), words[first + length - 1].end()
+            whole = not (_MULTIPLIED.search(text[:start]) or _GOES_ON.match(text[end:]))
+            if (joined or quantity == FLOW) and named and whole and not run[0][0].isdigit():
+                yield text[start:end]
 
 
 def find_unit(header: str, quantity: str) -> str:
     """A unit of `quantity` named anywhere in a header, or ''."""
     text = clean(header)
     brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", text)
-    # The L of 'Zone L' is a name, and a unit after a multiplier is another unit.
+    # The L of 'Zone L' is a name.
     alone = len(text.split()) == 1 or re.search("vol|total|consum|unit", fold(text))
-    loose = re.sub(r"[(\[] *x? ?10[^()\[\]]*[)\]]", "", text)
-    phrases = [p for p in _phrases(loose, quantity) if alone or fold(p) not in ("l", "ml", "mg")]
+    phrases = [p for p in _phrases(text, quantity) if alone or fold(p) not in ("l", "ml", "mg")]
     return next((each for each in (*brackets, *phrases) if each and read_unit(each, quantity)), "")

@@ -17,7 +17,10 @@ def _summary(day: Day, traced: Trace, done: int) -> list[tuple[str, object]]:
     for step in range(done):
         plan = day.plan_at(step)
         own = step - plan.step
-        hulls = zip(plan.rule.curves[own], traced.pumped[step], strict=True)
+        # A pump may have run in the step in which its outage began.
+        both = zip(plan.rule.curves[own], day.plans[0].rule.curves[step], strict=True)
+        curves = [curve if curve.high > 0 else first for curve, first in both]
+        hulls = zip(curves, traced.pumped[step], strict=True)
         power = [max(float(curve.power_at(flow)), 0.0) * (flow > 0) for curve, flow in hulls]
         cost += float(plan.rule.case.link_prices[own] @ power) * timeline.hours
     rows: list[tuple[str, object]] = [

@@ -12,7 +12,7 @@ import numpy as np
 from solver.case.arrays import Floats
 from solver.case.text import amount, listed
 from solver.case.timeline import minutes_between
-from solver.operation.day import Day, Reading, grace_minutes
+from solver.operation.day import Day, Reading, Setpoint, grace_minutes
 from solver.operation.setpoints import plausible_readings
 from solver.operation.trace import Trace
 
@@ -82,6 +82,19 @@ def _pumps(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
                 yield Alert(f"{link.name} cannot follow the rule: {figures}.", _REPLAN)
 
 
+def _junctions(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
+    """A change within a step is made pump by pump, which a junction cannot absorb."""
+    if any(setpoint.since for setpoint in traced.setpoints[current:]):
+        case, gaps = day.case, np.abs(traced.volumes[current] - traced.starts[current])
+        deadband = _PUMP_DEADBAND * case.typical_flow * case.timeline.hours
+        for tank, gap, stores in zip(case.tanks, gaps, case.stores, strict=True):
+            if gap > deadband and not stores:
+                text = (
+                    f"At {tank.name}, inflow and outflow differ by {amount(gap)} m³ in this step."
+                )
+                yield Alert(text, "Match its pumps by hand.", urgent=True)
+
+
 def _clock(day: Day, now: datetime, current: int) -> Iterator[Alert]:
     timeline, waiting = day.timeline, day.next_reading
     late = minutes_between(timeline.at(day.due(waiting)), now)
@@ -92,13 +105,20 @@ def _clock(day: Day, now: datetime, current: int) -> Iterator[Alert]:
     if unseen:
         text = f"No setpoints were shown for {timeline.span(unseen[0], unseen[-1])}."
         yield Alert(text, "Correct what was pumped, unless it followed the rule.")
+    first = {e.step: e.at for e in reversed(day.events) if isinstance(e, Setpoint)}
+    for step in sorted(step for step in first if step >= waiting):
+        if (late := day.minute_in(step, first[step])) > grace_minutes(timeline):
+            text = (
+                f"The setpoints of {timeline.span(step)} were first shown {late:.0f} minutes late."
+            )
+            yield Alert(text, "With its reading, correct what was really pumped.")
 
 
 def alerts(day: Day, traced: Trace, now: datetime) -> list[Alert]:
     if day.ended:
         return []
     current = day.current_step(now)
-    found = [*_tanks(day, traced), *_pumps(day, traced, current)]
+    found = [*_tanks(day, traced), *_pumps(day, traced, current), *_junctions(day, traced, current)]
     found += [] if day.practice else _clock(day, now, current)
     return sorted(found, key=lambda alert: not alert.urgent)
 

@@ -64,7 +64,9 @@ def with_volumes(
     )
 
 
-def _pumps_left(case: Case, pumped: Floats, keep_held: bool) -> dict[str, dict[str, Cell]]:
+def _pumps_left(
+    case: Case, pumped: Floats, rates: Floats, keep_held: bool
+) -> dict[str, dict[str, Cell]]:
     """Quotas less what was pumped, and the flow that a held pump keeps to its period's end."""
     first, left = len(pumped), dict[str, dict[str, Cell]]()
     for index, link in enumerate(case.links):
@@ -79,19 +81,24 @@ def _pumps_left(case: Case, pumped: Floats, keep_held: bool) -> dict[str, dict[s
         ran = [
             step
             for step in range(link.period[first], first)
-            if pumped[step, index] > 0 or link.low[step] == 0 < link.high[step]
+            if rates[step, index] > 0 or link.low[step] == 0 < link.high[step]
         ]
         if ran and keep_held and link.high[first] > 0:
             own["Initial flow"] = float(
-                np.clip(pumped[ran[-1], index], link.low[first], link.high[first])
+                np.clip(rates[ran[-1], index], link.low[first], link.high[first])
             )
         elif first or not keep_held:
             own["Initial flow"] = None
     return left
 
 
-def rest_of(case: Case, on: date, pumped: Floats, request: Request) -> Draft:
-    """The case from the step after `pumped` (steps so far, L). Its volumes are of that moment."""
+def rest_of(
+    case: Case, on: date, pumped: Floats, request: Request, rates: Floats | None = None
+) -> Draft:
+    """The case from the step after `pumped` (steps so far, L). Its volumes are of that moment.
+
+    `rates` are the flows at the ends of those steps, where they differ from the means.
+    """
     first, timeline = len(pumped), case.timeline
     if first >= case.steps:
         raise refusal("Plan again", "No step of this day is left to plan.", "Plan the next day.")
@@ -103,7 +110,8 @@ def rest_of(case: Case, on: date, pumped: Floats, request: Request) -> Draft:
     settings |= {"Date": start[:10], "Start": start if len(start) > 16 else start[11:]}
     settings |= {} if request.omega is None else {"Omega": request.omega}
     draft = with_volumes(case.draft.with_settings(settings), case, request.volumes, request.finals)
-    draft = _with_values(draft, schema.PUMPS, _pumps_left(case, pumped, request.keep_held))
+    left = _pumps_left(case, pumped, pumped if rates is None else rates, request.keep_held)
+    draft = _with_values(draft, schema.PUMPS, left)
     limits = draft[schema.LIMITS]
     for link, back in request.outages.items():
         if back > first:
@@ -123,8 +131,7 @@ def _moved(day: Day, traced: Trace, now: datetime, edge: int, out: Sequence[int]
     pumped = delivered(case, setpoint, end) - delivered(case, setpoint, start)
     pumped[list(out) if end > start else []] = 0
     drawn = case.demand[step - plan.step] * (end - start) / 60
-    stores = case.high[0] - case.low[0] > 0.01 * case.typical_flow * case.timeline.hours
-    return np.asarray((pumped @ case.incidence - drawn @ case.zone_incidence) * stores)
+    return np.asarray((pumped @ case.incidence - drawn @ case.zone_incidence) * case.stores)
 
 
 def volumes_now(day: Day, traced: Trace, now: datetime) -> Floats:
@@ -147,7 +154,16 @@ def rest_of_day(day: Day, traced: Trace, request: Request, now: datetime) -> tup
     case = plan.rule.case
     case = replace(case, draft=case.draft.with_table(schema.LIMITS, day.case.draft[schema.LIMITS]))
     on = day.timeline.at(plan.step).date()
-    return first, rest_of(case, on, traced.pumped[plan.step : first], own)
+    pumped, rates = traced.pumped[plan.step : first], traced.pumped[plan.step : first].copy()
+    for row, setpoint in zip(rates, traced.setpoints[plan.step :], strict=False):
+        row[:] = np.where(row == setpoint.flow, setpoint.rates, row)  # unless it was corrected
+    return first, rest_of(case, on, pumped, own, rates)
+
+
+def orders_changed(then: Day, now: Day, step: int) -> bool:
+    """Whether a step's flows are no longer those that a new plan's volumes were carried by."""
+    before, after = then.given.get(step), now.given.get(step)
+    return bool(before and after and not np.allclose(before.flow, after.flow))
 
 
 def tomorrow(case: Case, volumes: Sequence[float]) -> Draft:

@@ -25,7 +25,9 @@ def delivered(case: Case, setpoint: Setpoint, minute: float) -> Floats:
             ]
             volumes.append(sum(each * max(span, 0) for each, span in spans))
         else:
-            volumes.append((flow * length - rate * (length - minute)) if minute else 0.0)
+            since = setpoint.since
+            earlier = (flow * length - rate * (length - since)) / since if since else rate
+            volumes.append(earlier * min(minute, since) + rate * max(minute - since, 0))
     return np.array(volumes) / 60
 
 

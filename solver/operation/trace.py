@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from solver.case.arrays import Floats
 from solver.case.timeline import minutes_between
 from solver.operation.day import Adopted, Day, Reading, Setpoint, grace_minutes
-from solver.operation.revision import revised
+from solver.operation.revision import delivered, revised
 from solver.operation.runs import OFF, step_runs
 from solver.operation.setpoints import Flows, evaluate, round_runs
 from solver.planning.rule import Envelope
@@ -57,23 +57,32 @@ def _current(day: Day, fresh: Setpoint, now: datetime) -> Setpoint:
     if not replanned and np.allclose(given.wanted, fresh.wanted, rtol=0, atol=1e-6):
         return given
     minute = day.minute_in(step, now)
-    if minute <= grace_minutes(day.timeline) and not out:
+    stops = out or (replanned and plan.outages and minute >= 1)
+    if minute <= grace_minutes(day.timeline) and not (stops or given.since):
         return fresh
     return revised(plan.rule, step - plan.step, given, fresh, max(int(minute), 1), out)
 
 
-def _first_volumes(day: Day, plan: Adopted) -> Floats:
-    """(K,): a plan's volumes, improved by a later reading of the step before it."""
-    volumes, reading = np.array(plan.volumes), day.readings.get(plan.step - 1)
-    if reading is not None and reading.at > plan.at:
-        old, tanks = day.plan_at(reading.step), list(day.case.zones)
-        ahead = 0 if day.practice else max(minutes_between(plan.at, day.timeline.at(plan.step)), 0)
-        surprise = _numbers(reading.demand) - old.rule.case.demand[reading.step - old.step]
-        metered, gauged = (
-            volumes[tanks] - ahead / 60 * np.nan_to_num(surprise),
-            _numbers(reading.volume),
-        )
-        volumes[tanks] = np.where(np.isnan(gauged), metered, gauged)
+def _first_volumes(day: Day, plan: Adopted, setpoints: list[Setpoint]) -> Floats:
+    """(K,): a plan's volumes, with what the step before it has brought since it was accepted."""
+    step, case, volumes = plan.step - 1, day.case, np.array(plan.volumes)
+    then = [e for e in day.events if isinstance(e, Setpoint) and e.step == step and e.at <= plan.at]
+    if not then or step >= len(setpoints):
+        return volumes
+    length, hours, last = day.timeline.step_minutes, day.timeline.hours, setpoints[step]
+    ahead = 0 if day.practice else max(minutes_between(plan.at, day.timeline.at(plan.step)), 0)
+    volumes += (np.array(last.flow) - then[-1].flow) * hours @ case.incidence
+    reading = day.readings.get(step)
+    if reading is None or reading.at <= plan.at:
+        return volumes
+    # What a pump did not deliver is spread over the time in which it was to run.
+    whole = delivered(case, last, length)
+    rest = whole - delivered(case, last, length - ahead)
+    share = np.divide(rest, whole, out=np.full(len(whole), ahead / length), where=whole > 0)
+    volumes += np.nan_to_num(_numbers(reading.pumped) - last.flow) * share * hours @ case.incidence
+    old, tanks, gauged = day.plan_at(step), list(case.zones), _numbers(reading.volume)
+    surprise = np.nan_to_num(_numbers(reading.demand) - old.rule.case.demand[step - old.step])
+    volumes[tanks] = np.where(np.isnan(gauged), volumes[tanks] - ahead / 60 * surprise, gauged)
     return volumes
 
 
@@ -107,7 +116,7 @@ def trace(day: Day, now: datetime) -> Trace:
     for step in range(steps):
         plan = day.plan_at(step)
         before = starts[step] = (
-            _first_volumes(day, plan) if step == plan.step else volumes[step - 1]
+            _first_volumes(day, plan, setpoints) if step == plan.step else volumes[step - 1]
         )
         if step > current:
             ahead = _flows(plan, step, assumed, owed)

@@ -73,5 +73,4 @@ def tank_plots(case: Case, volumes: Mapping[str, Envelope], title: str = "") -> 
 def tightest_first(case: Case, volumes: Envelope, plots: list[Plot]) -> list[Plot]:
     """The tank that strays furthest from its limits, or comes nearest to them, leads."""
     excess = np.maximum(case.low - volumes.low, volumes.high - case.high).max(axis=0)
-    stores = case.high[0] - case.low[0] > 1
-    return [plots[index] for index in np.lexsort((-excess, ~stores)).tolist()]
+    return [plots[index] for index in np.lexsort((-excess, ~case.stores)).tolist()]

@@ -1,6 +1,6 @@
 """A day's forecast, its spread and its correlations, from the days before it alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -36,12 +36,16 @@ class Fit:
     notes: list[str]
 
 
+def _days(history: TimeSeries, day: date) -> list[date]:
+    first, last = history.days
+    last = min(last, day - timedelta(days=1))
+    return [last - timedelta(days=n) for n in range(min((last - first).days + 1, _MOST_DAYS))][::-1]
+
+
 def _days_before(
     history: TimeSeries, slots: Timeline, day: date
 ) -> tuple[list[date], Floats, list[str]]:
-    first, last = history.days
-    last = min(last, day - timedelta(days=1))
-    days = [last - timedelta(days=n) for n in range(min((last - first).days + 1, _MOST_DAYS))][::-1]
+    days = _days(history, day)
     clean, notes = np.empty((0, slots.steps, len(history.names))), list[str]()
     if days:
         clean, notes = screen(history.by_day(slots, days), slots.hours, history.names)  # type: ignore[assignment]
@@ -52,6 +56,15 @@ def _days_before(
             remedy = f"Give at least {_LEAST_DAYS} whole days, best 8 weeks, or choose a later day."
             raise refusal(f"History of {name}", " ".join([cause, *notes]), remedy)
     return days, clean, notes
+
+
+def _slots(history: TimeSeries, timeline: Timeline, day: date) -> Timeline:
+    """A whole day by the clock, or the plan's part of it where the history has no more."""
+    slots = clock_day(timeline)
+    if timeline.steps >= slots.steps or timeline.whole_day:
+        return slots
+    counts = (~np.isnan(history.by_day(slots, _days(history, day)))).sum(axis=0)
+    return replace(slots, steps=timeline.steps) if counts.min() < _LEAST_DAYS else slots
 
 
 def _forecast(days: list[date], clean: Floats, day: date, notes: list[str]) -> Floats:
@@ -91,7 +104,7 @@ def shrunk_correlation(samples: Floats, days: float) -> Floats:
 
 def fit_history(history: TimeSeries, timeline: Timeline, day: date) -> Fit:
     """`history` has a column per zone in m³/h. Nothing from `day` on is looked at."""
-    slots = clock_day(timeline)
+    slots = _slots(history, timeline, day)
     days, clean, notes = _days_before(history, slots, day)
     forecast, errors = _forecast(days, clean, day, notes), _errors(clean, notes)
     sigma = np.sqrt(known(np.nanmean, errors**2, 0))
@@ -101,6 +114,8 @@ def fit_history(history: TimeSeries, timeline: Timeline, day: date) -> Fit:
         notes.append(
             f"Only {count:.0f} days show the forecast's error; its spread is itself unsure."
         )
+    if slots != clock_day(timeline):
+        notes.append(f"The history covers {slots.span(0, slots.steps - 1)}, and so does the fit.")
     notes.insert(0, f"Fitted for {day:%A} {day} from {counted(len(days), 'day')} up to {days[-1]}.")
     return Fit(
         day=day,
@@ -118,7 +133,7 @@ def fit_history(history: TimeSeries, timeline: Timeline, day: date) -> Fit:
 
 def scale_factors(draft: Draft, history: TimeSeries, timeline: Timeline, day: date) -> Floats:
     """(Z,): what brings each zone's mean before `day` to its mean in the case."""
-    slots = clock_day(timeline)
+    slots = _slots(history, timeline, day)
     own, past = daily_values(draft, schema.DEMAND, slots), _days_before(history, slots, day)[1]
     means = known(np.nanmean, known(np.nanmean, past, 0), 0)
     for name, mean in zip(history.names, means, strict=True):

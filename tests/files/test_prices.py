@@ -50,6 +50,8 @@ CLOCKS = {
     "UTC in the cell": ("Time", lambda t, n: wall(t, UTC) + "+00", {}),
     "UTC in a title": ("Time zone: UTC\nTime", lambda t, n: wall(t, UTC), {}),
     "UTC as chosen": ("Time", lambda t, n: wall(t, UTC), {"time_zone": "UTC"}),
+    "a Windows title": ("Time zone: (UTC+01:00) Berlin\nTime", lambda t, n: wall(t, BERLIN), {}),
+    "a wrong header": ("Time (UTC+1)", lambda t, n: wall(t, BERLIN), {}),
     "standard time": ("Time (UTC+1)", lambda t, n: wall(t.astimezone(UTC) + HOUR, UTC), {}),
 }
 
@@ -62,6 +64,11 @@ def test_each_way_to_tell_the_time_gives_the_short_and_the_long_day(form, day, s
     case = in_berlin(tmp_path, text, day, **given)
     assert case.prices[:, 0] == approx(range(steps))
     assert case.timeline.start.tzinfo == BERLIN
+
+
+def test_coins_and_words_are_not_taken_for_currencies():
+    assert units.find_unit("Price per kWh", units.PRICE) == ""
+    assert units.read_unit("GBp/kWh", units.PRICE) == units.Unit(0.01, "GBP")
 
 
 def test_another_zones_clock_changes_are_not_converted_on_a_guess(tmp_path):

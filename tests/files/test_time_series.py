@@ -5,6 +5,7 @@ import openpyxl
 import pytest
 from pytest import approx
 
+from solver.case import units
 from solver.case.problems import InputError
 from solver.files.timeseries.selection import find_column, zone_history
 from tests.support.cases import example, example_draft, outside_file
@@ -72,6 +73,20 @@ FORMS = {
         "Date,Period,Q",
         lambda t, v: "\n".join(f"{t:%Y-%m-%d},{2 * t.hour + n},{v}" for n in (1, 2)),
     ),
+    "a counter beside": lines(
+        "End time,Q,No", lambda t, v: f"{t + HOUR},{v},{24 * t.day + t.hour}"
+    ),
+    "from - to": lines(
+        "Time (from - to),Q", lambda t, v: f"{t:%Y-%m-%d %H:%M} - {t + HOUR:%H:%M},{v}"
+    ),
+    "ends on its own date": lines(
+        "Date,End time,Q", lambda t, v: f"{t:%Y-%m-%d},{t + HOUR:%H:%M},{v}"
+    ),
+    "Min is no minute": lines("Date,Hour,Min,Max", lambda t, v: f"{t:%Y-%m-%d,%H},{v},999"),
+    "dotted times": lines(
+        "Date,Time,Q", lambda t, v: "\n".join(f"{t:%Y-%m-%d,%H}.{m},{v}" for m in ("00", "30"))
+    ),
+    "unit spelled out": lines("Time,Flow (litres per second)", lambda t, v: f"{t},{v / 3.6}"),
     "a bar in quotes": lines('"Time","Area","Q"', lambda t, v: f'"{t}","BZN|FR","{v}"'),
     "long": lines("Time,Meter,Flow", lambda t, v: f"{t},A,{v}\n{t},B,1"),
     "hours across": [
@@ -110,6 +125,14 @@ def test_a_counter_that_drops_out_to_zero_only_loses_those_hours(tmp_path):
     found = hourly(read(written(tmp_path, text)))
     assert list(np.flatnonzero(~np.isclose(found, VALUES))) == [9, 10, 29, 30, 49, 50]
     assert np.isnan(found).sum() == 6
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Q (thousand gallons)", "Q (1,000 gal)", "Q (gal x 1000)", "Q (Tsd. m³)", "Q, m3 per week"],
+)
+def test_a_part_of_a_unit_is_not_the_unit(header):
+    assert [units.find_unit(header, each) for each in (units.FLOW, units.VOLUME)] == ["", ""]
 
 
 def test_a_unit_that_is_not_known_is_not_taken_for_another(tmp_path):

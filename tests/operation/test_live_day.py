@@ -10,7 +10,7 @@ from solver.case import schema
 from solver.case.build import build_case, changed
 from solver.operation.alerts import alerts
 from solver.operation.instructions import instructions
-from solver.operation.replan import Request, volumes_now
+from solver.operation.replan import Request, orders_changed, volumes_now
 from solver.operation.setpoints import follow
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule
@@ -135,3 +135,42 @@ def test_a_correction_that_moves_a_held_flow_says_so(tmp_path):
     assert "hold" not in orders(shift, at(0))[2].note
     enter(shift, rule.case.demand[3] * 1.2, step=3)
     assert orders(shift, at(0))[2].note == "a late reading ends its hold"
+
+
+def test_a_held_pump_keeps_the_flow_that_it_runs_at_and_not_the_steps_mean(live):
+    rule = follower(pumps=[pump(Hold="yes")])
+    shift = live(rule)
+    run_live(shift, [[60]], late=30)
+    assert shift.day.given[1].flow == approx([55])
+    plan_again(shift, at(1, 40), Request([500]))
+    assert shift.day.plans[-1].rule.base[0] == approx([60])
+
+
+def test_what_is_pumped_after_the_gauges_were_read_reaches_the_new_plans_outlook(live):
+    shift = live(follower(pumps=[pump()]))
+    shift.show_setpoint(at(1))
+    plan_again(shift, at(1, 30), Request([500]))
+    asked = shift.day
+    enter(shift, [60], now=at(1, 31))
+    assert orders_changed(asked, shift.day, 1)
+    assert trace(shift.day, at(1, 31)).starts[2] == approx([510])
+    enter(shift, [50], pumped=(0.0,), now=at(2))
+    assert trace(shift.day, at(2)).starts[2] == approx([475])
+
+
+def test_a_step_that_is_first_shown_late_says_so_until_its_reading_is_in(live):
+    shift = live(follower(pumps=[pump()]))
+    enter(shift, [50], now=at(1, 45))
+    shift.show_setpoint(at(2))
+    (alert,) = alerts(shift.day, trace(shift.day, at(2)), at(2))
+    assert alert.text == "The setpoints of 01:00–02:00 were first shown 45 minutes late."
+
+
+def test_an_outage_that_unbalances_a_junction_raises_an_alert(live):
+    tanks = [tank(initial=500, Final=0), tank("J", high=0)]
+    pumps = [pump("In", to="J"), pump("Out", From="J")]
+    rule = in_utc(solved([50] * 2, [1] * 2, tanks, pumps=pumps))
+    shift = live(replace(rule, base=np.full_like(rule.base, 50)))
+    plan_again(shift, at(0, 30), Request([500, 0], {1: 2}))
+    (alert,) = alerts(shift.day, trace(shift.day, at(0, 30)), at(0, 30))
+    assert alert.text == "At J, inflow and outflow differ by 25 m³ in this step."

@@ -83,3 +83,11 @@ def test_zones_fitted_from_separate_files_keep_their_days_and_get_a_correlation(
         draft, _ = apply_fit(draft, fit_history(history, timeline, date(2024, 2, 28)))
     assert len(past_days(draft, "Low")) == len(past_days(draft, "High")) == 28
     assert build_case(draft).zone_correlation[0, 1] == approx(np.sqrt(0.5), abs=0.1)
+
+
+def test_a_history_of_the_plans_hours_alone_fits_a_short_plan():
+    days, timeline = demand_days(30), example("pump-well", steps=12).timeline
+    days[:, 12:] = np.nan
+    fit = fit_history(as_history(days), timeline, date(2024, 1, 31))
+    case = build_case(apply_fit(example("pump-well", steps=12).draft, fit)[0])
+    assert case.demand[:, 0] == approx(days[2::7, :12].mean(axis=0), abs=0.001)

@@ -12,7 +12,13 @@ from solver.case.model import Case
 from solver.case.problems import InputError, refusal
 from solver.case.text import money, percent
 from solver.operation.day import Day, Outages
-from solver.operation.replan import Request, next_plan_step, rest_of_day, volumes_now
+from solver.operation.replan import (
+    Request,
+    next_plan_step,
+    orders_changed,
+    rest_of_day,
+    volumes_now,
+)
 from solver.operation.starting import on_date
 from solver.operation.trace import trace
 from solver.planning.guarantee import recovery_notes
@@ -120,13 +126,17 @@ class Replanner(QObject):
             first, draft = rest_of_day(day, trace(day, now), request, now)
             self.solve(
                 build_case(draft),
-                partial(self._accept, first, tuple(request.outages.items())),
+                partial(self._accept, day, first, tuple(request.outages.items())),
                 retry,
             )
         except InputError as error:
             self._banner.say("error", str(error), [("Change…", retry)])
 
-    def _accept(self, first: int, outages: Outages, rule: Rule) -> None:
+    def _accept(self, asked: Day, first: int, outages: Outages, rule: Rule) -> None:
         self._last = None
+        if (day := self._day()) and orders_changed(asked, day, first - 1):
+            text = "The orders have changed since the volumes were measured, so this plan is void."
+            self._banner.say("error", text, [("Plan again…", partial(self.ask, self._day))])
+            return
         self._banner.clear()
         self.accepted.emit(rule, first, outages)

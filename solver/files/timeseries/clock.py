@@ -52,9 +52,11 @@ def zone_in_words(headers: Sequence[str], titles: Sequence[str]) -> tuple[str, f
         short = (zone for word, zone in _ABBREVIATIONS.items() if re.search(rf"\b({word})\b", text))
         if zone := next(filter(None, [*named, *short]), ""):
             return zone, None
-        if fixed := re.search(r"\b(?:UTC|GMT)\b ?(?:([+-])(\d\d?):?(\d\d)?)?", text, re.I):
-            seconds = 3600.0 * int(fixed[2] or 0) + 60 * int(fixed[3] or 0)
-            return "", -seconds if fixed[1] == "-" else seconds
+        found = re.findall(r"\b(?:UTC|GMT)\b ?(?:([+-])(\d\d?):?(\d\d)?)?", text, re.I)
+        # Windows titles a local zone by its winter offset: (UTC+01:00) Amsterdam, Berlin.
+        if len(found) == 1 and (text in headers or not found[0][0]):
+            sign, hours, minutes = found[0]
+            return "", float(f"{sign}1") * (3600 * int(hours or 0) + 60 * int(minutes or 0))
     return "", None
 
 

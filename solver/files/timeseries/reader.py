@@ -30,14 +30,21 @@ class _Times:
     zone: str  # the zone in which days are counted
 
 
+def _steady(wall: Floats, back: float) -> bool:
+    """Clock changes in the rows outrank a fixed offset in the header."""
+    return not clock.best_fit(wall, ["", *clock.likely_zones()], back)[0]
+
+
 def _times(stamps: Stamps, frame: pd.DataFrame, back: float, given: str, case_zone: str) -> _Times:
     """`back` is how far a stamp lies after the start of its interval."""
     wall, offset = (frame.index.get_level_values(n).to_numpy(dtype=float) for n in (0, 1))
+    filled, own = wall[frame.notna().any(axis=1).to_numpy()], given or stamps.zone
+    if stamps.fixed == 0 or (stamps.fixed and not given and _steady(filled, back)):
+        offset = np.where(offset == DAY, stamps.fixed, offset)
     if (offset != DAY).all():
         zone = (case_zone if given == "UTC" else given) or case_zone or given
         zone = zone or clock.zone_by_offsets(wall, offset)
         return _Times(wall - offset if zone else wall, "UTC" if not offset.any() else zone, zone)
-    filled, own = wall[frame.notna().any(axis=1).to_numpy()], given or stamps.zone
     options = [own] if own else [case_zone, "", *clock.likely_zones()]
     found, shift = clock.best_fit(filled, options, back)
     if not own and case_zone and found not in ("", case_zone):
@@ -117,11 +124,12 @@ def _read(
         else not units.read_unit(unit, quantity) and is_counter(column)
         for unit, column in zip(found, values.T, strict=True)
     ]
-    position = "start" if any(counters) else position
+    position = "start" if all(counters) else position
     start, end = clock.intervals(moments, position)
     for index, (unit, counter) in enumerate(zip(found, counters, strict=True)):
         seconds = np.diff(moments, append=np.inf) if counter else end - start
-        values[:, index] = converted(values[:, index], unit, quantity, seconds, counter)
+        own = converted(values[:, index], unit, quantity, seconds, counter)
+        values[:, index] = np.roll(own, 1) if counter and position == "end" else own
     if np.isnan(values).all():
         raise refusal(name, "The file holds no usable values.", "Check the file.")
 
@@ -131,6 +139,9 @@ def _read(
         notes.append(f"{counted(clashes, 'value')} given twice, differently, count as missing.")
     headers = list(frame.columns)
     names = tuple(n if headers.count(n) == 1 else f"{n} #{i}" for i, n in enumerate(headers, 1))
+    if any(counters) and not all(counters):
+        counting = [name for name, counter in zip(names, counters, strict=True) if counter]
+        notes.append(f"Taken as cumulative meter readings: {listed(counting)}.")
     series = TimeSeries(names, start, end, values, find_zone(times.zone) if times.zone else None)
     used = replace(
         given,
@@ -138,7 +149,7 @@ def _read(
         date_order=stamps.date_order,
         time_zone=times.own,
         stamps=position,
-        values="cumulative" if any(counters) else "interval",
+        values="cumulative" if all(counters) else "interval",
         decimal=wide.decimal,
     )
     return SeriesFile(series, tuple(found), used, cells.sheets, tuple(notes))

@@ -25,6 +25,7 @@ _PARTS = (("year", "jahr", "yyyy"), ("month", "monat", "mm"), ("day", "tag", "dd
 _HOURS = re.compile(r"hour|^hr$|^he$|^hh(mm)?$|stunde|heure|hora|^ora$|^time|period|^interval$")
 _MINUTES = ("minute", "min")
 _ENDING = re.compile(r"\b(end|ending|ende|to|bis|he)\b|^end(time|date)|(hour|period|interval)end")
+_STARTING = re.compile(r"\b(from|start|von)\b")  # both name an interval, which is read by its start
 _PERIODS_A_DAY = (24, 48, 96, 288)
 
 
@@ -36,6 +37,7 @@ class Stamps:
     date_order: str
     at_end: bool  # the file says that a time ends its interval
     zone: str  # as its headers or titles name it
+    fixed: float | None  # or the seconds ahead of UTC that they name
 
 
 def _words(header: str) -> str:
@@ -52,7 +54,9 @@ def hours_across(headers: list[str]) -> dict[int, float]:
             found[index] = read_clock(text if ":" in text else f"{text}:00")[0]
     if len(found) < 12:
         return {}
-    return found | {max(found): found[max(found)] or DAY}  # a last 00:00 ends the day
+    seconds = np.array([*found.values()])
+    past_midnight = np.cumsum(np.diff(seconds, prepend=0) < -DAY / 2)
+    return dict(zip(found, (seconds + DAY * past_midnight).tolist(), strict=True))
 
 
 def _numbered(name: str, days: Floats, number: Floats, zones: Sequence[str]) -> tuple[Floats, bool]:
@@ -64,6 +68,8 @@ def _numbered(name: str, days: Floats, number: Floats, zones: Sequence[str]) -> 
             return clock.periods_on_the_clock(days, number, length, zones) + length, True
     if last <= 1 and np.nansum(number % 1):
         return days + number * DAY, False
+    if last <= 24 and np.nanmax(number % 1) < 0.6 and np.nansum(number.round(2) * 4 % 1):
+        return days + number // 1 * 3600 + (number % 1 * 100).round() * 60, False  # 08.15
     if last <= 24:
         return days + number * 3600, False
     if 100 <= last <= 2400 and np.nanmax(number % 100) < 60:
@@ -84,7 +90,7 @@ def read_stamps(name: str, cells: Cells, order: str, zones: Sequence[str]) -> St
         return pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
 
     def ends(column: int) -> bool:
-        return bool(_ENDING.search(headers[column]))
+        return bool(_ENDING.search(headers[column])) and not _STARTING.search(headers[column])
 
     if dates := [n for n in used if kinds[n] != "clock"]:
         told = [min(dates, key=ends)]
@@ -103,14 +109,18 @@ def read_stamps(name: str, cells: Cells, order: str, zones: Sequence[str]) -> St
         if clocks:
             told.append(min(clocks, key=ends))
             seconds, offset = read_clocks(frame[told[1]].astype(str))
-            wall, at_end = wall + seconds, ends(told[1])
+            at_end, same_day = ends(told[1]), np.diff(wall, prepend=np.nan) == 0
+            closes = at_end & same_day & (seconds == 0) & (np.roll(seconds, 1) > DAY / 2)
+            wall = wall + np.where(closes, DAY, seconds)
         elif hours and not hours_across(cells.headers):
             told.append(min(hours, key=ends))
             if not np.isnan(number := numbers(told[1])).all():
                 wall, at_end = _numbered(name, wall, number, zones)
-                wall += 60 * sum(numbers(n) for n, h in enumerate(headers) if h in _MINUTES)
+                minutes = [
+                    n for n, h in enumerate(headers) if h in _MINUTES and "max" not in headers
+                ]
+                wall += 60 * sum(map(numbers, minutes))
                 at_end |= ends(told[1])
     said = [*(_words(cells.headers[n]) for n in told), *cells.titles]
     zone, fixed = clock.zone_in_words(said[: len(told)], said[len(told) :])
-    offset = offset if fixed is None else np.where(np.isnan(offset), fixed, offset)
-    return Stamps(np.round(wall), offset, used, order, at_end, zone)
+    return Stamps(np.round(wall), offset, used, order, at_end, zone, fixed)
