@@ -43,15 +43,26 @@ CHOICES = {
 }
 _SYMBOLS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "$": ""}
 _HUNDREDTHS = {"p": "GBP", "pence": "GBP", "eurct": "EUR", "eurocent": "EUR", "€ct": "EUR"}
-_HUNDREDTHS |= {"c€": "EUR", "ct€": "EUR", "gbx": "GBP", "usc": "USD"}
-_HUNDREDTHS |= dict.fromkeys(("c", "ct", "cts", "cent", "cents", "¢", "öre", "øre", "rp"), "")
+_HUNDREDTHS |= {
+    "ceur": "EUR",
+    "snt": "EUR",
+    "gr": "PLN",
+    "c€": "EUR",
+    "ct€": "EUR",
+    "gbx": "GBP",
+    "usc": "USD",
+}
+_HUNDREDTHS |= dict.fromkeys(
+    ("c", "ct", "cts", "cent", "cents", "¢", "öre", "øre", "ore", "rp"), ""
+)
 _SHARED = {"öre": ("SEK", "KR"), "øre": ("KR", "NOK", "DKK"), "rp": ("CHF", "FR")}
 _SHARED["$"] = ("$", "USD", "AUD", "CAD", "NZD", "SGD", "HKD", "MXN", "CLP", "COP", "ARS")
 # What stands before or after a unit, and makes it part of another.
 _MULTIPLIED = re.compile(
-    r"(thousands?( of)?|millions?( of)?|tsd|mio|[x×(\[] ?1[,.]?0+|cubic|imp\w*)\W*$", re.I
+    r"(thousands?( of)?|millions?( of)?|tsd|mio|[x×(\[] ?1[,.]?0+|\b1[,.]?000|cubic|uk|imp\w*)\W*$",
+    re.I,
 )
-_GOES_ON = re.compile(r"\s*(per\b|/|[x×*] ?\d)", re.I)
+_GOES_ON = re.compile(r"\s*((per|pro|par|por)\b|/|[x×*] ?\d)", re.I)
 
 
 @dataclass(frozen=True)
@@ -109,6 +120,11 @@ def _is_coin(word: str) -> bool:
     return len(word) <= 3 or fold(word) in _SYMBOLS | _HUNDREDTHS
 
 
+def _may_be_a_name(word: str, text: str) -> bool:
+    """As in 'Zone L' and 'M3 Motorway'."""
+    return fold(word) in ("l", "ml", "mg") or (word == "M3" and not text.endswith(word))
+
+
 def _phrases(text: str, quantity: str) -> Iterator[str]:
     """Runs of words that might spell a unit, the longest and the last first."""
     words = list(re.finditer(r"[^\s()\[\]（）,;_]+", text))
@@ -127,7 +143,6 @@ def find_unit(header: str, quantity: str) -> str:
     """A unit of `quantity` named anywhere in a header, or ''."""
     text = clean(header)
     brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", text)
-    # The L of 'Zone L' is a name.
     alone = len(text.split()) == 1 or re.search("vol|total|consum|unit", fold(text))
-    phrases = [p for p in _phrases(text, quantity) if alone or fold(p) not in ("l", "ml", "mg")]
+    phrases = [p for p in _phrases(text, quantity) if alone or not _may_be_a_name(p, text)]
     return next((each for each in (*brackets, *phrases) if each and read_unit(each, quantity)), "")

@@ -87,6 +87,7 @@ FORMS = {
         "Date,Time,Q", lambda t, v: "\n".join(f"{t:%Y-%m-%d,%H}.{m},{v}" for m in ("00", "30"))
     ),
     "unit spelled out": lines("Time,Flow (litres per second)", lambda t, v: f"{t},{v / 3.6}"),
+    "1 PM": lines("Date,Hour,Q", lambda t, v: f"{t:%Y-%m-%d,%I %p},{v}"),
     "a bar in quotes": lines('"Time","Area","Q"', lambda t, v: f'"{t}","BZN|FR","{v}"'),
     "long": lines("Time,Meter,Flow", lambda t, v: f"{t},A,{v}\n{t},B,1"),
     "hours across": [

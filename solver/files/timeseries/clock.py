@@ -108,7 +108,7 @@ def usual_step(name: str, times: Floats) -> float:
     step = float(np.median(gaps))
     if step >= 0.9 * DAY:
         period = "monthly" if step > 27 * DAY else "weekly" if step > 6 * DAY else "daily"
-        remedy = "Planning needs values within the day, such as every hour."
+        remedy = "Planning needs values within the day, with times written as in 08:00."
         raise refusal(name, f"The file holds {period} values.", remedy)
     return step
 

@@ -28,6 +28,7 @@ class _Times:
     real: Floats  # by row; NaN in an hour that a clock change skips
     own: str  # the file's zone
     zone: str  # the zone in which days are counted
+    doubtful: bool = False  # it has values in an hour that its zone skips
 
 
 def _steady(wall: Floats, back: float) -> bool:
@@ -51,7 +52,8 @@ def _times(stamps: Stamps, frame: pd.DataFrame, back: float, given: str, case_zo
         cause = f"Its clock changes are those of {found}, and not of the case's {case_zone}."
         raise CellError(cause, "Choose the file's time zone (--time-zone).")
     real = clock.to_utc(wall - shift, find_zone(found) if found else None) + shift
-    return _Times(real, found, (case_zone or found) if found else "")
+    doubtful = bool(frame[np.isnan(real)].notna().to_numpy().any())
+    return _Times(real, found, (case_zone or found) if found else "", doubtful)
 
 
 def _zone_notes(times: _Times, case_zone: str) -> list[str]:
@@ -62,6 +64,8 @@ def _zone_notes(times: _Times, case_zone: str) -> list[str]:
     if case_zone and not times.zone:
         cause = f"The file lacks the clock changes of {case_zone}, but was read as that clock."
         return [f"{cause} If it is in UTC or in standard time, choose its time zone."]
+    if times.doubtful:
+        return ["If the file keeps winter time all year, choose a zone such as Etc/GMT-1 for CET."]
     return []
 
 

@@ -22,7 +22,9 @@ from solver.files.timeseries.dates import (
 from solver.files.timeseries.table import Cells, NoSeriesError
 
 _PARTS = (("year", "jahr", "yyyy"), ("month", "monat", "mm"), ("day", "tag", "dd"))
-_HOURS = re.compile(r"hour|^hr$|^he$|^hh(mm)?$|stunde|heure|hora|^ora$|^time|period|^interval$")
+_HOURS = re.compile(
+    r"hour|^hr$|^he$|^hh(mm)?$|stunde|heure|hora|^ora$|^time|zeit|period|^interval$"
+)
 _MINUTES = ("minute", "min")
 _ENDING = re.compile(r"\b(end|ending|ende|to|bis|he)\b|^end(time|date)|(hour|period|interval)end")
 _STARTING = re.compile(r"\b(from|start|von)\b")  # both name an interval, which is read by its start
