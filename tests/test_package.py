@@ -68,6 +68,10 @@ def test_nothing_at_run_time_is_under_the_gpl_alone_and_each_has_its_notice():
 def test_the_windows_installer_compiles(tmp_path):
     (tmp_path / "app").mkdir()
     (tmp_path / "app" / "wdsaro-gui.exe").write_bytes(b"stand-in")
-    defines = ["-DVERSION=1", f"-DSOURCE={tmp_path / 'app'}", f"-DOUTPUT={tmp_path / 'setup.exe'}"]
+    defines = [
+        "-DVERSION=1",
+        f"-DSOURCE={tmp_path / 'app'}",
+        f"-DOUTPUT={tmp_path / 'WDS-ARO-1.exe'}",
+    ]
     output("makensis", "-WX", *defines, ROOT / "installer" / "windows.nsi", cwd=tmp_path)
-    assert (tmp_path / "setup.exe").read_bytes().startswith(b"MZ")
+    assert (tmp_path / "WDS-ARO-1.exe").read_bytes().startswith(b"MZ")

@@ -23,7 +23,7 @@ from wdsaro_gui import dialogs, tasks
 from wdsaro_gui.document import Document
 from wdsaro_gui.jobs import Job, Jobs
 from wdsaro_gui.preferences import Preferences
-from wdsaro_gui.recovery import Recovery
+from wdsaro_gui.recovery import Recovery, discard, origin
 from wdsaro_gui.widgets.banner import Banner
 
 _READ_AT_ONCE = 40_000  # bytes; anything larger goes to a worker, where it can be cancelled
@@ -202,7 +202,10 @@ class CaseFiles(QObject):
     def offer_recovery(self) -> None:
         for path in self.recovery.abandoned()[:1]:
             when = datetime.fromtimestamp(path.stat().st_mtime)
-            text = f"The app was not closed properly. Your edits of {when:%d %b, %H:%M} were kept."
+            to = f" to {file.name}" if (file := origin(path)) else ""
+            text = (
+                f"The app was not closed properly. Your edits{to} of {when:%d %b, %H:%M} were kept."
+            )
             actions = [
                 ("Restore", partial(self._restore, path)),
                 ("Discard", partial(self._drop, path)),
@@ -214,10 +217,10 @@ class CaseFiles(QObject):
 
     def _restored(self, path: Path, imported: Imported) -> None:
         if self.may_discard():
-            self._document.open(imported.draft, unsaved=True)
+            self._document.open(imported.draft, origin(path), unsaved=True)
             self._drop(path)
 
     def _drop(self, path: Path) -> None:
-        path.unlink(missing_ok=True)
+        discard(path)
         self._banner.clear()
         self.offer_recovery()

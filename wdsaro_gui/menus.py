@@ -42,6 +42,7 @@ class Menus(QObject):
         self._add(file, "E&xit", window.close, "Ctrl+Q")
         self.undo = self._add(edit, "&Undo", window.undo, _Key.Undo, "undo")
         self.redo = self._add(edit, "&Redo", window.redo, _Key.Redo, "redo")
+        self.redo.setShortcuts([QKeySequence("Ctrl+Y"), QKeySequence("Ctrl+Shift+Z")])
         self.solve = self._add(plan, "&Solve", window.solve, "F5", "solve")
         self.cancel = self._add(plan, "&Cancel", window.job_status.cancel_newest, "Shift+F5")
         self.export_rule = self._add(plan, "&Export rule…", files.export_rule, "Ctrl+E", "export")
@@ -134,5 +135,7 @@ class Menus(QObject):
             (self.undo, "&Undo", document.undo.canUndo(), document.undo.undoText()),
             (self.redo, "&Redo", document.undo.canRedo(), document.undo.redoText()),
         ):
-            action.setEnabled(possible)
+            action.setEnabled(
+                possible and window.page is not window.operate
+            )  # readings are corrected
             action.setText(f"{verb} {caption(text)}".strip())

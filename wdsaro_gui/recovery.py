@@ -1,5 +1,6 @@
 """Keeps a copy of unsaved edits, which the next start offers if the program did not close."""
 
+import os
 import uuid
 from pathlib import Path
 
@@ -17,6 +18,21 @@ def _lock(path: Path) -> QLockFile:
     return lock
 
 
+def _origin(path: Path) -> Path:
+    return path.with_suffix(".origin")
+
+
+def origin(path: Path) -> Path | None:
+    """The document that a kept copy's edits were made to."""
+    name = _origin(path).read_bytes() if _origin(path).exists() else b""
+    return Path(os.fsdecode(name)) if name else None
+
+
+def discard(path: Path) -> None:
+    for each in (path, _origin(path)):
+        each.unlink(missing_ok=True)
+
+
 class Recovery(QObject):
     failed = Signal(object)
 
@@ -32,12 +48,13 @@ class Recovery(QObject):
     def keep(self) -> None:
         try:
             if not self._document.unsaved:
-                self._path.unlink(missing_ok=True)
+                discard(self._path)
                 return
             self._folder.mkdir(parents=True, exist_ok=True)
             if not self._lock.isLocked():
                 self._lock.tryLock(0)
             save_document(self._document.draft, self._path)
+            _origin(self._path).write_bytes(os.fsencode(self._document.path or ""))
         except (InputError, OSError) as error:
             if not self._warned:
                 self._warned = True

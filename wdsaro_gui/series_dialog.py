@@ -58,7 +58,10 @@ class SeriesDialog(QDialog):
         )
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.chart, self.banner = DayChart(), Banner(closable=False, most_height=170)
-        self.day, self.scaled = QDateEdit(), QCheckBox("Scale to the case's daily volumes")
+        self.day, self.scaled = (
+            QDateEdit(QDate.currentDate()),
+            QCheckBox("Scale to the case's daily volumes"),
+        )
         self.day.setCalendarPopup(True)
         self.day.setKeyboardTracking(False)
         self.day.setDisplayFormat("yyyy-MM-dd")
@@ -172,7 +175,8 @@ class SeriesDialog(QDialog):
             self.day.blockSignals(True)
             self.day.setDate(QDate(day.year, day.month, day.day))
             self.day.blockSignals(False)
-        self.banner.say("info" if preview.draft else "warning", "\n".join(preview.notes))
+        level = "info" if preview.draft and not preview.cautions else "warning"
+        self.banner.say(level, "\n".join(dict.fromkeys([*preview.cautions, *preview.notes])))
         self.go.setEnabled(preview.draft is not None)
         self.chart.begin("Preview")
         if preview.draft:

@@ -9,7 +9,7 @@ from solver.case import schema, units
 from solver.case.cells import as_text
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.case.problems import InputError
+from solver.case.problems import Caution, InputError
 from solver.case.text import fold
 from solver.files.folders import journal_path
 from solver.files.timeseries import selection
@@ -41,6 +41,10 @@ class Preview:
     used: Assumptions
     draft: Draft | None  # None where the choice does not work yet
     notes: list[str]
+
+    @property
+    def cautions(self) -> list[str]:
+        return [note for note in self.notes if isinstance(note, Caution)]
 
 
 def _file(choice: Choice, draft: Draft, progress: Progress) -> SeriesFile:

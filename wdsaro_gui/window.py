@@ -69,6 +69,7 @@ class MainWindow(QMainWindow):
         self.rail.addItems([page.title for page in self.pages])
         for page in (self.start, *self.pages):
             self._stack.addWidget(page)
+        self._stack.setMinimumHeight(360)  # messages never push the status bar off the screen
         content = column(self.banner, (self._stack, 1), spacing=0)
         self.setCentralWidget(panel(row(self.rail, (content, 1), spacing=0)))
         self.statusBar().addPermanentWidget(self.job_status)

@@ -79,7 +79,7 @@ def _follow_state(before: Draft, after: Draft, row: int, old: str, new: str) -> 
 
 
 def _lost_tank(draft: Draft) -> str:
-    """The one name that is still used but no longer a tank's, as after clearing it to retype it."""
+    """The one name that is still used but no longer a tank's, as after clearing or mistyping it."""
     ends = [draft[t].column(end) for t in (schema.STATIONS, schema.PUMPS) for end in ("From", "To")]
     used = unique(
         [*(as_text(cell) for end in ends for cell in end), *draft[schema.DEMAND].columns[1:]]
@@ -97,7 +97,8 @@ def set_cells(draft: Draft, name: str, cells: Mapping[tuple[int, int], Cell]) ->
             if place == (schema.STATIONS, "State"):
                 result = _follow_state(draft, result, row, old, as_text(value))
             kind = _NAMING.get(place)
-            if kind == "tank" and not old and any(table.rows[row]):
+            passing = not old or index_of(old, result.names("tank")) is not None
+            if kind == "tank" and passing and any(table.rows[row]):
                 old = _lost_tank(draft)
             if kind and _is_rename(old, as_text(value), draft.names(kind), result.names(kind)):
                 result = _follow(result, kind, old, as_text(value))

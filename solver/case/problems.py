@@ -27,6 +27,10 @@ class Problem:
         return f"{self.place}: {text}" if self.place else text
 
 
+class Caution(str):
+    """A note that the user should check, among others that only inform."""
+
+
 class InputError(Exception):
     """Input that cannot be used, with every problem that was found in it."""
 

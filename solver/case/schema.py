@@ -252,7 +252,7 @@ _TABLES = (
     ),
     TableSpec(
         VARIANTS,
-        "Changes for the what-if study. Rows with the same name make one variant.",
+        "Changes for the what-if study. Rows with one name make one variant; 100% is no change.",
         (
             _name("Variant", "Such as 'Heat wave'."),
             Column(
@@ -267,7 +267,9 @@ _TABLES = (
             ),
             Column("Start", Kind.TIME, "When an outage begins. Empty: the whole plan."),
             Column("End", Kind.TIME, "When it ends."),
-            _number("Value", "", "The percentage, or the tank's Max in m³."),
+            _number(
+                "Value", "", "In % of today's, so 120 is a fifth more. For a tank, its Max in m³."
+            ),
         ),
     ),
     TableSpec(TIME_CORRELATION, "Fitted correlation between times.", (_TIME,), _CORRELATION),

@@ -101,7 +101,7 @@ def _clock(day: Day, now: datetime, current: int) -> Iterator[Alert]:
     if waiting < timeline.steps and late > grace_minutes(timeline):
         text = f"The reading of {timeline.span(waiting)} is overdue; the forecast stands in for it."
         yield Alert(text, "Type it, or skip it.")
-    unseen = [step for step in range(max(waiting - 1, 0), current) if step not in day.given]
+    unseen = [step for step in range(waiting, current) if step not in day.given]
     if unseen:
         text = f"No setpoints were shown for {timeline.span(unseen[0], unseen[-1])}."
         yield Alert(text, "Correct what was pumped, unless it followed the rule.")
@@ -118,8 +118,12 @@ def alerts(day: Day, traced: Trace, now: datetime) -> list[Alert]:
     if day.ended:
         return []
     current = day.current_step(now)
-    found = [*_tanks(day, traced), *_pumps(day, traced, current), *_junctions(day, traced, current)]
-    found += [] if day.practice else _clock(day, now, current)
+    found = [] if day.practice else [*_clock(day, now, current)]
+    found += [
+        *_junctions(day, traced, current),
+        *_tanks(day, traced),
+        *_pumps(day, traced, current),
+    ]
     return sorted(found, key=lambda alert: not alert.urgent)
 
 

@@ -20,14 +20,16 @@ class Instruction:
 
 
 def _station_text(day: Day, setpoint: Setpoint, index: int) -> str:
-    link, runs, length = day.case.links[index], setpoint.runs[index], day.timeline.step_minutes
-    parts = []
+    link, length, parts = day.case.links[index], day.timeline.step_minutes, list[str]()
+    runs = [run for run in setpoint.runs[index] if run.end > setpoint.since]
     for run in runs:
         start, end = (day.timeline.clock(setpoint.step + at / length) for at in run[1:])
         if run.state != OFF:
             parts.append(f"{link.states[run.state]}, {start}–{end}")
         else:
             parts.append("off" if parts else "Off" if len(runs) == 1 else f"Off until {end}")
+    if parts == ["Off"] and runs[0].start:
+        return f"Off from {day.timeline.clock(setpoint.step + runs[0].start / length)}"
     flow = "" if parts == ["Off"] else f" ({amount(setpoint.flow[index])} m³/h)"
     return ", then ".join(parts) + flow
 
@@ -61,7 +63,8 @@ def _running_since(day: Day, setpoints: Sequence[Setpoint], index: int) -> str:
     state, since = setpoints[-1].runs[index][0].state, ""
     for setpoint in reversed(setpoints[:-1]):
         run = setpoint.runs[index][-1]
-        if run.state != state or state == OFF:
+        reading = day.readings.get(setpoint.step)
+        if run.state != state or state == OFF or (reading and reading.pumped[index] is not None):
             break
         since = day.timeline.clock(setpoint.step + run.start / day.timeline.step_minutes)
         if run.start:
@@ -78,9 +81,9 @@ def _breaks_hold(day: Day, before: Setpoint, now: Setpoint, index: int) -> bool:
 
 
 def instructions(
-    day: Day, setpoints: Sequence[Setpoint], waiting: bool = False
+    day: Day, setpoints: Sequence[Setpoint], minute: float = 0, waiting: bool = False
 ) -> list[Instruction]:
-    """For the last of the day's setpoints so far.
+    """For the last of the day's setpoints so far, at a minute of its step.
 
     While `waiting` for a reading, no minimum run is begun that the reading might cut short.
     """
@@ -92,11 +95,13 @@ def instructions(
             continue
         clipped = abs(now.wanted[index] - now.clipped[index]) > flow_tolerance(day.case)
         notes = ["clipped to its range"] * clipped
+        if (back := dict(day.plans[-1].outages).get(index, 0)) > now.step:
+            notes.append(f"out of service until {day.timeline.labels[back]}")
         if link.is_station:
             runs = now.runs[index]
             changed = not before or len(runs) > 1 or runs[0].state != before.runs[index][-1].state
             since = _running_since(day, setpoints, index)
-            notes += [f"on since {since}"] * bool(since)
+            notes += [f"on since {since}"] * bool(since and minute < runs[0].end)
             notes.append(counted(starts_so_far(day, setpoints, index), "start"))
         else:
             changed = not before or _rate_text(before, index) != link_text(day, now, index)
@@ -121,7 +126,11 @@ def _reading_text(day: Day, reading: Reading) -> str:
 def _describe(day: Day, event: Event, again: bool) -> tuple[str, str]:
     if isinstance(event, Adopted):
         held = [f"{t.name} {amount(v)}" for t, v in zip(day.case.tanks, event.volumes, strict=True)]
-        return "Rule", f"{settings_summary(event.rule.case)}. Tanks: {listed(held, most=99)} m³"
+        parts = [settings_summary(event.rule.case), f"Tanks: {listed(held, most=99)} m³"]
+        parts += [
+            f"{day.case.links[i].name} out until {day.timeline.labels[t]}" for i, t in event.outages
+        ]
+        return "Rule", ". ".join(parts)
     if isinstance(event, Reading):
         return "Correction" if again else "Reading", _reading_text(day, event)
     if isinstance(event, Setpoint):

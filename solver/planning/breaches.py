@@ -16,6 +16,8 @@ _NEAR = 2e-3  # of the typical flow
 
 
 def spans(case: Case, steps: Mask) -> str:
+    if steps.all():
+        return "throughout"
     edges = np.flatnonzero(np.diff(steps, prepend=False, append=False)).reshape(-1, 2)
     return listed([case.timeline.span(first, end - 1) for first, end in edges.tolist()], most=3)
 

@@ -32,6 +32,10 @@ class Priced:
     cost: float | None = None
     within_limits: float | None = None
 
+    @property
+    def words(self) -> str:
+        return {"optimal": "found", "infeasible": "no plan"}.get(self.status, self.status)
+
 
 def price_cases(cases: list[Case]) -> list[Priced]:
     """Cases that are one problem, solved once. Each is simulated under its own spread."""
@@ -87,7 +91,7 @@ def _premium(result: Priced | None, base: Priced) -> float:
 
 def _cell_text(result: Priced | None, base: Priced) -> str:
     if result is None or result.cost is None:
-        return result.status if result else "…"
+        return result.words if result else "…"
     premium = "" if np.isnan(rise := _premium(result, base)) else f" ({rise:+.1f}%)"
     return f"{result.cost:.1f}{premium}\n{percent(result.within_limits or 0)} in limits"
 
@@ -186,8 +190,13 @@ def _delay_finding(case: Case, delays: list[int], results: dict[int, Priced]) ->
             * 24
             / (case.steps * hours)
         )
+        effect = (
+            "An hour's faster metering would save"
+            if case.settings.delay
+            else "Readings an hour late would cost"
+        )
         sentence = (
-            f"An hour's faster metering would save about {saving:.0f} {case.currency} in a year of "
+            f"{effect} about {saving:.0f} {case.currency} in a year of "
             f"such days (a delay of {counted(early, 'step')} against {late})."
         )
     elif len(results) < len(delays):
@@ -197,7 +206,7 @@ def _delay_finding(case: Case, delays: list[int], results: dict[int, Priced]) ->
         [
             name,
             delay,
-            results[delay].status,
+            results[delay].words,
             None if delay not in costs else round(costs[delay], 2),
             None if (s := results[delay].within_limits) is None else share(s),
         ]

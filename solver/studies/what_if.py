@@ -170,7 +170,7 @@ def _outage_finding(case: Case, link: str, spans: list[str], results: dict[int, 
             f"{money(cost, case.currency)}{extra}."
         )
     rows = [
-        [span, results[n + 1].status, cost and round(cost, 2)]
+        [span, results[n + 1].words, cost and round(cost, 2)]
         for n, (span, cost) in enumerate(zip(spans, costs, strict=True))
         if n + 1 in results
     ]

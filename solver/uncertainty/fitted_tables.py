@@ -9,6 +9,7 @@ from solver.case import schema
 from solver.case.arrays import Floats
 from solver.case.cells import as_text
 from solver.case.draft import Draft, Table, empty_table
+from solver.case.problems import Caution
 from solver.case.redating import daily_values, on_day
 from solver.case.text import amount, listed
 from solver.uncertainty.fitting import Fit, shrunk_correlation
@@ -74,9 +75,8 @@ def apply_fit(draft: Draft, fit: Fit) -> tuple[Draft, list[str]]:
         for zone in new.keys() & old.keys() if table == schema.DEMAND else ():
             was, now = old[zone].mean(), new[zone].mean()
             if was > 0 and not 0.5 < now / was < 2:
-                notes.append(
-                    f"{zone} now averages {amount(now)} m³/h, not {amount(was)}: check the unit."
-                )
+                cause = f"{zone} now averages {amount(now)} m³/h, not {amount(was)}"
+                notes.append(Caution(f"{cause}: check the unit."))
         draft = draft.with_table(table, _table("Time", times, old | new))
     stamps = _stamps(fit)
     fit = _with_earlier(draft, fit, notes)

@@ -8,7 +8,7 @@ import numpy as np
 from solver.case import schema, units
 from solver.case.draft import Draft, Table
 from solver.case.numbers import tidy
-from solver.case.problems import refusal
+from solver.case.problems import Caution, refusal
 from solver.case.records import index_of, unknown_name
 from solver.case.redating import clock_day, daily_values, on_day, timeline_of
 from solver.case.text import counted, listed
@@ -66,12 +66,14 @@ def apply_prices(
     old, others = timeline_of(draft), [each for each in names if each != name]
     if others and old.dated and old.start.date() != day:
         kept = f"{listed(others)}: the prices of {old.start.date()} were kept by the clock."
-        notes.append(f"{kept} Import those that change from day to day too.")
+        notes.append(Caution(f"{kept} Import those that change from day to day too."))
     if (zone := moved.setting("Time zone")) != draft.setting("Time zone"):
-        notes.append(f"The case's time zone is now {zone}. Operate follows it, so check it.")
+        notes.append(
+            Caution(f"The case's time zone is now {zone}. Operate follows it, so check it.")
+        )
     if currency and currency != units.currency_code(draft.currency):
         alone = len(columns) == 1
         outcome = f"The case is now in {currency}." if alone else "They were not converted."
-        notes.append(f"These prices are in {currency}, not {draft.currency}. {outcome}")
+        notes.append(Caution(f"These prices are in {currency}, not {draft.currency}. {outcome}"))
         moved = moved.with_settings({"Currency": currency}) if alone else moved
     return moved, notes

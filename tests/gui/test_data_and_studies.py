@@ -114,7 +114,7 @@ def test_asking_for_a_reliability_sets_omega(user, window):
 def test_a_cell_of_the_sweep_applies_its_settings_and_the_study_exports(user, window, tmp_path):
     user.open_example("pump-well")
     page = run_study(user, "robustness")
-    assert page.table.rows[0][2] == "infeasible"
+    assert page.table.rows[0][2] == "no plan"
     page.table.cellClicked.emit(2, 3)
     assert [
         window.document.draft.setting(n) for n in ("Method", "Omega", "Demand uncertainty")
@@ -188,3 +188,12 @@ def test_the_layout_is_remembered(user, window):
     again = user.launch()
     again.restore_layout()
     assert again.network.findChild(QSplitter).saveState() == state
+
+
+def test_a_result_says_when_its_options_have_changed(user, window):
+    user.open_example("pump-well")
+    user.solve()
+    page = run_study(user, "a given day")
+    assert page.banner.text == ""
+    page.options[page.list.currentRow()].scale.setValue(80)
+    assert "options have changed" in page.banner.text

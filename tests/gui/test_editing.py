@@ -258,15 +258,16 @@ def test_an_import_is_one_undo_step(user, window, tmp_path):
 
 def test_after_a_crash_the_last_edit_is_offered(user, window):
     code = (
-        "import os; from PySide6.QtWidgets import QApplication;"
+        "import os, pathlib; from PySide6.QtWidgets import QApplication;"
         "from wdsaro_gui.window import MainWindow; app = QApplication([]); w = MainWindow();"
-        "w.files.open_example('sopron'); w.document.set_settings({'Omega': 2.5}); os._exit(1)"
+        "w.files.open_example('sopron'); w.document.mark_saved(pathlib.Path('Süd.wdsaro'));"
+        "w.document.set_settings({'Omega': 2.5}); os._exit(1)"
     )
     subprocess.run([sys.executable, "-c", code], check=False)
     window.files.offer_recovery()
     user.press(window.banner, "Restore")
     assert window.document.draft == example_draft("sopron").with_settings({"Omega": 2.5})
-    assert window.document.unsaved
+    assert (window.document.unsaved, window.document.path.name) == (True, "Süd.wdsaro")
     assert user.launch().files.recovery.abandoned() == []  # a running window's copy is its own
 
 
@@ -281,9 +282,14 @@ def test_the_keys_move_as_in_excel(user, window):
     assert rows == [("Town", 100, 1000), ("Hill", 50, 110), (None, None, 120)]
 
 
-def test_a_name_cleared_and_typed_again_is_followed(user, window):
+def test_a_name_cleared_or_mistyped_and_typed_again_is_followed(user, window):
     user.open_example("pump-well")
     user.table(schema.TANKS).view.go_to(0, 0)
     user.shortcut("Del")
     user.type(schema.TANKS, 0, 0, "City\n")
     assert window.document.checked.case.zone_names == ["City"]
+    user.open_example("hill-town")
+    row = window.document.draft.names("tank").index("High")
+    for name in ("Low", "Top"):
+        user.type(schema.TANKS, row, 0, f"{name}\n")
+    assert window.document.checked.case.zone_names == ["Low", "Top"]

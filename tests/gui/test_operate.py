@@ -267,3 +267,21 @@ def test_a_proposal_and_its_request_go_when_another_copy_ends_the_day(user):
     assert page.proposal.text == ""
     user.click(page.replan)
     assert page.replanner.dialog.tanks.values() == [1500]
+
+
+def test_typing_replaces_an_estimate_and_survives_a_look_at_another_step(user, window):
+    page = begin(user, example_plan("pump-well"))
+    form = page.view.form
+    window.document.set_settings({"Omega": 2})
+    assert not window.menus.undo.isEnabled()
+    type_row(user, [130])
+    user.fill(form.fields[0], "127", enter=False)
+    for index, text in ((0, "130"), (1, "127")):
+        form.step.setCurrentIndex(index)
+        form.step.activated.emit(index)
+        assert form.fields[0].text() == text
+    user.click(page.replan)
+    grid = page.replanner.dialog.tanks
+    user.qtbot.keyClicks(page.replanner.dialog.focusWidget(), "600")
+    assert grid.values(0) == [600]
+    page.replanner.cancel()

@@ -29,7 +29,7 @@ def in_utc(rule):
 
 
 def orders(shift, now, waiting=False):
-    return instructions(shift.day, trace(shift.day, now).setpoints, waiting)
+    return instructions(shift.day, trace(shift.day, now).setpoints, now.minute, waiting)
 
 
 def follower(**links):
@@ -65,16 +65,26 @@ def test_after_a_late_reading_the_rest_of_the_step_makes_up_what_it_can(live, re
     assert shift.journal.load(1).events[1:] == shift.day.events[1:]
 
 
+def test_a_pump_is_on_since_a_time_only_while_it_runs(live):
+    shift = live(follower(stations=[state()]))
+    run_live(shift, [[50]])
+    assert [orders(shift, at(1, m))[0].note for m in (10, 40)] == [
+        "on since 00:30, 1 start",
+        "1 start",
+    ]
+    enter(shift, [50], step=0, pumped=(0.0,), now=at(1, 5))
+    assert orders(shift, at(1, 10))[0].note == "1 start"
+
+
 def test_a_run_that_is_over_stays_as_it_ran(live):
     shift = live(follower(stations=[state()]))
     run_live(shift, [[50]])
     assert orders(shift, at(1, 2))[0].text == "On, 01:00–01:30, then off (50 m³/h)"
     enter(shift, [65], step=0, now=at(1, 40))
-    assert orders(shift, at(1, 40))[0].text == (
-        "On, 01:00–01:30, then off, then On, 01:51–02:00 (65 m³/h)"
-    )
+    assert orders(shift, at(1, 40))[0].text == "Off until 01:51, then On, 01:51–02:00 (65 m³/h)"
     enter(shift, [10], step=0, now=at(1, 45))
-    assert orders(shift, at(1, 45))[0].text == "On, 01:00–01:30, then off (50 m³/h)"
+    assert orders(shift, at(1, 45))[0].text == "Off from 01:30"
+    assert shift.day.given[1].flow == approx([50])
 
 
 def test_a_minimum_run_waits_for_the_reading_and_once_ordered_is_kept(live):
@@ -94,7 +104,9 @@ def test_an_outage_stops_the_pump_at_once_and_can_be_cut_short(live):
     shift = live(rule)
     assert volumes_now(shift.day, trace(shift.day, at(0, 30)), at(0, 30)) == approx([510])
     plan_again(shift, at(0, 30), Request([600], {0: 3}))
-    assert orders(shift, at(0, 30))[0].text == "On, 00:00–00:30, then off (50 m³/h)"
+    (order,) = orders(shift, at(0, 30))
+    assert (order.text, order.note) == ("Off from 00:30", "out of service until 03:00, 1 start")
+    assert shift.day.given[0].flow == approx([50])
     assert shift.day.plans[-1].volumes == approx([560])
     assert list(shift.day.plans[-1].rule.case.links[0].high > 0) == [False, False, True]
     plan_again(shift, at(1, 5), Request([553], {0: 2}))

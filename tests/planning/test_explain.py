@@ -37,8 +37,7 @@ def test_a_final_volume_out_of_reach():
 def test_a_least_flow_that_overfills():
     (text,) = reasons([0, 0], [1, 1], [tank(high=50)], pumps=[pump(Min_flow=40)])
     assert (
-        text
-        == "A rises 30 m³ above its maximum of 50 m³ at 02:00. P cannot run slower 00:00–02:00."
+        text == "A rises 30 m³ above its maximum of 50 m³ at 02:00. P cannot run slower throughout."
     )
 
 

@@ -79,7 +79,10 @@ def test_the_delay_sweep_gives_figure_5_and_a_workbook(tmp_path, capsys):
     found = command(capsys, "sweep", template("pump-well"), "delay", "--xlsx", tmp_path / "a.xlsx")
     assert {d: found["cells"][d]["cost"] for d in reference.DELAYS} == approx(reference.DELAYS)
     assert found["yearly_saving_per_hour"] == approx(365 * (1916.816 - 1911.325), abs=1)
-    assert "faster metering" in openpyxl.load_workbook(tmp_path / "a.xlsx")["Finding"]["A2"].value
+    assert (
+        "an hour late would cost"
+        in openpyxl.load_workbook(tmp_path / "a.xlsx")["Finding"]["A2"].value
+    )
 
 
 def test_perfect_foresight_is_the_deterministic_plan_of_each_day():

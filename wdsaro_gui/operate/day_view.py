@@ -27,6 +27,7 @@ class DayView(QWidget):
             ResultTable("The day's log"),
             QTabWidget(),
         )
+        self.tabs.setMinimumHeight(60)
         self.tabs.addTab(self.tanks, "Tanks")
         self.tabs.addTab(self.log, "Log")
         self.tabs.setCornerWidget(
@@ -47,9 +48,9 @@ class DayView(QWidget):
         self.form.show_day(day, traced)
         step, timeline = day.current_step(now), day.timeline
         if step in day.given and not day.ended:
-            awaited = day.awaits_reading(step)
-            waiting = awaited and day.minute_in(step, now) <= grace_minutes(timeline)
-            orders = instructions(day, [*traced.setpoints[:step], day.given[step]], waiting)
+            awaited, minute = day.awaits_reading(step), day.minute_in(step, now)
+            waiting = awaited and minute <= grace_minutes(timeline)
+            orders = instructions(day, [*traced.setpoints[:step], day.given[step]], minute, waiting)
             when = "Next" if day.elapsed(now) < step else "Now"
             early = f" on {timeline.start:%d %b}" if day.elapsed(now) < 0 else ""
             if awaited:
@@ -75,5 +76,5 @@ class DayView(QWidget):
             return
         volumes = outlook(day, traced)
         for index, chart in enumerate(self.tanks.take(len(day.case.tanks))):
-            start = day.plans[0].volumes[index]
-            chart.show_tank(day.case, index, volumes, (start, day.next_reading))
+            start, final = day.plans[0].volumes[index], day.plans[-1].rule.case.final[index]
+            chart.show_tank(day.case, index, volumes, (start, day.next_reading, final))

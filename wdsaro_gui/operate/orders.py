@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtGui import QResizeEvent
+from PySide6.QtGui import QFont, QFontMetrics, QResizeEvent
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
 
 from solver.operation.instructions import Instruction
 from wdsaro_gui.widgets.basics import column, empty, label, panel, row, scrolling
 
-_SMALLEST, _LARGEST = 17, 34  # pixels
+_SMALLEST, _LARGEST = 14, 34  # pixels
 
 
 class Orders(QFrame):
@@ -42,6 +42,7 @@ class Orders(QFrame):
             mark.setText("►" if order.changed else "")
             text.setText(order.text)
             remark.setText(order.note)
+        self._fit_text()
 
     def _build(self, links: list[str]) -> None:
         empty(self._grid)
@@ -53,12 +54,20 @@ class Orders(QFrame):
         for number, widgets in enumerate(self._rows):
             for index, widget in enumerate(widgets):
                 self._grid.addWidget(widget, number, index)
-        self._fit_text()
 
     def _fit_text(self) -> None:
-        """As large as the room allows."""
-        rows = len(self._rows) + 3
-        size = max(_SMALLEST, min(int(self.height() / rows / 1.45), self.width() // 36, _LARGEST))
+        """As large as the room allows, with every order on one line and in view."""
+        font = QFont(self.font())
+        font.setPixelSize(100)
+        own, large = self.fontMetrics(), QFontMetrics(font)
+
+        def widest(metrics: QFontMetrics, index: int) -> int:
+            return max((metrics.horizontalAdvance(r[index].text()) for r in self._rows), default=1)
+
+        room = self.width() - widest(own, 3) - 100  # less the margins, the gaps and the mark
+        across = 100 * room / (1.1 * widest(large, 1) + widest(large, 2))
+        down = self.height() / (len(self._rows) + 3) / 1.42
+        size = max(_SMALLEST, int(min(across, down, self.width() / 36, _LARGEST)))
         style = f'QLabel[role="large"], QLabel[role="name"] {{ font-size: {size}px; }}'
         if style != self.styleSheet():
             self.setStyleSheet(style)

@@ -41,6 +41,8 @@ class ReadingForm(QFrame):
         self._day: Day | None = None
         self._traced: Trace | None = None
         self._shown: object = None
+        self._loaded: object = None  # the step in the fields, and the reading that it had
+        self._unconfirmed: dict[object, tuple[list[str], list[str]]] = {}
         self.fields: list[AmountField] = []
         self.ways: list[QComboBox] = []
         self._hints: list[QLabel] = []
@@ -72,6 +74,7 @@ class ReadingForm(QFrame):
 
     def _build(self, day: Day) -> None:
         empty(self._grid)
+        self._loaded, self._unconfirmed = None, {}
         self.fields, self.ways, self._hints = [], [], []
         for zone, name in enumerate(day.case.zone_names):
             field, way = (
@@ -115,6 +118,10 @@ class ReadingForm(QFrame):
         if day is None or self._traced is None:
             return
         reading = day.readings.get(step)
+        if self._typing():
+            ways, texts = [w.currentText() for w in self.ways], [f.text() for f in self._all()]
+            self._unconfirmed[self._loaded] = (ways, texts)
+        self._loaded = (step, reading)
         for zone, (field, way) in enumerate(zip(self.fields, self.ways, strict=True)):
             chosen, value = entry.as_typed(day, step, zone, way.currentText())
             way.setCurrentText(chosen)
@@ -125,9 +132,25 @@ class ReadingForm(QFrame):
         self.pumped.fill(
             [link.name for link in day.case.links], {"Pumped (m³/h)": corrected}, notes
         )
-        self.pumped.setVisible(any(flow is not None for flow in corrected))
+        self._restore_typed()
+        self.pumped.setVisible(any(field.text() for field in self.pumped.columns[0]))
         self._way_changed()
         self._show_due()
+
+    def _all(self) -> list[AmountField]:
+        return [*self.fields, *chain(*self.pumped.columns)]
+
+    def _typing(self) -> bool:
+        return any(field.isModified() for field in self._all())
+
+    def _restore_typed(self) -> None:
+        """What was typed for this step before another was looked at."""
+        ways, texts = self._unconfirmed.pop(self._loaded, ([], []))
+        for box, way in zip(self.ways, ways, strict=False):
+            box.setCurrentText(way)
+        for field, text in zip(self._all(), texts, strict=False):
+            field.setText(text)
+            field.setModified(True)
 
     def _way_changed(self) -> None:
         self.question.clear()
@@ -156,7 +179,7 @@ class ReadingForm(QFrame):
 
     def attend(self) -> None:
         """A reading can be typed: go to its step, unless something is being typed already."""
-        if not any(field.isModified() for field in (*self.fields, *chain(*self.pumped.columns))):
+        if not self._typing():
             if self.step.currentIndex() != self.step.count() - 1:
                 self.step.setCurrentIndex(self.step.count() - 1)
                 self._load()
@@ -235,7 +258,7 @@ class ReadingForm(QFrame):
         except InputError as error:
             self.question.fail(error)
             return
-        traced, lines = trace(after, self._clock()), []
+        traced, lines, doubted = trace(after, self._clock()), [], []
         for reading in readings:
             for zone, doubt in doubts(after, traced.readings, reading.step).items():
                 lines.append(
@@ -243,10 +266,13 @@ class ReadingForm(QFrame):
                 )
                 if not pasted:
                     self.fields[zone].complain(doubt)
+                    doubted.append(self.fields[zone])
             lines += pump_doubts(day, reading)
         if not lines and not pasted:
             self.entered.emit(readings)
             return
+        for field in doubted[:1]:
+            self._point_at(field)
         self._pending, span = readings, day.timeline.span(readings[0].step, readings[-1].step)
         asked = f"Record {counted(len(readings), 'step')}, {span}?" if pasted else "Is this right?"
         self.question.say(

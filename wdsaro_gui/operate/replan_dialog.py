@@ -21,7 +21,7 @@ class ReplanDialog(QDialog):
         self.request: Request | None = None
         case, labels, self._first = day.plans[-1].rule.case, day.timeline.labels, first
         last = last or Request(
-            [round(volume, 2) for volume in estimate], dict(day.plans[-1].outages)
+            [float(amount(volume)) for volume in estimate], dict(day.plans[-1].outages)
         )
         self.tanks, self.omega = AmountGrid(), AmountField("Safety factor (Ω)")
         columns: dict[str, Sequence[float | None]] = {
@@ -59,6 +59,8 @@ class ReplanDialog(QDialog):
             )
         )
         self.release.setVisible(any(link.is_held for link in case.links))
+        self.tanks.columns[0][0].setFocus()
+        self.tanks.columns[0][0].selectAll()
         self.resize(700, min(200 + 29 * max(len(case.links), len(case.tanks) + 1), 620))
 
     def _submit(self) -> None:

@@ -165,7 +165,6 @@ class OperatePage(Page):
             self._attempt(self._list_days)
         day = self._past or self.shift.day
         self._stack.setCurrentIndex(day is not None)
-        self.time.setText(f"{now.astimezone(day.timeline.start.tzinfo if day else None):%H:%M}")
         self.time.setVisible(day is None or not (day.practice or day.ended))
         self.report.setVisible(day is not None)
         for widget in (self.replan, self.end):
@@ -173,7 +172,10 @@ class OperatePage(Page):
         if day is None:
             self.banner.clear()
             self._attempt(self._offer_start)
+            zone = starting.zone_of(self.start.rule.case) if self.start.rule else None
+            self.time.setText(f"{now.astimezone(zone):%H:%M}")
             return
+        self.time.setText(f"{now.astimezone(day.timeline.start.tzinfo):%H:%M}")
         traced = trace(day, now)
         self.view.show_day(day, traced, now, self._restyled)
         self._restyled = False

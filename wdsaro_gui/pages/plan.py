@@ -196,7 +196,8 @@ class PlanPage(Page):
         elif isinstance(outcome, Exception):
             self.banner.fail(outcome)
         elif outcome and self._verdict and self._verdict[0] is outcome:
-            self.banner.say("info", " ".join([self._verdict[1], *recovery_notes(outcome.rule)]))
+            notes = self._cautions(outcome)
+            self.banner.say("warning" if notes else "info", "\n".join([self._verdict[1], *notes]))
         elif outcome and (notes := self._cautions(outcome)):
             self.banner.say("warning", "\n".join(notes))
         else:
@@ -210,6 +211,11 @@ class PlanPage(Page):
             notes.append(
                 f"A tank leaves its limits on many simulated days. For operation, {advice}."
             )
+        elif result.final_met < _UNRELIABLE:
+            missed = (
+                f"The final volumes are met on only {percent(result.final_met)} of simulated days."
+            )
+            notes.append(f"{missed} A larger Ω meets them more often.")
         return notes
 
     def _draw_figures(self, result: Appraisal) -> None:
@@ -234,7 +240,7 @@ class PlanPage(Page):
         self.starts.set(str(sum(result.starts.values())), margin)
         self.starts.setToolTip(tooltip("\n".join(f"{s}: {n}" for s, n in result.starts.items())))
         self.summary.setText(
-            f"{settings_summary(case)}. Checked; {rule.seconds:.1f} s, {rule.engine}."
+            f"{settings_summary(case)}. Checked in {rule.seconds:.1f} s, engine {rule.engine}."
         )
 
     def _draw_tab(self, result: Appraisal) -> None:

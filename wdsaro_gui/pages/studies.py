@@ -27,6 +27,7 @@ STUDY = "study"
 @dataclass
 class _Result:
     draft: Draft
+    options: object
     finding: Finding | None = None
     error: Exception | None = None
     complete: bool = False
@@ -71,7 +72,7 @@ class StudiesPage(Page):
         for part in (*self.options, self._output):
             part.hide()  # until the page is drawn; all at once they would stretch the window
         self.setLayout(row(self.list, (main, 1), margin=10, spacing=10))
-        for signal in (document.changed, jobs.changed):
+        for signal in (document.changed, jobs.changed, *(each.edited for each in self.options)):
             signal.connect(self.refresh)
         document.replaced.connect(self._forget)
 
@@ -85,7 +86,7 @@ class StudiesPage(Page):
         index, case = self.list.currentRow(), self._document.checked.case
         if case is None:
             return
-        result = self._results[index] = _Result(case.draft)
+        result = self._results[index] = _Result(case.draft, self.options[index].state())
         try:
             call = self.options[index].run(case)
         except InputError as error:
@@ -125,8 +126,10 @@ class StudiesPage(Page):
                 if running
                 else "Stopped early, so these results are incomplete.",
             )
-        elif result and result.draft != self._document.draft:
+        elif result and not result.draft.plans_like(self._document.draft):
             self.banner.say("warning", "The case has changed since this study was run.")
+        elif result and result.options != self.options[self.list.currentRow()].state():
+            self.banner.say("warning", "The options have changed since this study was run.")
         elif result and result.finding and result.finding.notes:
             self.banner.say("info", "\n".join(result.finding.notes))
         else:
@@ -172,7 +175,7 @@ class StudiesPage(Page):
                 self._draw_plot()
             if settings := finding.settings.get((row, column)):
                 result = self._results[self.list.currentRow()]
-                current = result.draft == self._document.draft
+                current = result.draft.plans_like(self._document.draft)
                 self._document.set_settings(settings)
                 # These settings are what the study varies, so its results still hold.
                 result.draft = self._document.draft if current else result.draft

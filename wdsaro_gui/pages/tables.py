@@ -34,7 +34,8 @@ class TablesPage(Page):
         """What an import dialog made of a time series, as one undo step."""
         if preview.draft:
             self.document.edit("import", preview.draft)
-            dialogs.messages(self).say("info", "\n".join(preview.notes))
+            level = "warning" if preview.cautions else "info"
+            dialogs.messages(self).say(level, "\n".join(preview.cautions or preview.notes[:1]))
 
     def draw(self) -> None:
         self.problems.show_problems(self.document.checked.problems)

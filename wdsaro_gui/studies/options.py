@@ -4,7 +4,15 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from PySide6.QtWidgets import QDoubleSpinBox, QSpinBox, QTableWidget, QTableWidgetItem, QWidget
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import (
+    QAbstractSpinBox,
+    QDoubleSpinBox,
+    QSpinBox,
+    QTableWidget,
+    QTableWidgetItem,
+    QWidget,
+)
 
 from solver.case import schema, units
 from solver.case.model import Case
@@ -32,12 +40,19 @@ def _whole(name: str, value: int, low: int, high: int) -> QSpinBox:
 
 
 class Options(QWidget):
+    edited = Signal()
     title = words = ""
 
     def __init__(self, document: Document, jobs: Jobs) -> None:
         super().__init__()
         self.document, self.jobs = document, jobs
         self.build()
+        for box in self.findChildren(QAbstractSpinBox):
+            box.textChanged.connect(self.edited)  # type: ignore[attr-defined]
+
+    def state(self) -> object:
+        """What a result depends on, beside the case."""
+        return [box.text() for box in self.findChildren(QAbstractSpinBox)]
 
     def build(self) -> None:
         """Lay out the study's own controls, if it has any."""
@@ -91,6 +106,9 @@ class Backtest(Options):
         sources = (button("Meter export…", self._ask_file), button("Journal…", self._ask_journal))
         self.setLayout(row(label("Last days"), self.days, *sources, (self._source, 1)))
 
+    def state(self) -> object:
+        return super().state(), self._choice
+
     def _ask_file(self) -> None:
         ask_series(self, self.jobs, self.document.draft, units.FLOW, self._chosen)
 
@@ -99,6 +117,7 @@ class Backtest(Options):
 
     def _chosen(self, preview: Preview) -> None:
         self._choice = choice = preview.choice
+        self.edited.emit()
         self._source.setText(
             f"{choice.path.name if choice.path else 'Journal'}: {', '.join(choice.columns)}"[:70]
         )
@@ -120,6 +139,9 @@ class Variants(Options):
         self.editor.setFixedHeight(190)
         self.setLayout(column(self.editor))
 
+    def state(self) -> object:
+        return self.document.draft[schema.VARIANTS]
+
     def run(self, case: Case) -> Run:
         return partial(what_if.variants, case)
 
@@ -138,6 +160,9 @@ class Replay(Options):
         self.table.verticalHeader().setDefaultSectionSize(24)
         self.table.horizontalHeader().setDefaultSectionSize(62)
         self.scale.valueChanged.connect(self._fill)
+        self.table.itemDelegate().commitData.connect(
+            self.edited, Qt.ConnectionType.QueuedConnection
+        )
         self.setLayout(
             column(
                 row(label("Demand (m³/h) at"), self.scale, label("% of the forecast"), None),
@@ -153,6 +178,13 @@ class Replay(Options):
             or not np.array_equal(old.demand, case.demand)
         ):
             self._fill()
+
+    def _text(self, zone: int, step: int) -> str:
+        return item.text() if (item := self.table.item(zone, step)) else ""
+
+    def state(self) -> object:
+        shape = (self.table.rowCount(), self.table.columnCount())
+        return super().state(), [self._text(*place) for place in np.ndindex(*shape)]
 
     def _fill(self) -> None:
         if case := self._case:
@@ -170,11 +202,10 @@ class Replay(Options):
     def run(self, case: Case) -> Run:
         result, demand = self.document.current_result, np.zeros_like(case.demand)
         if result is None:
-            raise refusal("Replay", "It needs the current rule.", "Solve the case first (F5).")
+            raise refusal(self.title, "It needs the current rule.", "Solve the case first (F5).")
         for step, zone in np.ndindex(*demand.shape):
-            item = self.table.item(zone, step)
             try:
-                demand[step, zone] = typed_amount(item.text() if item else "", decimal_mark())
+                demand[step, zone] = typed_amount(self._text(zone, step), decimal_mark())
             except CellError as error:
                 place = f"{case.zone_names[zone]} at {case.timeline.labels[step]}"
                 raise refusal(place, error.cause, error.remedy) from error
@@ -190,6 +221,10 @@ class Outage(Options):
         self.hours = QDoubleSpinBox(minimum=0.25, maximum=168, value=2, singleStep=0.5)
         self.hours.setAccessibleName("Hours")
         self.setLayout(row(self.link, label("is out for"), self.hours, label("hours"), None))
+        self.link.activated.connect(self.edited)
+
+    def state(self) -> object:
+        return super().state(), self.link.currentText()
 
     def follow(self, case: Case) -> None:
         refill(self.link, [link.name for link in case.links])

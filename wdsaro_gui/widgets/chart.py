@@ -155,7 +155,9 @@ class Chart(QFrame):
         at = self.view.mapTo(self, self.view.mapFromScene(position)) + QPoint(14, 14)
         if at.y() + self.readout.height() > self.height():
             at.setY(at.y() - 28 - self.readout.height())
-        self.readout.move(max(0, min(at.x(), self.width() - self.readout.width())), max(0, at.y()))
+        if at.x() + self.readout.width() > self.width():
+            at.setX(at.x() - 28 - self.readout.width())
+        self.readout.move(max(0, at.x()), max(0, at.y()))
         self.readout.setVisible(bool(text))
 
     def leaveEvent(self, event: QEvent) -> None:

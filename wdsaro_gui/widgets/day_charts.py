@@ -52,11 +52,15 @@ class DayChart(Chart):
             self.shade(step, step + 1)
 
     def show_tank(
-        self, case: Case, index: int, volumes: Envelope, so_far: tuple[float, int] | None = None
+        self,
+        case: Case,
+        index: int,
+        volumes: Envelope,
+        so_far: tuple[float, int, float] | None = None,
     ) -> None:
-        """`so_far` is a running day's first volume and its steps read; the rest is the outlook."""
+        """`so_far` is a running day's first volume, its steps read and its latest final volume."""
         tank, colours = case.tanks[index], theme.colours()
-        initial, now = so_far or (tank.initial, None)
+        initial, now, final = so_far or (tank.initial, None, tank.final)
         low, nominal, high = (
             np.append(initial, part[:, index])
             for part in (volumes.low, volumes.nominal, volumes.high)
@@ -73,8 +77,8 @@ class DayChart(Chart):
             self.line(x[: now + 1], nominal[: now + 1], colours.text, width=2.5)
         self.line(x[now or 0 :], nominal[now or 0 :], colours.accent)
         mark = {"symbol": "t3", "symbolSize": 11, "symbolBrush": colours.text, "symbolPen": None}
-        self.line([case.steps], [tank.final], colours.text, **mark)  # type: ignore[arg-type]
-        self.set_ranges((0, case.steps * 1.015), low, high, least, most, [tank.final])
+        self.line([case.steps], [final], colours.text, **mark)  # type: ignore[arg-type]
+        self.set_ranges((0, case.steps * 1.015), low, high, least, most, [final])
 
     def show_link(self, case: Case, index: int, flows: Envelope, capacity: Floats) -> None:
         colours = theme.colours()

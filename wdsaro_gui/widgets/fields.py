@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence
+from PySide6.QtGui import QFocusEvent, QGuiApplication, QKeyEvent, QKeySequence, QMouseEvent
 from PySide6.QtWidgets import QGridLayout, QLabel, QLineEdit, QWidget
 
 from solver.case.problems import CellError
@@ -14,6 +14,7 @@ from wdsaro_gui.widgets.basics import decimal_mark, empty, label, set_style
 
 class AmountField(QLineEdit):
     block_pasted = Signal(str)
+    _just_clicked = False
 
     def __init__(self, name: str, role: str = "") -> None:
         super().__init__()
@@ -44,7 +45,19 @@ class AmountField(QLineEdit):
             return typed_amount(self.text(), decimal_mark())
         except CellError as error:
             self.complain(str(error))
+            self.selectAll()
             return None
+
+    def focusInEvent(self, event: QFocusEvent) -> None:
+        """Typing replaces the figure: digits added to its end would pass unnoticed."""
+        super().focusInEvent(event)
+        self._just_clicked = event.reason() == Qt.FocusReason.MouseFocusReason
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        super().mousePressEvent(event)
+        if self._just_clicked:
+            self._just_clicked = False
+            self.selectAll()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Paste):

@@ -22,7 +22,6 @@ class ResultTable(QTableWidget):
         self.setHorizontalScrollMode(self.ScrollMode.ScrollPerPixel)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(24)
-        self.horizontalHeader().setStretchLastSection(True)
         self.rows: Sequence[Sequence[object]] = ()
         self._header: Sequence[str] = ()
 
@@ -48,7 +47,6 @@ class ResultTable(QTableWidget):
             self.setColumnWidth(index, self.columnWidth(index) + 12)
         two_lines = any("\n" in cell for row in rows[:1] for cell in row if isinstance(cell, str))
         self.verticalHeader().setDefaultSectionSize(40 if two_lines else 24)
-        self.horizontalHeader().setStretchLastSection(bool(rows) and isinstance(rows[0][-1], str))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):

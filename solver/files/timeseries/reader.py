@@ -9,7 +9,7 @@ import pandas as pd
 
 from solver.case import units
 from solver.case.arrays import Floats
-from solver.case.problems import CellError, refusal
+from solver.case.problems import Caution, CellError, refusal
 from solver.case.text import counted, listed
 from solver.case.timeline import find_zone
 from solver.files.timeseries import clock
@@ -59,13 +59,19 @@ def _times(stamps: Stamps, frame: pd.DataFrame, back: float, given: str, case_zo
 def _zone_notes(times: _Times, case_zone: str) -> list[str]:
     if times.zone == "UTC" and not case_zone:
         return [
-            "The file is in UTC, and so are its days. To convert it, give the case a time zone."
+            Caution(
+                "The file is in UTC, and so are its days. To convert it, give the case a time zone."
+            )
         ]
     if case_zone and not times.zone:
         cause = f"The file lacks the clock changes of {case_zone}, but was read as that clock."
-        return [f"{cause} If it is in UTC or in standard time, choose its time zone."]
+        return [Caution(f"{cause} If it is in UTC or in standard time, choose its time zone.")]
     if times.doubtful:
-        return ["If the file keeps winter time all year, choose a zone such as Etc/GMT-1 for CET."]
+        return [
+            Caution(
+                "If the file keeps winter time all year, choose a zone such as Etc/GMT-1 for CET."
+            )
+        ]
     return []
 
 
@@ -87,7 +93,7 @@ def _units(cells: Cells, wide: Wide, quantity: str, given: str) -> tuple[list[st
         remedy = f"Use {listed(units.CHOICES[quantity], 'or')}."
         raise CellError(f"'{given}' is not a unit for this.", remedy)
     others = sorted({u for u in stated if any(meaning(u)) and meaning(u) != meaning(given)})
-    note = f"The file says {listed(others)}, but it was read as {given}, as chosen."
+    note = Caution(f"The file says {listed(others)}, but it was read as {given}, as chosen.")
     return [given] * len(stated), [note] * bool(others)
 
 

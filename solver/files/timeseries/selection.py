@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.case import units
 from solver.case.draft import Draft
-from solver.case.problems import refusal
+from solver.case.problems import Caution, refusal
 from solver.case.records import index_of, unknown_name
 from solver.case.redating import timeline_of
 from solver.case.text import fold, listed
@@ -109,7 +109,9 @@ def zone_history(
     if unitless and not scaled:
         assumed = "m³" if file.used.values == "cumulative" else "m³/h"
         notes.append(
-            f"No unit is given for {listed(unitless)}: taken as {assumed}. If not, choose it."
+            Caution(
+                f"No unit is given for {listed(unitless)}: taken as {assumed}. If not, choose it."
+            )
         )
     return history, notes
 
