@@ -65,7 +65,7 @@ class Orders(QFrame):
             return max((metrics.horizontalAdvance(r[index].text()) for r in self._rows), default=1)
 
         room = self.width() - widest(own, 3) - 100  # less the margins, the gaps and the mark
-        across = 100 * room / (1.1 * widest(large, 1) + widest(large, 2))
+        across = 100 * room / (1.1 * widest(large, 1) + widest(large, 2)) // 2 * 2
         down = self.height() / (len(self._rows) + 3) / 1.42
         size = max(_SMALLEST, int(min(across, down, self.width() / 36, _LARGEST)))
         style = f'QLabel[role="large"], QLabel[role="name"] {{ font-size: {size}px; }}'
