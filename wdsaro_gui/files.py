@@ -39,6 +39,12 @@ class CaseFiles(QObject):
         self._window, self._document, self._jobs, self._banner = window, document, jobs, banner
         self.recovery = Recovery(document)
         self.recovery.failed.connect(banner.fail)
+        self._complaint = ""  # about the errors in a file that was read
+        document.changed.connect(self._withdraw_complaint)
+
+    def _withdraw_complaint(self) -> None:
+        if self._banner.text == self._complaint and not self._document.errors:
+            self._banner.clear()
 
     def read(
         self, path: Path, then: Callable[[Any], None], read: Callable[..., object], *more: object
@@ -103,6 +109,7 @@ class CaseFiles(QObject):
         if found:
             heading = f"{path.name} has {counted(len(found), 'error')}; the cells are marked."
             self._banner.say("error", "\n".join([heading, *lines]))
+            self._complaint = self._banner.text
         elif lines:
             self._banner.say("warning", "\n".join(lines))
         self.done.emit(f"Read {path.name}")

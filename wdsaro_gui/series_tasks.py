@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 from solver.case import schema, units
@@ -19,6 +19,7 @@ from solver.operation.journal import Journal
 from solver.progress import Progress
 from solver.studies.backtest import backtest
 from solver.studies.finding import Findings
+from solver.uncertainty.prices import likely_day
 
 _last: dict[object, SeriesFile] = {}
 
@@ -59,11 +60,10 @@ def _file(choice: Choice, draft: Draft, progress: Progress) -> SeriesFile:
 
 
 def _completed(choice: Choice, file: SeriesFile, draft: Draft) -> Choice:
-    names, (first, last) = file.series.names, file.series.days
+    names = file.series.names
     columns = {own: column for own, column in choice.columns.items() if column in names}
     if choice.quantity == units.PRICE:
-        tomorrow = date.today() + timedelta(days=1)
-        day = choice.day or (tomorrow if first <= tomorrow <= last else last)
+        day = choice.day or likely_day(draft, file.series, date.today())
         tariffs = draft.names("tariff") or [""]
         own, column = next(iter(columns.items()), ("", names[0]))
         return replace(choice, columns={own if own in tariffs else tariffs[0]: column}, day=day)

@@ -23,11 +23,13 @@ def _summary(day: Day, traced: Trace, done: int) -> list[tuple[str, object]]:
         hulls = zip(curves, traced.pumped[step], strict=True)
         power = [max(float(curve.power_at(flow)), 0.0) * (flow > 0) for curve, flow in hulls]
         cost += float(plan.rule.case.link_prices[own] @ power) * timeline.hours
+    skipped = int(np.isnan(traced.readings[:done]).all(axis=1).sum())
     rows: list[tuple[str, object]] = [
         ("Day", f"{timeline.start:%Y-%m-%d}, {timeline.span(0, timeline.steps - 1)}"),
         ("Time zone", str(timeline.start.tzinfo)),
         ("Mode", "Practice" if day.practice else "Live"),
-        ("Steps read", f"{done} of {timeline.steps}"),
+        ("Steps read", f"{done - skipped} of {timeline.steps}"),
+        ("Steps skipped", skipped),
         ("Missing readings", int(np.isnan(traced.readings[:done]).sum())),
         ("Rules used", len(day.plans)),
         ("Energy cost of those steps, estimated", money(cost, case.currency)),
@@ -49,7 +51,7 @@ def write_shift_report(day: Day, path: Path, now: datetime) -> None:
     figures = np.hstack([traced.readings, traced.pumped, traced.volumes]).tolist()
     header = [f"{zone}: demand (m³/h)" for zone in case.zone_names]
     header += [f"{name}: pumped (m³/h)" for name in links]
-    header += [f"{tank.name}: volume (m³)" for tank in case.tanks]
+    header += [f"{tank.name}: volume by the balance (m³)" for tank in case.tanks]
     given = [
         (day.timeline.span(step), name, link_text(day, setpoint, index))
         for step, setpoint in sorted(day.given.items())

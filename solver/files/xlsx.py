@@ -56,8 +56,10 @@ class Book:
         put_row(sheet, top, 0, header, self.style("header", align="center"))
         sheet.set_row(top, 32)
         for number, row in enumerate(rows, top + 1):
-            long = any(isinstance(value, str) and len(value) > _WIDEST for value in row)
-            style = self.style("wrap" if long else "plain", num_format=number_format)
+            lines = 1 + max((len(v) // _WIDEST for v in row if isinstance(v, str)), default=0)
+            style = self.style("wrap" if lines > 1 else "plain", num_format=number_format)
+            if lines > 1:  # LibreOffice does not fit rows by itself
+                sheet.set_row(number, min(15 * lines + 2, 400))
             put_row(sheet, number, 0, row, style)
             for index, value in enumerate(row):
                 if isinstance(value, str):

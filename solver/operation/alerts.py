@@ -140,8 +140,11 @@ def doubts(day: Day, readings: Floats, step: int) -> dict[int, str]:
     plan = day.plan_at(step)
     case, own = plan.rule.case, step - plan.step
     low, high = (part[own] for part in plausible_readings(case))
+    gauged = [volume is not None for volume in day.readings[step].volume]
     return {
-        zone: f"{amount(value)} m³/h is far from the forecast of {amount(case.demand[own, zone])}."
+        zone: "That means a demand of " * gauged[zone]
+        + f"{amount(value)} m³/h{',' if gauged[zone] else ' is'} far from the forecast of "
+        + f"{amount(case.demand[own, zone])}."
         for zone, value in enumerate(readings[step].tolist())
         if value < low[zone] or value > high[zone]
     }

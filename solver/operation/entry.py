@@ -68,9 +68,8 @@ def hint(day: Day, traced: Trace, step: int, zone: int, way: str) -> str:
     if way not in (LEVEL, VOLUME):
         low, high = amount(max(middle - usual, 0)), amount(middle + usual)
         return f"forecast {amount(middle)}, usually {low}–{high}"
-    size, digits = _per_unit(case, zone, way), 2 * (way == LEVEL)
-    middle, usual = (
-        traced.volumes[step, case.zones[zone]] / size,
-        usual * case.timeline.hours / size,
-    )
+    size, digits, tank = _per_unit(case, zone, way), 2 * (way == LEVEL), case.zones[zone]
+    net = traced.pumped[step] @ case.incidence[:, tank] - middle
+    middle = (traced.starts[step, tank] + net * case.timeline.hours) / size
+    usual *= case.timeline.hours / size
     return f"expected {middle:.{digits}f}, usually ±{usual:.{digits}f}"

@@ -58,13 +58,16 @@ def starts_so_far(day: Day, setpoints: Sequence[Setpoint], index: int) -> int:
     return sum(bool(is_start(link, *pair)) for pair in pairwise(states))
 
 
+def _ran_otherwise(day: Day, step: int, index: int) -> bool:
+    return step in day.readings and day.readings[step].pumped[index] is not None
+
+
 def _running_since(day: Day, setpoints: Sequence[Setpoint], index: int) -> str:
     """When the run began that the last step carries on; '' if it does not."""
     state, since = setpoints[-1].runs[index][0].state, ""
     for setpoint in reversed(setpoints[:-1]):
         run = setpoint.runs[index][-1]
-        reading = day.readings.get(setpoint.step)
-        if run.state != state or state == OFF or (reading and reading.pumped[index] is not None):
+        if run.state != state or state == OFF or _ran_otherwise(day, setpoint.step, index):
             break
         since = day.timeline.clock(setpoint.step + run.start / day.timeline.step_minutes)
         if run.start:
@@ -107,7 +110,9 @@ def instructions(
             changed = not before or _rate_text(before, index) != link_text(day, now, index)
             if before and _breaks_hold(day, before, now, index):
                 notes.append("a late reading ends its hold")
-        result.append(Instruction(link.name, link_text(day, now, index), ", ".join(notes), changed))
+        text = link_text(day, now, index)
+        changed |= _ran_otherwise(day, now.step - 1, index)
+        result.append(Instruction(link.name, text, ", ".join(notes), changed))
     return result
 
 

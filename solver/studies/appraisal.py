@@ -13,6 +13,8 @@ from solver.planning.rule import Rule
 from solver.progress import Progress, silent
 from solver.studies.simulation import RELIABILITY_DAYS, simulate
 
+RELIABLE = 0.9  # a plan that keeps a smaller share of simulated days gets a warning
+
 
 @dataclass(frozen=True, eq=False)
 class Appraisal:

@@ -1,7 +1,7 @@
 """One day of a price series as one of the case's tariffs."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -16,6 +16,19 @@ from solver.case.timeline import Timeline, stamp, steps_in_day
 from solver.uncertainty.series import TimeSeries
 
 _WHOLE = 0.999  # of a step must have a price
+
+
+def likely_day(draft: Draft, prices: TimeSeries, today: date) -> date:
+    """Tomorrow, or else the last day on which the prices cover the plan."""
+    last = prices.days[1]
+    for day in (today + timedelta(days=1), *(last - timedelta(days=n) for n in range(3))):
+        if (
+            not np.isnan(prices.over(timeline_of(on_day(draft, day, prices.zone)), _WHOLE))
+            .all(axis=1)
+            .any()
+        ):
+            return day
+    return last
 
 
 def _rows_for(plan: Timeline, prices: TimeSeries, several: bool) -> Timeline:
@@ -40,8 +53,9 @@ def apply_prices(
     if np.isnan(values).any():
         gaps, (first, last) = np.flatnonzero(np.isnan(values)).tolist(), prices.days
         part = "" if len(gaps) == plan.steps else f", {plan.span(gaps[0], gaps[-1])}"
+        when = f"{plan.at(gaps[0]).date()}{part}"
         remedy = f"Its prices run from {first} to {last}; choose another day or file."
-        raise refusal(prices.names[0], f"The file has no prices for {day}{part}.", remedy)
+        raise refusal(prices.names[0], f"The file has no prices for {when}.", remedy)
     notes = [
         f"{day}: {counted(plan.steps, 'step')}, mean {values.mean():.6f}, "
         f"lowest {values.min():.5f}, highest {values.max():.5f} {currency or draft.currency}/kWh."

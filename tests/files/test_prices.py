@@ -17,6 +17,7 @@ from solver.files.timeseries.reader import read_series
 from solver.files.timeseries.selection import take_prices
 from solver.planning.planner import find_rule
 from solver.studies.appraisal import appraise
+from solver.uncertainty.prices import likely_day
 from tests.support.cases import example, example_draft, outside_file
 from tests.support.histories import read, written
 from tests.support.libreoffice import assert_sheet_follows_app, exported, recalculated
@@ -64,6 +65,14 @@ def test_each_way_to_tell_the_time_gives_the_short_and_the_long_day(form, day, s
     case = in_berlin(tmp_path, text, day, **given)
     assert case.prices[:, 0] == approx(range(steps))
     assert case.timeline.start.tzinfo == BERLIN
+
+
+def test_a_plan_over_midnight_opens_on_the_last_day_that_it_fits(tmp_path):
+    text = ["Time,EUR/kWh", *(f"{datetime(2024, 1, 12) + n * HOUR},1" for n in range(72))]
+    file, draft = read(written(tmp_path, text), units.PRICE), example_draft("hill-town")
+    assert likely_day(draft, file.series, date(2025, 1, 1)) == date(2024, 1, 13)
+    with pytest.raises(InputError, match="no prices for 2024-01-15, 00:00–06:00"):
+        take_prices(draft, file, "", date(2024, 1, 14))
 
 
 def test_coins_and_words_are_not_taken_for_currencies():

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 from PySide6.QtCore import QDate, Qt
 from PySide6.QtGui import QGuiApplication
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QLabel
 from pytest import approx
 
 from solver.case import schema
@@ -285,3 +285,41 @@ def test_typing_replaces_an_estimate_and_survives_a_look_at_another_step(user, w
     user.qtbot.keyClicks(page.replanner.dialog.focusWidget(), "600")
     assert grid.values(0) == [600]
     page.replanner.cancel()
+
+
+def test_the_expected_volume_follows_a_new_plan_and_not_a_slip(user):
+    page = live(user)
+    form, flow = page.view.form, sum(page.shift.day.given[0].flow)
+    form.ways[0].setCurrentText("Volume (m³)")
+
+    def hint():
+        return next(w.text() for w in form.findChildren(QLabel) if w.text().startswith("expected"))
+
+    first = f"expected {1500 + flow - 131.62:.0f},"
+    move_to(user, 1)
+    user.fill(form.fields[0], "2654")
+    assert "That means a demand of" in form.question.text
+    user.press(form.question, "&Yes, record")
+    user.click(page.replan)
+    user.fill(page.replanner.dialog.tanks.columns[0][0], "1600", enter=False)
+    user.click(page.replanner.dialog.go)
+    user.wait()
+    user.press(page.proposal, "Accept")
+    assert hint().startswith(f"expected {1600 + sum(page.shift.day.given[1].flow) - 127.23:.0f},")
+    form.step.setCurrentIndex(0)
+    form.step.activated.emit(0)
+    assert hint().startswith(first)
+
+
+def test_typing_survives_a_look_at_a_past_day(user):
+    page = begin(user, example_plan("pump-well"))
+    user.choice = "End the day"
+    user.click(page.end)
+    user.click(page.start.start)
+    page.view.form.ways[0].setCurrentText("Volume (m³)")
+    user.fill(page.view.form.fields[0], "165", enter=False)
+    for index in (1, 0):
+        page.days.activated.emit(index)
+    form = page.view.form
+    assert (form.ways[0].currentText(), form.fields[0].text()) == ("Volume (m³)", "165")
+    assert "not recorded yet" in form.question.text

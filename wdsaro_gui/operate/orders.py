@@ -9,6 +9,7 @@ from solver.operation.instructions import Instruction
 from wdsaro_gui.widgets.basics import column, empty, label, panel, row, scrolling
 
 _SMALLEST, _LARGEST = 14, 34  # pixels
+_NOTE_WIDTH = 180  # a longer note takes two lines
 
 
 class Orders(QFrame):
@@ -47,7 +48,12 @@ class Orders(QFrame):
     def _build(self, links: list[str]) -> None:
         empty(self._grid)
         self._rows = [
-            (label(), label(link, "name"), label(role="large", wrap=True), label(role="muted"))
+            (
+                label(),
+                label(link, "name"),
+                label(role="large", wrap=True),
+                label(role="muted", wrap=True),
+            )
             for link in links
         ]
         self.texts = {link: widgets[2] for link, widgets in zip(links, self._rows, strict=True)}
@@ -64,7 +70,10 @@ class Orders(QFrame):
         def widest(metrics: QFontMetrics, index: int) -> int:
             return max((metrics.horizontalAdvance(r[index].text()) for r in self._rows), default=1)
 
-        room = self.width() - widest(own, 3) - 100  # less the margins, the gaps and the mark
+        notes = min(widest(own, 3) + 4, _NOTE_WIDTH)
+        room = self.width() - notes - 100  # less the margins, the gaps and the mark
+        for *_, remark in self._rows:
+            remark.setFixedWidth(notes)
         across = 100 * room / (1.1 * widest(large, 1) + widest(large, 2)) // 2 * 2
         down = self.height() / (len(self._rows) + 3) / 1.42
         size = max(_SMALLEST, int(min(across, down, self.width() / 36, _LARGEST)))

@@ -30,6 +30,8 @@ from wdsaro_gui.widgets.basics import (
 )
 from wdsaro_gui.widgets.fields import AmountField, AmountGrid
 
+_Place = tuple[int, int, Reading | None]  # a day's number, a step, and the reading that it had
+
 
 class ReadingForm(QFrame):
     entered = Signal(object)  # a list of readings
@@ -41,8 +43,8 @@ class ReadingForm(QFrame):
         self._day: Day | None = None
         self._traced: Trace | None = None
         self._shown: object = None
-        self._loaded: object = None  # the step in the fields, and the reading that it had
-        self._unconfirmed: dict[object, tuple[list[str], list[str]]] = {}
+        self._loaded: _Place | None = None
+        self._unconfirmed: dict[_Place, tuple[list[str], list[str]]] = {}
         self.fields: list[AmountField] = []
         self.ways: list[QComboBox] = []
         self._hints: list[QLabel] = []
@@ -74,7 +76,7 @@ class ReadingForm(QFrame):
 
     def _build(self, day: Day) -> None:
         empty(self._grid)
-        self._loaded, self._unconfirmed = None, {}
+        self._unconfirmed = {k: v for k, v in self._unconfirmed.items() if k[0] >= day.number}
         self.fields, self.ways, self._hints = [], [], []
         for zone, name in enumerate(day.case.zone_names):
             field, way = (
@@ -103,6 +105,7 @@ class ReadingForm(QFrame):
         state, before = (day.number, day.ended, tuple(day.readings.values())), self._day
         self._day, self._traced = day, traced
         if before is None or before.number != day.number:
+            self._set_aside()
             self._build(day)
         if state != self._shown:
             self._shown = state
@@ -111,31 +114,30 @@ class ReadingForm(QFrame):
             self.step.addItems([day.timeline.span(step) for step in range(last + 1)])
             self.step.setCurrentIndex(last)
             self._load()
+        elif day is not before:  # its plan or its orders have changed
+            self._show_hints()
         self._show_due()
 
     def _load(self) -> None:
         day, step = self._day, self.step.currentIndex()
-        if day is None or self._traced is None:
+        if day is None:
             return
         reading = day.readings.get(step)
-        if self._typing():
-            ways, texts = [w.currentText() for w in self.ways], [f.text() for f in self._all()]
-            self._unconfirmed[self._loaded] = (ways, texts)
-        self._loaded = (step, reading)
+        self._set_aside()
         for zone, (field, way) in enumerate(zip(self.fields, self.ways, strict=True)):
             chosen, value = entry.as_typed(day, step, zone, way.currentText())
             way.setCurrentText(chosen)
             field.set_value(value)
-        setpoint = self._traced.setpoints[step]
-        corrected = reading.pumped if reading else day.skipped(step, setpoint.at).pumped
-        notes = [f"setpoint {amount(flow)}" for flow in setpoint.flow]
-        self.pumped.fill(
-            [link.name for link in day.case.links], {"Pumped (m³/h)": corrected}, notes
-        )
-        self._restore_typed()
+        names = [link.name for link in day.case.links]
+        corrected = reading.pumped if reading else [None] * len(names)
+        self.pumped.fill(names, {"Pumped (m³/h)": corrected})
+        self._loaded = (day.number, step, reading)
+        restored = self._restore_typed(self._loaded)
         self.pumped.setVisible(any(field.text() for field in self.pumped.columns[0]))
         self._way_changed()
         self._show_due()
+        if restored:
+            self.question.say("warning", "This was typed earlier, and is not recorded yet.")
 
     def _all(self) -> list[AmountField]:
         return [*self.fields, *chain(*self.pumped.columns)]
@@ -143,25 +145,35 @@ class ReadingForm(QFrame):
     def _typing(self) -> bool:
         return any(field.isModified() for field in self._all())
 
-    def _restore_typed(self) -> None:
-        """What was typed for this step before another was looked at."""
-        ways, texts = self._unconfirmed.pop(self._loaded, ([], []))
+    def _set_aside(self) -> None:
+        """Keep what is being typed while another step or day is looked at."""
+        if self._loaded and self._typing():
+            ways, texts = [w.currentText() for w in self.ways], [f.text() for f in self._all()]
+            self._unconfirmed[self._loaded] = (ways, texts)
+        self._loaded = None
+
+    def _restore_typed(self, place: _Place) -> bool:
+        ways, texts = self._unconfirmed.pop(place, ([], []))
         for box, way in zip(self.ways, ways, strict=False):
             box.setCurrentText(way)
         for field, text in zip(self._all(), texts, strict=False):
             field.setText(text)
             field.setModified(True)
+        return any(texts)
 
     def _way_changed(self) -> None:
         self.question.clear()
+        if self._loaded:
+            self._show_hints()
+
+    def _show_hints(self) -> None:
         day, traced, step = self._day, self._traced, self.step.currentIndex()
         if day is None or traced is None or step < 0:
             return
-        for zone, (field, way, hint) in enumerate(
-            zip(self.fields, self.ways, self._hints, strict=True)
-        ):
+        for zone, (field, way) in enumerate(zip(self.fields, self.ways, strict=True)):
             field.setEnabled(way.currentText() != entry.NOTHING)
-            hint.setText(entry.hint(day, traced, step, zone, way.currentText()))
+            self._hints[zone].setText(entry.hint(day, traced, step, zone, way.currentText()))
+        self.pumped.annotate([f"setpoint {amount(flow)}" for flow in traced.setpoints[step].flow])
 
     def _show_due(self) -> None:
         if self._day is None:

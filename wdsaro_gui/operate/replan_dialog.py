@@ -29,7 +29,8 @@ class ReplanDialog(QDialog):
             "Final (m³)": last.finals or case.final.tolist(),
         }
         limits = [f"limits {amount(tank.minimum)} to {amount(tank.maximum)}" for tank in case.tanks]
-        self.tanks.fill([tank.name for tank in case.tanks], columns, limits)
+        self.tanks.fill([tank.name for tank in case.tanks], columns)
+        self.tanks.annotate(limits)
         self.omega.set_value(case.settings.omega if last.omega is None else last.omega)
         self.release = QCheckBox("Held pumps may change their flow now")
         self.release.setChecked(not last.keep_held)

@@ -24,7 +24,7 @@ from solver.operation.trace import trace
 from solver.planning.guarantee import recovery_notes
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.rule import Rule
-from solver.studies.appraisal import Appraisal
+from solver.studies.appraisal import RELIABLE, Appraisal
 from wdsaro_gui import tasks
 from wdsaro_gui.jobs import Job, Jobs
 from wdsaro_gui.operate.replan_dialog import ReplanDialog
@@ -73,12 +73,14 @@ class Replanner(QObject):
         text = (
             f"A new plan for {case.timeline.span(0, case.steps - 1)} is ready: "
             f"{money(rule.expected_cost, case.currency)}, with "
-            f"{percent(result.within_limits)} of simulated days within limits."
+            f"{percent(result.within_limits)} of simulated days within limits at "
+            f"Ω = {case.settings.omega:g}."
         )
         actions: list[Action] = [("Accept", partial(accept, rule)), ("Discard", self.cancel)]
         if self._day() is None and on_date(case, case.timeline.start.date()).start > self._clock():
             text += f" It takes the volumes that you typed for those of {case.timeline.labels[0]}."
-        self._banner.say("info", " ".join([text, *recovery_notes(rule)]), actions)
+        level = "info" if result.within_limits >= RELIABLE else "warning"
+        self._banner.say(level, " ".join([text, *recovery_notes(rule)]), actions)
 
     def _failed(
         self,

@@ -82,7 +82,8 @@ class StartForm(QWidget):
                 for tank in case.tanks
             ]
             volumes = case.initial.tolist() if left is None else [round(v, 2) for v in left]
-            self.volumes.fill([tank.name for tank in case.tanks], {"Volume (m³)": volumes}, notes)
+            self.volumes.fill([tank.name for tank in case.tanks], {"Volume (m³)": volumes})
+            self.volumes.annotate(notes)
         self.rule = rule
 
     def _submit(self) -> None:

@@ -172,7 +172,8 @@ class OperatePage(Page):
         if day is None:
             self.banner.clear()
             self._attempt(self._offer_start)
-            zone = starting.zone_of(self.start.rule.case) if self.start.rule else None
+            case = self.start.rule.case if self.start.rule else self._document.checked.case
+            zone = starting.zone_of(case) if case else None
             self.time.setText(f"{now.astimezone(zone):%H:%M}")
             return
         self.time.setText(f"{now.astimezone(day.timeline.start.tzinfo):%H:%M}")

@@ -8,7 +8,7 @@ from solver.case.problems import Problem
 from solver.case.text import counted, money, percent
 from solver.planning.guarantee import guarantee, recovery_notes, settings_summary
 from solver.planning.outcomes import InfeasibleError
-from solver.studies.appraisal import Appraisal
+from solver.studies.appraisal import RELIABLE, Appraisal
 from wdsaro_gui import dialogs, tasks
 from wdsaro_gui.document import Document
 from wdsaro_gui.jobs import Job, Jobs
@@ -39,7 +39,6 @@ _KEYS = (
     "Line: planned flow   Band: its reach over the set   Dashed: capacity   Grey: expensive hours",
     "",
 )
-_UNRELIABLE = 0.9
 
 
 class Figure(QFrame):
@@ -205,13 +204,13 @@ class PlanPage(Page):
 
     def _cautions(self, result: Appraisal) -> list[str]:
         notes = recovery_notes(result.rule)
-        if result.within_limits < _UNRELIABLE:
+        if result.within_limits < RELIABLE:
             trusting = result.rule.case.settings.method == "deterministic"
             advice = "use the adjustable method" if trusting else "raise Ω, or use Find Ω"
             notes.append(
                 f"A tank leaves its limits on many simulated days. For operation, {advice}."
             )
-        elif result.final_met < _UNRELIABLE:
+        elif result.final_met < RELIABLE:
             missed = (
                 f"The final volumes are met on only {percent(result.final_met)} of simulated days."
             )

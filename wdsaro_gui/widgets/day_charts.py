@@ -90,7 +90,12 @@ class DayChart(Chart):
         self.line(*stairs(capacity), colours.muted, style=DASHED, width=1.2)
         self.line(*stairs(nominal), colours.accent)
         # A capacity far above the flow would flatten the plot.
-        self.set_ranges((0, case.steps), [0], high, capacity[capacity <= 4 * high.max()])
+        self.set_ranges(
+            (0, case.steps),
+            [0, case.typical_flow / 100],
+            high,
+            capacity[capacity <= 4 * high.max()],
+        )
 
     def show_lines(
         self, title: str, timeline: Timeline, unit: str, lines: Mapping[str, Floats]

@@ -101,15 +101,15 @@ class AmountGrid(QWidget):
             self._grid.addWidget(self._notes[number], top, len(headings) + 1)
         self._grid.setColumnStretch(len(headings) + 1, 1)
 
-    def fill(
-        self, names: Sequence[str], columns: dict[str, Sequence[float | None]], notes: Sequence[str]
-    ) -> None:
+    def fill(self, names: Sequence[str], columns: dict[str, Sequence[float | None]]) -> None:
         if (shape := (list(names), list(columns))) != self._shape:
             self._shape = shape
             self._build(*shape)
         for fields, values in zip(self.columns, columns.values(), strict=True):
             for field, value in zip(fields, values, strict=True):
                 field.set_value(value)
+
+    def annotate(self, notes: Sequence[str]) -> None:
         for widget, note in zip(self._notes, notes, strict=True):
             widget.setText(note)
 
