@@ -239,7 +239,7 @@ class PlanPage(Page):
         self.starts.set(str(sum(result.starts.values())), margin)
         self.starts.setToolTip(tooltip("\n".join(f"{s}: {n}" for s, n in result.starts.items())))
         self.summary.setText(
-            f"{settings_summary(case)}. Checked in {rule.seconds:.1f} s, engine {rule.engine}."
+            f"{settings_summary(case)}. Checked; {rule.seconds:.1f} s, {rule.engine} engine."
         )
 
     def _draw_tab(self, result: Appraisal) -> None:
