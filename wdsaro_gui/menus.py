@@ -41,7 +41,7 @@ class Menus(QObject):
         file.addSeparator()
         self._add(file, "E&xit", window.close, "Ctrl+Q")
         self.undo = self._add(edit, "&Undo", window.undo, _Key.Undo, "undo")
-        self.redo = self._add(edit, "&Redo", window.redo, _Key.Redo, "redo")
+        self.redo = self._add(edit, "&Redo", window.redo, icon="redo")
         self.redo.setShortcuts([QKeySequence("Ctrl+Y"), QKeySequence("Ctrl+Shift+Z")])
         self.solve = self._add(plan, "&Solve", window.solve, "F5", "solve")
         self.cancel = self._add(plan, "&Cancel", window.job_status.cancel_newest, "Shift+F5")
@@ -135,7 +135,6 @@ class Menus(QObject):
             (self.undo, "&Undo", document.undo.canUndo(), document.undo.undoText()),
             (self.redo, "&Redo", document.undo.canRedo(), document.undo.redoText()),
         ):
-            action.setEnabled(
-                possible and window.page is not window.operate
-            )  # readings are corrected
+            # On Operate they would change the case out of sight, and no reading.
+            action.setEnabled(possible and window.page is not window.operate)
             action.setText(f"{verb} {caption(text)}".strip())

@@ -19,17 +19,21 @@ class Instruction:
     changed: bool  # whether anyone has to act in this step
 
 
+def _clock(day: Day, setpoint: Setpoint, minute: int) -> str:
+    return day.timeline.clock(setpoint.step + minute / day.timeline.step_minutes)
+
+
 def _station_text(day: Day, setpoint: Setpoint, index: int) -> str:
-    link, length, parts = day.case.links[index], day.timeline.step_minutes, list[str]()
+    link, parts = day.case.links[index], list[str]()
     runs = [run for run in setpoint.runs[index] if run.end > setpoint.since]
     for run in runs:
-        start, end = (day.timeline.clock(setpoint.step + at / length) for at in run[1:])
+        start, end = (_clock(day, setpoint, at) for at in run[1:])
         if run.state != OFF:
             parts.append(f"{link.states[run.state]}, {start}–{end}")
         else:
             parts.append("off" if parts else "Off" if len(runs) == 1 else f"Off until {end}")
     if parts == ["Off"] and runs[0].start:
-        return f"Off from {day.timeline.clock(setpoint.step + runs[0].start / length)}"
+        return f"Off from {_clock(day, setpoint, runs[0].start)}"
     flow = "" if parts == ["Off"] else f" ({amount(setpoint.flow[index])} m³/h)"
     return ", then ".join(parts) + flow
 
@@ -40,7 +44,7 @@ def _rate_text(setpoint: Setpoint, index: int) -> str:
 
 
 def changed_at(day: Day, setpoint: Setpoint) -> str:
-    return day.timeline.clock(setpoint.step + setpoint.since / day.timeline.step_minutes)
+    return _clock(day, setpoint, setpoint.since)
 
 
 def link_text(day: Day, setpoint: Setpoint, index: int) -> str:
@@ -69,7 +73,7 @@ def _running_since(day: Day, setpoints: Sequence[Setpoint], index: int) -> str:
         run = setpoint.runs[index][-1]
         if run.state != state or state == OFF or _ran_otherwise(day, setpoint.step, index):
             break
-        since = day.timeline.clock(setpoint.step + run.start / day.timeline.step_minutes)
+        since = _clock(day, setpoint, run.start)
         if run.start:
             break
     return since

@@ -41,10 +41,10 @@ def _with_earlier(draft: Draft, fit: Fit, notes: list[str]) -> Fit:
     """The past days and correlations of this fit's zones and of those fitted from other files."""
     table, in_time = draft[schema.PAST], _numbers(draft[schema.TIME_CORRELATION])
     others = [zone for zone in table.columns[1:] if zone not in fit.zones]
-    rows = dict(zip(map(as_text, table.column("Time")), _numbers(table), strict=True))
-    gap, stamps = np.full(len(table.columns) - 1, np.nan), _stamps(fit)
     if not others or in_time.shape != fit.in_time.shape or np.isnan(in_time).any():
         return fit
+    rows = dict(zip(map(as_text, table.column("Time")), _numbers(table), strict=True))
+    gap, stamps = np.full(len(table.columns) - 1, np.nan), _stamps(fit)
     if len(rows.keys() & stamps) < len(stamps) / 2:
         notes.append(f"{listed(others)}: the earlier fit was of other days. Fit them for this day.")
         return fit

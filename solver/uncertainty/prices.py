@@ -22,11 +22,8 @@ def likely_day(draft: Draft, prices: TimeSeries, today: date) -> date:
     """Tomorrow, or else the last day on which the prices cover the plan."""
     last = prices.days[1]
     for day in (today + timedelta(days=1), *(last - timedelta(days=n) for n in range(3))):
-        if (
-            not np.isnan(prices.over(timeline_of(on_day(draft, day, prices.zone)), _WHOLE))
-            .all(axis=1)
-            .any()
-        ):
+        values = prices.over(timeline_of(on_day(draft, day, prices.zone)), _WHOLE)
+        if np.isfinite(values).any(axis=1).all():
             return day
     return last
 

@@ -44,25 +44,36 @@ def _stuck(days: Floats, hours: float) -> Mask:
     return np.asarray(length >= np.where(days == 0, _ZERO_HOURS, _STUCK_HOURS))
 
 
-def _unusual(days: Floats, hours: float) -> tuple[Mask, Mask]:
-    """Steps, spells and whole days far above the same weekday in the weeks around; spells below."""
+def _excess(days: Floats) -> tuple[Floats, Floats]:
+    """(D, T, Z) above the same weekday in the weeks around, and (Z,) each zone's usual level."""
     around = weeks_away(days, range(-4, 5))
     enough = (~np.isnan(around)).sum(axis=0) >= 3
     excess = days - np.where(enough, known(np.nanmedian, around, 0), known(np.nanmedian, days, 0))
-    level = known(np.nanmedian, known(np.nanmean, days, 1), 0)
+    return excess, known(np.nanmedian, known(np.nanmean, days, 1), 0)
 
-    def far(values: Floats, least: float, sigmas: float = _ROBUST_SIGMAS) -> Mask:
-        sigma = _MAD_TO_SIGMA * known(np.nanmedian, np.abs(values), 0)
-        return np.asarray(values > np.maximum(sigmas * sigma, least * level))
 
-    def spells(mask: Mask) -> Mask:
-        return mask & (_run_lengths(mask != _before(mask * 1.0)) * hours >= _SPELL_HOURS)
+def _far(values: Floats, least: Floats, sigmas: float = _ROBUST_SIGMAS) -> Mask:
+    sigma = _MAD_TO_SIGMA * known(np.nanmedian, np.abs(values), 0)
+    return np.asarray(values > np.maximum(sigmas * sigma, least))
 
-    above = far(excess, 1.0) | far(known(np.nanmean, excess, 1)[:, None], 0.4)
+
+def _spells(mask: Mask, hours: float) -> Mask:
+    return mask & (_run_lengths(mask != _before(mask * 1.0)) * hours >= _SPELL_HOURS)
+
+
+def _bursts(days: Floats, hours: float) -> Mask:
+    """Steps, spells and whole days far above the usual."""
+    excess, level = _excess(days)
+    above = _far(excess, level) | _far(known(np.nanmean, excess, 1)[:, None], 0.4 * level)
+    above |= _spells(_far(excess, 0.4 * level, _SPELL_SIGMAS), hours)
+    return np.asarray(above & (above.mean(axis=(0, 1)) < _MOST_BURSTS))
+
+
+def _outages(days: Floats, hours: float) -> Mask:
+    """Spells far below the usual."""
+    excess, level = _excess(days)
     nothing = (days == 0) & (-excess > 0.4 * level)
-    above |= spells(far(excess, 0.4, _SPELL_SIGMAS))
-    rare = above.mean(axis=(0, 1)) < _MOST_BURSTS
-    return above & rare, spells(far(-excess, 0.4, _SPELL_SIGMAS) | nothing)
+    return _spells(_far(-excess, 0.4 * level, _SPELL_SIGMAS) | nothing, hours)
 
 
 def screen(days: Floats, hours: float, names: Sequence[str]) -> tuple[Floats, list[str]]:
@@ -71,8 +82,8 @@ def screen(days: Floats, hours: float, names: Sequence[str]) -> tuple[Floats, li
     tests: dict[str, Callable[[], Mask]] = {
         "negative": lambda: clean < 0,
         "from a stuck meter": lambda: _stuck(clean, hours),
-        "like a burst": lambda: _unusual(clean, hours)[0],
-        "like a meter outage": lambda: _unusual(clean, hours)[1],
+        "like a burst": lambda: _bursts(clean, hours),
+        "like a meter outage": lambda: _outages(clean, hours),
     }
     for reason, test in tests.items():
         found[reason] = test() & ~np.isnan(clean)

@@ -25,10 +25,10 @@ class Wide:
 
 def _key_column(cells: Cells, stamps: Stamps) -> int | None:
     """In a long layout, the column that says which meter a row is of."""
-    earliest = np.argsort(stamps.wall, kind="stable")[:_SAMPLE]
-    rows = cells.frame.iloc[earliest].assign(time=stamps.wall[earliest]).dropna(subset="time")
     if pd.Series(stamps.wall).dropna().duplicated().mean() < 0.3:
         return None
+    earliest = np.argsort(stamps.wall, kind="stable")[:_SAMPLE]
+    rows = cells.frame.iloc[earliest].assign(time=stamps.wall[earliest]).dropna(subset="time")
     others = [n for n in range(len(cells.headers)) if n not in stamps.columns]
     keys = [
         n

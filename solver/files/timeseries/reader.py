@@ -43,8 +43,9 @@ def _times(stamps: Stamps, frame: pd.DataFrame, back: float, given: str, case_zo
     if stamps.fixed == 0 or (stamps.fixed and not given and _steady(filled, back)):
         offset = np.where(offset == DAY, stamps.fixed, offset)
     if (offset != DAY).all():
-        zone = (case_zone if given == "UTC" else given) or case_zone or given
-        zone = zone or clock.zone_by_offsets(wall, offset)
+        # The file states its own zone, so one that is given says where to convert it to.
+        target = "" if given == "UTC" else given
+        zone = target or case_zone or given or clock.zone_by_offsets(wall, offset)
         return _Times(wall - offset if zone else wall, "UTC" if not offset.any() else zone, zone)
     options = [own] if own else [case_zone, "", *clock.likely_zones()]
     found, shift = clock.best_fit(filled, options, back)
@@ -124,10 +125,8 @@ def _read(
     groups = frame.set_axis(pd.Index(times.real)).groupby(level=0)
     low, high = groups.min(), groups.max()
     values = low.where(low == high).to_numpy(dtype=float, copy=True)
-    moments, (found, notes) = (
-        low.index.to_numpy(dtype=float),
-        _units(cells, wide, quantity, given.unit),
-    )
+    moments = low.index.to_numpy(dtype=float)
+    found, notes = _units(cells, wide, quantity, given.unit)
     counters = [
         given.values == "cumulative"
         if given.values or quantity != units.FLOW

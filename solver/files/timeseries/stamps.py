@@ -123,6 +123,5 @@ def read_stamps(name: str, cells: Cells, order: str, zones: Sequence[str]) -> St
                 ]
                 wall += 60 * sum(map(numbers, minutes))
                 at_end |= ends(told[1])
-    said = [*(_words(cells.headers[n]) for n in told), *cells.titles]
-    zone, fixed = clock.zone_in_words(said[: len(told)], said[len(told) :])
+    zone, fixed = clock.zone_in_words([_words(cells.headers[n]) for n in told], cells.titles)
     return Stamps(np.round(wall), offset, used, order, at_end, zone, fixed)
