@@ -323,3 +323,14 @@ def test_typing_survives_a_look_at_a_past_day(user):
     form = page.view.form
     assert (form.ways[0].currentText(), form.fields[0].text()) == ("Volume (m³)", "165")
     assert "not recorded yet" in form.question.text
+
+
+def test_a_day_in_a_new_journal_gets_nothing_from_the_day_of_the_same_number(user):
+    page = begin(user, example_plan("pump-well"))
+    type_row(user, [130])
+    page.shift.journal.set_aside()
+    page.tick()
+    page = prepare(user, example_plan("hill-town"))
+    user.click(page.start.start)
+    assert page.shift.day.number == 1
+    assert [field.text() for field in page.view.form.fields] == ["", ""]

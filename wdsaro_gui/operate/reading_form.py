@@ -76,7 +76,6 @@ class ReadingForm(QFrame):
 
     def _build(self, day: Day) -> None:
         empty(self._grid)
-        self._unconfirmed = {k: v for k, v in self._unconfirmed.items() if k[0] >= day.number}
         self.fields, self.ways, self._hints = [], [], []
         for zone, name in enumerate(day.case.zone_names):
             field, way = (
@@ -99,6 +98,11 @@ class ReadingForm(QFrame):
         order = [self.step, *self.fields, self.confirm, self.skip, self.show_pumped, *self.ways]
         for first, second in pairwise(order):
             self.setTabOrder(first, second)
+
+    def forget(self) -> None:
+        """Another day is running, or none. After a damaged journal it may have the same number."""
+        self._day = self._shown = self._loaded = None
+        self._unconfirmed.clear()
 
     def show_day(self, day: Day, traced: Trace) -> None:
         """What is being typed stays, unless the day's readings have changed."""

@@ -108,8 +108,9 @@ class OperatePage(Page):
         self._attempt(self.shift.catch_up)
         day, now = self.shift.day, self.now()
         if (number := day.number if day else 0) != self._number:
-            self._number, self.start.rule = number, None  # both were meant for another day
+            self._number, self.start.rule = number, None  # all of this was meant for another day
             self.replanner.cancel()
+            self.view.form.forget()
         state = (day, now.replace(second=0, microsecond=0))
         if state != self._seen:
             self._seen = state
