@@ -1,0 +1,52 @@
+"""Every stored sample still opens, and means what it meant to the release that wrote it."""
+
+import shutil
+
+import pytest
+
+from solver import api
+from solver.operation.journal import Journal
+from tests.support.cases import SAMPLES
+from tests.support.figures import assert_as_released, case_figures, day_figures, rule_figures
+
+DEMAND = (
+    140,
+    None,
+    125.5,
+    160,
+    170,
+    150,
+    190,
+    220,
+    230,
+    200,
+    260,
+    240,
+    250,
+    230,
+    220,
+    230,
+    250,
+    240,
+)
+
+
+@pytest.mark.parametrize("suffix", [".wdsaro", ".xlsx"])
+def test_a_version_1_case_has_its_figures_and_its_cost(suffix):
+    case = api.load_case(SAMPLES / f"case-v1{suffix}")
+    assert_as_released("case-v1", case_figures(case))
+    assert api.solve(case).cost == pytest.approx(163.933, rel=1e-5)
+
+
+def test_a_version_1_rule_has_its_figures_and_its_setpoints():
+    rule = api.load_rule(SAMPLES / "rule-v1.xlsx")
+    answer = api.setpoints(rule, [{"Town": value} for value in DEMAND])
+    figures = rule_figures(rule) | {"setpoints": [answer.flow, answer.minutes]}
+    assert_as_released("rule-v1.xlsx", figures)
+
+
+@pytest.mark.parametrize("name", ["journal-v1.sqlite", "journal-v1-live.sqlite"])
+def test_a_journal_has_its_days_with_their_setpoints_and_volumes(name, tmp_path):
+    journal = Journal(shutil.copy(SAMPLES / name, tmp_path / name))
+    days = [journal.load(entry.number) for entry in journal.entries()]
+    assert_as_released(name, [day_figures(day) for day in days])
