@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from solver.case.model import Case
-from solver.case.problems import InputError, refusal
 from solver.files import bundled
 from solver.files.case_reader import read_draft
 from solver.files.rule_reader import read_rule_workbook
@@ -18,6 +17,7 @@ from solver.planning.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Rule
 from solver.studies.appraisal import appraise
+from solver.values.problems import InputError, refusal
 
 __all__ = [
     "Case",

@@ -7,10 +7,10 @@ import sys
 from collections.abc import Sequence
 
 from solver import __version__
-from solver.case.problems import InputError
 from solver.commands import series, setpoints, solve, studies
 from solver.commands.common import tell
 from solver.planning.outcomes import InfeasibleError, SolverError
+from solver.values.problems import InputError
 
 _EXIT_CODES = {InputError: 2, InfeasibleError: 3, SolverError: 4}
 _INTERRUPTED = 130

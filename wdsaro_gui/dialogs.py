@@ -8,9 +8,9 @@ from PySide6.QtCore import QBuffer, QStandardPaths, Qt
 from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import QApplication, QFileDialog, QInputDialog, QMessageBox, QWidget
 
-from solver.case.problems import InputError
-from solver.case.text import clean
 from solver.files.disk import write_bytes
+from solver.values.problems import InputError
+from solver.values.text import clean
 from wdsaro_gui.preferences import Preferences
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import tooltip

@@ -8,8 +8,8 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from solver.case.build import check_draft
 from solver.case.draft import Draft, new_draft
-from solver.case.problems import Problem, errors
 from solver.studies.appraisal import Appraisal
+from solver.values.problems import Problem, errors
 
 
 class _Change(QUndoCommand):

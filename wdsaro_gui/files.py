@@ -10,8 +10,6 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from solver.case.draft import new_draft
-from solver.case.problems import InputError, errors
-from solver.case.text import counted
 from solver.files.bundled import template
 from solver.files.case_reader import Imported, import_sheet, read_draft, read_sheet
 from solver.files.case_writer import write_case_workbook
@@ -19,6 +17,8 @@ from solver.files.disk import write_bytes
 from solver.files.document import SUFFIX, save_document
 from solver.files.grid import Sheet
 from solver.files.rule_writer import write_rule_workbook
+from solver.values.problems import InputError, errors
+from solver.values.text import counted
 from wdsaro_gui import dialogs, tasks
 from wdsaro_gui.document import Document
 from wdsaro_gui.jobs import Job, Jobs

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from PySide6.QtCore import QLockFile, QObject, Signal
 
-from solver.case.problems import InputError, refusal
 from solver.files.document import SUFFIX, save_document
 from solver.files.folders import data_folder
+from solver.values.problems import InputError, refusal
 from wdsaro_gui.document import Document
 
 

@@ -11,12 +11,13 @@ from pathlib import Path
 from PySide6.QtCore import QDate, Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDateEdit, QDialog, QFormLayout, QWidget
 
-from solver.case import schema, units
+from solver.case import schema
 from solver.case.build import check_draft
 from solver.case.draft import Draft
-from solver.case.timeline import zone_names
 from solver.files.timeseries import assumptions
 from solver.files.timeseries.assumptions import Assumptions
+from solver.values import units
+from solver.values.timeline import zone_names
 from wdsaro_gui import dialogs, series_tasks
 from wdsaro_gui.jobs import Job, Jobs
 from wdsaro_gui.preferences import Preferences

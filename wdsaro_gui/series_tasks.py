@@ -5,12 +5,9 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from solver.case import schema, units
-from solver.case.cells import as_text
+from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.case.problems import Caution, InputError
-from solver.case.text import fold
 from solver.files.folders import journal_path
 from solver.files.timeseries import selection
 from solver.files.timeseries.assumptions import Assumptions, SeriesFile, read_file
@@ -20,6 +17,10 @@ from solver.progress import Progress
 from solver.studies.backtest import backtest
 from solver.studies.finding import Findings
 from solver.uncertainty.prices import likely_day
+from solver.values import units
+from solver.values.cells import as_text
+from solver.values.problems import Caution, InputError
+from solver.values.text import fold
 
 _last: dict[object, SeriesFile] = {}
 

@@ -6,7 +6,7 @@ from PySide6.QtCore import QByteArray, QSignalBlocker, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
 from PySide6.QtWidgets import QListWidget, QMainWindow, QSplitter, QStackedWidget
 
-from solver.case.problems import Problem
+from solver.values.problems import Problem
 from wdsaro_gui import dialogs, theme
 from wdsaro_gui.document import Document
 from wdsaro_gui.files import CaseFiles

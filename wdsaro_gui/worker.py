@@ -6,10 +6,10 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from solver.case.problems import InputError
 from solver.planning.choice import warm_up
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.processes import end_with_parent
+from solver.values.problems import InputError
 
 _PROGRESS_EVERY = 0.05  # seconds
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.case import schema
-from solver.case.arrays import Floats
 from solver.case.correlation import time_correlation, zone_correlation
 from solver.case.draft import Draft
 from solver.case.limits import apply_limits
 from solver.case.model import Case, Settings, Supply
 from solver.case.network import build_links, build_tanks
-from solver.case.problems import InputError, Problem, errors
 from solver.case.records import Records, index_of, unknown_name
 from solver.case.series import build_timeline, step_values
 from solver.case.slips import warn_of_slips
-from solver.case.text import fold
-from solver.case.timeline import Timeline
+from solver.values.arrays import Floats
+from solver.values.problems import InputError, Problem, errors
+from solver.values.text import fold
+from solver.values.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from solver.case import schema
-from solver.case.arrays import Floats
 from solver.case.records import Records, index_of
-from solver.case.timeline import Timeline
-from solver.case.times import DAY, minute_of_day
+from solver.values.arrays import Floats
+from solver.values.timeline import Timeline
+from solver.values.times import DAY, minute_of_day
 
 LEAST_EIGENVALUE = 1e-6
 # Steps that fall into one fitted time, as in a repeated hour, must not predict each other.

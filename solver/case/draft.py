@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from solver.case import schema
-from solver.case.cells import Cell, as_text, store_cell
-from solver.case.problems import refusal
-from solver.case.schema import SETTING_COLUMNS, SETTINGS, TABLES, Column
-from solver.case.text import fold, listed
+from solver.case.schema import SETTING_COLUMNS, SETTINGS, TABLES
+from solver.values.cells import Cell, as_text, store_cell
+from solver.values.columns import Column
+from solver.values.problems import refusal
+from solver.values.text import fold, listed
 
 Row = tuple[Cell, ...]
 

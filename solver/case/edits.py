@@ -3,10 +3,10 @@
 from collections.abc import Callable, Collection, Mapping
 
 from solver.case import schema
-from solver.case.cells import Cell, as_text
 from solver.case.draft import Draft, Row, Table, empty_table, unique
 from solver.case.records import index_of
-from solver.case.text import fold
+from solver.values.cells import Cell, as_text
+from solver.values.text import fold
 
 # The columns in which each kind of thing gets its name, and what may refer to it.
 _NAMING = {

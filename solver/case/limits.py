@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.case import schema
-from solver.case.arrays import Mask
 from solver.case.model import Link, Supply, Tank
 from solver.case.records import Record, Records, unknown_name
 from solver.case.series import limit_steps
-from solver.case.text import amount, fold
-from solver.case.timeline import Timeline
+from solver.values.arrays import Mask
+from solver.values.text import amount, fold
+from solver.values.timeline import Timeline
 
 _ROUNDING = 1e-9
 Item = Tank | Link | Supply

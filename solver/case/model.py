@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.case.arrays import Floats, Ints, Mask
 from solver.case.draft import Draft
-from solver.case.timeline import Timeline
+from solver.values.arrays import Floats, Ints, Mask
+from solver.values.timeline import Timeline
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from solver.case import schema
-from solver.case.arrays import Floats, Ints
 from solver.case.model import Link, Tank
 from solver.case.records import Record, Records
-from solver.case.text import fold
-from solver.case.timeline import Timeline
+from solver.values.arrays import Floats, Ints
+from solver.values.text import fold
+from solver.values.timeline import Timeline
 
 
 def _groups(rows: list[Record], column: str) -> list[list[Record]]:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from solver.case import schema
-from solver.case.cells import Cell, as_text, check_cell
 from solver.case.draft import Draft, column_spec
-from solver.case.problems import CellError, Problem, errors
-from solver.case.text import closest, fold, listed
+from solver.values.cells import Cell, as_text, check_cell
+from solver.values.columns import Column
+from solver.values.problems import CellError, Problem, errors
+from solver.values.text import closest, fold, listed
 
 
 @dataclass
@@ -40,7 +41,7 @@ class Record:
         if not warning:
             self.bad.add(column)
 
-    def take(self, column: str, spec: schema.Column, cell: Cell) -> None:
+    def take(self, column: str, spec: Column, cell: Cell) -> None:
         try:
             self.values[column] = check_cell(spec, cell)
         except CellError as error:

@@ -2,13 +2,13 @@
 
 from datetime import date, datetime, tzinfo
 
-from solver.case.arrays import Floats
-from solver.case.cells import as_text
 from solver.case.draft import Draft, Table
 from solver.case.records import Records
 from solver.case.series import build_timeline, step_values
-from solver.case.timeline import ANY_DAY, Timeline, steps_in_day
-from solver.case.times import clock_text, is_dated
+from solver.values.arrays import Floats
+from solver.values.cells import as_text
+from solver.values.timeline import ANY_DAY, Timeline, steps_in_day
+from solver.values.times import clock_text, is_dated
 
 
 def timeline_of(draft: Draft) -> Timeline:

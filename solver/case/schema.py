@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from enum import Enum, auto
 
-from solver.case import units
+from solver.values import units
+from solver.values.columns import LARGEST, Column, Kind
 
 SETTINGS, TANKS, STATIONS, PUMPS = "Settings", "Tanks", "Stations", "Variable pumps"
 CURVES, LIMITS, DEMAND, SPREAD = "Power curves", "Limits", "Demand", "Demand spread"
@@ -18,41 +18,6 @@ OBJECTIVES = ("expected", "worst-case")
 MOST_STEPS = 336
 MOST_ROWS = 20_000
 MOST_COLUMNS = 400
-LARGEST = 1e9
-
-
-class Kind(Enum):
-    NAME = auto()
-    NUMBER = auto()
-    WHOLE = auto()
-    TIME = auto()
-    DATE = auto()
-    CHOICE = auto()
-    FLAG = auto()
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    kind: Kind
-    help: str
-    unit: str = ""
-    needed: bool = False  # the cell may not be empty
-    optional: bool = False  # a workbook may lack the column
-    default: str | float | None = None
-    low: float = 0.0
-    high: float = LARGEST
-    choices: tuple[str, ...] = ()
-    refers: str = ""  # the kind of name it holds: tank, tariff, supply, pump, item or state
-
-    @property
-    def numeric(self) -> bool:
-        return self.kind in (Kind.NUMBER, Kind.WHOLE)
-
-    def header(self, currency: str = "", name: str | None = None) -> str:
-        unit = currency + self.unit if self.unit == units.PRICE else self.unit
-        label = self.name if name is None else name
-        return f"{label} ({unit})" if unit else label
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from datetime import date, datetime, time
 import numpy as np
 
 from solver.case import schema
-from solver.case.arrays import Floats, Mask
-from solver.case.problems import CellError
 from solver.case.records import Record, Records
-from solver.case.timeline import ANY_DAY, Timeline, find_zone, later, on_clock, steps_in_day
-from solver.case.times import DAY, is_dated, minute_of_day
+from solver.values.arrays import Floats, Mask
+from solver.values.problems import CellError
+from solver.values.timeline import ANY_DAY, Timeline, find_zone, later, on_clock, steps_in_day
+from solver.values.times import DAY, is_dated, minute_of_day
 
 _NEEDS_DATE = ("This time has a date, but the plan has none.", "Fill in Date in the Settings.")
 

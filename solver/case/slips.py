@@ -5,7 +5,7 @@ import numpy as np
 from solver.case import schema
 from solver.case.model import Case
 from solver.case.records import Records, index_of
-from solver.case.text import amount
+from solver.values.text import amount
 
 _MOST_ENERGY = 10.0  # kWh/m³: a lift of some 2,500 m
 _LEAST_ENERGY = 0.002  # kWh/m³: a lift of half a metre

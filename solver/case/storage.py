@@ -5,9 +5,9 @@ import math
 from typing import Any
 
 from solver.case import schema
-from solver.case.cells import Cell
 from solver.case.draft import Draft, Table, empty_draft
-from solver.case.problems import refusal
+from solver.values.cells import Cell
+from solver.values.problems import refusal
 
 FORMAT, VERSION = "wdsaro-case", 1
 

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from solver.case import schema
-from solver.case.cells import Convention, check_cell, read_cell
 from solver.case.draft import empty_table
 from solver.case.model import Case
-from solver.case.problems import CellError, InputError, errors, refusal
 from solver.files.case_reader import Imported, read_draft
 from solver.files.disk import write_bytes
 from solver.planning.outcomes import Explanation, InfeasibleError
 from solver.planning.rule import Rule
 from solver.studies.reliability import find_omega
+from solver.values.cells import Convention, check_cell, read_cell
+from solver.values.problems import CellError, InputError, errors, refusal
 
 if TYPE_CHECKING:
     from argparse import _SubParsersAction

@@ -5,11 +5,8 @@ from dataclasses import fields
 from datetime import date
 from pathlib import Path
 
-from solver.case import units
 from solver.case.build import check_draft
-from solver.case.cells import as_text
 from solver.case.draft import Draft
-from solver.case.problems import refusal
 from solver.commands import common
 from solver.files.case_reader import read_draft
 from solver.files.case_writer import write_case_workbook
@@ -18,6 +15,9 @@ from solver.files.document import SUFFIX, save_document
 from solver.files.timeseries import assumptions
 from solver.files.timeseries.assumptions import Assumptions, SeriesFile, read_file
 from solver.files.timeseries.selection import take_demand, take_prices
+from solver.values import units
+from solver.values.cells import as_text
+from solver.values.problems import refusal
 
 
 def _day(text: str) -> date:

@@ -4,7 +4,6 @@ import time
 from argparse import Namespace
 from pathlib import Path
 
-from solver.case.text import money, percent
 from solver.commands import common
 from solver.files.disk import refuse_overwrite
 from solver.files.reports import case_report, plan_report
@@ -14,6 +13,7 @@ from solver.planning.explain import plan
 from solver.planning.guarantee import recovery_notes, settings_summary
 from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
 from solver.studies.appraisal import appraise
+from solver.values.text import money, percent
 
 
 def register(commands: common.Commands) -> None:

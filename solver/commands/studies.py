@@ -4,8 +4,6 @@ from argparse import ArgumentParser, Namespace
 from collections import deque
 from pathlib import Path
 
-from solver.case import units
-from solver.case.cells import as_text
 from solver.case.model import Case
 from solver.commands import common, series
 from solver.files.disk import refuse_overwrite
@@ -14,6 +12,8 @@ from solver.files.timeseries.selection import zone_history
 from solver.planning.explain import plan
 from solver.studies import backtest, comparison, sweeps, what_if
 from solver.studies.finding import Findings
+from solver.values import units
+from solver.values.cells import as_text
 
 
 def register(commands: common.Commands) -> None:

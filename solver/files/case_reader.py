@@ -5,13 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from solver.case import schema, storage, units
+from solver.case import schema, storage
 from solver.case.build import check_draft
-from solver.case.cells import as_text
 from solver.case.draft import Draft, empty_draft
 from solver.case.model import Case
-from solver.case.problems import InputError, Problem, errors, refusal
-from solver.case.text import closest, fold, listed
 from solver.files import document, rule_layout
 from solver.files.delimited import read_delimited
 from solver.files.disk import read_bytes
@@ -19,6 +16,10 @@ from solver.files.grid import Sheet
 from solver.files.table_layout import key
 from solver.files.table_reader import ReadTable, read_table, spelled_as
 from solver.files.workbooks import MOST_BYTES, Workbook, is_workbook, open_workbook
+from solver.values import units
+from solver.values.cells import as_text
+from solver.values.problems import InputError, Problem, errors, refusal
+from solver.values.text import closest, fold, listed
 
 FORMAT_PROPERTY, FORMAT_VERSION = "WDS-ARO case format", 1
 _KINDS = ("tank", "station", "state", "pump", "supply", "tariff", "item")

@@ -6,15 +6,15 @@ import re
 from collections.abc import Iterable, Sequence
 
 from solver.case import edits, schema
-from solver.case.cells import Cell, Convention, as_text, store_cell
 from solver.case.draft import Draft, column_spec
-from solver.case.numbers import decimal_mark
-from solver.case.problems import refusal
-from solver.case.schema import Column
-from solver.case.text import counted
 from solver.files.case_reader import Imported, import_sheet
 from solver.files.grid import Sheet
 from solver.files.table_layout import is_header
+from solver.values.cells import Cell, Convention, as_text, store_cell
+from solver.values.columns import Column
+from solver.values.numbers import decimal_mark
+from solver.values.problems import refusal
+from solver.values.text import counted
 
 _FORMULA = re.compile(r"'*[=+\-@]")
 _MOST_CHARACTERS = 5_000_000

@@ -10,8 +10,8 @@ from itertools import islice
 
 import charset_normalizer
 
-from solver.case.problems import refusal
 from solver.files.grid import Sheet
+from solver.values.problems import refusal
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

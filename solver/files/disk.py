@@ -6,7 +6,7 @@ import shutil
 import uuid
 from pathlib import Path
 
-from solver.case.problems import InputError, refusal
+from solver.values.problems import InputError, refusal
 
 MEGABYTE = 1_000_000
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from solver.case.cells import as_text
 from solver.files.disk import too_big
+from solver.values.cells import as_text
 
 
 class Percentage(float):

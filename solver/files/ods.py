@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element
 
 from defusedxml.ElementTree import fromstring
 
-from solver.case.cells import UNCALCULATED
 from solver.files.disk import too_big
 from solver.files.grid import Percentage, Sheet
+from solver.values.cells import UNCALCULATED
 
 _OFFICE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text")

@@ -8,14 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from solver.case import schema
-from solver.case.arrays import Floats
-from solver.case.cells import as_text
 from solver.case.model import Case
-from solver.case.problems import InputError, Problem, errors, refusal
 from solver.case.records import Record, index_of, unknown_name
-from solver.case.text import fold, listed
-from solver.case.timeline import Timeline, on_clock, stamp
-from solver.case.times import is_dated, minute_of_day
 from solver.files.case_reader import read_sheet
 from solver.files.clipboard import block_sheet, from_text
 from solver.files.grid import Sheet
@@ -25,6 +19,12 @@ from solver.files.table_reader import read_table
 from solver.operation.day import Day, Reading
 from solver.operation.entry import DEMAND, as_stored
 from solver.operation.starting import zone_of
+from solver.values.arrays import Floats
+from solver.values.cells import as_text
+from solver.values.problems import InputError, Problem, errors, refusal
+from solver.values.text import fold, listed
+from solver.values.timeline import Timeline, on_clock, stamp
+from solver.values.times import is_dated, minute_of_day
 
 _GAPS = ("", "-", "–", "nan", "n/a", "na", "#n/a", "null")
 

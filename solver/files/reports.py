@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from solver.case.arrays import Floats
 from solver.case.model import Case
 from solver.planning.guarantee import recovery_notes
 from solver.studies.appraisal import Appraisal
+from solver.values.arrays import Floats
 
 Report = dict[str, object]
 

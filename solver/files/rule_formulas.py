@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.case.arrays import Floats
 from solver.files import rule_layout as at
 from solver.files.rule_layout import DAY, FIRST_STEP, MIXES, RULE, WORKING, area, cell
 from solver.operation import setpoints
 from solver.planning.curves import ROUNDING, Curve, round_share, rounding_interval
 from solver.planning.rule import Rule, known_readings
+from solver.values.arrays import Floats
 
 _ALL_STATES_UP_TO = 8  # a station with more shows only the states that the plan can use
 

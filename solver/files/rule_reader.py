@@ -5,9 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from solver.case import schema
-from solver.case.arrays import Floats
 from solver.case.model import Case
-from solver.case.problems import refusal
 from solver.case.storage import require_version
 from solver.files import rule_layout as at
 from solver.files.case_reader import holds_rule, read_case_workbook
@@ -16,6 +14,8 @@ from solver.files.grid import Sheet
 from solver.files.workbooks import MOST_BYTES, MOST_UNZIPPED, Workbook, is_workbook, open_workbook
 from solver.planning.check import violations
 from solver.planning.rule import Rule
+from solver.values.arrays import Floats
+from solver.values.problems import refusal
 
 _EXPORT_AGAIN = "Export the rule again."
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from solver import __version__
 from solver.case.model import Case
-from solver.case.text import money, percent
 from solver.files import rule_layout as at
 from solver.files.case_writer import write_tables
 from solver.files.rule_formulas import DayFormulas
@@ -17,6 +16,7 @@ from solver.files.xlsx import Book, new_workbook, put, put_row
 from solver.planning.guarantee import guarantee, recovery_notes, settings_summary
 from solver.planning.rule import Rule
 from solver.studies.appraisal import Appraisal
+from solver.values.text import money, percent
 
 _COLUMN_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 180, 58  # characters
 _NUMBER_FORMATS = {"Flow (m³/h)": "0.0", "Run (minutes)": '[<0.5]"–";0'}

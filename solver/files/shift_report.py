@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from solver.case.text import money
 from solver.files.xlsx import new_workbook, put
 from solver.operation.day import Day
 from solver.operation.instructions import link_text, log_lines, starts_so_far
 from solver.operation.trace import Trace, trace
+from solver.values.text import money
 
 
 def _summary(day: Day, traced: Trace, done: int) -> list[tuple[str, object]]:

@@ -6,14 +6,16 @@ from dataclasses import dataclass, field
 from math import isclose
 from statistics import fmean
 
-from solver.case import schema, units
-from solver.case.cells import as_text
-from solver.case.numbers import is_number
-from solver.case.problems import Problem
+from solver.case import schema
 from solver.case.records import index_of
-from solver.case.schema import Column, TableSpec
-from solver.case.text import closest, fold, listed
+from solver.case.schema import TableSpec
 from solver.files.grid import Sheet
+from solver.values import units
+from solver.values.cells import as_text
+from solver.values.columns import Column, Kind
+from solver.values.numbers import is_number
+from solver.values.problems import Problem
+from solver.values.text import closest, fold, listed
 
 _ALIASES = {
     "time": ("hour", "hours", "clock", "date", "date and time", "datetime", "timestamp", "start"),
@@ -71,7 +73,7 @@ class Layout:
 
     def unit(self, column: Column, text: str, row: int, index: int) -> units.Unit:
         """The unit that a header states. Reports one that does not fit the column."""
-        if column.kind is schema.Kind.TIME and re.search(r"\b(utc|gmt)\b", fold(text)):
+        if column.kind is Kind.TIME and re.search(r"\b(utc|gmt)\b", fold(text)):
             remedy = "Write local times, or read the file with Import prices or Fit from history."
             self.report(row, index, f"These times are in {text}.", remedy)
         if not text and column.unit and row == self.header:

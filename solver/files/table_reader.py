@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from solver.case import schema, units
-from solver.case.cells import Cell, Convention, as_text, store_cell
+from solver.case import schema
 from solver.case.draft import Table, empty_table
-from solver.case.numbers import is_number, parse_number
-from solver.case.problems import Problem
-from solver.case.schema import SETTING_COLUMNS, Column, Kind
-from solver.case.text import closest, fold, listed
-from solver.case.times import clock_text
+from solver.case.schema import SETTING_COLUMNS
 from solver.files.grid import Percentage, Sheet
 from solver.files.table_layout import Layout, find_layout, key
+from solver.values import units
+from solver.values.cells import Cell, Convention, as_text, store_cell
+from solver.values.columns import Column, Kind
+from solver.values.numbers import is_number, parse_number
+from solver.values.problems import Problem
+from solver.values.text import closest, fold, listed
+from solver.values.times import clock_text
 
 _SETTING_NAMES = {key(name): name for name in SETTING_COLUMNS}
 _SETTING_NAMES |= {"ω": "Omega", "timezone": "Time zone", "uncertainty": "Demand uncertainty"}

@@ -14,11 +14,11 @@ import openpyxl
 import xlrd
 from openpyxl.utils import range_boundaries
 
-from solver.case.cells import UNCALCULATED
-from solver.case.problems import InputError, refusal
 from solver.files import ods
 from solver.files.disk import MEGABYTE, too_big
 from solver.files.grid import Percentage, Sheet
+from solver.values.cells import UNCALCULATED
+from solver.values.problems import InputError, refusal
 
 MOST_BYTES = 50 * MEGABYTE
 MOST_UNZIPPED = 300 * MEGABYTE

@@ -9,12 +9,12 @@ from datetime import datetime
 
 import numpy as np
 
-from solver.case.arrays import Floats
-from solver.case.text import amount, listed
-from solver.case.timeline import minutes_between
 from solver.operation.day import Day, Reading, Setpoint, grace_minutes
 from solver.operation.setpoints import plausible_readings
 from solver.operation.trace import Trace
+from solver.values.arrays import Floats
+from solver.values.text import amount, listed
+from solver.values.timeline import minutes_between
 
 _TANK_DEADBAND = 0.005  # of the tank's range, or of a step's volume at the typical flow
 _PUMP_DEADBAND = 0.02  # of the typical flow

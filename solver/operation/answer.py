@@ -5,13 +5,13 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from solver.case.arrays import Floats
 from solver.operation.alerts import alerts, doubts, missing_note
 from solver.operation.day import Adopted, Day, Reading
 from solver.operation.instructions import instructions
 from solver.operation.setpoints import flow_tolerance, state_minutes
 from solver.operation.trace import trace
 from solver.planning.rule import Rule
+from solver.values.arrays import Floats
 
 
 @dataclass(frozen=True)

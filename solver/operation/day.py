@@ -6,9 +6,9 @@ from functools import cached_property
 
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.case.timeline import Timeline, minutes_between
 from solver.operation.runs import Run
 from solver.planning.rule import Rule
+from solver.values.timeline import Timeline, minutes_between
 
 EARLY_MINUTES = 3  # a reading may be typed this long before its step ends
 Outages = tuple[tuple[int, int], ...]  # a link, and the step at which it is back

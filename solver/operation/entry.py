@@ -1,12 +1,12 @@
 """What an operator types for one zone or pump, as a checked number."""
 
 from solver.case.model import Case
-from solver.case.numbers import parse_number, tidy
-from solver.case.problems import CellError
-from solver.case.schema import LARGEST
-from solver.case.text import amount
 from solver.operation.day import Day
 from solver.operation.trace import Trace
+from solver.values.columns import LARGEST
+from solver.values.numbers import parse_number, tidy
+from solver.values.problems import CellError
+from solver.values.text import amount
 
 DEMAND, LEVEL, VOLUME, NOTHING = "Demand (m³/h)", "Level (m)", "Volume (m³)", "No reading"
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from solver.case.text import amount, counted, listed
 from solver.operation.day import Adopted, Day, Event, Reading, Setpoint
 from solver.operation.runs import OFF, is_start
 from solver.operation.setpoints import flow_tolerance
 from solver.planning.guarantee import settings_summary
+from solver.values.text import amount, counted, listed
 
 
 @dataclass(frozen=True)

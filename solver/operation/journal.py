@@ -19,12 +19,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from solver.case.build import build_case
-from solver.case.problems import InputError, Problem, refusal
 from solver.case.storage import from_json, require_version, to_json
-from solver.case.timeline import Timeline
 from solver.operation.day import Adopted, Day, Ended, Event, Reading, Setpoint
 from solver.operation.runs import Run
 from solver.planning.rule import Rule
+from solver.values.problems import InputError, Problem, refusal
+from solver.values.timeline import Timeline
 
 VERSION = 1
 _SCHEMA = (

@@ -7,17 +7,17 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from solver.case import schema
-from solver.case.arrays import Floats
-from solver.case.cells import Cell, as_text
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.case.numbers import tidy
-from solver.case.problems import refusal
 from solver.case.records import index_of
-from solver.case.timeline import stamp
 from solver.operation.day import Day
 from solver.operation.revision import delivered
 from solver.operation.trace import Trace
+from solver.values.arrays import Floats
+from solver.values.cells import Cell, as_text
+from solver.values.numbers import tidy
+from solver.values.problems import refusal
+from solver.values.timeline import stamp
 
 _STILL_STARTING = 0.25  # of a step: until then a new plan takes the step over
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.case.arrays import Floats
 from solver.case.model import Case
 from solver.operation.day import Setpoint, grace_minutes
 from solver.operation.runs import OFF, Run, step_runs
 from solver.operation.setpoints import flow_tolerance
 from solver.planning.rule import Rule
+from solver.values.arrays import Floats
 
 
 def delivered(case: Case, setpoint: Setpoint, minute: float) -> Floats:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.case.arrays import Floats, Ints, Mask
 from solver.case.model import Link
 from solver.operation.setpoints import state_minutes
 from solver.planning.rule import Rule
+from solver.values.arrays import Floats, Ints, Mask
 
 OFF = -1  # as an index, the entry that follows a station's own states
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.case.arrays import Floats, Mask
 from solver.case.model import Case
 from solver.planning.check import TOLERANCE
 from solver.planning.curves import round_flow
 from solver.planning.rule import Rule
+from solver.values.arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from solver.case.model import Case
-from solver.case.problems import refusal
 from solver.operation.day import Adopted, Day, Ended, Event, Outages, Reading, Setpoint
 from solver.operation.journal import Journal, UnreadableDayError
 from solver.operation.starting import same_tanks
 from solver.operation.trace import trace
 from solver.planning.rule import Rule
+from solver.values.problems import refusal
 
 
 def new_setpoint(day: Day, now: datetime) -> list[Setpoint]:

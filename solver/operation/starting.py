@@ -9,11 +9,11 @@ import tzlocal
 from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.case.text import amount, listed
-from solver.case.timeline import Timeline, find_zone, minutes_between
 from solver.operation.day import Adopted, Day
 from solver.operation.replan import Request, first_new_step, rest_of
 from solver.planning.rule import Rule
+from solver.values.text import amount, listed
+from solver.values.timeline import Timeline, find_zone, minutes_between
 
 _SAME_VOLUME = 0.002  # of a step's volume at the typical flow
 

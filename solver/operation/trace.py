@@ -6,14 +6,14 @@ from datetime import datetime
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from solver.case.arrays import Floats
-from solver.case.timeline import minutes_between
 from solver.operation.day import Adopted, Day, Reading, Setpoint, grace_minutes
 from solver.operation.revision import delivered, revised
 from solver.operation.runs import OFF, step_runs
 from solver.operation.setpoints import Flows, evaluate, round_runs
 from solver.planning.rule import Envelope
 from solver.uncertainty.factors import demand_root, factor_steps, radius
+from solver.values.arrays import Floats
+from solver.values.timeline import minutes_between
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.case.arrays import Mask
 from solver.case.model import Case
-from solver.case.text import amount, listed
 from solver.planning.curves import Curves
 from solver.planning.formulation import Limit, Schedule
 from solver.uncertainty.factors import case_factors, radius
+from solver.values.arrays import Mask
+from solver.values.text import amount, listed
 
 _MOST_BREACHES, _MOST_PUMPS = 5, 4
 _NEAR = 2e-3  # of the typical flow

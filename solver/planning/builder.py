@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from solver.case.arrays import Floats, Ints
 from solver.planning.elimination import ZERO, eliminate, pruned
 from solver.planning.program import Program
 from solver.uncertainty.factors import radius
+from solver.values.arrays import Floats, Ints
 
 # A linear expression: a coefficient per key. A key is 3 × an index, plus 0 for a quantity's
 # nominal value, 1 for its radius and 2 for an extra variable.

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from solver.case.arrays import Floats
 from solver.planning.rule import Rule, known_readings
+from solver.values.arrays import Floats
 
 TOLERANCE = 1e-5  # of the case's typical flow, or of a step's volume at that flow
 

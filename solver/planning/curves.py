@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.case.arrays import Floats, Ints, Mask
 from solver.case.model import Case, Link
+from solver.values.arrays import Floats, Ints, Mask
 
 ROUNDING = 1e-9
 

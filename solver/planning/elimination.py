@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
-from solver.case.arrays import Floats, Ints
+from solver.values.arrays import Floats, Ints
 
 ZERO = 1e-10
 

@@ -4,7 +4,6 @@ import math
 
 from solver.case.build import changed
 from solver.case.model import Case
-from solver.case.problems import InputError
 from solver.planning.breaches import Breaches
 from solver.planning.choice import run_engines
 from solver.planning.formulation import Formulation, Limit
@@ -14,6 +13,7 @@ from solver.planning.relaxation import quickest_recovery, relax
 from solver.planning.rule import Rule
 from solver.progress import Progress, silent
 from solver.uncertainty.factors import case_factors, protects
+from solver.values.problems import InputError
 
 
 def _penalty(limit: Limit) -> tuple[float, float]:

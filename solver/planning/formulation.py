@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from solver.case.arrays import Floats, Ints
 from solver.case.model import Case
 from solver.planning.builder import Builder, Built, Terms, extreme
 from solver.planning.curves import Curves
 from solver.planning.power import PowerModel, Scale
 from solver.planning.program import Program, Solution
 from solver.uncertainty.factors import Factors
+from solver.values.arrays import Floats, Ints
 
 Kind = Literal["low", "high", "final", "min volume", "max volume", "supply", "under", "over"]
 

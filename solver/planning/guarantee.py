@@ -3,9 +3,9 @@
 import numpy as np
 
 from solver.case.model import Case
-from solver.case.text import amount, counted
 from solver.planning.rule import Rule, known_readings
 from solver.uncertainty.factors import protects
+from solver.values.text import amount, counted
 
 
 def settings_summary(case: Case) -> str:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from solver.case.arrays import Floats
 from solver.case.model import Case
 from solver.planning.check import violations
 from solver.planning.choice import run_engines
@@ -18,6 +17,7 @@ from solver.planning.rule import Rule, known_readings
 from solver.planning.size import refuse_large_case
 from solver.progress import Progress, silent
 from solver.uncertainty.factors import Factors, case_factors, demand_root
+from solver.values.arrays import Floats
 
 _NOISE = 1e-8  # of the typical flow: an engine's rounding, not a response to demand
 

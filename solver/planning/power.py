@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.case.arrays import Floats, Ints
 from solver.planning.builder import Builder, Terms, extreme
 from solver.planning.curves import Curve, Curves
+from solver.values.arrays import Floats, Ints
 
 Affine = tuple[Terms, float]  # terms and a constant
 

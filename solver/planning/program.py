@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from solver.case.arrays import Floats, Ints, Mask
+from solver.values.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)

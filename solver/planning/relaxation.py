@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from solver.case.arrays import Floats
 from solver.case.model import Case
 from solver.planning.choice import run_engines
 from solver.planning.formulation import Formulation, Limit, Penalty, Schedule
 from solver.progress import Progress
 from solver.uncertainty.factors import case_factors
+from solver.values.arrays import Floats
 
 NEGLIGIBLE = 2e-5  # of a step's volume at the typical flow
 _LEEWAY = 1e-3  # of the same, left on the way back so that the plan has room to be solved

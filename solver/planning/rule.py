@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.case.arrays import Floats, Mask
 from solver.case.model import Case
 from solver.planning.curves import Curve, Curves
 from solver.uncertainty.factors import demand_root, protects, radius
+from solver.values.arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)

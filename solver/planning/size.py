@@ -4,9 +4,9 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.model import Case
-from solver.case.problems import InputError, Problem
 from solver.planning.program import Program
 from solver.uncertainty.factors import protects
+from solver.values.problems import InputError, Problem
 
 MOST_CELLS = 40_000_000  # steps² × zones × (links + tanks): the rule and its check
 MOST_CONES = 4_000  # the structured engine's dense matrices are this size squared

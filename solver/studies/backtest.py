@@ -6,13 +6,10 @@ from datetime import date, timedelta
 import numpy as np
 
 from solver.case import schema
-from solver.case.arrays import Floats
 from solver.case.build import build_case, changed
 from solver.case.draft import Draft, empty_table
 from solver.case.model import Case
-from solver.case.problems import refusal
 from solver.case.redating import by_the_clock, on_day
-from solver.case.text import counted, listed, money, percent
 from solver.operation.setpoints import follow
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
@@ -25,6 +22,9 @@ from solver.studies.simulation import Days, run_days
 from solver.uncertainty.fitted_tables import apply_fit
 from solver.uncertainty.fitting import fit_history, scale_factors
 from solver.uncertainty.series import TimeSeries
+from solver.values.arrays import Floats
+from solver.values.problems import refusal
+from solver.values.text import counted, listed, money, percent
 
 DAYS = 180
 _WARM_UP = 14  # days of history before the first that can be tested

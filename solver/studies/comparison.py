@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from solver.case.arrays import Floats, Ints
 from solver.case.build import changed
 from solver.case.model import Case
-from solver.case.problems import refusal
-from solver.case.text import listed, money, percent
 from solver.operation.runs import count_starts
 from solver.operation.setpoints import follow, round_days
 from solver.planning.outcomes import InfeasibleError, SolverError
@@ -23,6 +20,9 @@ from solver.studies.mpc import Replanning
 from solver.studies.parallel import run_cells
 from solver.studies.simulation import Days, batch_of_days, batches, judge
 from solver.uncertainty.factors import demand_root
+from solver.values.arrays import Floats, Ints
+from solver.values.problems import refusal
+from solver.values.text import listed, money, percent
 
 POLICIES = {
     "adjustable": "Adjustable rule",

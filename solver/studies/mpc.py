@@ -11,13 +11,13 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 from scipy.sparse.csgraph import connected_components
 
-from solver.case.arrays import Floats, Ints, Mask
 from solver.case.build import changed
 from solver.case.model import Case
 from solver.planning.elimination import pruned
 from solver.planning.engines.linear import LinearProgram
 from solver.planning.formulation import Formulation, Limit
 from solver.uncertainty.factors import case_factors, demand_root, factor_steps, radius
+from solver.values.arrays import Floats, Ints, Mask
 
 _BREACH, _UNSTEADY = 1000.0, 10.0  # penalties, against costs near 1
 _NEGLIGIBLE = 1e-5

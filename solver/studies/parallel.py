@@ -10,10 +10,10 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from solver.case.problems import InputError
 from solver.planning.outcomes import SolverError
 from solver.processes import end_with_parent
 from solver.progress import Progress
+from solver.values.problems import InputError
 
 Cell = TypeVar("Cell")
 Result = TypeVar("Result")

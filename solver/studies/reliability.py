@@ -5,14 +5,14 @@ from statistics import NormalDist
 
 from solver.case.build import changed
 from solver.case.model import Case
-from solver.case.problems import refusal
-from solver.case.text import percent
 from solver.planning.explain import largest_omega, plan
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
 from solver.planning.rule import Rule
 from solver.progress import Progress, silent
 from solver.studies.simulation import RELIABILITY_DAYS, simulate
+from solver.values.problems import refusal
+from solver.values.text import percent
 
 MOST_PERCENT = 100 - 100 / RELIABILITY_DAYS
 _STEP, _TOP = 0.02, 400  # Ω is searched in whole steps, up to 8

@@ -5,11 +5,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from solver.case.arrays import Floats, Mask
 from solver.case.model import Case
 from solver.operation.setpoints import follow, volume_tolerance
 from solver.planning.rule import Rule
 from solver.uncertainty.factors import demand_root, sample_demand
+from solver.values.arrays import Floats, Mask
 
 BATCH = 250  # days; each batch has its own random stream, so any split gives the same days
 RELIABILITY_DAYS = 10_000

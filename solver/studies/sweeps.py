@@ -8,13 +8,13 @@ import numpy as np
 from solver.case import schema
 from solver.case.build import changed
 from solver.case.model import Case
-from solver.case.text import counted, money, percent
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
 from solver.progress import Progress, silent
 from solver.studies.finding import NAN, Finding, Findings, Plot, Series, share
 from solver.studies.parallel import run_cells
 from solver.studies.simulation import simulate
+from solver.values.text import counted, money, percent
 
 LEVELS = (5.0, 10.0, 15.0, 20.0, 25.0)
 SCALES = (0.5, 1.0, 1.5, 2.0)  # of a fitted spread, which takes the place of the percentage

@@ -1,12 +1,12 @@
 """Applies the rows of the Variants table, each a named change to the case."""
 
 from solver.case import schema
-from solver.case.cells import Cell, as_text
 from solver.case.draft import Draft
-from solver.case.numbers import tidy
-from solver.case.problems import InputError, Problem, errors
 from solver.case.records import Record
-from solver.case.text import fold
+from solver.values.cells import Cell, as_text
+from solver.values.numbers import tidy
+from solver.values.problems import InputError, Problem, errors
+from solver.values.text import fold
 
 
 def _scaled(draft: Draft, name: str, row: Record, kind: str) -> Draft:

@@ -6,14 +6,10 @@ from datetime import timedelta
 import numpy as np
 
 from solver.case import schema
-from solver.case.arrays import Floats
 from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.case.problems import refusal
 from solver.case.records import index_of, unknown_name
-from solver.case.text import amount, listed, money
-from solver.case.timeline import stamp
 from solver.operation.setpoints import follow, was_clipped
 from solver.planning.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError
@@ -33,6 +29,10 @@ from solver.studies.parallel import run_cells
 from solver.studies.simulation import run_days, simulate
 from solver.studies.sweeps import Priced, price_groups
 from solver.studies.variants import variant_drafts, with_outage
+from solver.values.arrays import Floats
+from solver.values.problems import refusal
+from solver.values.text import amount, listed, money
+from solver.values.timeline import stamp
 
 _BASE = "As it is"
 

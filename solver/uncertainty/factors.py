@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.case.arrays import Floats, Ints
 from solver.case.model import Case
+from solver.values.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

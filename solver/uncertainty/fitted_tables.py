@@ -6,14 +6,14 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from solver.case import schema
-from solver.case.arrays import Floats
-from solver.case.cells import as_text
 from solver.case.draft import Draft, Table, empty_table
-from solver.case.problems import Caution
 from solver.case.redating import daily_values, on_day
-from solver.case.text import amount, listed
 from solver.uncertainty.fitting import Fit, shrunk_correlation
 from solver.uncertainty.screening import known, weeks_away
+from solver.values.arrays import Floats
+from solver.values.cells import as_text
+from solver.values.problems import Caution
+from solver.values.text import amount, listed
 
 
 def _table(first: str, labels: list[str], columns: dict[str, Floats]) -> Table:

@@ -6,14 +6,14 @@ from datetime import date, timedelta
 import numpy as np
 
 from solver.case import schema
-from solver.case.arrays import Floats
 from solver.case.draft import Draft
-from solver.case.problems import refusal
 from solver.case.redating import clock_day, daily_values
-from solver.case.text import counted
-from solver.case.timeline import Timeline
 from solver.uncertainty.screening import known, screen, weeks_away
 from solver.uncertainty.series import TimeSeries
+from solver.values.arrays import Floats
+from solver.values.problems import refusal
+from solver.values.text import counted
+from solver.values.timeline import Timeline
 
 _WEEKS = range(1, 5)
 _MOST_DAYS, _DAYS_SHOWN = 365 + 28, 28

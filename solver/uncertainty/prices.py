@@ -5,15 +5,16 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from solver.case import schema, units
+from solver.case import schema
 from solver.case.draft import Draft, Table
-from solver.case.numbers import tidy
-from solver.case.problems import Caution, refusal
 from solver.case.records import index_of, unknown_name
 from solver.case.redating import clock_day, daily_values, on_day, timeline_of
-from solver.case.text import counted, listed
-from solver.case.timeline import Timeline, stamp, steps_in_day
 from solver.uncertainty.series import TimeSeries
+from solver.values import units
+from solver.values.numbers import tidy
+from solver.values.problems import Caution, refusal
+from solver.values.text import counted, listed
+from solver.values.timeline import Timeline, stamp, steps_in_day
 
 _WHOLE = 0.999  # of a step must have a price
 

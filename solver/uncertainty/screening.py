@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from solver.case.arrays import Floats, Mask
-from solver.case.text import counted
+from solver.values.arrays import Floats, Mask
+from solver.values.text import counted
 
 _STUCK_HOURS, _ZERO_HOURS = 6, 18  # a real zone may well draw nothing all night
 _ROBUST_SIGMAS = 8

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.case.arrays import Floats
-from solver.case.timeline import Timeline
+from solver.values.arrays import Floats
+from solver.values.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)

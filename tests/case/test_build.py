@@ -5,7 +5,7 @@ from pytest import approx
 from solver.case import schema
 from solver.case.build import build_case, check_draft
 from solver.case.draft import Table, new_draft
-from solver.case.problems import errors
+from solver.values.problems import errors
 from tests.support.cases import example, example_draft, limit, with_cell, with_rows
 
 PUMP_WELL, HILL_TOWN = "pump-well", "hill-town"

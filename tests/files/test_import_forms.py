@@ -9,10 +9,10 @@ import pytest
 from pytest import approx
 
 from solver.case import schema
-from solver.case.problems import InputError
 from solver.files.bundled import template
 from solver.files.case_reader import import_sheet, read_draft, read_sheet
 from solver.files.case_writer import write_case_workbook
+from solver.values.problems import InputError
 from tests.support.cases import example_draft, with_cell
 from tests.support.libreoffice import convert
 

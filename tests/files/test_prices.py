@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from solver.case import schema, units
+from solver.case import schema
 from solver.case.build import build_case
 from solver.case.draft import Table
-from solver.case.problems import InputError
 from solver.cli import main
 from solver.files.bundled import template
 from solver.files.case_reader import read_draft
@@ -18,6 +17,8 @@ from solver.files.timeseries.selection import take_prices
 from solver.planning.planner import find_rule
 from solver.studies.appraisal import appraise
 from solver.uncertainty.prices import likely_day
+from solver.values import units
+from solver.values.problems import InputError
 from tests.support.cases import example, example_draft, outside_file
 from tests.support.histories import read, written
 from tests.support.libreoffice import assert_sheet_follows_app, exported, recalculated

@@ -5,12 +5,12 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from solver.case.problems import InputError
 from solver.files.bundled import template
 from solver.files.rule_reader import read_rule_workbook
 from solver.operation.setpoints import follow, was_clipped
 from solver.studies.appraisal import appraise
 from solver.studies.simulation import seeded_days
+from solver.values.problems import InputError
 from tests.support.cases import SAMPLES, example_plan, pump, solved, state, tank
 from tests.support.libreoffice import (
     assert_sheet_follows_app,

@@ -5,9 +5,9 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from solver.case import units
-from solver.case.problems import InputError
 from solver.files.timeseries.selection import find_column, zone_history
+from solver.values import units
+from solver.values.problems import InputError
 from tests.support.cases import example, example_draft, outside_file
 from tests.support.histories import read, written
 

@@ -10,13 +10,13 @@ from pytest import approx
 
 from solver.case import schema
 from solver.case.build import build_case
-from solver.case.text import amount
 from solver.operation.journal import Journal
 from solver.operation.shift import Shift
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule
 from solver.studies.appraisal import appraise
 from solver.studies.simulation import seeded_days
+from solver.values.text import amount
 from tests.support.cases import example_draft, example_plan, with_cell
 from tests.support.days import at, started
 from tests.support.libreoffice import day_columns, exported, named_values, recalculated

@@ -5,7 +5,6 @@ import pytest
 from pytest import approx
 
 from solver.case.build import build_case
-from solver.case.problems import InputError
 from solver.operation.alerts import alerts, doubts
 from solver.operation.instructions import instructions
 from solver.operation.replan import Request, rest_of_day, volumes_now
@@ -13,6 +12,7 @@ from solver.operation.setpoints import follow
 from solver.operation.trace import outlook, trace
 from solver.planning.planner import find_rule
 from solver.studies.simulation import seeded_days
+from solver.values.problems import InputError
 from tests.support.cases import example_plan, solved, state, tank
 from tests.support.days import NOW, enter, started
 

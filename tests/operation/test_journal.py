@@ -7,9 +7,9 @@ from contextlib import closing
 import pytest
 from pytest import approx
 
-from solver.case.problems import InputError
 from solver.operation.journal import DamagedError, Journal, OutdatedError
 from solver.operation.shift import Shift
+from solver.values.problems import InputError
 from tests.support.cases import ROOT, SAMPLES, example_plan
 from tests.support.days import at, enter, started
 

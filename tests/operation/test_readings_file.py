@@ -5,12 +5,12 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from solver.case.problems import InputError
 from solver.cli import main
 from solver.files.readings import read_readings
 from solver.operation.answer import next_setpoints
 from solver.operation.setpoints import follow
 from solver.studies.simulation import seeded_days
+from solver.values.problems import InputError
 from tests.support.cases import example, example_plan
 from tests.support.libreoffice import exported
 

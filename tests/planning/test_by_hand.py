@@ -5,10 +5,10 @@ import pytest
 from pytest import approx
 
 from solver.case.build import build_case
-from solver.case.problems import InputError
 from solver.operation.setpoints import follow, state_minutes
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
+from solver.values.problems import InputError
 from tests.support.cases import example, limit, network, pump, solved, state, tank
 
 ROBUST = {"omega": 1, "demand_uncertainty": 10, "hourly_correlation": 0}

@@ -1,8 +1,8 @@
 import pytest
 
 from solver.case.build import build_case
-from solver.case.problems import InputError
 from solver.planning import planner
+from solver.values.problems import InputError
 from tests.support.cases import network, pump, tank
 
 

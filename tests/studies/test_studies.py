@@ -11,7 +11,6 @@ from pytest import approx
 from solver.case import schema
 from solver.case.build import build_case, changed
 from solver.case.draft import Table
-from solver.case.problems import InputError
 from solver.cli import main
 from solver.files.bundled import template
 from solver.planning.outcomes import SolverError
@@ -23,6 +22,7 @@ from solver.studies.comparison import compare
 from solver.studies.mpc import Replanning
 from solver.studies.reliability import find_omega
 from solver.studies.simulation import seeded_days, simulate
+from solver.values.problems import InputError
 from tests.support import reference
 from tests.support.cases import (
     example,

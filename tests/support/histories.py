@@ -4,10 +4,10 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from solver.case import units
 from solver.files.timeseries.assumptions import Assumptions
 from solver.files.timeseries.reader import read_series
 from solver.uncertainty.series import TimeSeries
+from solver.values import units
 from tests.support.cases import example
 
 START = datetime(2024, 1, 1)  # a Monday

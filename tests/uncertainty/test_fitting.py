@@ -6,13 +6,13 @@ import pytest
 from pytest import approx
 
 from solver.case.build import build_case, changed
-from solver.case.problems import InputError
 from solver.cli import main
 from solver.files.bundled import template
 from solver.files.case_reader import read_draft
 from solver.planning.planner import find_rule
 from solver.uncertainty.fitted_tables import apply_fit, past_days
 from solver.uncertainty.fitting import fit_history
+from solver.values.problems import InputError
 from tests.support.cases import example, example_draft
 from tests.support.histories import START, as_history, demand_days, meter_file
 

@@ -8,14 +8,14 @@ from itertools import chain, pairwise
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QLabel, QWidget
 
-from solver.case.problems import CellError, InputError
-from solver.case.text import amount, counted
 from solver.files.readings import pasted_readings
 from solver.operation import entry
 from solver.operation.alerts import doubts, pump_doubts
 from solver.operation.day import Day, Reading
 from solver.operation.shift import with_readings
 from solver.operation.trace import Trace, trace
+from solver.values.problems import CellError, InputError
+from solver.values.text import amount, counted
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import (
     button,

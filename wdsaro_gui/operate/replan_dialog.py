@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from PySide6.QtWidgets import QCheckBox, QDialog, QFormLayout, QWidget
 
-from solver.case.text import amount
 from solver.operation.day import Day
 from solver.operation.replan import Request
+from solver.values.text import amount
 from wdsaro_gui.widgets.basics import button, column, combo, label, panel, row, scrolling
 from wdsaro_gui.widgets.fields import AmountField, AmountGrid
 

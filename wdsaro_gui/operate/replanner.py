@@ -9,8 +9,6 @@ from PySide6.QtWidgets import QWidget
 
 from solver.case.build import build_case, changed
 from solver.case.model import Case
-from solver.case.problems import InputError, refusal
-from solver.case.text import money, percent
 from solver.operation.day import Day, Outages
 from solver.operation.replan import (
     Request,
@@ -25,6 +23,8 @@ from solver.planning.guarantee import recovery_notes
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.rule import Rule
 from solver.studies.appraisal import RELIABLE, Appraisal
+from solver.values.problems import InputError, refusal
+from solver.values.text import money, percent
 from wdsaro_gui import tasks
 from wdsaro_gui.jobs import Job, Jobs
 from wdsaro_gui.operate.replan_dialog import ReplanDialog

@@ -7,10 +7,10 @@ from datetime import date, datetime
 from PySide6.QtCore import QDate, Signal
 from PySide6.QtWidgets import QCheckBox, QDateEdit, QWidget
 
-from solver.case.text import amount
 from solver.operation.starting import likely_date
 from solver.planning.guarantee import settings_summary
 from solver.planning.rule import Rule
+from solver.values.text import amount
 from wdsaro_gui.widgets.basics import button, column, label, panel, row, scrolling
 from wdsaro_gui.widgets.fields import AmountGrid
 

@@ -2,8 +2,9 @@
 
 from PySide6.QtWidgets import QTabWidget
 
-from solver.case import schema, units
+from solver.case import schema
 from solver.uncertainty.fitted_tables import without_fit
+from solver.values import units
 from wdsaro_gui.document import Document
 from wdsaro_gui.files import CaseFiles
 from wdsaro_gui.jobs import Jobs

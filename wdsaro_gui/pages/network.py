@@ -1,9 +1,9 @@
 """The network's tables beside its schematic. Selecting in one selects in the other."""
 
 from solver.case import schema
-from solver.case.cells import as_text
-from solver.case.problems import Problem
-from solver.case.text import fold
+from solver.values.cells import as_text
+from solver.values.problems import Problem
+from solver.values.text import fold
 from wdsaro_gui.document import Document
 from wdsaro_gui.pages.tables import TablesPage
 from wdsaro_gui.widgets.schematic import Schematic

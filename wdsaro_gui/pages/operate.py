@@ -9,7 +9,6 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QApplication, QStackedWidget
 
 from solver.case.build import build_case
-from solver.case.problems import InputError
 from solver.files.folders import journal_path
 from solver.files.rule_reader import read_rule_workbook
 from solver.files.shift_report import write_shift_report
@@ -21,6 +20,7 @@ from solver.operation.replan import tomorrow
 from solver.operation.shift import Shift
 from solver.operation.trace import trace
 from solver.planning.rule import Rule
+from solver.values.problems import InputError
 from wdsaro_gui import dialogs
 from wdsaro_gui.document import Document
 from wdsaro_gui.files import CaseFiles

@@ -4,7 +4,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
-from solver.case.problems import Problem
+from solver.values.problems import Problem
 
 
 class Page(QWidget):

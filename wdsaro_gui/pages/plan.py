@@ -4,11 +4,11 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QStackedWidget, QTabWidget
 
 from solver.case import schema
-from solver.case.problems import Problem
-from solver.case.text import counted, money, percent
 from solver.planning.guarantee import guarantee, recovery_notes, settings_summary
 from solver.planning.outcomes import InfeasibleError
 from solver.studies.appraisal import RELIABLE, Appraisal
+from solver.values.problems import Problem
+from solver.values.text import counted, money, percent
 from wdsaro_gui import dialogs, tasks
 from wdsaro_gui.document import Document
 from wdsaro_gui.jobs import Job, Jobs

@@ -7,9 +7,9 @@ from functools import partial
 from PySide6.QtWidgets import QListWidget
 
 from solver.case.draft import Draft
-from solver.case.problems import InputError
 from solver.files.study_writer import write_finding
 from solver.studies.finding import Finding, Plot
+from solver.values.problems import InputError
 from wdsaro_gui import dialogs, tasks
 from wdsaro_gui.document import Document
 from wdsaro_gui.files import CaseFiles

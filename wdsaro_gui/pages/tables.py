@@ -3,7 +3,7 @@
 from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QTabWidget, QWidget
 
-from solver.case.problems import Problem
+from solver.values.problems import Problem
 from wdsaro_gui import dialogs, theme
 from wdsaro_gui.document import Document
 from wdsaro_gui.pages.page import Page

@@ -1,6 +1,7 @@
 """The tariffs beside their plot."""
 
-from solver.case import schema, units
+from solver.case import schema
+from solver.values import units
 from wdsaro_gui.document import Document
 from wdsaro_gui.files import CaseFiles
 from wdsaro_gui.jobs import Jobs

@@ -14,13 +14,14 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from solver.case import schema, units
+from solver.case import schema
 from solver.case.model import Case
-from solver.case.problems import CellError, refusal
 from solver.files.clipboard import shown
 from solver.operation.entry import typed_amount
 from solver.studies import backtest, comparison, sweeps, what_if
 from solver.studies.finding import Findings
+from solver.values import units
+from solver.values.problems import CellError, refusal
 from wdsaro_gui import series_tasks
 from wdsaro_gui.document import Document
 from wdsaro_gui.jobs import Jobs

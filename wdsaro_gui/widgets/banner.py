@@ -7,7 +7,7 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QGuiApplication, QResizeEvent
 from PySide6.QtWidgets import QFrame, QToolButton
 
-from solver.case.problems import InputError
+from solver.values.problems import InputError
 from wdsaro_gui import theme
 from wdsaro_gui.widgets.basics import button, column, empty, label, panel, row, scrolling, set_style
 from wdsaro_gui.worker import UnexpectedError

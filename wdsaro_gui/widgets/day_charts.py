@@ -6,11 +6,11 @@ import numpy as np
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QScrollArea, QWidget
 
-from solver.case.arrays import Floats
 from solver.case.model import Case
-from solver.case.text import amount
-from solver.case.timeline import Timeline
 from solver.planning.rule import Envelope
+from solver.values.arrays import Floats
+from solver.values.text import amount
+from solver.values.timeline import Timeline
 from wdsaro_gui import theme
 from wdsaro_gui.widgets.chart import DASHED, STYLES, Chart
 

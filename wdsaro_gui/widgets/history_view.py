@@ -5,10 +5,10 @@ from PySide6.QtWidgets import QWidget
 
 from solver.case import schema
 from solver.case.build import Checked
-from solver.case.cells import as_text
 from solver.case.draft import Draft
-from solver.case.text import amount
 from solver.uncertainty.fitted_tables import past_days
+from solver.values.cells import as_text
+from solver.values.text import amount
 from wdsaro_gui import theme
 from wdsaro_gui.widgets.basics import column, combo, label, refill, row
 from wdsaro_gui.widgets.day_charts import DayChart

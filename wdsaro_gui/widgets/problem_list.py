@@ -5,8 +5,8 @@ from collections.abc import Collection
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
-from solver.case.problems import Problem, errors
-from solver.case.text import counted
+from solver.values.problems import Problem, errors
+from solver.values.text import counted
 from wdsaro_gui import theme
 from wdsaro_gui.widgets.basics import column, label
 

@@ -20,9 +20,9 @@ from PySide6.QtGui import (
 from PySide6.QtWidgets import QGraphicsPathItem, QGraphicsScene, QGraphicsView, QMenu
 
 from solver.case import schema
-from solver.case.cells import as_text
 from solver.case.draft import Draft
-from solver.case.text import fold
+from solver.values.cells import as_text
+from solver.values.text import fold
 from wdsaro_gui import dialogs, theme
 from wdsaro_gui.widgets.basics import tooltip
 from wdsaro_gui.widgets.graph_layout import Edge, Point, lay_out

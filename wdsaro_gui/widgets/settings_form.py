@@ -6,8 +6,9 @@ from PySide6.QtCore import QStringListModel, Qt
 from PySide6.QtWidgets import QComboBox, QCompleter, QFormLayout, QLineEdit, QWidget
 
 from solver.case import schema
-from solver.case.timeline import zone_names
 from solver.files.clipboard import shown, typed_cells
+from solver.values.columns import Column
+from solver.values.timeline import zone_names
 from wdsaro_gui.document import Document
 from wdsaro_gui.widgets.basics import combo, decimal_mark, label, set_style, tooltip
 
@@ -38,7 +39,7 @@ class SettingsForm(QWidget):
         document.changed.connect(self.refresh)
         self.refresh()
 
-    def _field(self, column: schema.Column, title: str) -> QLineEdit | QComboBox:
+    def _field(self, column: Column, title: str) -> QLineEdit | QComboBox:
         if column.choices:
             box = combo(title, (_CHOICES.get(c, c.capitalize()) for c in column.choices))
             box.activated.connect(self._chosen)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solver.case.text import amount
 from solver.studies.finding import Plot
+from solver.values.text import amount
 from wdsaro_gui import theme
 from wdsaro_gui.widgets.chart import DASHED, STYLES, Chart
 

@@ -5,11 +5,12 @@ from typing import Any
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 from PySide6.QtGui import QColor
 
-from solver.case import edits, schema
-from solver.case.cells import Cell
+from solver.case import edits
 from solver.case.draft import Table, column_spec
-from solver.case.problems import Problem
 from solver.files.clipboard import shown, typed_cells
+from solver.values.cells import Cell
+from solver.values.columns import Column, Kind
+from solver.values.problems import Problem
 from wdsaro_gui import theme
 from wdsaro_gui.document import Document
 from wdsaro_gui.widgets.basics import decimal_mark, tooltip
@@ -38,7 +39,7 @@ class TableModel(QAbstractTableModel):
         self.document, self.name, self.table = document, name, document.draft[name]
         document.changed.connect(self._follow)
 
-    def spec(self, column: int) -> schema.Column:
+    def spec(self, column: int) -> Column:
         return column_spec(self.name, 0, column)
 
     def _follow(self) -> None:
@@ -116,7 +117,7 @@ class TableModel(QAbstractTableModel):
     def choices(self, row: int, column: int) -> list[str]:
         """What a cell's drop-down list offers; nothing for a cell without one."""
         spec, draft = self.spec(column), self.document.draft
-        if spec.kind is schema.Kind.FLAG:
+        if spec.kind is Kind.FLAG:
             return ["yes", "no"]
         if spec.choices:
             return list(spec.choices)

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import tzlocal
 
-from solver.case.arrays import Floats
-from solver.case.problems import refusal
-from solver.case.text import fold
-from solver.case.timeline import find_zone, minutes_between, zone_names
 from solver.files.timeseries.dates import DAY
+from solver.values.arrays import Floats
+from solver.values.problems import refusal
+from solver.values.text import fold
+from solver.values.timeline import find_zone, minutes_between, zone_names
 
 # One zone for each pattern of clock changes that a file is likely to show.
 _LIKELY = (

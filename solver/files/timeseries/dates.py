@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from solver.case.arrays import Floats
-from solver.case.numbers import is_number
-from solver.case.problems import refusal
+from solver.values.arrays import Floats
+from solver.values.numbers import is_number
+from solver.values.problems import refusal
 
 DAY = 86_400.0
 _DATE = r"^\s*(\d{1,4})([-./])(\d{1,2})[-./](\d{1,4})(?!\d)"

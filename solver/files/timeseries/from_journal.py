@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from solver.case import units
-from solver.case.problems import refusal
 from solver.files.timeseries.assumptions import Assumptions, SeriesFile
 from solver.operation.journal import Journal
 from solver.operation.trace import trace
 from solver.progress import Progress, silent
 from solver.uncertainty.series import TimeSeries
+from solver.values import units
+from solver.values.problems import refusal
 
 _MOST_DAYS = 400
 

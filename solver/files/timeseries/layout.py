@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solver.case.cells import as_text
 from solver.files.timeseries.dates import DAY
 from solver.files.timeseries.stamps import Stamps, hours_across
 from solver.files.timeseries.table import Cells
 from solver.files.timeseries.values import read_numbers
 from solver.progress import Progress
+from solver.values.cells import as_text
 
 _SAMPLE = 60_000  # rows that decide which column names the meter
 

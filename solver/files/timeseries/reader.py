@@ -7,11 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from solver.case import units
-from solver.case.arrays import Floats
-from solver.case.problems import Caution, CellError, refusal
-from solver.case.text import counted, listed
-from solver.case.timeline import find_zone
 from solver.files.timeseries import clock
 from solver.files.timeseries.assumptions import Assumptions, SeriesFile
 from solver.files.timeseries.dates import DAY
@@ -21,6 +16,11 @@ from solver.files.timeseries.table import Cells, NoSeriesError, read_tables
 from solver.files.timeseries.values import converted, is_counter, unit_of
 from solver.progress import Progress, silent
 from solver.uncertainty.series import TimeSeries
+from solver.values import units
+from solver.values.arrays import Floats
+from solver.values.problems import Caution, CellError, refusal
+from solver.values.text import counted, listed
+from solver.values.timeline import find_zone
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,17 +7,17 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from solver.case import units
 from solver.case.draft import Draft
-from solver.case.problems import Caution, refusal
 from solver.case.records import index_of, unknown_name
 from solver.case.redating import timeline_of
-from solver.case.text import fold, listed
 from solver.files.timeseries.assumptions import SeriesFile
 from solver.uncertainty.fitted_tables import apply_fit
 from solver.uncertainty.fitting import fit_history, scale_factors
 from solver.uncertainty.prices import apply_prices
 from solver.uncertainty.series import TimeSeries
+from solver.values import units
+from solver.values.problems import Caution, refusal
+from solver.values.text import fold, listed
 
 
 def find_column(names: Sequence[str], wanted: str) -> int:

@@ -7,9 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from solver.case.arrays import Floats
-from solver.case.problems import refusal
-from solver.case.text import fold
 from solver.files.timeseries import clock
 from solver.files.timeseries.dates import (
     DAY,
@@ -20,6 +17,9 @@ from solver.files.timeseries.dates import (
     read_dates,
 )
 from solver.files.timeseries.table import Cells, NoSeriesError
+from solver.values.arrays import Floats
+from solver.values.problems import refusal
+from solver.values.text import fold
 
 _PARTS = (("year", "jahr", "yyyy"), ("month", "monat", "mm"), ("day", "tag", "dd"))
 _HOURS = re.compile(

@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineSheet, CalamineWorkbook
 
-from solver.case.cells import as_text
-from solver.case.numbers import is_number
-from solver.case.problems import InputError, refusal
 from solver.case.records import index_of, unknown_name
 from solver.files.delimited import decode, delimited_rows, proven_decimal
 from solver.files.disk import MEGABYTE, read_bytes, too_big
 from solver.files.grid import column_letter, is_blank
 from solver.files.workbooks import is_workbook, open_zip, reading
 from solver.progress import Progress
+from solver.values.cells import as_text
+from solver.values.numbers import is_number
+from solver.values.problems import InputError, refusal
 
 MOST_BYTES, MOST_UNZIPPED = 300 * MEGABYTE, 600 * MEGABYTE
 MOST_CELLS = 25_000_000

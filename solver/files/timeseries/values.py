@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from solver.case import units
-from solver.case.arrays import Floats
-from solver.case.numbers import decimal_mark, is_number, parse_number
-from solver.case.problems import CellError, refusal
 from solver.files.timeseries.table import Cells, NoSeriesError
 from solver.progress import Progress
+from solver.values import units
+from solver.values.arrays import Floats
+from solver.values.numbers import decimal_mark, is_number, parse_number
+from solver.values.problems import CellError, refusal
 
 _MARKS = {"point": ".", "comma": ","}
 _PLACEHOLDERS = (-999, -999.9, -999.99, -9999, -99999, 99999, 999999)  # loggers' words for a gap

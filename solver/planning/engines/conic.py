@@ -7,12 +7,12 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from solver.case.arrays import Ints
 from solver.planning.elimination import pruned
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.program import Program, Solution
 from solver.progress import Progress
 from solver.uncertainty.factors import radius
+from solver.values.arrays import Ints
 
 # faer factorises large programs about three times as fast as the default; qdldl wins on small.
 _FAER_FROM = 3000  # unknowns

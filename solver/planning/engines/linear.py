@@ -4,10 +4,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from solver.case.arrays import Floats
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.program import Program, Solution
 from solver.progress import Progress
+from solver.values.arrays import Floats
 
 _STATUS = highspy.HighsModelStatus
 

@@ -5,7 +5,7 @@ x ∘ y = (x·y, x₀y₁ + y₀x₁)      det x = x₀² − ‖x₁‖²      
 
 import numpy as np
 
-from solver.case.arrays import Floats
+from solver.values.arrays import Floats
 
 
 def dots(x: Floats, y: Floats) -> Floats:

@@ -15,13 +15,13 @@ import numpy as np
 from scipy.linalg import LinAlgError
 from threadpoolctl import ThreadpoolController
 
-from solver.case.arrays import Floats
 from solver.planning.engines.structured import cones
 from solver.planning.engines.structured.newton import Newton
 from solver.planning.engines.structured.problem import Problem
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.program import Program, Solution
 from solver.progress import Progress
+from solver.values.arrays import Floats
 
 _GAP, _STALLED_GAP = 5e-7, 4e-6  # relative: aimed for, and accepted once rounding ends progress
 _NO_SLACK = 2e-7  # well inside the independent check's tolerance

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import LinAlgError, blas, lapack
 
-from solver.case.arrays import Floats
 from solver.planning.engines.structured.cones import Scaling, dots
 from solver.planning.engines.structured.problem import Problem
+from solver.values.arrays import Floats
 
 _TILE = 128  # rows of N summed at a time, so that they stay in the processor's cache
 

@@ -8,8 +8,8 @@ The slack σ ≥ 0 loosens every row at a penalty, so that there always is an in
 import numpy as np
 from scipy import sparse
 
-from solver.case.arrays import Floats, Ints
 from solver.planning.program import Program, Solution
+from solver.values.arrays import Floats, Ints
 
 
 def _separable(rows: sparse.csr_array, candidates: range) -> Ints:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from solver.case.text import clean, fold
+from solver.values.text import clean, fold
 
 VOLUME, FLOW, POWER, ENERGY = "m³", "m³/h", "kW", "kWh/m³"
 AREA, MINUTES, PERCENT, PRICE, STEPS = "m²", "min", "%", "/kWh", "steps"

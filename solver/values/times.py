@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 
-from solver.case.numbers import is_number, parse_number
-from solver.case.problems import CellError
-from solver.case.text import fold
+from solver.values.numbers import is_number, parse_number
+from solver.values.problems import CellError
+from solver.values.text import fold
 
 DAY = 1440  # minutes
 _EXCEL_EPOCH = datetime(1899, 12, 30)

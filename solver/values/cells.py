@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from solver.case import units
-from solver.case.numbers import decimal_mark, parse_number, tidy
-from solver.case.problems import CellError
-from solver.case.schema import Column, Kind
-from solver.case.text import clean, fold, listed
-from solver.case.times import day_comes_first, parse_date, parse_time
+from solver.values import units
+from solver.values.columns import Column, Kind
+from solver.values.numbers import decimal_mark, parse_number, tidy
+from solver.values.problems import CellError
+from solver.values.text import clean, fold, listed
+from solver.values.times import day_comes_first, parse_date, parse_time
 
 Cell = str | float | None
 LONGEST_NAME = 120

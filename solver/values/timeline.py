@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from solver.case.arrays import Ints
-from solver.case.problems import CellError
-from solver.case.text import closest, fold
-from solver.case.times import DAY, stamp_text
+from solver.values.arrays import Ints
+from solver.values.problems import CellError
+from solver.values.text import closest, fold
+from solver.values.times import DAY, stamp_text
 
 ANY_DAY = date(2001, 1, 1)  # stands in for the date of a plan that has none
 

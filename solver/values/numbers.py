@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
-from solver.case.problems import CellError
-from solver.case.text import fold
+from solver.values.problems import CellError
+from solver.values.text import fold
 
 _OTHER_MARK = {".": ",", ",": "."}
 

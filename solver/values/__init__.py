@@ -1,0 +1,1 @@
+"""Cells, numbers, times, units, text and problems. Nothing here knows of water."""
