@@ -5,8 +5,8 @@ python -m installer.templates
 
 from solver.case.draft import new_draft
 from solver.files.bundled import template
-from solver.files.case_reader import read_draft
-from solver.files.case_writer import write_case_workbook
+from solver.files.case.reader import read_draft
+from solver.files.case.writer import write_case_workbook
 
 _PAPER = "Perelman & Ostfeld (2023), Water Resources Research 59, e2023WR035508"
 CREDITS = {

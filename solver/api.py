@@ -9,9 +9,9 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.files import bundled
-from solver.files.case_reader import read_draft
-from solver.files.rule_reader import read_rule_workbook
-from solver.files.rule_writer import write_rule_workbook
+from solver.files.case.reader import read_draft
+from solver.files.rule.reader import read_rule_workbook
+from solver.files.rule.writer import write_rule_workbook
 from solver.operation.answer import Setpoints, next_setpoints
 from solver.planning.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError

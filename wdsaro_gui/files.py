@@ -11,12 +11,12 @@ from PySide6.QtWidgets import QWidget
 
 from solver.case.draft import new_draft
 from solver.files.bundled import template
-from solver.files.case_reader import Imported, import_sheet, read_draft, read_sheet
-from solver.files.case_writer import write_case_workbook
+from solver.files.case.document import SUFFIX, save_document
+from solver.files.case.reader import Imported, import_sheet, read_draft, read_sheet
+from solver.files.case.writer import write_case_workbook
 from solver.files.disk import write_bytes
-from solver.files.document import SUFFIX, save_document
-from solver.files.grid import Sheet
-from solver.files.rule_writer import write_rule_workbook
+from solver.files.rule.writer import write_rule_workbook
+from solver.files.sheets.grid import Sheet
 from solver.values.problems import InputError, errors
 from solver.values.text import counted
 from wdsaro_gui import dialogs, tasks

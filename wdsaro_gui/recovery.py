@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QLockFile, QObject, Signal
 
-from solver.files.document import SUFFIX, save_document
+from solver.files.case.document import SUFFIX, save_document
 from solver.files.folders import data_folder
 from solver.values.problems import InputError, refusal
 from wdsaro_gui.document import Document

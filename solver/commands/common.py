@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from solver.case import schema
 from solver.case.draft import empty_table
 from solver.case.model import Case
-from solver.files.case_reader import Imported, read_draft
+from solver.files.case.reader import Imported, read_draft
 from solver.files.disk import write_bytes
 from solver.planning.outcomes import Explanation, InfeasibleError
 from solver.planning.rule import Rule

@@ -8,10 +8,10 @@ from pathlib import Path
 from solver.case.build import check_draft
 from solver.case.draft import Draft
 from solver.commands import common
-from solver.files.case_reader import read_draft
-from solver.files.case_writer import write_case_workbook
+from solver.files.case.document import SUFFIX, save_document
+from solver.files.case.reader import read_draft
+from solver.files.case.writer import write_case_workbook
 from solver.files.disk import refuse_overwrite
-from solver.files.document import SUFFIX, save_document
 from solver.files.timeseries import assumptions
 from solver.files.timeseries.assumptions import Assumptions, SeriesFile, read_file
 from solver.files.timeseries.selection import take_demand, take_prices

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from solver.commands import common
 from solver.files.disk import refuse_overwrite
-from solver.files.readings import read_readings
-from solver.files.rule_reader import read_rule_workbook
+from solver.files.rule.reader import read_rule_workbook
+from solver.files.rule.readings import read_readings
 from solver.operation.answer import next_setpoints
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from solver.commands import common
 from solver.files.disk import refuse_overwrite
-from solver.files.reports import case_report, plan_report
-from solver.files.rule_writer import write_rule_workbook
+from solver.files.reports.plan import case_report, plan_report
+from solver.files.rule.writer import write_rule_workbook
 from solver.planning.choice import ENGINES
 from solver.planning.explain import plan
 from solver.planning.guarantee import recovery_notes, settings_summary

@@ -7,7 +7,7 @@ from pathlib import Path
 from solver.case.model import Case
 from solver.commands import common, series
 from solver.files.disk import refuse_overwrite
-from solver.files.study_writer import write_finding
+from solver.files.reports.study import write_finding
 from solver.files.timeseries.selection import zone_history
 from solver.planning.explain import plan
 from solver.studies import backtest, comparison, sweeps, what_if

@@ -5,8 +5,8 @@ from importlib import import_module
 from typing import TypeVar
 
 from solver.planning import size
+from solver.planning.engines.program import Program, Solution
 from solver.planning.outcomes import InfeasibleError, SolverError
-from solver.planning.program import Program, Solution
 from solver.progress import Progress
 
 ENGINES = ("auto", "clarabel", "structured")

@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from solver.case.model import Case
-from solver.planning.builder import Builder, Built, Terms, extreme
 from solver.planning.curves import Curves
+from solver.planning.engines.builder import Builder, Built, Terms, extreme
+from solver.planning.engines.program import Program, Solution
 from solver.planning.power import PowerModel, Scale
-from solver.planning.program import Program, Solution
 from solver.uncertainty.factors import Factors
 from solver.values.arrays import Floats, Ints
 

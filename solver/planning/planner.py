@@ -9,9 +9,9 @@ from scipy.linalg import solve_triangular
 from solver.case.model import Case
 from solver.planning.check import violations
 from solver.planning.choice import run_engines
+from solver.planning.engines.program import Solution
 from solver.planning.formulation import Formulation, Schedule
 from solver.planning.outcomes import SolverError
-from solver.planning.program import Solution
 from solver.planning.relaxation import quickest_recovery
 from solver.planning.rule import Rule, known_readings
 from solver.planning.size import refuse_large_case

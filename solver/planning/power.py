@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.planning.builder import Builder, Terms, extreme
 from solver.planning.curves import Curve, Curves
+from solver.planning.engines.builder import Builder, Terms, extreme
 from solver.values.arrays import Floats, Ints
 
 Affine = tuple[Terms, float]  # terms and a constant

@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.model import Case
-from solver.planning.program import Program
+from solver.planning.engines.program import Program
 from solver.uncertainty.factors import protects
 from solver.values.problems import InputError, Problem
 

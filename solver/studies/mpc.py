@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from solver.case.build import changed
 from solver.case.model import Case
-from solver.planning.elimination import pruned
+from solver.planning.engines.elimination import pruned
 from solver.planning.engines.linear import LinearProgram
 from solver.planning.formulation import Formulation, Limit
 from solver.uncertainty.factors import case_factors, demand_root, factor_steps, radius

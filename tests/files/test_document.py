@@ -7,8 +7,8 @@ import pytest
 from solver.case import schema
 from solver.case.draft import new_draft
 from solver.files.bundled import EXAMPLES, template
-from solver.files.case_reader import read_draft
-from solver.files.document import save_document
+from solver.files.case.document import save_document
+from solver.files.case.reader import read_draft
 from solver.values.problems import InputError
 from tests.support.cases import SAMPLES, example_draft, with_cell
 

@@ -10,8 +10,8 @@ from pytest import approx
 
 from solver.case import schema
 from solver.files.bundled import template
-from solver.files.case_reader import import_sheet, read_draft, read_sheet
-from solver.files.case_writer import write_case_workbook
+from solver.files.case.reader import import_sheet, read_draft, read_sheet
+from solver.files.case.writer import write_case_workbook
 from solver.values.problems import InputError
 from tests.support.cases import example_draft, with_cell
 from tests.support.libreoffice import convert

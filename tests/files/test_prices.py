@@ -10,7 +10,7 @@ from solver.case.build import build_case
 from solver.case.draft import Table
 from solver.cli import main
 from solver.files.bundled import template
-from solver.files.case_reader import read_draft
+from solver.files.case.reader import read_draft
 from solver.files.timeseries.assumptions import Assumptions
 from solver.files.timeseries.reader import read_series
 from solver.files.timeseries.selection import take_prices

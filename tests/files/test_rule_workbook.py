@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from solver.files.bundled import template
-from solver.files.rule_reader import read_rule_workbook
+from solver.files.rule.reader import read_rule_workbook
 from solver.operation.setpoints import follow, was_clipped
 from solver.studies.appraisal import appraise
 from solver.studies.simulation import seeded_days

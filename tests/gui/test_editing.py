@@ -11,7 +11,7 @@ from pytest import approx
 
 from solver.case import schema
 from solver.files.bundled import template
-from solver.files.case_reader import read_draft
+from solver.files.case.reader import read_draft
 from tests.support.cases import example_draft, outside_file
 from wdsaro_gui.widgets.table_model import TableModel
 

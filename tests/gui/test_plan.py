@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QListWidget
 from pytest import approx
 
 from solver.files.bundled import template
-from solver.files.rule_reader import read_rule_workbook
+from solver.files.rule.reader import read_rule_workbook
 from tests.support.cases import example_plan
 from wdsaro_gui import theme
 

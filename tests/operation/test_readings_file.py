@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from solver.cli import main
-from solver.files.readings import read_readings
+from solver.files.rule.readings import read_readings
 from solver.operation.answer import next_setpoints
 from solver.operation.setpoints import follow
 from solver.studies.simulation import seeded_days

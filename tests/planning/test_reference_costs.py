@@ -1,6 +1,6 @@
 import pytest
 
-from solver.files.case_reader import read_draft
+from solver.files.case.reader import read_draft
 from tests.support import reference
 from tests.support.cases import example_draft, example_plan, outside_file
 

@@ -9,7 +9,7 @@ from solver.case import schema
 from solver.case.build import build_case, changed
 from solver.case.draft import Table, column_spec, empty_draft
 from solver.files.bundled import template
-from solver.files.case_reader import read_draft
+from solver.files.case.reader import read_draft
 from solver.planning.planner import find_rule
 from solver.studies.appraisal import appraise
 from solver.values.cells import store_cell

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from installer.bootstrap import find_libreoffice
-from solver.files.rule_writer import write_rule_workbook
+from solver.files.rule.writer import write_rule_workbook
 from solver.operation.setpoints import follow, state_minutes
 
 

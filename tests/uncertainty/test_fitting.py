@@ -8,7 +8,7 @@ from pytest import approx
 from solver.case.build import build_case, changed
 from solver.cli import main
 from solver.files.bundled import template
-from solver.files.case_reader import read_draft
+from solver.files.case.reader import read_draft
 from solver.planning.planner import find_rule
 from solver.uncertainty.fitted_tables import apply_fit, past_days
 from solver.uncertainty.fitting import fit_history

@@ -8,7 +8,7 @@ from itertools import chain, pairwise
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QLabel, QWidget
 
-from solver.files.readings import pasted_readings
+from solver.files.rule.readings import pasted_readings
 from solver.operation import entry
 from solver.operation.alerts import doubts, pump_doubts
 from solver.operation.day import Day, Reading

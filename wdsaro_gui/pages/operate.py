@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QApplication, QStackedWidget
 
 from solver.case.build import build_case
 from solver.files.folders import journal_path
-from solver.files.rule_reader import read_rule_workbook
-from solver.files.shift_report import write_shift_report
+from solver.files.reports.shift import write_shift_report
+from solver.files.rule.reader import read_rule_workbook
 from solver.operation import starting
 from solver.operation.alerts import Alert, alerts
 from solver.operation.day import Day, Outages, Reading

@@ -7,7 +7,7 @@ from functools import partial
 from PySide6.QtWidgets import QListWidget
 
 from solver.case.draft import Draft
-from solver.files.study_writer import write_finding
+from solver.files.reports.study import write_finding
 from solver.studies.finding import Finding, Plot
 from solver.values.problems import InputError
 from wdsaro_gui import dialogs, tasks

@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 
 from solver.case import schema
 from solver.case.model import Case
-from solver.files.clipboard import shown
+from solver.files.sheets.clipboard import shown
 from solver.operation.entry import typed_amount
 from solver.studies import backtest, comparison, sweeps, what_if
 from solver.studies.finding import Findings

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QFrame, QGraphicsPolygonItem, QMenu, QSizePolicy
 # isort: split
 import pyqtgraph  # after PySide6, so that it picks that binding
 
-from solver.files.clipboard import to_text
+from solver.files.sheets.clipboard import to_text
 from solver.values.arrays import Floats
 from wdsaro_gui import dialogs, theme
 from wdsaro_gui.widgets.basics import column, decimal_mark, label, row

@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QFocusEvent, QGuiApplication, QKeyEvent, QKeySequence, QMouseEvent
 from PySide6.QtWidgets import QGridLayout, QLabel, QLineEdit, QWidget
 
-from solver.files.clipboard import is_block, shown
+from solver.files.sheets.clipboard import is_block, shown
 from solver.operation.entry import typed_amount
 from solver.values.problems import CellError
 from wdsaro_gui.widgets.basics import decimal_mark, empty, label, set_style

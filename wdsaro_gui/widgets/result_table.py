@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QTableWidget, QTableWidgetItem
 
-from solver.files.clipboard import shown, to_text
+from solver.files.sheets.clipboard import shown, to_text
 from wdsaro_gui.widgets.basics import decimal_mark, tooltip
 
 _LONG = 60  # characters, from which a cell also gets a tooltip

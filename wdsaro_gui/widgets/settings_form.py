@@ -6,7 +6,7 @@ from PySide6.QtCore import QStringListModel, Qt
 from PySide6.QtWidgets import QComboBox, QCompleter, QFormLayout, QLineEdit, QWidget
 
 from solver.case import schema
-from solver.files.clipboard import shown, typed_cells
+from solver.files.sheets.clipboard import shown, typed_cells
 from solver.values.columns import Column
 from solver.values.timeline import zone_names
 from wdsaro_gui.document import Document

@@ -7,7 +7,7 @@ from PySide6.QtGui import QColor
 
 from solver.case import edits
 from solver.case.draft import Table, column_spec
-from solver.files.clipboard import shown, typed_cells
+from solver.files.sheets.clipboard import shown, typed_cells
 from solver.values.cells import Cell
 from solver.values.columns import Column, Kind
 from solver.values.problems import Problem

@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 from solver.case import edits, schema
 from solver.case.draft import Row
 from solver.case.records import index_of
-from solver.files import clipboard
+from solver.files.sheets import clipboard
 from solver.values.problems import InputError, refusal
 from wdsaro_gui import dialogs
 from wdsaro_gui.widgets.basics import decimal_mark

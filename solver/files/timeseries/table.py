@@ -15,10 +15,10 @@ import pandas as pd
 from python_calamine import CalamineSheet, CalamineWorkbook
 
 from solver.case.records import index_of, unknown_name
-from solver.files.delimited import decode, delimited_rows, proven_decimal
 from solver.files.disk import MEGABYTE, read_bytes, too_big
-from solver.files.grid import column_letter, is_blank
-from solver.files.workbooks import is_workbook, open_zip, reading
+from solver.files.sheets.delimited import decode, delimited_rows, proven_decimal
+from solver.files.sheets.grid import column_letter, is_blank
+from solver.files.sheets.workbooks import is_workbook, open_zip, reading
 from solver.progress import Progress
 from solver.values.cells import as_text
 from solver.values.numbers import is_number

@@ -1,1 +1,1 @@
-"""Engines: each solves the arrays of a Program and knows nothing of water."""
+"""The robust program as arrays, and the engines that solve it. Nothing here knows of water."""

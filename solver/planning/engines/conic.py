@@ -7,9 +7,9 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from solver.planning.elimination import pruned
+from solver.planning.engines.elimination import pruned
+from solver.planning.engines.program import Program, Solution
 from solver.planning.outcomes import InfeasibleError, SolverError
-from solver.planning.program import Program, Solution
 from solver.progress import Progress
 from solver.uncertainty.factors import radius
 from solver.values.arrays import Ints

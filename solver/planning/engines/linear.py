@@ -4,8 +4,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from solver.planning.engines.program import Program, Solution
 from solver.planning.outcomes import InfeasibleError, SolverError
-from solver.planning.program import Program, Solution
 from solver.progress import Progress
 from solver.values.arrays import Floats
 

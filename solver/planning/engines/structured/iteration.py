@@ -15,11 +15,11 @@ import numpy as np
 from scipy.linalg import LinAlgError
 from threadpoolctl import ThreadpoolController
 
+from solver.planning.engines.program import Program, Solution
 from solver.planning.engines.structured import cones
 from solver.planning.engines.structured.newton import Newton
 from solver.planning.engines.structured.problem import Problem
 from solver.planning.outcomes import InfeasibleError, SolverError
-from solver.planning.program import Program, Solution
 from solver.progress import Progress
 from solver.values.arrays import Floats
 

@@ -8,7 +8,7 @@ The slack σ ≥ 0 loosens every row at a penalty, so that there always is an in
 import numpy as np
 from scipy import sparse
 
-from solver.planning.program import Program, Solution
+from solver.planning.engines.program import Program, Solution
 from solver.values.arrays import Floats, Ints
 
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 from solver.case import schema
 from solver.case.draft import Table, empty_table
 from solver.case.schema import SETTING_COLUMNS
-from solver.files.grid import Percentage, Sheet
-from solver.files.table_layout import Layout, find_layout, key
+from solver.files.case.table_layout import Layout, find_layout, key
+from solver.files.sheets.grid import Percentage, Sheet
 from solver.values import units
 from solver.values.cells import Cell, Convention, as_text, store_cell
 from solver.values.columns import Column, Kind

@@ -9,13 +9,14 @@ from solver.case import schema, storage
 from solver.case.build import check_draft
 from solver.case.draft import Draft, empty_draft
 from solver.case.model import Case
-from solver.files import document, rule_layout
-from solver.files.delimited import read_delimited
+from solver.files.case import document
+from solver.files.case.table_layout import key
+from solver.files.case.table_reader import ReadTable, read_table, spelled_as
 from solver.files.disk import read_bytes
-from solver.files.grid import Sheet
-from solver.files.table_layout import key
-from solver.files.table_reader import ReadTable, read_table, spelled_as
-from solver.files.workbooks import MOST_BYTES, Workbook, is_workbook, open_workbook
+from solver.files.rule import layout as rule_layout
+from solver.files.sheets.delimited import read_delimited
+from solver.files.sheets.grid import Sheet
+from solver.files.sheets.workbooks import MOST_BYTES, Workbook, is_workbook, open_workbook
 from solver.values import units
 from solver.values.cells import as_text
 from solver.values.problems import InputError, Problem, errors, refusal

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from defusedxml.ElementTree import fromstring
 
 from solver.files.disk import too_big
-from solver.files.grid import Percentage, Sheet
+from solver.files.sheets.grid import Percentage, Sheet
 from solver.values.cells import UNCALCULATED
 
 _OFFICE, _TABLE, _TEXT = (

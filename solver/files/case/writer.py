@@ -6,8 +6,8 @@ from typing import Any
 
 from solver.case import schema
 from solver.case.draft import Draft, column_spec
-from solver.files.case_reader import FORMAT_PROPERTY, FORMAT_VERSION
-from solver.files.xlsx import Book, new_workbook, put, put_row
+from solver.files.case.reader import FORMAT_PROPERTY, FORMAT_VERSION
+from solver.files.sheets.xlsx import Book, new_workbook, put, put_row
 from solver.values.columns import Column, Kind
 
 _SPARE_ROWS = 200  # below the data, where the drop-down lists still work

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from solver.files.xlsx import new_workbook, put
+from solver.files.sheets.xlsx import new_workbook, put
 from solver.studies.finding import Finding
 
 _DATA = "Plot data"

@@ -9,7 +9,7 @@ from statistics import fmean
 from solver.case import schema
 from solver.case.records import index_of
 from solver.case.schema import TableSpec
-from solver.files.grid import Sheet
+from solver.files.sheets.grid import Sheet
 from solver.values import units
 from solver.values.cells import as_text
 from solver.values.columns import Column, Kind

@@ -7,11 +7,17 @@ import numpy as np
 from solver.case import schema
 from solver.case.model import Case
 from solver.case.storage import require_version
-from solver.files import rule_layout as at
-from solver.files.case_reader import holds_rule, read_case_workbook
+from solver.files.case.reader import holds_rule, read_case_workbook
 from solver.files.disk import read_bytes
-from solver.files.grid import Sheet
-from solver.files.workbooks import MOST_BYTES, MOST_UNZIPPED, Workbook, is_workbook, open_workbook
+from solver.files.rule import layout as at
+from solver.files.sheets.grid import Sheet
+from solver.files.sheets.workbooks import (
+    MOST_BYTES,
+    MOST_UNZIPPED,
+    Workbook,
+    is_workbook,
+    open_workbook,
+)
 from solver.planning.check import violations
 from solver.planning.rule import Rule
 from solver.values.arrays import Floats

@@ -8,11 +8,11 @@ import numpy as np
 
 from solver import __version__
 from solver.case.model import Case
-from solver.files import rule_layout as at
-from solver.files.case_writer import write_tables
-from solver.files.rule_formulas import DayFormulas
-from solver.files.rule_layout import FIRST_STEP, NAMES, area
-from solver.files.xlsx import Book, new_workbook, put, put_row
+from solver.files.case.writer import write_tables
+from solver.files.rule import layout as at
+from solver.files.rule.formulas import DayFormulas
+from solver.files.rule.layout import FIRST_STEP, NAMES, area
+from solver.files.sheets.xlsx import Book, new_workbook, put, put_row
 from solver.planning.guarantee import guarantee, recovery_notes, settings_summary
 from solver.planning.rule import Rule
 from solver.studies.appraisal import Appraisal

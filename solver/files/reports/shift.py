@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from solver.files.xlsx import new_workbook, put
+from solver.files.sheets.xlsx import new_workbook, put
 from solver.operation.day import Day
 from solver.operation.instructions import link_text, log_lines, starts_so_far
 from solver.operation.trace import Trace, trace

@@ -10,7 +10,7 @@ from itertools import islice
 
 import charset_normalizer
 
-from solver.files.grid import Sheet
+from solver.files.sheets.grid import Sheet
 from solver.values.problems import refusal
 
 _MARKS = (

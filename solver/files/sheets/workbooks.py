@@ -14,9 +14,9 @@ import openpyxl
 import xlrd
 from openpyxl.utils import range_boundaries
 
-from solver.files import ods
 from solver.files.disk import MEGABYTE, too_big
-from solver.files.grid import Percentage, Sheet
+from solver.files.sheets import ods
+from solver.files.sheets.grid import Percentage, Sheet
 from solver.values.cells import UNCALCULATED
 from solver.values.problems import InputError, refusal
 

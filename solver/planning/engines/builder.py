@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from solver.planning.elimination import ZERO, eliminate, pruned
-from solver.planning.program import Program
+from solver.planning.engines.elimination import ZERO, eliminate, pruned
+from solver.planning.engines.program import Program
 from solver.uncertainty.factors import radius
 from solver.values.arrays import Floats, Ints
 

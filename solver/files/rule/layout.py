@@ -1,6 +1,6 @@
 """Where things stand in the rule workbook. The writer and the reader share this."""
 
-from solver.files.grid import column_letter
+from solver.files.sheets.grid import column_letter
 
 VERSION = 1
 DAY, RULE, ENVELOPES, ABOUT = "Day", "Rule", "Envelopes", "Guarantee"

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 
 from solver.case import edits, schema
 from solver.case.draft import Draft, column_spec
-from solver.files.case_reader import Imported, import_sheet
-from solver.files.grid import Sheet
-from solver.files.table_layout import is_header
+from solver.files.case.reader import Imported, import_sheet
+from solver.files.case.table_layout import is_header
+from solver.files.sheets.grid import Sheet
 from solver.values.cells import Cell, Convention, as_text, store_cell
 from solver.values.columns import Column
 from solver.values.numbers import decimal_mark

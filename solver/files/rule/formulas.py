@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.files import rule_layout as at
-from solver.files.rule_layout import DAY, FIRST_STEP, MIXES, RULE, WORKING, area, cell
+from solver.files.rule import layout as at
+from solver.files.rule.layout import DAY, FIRST_STEP, MIXES, RULE, WORKING, area, cell
 from solver.operation import setpoints
 from solver.planning.curves import ROUNDING, Curve, round_share, rounding_interval
 from solver.planning.rule import Rule, known_readings

@@ -1,0 +1,1 @@
+"""Results for other people and programs: JSON, the shift report and studies."""

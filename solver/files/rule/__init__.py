@@ -1,0 +1,1 @@
+"""The rule workbook, and the readings that run a rule."""

@@ -1,0 +1,1 @@
+"""Grids of cells, from and to workbooks, delimited text and the clipboard."""
