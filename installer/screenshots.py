@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication
 
 from installer.bootstrap import ROOT
 from solver.studies.simulation import seeded_days
-from wdsaro_gui.window import MainWindow
+from wdsaro_gui.shell.window import MainWindow
 
 
 def _settle(window: MainWindow) -> None:

@@ -12,7 +12,7 @@ import pytest
 from installer.notices import licence_of, notices, runtime_distributions
 from solver import api
 from tests.support.cases import ROOT
-from wdsaro_gui.manual import PAGES
+from wdsaro_gui.shell.manual import PAGES
 
 
 def output(*command, cwd):
@@ -31,7 +31,7 @@ def test_the_wheel_solves_an_example_and_opens_the_window_outside_the_checkout(t
     (own,) = (tmp_path / "env").rglob("site-packages")
     (own / "borrowed.pth").write_text(sysconfig.get_path("purelib"), encoding="utf-8")
     code = (
-        "from PySide6.QtWidgets import QApplication; from wdsaro_gui.window import MainWindow;"
+        "from PySide6.QtWidgets import QApplication; from wdsaro_gui.shell.window import MainWindow;"
         "from solver.api import example; a = QApplication([]); w = MainWindow();"
         "w.files.open_example('hill-town'); print(example('hill-town'))"
     )

@@ -14,8 +14,8 @@ def main() -> int:
 
     from PySide6.QtWidgets import QApplication
 
-    from wdsaro_gui.faults import watch_for_faults
-    from wdsaro_gui.window import MainWindow
+    from wdsaro_gui.shell.faults import watch_for_faults
+    from wdsaro_gui.shell.window import MainWindow
 
     application = QApplication(sys.argv[:1])
     application.setApplicationName("WDS-ARO")

@@ -20,7 +20,7 @@ from tests.support.histories import read
 
 WINDOW = """
 from PySide6.QtWidgets import QApplication
-from wdsaro_gui.window import MainWindow
+from wdsaro_gui.shell.window import MainWindow
 application = QApplication([]); window = MainWindow(); window.show(); application.processEvents()
 import os; os._exit(0)
 """
@@ -64,7 +64,7 @@ def month():
     from PySide6.QtCore import QEvent
     from PySide6.QtWidgets import QApplication
 
-    from wdsaro_gui.window import MainWindow
+    from wdsaro_gui.shell.window import MainWindow
 
     application, result = QApplication([]), example_plan("sopron", omega=3)
     window, waits, memory = MainWindow(), [], []

@@ -4,8 +4,8 @@ import pytest
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog
 
-from wdsaro_gui import dialogs
-from wdsaro_gui.window import MainWindow
+from wdsaro_gui.shell import dialogs
+from wdsaro_gui.shell.window import MainWindow
 
 
 class User:

@@ -14,9 +14,9 @@ from solver.operation.journal import Journal
 from tests.support.cases import example_plan
 from tests.support.days import enter, started
 from tests.support.histories import demand_days, meter_file
-from wdsaro_gui.faults import watch_for_faults
-from wdsaro_gui.manual import PAGES, Manual
-from wdsaro_gui.series_dialog import SeriesDialog
+from wdsaro_gui.shell.faults import watch_for_faults
+from wdsaro_gui.shell.manual import PAGES, Manual
+from wdsaro_gui.widgets.series_dialog import SeriesDialog
 
 
 def importing(user, page, text):

@@ -259,7 +259,7 @@ def test_an_import_is_one_undo_step(user, window, tmp_path):
 def test_after_a_crash_the_last_edit_is_offered(user, window):
     code = (
         "import os, pathlib; from PySide6.QtWidgets import QApplication;"
-        "from wdsaro_gui.window import MainWindow; app = QApplication([]); w = MainWindow();"
+        "from wdsaro_gui.shell.window import MainWindow; app = QApplication([]); w = MainWindow();"
         "w.files.open_example('sopron'); w.document.mark_saved(pathlib.Path('Süd.wdsaro'));"
         "w.document.set_settings({'Omega': 2.5}); os._exit(1)"
     )

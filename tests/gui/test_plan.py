@@ -12,7 +12,7 @@ from pytest import approx
 from solver.files.bundled import template
 from solver.files.rule.reader import read_rule_workbook
 from tests.support.cases import example_plan
-from wdsaro_gui import theme
+from wdsaro_gui.widgets import theme
 
 
 def show_solved(user, name):
@@ -212,7 +212,7 @@ def test_the_worker_ends_with_the_window_which_never_imports_cvxpy(tmp_path):
         "import os, sys\n"
         "if __name__ == '__main__':\n"
         "    from PySide6.QtWidgets import QApplication\n"
-        "    from wdsaro_gui.window import MainWindow\n"
+        "    from wdsaro_gui.shell.window import MainWindow\n"
         "    app = QApplication([]); window = MainWindow()\n"
         "    window.files.open_example('pump-well'); window.solve()\n"
         "    while window.jobs.running: app.processEvents()\n"

@@ -1,1 +1,1 @@
-"""The parts of the Operate page."""
+"""The Operate page."""

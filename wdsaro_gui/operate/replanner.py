@@ -25,8 +25,8 @@ from solver.planning.rule import Rule
 from solver.studies.appraisal import RELIABLE, Appraisal
 from solver.values.problems import InputError, refusal
 from solver.values.text import money, percent
-from wdsaro_gui import tasks
-from wdsaro_gui.jobs import Job, Jobs
+from wdsaro_gui.jobs import tasks
+from wdsaro_gui.jobs.runner import Job, Jobs
 from wdsaro_gui.operate.replan_dialog import ReplanDialog
 from wdsaro_gui.widgets.banner import Action, Banner
 

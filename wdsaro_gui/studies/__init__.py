@@ -1,1 +1,1 @@
-"""The parts of the Studies page."""
+"""The Studies page."""

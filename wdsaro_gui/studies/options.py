@@ -22,12 +22,12 @@ from solver.studies import backtest, comparison, sweeps, what_if
 from solver.studies.finding import Findings
 from solver.values import units
 from solver.values.problems import CellError, refusal
-from wdsaro_gui import series_tasks
-from wdsaro_gui.document import Document
-from wdsaro_gui.jobs import Jobs
-from wdsaro_gui.series_dialog import ask_series
-from wdsaro_gui.series_tasks import Choice, Preview
+from wdsaro_gui.jobs import series_tasks
+from wdsaro_gui.jobs.runner import Jobs
+from wdsaro_gui.jobs.series_tasks import Choice, Preview
+from wdsaro_gui.shell.document import Document
 from wdsaro_gui.widgets.basics import button, column, combo, decimal_mark, label, refill, row
+from wdsaro_gui.widgets.series_dialog import ask_series
 from wdsaro_gui.widgets.table_editor import TableEditor
 
 Run = Callable[..., Findings]  # takes `progress` by name

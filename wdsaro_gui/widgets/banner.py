@@ -8,9 +8,9 @@ from PySide6.QtGui import QGuiApplication, QResizeEvent
 from PySide6.QtWidgets import QFrame, QToolButton
 
 from solver.values.problems import InputError
-from wdsaro_gui import theme
+from wdsaro_gui.jobs.worker import UnexpectedError
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import button, column, empty, label, panel, row, scrolling, set_style
-from wdsaro_gui.worker import UnexpectedError
 
 Action = tuple[str, Callable[[], object]]
 _MOST_LINES = 200

@@ -14,7 +14,8 @@ import pyqtgraph  # after PySide6, so that it picks that binding
 
 from solver.files.sheets.clipboard import to_text
 from solver.values.arrays import Floats
-from wdsaro_gui import dialogs, theme
+from wdsaro_gui.shell import dialogs
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import column, decimal_mark, label, row
 
 pg = pyqtgraph

@@ -11,7 +11,7 @@ from solver.planning.rule import Envelope
 from solver.values.arrays import Floats
 from solver.values.text import amount
 from solver.values.timeline import Timeline
-from wdsaro_gui import theme
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.chart import DASHED, STYLES, Chart
 
 

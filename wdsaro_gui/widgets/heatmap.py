@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.values.arrays import Floats
-from wdsaro_gui import theme
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.chart import Chart, pg
 
 

@@ -11,8 +11,8 @@ from solver.files.sheets.clipboard import shown, typed_cells
 from solver.values.cells import Cell
 from solver.values.columns import Column, Kind
 from solver.values.problems import Problem
-from wdsaro_gui import theme
-from wdsaro_gui.document import Document
+from wdsaro_gui.shell.document import Document
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import decimal_mark, tooltip
 
 Index = QModelIndex | QPersistentModelIndex

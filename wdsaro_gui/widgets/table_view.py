@@ -18,7 +18,7 @@ from solver.case.draft import Row
 from solver.case.records import index_of
 from solver.files.sheets import clipboard
 from solver.values.problems import InputError, refusal
-from wdsaro_gui import dialogs
+from wdsaro_gui.shell import dialogs
 from wdsaro_gui.widgets.basics import decimal_mark
 from wdsaro_gui.widgets.table_model import Index, TableModel
 

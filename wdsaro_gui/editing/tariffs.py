@@ -2,13 +2,13 @@
 
 from solver.case import schema
 from solver.values import units
-from wdsaro_gui.document import Document
-from wdsaro_gui.files import CaseFiles
-from wdsaro_gui.jobs import Jobs
-from wdsaro_gui.pages.tables import TablesPage
-from wdsaro_gui.series_dialog import ask_series
+from wdsaro_gui.editing.tables import TablesPage
+from wdsaro_gui.jobs.runner import Jobs
+from wdsaro_gui.shell.document import Document
+from wdsaro_gui.shell.files import CaseFiles
 from wdsaro_gui.widgets.basics import button, row
 from wdsaro_gui.widgets.day_charts import DayChart
+from wdsaro_gui.widgets.series_dialog import ask_series
 
 
 class TariffsPage(TablesPage):

@@ -8,13 +8,13 @@ from PySide6.QtCore import QObject, QSize, Qt
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu
 
-from wdsaro_gui import theme
-from wdsaro_gui.manual import Manual, about
-from wdsaro_gui.preferences import Preferences
+from wdsaro_gui.shell.manual import Manual, about
+from wdsaro_gui.shell.preferences import Preferences
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import caption
 
 if TYPE_CHECKING:
-    from wdsaro_gui.window import MainWindow
+    from wdsaro_gui.shell.window import MainWindow
 
 _Key = QKeySequence.StandardKey
 

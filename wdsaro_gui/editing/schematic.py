@@ -23,9 +23,10 @@ from solver.case import schema
 from solver.case.draft import Draft
 from solver.values.cells import as_text
 from solver.values.text import fold
-from wdsaro_gui import dialogs, theme
+from wdsaro_gui.editing.graph_layout import Edge, Point, lay_out
+from wdsaro_gui.shell import dialogs
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import tooltip
-from wdsaro_gui.widgets.graph_layout import Edge, Point, lay_out
 
 _ROW = 58  # pixels
 _LEAST_SCALE, _MOST_SCALE = 0.8, 1.35  # any smaller could not be read, so it scrolls instead

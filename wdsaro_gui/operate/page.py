@@ -21,16 +21,16 @@ from solver.operation.shift import Shift
 from solver.operation.trace import trace
 from solver.planning.rule import Rule
 from solver.values.problems import InputError
-from wdsaro_gui import dialogs
-from wdsaro_gui.document import Document
-from wdsaro_gui.files import CaseFiles
-from wdsaro_gui.jobs import Jobs
+from wdsaro_gui.jobs.runner import Jobs
 from wdsaro_gui.operate.day_view import DayView
 from wdsaro_gui.operate.replanner import Replanner
 from wdsaro_gui.operate.start_form import Start, StartForm
-from wdsaro_gui.pages.page import Page
+from wdsaro_gui.shell import dialogs
+from wdsaro_gui.shell.document import Document
+from wdsaro_gui.shell.files import CaseFiles
 from wdsaro_gui.widgets.banner import Action, Banner
 from wdsaro_gui.widgets.basics import button, column, combo, label, refill, row
+from wdsaro_gui.widgets.page import Page
 
 _TICK_MS = 2000
 

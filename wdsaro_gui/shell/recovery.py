@@ -9,7 +9,7 @@ from PySide6.QtCore import QLockFile, QObject, Signal
 from solver.files.case.document import SUFFIX, save_document
 from solver.files.folders import data_folder
 from solver.values.problems import InputError, refusal
-from wdsaro_gui.document import Document
+from wdsaro_gui.shell.document import Document
 
 
 def _lock(path: Path) -> QLockFile:

@@ -5,7 +5,7 @@ import time
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QWidget
 
-from wdsaro_gui.jobs import Jobs
+from wdsaro_gui.jobs.runner import Jobs
 from wdsaro_gui.widgets.basics import button, label, row
 
 

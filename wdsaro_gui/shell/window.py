@@ -7,23 +7,24 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplicat
 from PySide6.QtWidgets import QListWidget, QMainWindow, QSplitter, QStackedWidget
 
 from solver.values.problems import Problem
-from wdsaro_gui import dialogs, theme
-from wdsaro_gui.document import Document
-from wdsaro_gui.files import CaseFiles
-from wdsaro_gui.jobs import Jobs
-from wdsaro_gui.menus import Menus
-from wdsaro_gui.pages.demand import DemandPage
-from wdsaro_gui.pages.network import NetworkPage
-from wdsaro_gui.pages.operate import OperatePage
-from wdsaro_gui.pages.page import Page
-from wdsaro_gui.pages.plan import PlanPage
-from wdsaro_gui.pages.start import StartPage
-from wdsaro_gui.pages.studies import StudiesPage
-from wdsaro_gui.pages.tariffs import TariffsPage
-from wdsaro_gui.preferences import Preferences
+from wdsaro_gui.editing.demand import DemandPage
+from wdsaro_gui.editing.network import NetworkPage
+from wdsaro_gui.editing.tariffs import TariffsPage
+from wdsaro_gui.jobs.runner import Jobs
+from wdsaro_gui.operate.page import OperatePage
+from wdsaro_gui.plan.page import PlanPage
+from wdsaro_gui.shell import dialogs
+from wdsaro_gui.shell.document import Document
+from wdsaro_gui.shell.files import CaseFiles
+from wdsaro_gui.shell.job_status import JobStatus
+from wdsaro_gui.shell.menus import Menus
+from wdsaro_gui.shell.preferences import Preferences
+from wdsaro_gui.shell.start import StartPage
+from wdsaro_gui.studies.page import StudiesPage
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import column, panel, row
-from wdsaro_gui.widgets.job_status import JobStatus
+from wdsaro_gui.widgets.page import Page
 
 _MESSAGE_MS, _ROOMY = 8000, QSize(1500, 900)
 

@@ -9,7 +9,7 @@ from solver.case.draft import Draft
 from solver.uncertainty.fitted_tables import past_days
 from solver.values.cells import as_text
 from solver.values.text import amount
-from wdsaro_gui import theme
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import column, combo, label, refill, row
 from wdsaro_gui.widgets.day_charts import DayChart
 from wdsaro_gui.widgets.heatmap import Heatmap

@@ -4,9 +4,9 @@ from solver.case import schema
 from solver.values.cells import as_text
 from solver.values.problems import Problem
 from solver.values.text import fold
-from wdsaro_gui.document import Document
-from wdsaro_gui.pages.tables import TablesPage
-from wdsaro_gui.widgets.schematic import Schematic
+from wdsaro_gui.editing.schematic import Schematic
+from wdsaro_gui.editing.tables import TablesPage
+from wdsaro_gui.shell.document import Document
 
 _TABLES = (schema.TANKS, schema.STATIONS, schema.PUMPS, schema.CURVES, schema.LIMITS)
 

@@ -10,16 +10,17 @@ from solver.case.draft import Draft
 from solver.files.reports.study import write_finding
 from solver.studies.finding import Finding, Plot
 from solver.values.problems import InputError
-from wdsaro_gui import dialogs, tasks
-from wdsaro_gui.document import Document
-from wdsaro_gui.files import CaseFiles
-from wdsaro_gui.jobs import Job, Jobs
-from wdsaro_gui.pages.page import Page
+from wdsaro_gui.jobs import tasks
+from wdsaro_gui.jobs.runner import Job, Jobs
+from wdsaro_gui.shell import dialogs
+from wdsaro_gui.shell.document import Document
+from wdsaro_gui.shell.files import CaseFiles
+from wdsaro_gui.studies.chart import StudyChart
 from wdsaro_gui.studies.options import STUDIES
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import button, column, combo, label, panel, refill, row, splitter
+from wdsaro_gui.widgets.page import Page
 from wdsaro_gui.widgets.result_table import ResultTable
-from wdsaro_gui.widgets.study_chart import StudyChart
 
 STUDY = "study"
 

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QApplication, QFileDialog, QInputDialog, QMessageB
 from solver.files.disk import write_bytes
 from solver.values.problems import InputError
 from solver.values.text import clean
-from wdsaro_gui.preferences import Preferences
+from wdsaro_gui.shell.preferences import Preferences
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import tooltip
 

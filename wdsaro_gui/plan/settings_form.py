@@ -9,7 +9,7 @@ from solver.case import schema
 from solver.files.sheets.clipboard import shown, typed_cells
 from solver.values.columns import Column
 from solver.values.timeline import zone_names
-from wdsaro_gui.document import Document
+from wdsaro_gui.shell.document import Document
 from wdsaro_gui.widgets.basics import combo, decimal_mark, label, set_style, tooltip
 
 _CHOICES = {"adjustable": "Adjustable (ARO)", "static": "Static (RO)", "expected": "Expected cost"}

@@ -9,7 +9,7 @@ from solver.planning.explain import plan
 from solver.studies.appraisal import Appraisal, appraise
 from solver.studies.finding import Finding, Findings
 from solver.studies.reliability import find_omega
-from wdsaro_gui.worker import Reporter
+from wdsaro_gui.jobs.worker import Reporter
 
 
 def call(report: Reporter, function: Callable[..., object], *arguments: object) -> object:

@@ -4,12 +4,13 @@ from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QTabWidget, QWidget
 
 from solver.values.problems import Problem
-from wdsaro_gui import dialogs, theme
-from wdsaro_gui.document import Document
-from wdsaro_gui.pages.page import Page
-from wdsaro_gui.series_tasks import Preview
+from wdsaro_gui.editing.problem_list import ProblemList
+from wdsaro_gui.jobs.series_tasks import Preview
+from wdsaro_gui.shell import dialogs
+from wdsaro_gui.shell.document import Document
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import column, panel, row, splitter
-from wdsaro_gui.widgets.problem_list import ProblemList
+from wdsaro_gui.widgets.page import Page
 from wdsaro_gui.widgets.table_editor import TableEditor
 
 

@@ -5,14 +5,14 @@ from PySide6.QtWidgets import QTabWidget
 from solver.case import schema
 from solver.uncertainty.fitted_tables import without_fit
 from solver.values import units
-from wdsaro_gui.document import Document
-from wdsaro_gui.files import CaseFiles
-from wdsaro_gui.jobs import Jobs
-from wdsaro_gui.pages.tables import TablesPage
-from wdsaro_gui.series_dialog import ask_series
+from wdsaro_gui.editing.history_view import HistoryView
+from wdsaro_gui.editing.tables import TablesPage
+from wdsaro_gui.jobs.runner import Jobs
+from wdsaro_gui.shell.document import Document
+from wdsaro_gui.shell.files import CaseFiles
 from wdsaro_gui.widgets.basics import button, column, label, panel, row
 from wdsaro_gui.widgets.day_charts import ChartGrid
-from wdsaro_gui.widgets.history_view import HistoryView
+from wdsaro_gui.widgets.series_dialog import ask_series
 
 
 class DemandPage(TablesPage):

@@ -9,16 +9,17 @@ from solver.planning.outcomes import InfeasibleError
 from solver.studies.appraisal import RELIABLE, Appraisal
 from solver.values.problems import Problem
 from solver.values.text import counted, money, percent
-from wdsaro_gui import dialogs, tasks
-from wdsaro_gui.document import Document
-from wdsaro_gui.jobs import Job, Jobs
-from wdsaro_gui.pages.page import Page
+from wdsaro_gui.jobs import tasks
+from wdsaro_gui.jobs.runner import Job, Jobs
+from wdsaro_gui.plan.rule_view import RuleView
+from wdsaro_gui.plan.settings_form import SettingsForm
+from wdsaro_gui.shell import dialogs
+from wdsaro_gui.shell.document import Document
 from wdsaro_gui.widgets.banner import Action, Banner
 from wdsaro_gui.widgets.basics import button, column, label, panel, row, scrolling, tooltip
 from wdsaro_gui.widgets.day_charts import ChartGrid, DayChart
 from wdsaro_gui.widgets.fields import AmountField
-from wdsaro_gui.widgets.rule_view import RuleView
-from wdsaro_gui.widgets.settings_form import SettingsForm
+from wdsaro_gui.widgets.page import Page
 
 SOLVE = "solve"
 _DAY = {name: schema.SETTING_COLUMNS[name].header() for name in ("Name", "Currency", "Date")}

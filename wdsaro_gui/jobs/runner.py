@@ -10,7 +10,7 @@ from typing import Any
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from solver.planning.outcomes import SolverError
-from wdsaro_gui.worker import serve
+from wdsaro_gui.jobs.worker import serve
 
 _POLL_MS = 20
 

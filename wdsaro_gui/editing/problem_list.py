@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from solver.values.problems import Problem, errors
 from solver.values.text import counted
-from wdsaro_gui import theme
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import column, label
 
 _MOST = 300

@@ -6,11 +6,11 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCommandLinkButton, QListWidget, QListWidgetItem
 
 from solver.files.bundled import EXAMPLES
-from wdsaro_gui import theme
-from wdsaro_gui.files import CaseFiles
-from wdsaro_gui.pages.page import Page
-from wdsaro_gui.preferences import Preferences
+from wdsaro_gui.shell.files import CaseFiles
+from wdsaro_gui.shell.preferences import Preferences
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import caption, column, label, panel, row, tooltip
+from wdsaro_gui.widgets.page import Page
 
 
 class StartPage(Page):

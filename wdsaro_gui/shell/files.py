@@ -19,11 +19,12 @@ from solver.files.rule.writer import write_rule_workbook
 from solver.files.sheets.grid import Sheet
 from solver.values.problems import InputError, errors
 from solver.values.text import counted
-from wdsaro_gui import dialogs, tasks
-from wdsaro_gui.document import Document
-from wdsaro_gui.jobs import Job, Jobs
-from wdsaro_gui.preferences import Preferences
-from wdsaro_gui.recovery import Recovery, discard, origin
+from wdsaro_gui.jobs import tasks
+from wdsaro_gui.jobs.runner import Job, Jobs
+from wdsaro_gui.shell import dialogs
+from wdsaro_gui.shell.document import Document
+from wdsaro_gui.shell.preferences import Preferences
+from wdsaro_gui.shell.recovery import Recovery, discard, origin
 from wdsaro_gui.widgets.banner import Banner
 
 _READ_AT_ONCE = 40_000  # bytes; anything larger goes to a worker, where it can be cancelled

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QWidget
 
 from solver.planning.guarantee import gain_sentence
 from solver.planning.rule import Rule, known_readings
-from wdsaro_gui import theme
+from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import column, combo, label, refill, row
 from wdsaro_gui.widgets.heatmap import Heatmap
 

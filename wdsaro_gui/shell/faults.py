@@ -8,8 +8,8 @@ from types import TracebackType
 
 from solver import __version__
 from solver.files.folders import data_folder
+from wdsaro_gui.jobs.worker import UnexpectedError
 from wdsaro_gui.widgets.banner import Banner
-from wdsaro_gui.worker import UnexpectedError
 
 log = logging.getLogger("wdsaro")
 

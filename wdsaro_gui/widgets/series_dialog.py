@@ -18,10 +18,11 @@ from solver.files.timeseries import assumptions
 from solver.files.timeseries.assumptions import Assumptions
 from solver.values import units
 from solver.values.timeline import zone_names
-from wdsaro_gui import dialogs, series_tasks
-from wdsaro_gui.jobs import Job, Jobs
-from wdsaro_gui.preferences import Preferences
-from wdsaro_gui.series_tasks import Choice, Preview
+from wdsaro_gui.jobs import series_tasks
+from wdsaro_gui.jobs.runner import Job, Jobs
+from wdsaro_gui.jobs.series_tasks import Choice, Preview
+from wdsaro_gui.shell import dialogs
+from wdsaro_gui.shell.preferences import Preferences
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import button, column, combo, label, panel, refill, row, scrolling
 from wdsaro_gui.widgets.day_charts import DayChart

@@ -1,0 +1,1 @@
+"""The frame of the window, the open document, and what serves every page."""
