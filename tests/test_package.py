@@ -31,7 +31,8 @@ def test_the_wheel_solves_an_example_and_opens_the_window_outside_the_checkout(t
     (own,) = (tmp_path / "env").rglob("site-packages")
     (own / "borrowed.pth").write_text(sysconfig.get_path("purelib"), encoding="utf-8")
     code = (
-        "from PySide6.QtWidgets import QApplication; from wdsaro_gui.shell.window import MainWindow;"
+        "from PySide6.QtWidgets import QApplication;"
+        "from wdsaro_gui.shell.window import MainWindow;"
         "from solver.api import example; a = QApplication([]); w = MainWindow();"
         "w.files.open_example('hill-town'); print(example('hill-town'))"
     )

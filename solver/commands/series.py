@@ -13,7 +13,8 @@ from solver.files.case.reader import read_draft
 from solver.files.case.writer import write_case_workbook
 from solver.files.disk import refuse_overwrite
 from solver.files.timeseries import assumptions
-from solver.files.timeseries.assumptions import Assumptions, SeriesFile, read_file
+from solver.files.timeseries.assumptions import Assumptions, SeriesFile
+from solver.files.timeseries.opening import read_file
 from solver.files.timeseries.selection import take_demand, take_prices
 from solver.values import units
 from solver.values.cells import as_text

@@ -10,8 +10,9 @@ from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.files.folders import journal_path
 from solver.files.timeseries import selection
-from solver.files.timeseries.assumptions import Assumptions, SeriesFile, read_file
+from solver.files.timeseries.assumptions import Assumptions, SeriesFile
 from solver.files.timeseries.from_journal import journal_history
+from solver.files.timeseries.opening import read_file
 from solver.operation.journal import Journal
 from solver.progress import Progress
 from solver.studies.backtest import backtest

@@ -38,6 +38,7 @@ _TICK_MS = 2000
 class OperatePage(Page):
     title = "Operate"
     needs_case = False
+    allows_undo = False  # it would change the case out of sight, and take back no reading
     attention = Signal(bool)  # something here needs the operator, on whichever page they are
 
     def __init__(self, document: Document, jobs: Jobs, files: CaseFiles) -> None:

@@ -1,28 +1,46 @@
 """The menu bar and the toolbar."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, QSize, Qt
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
-from PySide6.QtWidgets import QMenu
+from PySide6.QtWidgets import QMainWindow, QMenu
 
+from wdsaro_gui.shell.document import Document
+from wdsaro_gui.shell.files import CaseFiles
 from wdsaro_gui.shell.manual import Manual, about
 from wdsaro_gui.shell.preferences import Preferences
 from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import caption
-
-if TYPE_CHECKING:
-    from wdsaro_gui.shell.window import MainWindow
+from wdsaro_gui.widgets.page import Page
 
 _Key = QKeySequence.StandardKey
 
 
+@dataclass(frozen=True)
+class Commands:
+    """What the window does when a menu entry is chosen."""
+
+    show_start: Callable[[], None]
+    show_page: Callable[[Page], None]
+    import_case: Callable[[], None]
+    import_table: Callable[[], None]
+    undo: Callable[[], None]
+    redo: Callable[[], None]
+    solve: Callable[[], None]
+    cancel: Callable[[], None]
+    restyle: Callable[[], None]
+
+
 class Menus(QObject):
-    def __init__(self, window: "MainWindow") -> None:
+    def __init__(
+        self, window: QMainWindow, files: CaseFiles, pages: Sequence[Page], commands: Commands
+    ) -> None:
         super().__init__(window)
-        self._window, files, bar = window, window.files, window.menuBar()
+        self._window, self._files, self._pages, self._commands = window, files, pages, commands
+        bar = window.menuBar()
         self._icons: dict[QAction, str] = {}
         file, edit, plan, view = (bar.addMenu(t) for t in ("&File", "&Edit", "&Plan", "&View"))
         self._add(file, "&New", files.new, _Key.New)
@@ -30,21 +48,21 @@ class Menus(QObject):
         self._recent = file.addMenu("Open &recent")
         self._recent.aboutToShow.connect(self._list_recent)
         self._recent.triggered.connect(self._open_recent)
-        self._add(file, "&Examples and templates", window.show_start)
+        self._add(file, "&Examples and templates", commands.show_start)
         file.addSeparator()
         self.save = self._add(file, "&Save", files.save, _Key.Save, "save")
         self.save_as = self._add(file, "Save &as…", files.save_as, "Ctrl+Shift+S")
         file.addSeparator()
-        self.import_ = self._add(file, "&Import…", window.import_case, "Ctrl+I", "import")
-        self.import_table = self._add(file, "Import this &table…", window.import_table)
+        self.import_ = self._add(file, "&Import…", commands.import_case, "Ctrl+I", "import")
+        self.import_table = self._add(file, "Import this &table…", commands.import_table)
         self.export_case = self._add(file, "Export case &workbook…", files.export_case)
         file.addSeparator()
         self._add(file, "E&xit", window.close, "Ctrl+Q")
-        self.undo = self._add(edit, "&Undo", window.undo, _Key.Undo, "undo")
-        self.redo = self._add(edit, "&Redo", window.redo, icon="redo")
+        self.undo = self._add(edit, "&Undo", commands.undo, _Key.Undo, "undo")
+        self.redo = self._add(edit, "&Redo", commands.redo, icon="redo")
         self.redo.setShortcuts([QKeySequence("Ctrl+Y"), QKeySequence("Ctrl+Shift+Z")])
-        self.solve = self._add(plan, "&Solve", window.solve, "F5", "solve")
-        self.cancel = self._add(plan, "&Cancel", window.job_status.cancel_newest, "Shift+F5")
+        self.solve = self._add(plan, "&Solve", commands.solve, "F5", "solve")
+        self.cancel = self._add(plan, "&Cancel", commands.cancel, "Shift+F5")
         self.export_rule = self._add(plan, "&Export rule…", files.export_rule, "Ctrl+E", "export")
         self._add_view(view)
         help_menu = bar.addMenu("&Help")
@@ -81,7 +99,7 @@ class Menus(QObject):
 
     def _add_view(self, view: QMenu) -> None:
         pages, themes = QActionGroup(self), QActionGroup(self)
-        for number, page in enumerate(self._window.pages):
+        for number, page in enumerate(self._pages):
             entry = view.addAction(page.title)
             entry.setShortcut(f"Ctrl+{number + 1}")
             pages.addAction(entry).setData(number)
@@ -101,11 +119,11 @@ class Menus(QObject):
         about(self._window)
 
     def _choose_page(self, action: QAction) -> None:
-        self._window.show_page(self._window.pages[action.data()])
+        self._commands.show_page(self._pages[action.data()])
 
     def _choose_theme(self, action: QAction) -> None:
         Preferences().setValue("theme", action.data())
-        self._window.restyle()
+        self._commands.restyle()
 
     def _list_recent(self) -> None:
         self._recent.clear()
@@ -115,18 +133,17 @@ class Menus(QObject):
             self._recent.addAction("None yet").setEnabled(False)
 
     def _open_recent(self, action: QAction) -> None:
-        self._window.files.open(Path(action.data()))
+        self._files.open(Path(action.data()))
 
     def restyle(self) -> None:
         for action, name in self._icons.items():
             action.setIcon(theme.icon(name))
 
-    def refresh(self) -> None:
-        window, document = self._window, self._window.document
+    def refresh(self, document: Document, page: Page, busy: bool) -> None:
         for action in (self.save, self.save_as, self.export_case, self.solve):
             action.setEnabled(document.is_open)
-        self.import_table.setEnabled(window.page.table_in_view() is not None)
-        self.cancel.setEnabled(bool(window.jobs.running))
+        self.import_table.setEnabled(page.table_in_view() is not None)
+        self.cancel.setEnabled(busy)
         self.export_rule.setEnabled(document.current_result is not None)
         self.export_rule.setToolTip(
             "Export rule" if document.current_result else "Solve the case first"
@@ -135,6 +152,5 @@ class Menus(QObject):
             (self.undo, "&Undo", document.undo.canUndo(), document.undo.undoText()),
             (self.redo, "&Redo", document.undo.canRedo(), document.undo.redoText()),
         ):
-            # On Operate they would change the case out of sight, and no reading.
-            action.setEnabled(possible and window.page is not window.operate)
+            action.setEnabled(possible and page.allows_undo)
             action.setText(f"{verb} {caption(text)}".strip())

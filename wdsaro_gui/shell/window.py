@@ -17,7 +17,7 @@ from wdsaro_gui.shell import dialogs
 from wdsaro_gui.shell.document import Document
 from wdsaro_gui.shell.files import CaseFiles
 from wdsaro_gui.shell.job_status import JobStatus
-from wdsaro_gui.shell.menus import Menus
+from wdsaro_gui.shell.menus import Commands, Menus
 from wdsaro_gui.shell.preferences import Preferences
 from wdsaro_gui.shell.start import StartPage
 from wdsaro_gui.studies.page import StudiesPage
@@ -54,11 +54,27 @@ class MainWindow(QMainWindow):
         self.page: Page = self.start
         self.job_status = JobStatus(self.jobs)
         self._lay_out()
-        self.menus = Menus(self)
+        self.menus = Menus(self, self.files, self.pages, self._commands())
         self._connect()
         self.restyle()
         self._refresh()
         next(iter(self.start.examples.values())).setFocus()  # the rail would pick a page
+
+    def _commands(self) -> Commands:
+        return Commands(
+            show_start=self.show_start,
+            show_page=self.show_page,
+            import_case=self.import_case,
+            import_table=self.import_table,
+            undo=self.undo,
+            redo=self.redo,
+            solve=self.solve,
+            cancel=self.job_status.cancel_newest,
+            restyle=self.restyle,
+        )
+
+    def _refresh_menus(self) -> None:
+        self.menus.refresh(self.document, self.page, busy=bool(self.jobs.running))
 
     def _lay_out(self) -> None:
         self.rail, self._stack = QListWidget(), QStackedWidget()
@@ -145,7 +161,7 @@ class MainWindow(QMainWindow):
             flags = self.rail.item(index).flags() | Qt.ItemFlag.ItemIsEnabled
             usable = document.is_open or not page.needs_case
             self.rail.item(index).setFlags(flags if usable else flags & ~Qt.ItemFlag.ItemIsEnabled)
-        self.menus.refresh()
+        self._refresh_menus()
 
     def _tell(self, text: str) -> None:
         self.statusBar().showMessage(text, _MESSAGE_MS)
@@ -179,7 +195,7 @@ class MainWindow(QMainWindow):
             with QSignalBlocker(self.rail):
                 self._stack.setCurrentWidget(page)
                 self.rail.setCurrentRow(self.pages.index(page) if page in self.pages else -1)
-            self.menus.refresh()
+            self._refresh_menus()
 
     def show_start(self) -> None:
         self.show_page(self.start)

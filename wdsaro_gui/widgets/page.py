@@ -13,6 +13,7 @@ class Page(QWidget):
     problem_chosen = Signal(object)
     title = ""
     needs_case = True
+    allows_undo = True
     tables: tuple[str, ...] = ()  # those whose problems are mended here
     _outdated = True
 

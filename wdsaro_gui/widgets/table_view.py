@@ -16,6 +16,7 @@ from PySide6.QtWidgets import (
 from solver.case import edits, schema
 from solver.case.draft import Row
 from solver.case.records import index_of
+from solver.files.case import pasting
 from solver.files.sheets import clipboard
 from solver.values.problems import InputError, refusal
 from wdsaro_gui.shell import dialogs
@@ -217,7 +218,7 @@ class TableView(QTableView):
             if len(block) == len(block[0]) == 1:  # one value fills the selection
                 block = [block[0] * len(columns)] * (len(self._filled_rows()) or 1)
             draft, name = self._document.draft, self.source.name
-            pasted = clipboard.paste(draft, name, block, rows[0], columns[0], decimal_mark())
+            pasted = pasting.paste(draft, name, block, rows[0], columns[0], decimal_mark())
         except InputError as error:
             dialogs.report(self, error)
             return

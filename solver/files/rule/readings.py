@@ -10,11 +10,12 @@ import numpy as np
 from solver.case import schema
 from solver.case.model import Case
 from solver.case.records import Record, index_of, unknown_name
+from solver.files.case.pasting import block_sheet
 from solver.files.case.reader import read_sheet
 from solver.files.case.table_layout import is_header
 from solver.files.case.table_reader import read_table
 from solver.files.rule.reader import typed_readings
-from solver.files.sheets.clipboard import block_sheet, from_text
+from solver.files.sheets.clipboard import from_text
 from solver.files.sheets.grid import Sheet
 from solver.operation.day import Day, Reading
 from solver.operation.entry import DEMAND, as_stored

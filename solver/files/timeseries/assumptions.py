@@ -1,9 +1,7 @@
 """What has to be assumed to read a time series."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
-from solver.progress import Progress
 from solver.uncertainty.series import TimeSeries
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")
@@ -32,12 +30,3 @@ class SeriesFile:
     used: Assumptions
     sheets: tuple[str, ...]
     notes: tuple[str, ...]
-
-
-def read_file(
-    path: Path, quantity: str, given: Assumptions, case_zone: str, progress: Progress
-) -> SeriesFile:
-    """`reader.read_series`, with pandas loaded only now: it would slow every start."""
-    from solver.files.timeseries.reader import read_series
-
-    return read_series(path, quantity, given, case_zone, progress)
