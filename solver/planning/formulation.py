@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.planning.curves import Curves
-from solver.planning.engines.builder import Builder, Built, Terms, extreme
+from solver.planning.engines.builder import Builder, Built, Terms, extra_place, extreme
 from solver.planning.engines.program import Program, Solution
 from solver.planning.power import PowerModel, Scale
 from solver.uncertainty.factors import Factors
@@ -174,9 +174,9 @@ class Formulation:
         response *= scale.flow / (self.case.settings.omega or 1.0)
         peak = np.full(self.flows.shape, np.inf)
         for place, key in self._power.peaks.items():
-            peak[place] = solution.extras[key // 3] * scale.power
+            peak[place] = solution.extras[extra_place(key)] * scale.power
         excess = {
-            limit: solution.extras[key // 3]
+            limit: solution.extras[extra_place(key)]
             * (scale.power if limit.kind == "supply" else scale.volume)
             for limit, key in self.slacks.items()
         }

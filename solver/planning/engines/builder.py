@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -11,15 +12,41 @@ from solver.planning.engines.program import Program
 from solver.uncertainty.factors import radius
 from solver.values.arrays import Floats, Ints
 
-# A linear expression: a coefficient per key. A key is 3 × an index, plus 0 for a quantity's
-# nominal value, 1 for its radius and 2 for an extra variable.
+# A linear expression: a coefficient per key. Only the next five functions know what a key holds.
 Terms = Mapping[int, float]
 _FAR = 100.0  # rows with a larger bound are scaled down to it, since huge numbers stall engines
+_Index = TypeVar("_Index", int, Ints)
+
+
+def _nominal_key(quantity: _Index) -> _Index:
+    return 3 * quantity
+
+
+def _radius_key(quantity: _Index) -> _Index:
+    return 3 * quantity + 1
+
+
+def _extra_key(place: _Index) -> _Index:
+    return 3 * place + 2
+
+
+def _key_count(quantities: int, extras: int) -> int:
+    return 3 * max(quantities, extras)
+
+
+def extra_place(key: int) -> int:
+    """Where the variable with this key stands among a solution's extras."""
+    return key // 3
+
+
+def nominal(quantity: int, times: float = 1.0) -> dict[int, float]:
+    """`times` the quantity's value when every factor is zero."""
+    return {_nominal_key(quantity): times}
 
 
 def extreme(quantity: int, sign: float, times: float = 1.0) -> dict[int, float]:
     """`times` the quantity's greatest value (sign +1) or least value (sign −1)."""
-    return {3 * quantity: times, 3 * quantity + 1: sign * times}
+    return nominal(quantity, times) | {_radius_key(quantity): sign * times}
 
 
 class _Entries:
@@ -87,7 +114,7 @@ class Builder:
     def extra(self) -> int:
         """A new plain variable. Returns its key."""
         self._extras += 1
-        return 3 * self._extras - 1
+        return _extra_key(self._extras - 1)
 
     def at_most(self, terms: Terms, bound: float) -> int:
         self._bounds.append(bound)
@@ -111,40 +138,58 @@ class Builder:
         self._cost_offset += times * constant
 
     def _running_totals(self) -> sparse.csr_array:
+        """(quantities, rules): each quantity's own rules, plus those of the ones it continues."""
         index = np.arange(len(self._offsets))
-        length = index + 1 - np.maximum.accumulate(np.where(self._continues, 0, index))
-        starts = np.append(0, np.cumsum(length))
-        columns = np.arange(starts[-1]) - np.repeat(starts[1:] - 1 - index, length)
-        totals = sparse.csr_array((np.ones(len(columns)), columns, starts))
-        return pruned(totals @ self._steps.matrix(len(self._visible)))
+        chain_start = np.maximum.accumulate(np.where(self._continues, 0, index))
+        lengths = index + 1 - chain_start
+        row_starts = np.append(0, np.cumsum(lengths))
+        columns = np.arange(row_starts[-1]) + np.repeat(chain_start - row_starts[:-1], lengths)
+        sum_of_chain = sparse.csr_array((np.ones(len(columns)), columns, row_starts))
+        return pruned(sum_of_chain @ self._steps.matrix(len(self._visible)))
 
-    def finish(self) -> Built:
-        count, visible = len(self._offsets), np.array(self._visible)
-        loading: Floats = np.zeros((count, self._factors))
+    def _loading_matrix(self) -> Floats:
+        loading = np.zeros((len(self._offsets), self._factors))
         for index, row in self._loadings.items():
             loading[index] = row
-        rules, offset, loading, kept = eliminate(
-            self._running_totals(), np.array(self._offsets), loading, visible, self._pins
-        )
-        width = np.zeros(count, dtype=int)
-        used = np.diff(rules.indptr)
-        np.maximum.at(width, np.repeat(np.arange(count), used), visible[kept][rules.indices])
-        cones = np.flatnonzero(width)
+        return loading
 
-        # From the keys to x, and the constants that stand in for the keys which drop out.
-        moving, extras = np.flatnonzero(used), np.arange(self._extras)
-        keys = np.concatenate([3 * moving, 3 * cones + 1, 3 * extras + 2])
+    def _keys_to_variables(self, rules: sparse.csr_array, width: Ints) -> sparse.csr_array:
+        """(keys, x). A key that no rule can move has no variable."""
+        count, extras = len(width), np.arange(self._extras)
+        moving, cones = np.flatnonzero(np.diff(rules.indptr)), np.flatnonzero(width)
+        keys = np.concatenate([_nominal_key(moving), _radius_key(cones), _extra_key(extras)])
         places = np.append(moving, count + np.arange(len(cones) + len(extras)))
-        shape = (3 * max(count, self._extras), count + len(cones) + len(extras))
-        to_x = sparse.csr_array((np.ones(len(keys)), (keys, places)), shape=shape)
-        offsets, radii, cost = np.zeros((3, shape[0]))
-        offsets[: 3 * count : 3] = offset
-        radii[1 : 3 * count : 3] = np.where(width, 0.0, radius(loading, self._set))
-        cost[list(self._cost)] = list(self._cost.values())
+        shape = (_key_count(count, self._extras), count + len(cones) + len(extras))
+        return sparse.csr_array((np.ones(len(keys)), (keys, places)), shape=shape)
 
-        keyed = self._rows.matrix(shape[0])
-        rows, margin = pruned(keyed @ to_x), keyed @ radii
-        bound = np.array(self._bounds) - keyed @ offsets
+    def _constants(self, offset: Floats, loading: Floats, width: Ints) -> tuple[Floats, Floats]:
+        """(keys,) each: the constant part of nominal values, and the radii that no rule moves."""
+        every = np.arange(len(offset))
+        offsets, radii = np.zeros((2, _key_count(len(offset), self._extras)))
+        offsets[_nominal_key(every)] = offset
+        radii[_radius_key(every)] = np.where(width, 0.0, radius(loading, self._set))
+        return offsets, radii
+
+    def finish(self) -> Built:
+        visible = np.array(self._visible)
+        rules, offset, loading, kept = eliminate(
+            self._running_totals(),
+            np.array(self._offsets),
+            self._loading_matrix(),
+            visible,
+            self._pins,
+        )
+        width = _widths(rules, visible[kept])
+        to_variables = self._keys_to_variables(rules, width)
+        offsets, radii = self._constants(offset, loading, width)
+
+        cost = np.zeros(len(offsets))
+        cost[list(self._cost)] = list(self._cost.values())
+        rows_by_key = self._rows.matrix(len(offsets))
+        rows, margin = pruned(rows_by_key @ to_variables), rows_by_key @ radii
+        bound = np.array(self._bounds) - rows_by_key @ offsets
+
+        # A row without variables stays only if it fails, so that the program is seen to.
         needed = np.flatnonzero((np.diff(rows.indptr) > 0) | (margin > bound + 100 * ZERO))
         shrink = _FAR / np.maximum(bound[needed], _FAR)
         program = Program(
@@ -158,7 +203,15 @@ class Builder:
             rows=sparse.csr_array(sparse.diags_array(shrink) @ rows[needed]),
             margin=margin[needed] * shrink,
             bound=bound[needed] * shrink,
-            cost=cost @ to_x,
+            cost=cost @ to_variables,
             cost_offset=self._cost_offset + float(cost @ (offsets + radii)),
         )
         return Built(program, offset, needed, shrink)
+
+
+def _widths(rules: sparse.csr_array, visible: Ints) -> Ints:
+    """(quantities,): how many factors the best informed of each quantity's rules can use."""
+    width = np.zeros(rules.shape[0], dtype=int)
+    quantity_of_entry = np.repeat(np.arange(len(width)), np.diff(rules.indptr))
+    np.maximum.at(width, quantity_of_entry, visible[rules.indices])
+    return width
