@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from solver.case.build import changed
 from solver.case.model import Case
+from solver.planning.engines.builder import extra_place
 from solver.planning.engines.elimination import pruned
 from solver.planning.engines.linear import LinearProgram
 from solver.planning.formulation import Formulation, Limit
@@ -21,119 +22,135 @@ from solver.values.arrays import Floats, Ints, Mask
 
 _BREACH, _UNSTEADY = 1000.0, 10.0  # penalties, against costs near 1
 _NEGLIGIBLE = 1e-5
+_STEADY_KINDS = ("under", "over")
 _TANK_SIGNS = {"low": 1, "final": 1, "under": 1, "high": -1, "over": -1}
 
 
 def _penalty(limit: Limit) -> tuple[float, float]:
-    return (_UNSTEADY if limit.kind in ("under", "over") else _BREACH), 0.0
+    return (_UNSTEADY if limit.kind in _STEADY_KINDS else _BREACH), 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class _Stage:
+    """The part of the program that is still open at one step."""
+
     program: LinearProgram
     rows: Ints
     columns: Ints
     past: sparse.csr_array  # the rows' terms in what has been decided
 
 
+def _linear_model(case: Case, steady: bool) -> Formulation:
+    """The plan for the forecast, with soft limits. For steady levels, at one flat price."""
+    plain = changed(case, method="deterministic")
+    if steady:
+        plain = replace(plain, prices=np.full_like(plain.prices, np.abs(plain.prices).mean()))
+    return Formulation(plain, case_factors(plain), penalty=_penalty, priced=True, steady=steady)
+
+
 class Replanning:
+    """Its plans are arrays (N, variables): a row per day, in the program's own variables."""
+
     def __init__(self, case: Case, robust: bool = False, steady: bool = False) -> None:
         self._case = case
-        self._omega = case.settings.omega * robust
-        plain = changed(case, method="deterministic")
-        if steady:
-            plain = replace(plain, prices=np.full_like(plain.prices, np.abs(plain.prices).mean()))
-        self._model = model = Formulation(
-            plain, case_factors(plain), penalty=_penalty, priced=True, steady=steady
-        )
+        self._omega = case.settings.omega if robust else 0.0
+        self._model = model = _linear_model(case, steady)
         program = model.program
-        self._rows, self._cost = (
-            sparse.csr_array(program.rows @ program.expand),
-            program.cost @ program.expand,
+        self._rows = sparse.csr_array(program.rows @ program.expand)
+        self._cost = program.cost @ program.expand
+        self._flows = program.rules[model.flows.ravel()]  # (T·L, rules)
+        self._decided_in = self._deciding_steps()
+
+        row_in_program = {int(row): index for index, row in enumerate(model.built.kept_rows)}
+        self._tank_limits = [limit for limit in model.limit_rows if limit.kind in _TANK_SIGNS]
+        self._tank_rows = [row_in_program[model.limit_rows[each]] for each in self._tank_limits]
+
+        real = [limit for limit in model.slacks if limit.kind not in _STEADY_KINDS]
+        self._slack_steps = np.array([limit.step for limit in real])
+        self._slack_columns = len(program.own) + np.array(
+            [extra_place(model.slacks[limit]) for limit in real]
         )
-        self._flows = program.rules[model.flows.ravel()]
-        self._decided = np.full(len(self._cost), case.steps)  # the step that fixes each variable
+
+    def _deciding_steps(self) -> Ints:
+        """(variables,): the first step whose flows use each variable; T for one that none use."""
+        steps = np.full(len(self._cost), self._case.steps)
         uses = self._flows.tocoo()
-        np.minimum.at(self._decided, uses.col, uses.row // len(case.links))
-        where = {int(row): index for index, row in enumerate(model.built.kept_rows)}
-        self._limits = [
-            (limit, where[row])
-            for limit, row in model.limit_rows.items()
-            if limit.kind in _TANK_SIGNS
-        ]
-        self._slacks = np.array(
-            [
-                (len(program.own) + key // 3, limit.step)
-                for limit, key in model.slacks.items()
-                if _penalty(limit)[0] == _BREACH
-            ]
-        )
+        np.minimum.at(steps, uses.col, uses.row // len(self._case.links))
+        return steps
 
     def _stage(self, step: int) -> _Stage:
-        """What still hangs on an open decision."""
-        unfixed = np.flatnonzero(self._decided >= step)
-        part = self._rows[:, unfixed]
-        labels = connected_components(sparse.block_array([[None, part], [part.T, None]]))[1]
-        of_rows, of_columns = labels[: part.shape[0]], labels[part.shape[0] :]
-        alive = of_columns[self._decided[unfixed] < self._case.steps]
-        rows, columns = np.flatnonzero(np.isin(of_rows, alive)), unfixed[np.isin(of_columns, alive)]
-        past = pruned(self._rows[rows] * (self._decided < step))
-        return _Stage(
-            LinearProgram(self._cost[columns], self._rows[rows][:, columns]), rows, columns, past
-        )
+        """The rows and variables that are connected to a flow of this step or a later one."""
+        undecided = np.flatnonzero(self._decided_in >= step)
+        part = self._rows[:, undecided]
+        _, groups = connected_components(sparse.block_array([[None, part], [part.T, None]]))
+        row_groups, column_groups = groups[: part.shape[0]], groups[part.shape[0] :]
+        with_flows = column_groups[self._decided_in[undecided] < self._case.steps]
+        rows = np.flatnonzero(np.isin(row_groups, with_flows))
+        columns = undecided[np.isin(column_groups, with_flows)]
+        program = LinearProgram(self._cost[columns], self._rows[rows][:, columns])
+        return _Stage(program, rows, columns, pruned(self._rows[rows] * (self._decided_in < step)))
 
-    def _bounds(self, errors: Floats, margins: Floats) -> Floats:
-        """(N, rows) for demand errors (N, T, Z) in m³/h, and margins (T, K) in m³/h summed."""
-        model, (limits, rows) = self._model, zip(*self._limits, strict=True)
+    def _bounds(self, drawn: Floats, margins: Floats) -> Floats:
+        """(N, rows): the program's bounds when more is drawn from the tanks than was forecast.
+
+        `drawn` (N, T, K) is that excess so far, and `margins` (T, K) what to keep clear, in m³.
+        """
+        model, limits, rows = self._model, self._tank_limits, self._tank_rows
         steps, tanks = [limit.step for limit in limits], [limit.item for limit in limits]
-        drawn = np.cumsum(errors @ self._case.zone_incidence, axis=1)[:, steps, tanks]
         signs = np.array([_TANK_SIGNS[limit.kind] for limit in limits])
-        shift = (signs * drawn + margins[steps, tanks]) / model.scale.flow
-        bounds = np.tile(model.program.bound - model.program.margin, (len(errors), 1))
-        bounds[:, list(rows)] -= shift * model.built.row_scale[list(rows)]
+        tighter = (signs * drawn[:, steps, tanks] + margins[steps, tanks]) / model.scale.volume
+        bounds = np.tile(model.program.bound - model.program.margin, (len(drawn), 1))
+        bounds[:, rows] -= tighter * model.built.row_scale[rows]
         return bounds
 
-    def _solve(self, step: int, bounds: Floats, y: Floats) -> Mask:
-        """Plans every day from a step on, into `y`. True where some limit had to give."""
-        stage = self._stage(step)
-        y[:, self._slacks[:, 0]] = 0
-        for day, bound in enumerate(bounds[:, stage.rows] - y @ stage.past.T):
-            y[day, stage.columns] = stage.program.solve(bound)
-        return np.asarray(
-            (y[:, self._slacks[self._slacks[:, 1] >= step, 0]] > _NEGLIGIBLE).any(axis=1)
-        )
+    def _drawn(self, errors: Floats) -> Floats:
+        """(N, T, K) m³ by the end of each step, for demand errors (N, T, Z) in m³/h."""
+        return self._case.timeline.hours * np.cumsum(errors @ self._case.zone_incidence, axis=1)
 
-    def _flows_of(self, y: Floats) -> Floats:
+    def _plan_from(self, step: int, bounds: Floats, plans: Floats) -> Mask:
+        """Plans every day from a step on, into `plans`. True where some limit had to give."""
+        stage = self._stage(step)
+        plans[:, self._slack_columns] = 0
+        for day, bound in enumerate(bounds[:, stage.rows] - plans @ stage.past.T):
+            plans[day, stage.columns] = stage.program.solve(bound)
+        slacks_ahead = plans[:, self._slack_columns[self._slack_steps >= step]]
+        return np.asarray((slacks_ahead > _NEGLIGIBLE).any(axis=1))
+
+    def _flows_of(self, plans: Floats) -> Floats:
+        """(N, T, L) m³/h."""
         model = self._model
-        flows = (
-            y[:, : self._flows.shape[1]] @ self._flows.T + model.built.offset[model.flows.ravel()]
-        ) * model.scale.flow
-        return np.asarray(flows).reshape(len(y), *model.flows.shape)
+        rules = plans[:, : self._flows.shape[1]]
+        scaled = rules @ self._flows.T + model.built.offset[model.flows.ravel()]
+        return np.asarray(scaled * model.scale.flow).reshape(len(plans), *model.flows.shape)
 
     def run(self, demand: Floats) -> tuple[Floats, Ints]:
         """Flows (N, T, L), and each day's steps with no feasible plan. Like the rule, it corrects
         the forecast by what the readings so far reveal."""
         case, root = self._case, demand_root(self._case)
-        errors, revealed = demand - case.demand, factor_steps(case)
-        seen = np.flatnonzero(case.spread.ravel() > 0)
-        flat = errors.reshape(len(errors), -1)[:, seen]
-        factors = solve_triangular(root[seen], flat.T, lower=True).T if seen.size else flat
-        exposure = np.cumsum(
-            case.zone_incidence.T @ root.reshape(*case.demand.shape, len(seen)), axis=0
-        )
-        y, failed = np.zeros((len(demand), len(self._cost))), np.zeros(len(demand), dtype=int)
+        factors = _factors_of(case, root, demand)
+        drawn_per_factor = self._drawn(root.T.reshape(-1, *case.demand.shape))  # (F, T, K)
+        plans, failed = np.zeros((len(demand), len(self._cost))), np.zeros(len(demand), dtype=int)
         for step in range(case.steps):
-            known = int((revealed < step - case.settings.delay).sum())
-            expected = (factors[:, :known] @ root[:, :known].T).reshape(errors.shape)
-            margins = self._omega * radius(exposure[..., known:], case.settings.uncertainty_set)
-            failed += self._solve(step, self._bounds(expected, margins), y)
-        return self._flows_of(y), failed
+            known = int((factor_steps(case) < step - case.settings.delay).sum())
+            expected = np.tensordot(factors[:, :known], drawn_per_factor[:known], axes=1)
+            unknown = np.moveaxis(drawn_per_factor[known:], 0, -1)
+            margins = self._omega * radius(unknown, case.settings.uncertainty_set)
+            failed += self._plan_from(step, self._bounds(expected, margins), plans)
+        return self._flows_of(plans), failed
 
     def foresee(self, demand: Floats) -> tuple[Floats, Ints]:
         """The same, for a planner that knows each day's demand in advance."""
-        y, bounds = (
-            np.zeros((len(demand), len(self._cost))),
-            self._bounds(demand - self._case.demand, 0 * self._case.low),
-        )
-        failed = self._solve(0, bounds, y)
-        return self._flows_of(y), failed.astype(int)
+        plans = np.zeros((len(demand), len(self._cost)))
+        no_margins = np.zeros(self._case.low.shape)
+        bounds = self._bounds(self._drawn(demand - self._case.demand), no_margins)
+        failed = self._plan_from(0, bounds, plans)
+        return self._flows_of(plans), failed.astype(int)
+
+
+def _factors_of(case: Case, root: Floats, demand: Floats) -> Floats:
+    """(N, F): the z with demand = forecast + δz."""
+    uncertain = np.flatnonzero(case.spread.ravel() > 0)
+    errors = (demand - case.demand).reshape(len(demand), -1)[:, uncertain]
+    if not uncertain.size:
+        return errors
+    return np.asarray(solve_triangular(root[uncertain], errors.T, lower=True).T)
