@@ -68,7 +68,7 @@ def check_draft(draft: Draft) -> Checked:
     demand = step_values(records, schema.DEMAND, timeline)
     spread = _spread(records, timeline, demand)
     prices = step_values(records, schema.TARIFF, timeline)
-    tanks = [tank for tank, _ in build_tanks(records, timeline.steps)]
+    tanks = build_tanks(records, timeline.steps)
     links = build_links(records, timeline, prices)
     supplies = [Supply(name, np.full(timeline.steps, np.inf)) for name in draft.names("supply")]
     apply_limits(records, timeline, tanks, links, supplies)
@@ -90,7 +90,7 @@ def check_draft(draft: Draft) -> Checked:
                 objective=given.text("Objective"),
             ),
             tanks=tuple(tanks),
-            links=tuple(link for link, _ in links),
+            links=tuple(links),
             supplies=tuple(supplies),
             tariffs=draft[schema.TARIFF].columns[1:],
             prices=prices,

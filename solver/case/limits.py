@@ -77,9 +77,9 @@ def _settle(link: Link, supply: Supply | None) -> None:
     link.low[out] = link.high[out] = 0  # an outage outranks any least flow
 
 
-def _hold(link: Link, row: Record, timeline: Timeline) -> None:
+def _hold(link: Link, timeline: Timeline) -> None:
     """Give every step of a held period the same range, and fix the initial flow."""
-    running = link.high > 0
+    running, row = link.high > 0, link.row
     for first in np.unique(link.period):
         steps = (link.period == first) & running
         if steps.sum() > 1:
@@ -105,10 +105,10 @@ def apply_limits(
     records: Records,
     timeline: Timeline,
     tanks: list[Tank],
-    links: list[tuple[Link, Record]],
+    links: list[Link],
     supplies: list[Supply],
 ) -> None:
-    items: list[Item] = [*tanks, *(link for link, _ in links), *supplies]
+    items: list[Item] = [*tanks, *links, *supplies]
     applied: list[tuple[Record, Item, Mask]] = []
     for row in records[schema.LIMITS]:
         item = None if "Item" in row.bad else _item(row, items)
@@ -120,9 +120,9 @@ def apply_limits(
         _apply(*applied[-1])
     if records.failed:
         return
-    for link, row in links:
+    for link in links:
         _settle(link, None if link.supply is None else supplies[link.supply])
-        _hold(link, row, timeline)
+        _hold(link, timeline)
     for row, item, steps in applied:
         if not isinstance(item, Supply):
             _report_clash(row, item, steps, timeline)

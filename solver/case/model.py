@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from solver.case.draft import Draft
+from solver.case.records import Record
 from solver.values.arrays import Floats, Ints, Mask
 from solver.values.timeline import Timeline
 
@@ -51,10 +52,9 @@ class Link:
     allowed: Mask  # (T, S)
     forced: Floats  # (T, S) the least share of the step that each state must run
     period: Ints  # (T,) the first step of the run of steps that shares this step's flow
+    row: Record  # its first row as checked, from which a family of limits reads its columns
     states: tuple[str, ...] = ()  # empty for a variable pump
     energy: float = 0.0  # kWh/m³, for a variable pump without a curve
-    min_volume: float = 0.0  # m³ over the plan
-    max_volume: float = np.inf
     min_run: float = 0.0  # minutes
 
     @property
@@ -64,6 +64,15 @@ class Link:
     @property
     def is_station(self) -> bool:
         return bool(self.states)
+
+    @property
+    def min_volume(self) -> float:
+        """m³ over the plan."""
+        return self.row.number("Min volume")
+
+    @property
+    def max_volume(self) -> float:
+        return self.row.number("Max volume", np.inf)
 
     @property
     def has_quota(self) -> bool:

@@ -51,10 +51,10 @@ def _tank(row: Record, steps: int) -> Tank:
     return Tank(row.text("Tank"), low, high, minimum, maximum, initial, final, row.maybe("Area"))
 
 
-def build_tanks(records: Records, steps: int) -> list[tuple[Tank, Record]]:
+def build_tanks(records: Records, steps: int) -> list[Tank]:
     if not records[schema.TANKS]:
         records.report(schema.TANKS, "There is no tank.", "Add a row for each tank.")
-    return [(_tank(row, steps), row) for row in _one_each(records[schema.TANKS], "Tank")]
+    return [_tank(row, steps) for row in _one_each(records[schema.TANKS], "Tank")]
 
 
 def _link(records: Records, row: Record, name: str, points: list[Record], steps: int) -> Link:
@@ -78,6 +78,7 @@ def _link(records: Records, row: Record, name: str, points: list[Record], steps:
         allowed=np.ones(shape, dtype=bool),
         forced=np.zeros(shape),
         period=np.arange(steps),
+        row=row,
     )
 
 
@@ -144,23 +145,18 @@ def _pump(records: Records, row: Record, prices: Floats) -> Link:
     link.low[:], link.high[:] = low, high
     if row.text("Hold") == "yes" and prices.shape[1]:
         link = replace(link, period=price_periods(prices[:, link.tariff]))
-    return replace(
-        link,
-        energy=row.number("Energy"),
-        min_volume=row.number("Min volume"),
-        max_volume=row.number("Max volume", np.inf),
-    )
+    return replace(link, energy=row.number("Energy"))
 
 
-def build_links(records: Records, timeline: Timeline, prices: Floats) -> list[tuple[Link, Record]]:
-    """Each link with its first row, stations first."""
+def build_links(records: Records, timeline: Timeline, prices: Floats) -> list[Link]:
+    """Stations first."""
     stations = _groups(records[schema.STATIONS], "Station")
-    links = [(_station(records, rows, timeline), rows[0]) for rows in stations]
-    taken = {fold(link.name) for link, _ in links}
+    links = [_station(records, rows, timeline) for rows in stations]
+    taken = {fold(link.name) for link in links}
     for row in _one_each(records[schema.PUMPS], "Pump"):
         if fold(row.text("Pump")) in taken:
             row.report("Pump", "A station has the same name.", "Give each a name of its own.")
-        links.append((_pump(records, row, prices), row))
+        links.append(_pump(records, row, prices))
     pumps = records.draft.names("pump")
     for point in records[schema.CURVES]:
         point.find("Pump", "variable pump", pumps)
