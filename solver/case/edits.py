@@ -6,6 +6,7 @@ from solver.case import schema
 from solver.case.draft import Draft, Row, Table, empty_table, unique
 from solver.case.records import index_of
 from solver.values.cells import Cell, as_text
+from solver.values.numbers import tidy
 from solver.values.text import fold
 
 # The columns in which each kind of thing gets its name, and what may refer to it.
@@ -150,3 +151,21 @@ def delete_column(draft: Draft, name: str, column: int) -> Draft:
     return (
         delete_column(result, schema.SPREAD, spread) if name == schema.DEMAND and spread else result
     )
+
+
+def with_values(draft: Draft, table: str, values: Mapping[str, Mapping[str, Cell]]) -> Draft:
+    """`values` gives cells by the name in a row's first column, then by column."""
+    rows = draft[table]
+    names = [as_text(row[0]) for row in rows.rows]
+    cells = {
+        (row, rows.columns.index(column)): tidy(value) if isinstance(value, float) else value
+        for name, own in values.items()
+        if (row := index_of(name, names)) is not None
+        for column, value in own.items()
+    }
+    return draft.with_table(table, rows.with_cells(cells))
+
+
+def with_outage(draft: Draft, link: str, start: Cell, end: Cell) -> Draft:
+    record = {"Item": link, "Start": start, "End": end, "Max": 0.0}
+    return draft.with_table(schema.LIMITS, draft[schema.LIMITS].with_record(record))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.case.model import Case
-from solver.planning.check import TOLERANCE
 from solver.planning.curves import round_flow
+from solver.planning.limits.family import TOLERANCE
 from solver.planning.rule import Rule
 from solver.values.arrays import Floats, Mask
 

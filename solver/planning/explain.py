@@ -4,9 +4,11 @@ import math
 
 from solver.case.build import changed
 from solver.case.model import Case
-from solver.planning.breaches import Breaches
+from solver.planning.causes import Causes
 from solver.planning.choice import run_engines
-from solver.planning.formulation import Formulation, Limit
+from solver.planning.formulation import Formulation
+from solver.planning.limits import family_of
+from solver.planning.model import Limit, Schedule
 from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
 from solver.planning.planner import find_rule
 from solver.planning.relaxation import quickest_recovery, relax
@@ -14,6 +16,9 @@ from solver.planning.rule import Rule
 from solver.progress import Progress, silent
 from solver.uncertainty.factors import case_factors, protects
 from solver.values.problems import InputError
+from solver.values.text import amount
+
+_MOST_BREACHES = 5
 
 
 def _penalty(limit: Limit) -> tuple[float, float]:
@@ -23,9 +28,24 @@ def _penalty(limit: Limit) -> tuple[float, float]:
     return 1e-3, 0.99 if "volume" in limit.kind else 1.0  # in a tie, name the quota
 
 
+def _sentences(case: Case, schedule: Schedule) -> list[str]:
+    """One line per limit that gives, at its worst time, the largest first."""
+    excess, causes = schedule.excess, Causes(case, schedule)
+    worst: dict[tuple[str, int], Limit] = {}
+    for limit in sorted(excess, key=lambda limit: (-round(excess[limit], 3), limit.step)):
+        worst.setdefault((limit.kind, limit.item), limit)
+    lines = [
+        family_of(limit.kind).breach(limit, amount(excess[limit]), causes)
+        for limit in worst.values()
+    ]
+    if len(lines) > _MOST_BREACHES:
+        lines[_MOST_BREACHES:] = [f"{len(lines) - _MOST_BREACHES} more limits give by less."]
+    return lines
+
+
 def _smallest_relaxation(case: Case, engine: str, progress: Progress) -> list[str]:
     recovery = quickest_recovery(case, engine, progress)
-    lines = Breaches(case, relax(case, recovery, _penalty, engine, progress)).sentences()
+    lines = _sentences(case, relax(case, recovery, _penalty, engine, progress))
     return lines or ["The limits are missed by a hair: loosen any tight one a little."]
 
 

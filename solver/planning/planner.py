@@ -10,7 +10,8 @@ from solver.case.model import Case
 from solver.planning.check import violations
 from solver.planning.choice import run_engines
 from solver.planning.engines.program import Solution
-from solver.planning.formulation import Formulation, Schedule
+from solver.planning.formulation import Formulation
+from solver.planning.model import Schedule
 from solver.planning.outcomes import SolverError
 from solver.planning.relaxation import quickest_recovery
 from solver.planning.rule import Rule, known_readings

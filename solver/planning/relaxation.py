@@ -4,7 +4,8 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.planning.choice import run_engines
-from solver.planning.formulation import Formulation, Limit, Penalty, Schedule
+from solver.planning.formulation import Formulation
+from solver.planning.model import Limit, Penalty, Schedule
 from solver.progress import Progress
 from solver.uncertainty.factors import case_factors
 from solver.values.arrays import Floats
@@ -20,8 +21,7 @@ def relax(
     model = Formulation(case, case_factors(case), recovery, penalty)
     schedule = run_engines(model.program, engine, progress, model.read)
     for limit, excess in list(schedule.excess.items()):
-        unit = model.scale.power if limit.kind == "supply" else model.scale.volume
-        if excess < NEGLIGIBLE * unit:
+        if excess < NEGLIGIBLE * model.units[limit]:
             del schedule.excess[limit]
     return schedule
 

@@ -16,7 +16,8 @@ from solver.case.model import Case
 from solver.planning.engines.builder import extra_place
 from solver.planning.engines.elimination import pruned
 from solver.planning.engines.linear import LinearProgram
-from solver.planning.formulation import Formulation, Limit
+from solver.planning.formulation import Formulation
+from solver.planning.model import Limit
 from solver.uncertainty.factors import case_factors, demand_root, factor_steps, radius
 from solver.values.arrays import Floats, Ints, Mask
 

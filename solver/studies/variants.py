@@ -2,6 +2,7 @@
 
 from solver.case import schema
 from solver.case.draft import Draft
+from solver.case.edits import with_outage
 from solver.case.records import Record
 from solver.values.cells import Cell, as_text
 from solver.values.numbers import tidy
@@ -31,11 +32,6 @@ def _set(draft: Draft, name: str, column: str, value: Cell, only: str = "") -> D
     return draft.with_table(
         name, table.with_cells({(n, table.columns.index(column)): value for n in rows})
     )
-
-
-def with_outage(draft: Draft, link: str, start: Cell, end: Cell) -> Draft:
-    record = {"Item": link, "Start": start, "End": end, "Max": 0.0}
-    return draft.with_table(schema.LIMITS, draft[schema.LIMITS].with_record(record))
 
 
 def _apply(draft: Draft, row: Record) -> Draft:

@@ -8,6 +8,7 @@ import numpy as np
 from solver.case import schema
 from solver.case.build import build_case
 from solver.case.draft import Draft
+from solver.case.edits import with_outage
 from solver.case.model import Case
 from solver.case.records import index_of, unknown_name
 from solver.operation.setpoints import follow, was_clipped
@@ -28,7 +29,7 @@ from solver.studies.finding import (
 from solver.studies.parallel import run_cells
 from solver.studies.simulation import run_days, simulate
 from solver.studies.sweeps import Priced, price_groups
-from solver.studies.variants import variant_drafts, with_outage
+from solver.studies.variants import variant_drafts
 from solver.values.arrays import Floats
 from solver.values.problems import refusal
 from solver.values.text import amount, listed, money

@@ -1,0 +1,84 @@
+"""Each link's flow: its range, its outages and its held periods. These never give."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.case import schema
+from solver.case.draft import Draft
+from solver.case.edits import with_outage, with_values
+from solver.case.model import Link
+from solver.planning.causes import Causes
+from solver.planning.limits.family import TOLERANCE, SoFar, beyond
+from solver.planning.model import Limit, Model
+from solver.planning.rule import Rule
+from solver.values.arrays import Floats
+
+KINDS: tuple[str, ...] = ()
+
+
+def add_rows(model: Model) -> None:
+    """A rule per link and step (Eq. 10), or per held period (Eq. 29), within the link's range."""
+    builder, unit = model.builder, model.scale.flow
+    for index, link in enumerate(model.case.links):
+        rules: dict[tuple[int, bool], int] = {}
+        for step, first in enumerate(link.period.tolist()):
+            curve = model.curves.cheapest(step, index)
+            model.visible[step, index] = model.known[first] if curve.high > curve.low else 0
+            period = (first, curve.high > 0)
+            if period not in rules:
+                rules[period] = builder.rule(int(model.visible[step, index]))
+                builder.between(rules[period], curve.low / unit, curve.high / unit)
+            model.flows[step, index] = rules[period]
+
+
+def _check_held(rule: Rule) -> Iterator[str]:
+    for index, link in enumerate(rule.case.links):
+        running = np.flatnonzero(link.high > 0)
+        held = link.period[running[1:]] == link.period[running[:-1]]
+        for values in (rule.base[:, index], rule.gain[:, index]):
+            if not np.allclose(values[running[1:][held]], values[running[:-1][held]], atol=1e-9):
+                yield f"{link.name} changes its flow within a held period"
+
+
+def check(rule: Rule) -> Iterator[str]:
+    yield from _check_held(rule)
+    case, flows = rule.case, rule.flows
+    names, tolerance = [link.name for link in case.links], TOLERANCE * case.typical_flow
+    low = np.maximum(rule.ranges[0], np.stack([link.low for link in case.links], axis=1))
+    high = np.minimum(rule.ranges[1], np.stack([link.high for link in case.links], axis=1))
+    yield from beyond(rule, low - flows.low, tolerance, names, "runs too slowly", "m³/h")
+    yield from beyond(rule, flows.high - high, tolerance, names, "exceeds its capacity", "m³/h")
+
+
+def breach(limit: Limit, size: str, causes: Causes) -> str:
+    raise ValueError(f"A link's range never gives, so there is no limit '{limit.kind}'.")
+
+
+def _held_flow(link: Link, rates: Floats) -> float | None:
+    """The flow that a held pump must keep, after steps at these rates; None if it is free."""
+    now = len(rates)
+    # A step at rest counts only where the pump was free to run, and chose not to.
+    ran = [
+        step
+        for step in range(link.period[now], now)
+        if rates[step] > 0 or link.low[step] == 0 < link.high[step]
+    ]
+    if not ran or link.high[now] == 0:
+        return None
+    return float(np.clip(rates[ran[-1]], link.low[now], link.high[now]))
+
+
+def left(draft: Draft, so_far: SoFar) -> Draft:
+    """A held pump keeps its flow to the end of its period, and outages become limits."""
+    links = so_far.case.links
+    if len(so_far.rates) or not so_far.keep_held:
+        flows = {
+            link.name: {"Initial flow": _held_flow(link, rates) if so_far.keep_held else None}
+            for link, rates in zip(links, so_far.rates.T, strict=True)
+            if not link.is_station
+        }
+        draft = with_values(draft, schema.PUMPS, flows)
+    for index, (start, end) in so_far.outages.items():
+        draft = with_outage(draft, links[index].name, start, end)
+    return draft

@@ -1,0 +1,52 @@
+"""The power of a supply that several links share."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.case.draft import Draft
+from solver.planning.causes import Causes
+from solver.planning.limits.family import TOLERANCE, SoFar, beyond
+from solver.planning.model import Limit, Model
+from solver.planning.rule import Rule
+
+KINDS: tuple[str, ...] = ("supply",)
+
+
+def add_rows(model: Model) -> None:
+    """Σ each link's own highest power ≤ the supply's limit (Eq. 31), where it could be reached."""
+    for number, supply in enumerate(model.case.supplies):
+        members = model.case.members(number)
+        for step in np.flatnonzero(model.curves.shared[:, members[0]]).tolist():
+            peaks = {model.peaks[step, index]: 1.0 for index in members}
+            limit = Limit("supply", number, step)
+            model.add_limit(limit, peaks, supply.limit[step], model.scale.power)
+
+
+def check(rule: Rule) -> Iterator[str]:
+    """Over the whole range that setpoints are clipped to, and so outside the set too."""
+    for number, supply in enumerate(rule.case.supplies):
+        limited = np.flatnonzero(np.isfinite(supply.limit)).tolist()
+        excess = np.zeros((rule.case.steps, 1))
+        for step in limited:
+            curves = [rule.curves[step][index] for index in rule.case.members(number)]
+            excess[step] = sum(c.most_power(c.low, c.high) for c in curves) - supply.limit[step]
+        tolerance = TOLERANCE * (1 + supply.limit[limited].max(initial=0))
+        yield from beyond(rule, excess, tolerance, [supply.name], "is overloaded", "kW")
+
+
+def breach(limit: Limit, size: str, causes: Causes) -> str:
+    case = causes.case
+    supply = case.supplies[limit.item]
+    text = (
+        f"{supply.name} needs {size} kW more than its {supply.limit[limit.step]:g} kW "
+        f"in the step {case.timeline.span(limit.step)}"
+    )
+    if any(case.links[index].min_run for index in case.members(limit.item)):
+        return f"{text}, with the reserve for minimum run times."
+    return f"{text}."
+
+
+def left(draft: Draft, so_far: SoFar) -> Draft:
+    """Each step has its own limit, so the past takes nothing from it."""
+    return draft
