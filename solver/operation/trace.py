@@ -6,14 +6,14 @@ from datetime import datetime
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from solver.operation.carrying import first_volumes
 from solver.operation.day import Adopted, Day, Reading, Setpoint, grace_minutes
-from solver.operation.revision import delivered, revised
+from solver.operation.revision import revised
 from solver.operation.runs import OFF, step_runs
 from solver.operation.setpoints import Flows, evaluate, round_runs
 from solver.planning.rule import Envelope
 from solver.uncertainty.factors import demand_root, factor_steps, radius
 from solver.values.arrays import Floats
-from solver.values.timeline import minutes_between
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +29,20 @@ def _numbers(values: tuple[float | None, ...]) -> Floats:
     return np.array(values, dtype=float)
 
 
+def _where_given(values: Floats, otherwise: Floats) -> Floats:
+    return np.where(np.isnan(values), otherwise, values)
+
+
 def _flows(plan: Adopted, step: int, readings: Floats, owed: Floats) -> Flows:
-    """(L,) each: the rule's flows in one of the day's steps. A new plan owes nothing."""
+    """(L,) each: the rule's flows in one of the day's steps.
+
+    A new plan starts from measured volumes, so what minimum runs owed before it is forgotten.
+    """
     own = step - plan.step
     (wanted,), (clipped,) = evaluate(plan.rule, readings[plan.step :], slice(own, own + 1))
-    return Flows(wanted, clipped, *round_runs(plan.rule, own, clipped, owed * bool(own)))
+    if own == 0:
+        owed = np.zeros_like(owed)
+    return Flows(wanted, clipped, *round_runs(plan.rule, own, clipped, owed))
 
 
 def _setpoint(
@@ -52,45 +61,23 @@ def _current(day: Day, fresh: Setpoint, now: datetime) -> Setpoint:
     step, given, plan = fresh.step, day.given.get(fresh.step), day.plan_at(fresh.step)
     if given is None:
         return fresh
-    out = {link for later in day.plans if later.step > step for link, _ in later.outages}
-    replanned = day.events[-1] is plan or (day.events[-1] is day.plans[-1] and bool(out))
-    if not replanned and np.allclose(given.wanted, fresh.wanted, rtol=0, atol=1e-6):
+    # A plan that waits for the next step stops its pumps at once.
+    stopped = {link for later in day.plans if later.step > step for link, _ in later.outages}
+    just_accepted = day.events[-1] is plan or (day.events[-1] is day.plans[-1] and bool(stopped))
+    if not just_accepted and np.allclose(given.wanted, fresh.wanted, rtol=0, atol=1e-6):
         return given
     minute = day.minute_in(step, now)
-    stops = out or (replanned and plan.outages and minute >= 1)
-    if minute <= grace_minutes(day.timeline) and not (stops or given.since):
-        return fresh
-    return revised(plan.rule, step - plan.step, given, fresh, max(int(minute), 1), out)
-
-
-def _first_volumes(day: Day, plan: Adopted, setpoints: list[Setpoint]) -> Floats:
-    """(K,): a plan's volumes, with what the step before it has brought since it was accepted."""
-    step, case, volumes = plan.step - 1, day.case, np.array(plan.volumes)
-    then = [e for e in day.events if isinstance(e, Setpoint) and e.step == step and e.at <= plan.at]
-    if not then or step >= len(setpoints):
-        return volumes
-    length, hours, last = day.timeline.step_minutes, day.timeline.hours, setpoints[step]
-    ahead = 0 if day.practice else max(minutes_between(plan.at, day.timeline.at(plan.step)), 0)
-    volumes += (np.array(last.flow) - then[-1].flow) * hours @ case.incidence
-    reading = day.readings.get(step)
-    if reading is None or reading.at <= plan.at:
-        return volumes
-    # What a pump did not deliver is spread over the time in which it was to run.
-    whole = delivered(case, last, length)
-    rest = whole - delivered(case, last, length - ahead)
-    share = np.divide(rest, whole, out=np.full(len(whole), ahead / length), where=whole > 0)
-    volumes += np.nan_to_num(_numbers(reading.pumped) - last.flow) * share * hours @ case.incidence
-    old, tanks, gauged = day.plan_at(step), list(case.zones), _numbers(reading.volume)
-    surprise = np.nan_to_num(_numbers(reading.demand) - old.rule.case.demand[step - old.step])
-    volumes[tanks] = np.where(np.isnan(gauged), volumes[tanks] - ahead / 60 * surprise, gauged)
-    return volumes
+    stops_a_pump = stopped or (just_accepted and plan.outages and minute >= 1)
+    if minute <= grace_minutes(day.timeline) and not (stops_a_pump or given.since):
+        return fresh  # early enough to count from the start of the step
+    return revised(plan.rule, step - plan.step, given, fresh, max(int(minute), 1), stopped)
 
 
 def _demand(day: Day, reading: Reading, before: Floats, inflow: Floats) -> Floats:
     """(Z,): as metered, or else what the tank's balance leaves."""
     tanks = list(day.case.zones)
     balance = inflow[tanks] + (before[tanks] - _numbers(reading.volume)) / day.timeline.hours
-    return np.where(np.isnan(balance), _numbers(reading.demand), balance)
+    return _where_given(balance, _numbers(reading.demand))
 
 
 def _expected_demand(plan: Adopted, readings: Floats, known: int) -> Floats:
@@ -105,44 +92,68 @@ def _expected_demand(plan: Adopted, readings: Floats, known: int) -> Floats:
     return np.maximum(case.demand + (root[:, :count] @ factors).reshape(case.demand.shape), 0)
 
 
+class _Replay:
+    """Goes through a day once, step by step. Its arrays are those of a Trace."""
+
+    def __init__(self, day: Day, now: datetime) -> None:
+        self.day, self.now, case, steps = day, now, day.case, day.timeline.steps
+        self.readings = np.full((steps, len(case.zones)), np.nan)
+        self.demand = self.readings.copy()  # as read, or else as expected
+        self.pumped = np.zeros((steps, len(case.links)))
+        self.starts, self.volumes = np.zeros((2, steps, len(case.tanks)))
+        self.setpoints: list[Setpoint] = []
+        self._owed: Floats = np.zeros(len(case.links))
+        self._expected: dict[int, Floats] = {}  # by a plan's first step
+        for step in range(steps):
+            self._begin(step)
+            self._pump(step)
+            self._draw(step)
+
+    def _begin(self, step: int) -> None:
+        plan = self.day.plan_at(step)
+        is_first = step == plan.step
+        self.starts[step] = first_volumes(self.day, plan) if is_first else self.volumes[step - 1]
+
+    def _pump(self, step: int) -> None:
+        """What was ordered or, in a step to come, what the rule is expected to order."""
+        day, plan, current = self.day, self.day.plan_at(step), self.day.current_step(self.now)
+        if step > current:
+            expected = _flows(plan, step, self.demand, self._owed)
+            self.pumped[step], self._owed = expected.flow, expected.owed
+            return
+        setpoint = day.given.get(step)
+        if setpoint is None or step == current:
+            flows = _flows(plan, step, self.readings, self._owed)
+            fresh = _setpoint(plan, step, flows, self.setpoints[-1] if step else None, self.now)
+            setpoint = _current(day, fresh, self.now)
+        self.setpoints.append(setpoint)
+        self.pumped[step], self._owed = setpoint.flow, np.array(setpoint.owed)
+
+    def _unread_demand(self, step: int) -> Floats:
+        """(Z,): the forecast for a reading that is missing, corrected by the day so far for one to come."""
+        plan = self.day.plan_at(step)
+        if step < self.day.next_reading:
+            return np.asarray(plan.rule.case.demand[step - plan.step])
+        if plan.step not in self._expected:
+            self._expected[plan.step] = _expected_demand(plan, self.readings, step - plan.step)
+        return np.asarray(self._expected[plan.step][step - plan.step])
+
+    def _draw(self, step: int) -> None:
+        """The step's reading, and the volumes at its end."""
+        day, case = self.day, self.day.case
+        if reading := day.readings.get(step):
+            self.pumped[step] = _where_given(_numbers(reading.pumped), self.pumped[step])
+            inflow = self.pumped[step] @ case.incidence
+            self.readings[step] = _demand(day, reading, self.starts[step], inflow)
+        self.demand[step] = _where_given(self.readings[step], self._unread_demand(step))
+        net = self.pumped[step] @ case.incidence - self.demand[step] @ case.zone_incidence
+        self.volumes[step] = self.starts[step] + day.timeline.hours * net
+
+
 def trace(day: Day, now: datetime) -> Trace:
     """The whole day. Past its readings, demand is what those lead one to expect."""
-    case, steps, current = day.case, day.timeline.steps, day.current_step(now)
-    readings = np.full((steps, len(case.zones)), np.nan)
-    assumed, pumped = readings.copy(), np.zeros((steps, len(case.links)))
-    volumes, setpoints = np.zeros((steps, len(case.tanks))), list[Setpoint]()
-    starts, expected = volumes.copy(), dict[int, Floats]()
-    owed: Floats = np.zeros(len(case.links))
-    for step in range(steps):
-        plan = day.plan_at(step)
-        before = starts[step] = (
-            _first_volumes(day, plan, setpoints) if step == plan.step else volumes[step - 1]
-        )
-        if step > current:
-            ahead = _flows(plan, step, assumed, owed)
-            pumped[step], owed = ahead.flow, ahead.owed
-        else:
-            given, previous = day.given.get(step), setpoints[-1] if step else None
-            if given is None or step == current:
-                given = _setpoint(plan, step, _flows(plan, step, readings, owed), previous, now)
-                given = _current(day, given, now)
-            setpoints.append(given)
-            pumped[step], owed = given.flow, np.array(given.owed)
-        reading, forecast = day.readings.get(step), plan.rule.case.demand
-        if reading is not None:
-            corrected = _numbers(reading.pumped)
-            pumped[step] = np.where(np.isnan(corrected), pumped[step], corrected)
-            readings[step] = _demand(day, reading, before, pumped[step] @ case.incidence)
-        elif step >= day.next_reading:
-            if plan.step not in expected:
-                expected[plan.step] = _expected_demand(plan, readings, step - plan.step)
-            forecast = expected[plan.step]
-        assumed[step] = np.where(
-            np.isnan(readings[step]), forecast[step - plan.step], readings[step]
-        )
-        net = pumped[step] @ case.incidence - assumed[step] @ case.zone_incidence
-        volumes[step] = before + day.timeline.hours * net
-    return Trace(readings, setpoints, pumped, starts, volumes)
+    replay = _Replay(day, now)
+    return Trace(replay.readings, replay.setpoints, replay.pumped, replay.starts, replay.volumes)
 
 
 def outlook(day: Day, traced: Trace) -> Envelope:
