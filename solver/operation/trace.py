@@ -130,7 +130,7 @@ class _Replay:
         self.pumped[step], self._owed = setpoint.flow, np.array(setpoint.owed)
 
     def _unread_demand(self, step: int) -> Floats:
-        """(Z,): the forecast for a reading that is missing, corrected by the day so far for one to come."""
+        """(Z,): the forecast; for a reading to come, as the day so far has corrected it."""
         plan = self.day.plan_at(step)
         if step < self.day.next_reading:
             return np.asarray(plan.rule.case.demand[step - plan.step])
