@@ -88,6 +88,9 @@ def check_draft(draft: Draft) -> Checked:
                 omega=given.number("Omega"),
                 delay=int(given.number("Data delay")),
                 objective=given.text("Objective"),
+                readings=given.text("Readings"),
+                pump_uncertainty=given.number("Pump uncertainty") / 100,
+                gauge_error=given.number("Gauge error") / 100,
             ),
             tanks=tuple(tanks),
             links=tuple(links),
@@ -100,6 +103,10 @@ def check_draft(draft: Draft) -> Checked:
             time_correlation=in_time,
             zone_correlation=between_zones,
         )
+        if not case.reads:
+            remedy = "Set Gauge to yes for a tank that stores water, or let the rule read demand."
+            given.report("Readings", "No tank has a level to read.", remedy)
+            case = None
     warn_of_slips(records, case)
     order = list(schema.TABLES)
     problems = sorted(records.problems, key=lambda p: (p.warning, order.index(p.table), p.row or 0))

@@ -124,7 +124,7 @@ def new_draft() -> Draft:
     hours = Table.of(["Time"], [[f"{hour:02}:00"] for hour in range(24)])
     return (
         empty_draft()
-        .with_settings({name: column.default for name, column in SETTING_COLUMNS.items()})
+        .with_settings(schema.NEW_CASE)
         .with_table(schema.DEMAND, hours)
         .with_table(schema.TARIFF, Table.of(["Time", "Standard"], [["00:00", None]]))
     )

@@ -18,6 +18,9 @@ class Settings:
     omega: float
     delay: int  # steps
     objective: str
+    readings: str
+    pump_uncertainty: float  # the standard deviation, as a share of a station's flow
+    gauge_error: float  # the same, of a tank's range
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,7 @@ class Tank:
     initial: float
     final: float
     area: float | None  # m²
+    has_gauge: bool
 
     @property
     def is_junction(self) -> bool:
@@ -116,11 +120,43 @@ class Case:
         return [index for index, link in enumerate(self.links) if link.supply == supply]
 
     @cached_property
+    def ranges(self) -> Floats:
+        """(K,) m³ from Min to Max. Without a Max, a tank's final volume stands in for its size."""
+        step = self.typical_flow * self.timeline.hours
+        sizes = np.array([tank.maximum - tank.minimum for tank in self.tanks])
+        return np.where(np.isfinite(sizes), sizes, np.maximum(self.final, step))
+
+    @cached_property
     def stores(self) -> Mask:
         """(K,): false for a junction, and for a tank too small to be anything else."""
-        return np.asarray(
-            self.high[0] - self.low[0] > 0.01 * self.typical_flow * self.timeline.hours
-        )
+        return np.asarray(self.ranges > 0.01 * self.typical_flow * self.timeline.hours)
+
+    @property
+    def reads_levels(self) -> bool:
+        return self.settings.readings == "levels"
+
+    @cached_property
+    def gauged(self) -> list[int]:
+        """The tanks whose level can be read."""
+        return [k for k, tank in enumerate(self.tanks) if tank.has_gauge and self.stores[k]]
+
+    @property
+    def reads(self) -> list[int]:
+        """The tanks whose demand, or whose level, the rule reads. R counts them."""
+        return self.gauged if self.reads_levels else list(self.zones)
+
+    @property
+    def read_names(self) -> list[str]:
+        return [self.tanks[tank].name for tank in self.reads]
+
+    @cached_property
+    def may_drift(self) -> Mask:
+        """(L,): the links that can be off their rating.
+
+        A variable pump is flow-controlled, and a station at a junction is run to balance it.
+        """
+        at_junction = self.incidence[:, ~self.stores].any(axis=1)
+        return np.array([link.is_station for link in self.links]) & ~at_junction
 
     @cached_property
     def incidence(self) -> Floats:

@@ -48,7 +48,8 @@ def _tank(row: Record, steps: int) -> Tank:
         final = (minimum + maximum) / 2
         cause = f"It cannot end as full as it starts, so it ends at least half full: {final:g} m³."
         row.report("Final", cause, "Type another Final if you wish.", warning=True)
-    return Tank(row.text("Tank"), low, high, minimum, maximum, initial, final, row.maybe("Area"))
+    area, has_gauge = row.maybe("Area"), row.text("Gauge") != "no"
+    return Tank(row.text("Tank"), low, high, minimum, maximum, initial, final, area, has_gauge)
 
 
 def build_tanks(records: Records, steps: int) -> list[Tank]:

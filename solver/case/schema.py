@@ -1,7 +1,7 @@
 """Every table and column, declared once for the editor, the checks, the files and the help."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from solver.values import units
 from solver.values.columns import LARGEST, Column, Kind
@@ -14,6 +14,7 @@ VARIANTS = "Variants"
 
 METHODS = ("adjustable", "static", "deterministic")
 SETS = ("ellipsoid", "box")
+READINGS = ("demand", "levels")
 OBJECTIVES = ("expected", "worst-case")
 MOST_STEPS = 336
 MOST_ROWS = 20_000
@@ -27,6 +28,7 @@ class TableSpec:
     columns: tuple[Column, ...]
     values: Column | None = None  # describes the further columns that the user names
     optional: bool = True
+    rows_hold: bool = True  # a row with a time holds until the next; if not, it is of that moment
 
 
 def _name(name: str, text: str) -> Column:
@@ -114,7 +116,32 @@ _SETTINGS = (
     Column("Date", Kind.DATE, "The day on which the plan begins. Empty: any day."),
     Column("Time zone", Kind.NAME, "Such as Europe/Berlin. With a date it gives clock changes."),
 )
+# A workbook may lack these without a word: their defaults are those of an ideal plant.
+_PLANT_SETTINGS = (
+    _choice(
+        "Readings",
+        READINGS,
+        "What the rule reads after each step. Levels also show a pump that is off its rating.",
+    ),
+    _setting(
+        "Pump uncertainty (%)",
+        Kind.NUMBER,
+        0,
+        (0, 25),
+        "The standard deviation of what a station delivers, as a percentage of its rating.",
+    ),
+    _setting(
+        "Gauge error (%)",
+        Kind.NUMBER,
+        0.25,
+        (0, 25),
+        "The standard deviation of a level reading, as a percentage of the tank's range.",
+    ),
+)
 SETTING_COLUMNS = {column.name: column for column in _SETTINGS}
+SETTING_COLUMNS |= {column.name: replace(column, optional=True) for column in _PLANT_SETTINGS}
+NEW_CASE = {name: column.default for name, column in SETTING_COLUMNS.items()}
+NEW_CASE |= {"Readings": "levels", "Pump uncertainty": 3}
 
 _FROM = _reference("From", "tank", "The tank it draws from. Empty: outside the network.")
 _TO = _reference("To", "tank", "The tank it fills. Empty: outside the network.")
@@ -144,6 +171,7 @@ _TABLES = (
             _number("Initial", units.VOLUME, "What it holds when the plan begins.", True),
             _extra("Final", units.VOLUME, "The least it holds at the end. Empty: as Initial."),
             _extra("Area", units.AREA, "Its floor area, which turns levels into volumes."),
+            Column("Gauge", Kind.FLAG, "No: its level cannot be read. Empty: yes.", optional=True),
         ),
         optional=False,
     ),
@@ -253,3 +281,14 @@ _TABLES = (
 )
 TABLES = {table.name: table for table in _TABLES}
 FITTED = (TIME_CORRELATION, ZONE_CORRELATION, PAST)
+
+
+# No table of a case, but read like one.
+LEVEL_READINGS = TableSpec(
+    "Levels",
+    "A column per tank, and a row for the end of each step.",
+    (_TIME,),
+    Column("", Kind.NUMBER, "What the gauge showed.", units.GAUGE, True, refers="tank"),
+    optional=False,
+    rows_hold=False,
+)

@@ -9,7 +9,7 @@ from solver.case.draft import Draft, Table, empty_draft
 from solver.values.cells import Cell
 from solver.values.problems import refusal
 
-FORMAT, VERSION = "wdsaro-case", 1
+FORMAT, VERSION = "wdsaro-case", 2
 
 
 def require_version(name: str, found: object, newest: int) -> None:

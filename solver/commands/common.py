@@ -32,6 +32,9 @@ _SETTINGS = {
     "uncertainty": ("Demand uncertainty", "PERCENT"),
     "delay": ("Data delay", "STEPS"),
     "objective": ("Objective", None),
+    "readings": ("Readings", None),
+    "pump-uncertainty": ("Pump uncertainty", "PERCENT"),
+    "gauge-error": ("Gauge error", "PERCENT"),
 }
 
 
@@ -62,7 +65,8 @@ def add_settings(parser: ArgumentParser) -> None:
     for flag, (name, metavar) in _SETTINGS.items():
         column = schema.SETTING_COLUMNS[name]
         shown = metavar or "|".join(column.choices)
-        group.add_argument(f"--{flag}", metavar=shown, help=column.help.replace("%", "%%"))
+        words = column.help.replace("%", "%%")
+        group.add_argument(f"--{flag}", dest=flag, metavar=shown, help=words)
     words = "In place of --omega: the share of simulated days to keep within limits."
     group.add_argument("--reliability", type=float, metavar="PERCENT", help=words)
 

@@ -8,6 +8,7 @@ from solver.values.text import clean, fold
 
 VOLUME, FLOW, POWER, ENERGY = "m³", "m³/h", "kW", "kWh/m³"
 AREA, MINUTES, PERCENT, PRICE, STEPS = "m²", "min", "%", "/kWh", "steps"
+GAUGE = "m³ or m"  # what a tank's gauge shows: a volume, or a level
 
 _GALLON = 0.003785411784  # US
 _VOLUMES = {"m3": 1, "cbm": 1, "l": 1e-3, "kl": 1, "ml": 1e3, "gal": _GALLON, "mg": 1e6 * _GALLON}
@@ -15,6 +16,8 @@ _VOLUMES |= dict.fromkeys(("litre", "litres", "liter", "liters"), 1e-3)
 _VOLUMES |= {"gallons": _GALLON, "usgal": _GALLON, "kgal": 1e3 * _GALLON, "mgal": 1e6 * _GALLON}
 _VOLUMES |= {"milliongallons": 1e6 * _GALLON, "cubicmetres": 1, "cubicmeters": 1}
 _VOLUMES |= {"impgal": 0.00454609, "ft3": 0.028316846592, "ccf": 2.8316846592, "1000m3": 1e3}
+_LEVELS = {"m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
+_LEVELS |= dict.fromkeys(("metre", "metres", "meter", "meters"), 1)
 _PER_HOUR = {"s": 3600, "sec": 3600, "min": 60, "h": 1, "hr": 1, "hour": 1, "d": 1 / 24}
 _PER_HOUR |= {"second": 3600, "minute": 60}
 _PER_HOUR |= {"day": _PER_HOUR["d"]} | {f"{n}min": 60 / n for n in (5, 10, 15, 30)}
@@ -23,6 +26,7 @@ _FLOW_NAMES = {"gpm": "gal/min", "mgd": "mg/d", "lps": "l/s", "cmh": "m3/h", "ml
 _FLOW_NAMES |= {"usgpm": "gal/min", "gpd": "gal/d", "lpm": "l/min", "cfs": "ft3/s", "m3h": "m3/h"}
 _FACTORS: dict[str, dict[str, float]] = {
     VOLUME: _VOLUMES,
+    GAUGE: _VOLUMES | _LEVELS,
     FLOW: _FLOWS | {short: _FLOWS[long] for short, long in _FLOW_NAMES.items()},
     POWER: {"kw": 1, "w": 1e-3, "mw": 1e3, "hp": 0.745699871582},
     ENERGY: {
@@ -36,6 +40,7 @@ _FACTORS: dict[str, dict[str, float]] = {
     STEPS: {"steps": 1, "step": 1},
 }
 CHOICES = {
+    GAUGE: ("m", "cm", "ft", "m³"),
     VOLUME: ("m³", "L", "ML", "gal", "MG"),
     FLOW: ("m³/h", "L/s", "GPM", "MGD", "m³/d", "ML/d"),
     POWER: ("kW", "MW", "hp"),
@@ -70,6 +75,7 @@ class Unit:
     factor: float  # to the app's own unit
     currency: str = ""  # for prices, where the unit names one
     one_of: tuple[str, ...] = ()  # the currencies that share its sign or its coin
+    is_level: bool = False  # a gauge's unit whose factor gives metres, not m³
 
     def currency_for(self, own: str) -> str:
         """Its currency as seen from a case in `own`; '' where it could be any."""
@@ -90,7 +96,7 @@ def read_unit(text: str, quantity: str) -> Unit | None:
     key = re.sub(r"[\s^.]", "", spelled)
     if quantity != PRICE:
         factor = _FACTORS.get(quantity, {}).get(key)
-        return None if factor is None else Unit(factor)
+        return None if factor is None else Unit(factor, is_level=key in _LEVELS)
     match = re.fullmatch(r"(.*)/(kwh|mwh)", key)
     if not match:
         return None

@@ -27,7 +27,7 @@ def test_version_1_files_open(name):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"version": 1', '"version": 2', "newer WDS-ARO"),
+        ('"version": 1', '"version": 99', "newer WDS-ARO"),
         ('"Tanks"', '"Tank', "damaged"),
         ('["Clearwell", 100.0,', '["Clearwell",', "damaged"),
         ('["Clearwell", 100.0,', '["Clearwell", NaN,', "damaged"),

@@ -104,7 +104,7 @@ def reversed_columns(book):
 def units_in_a_second_row(book):
     book["Tanks"].insert_rows(2)
     for cell in book["Tanks"][1][1:]:
-        cell.value, cell.offset(1).value = cell.value[:-1].split(" (")
+        cell.value, _, cell.offset(1).value = cell.value.removesuffix(")").partition(" (")
 
 
 def other_spelling(book):

@@ -22,7 +22,7 @@ from solver.values.cells import as_text
 from solver.values.problems import InputError, Problem, errors, refusal
 from solver.values.text import closest, fold, listed
 
-FORMAT_PROPERTY, FORMAT_VERSION = "WDS-ARO case format", 1
+FORMAT_PROPERTY, FORMAT_VERSION = "WDS-ARO case format", 2
 _KINDS = ("tank", "station", "state", "pump", "supply", "tariff", "item")
 _NAMED_IN = {  # how the errors begin that only follow from a table that could not be read
     schema.TANKS: ("There is no tank",),
@@ -75,7 +75,7 @@ def _known_columns(draft: Draft, table: str) -> list[str]:
 
 
 def _read_into(draft: Draft, sheet: Sheet, table: str) -> tuple[Draft, ReadTable]:
-    read = read_table(sheet, table, _known_columns(draft, table))
+    read = read_table(sheet, schema.TABLES[table], _known_columns(draft, table))
     draft = draft.with_table(table, read.table)
     currencies = {source.unit.currency for source in read.layout.columns.values()} - {""}
     if len(currencies) > 1:

@@ -123,7 +123,7 @@ def _find_header(sheet: Sheet, spec: TableSpec) -> int | None:
 
 
 def _is_unit(text: object) -> bool:
-    quantities = (units.VOLUME, units.FLOW, units.POWER, units.PRICE, units.ENERGY, units.PERCENT)
+    quantities = (units.GAUGE, units.FLOW, units.POWER, units.PRICE, units.ENERGY, units.PERCENT)
     return isinstance(text, str) and any(
         units.read_unit(text.strip("()[] "), q) for q in quantities
     )

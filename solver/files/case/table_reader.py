@@ -143,7 +143,10 @@ def _settings(layout: Layout) -> ReadTable:
     unset = [
         f"{column.name} {as_text(column.default)}"
         for column, (_, value) in zip(SETTING_COLUMNS.values(), table.rows, strict=True)
-        if value is None and column.default is not None and column.kind is not Kind.NAME
+        if value is None
+        and column.default is not None
+        and column.kind is not Kind.NAME
+        and not column.optional
     ]
     if unset:
         cause = f"Defaults stand in for what is not set: {listed(unset, most=len(names))}."
@@ -151,9 +154,8 @@ def _settings(layout: Layout) -> ReadTable:
     return ReadTable(table, layout, rows)
 
 
-def read_table(sheet: Sheet, name: str, known: Sequence[str] = ()) -> ReadTable:
-    spec = schema.TABLES[name]
-    layout = find_layout(sheet, spec, known)
+def read_table(sheet: Sheet, spec: schema.TableSpec, known: Sequence[str] = ()) -> ReadTable:
+    name, layout = spec.name, find_layout(sheet, spec, known)
     for note in sheet.notes:
         layout.report(None, None, note, "", warning=True)
     if name == schema.SETTINGS:
@@ -161,10 +163,12 @@ def read_table(sheet: Sheet, name: str, known: Sequence[str] = ()) -> ReadTable:
     columns = {column.name: column for column in spec.columns}
     if spec.values is not None:
         columns |= {each: spec.values for each in layout.columns if each not in columns}
-    cells = [_column(layout, *column, spec.values is not None) for column in columns.items()]
+    series = spec.values is not None and spec.rows_hold
+    cells = [_column(layout, *column, series) for column in columns.items()]
     if spec.values is not None and spec.columns[0].kind is Kind.TIME:
         cells[0] = _with_dates(layout, cells[0])
-        _check_rows_hold(layout, cells[0])
+        if spec.rows_hold:
+            _check_rows_hold(layout, cells[0])
     table = Table.of(columns, zip(*cells, strict=True))
     if name in (schema.STATIONS, schema.CURVES):
         table = _repeat_names(table)
