@@ -42,17 +42,6 @@ def protects(case: Case) -> bool:
     return case.settings.method != "deterministic" and case.settings.omega > 0
 
 
-def case_factors(case: Case) -> Factors:
-    """The factors of the case's method. A step uses readings up to t − 1 − delay (Eq. 28)."""
-    if not protects(case):
-        return Factors(np.zeros((case.steps, len(case.tanks), 0)), np.zeros(0, dtype=int))
-    root = demand_root(case)
-    loading = np.zeros((case.steps, len(case.tanks), root.shape[1]))
-    loading[:, case.zones] = root.reshape(case.steps, len(case.zones), -1)
-    wait = case.settings.delay if case.settings.method == "adjustable" else case.steps
-    return Factors(loading, factor_steps(case) + 1 + wait)
-
-
 def radius(rows: Floats, uncertainty_set: str) -> Floats:
     """The most that rows · z can reach over the unit ball or the unit box."""
     order = 1 if uncertainty_set == "box" else 2
