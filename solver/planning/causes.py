@@ -7,7 +7,7 @@ import numpy as np
 from solver.case.model import Case
 from solver.planning.curves import Curves
 from solver.planning.model import Schedule
-from solver.uncertainty.factors import case_factors, radius
+from solver.uncertainty.factors import Factors, radius
 from solver.values.arrays import Mask
 from solver.values.text import listed
 
@@ -23,10 +23,10 @@ def spans(case: Case, steps: Mask) -> str:
 
 
 class Causes:
-    def __init__(self, case: Case, schedule: Schedule) -> None:
+    def __init__(self, case: Case, factors: Factors, schedule: Schedule) -> None:
         self.case, self._schedule, self.curves = case, schedule, Curves(case)
         self._reach = case.settings.omega * radius(schedule.response, case.settings.uncertainty_set)
-        net = case.incidence.T @ schedule.response - case_factors(case).loading
+        net = case.incidence.T @ schedule.response - factors.loading
         rows = case.settings.omega * case.timeline.hours * np.cumsum(net, axis=0)
         self.swing = radius(rows, case.settings.uncertainty_set)  # (T, K) m³ either way
         self.near = _NEAR * case.typical_flow

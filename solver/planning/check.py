@@ -8,7 +8,9 @@ from solver.planning.rule import Rule, known_readings
 
 def violations(rule: Rule) -> list[str]:
     """Every way in which the rule breaks its guarantee. A sound rule has none."""
-    if not all(np.isfinite(part).all() for part in (rule.base, rule.gain, rule.cost)):
+    if not all(
+        np.isfinite(part).all() for part in (rule.base, rule.gain, rule.reference_flows, rule.cost)
+    ):
         return ["the rule holds values that are not numbers"]
     found = [words for family in FAMILIES for words in family.check(rule)]
     if rule.gain[~known_readings(rule.case)].any():

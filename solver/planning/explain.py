@@ -11,10 +11,10 @@ from solver.planning.limits import family_of
 from solver.planning.model import Limit, Schedule
 from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
 from solver.planning.planner import find_rule
-from solver.planning.relaxation import quickest_recovery, relax
+from solver.planning.relaxation import Outset, find_outset, relax
 from solver.planning.rule import Rule
 from solver.progress import Progress, silent
-from solver.uncertainty.factors import case_factors, protects
+from solver.uncertainty.factors import protects
 from solver.values.problems import InputError
 from solver.values.text import amount
 
@@ -28,9 +28,9 @@ def _penalty(limit: Limit) -> tuple[float, float]:
     return 1e-3, 0.99 if "volume" in limit.kind else 1.0  # in a tie, name the quota
 
 
-def _sentences(case: Case, schedule: Schedule) -> list[str]:
+def _sentences(case: Case, outset: Outset, schedule: Schedule) -> list[str]:
     """One line per limit that gives, at its worst time, the largest first."""
-    excess, causes = schedule.excess, Causes(case, schedule)
+    excess, causes = schedule.excess, Causes(case, outset.factors, schedule)
     worst: dict[tuple[str, int], Limit] = {}
     for limit in sorted(excess, key=lambda limit: (-round(excess[limit], 3), limit.step)):
         worst.setdefault((limit.kind, limit.item), limit)
@@ -44,8 +44,8 @@ def _sentences(case: Case, schedule: Schedule) -> list[str]:
 
 
 def _smallest_relaxation(case: Case, engine: str, progress: Progress) -> list[str]:
-    recovery = quickest_recovery(case, engine, progress)
-    lines = _sentences(case, relax(case, recovery, _penalty, engine, progress))
+    outset = find_outset(case, engine, progress)
+    lines = _sentences(case, outset, relax(case, outset, _penalty, engine, progress))
     return lines or ["The limits are missed by a hair: loosen any tight one a little."]
 
 
@@ -59,7 +59,8 @@ def _has_plan(case: Case, engine: str, progress: Progress) -> bool:
 
 def largest_omega(case: Case, engine: str = "auto", progress: Progress = silent) -> float | None:
     """The largest Ω up to the case's own that has a plan, rounded down and tried."""
-    model = Formulation(case, case_factors(case), quickest_recovery(case, engine, progress))
+    outset = find_outset(case, engine, progress)
+    model = Formulation(case, outset.factors, outset.recovery)
     try:
         stretch = run_engines(
             model.program.least_stretch(), engine, progress, lambda s: s.objective

@@ -4,8 +4,9 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.planning.rule import Rule, known_readings
+from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import protects
-from solver.values.text import amount, counted
+from solver.values.text import amount, counted, listed
 
 
 def settings_summary(case: Case) -> str:
@@ -17,6 +18,10 @@ def settings_summary(case: Case) -> str:
         settings.uncertainty_set,
         f"Ω = {settings.omega:g}",
     ]
+    if settings.method == "adjustable" and case.reads_levels:
+        parts.append("reads levels")
+    if pumps_drift(case):
+        parts.append(f"pumps ±{100 * settings.pump_uncertainty:g}%")
     if settings.method == "adjustable" and settings.delay:
         parts.append(f"readings {counted(settings.delay, 'step')} late")
     if settings.objective != "expected":
@@ -24,19 +29,39 @@ def settings_summary(case: Case) -> str:
     return ", ".join(parts)
 
 
+def _assumptions(case: Case) -> str:
+    settings, sentences = case.settings, ["It assumes the initial volumes shown."]
+    if pumps_drift(case) and protects(case):
+        sentences.append(
+            f"Stations may be off their rating, with a standard deviation of "
+            f"{100 * settings.pump_uncertainty:g}% for the day and half of that in each step."
+        )
+    else:
+        sentences.append("Every pump must deliver exactly what is ordered.")
+    if case.reads_levels and settings.method == "adjustable":
+        share = f"{100 * settings.gauge_error:g}%"
+        sentences.append(f"Gauges may be off, with a standard deviation of {share} of the range.")
+    elif settings.method == "adjustable":
+        sentences.append("The demand must be read correctly.")
+    return " ".join(sentences)
+
+
 def guarantee(case: Case) -> list[str]:
     covered = "every tank limit, final volume, pump range, quota and supply limit holds"
     if not protects(case):
         promise = f"This plan trusts the forecast: {covered} only if demand equals it."
     else:
+        errors = ["demand", *(["pump error"] if pumps_drift(case) else [])]
+        if case.reads_levels and case.settings.method == "adjustable":
+            errors.append("gauge error")
         promise = (
-            f"For every demand in the {case.settings.uncertainty_set} of Ω = "
+            f"For every {listed(errors)} in the {case.settings.uncertainty_set} of Ω = "
             f"{case.settings.omega:g} standard deviations around the forecast, {covered}."
         )
     return [
         promise,
         "Real days can leave that set. The simulated share of days shows how often limits hold.",
-        "It assumes the initial volumes shown, correct readings, and pumps that run as set.",
+        _assumptions(case),
         "Limits hold at the end of each step. Pressures and water quality are not modelled.",
     ]
 
@@ -56,13 +81,30 @@ def recovery_notes(rule: Rule) -> list[str]:
     return notes
 
 
-def gain_sentence(rule: Rule, step: int, link: int, read: int, zone: int) -> str:
-    case, change = rule.case, 10 * float(rule.gain[step, link, read, zone])
-    name, times = case.links[link].name, case.timeline.labels
+def reading_times(case: Case) -> tuple[str, ...]:
+    """The clock time of each step's reading: a demand goes by its start, a level by its end."""
+    return case.timeline.labels[1:] if case.reads_levels else case.timeline.labels[:-1]
+
+
+def gain_sentence(rule: Rule, step: int, link: int, read: int, tank: int) -> str:
+    """`tank` counts the zones or tanks that the rule reads."""
+    case, change = rule.case, 10 * float(rule.gain[step, link, read, tank])
+    name, when, read_at = (
+        case.links[link].name,
+        case.timeline.labels[step],
+        reading_times(case)[read],
+    )
     if not known_readings(case)[step, link, read]:
-        return f"{name} at {times[step]} cannot use the reading of {times[read]}."
-    cause = f"10 m³/h more in {case.zone_names[zone]} at {times[read]}"
+        return f"{name} at {when} cannot use the reading of {read_at}."
+    cause = f"10 m³/h more in {rule.reads[tank]} at {read_at}"
+    if case.reads_levels:
+        area = case.tanks[case.reads[tank]].area
+        depth = f" ({amount(1000 / area)} cm)" if area else ""
+        cause, change = (
+            f"10 m³{depth} less than planned in {rule.reads[tank]} at {read_at}",
+            -change,
+        )
     if abs(change) < 0.005:
-        return f"{cause} does not change {name} at {times[step]}."
+        return f"{cause} does not change {name} at {when}."
     verb = "raises" if change > 0 else "lowers"
-    return f"{cause} {verb} {name} by {amount(abs(change))} m³/h at {times[step]}."
+    return f"{cause} {verb} {name} by {amount(abs(change))} m³/h at {when}."

@@ -4,23 +4,22 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from solver.case.model import Case
 from solver.planning.check import violations
 from solver.planning.choice import run_engines
 from solver.planning.engines.program import Solution
+from solver.planning.feedback import NOISE, gains
 from solver.planning.formulation import Formulation
 from solver.planning.model import Schedule
-from solver.planning.outcomes import SolverError
-from solver.planning.relaxation import quickest_recovery
-from solver.planning.rule import Rule, known_readings
+from solver.planning.outcomes import InfeasibleError, SolverError
+from solver.planning.relaxation import Outset, find_outset
+from solver.planning.rule import Rule
 from solver.planning.size import refuse_large_case
 from solver.progress import Progress, silent
-from solver.uncertainty.factors import Factors, case_factors, demand_root
+from solver.uncertainty.errors import pumps_drift
+from solver.uncertainty.factors import Factors, protects
 from solver.values.arrays import Floats
-
-_NOISE = 1e-8  # of the typical flow: an engine's rounding, not a response to demand
 
 
 def solve_factors(
@@ -29,20 +28,6 @@ def solve_factors(
     """The optimum for any factors. They need not be ones that readings reveal."""
     model = Formulation(case, factors)
     return run_engines(model.program, engine, progress, model.read)
-
-
-def _gains(case: Case, response: Floats) -> Floats:
-    """Gains on readings are the gains on factors times δ⁻¹."""
-    gain = np.zeros((case.steps * len(case.links), case.demand.size))
-    rows = response.reshape(len(gain), response.shape[-1])
-    moving = np.flatnonzero(np.abs(rows).sum(axis=1) > _NOISE * case.typical_flow)
-    if moving.size:
-        uncertain = np.flatnonzero(case.spread.ravel() > 0)
-        root = demand_root(case)[uncertain]
-        gain[np.ix_(moving, uncertain)] = solve_triangular(
-            root, rows[moving].T, trans="T", lower=True
-        ).T
-    return gain.reshape(*known_readings(case).shape, len(case.zones))
 
 
 def _allowances(model: Formulation, peak: Floats) -> Floats:
@@ -59,11 +44,18 @@ def _allowances(model: Formulation, peak: Floats) -> Floats:
     return allowance
 
 
-def _checked_rule(model: Formulation, solution: Solution, recovery: Floats) -> Rule:
+def _checked_rule(model: Formulation, solution: Solution, outset: Outset) -> Rule:
     case, schedule = model.case, model.read(solution)
-    gain, allowance = _gains(case, schedule.response), _allowances(model, schedule.peak)
-    base = np.where(np.abs(schedule.flow) < _NOISE * case.typical_flow, 0.0, schedule.flow)
-    rule = Rule(case, base, gain, allowance, recovery, schedule.cost, schedule.engine)
+    rule = Rule(
+        case,
+        base=np.where(np.abs(schedule.flow) < NOISE * case.typical_flow, 0.0, schedule.flow),
+        gain=gains(case, outset.errors, schedule.response),
+        allowance=_allowances(model, schedule.peak),
+        recovery=outset.recovery,
+        cost=schedule.cost,
+        engine=schedule.engine,
+        reference=outset.reference,
+    )
     found = violations(rule)
     if not found and rule.expected_cost > rule.cost + 1e-4 * (abs(rule.cost) + model.scale.cost):
         found = [f"it costs {rule.expected_cost:.2f}, not {rule.cost:.2f}"]
@@ -74,17 +66,31 @@ def _checked_rule(model: Formulation, solution: Solution, recovery: Floats) -> R
     return rule
 
 
+def _solve(case: Case, engine: str, progress: Progress, reference: Floats | None) -> Rule:
+    progress("Building the program", None)
+    outset = find_outset(case, engine, progress, reference)
+    model = Formulation(case, outset.factors, outset.recovery)
+
+    def accept(solution: Solution) -> Rule:
+        progress("Checking the rule", None)
+        return _checked_rule(model, solution, outset)
+
+    return run_engines(model.program, engine, progress, accept)
+
+
+def _with_own_errors(first: Rule, engine: str, progress: Progress) -> Rule:
+    """The rule again, with pump errors in proportion to its own flows and not to a guess."""
+    try:
+        return _solve(first.case, engine, progress, first.base.clip(min=0))
+    except (InfeasibleError, SolverError):
+        return first  # on the edge of having a plan; this one has passed the check too
+
+
 def find_rule(case: Case, engine: str = "auto", progress: Progress = silent) -> Rule:
     """The cheapest checked rule, or InfeasibleError without its reasons, or SolverError."""
     started = time.perf_counter()
     refuse_large_case(case)
-    progress("Building the program", None)
-    recovery = quickest_recovery(case, engine, progress)
-    model = Formulation(case, case_factors(case), recovery)
-
-    def accept(solution: Solution) -> Rule:
-        progress("Checking the rule", None)
-        return _checked_rule(model, solution, recovery)
-
-    rule = run_engines(model.program, engine, progress, accept)
+    rule = _solve(case, engine, progress, None)
+    if pumps_drift(case) and protects(case):
+        rule = _with_own_errors(rule, engine, progress)
     return replace(rule, seconds=time.perf_counter() - started)

@@ -1,4 +1,6 @@
-"""The least that limits must give: for a tank that starts outside them, or for an explanation."""
+"""Programs in which limits may give: what a plan sets out from, and why there may be none."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -7,18 +9,30 @@ from solver.planning.choice import run_engines
 from solver.planning.formulation import Formulation
 from solver.planning.model import Limit, Penalty, Schedule
 from solver.progress import Progress
-from solver.uncertainty.factors import case_factors
+from solver.uncertainty.errors import Errors, as_factors, no_errors, planned_errors, pumps_drift
+from solver.uncertainty.factors import Factors
 from solver.values.arrays import Floats
 
 NEGLIGIBLE = 2e-5  # of a step's volume at the typical flow
 _LEEWAY = 1e-3  # of the same, left on the way back so that the plan has room to be solved
+_DEAR = 1000.0  # a penalty against costs near 1
+
+
+@dataclass(frozen=True, eq=False)
+class Outset:
+    """What must be known before a case's program can be written."""
+
+    reference: Floats  # (T, L) m³/h: the flows that pump errors are in proportion to
+    errors: Errors
+    factors: Factors
+    recovery: Floats  # (T, K) m³: how far outside a tank that started there may still be
 
 
 def relax(
-    case: Case, recovery: Floats | None, penalty: Penalty, engine: str, progress: Progress
+    case: Case, outset: Outset, penalty: Penalty, engine: str, progress: Progress
 ) -> Schedule:
     """The schedule that breaks limits least. Only breaches that matter are in its `excess`."""
-    model = Formulation(case, case_factors(case), recovery, penalty)
+    model = Formulation(case, outset.factors, outset.recovery, penalty)
     schedule = run_engines(model.program, engine, progress, model.read)
     for limit, excess in list(schedule.excess.items()):
         if excess < NEGLIGIBLE * model.units[limit]:
@@ -26,7 +40,7 @@ def relax(
     return schedule
 
 
-def quickest_recovery(case: Case, engine: str, progress: Progress) -> Floats:
+def _quickest_recovery(case: Case, outset: Outset, engine: str, progress: Progress) -> Floats:
     """(T, K) m³: how far outside each tank that started there must still be, until it is back."""
     recovery = np.zeros(case.low.shape)
     sides = {
@@ -40,7 +54,7 @@ def quickest_recovery(case: Case, engine: str, progress: Progress) -> Floats:
         return (0.01, 0.0) if returning else (case.steps / 4, 0.0)
 
     progress("Planning the quickest recovery", None)
-    excess = relax(case, None, penalty, engine, progress).excess
+    excess = relax(case, outset, penalty, engine, progress).excess
     leeway = _LEEWAY * case.typical_flow * case.timeline.hours
     for tank in sides:
         for step in range(case.steps - 1):
@@ -49,3 +63,22 @@ def quickest_recovery(case: Case, engine: str, progress: Progress) -> Floats:
                 break
             recovery[step, tank] = excess[limit] + leeway
     return recovery
+
+
+def reference_flows(case: Case, engine: str, progress: Progress) -> Floats:
+    """(T, L) m³/h: the plan for the forecast, or the nearest to one. Zero where none is needed."""
+    if not pumps_drift(case):
+        return np.zeros((case.steps, len(case.links)))
+    certain = as_factors(case, no_errors(case))
+    model = Formulation(case, certain, penalty=lambda limit: (_DEAR, 0.0), priced=True)
+    return run_engines(model.program, engine, progress, model.read).flow.clip(min=0)
+
+
+def find_outset(
+    case: Case, engine: str, progress: Progress, reference: Floats | None = None
+) -> Outset:
+    if reference is None:
+        reference = reference_flows(case, engine, progress)
+    errors = planned_errors(case, reference)
+    outset = Outset(reference, errors, as_factors(case, errors), np.zeros(case.low.shape))
+    return replace(outset, recovery=_quickest_recovery(case, outset, engine, progress))

@@ -7,7 +7,8 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.planning.curves import Curve, Curves
-from solver.uncertainty.factors import demand_root, protects, radius
+from solver.uncertainty.errors import Errors, independent_errors, planned_errors, revealed_errors
+from solver.uncertainty.factors import protects, radius
 from solver.values.arrays import Floats, Mask
 
 
@@ -27,16 +28,20 @@ def known_readings(case: Case) -> Mask:
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """flow = base + Σ gain × (reading − forecast) (Eq. 10)."""
+    """flow = base + Σ gain × (reading − planned reading) (Eq. 10).
+
+    A reading is a zone's mean demand in a step (m³/h), or a tank's volume at its end (m³).
+    """
 
     case: Case
     base: Floats  # (T, L) m³/h
-    gain: Floats  # (T, L, T, Z): step decided, link, step read, zone
+    gain: Floats  # (T, L, T, R): step decided, link, step read, zone or tank
     allowance: Floats  # (T, L) kW of a shared supply that the link may draw; else infinite
     recovery: Floats  # (T, K) m³ by which a tank that started outside its limits may still be
     cost: float  # the value of the objective
     engine: str
     seconds: float = 0.0
+    reference: Floats | None = None  # (T, L) m³/h that pump errors scale with; else the base flows
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the cached arrays behind when the rule travels between processes."""
@@ -60,20 +65,65 @@ class Rule:
         ends = np.array([[(curve.low, curve.high) for curve in step] for step in self.curves])
         return ends[..., 0], ends[..., 1]
 
-    @cached_property
-    def _root(self) -> Floats:
-        """(T·Z, F): Ωδ, or no columns at all for a plan that trusts the forecast."""
-        if not protects(self.case):
-            return np.zeros((self.case.demand.size, 0))
-        return self.case.settings.omega * demand_root(self.case)
+    @property
+    def reads(self) -> list[str]:
+        """The zones or tanks that the rule reads, in the order of `gain`."""
+        return self.case.read_names
+
+    @property
+    def reference_flows(self) -> Floats:
+        return self.base if self.reference is None else self.reference
 
     @cached_property
+    def planned_volumes(self) -> Floats:
+        """(T, K) m³ at the end of each step."""
+        return self.case.volumes(self.base, self.case.demand)
+
+    @property
+    def planned_readings(self) -> Floats:
+        """(T, R): the readings at which every flow is its base flow."""
+        case = self.case
+        return self.planned_volumes[:, case.reads] if case.reads_levels else case.demand
+
+    def close_loop(self, errors: Errors) -> tuple[Floats, Floats]:
+        """How flows (T, L, F) and volumes (T, K, F) move with each factor, by the gains alone."""
+        case, count = self.case, errors.drawn.shape[2]
+        flows, volumes = np.zeros((*self.base.shape, count)), np.zeros(errors.drawn.shape)
+        read = errors.shown.copy()
+        pumped, lost = np.zeros((2, len(case.tanks), count))
+        for step in range(case.steps):
+            if (gain := self.gain[step]).any():
+                flows[step] = np.tensordot(gain, read, axes=2)
+            pumped += case.timeline.hours * case.incidence.T @ flows[step]
+            lost += case.timeline.hours * errors.drawn[step]
+            volumes[step] = pumped - lost
+            if case.reads_levels:
+                read[step] += pumped[case.reads]
+        return flows, volumes
+
+    @cached_property
+    def _rows(self) -> tuple[Floats, Floats]:
+        """An ellipsoid is the same in any factors, so it is checked in the plainest ones."""
+        case = self.case
+        plain = protects(case) and case.settings.uncertainty_set == "ellipsoid"
+        errors = (independent_errors if plain else planned_errors)(case, self.reference_flows)
+        flows, volumes = self.close_loop(errors)
+        return case.settings.omega * flows, case.settings.omega * volumes
+
+    @property
     def response(self) -> Floats:
         """(T, L, F) m³/h: each flow's row over the unit set."""
-        shape = (*self.base.shape, self._root.shape[1])
-        if not self.gain.any():
-            return np.zeros(shape)
-        return (self.gain.reshape(self.base.size, -1) @ self._root).reshape(shape)
+        return self._rows[0]
+
+    @cached_property
+    def revealed(self) -> Errors:
+        """The errors in the order in which a day's readings reveal them."""
+        return revealed_errors(self.case, self.reference_flows)
+
+    @cached_property
+    def revealed_volume_rows(self) -> Floats:
+        """(T, K, F) m³: how each tank moves with each of those."""
+        return self.close_loop(self.revealed)[1]
 
     def spread(self, nominal: Floats, rows: Floats, margin: Floats | float = 0.0) -> Envelope:
         reach = radius(rows, self.case.settings.uncertainty_set) + margin
@@ -85,18 +135,9 @@ class Rule:
         return self.spread(self.base, self.response)
 
     @cached_property
-    def volume_rows(self) -> Floats:
-        """(T, K, F) m³: each tank's row over the unit set."""
-        case = self.case
-        demand = self._root.reshape(*case.demand.shape, self._root.shape[1])
-        net = case.incidence.T @ self.response - case.zone_incidence.T @ demand
-        return case.timeline.hours * np.cumsum(net, axis=0)
-
-    @cached_property
     def volumes(self) -> Envelope:
         """(T, K) m³ at the end of each step, with what minimum runs may owe."""
-        nominal = self.case.volumes(self.base, self.case.demand)
-        return self.spread(nominal, self.volume_rows, self.hulls.tank_margin)
+        return self.spread(self.planned_volumes, self._rows[1], self.hulls.tank_margin)
 
     def power(self, flow: Floats) -> Floats:
         """(…, T, L) kW for flows of the same shape."""

@@ -5,10 +5,11 @@ import numpy as np
 from solver.case import schema
 from solver.case.model import Case
 from solver.planning.engines.program import Program
+from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import protects
 from solver.values.problems import InputError, Problem
 
-MOST_CELLS = 40_000_000  # steps² × zones × (links + tanks): the rule and its check
+MOST_CELLS = 40_000_000  # steps² × sources of error × (links + tanks): the rule and its check
 MOST_CONES = 4_000  # the structured engine's dense matrices are this size squared
 MOST_UNKNOWNS = 250_000  # the adjustable entries that Clarabel is given
 _ADVICE = (
@@ -23,13 +24,17 @@ def _too_large(ratio: float, advice: str) -> InputError:
 
 
 def refuse_large_case(case: Case) -> None:
-    cells = case.steps**2 * len(case.zones) * (len(case.links) + len(case.tanks))
+    sources = len(case.zones)
+    sources += int(case.may_drift.sum()) if pumps_drift(case) else 0
+    sources += len(case.reads) if case.reads_levels else 0
+    cells = case.steps**2 * sources * (len(case.links) + len(case.tanks))
     if cells > MOST_CELLS:
         raise _too_large(cells / MOST_CELLS, "Use fewer or longer steps, or merge small zones.")
     # The program's exact size is tested later; what is clearly too large need not be built.
     flows = sum(len(set(link.period[link.high > link.low])) for link in case.links)
     cones = flows + (case.steps - case.settings.delay) * len(case.tanks)
-    unknowns = cones * np.count_nonzero(case.spread) / 2  # a row sees half the factors on average
+    readings = case.steps * len(case.reads) if case.reads_levels else np.count_nonzero(case.spread)
+    unknowns = cones * readings / 2  # a row sees half the factors on average
     load = min(cones / MOST_CONES, float(unknowns) / MOST_UNKNOWNS)
     if case.settings.method == "adjustable" and protects(case) and load > 1.5:
         raise _too_large(load, _ADVICE)

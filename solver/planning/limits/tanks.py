@@ -12,6 +12,7 @@ from solver.planning.causes import Causes
 from solver.planning.limits.family import TOLERANCE, SoFar, beyond
 from solver.planning.model import Limit, Model
 from solver.planning.rule import Rule
+from solver.uncertainty.errors import pumps_drift
 from solver.values.text import amount
 
 KINDS: tuple[str, ...] = ("low", "high", "final")
@@ -78,7 +79,8 @@ def _why(limit: Limit, causes: Causes) -> list[str]:
         floor = max(floor, tank.final)
     swing, room = 2 * causes.swing[limit.step, limit.item], tank.high[limit.step] - floor
     if swing > room + causes.near:
-        return [f"Uncertain demand needs {amount(swing)} m³ of room there; it has {amount(room)}"]
+        what = "Uncertainty in demand and pumps" if pumps_drift(case) else "Uncertain demand"
+        return [f"{what} needs {amount(swing)} m³ of room there; it has {amount(room)}"]
     return causes.around(limit.item, limit.step, short)
 
 
