@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.operation.day import Adopted, Day, Reading, Setpoint
 from solver.operation.revision import delivered
-from solver.values.arrays import Floats
+from solver.values.arrays import Floats, where_given
 from solver.values.timeline import minutes_between
 
 
@@ -39,14 +39,6 @@ def _drawn_otherwise(day: Day, reading: Reading, minutes: float) -> Floats:
     return np.asarray(surprise * minutes / 60 @ day.case.zone_incidence)
 
 
-def _as_gauged(day: Day, reading: Reading, volumes: Floats) -> Floats:
-    """The volumes, with those that were read at the step's end in their place."""
-    tanks, gauged = list(day.case.zones), np.array(reading.volume, dtype=float)
-    result = volumes.copy()
-    result[tanks] = np.where(np.isnan(gauged), volumes[tanks], gauged)
-    return result
-
-
 def first_volumes(day: Day, plan: Adopted) -> Floats:
     """(K,) m³ as the plan begins."""
     step, volumes = plan.step - 1, np.array(plan.volumes)
@@ -61,4 +53,4 @@ def first_volumes(day: Day, plan: Adopted) -> Floats:
     minutes = 0 if day.practice else max(minutes_between(plan.at, day.timeline.at(plan.step)), 0)
     volumes += _pumped_otherwise(day, orders[-1], reading, minutes)
     volumes -= _drawn_otherwise(day, reading, minutes)
-    return _as_gauged(day, reading, volumes)
+    return where_given(np.array(reading.volume, dtype=float), volumes)

@@ -37,7 +37,7 @@ class Reading:
     at: datetime
     step: int
     demand: tuple[float | None, ...]  # by zone, m³/h
-    volume: tuple[float | None, ...]  # by zone: its tank at the step's end, m³, in place of demand
+    volume: tuple[float | None, ...]  # by tank, m³ at the step's end
     pumped: tuple[float | None, ...]  # by link, m³/h, where it differed from the setpoint
 
 
@@ -137,5 +137,5 @@ class Day:
         return step + 1 + self.case.settings.delay
 
     def skipped(self, step: int, now: datetime) -> Reading:
-        zones, links = (None,) * len(self.case.zones), (None,) * len(self.case.links)
-        return Reading(now, step, zones, zones, links)
+        zones, tanks, links = self.case.zones, self.case.tanks, self.case.links
+        return Reading(now, step, *((None,) * len(each) for each in (zones, tanks, links)))

@@ -1,5 +1,6 @@
 """From readings to the flows that the pumps deliver. The whole product goes through here."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from solver.case.model import Case
 from solver.planning.curves import round_flow
 from solver.planning.limits.family import TOLERANCE
 from solver.planning.rule import Rule
-from solver.values.arrays import Floats, Mask
+from solver.values.arrays import Floats, Mask, where_given
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +31,6 @@ def volume_tolerance(case: Case) -> float:
     return flow_tolerance(case) * case.timeline.hours
 
 
-def plausible_readings(case: Case) -> tuple[Floats, Floats]:
-    """(T, Z) each: an ordinary day stays inside, and a slipped decimal point falls outside."""
-    leeway = np.maximum(5 * case.spread, case.demand / 2)
-    low = np.maximum(
-        case.demand - leeway, np.where(4 * case.spread <= case.demand, 0.12, 0) * case.demand
-    )
-    return low, case.demand + np.maximum(leeway, case.demand.mean(axis=0) / 10)
-
-
 def was_clipped(case: Case, flows: Flows) -> Mask:
     return np.abs(flows.wanted - flows.clipped) > flow_tolerance(case)
 
@@ -54,17 +46,46 @@ def round_runs(rule: Rule, step: int, clipped: Floats, owed: Floats) -> tuple[Fl
     return flow, (due - flow) * timeline.hours
 
 
-def evaluate(rule: Rule, readings: Floats, steps: slice = slice(None)) -> tuple[Floats, Floats]:
-    """The rule's flows (…, steps, L) as they stand, and clipped to each link's range.
+def deviation(rule: Rule, step: int, reading: Floats, owed: Floats) -> Floats:
+    """(…, R): what the gains multiply, for a step's reading and the volumes (…, L) then owed.
 
-    In the readings (…, T, Z), NaN is a missing one and counts as the forecast.
+    What a minimum run owes is missing from the levels, and will be made up anyway. It is counted
+    as delivered, or it would be made up twice.
     """
-    days, base = readings.shape[:-2], rule.base[steps]
-    deviation = np.nan_to_num(readings - rule.case.demand).reshape(*days, -1)
-    wanted = base + (deviation @ rule.gain[steps].reshape(base.size, -1).T).reshape(
-        days + base.shape
-    )
-    return wanted, np.clip(wanted, *(end[steps] for end in rule.ranges))
+    case = rule.case
+    if case.reads_levels:
+        reading = reading + owed @ case.incidence[:, case.reads]
+    return np.asarray(reading - rule.planned_readings[step])
+
+
+def step_flows(rule: Rule, step: int, deviations: Floats, owed: Floats) -> Flows:
+    """(…, L) each, from the deviations (…, T, R) so far and what the step before left owed."""
+    gain = rule.gain[step].reshape(len(rule.case.links), -1)
+    wanted = rule.base[step] + deviations.reshape(*deviations.shape[:-2], -1) @ gain.T
+    clipped = np.clip(wanted, rule.ranges[0][step], rule.ranges[1][step])
+    return Flows(wanted, clipped, *round_runs(rule, step, clipped, owed))
+
+
+def run_rule(rule: Rule, days: tuple[int, ...], read: Callable[[int, Floats], Floats]) -> Flows:
+    """The flows of whole days. `read(step, flows)` gives the readings (…, R) after each step.
+
+    NaN is a missing reading. The forecast stands in for a demand. For a level it is the last
+    volume, plus what was ordered, less the forecast: the planned volume would kick the pumps.
+    """
+    case, steps = rule.case, []
+    deviations = np.zeros((*days, case.steps, len(case.reads)))
+    owed: Floats = np.zeros((*days, len(case.links)))
+    reading = case.initial[case.reads]
+    for step in range(case.steps):
+        flows = step_flows(rule, step, deviations, owed)
+        stand_in = case.demand[step]
+        if case.reads_levels:
+            net = flows.flow @ case.incidence - case.demand[step] @ case.zone_incidence
+            stand_in = reading + case.timeline.hours * net[..., case.reads]
+        reading, owed = where_given(read(step, flows.flow), stand_in), flows.owed
+        deviations[..., step, :] = deviation(rule, step, reading, owed)
+        steps.append((flows.wanted, flows.clipped, flows.flow, flows.owed))
+    return Flows(*(np.stack(part, axis=-2) for part in zip(*steps, strict=True)))
 
 
 def round_days(rule: Rule, clipped: Floats) -> tuple[Floats, Floats]:
@@ -79,9 +100,13 @@ def round_days(rule: Rule, clipped: Floats) -> tuple[Floats, Floats]:
 
 
 def follow(rule: Rule, readings: Floats) -> Flows:
-    """The flows of whole days, for readings (…, T, Z)."""
-    wanted, clipped = evaluate(rule, readings)
-    return Flows(wanted, clipped, *round_days(rule, clipped))
+    """The flows of whole days whose readings (…, T, R) are given."""
+    return run_rule(rule, readings.shape[:-2], lambda step, _: readings[..., step, :])
+
+
+def planned_day(rule: Rule) -> Flows:
+    """The flows when nothing is read, or everything goes as planned."""
+    return follow(rule, np.full(rule.planned_readings.shape, np.nan))
 
 
 def state_minutes(rule: Rule, step: int, link: int, flow: Floats | float) -> Floats:

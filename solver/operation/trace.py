@@ -1,48 +1,33 @@
 """A day step by step: demand from readings or tank balances, setpoints, and the outlook."""
 
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from datetime import datetime
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from solver.operation.carrying import first_volumes
-from solver.operation.day import Adopted, Day, Reading, Setpoint, grace_minutes
+from solver.operation.day import Adopted, Day, Setpoint, grace_minutes
 from solver.operation.revision import revised
 from solver.operation.runs import OFF, step_runs
-from solver.operation.setpoints import Flows, evaluate, round_runs
+from solver.operation.setpoints import Flows, deviation, step_flows
 from solver.planning.rule import Envelope
-from solver.uncertainty.factors import demand_root, factor_steps, radius
-from solver.values.arrays import Floats
+from solver.uncertainty.factors import protects, radius
+from solver.values.arrays import Floats, Mask, where_given
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    readings: Floats  # (T, Z) m³/h, NaN where missing or still to come
+    demand: Floats  # (T, Z) m³/h as metered or by a tank's balance; NaN if missing or to come
     setpoints: list[Setpoint]  # up to the current step: as given, or else as the rule has them
     pumped: Floats  # (T, L) m³/h
     starts: Floats  # (T, K) m³ at the start of each step; a new plan brings its own
-    volumes: Floats  # (T, K) m³ at the end of each step
+    volumes: Floats  # (T, K) m³ at the end of each step: as gauged, or else by the balance
 
 
-def _numbers(values: tuple[float | None, ...]) -> Floats:
+def numbers(values: Sequence[float | None]) -> Floats:
+    """With NaN for None."""
     return np.array(values, dtype=float)
-
-
-def _where_given(values: Floats, otherwise: Floats) -> Floats:
-    return np.where(np.isnan(values), otherwise, values)
-
-
-def _flows(plan: Adopted, step: int, readings: Floats, owed: Floats) -> Flows:
-    """(L,) each: the rule's flows in one of the day's steps.
-
-    A new plan starts from measured volumes, so what minimum runs owed before it is forgotten.
-    """
-    own = step - plan.step
-    (wanted,), (clipped,) = evaluate(plan.rule, readings[plan.step :], slice(own, own + 1))
-    if own == 0:
-        owed = np.zeros_like(owed)
-    return Flows(wanted, clipped, *round_runs(plan.rule, own, clipped, owed))
 
 
 def _setpoint(
@@ -73,94 +58,112 @@ def _current(day: Day, fresh: Setpoint, now: datetime) -> Setpoint:
     return revised(plan.rule, step - plan.step, given, fresh, max(int(minute), 1), stopped)
 
 
-def _demand(day: Day, reading: Reading, before: Floats, inflow: Floats) -> Floats:
-    """(Z,): as metered, or else what the tank's balance leaves."""
-    tanks = list(day.case.zones)
-    balance = inflow[tanks] + (before[tanks] - _numbers(reading.volume)) / day.timeline.hours
-    return _where_given(balance, _numbers(reading.demand))
-
-
-def _expected_demand(plan: Adopted, readings: Floats, known: int) -> Floats:
-    """(T, Z) of the plan's steps: the forecast, corrected by what the first readings reveal."""
-    case = plan.rule.case
-    root, count = demand_root(case), int((factor_steps(case) < known).sum())
-    seen = np.flatnonzero(case.spread.ravel() > 0)[:count]
-    errors = np.nan_to_num(readings[plan.step :] - case.demand).ravel()
-    factors = (
-        solve_triangular(root[seen, :count], errors[seen], lower=True) if count else errors[:0]
-    )
-    return np.maximum(case.demand + (root[:, :count] @ factors).reshape(case.demand.shape), 0)
-
-
 class _Replay:
-    """Goes through a day once, step by step. Its arrays are those of a Trace."""
+    """Goes through a day step by step. Its arrays are those of a Trace."""
 
     def __init__(self, day: Day, now: datetime) -> None:
         self.day, self.now, case, steps = day, now, day.case, day.timeline.steps
-        self.readings = np.full((steps, len(case.zones)), np.nan)
-        self.demand = self.readings.copy()  # as read, or else as expected
-        self.pumped = np.zeros((steps, len(case.links)))
+        self.demand = np.full((steps, len(case.zones)), np.nan)
+        self.pumped, self._owed = np.zeros((2, steps, len(case.links)))
         self.starts, self.volumes = np.zeros((2, steps, len(case.tanks)))
         self.setpoints: list[Setpoint] = []
-        self._owed: Floats = np.zeros(len(case.links))
-        self._expected: dict[int, Floats] = {}  # by a plan's first step
-        for step in range(steps):
-            self._begin(step)
-            self._pump(step)
-            self._draw(step)
+        self._deviations = np.zeros((steps, len(case.reads)))
 
-    def _begin(self, step: int) -> None:
+    def follow_readings(self) -> None:
+        """Up to the current step. The forecast stands in for whatever has not been read."""
+        day, nothing = self.day, np.zeros(len(self.day.case.tanks))
+        for step in range(min(day.current_step(self.now) + 1, day.timeline.steps)):
+            self._order(step)
+            self._balance(step, nothing)
+
+    def look_ahead(self) -> None:
+        """From the first unread step on, with what the day so far leads one to expect."""
+        day, expected = self.day, dict[int, Floats]()
+        for step in range(day.next_reading, day.timeline.steps):
+            plan = day.plan_at(step)
+            if step >= len(self.setpoints):
+                flows = self._flows(step)
+                self.pumped[step], self._owed[step] = flows.flow, flows.owed
+            if plan.step not in expected:
+                expected[plan.step] = self._expected_excess(plan, step)
+            self._balance(step, expected[plan.step][step - plan.step])
+
+    def _flows(self, step: int) -> Flows:
+        """A new plan starts from measured volumes, so what was owed before it is forgotten."""
         plan = self.day.plan_at(step)
-        is_first = step == plan.step
-        self.starts[step] = first_volumes(self.day, plan) if is_first else self.volumes[step - 1]
+        owed = self._owed[step - 1] if step > plan.step else np.zeros(self._owed.shape[1])
+        return step_flows(plan.rule, step - plan.step, self._deviations[plan.step :], owed)
 
-    def _pump(self, step: int) -> None:
-        """What was ordered or, in a step to come, what the rule is expected to order."""
-        day, plan, current = self.day, self.day.plan_at(step), self.day.current_step(self.now)
-        if step > current:
-            expected = _flows(plan, step, self.demand, self._owed)
-            self.pumped[step], self._owed = expected.flow, expected.owed
-            return
+    def _order(self, step: int) -> None:
+        day = self.day
         setpoint = day.given.get(step)
-        if setpoint is None or step == current:
-            flows = _flows(plan, step, self.readings, self._owed)
-            fresh = _setpoint(plan, step, flows, self.setpoints[-1] if step else None, self.now)
+        if setpoint is None or step == day.current_step(self.now):
+            before = self.setpoints[-1] if step else None
+            fresh = _setpoint(day.plan_at(step), step, self._flows(step), before, self.now)
             setpoint = _current(day, fresh, self.now)
         self.setpoints.append(setpoint)
-        self.pumped[step], self._owed = setpoint.flow, np.array(setpoint.owed)
+        self.pumped[step], self._owed[step] = setpoint.flow, setpoint.owed
 
-    def _unread_demand(self, step: int) -> Floats:
-        """(Z,): the forecast; for a reading to come, as the day so far has corrected it."""
-        plan = self.day.plan_at(step)
-        if step < self.day.next_reading:
-            return np.asarray(plan.rule.case.demand[step - plan.step])
-        if plan.step not in self._expected:
-            self._expected[plan.step] = _expected_demand(plan, self.readings, step - plan.step)
-        return np.asarray(self._expected[plan.step][step - plan.step])
+    def _balance(self, step: int, excess: Floats) -> None:
+        """Takes the step's reading, and finds the volumes at its end and what the rule reads.
 
-    def _draw(self, step: int) -> None:
-        """The step's reading, and the volumes at its end."""
-        day, case = self.day, self.day.case
-        if reading := day.readings.get(step):
-            self.pumped[step] = _where_given(_numbers(reading.pumped), self.pumped[step])
-            inflow = self.pumped[step] @ case.incidence
-            self.readings[step] = _demand(day, reading, self.starts[step], inflow)
-        self.demand[step] = _where_given(self.readings[step], self._unread_demand(step))
-        net = self.pumped[step] @ case.incidence - self.demand[step] @ case.zone_incidence
-        self.volumes[step] = self.starts[step] + day.timeline.hours * net
+        `excess` (K,) m³/h is expected to leave the tanks beyond the forecast.
+        """
+        day, plan, hours = self.day, self.day.plan_at(step), self.day.timeline.hours
+        case, own, zones = plan.rule.case, step - plan.step, list(self.day.case.zones)
+        reading = day.readings.get(step) or day.skipped(step, self.now)
+        start = self.starts[step] = self.volumes[step - 1] if own else first_volumes(day, plan)
+        self.pumped[step] = where_given(numbers(reading.pumped), self.pumped[step])
+        inflow, gauged = self.pumped[step] @ case.incidence, numbers(reading.volume)
+
+        by_balance = (inflow + (start - gauged) / hours)[zones]
+        self.demand[step] = where_given(numbers(reading.demand), by_balance)
+        drawn = excess.copy()
+        drawn[zones] = where_given(
+            self.demand[step], (case.demand[own] + excess[zones]).clip(min=0)
+        )
+        self.volumes[step] = where_given(gauged, start + hours * (inflow - drawn))
+
+        read = self.volumes[step, case.reads] if case.reads_levels else drawn[zones]
+        self._deviations[step] = deviation(plan.rule, own, read, self._owed[step])
+
+    def _expected_excess(self, plan: Adopted, unread: int) -> Floats:
+        """(the plan's steps, K) m³/h beyond the forecast, given its readings before a step."""
+        rule, case, count = plan.rule, plan.rule.case, unread - plan.step
+        steps = slice(plan.step, unread)
+        news = self._deviations[steps]
+        if case.reads_levels:  # without what the rule itself has pumped
+            net = self.pumped[steps] @ case.incidence - case.demand[:count] @ case.zone_incidence
+            change = self.volumes[steps] - self.starts[steps] - case.timeline.hours * net
+            news = np.cumsum(change, axis=0)[:, case.reads]
+        return rule.revealed.expected_draw(news)
 
 
 def trace(day: Day, now: datetime) -> Trace:
-    """The whole day. Past its readings, demand is what those lead one to expect."""
+    """The whole day. Past its readings, it goes as those lead one to expect."""
     replay = _Replay(day, now)
-    return Trace(replay.readings, replay.setpoints, replay.pumped, replay.starts, replay.volumes)
+    replay.follow_readings()
+    replay.look_ahead()
+    return Trace(replay.demand, replay.setpoints, replay.pumped, replay.starts, replay.volumes)
 
 
 def outlook(day: Day, traced: Trace) -> Envelope:
-    """(T, K) m³: the tanks so far and from here on, give or take the demand still unknown."""
+    """(T, K) m³: the tanks so far and from here on, give or take what is still unknown."""
     plan = day.plans[-1]
-    case, known = plan.rule.case, max(day.next_reading - plan.step, 0)
-    rows = plan.rule.volume_rows[known:, :, int((factor_steps(case) < known).sum()) :]
+    rule, known = plan.rule, max(day.next_reading - plan.step, 0)
     reach = np.zeros_like(traced.volumes)
-    reach[plan.step + known :] = radius(rows, case.settings.uncertainty_set)
+    if protects(rule.case):
+        rows = rule.revealed_volume_rows[known:, :, rule.revealed.known_after(known) :]
+        settings = rule.case.settings
+        reach[plan.step + known :] = settings.omega * radius(rows, settings.uncertainty_set)
     return Envelope(traced.volumes - reach, traced.volumes, traced.volumes + reach)
+
+
+def missing_readings(day: Day, traced: Trace) -> Mask:
+    """(T, R): where the rule has no reading, or none yet."""
+    if not day.case.reads_levels:
+        return np.isnan(traced.demand)
+    missing = np.ones(traced.volumes.shape, dtype=bool)
+    for step, reading in day.readings.items():
+        missing[step] = np.isnan(numbers(reading.volume))
+    return missing[:, day.case.reads]
