@@ -17,7 +17,7 @@ from solver.planning.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Rule
 from solver.studies.appraisal import appraise
-from solver.values.problems import InputError, refusal
+from solver.values.problems import CellError, InputError, refusal
 
 __all__ = [
     "Case",
@@ -60,12 +60,19 @@ def load_rule(path: str | os.PathLike[str]) -> Rule:
 
 
 def setpoints(rule: Rule, readings: Sequence[Mapping[str, float | None]]) -> Setpoints:
-    """For the step after the readings so far: each is m³/h by zone, None where it is missing."""
-    zones = rule.case.zone_names
-    if len(readings) > rule.case.steps or any(set(row) != set(zones) for row in readings):
-        remedy = f"Give at most {rule.case.steps} steps, each with the zones {', '.join(zones)}."
+    """For the step after the readings so far, with None for a missing one.
+
+    Each is m³/h by zone or, for a level rule, m³ by tank at the end of its step.
+    """
+    case, names = rule.case, rule.reads
+    if len(readings) > case.steps or any(set(row) != set(names) for row in readings):
+        kind = "tanks" if case.reads_levels else "zones"
+        remedy = f"Give at most {case.steps} steps, each with the {kind} {', '.join(names)}."
         raise refusal("readings", "They do not fit the rule.", remedy)
-    values = np.array([[row[zone] for zone in zones] for row in readings], dtype=float)
+    values = np.array([[row[name] for name in names] for row in readings], dtype=float)
     if (values < 0).any() or np.isinf(values).any():
         raise refusal("readings", "One is negative or infinite.", "Use None for a missing one.")
-    return next_setpoints(rule, values.reshape(len(readings), len(zones)))
+    try:
+        return next_setpoints(rule, values.reshape(len(readings), len(names)))
+    except CellError as error:
+        raise refusal("readings", error.cause, error.remedy) from error

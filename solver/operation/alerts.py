@@ -9,10 +9,9 @@ from datetime import datetime
 
 import numpy as np
 
-from solver.operation.day import Day, Reading, Setpoint, grace_minutes
-from solver.operation.setpoints import plausible_readings
-from solver.operation.trace import Trace
-from solver.values.arrays import Floats
+from solver.operation.day import Day, Setpoint, grace_minutes
+from solver.operation.trace import Trace, missing_readings
+from solver.planning.guarantee import reading_times
 from solver.values.text import amount, listed
 from solver.values.timeline import minutes_between
 
@@ -127,33 +126,12 @@ def alerts(day: Day, traced: Trace, now: datetime) -> list[Alert]:
     return sorted(found, key=lambda alert: not alert.urgent)
 
 
-def missing_note(day: Day, readings: Floats, step: int) -> str:
+def missing_note(day: Day, traced: Trace, step: int) -> str:
     """Which readings that a step's setpoints could have used are missing."""
-    first = day.plan_at(step).step
-    known = readings[first : max(step - day.case.settings.delay, first)]
-    gaps = [day.timeline.labels[first + t] for t in np.flatnonzero(np.isnan(known).any(axis=1))]
-    return f"Missing readings count as the forecast: {listed(gaps, most=4)}." if gaps else ""
-
-
-def doubts(day: Day, readings: Floats, step: int) -> dict[int, str]:
-    """By zone: why a step's demand looks like a slip."""
-    plan = day.plan_at(step)
-    case, own = plan.rule.case, step - plan.step
-    low, high = (part[own] for part in plausible_readings(case))
-    gauged = [volume is not None for volume in day.readings[step].volume]
-    return {
-        zone: "That means a demand of " * gauged[zone]
-        + f"{amount(value)} m³/h{',' if gauged[zone] else ' is'} far from the forecast of "
-        + f"{amount(case.demand[own, zone])}."
-        for zone, value in enumerate(readings[step].tolist())
-        if value < low[zone] or value > high[zone]
-    }
-
-
-def pump_doubts(day: Day, reading: Reading) -> list[str]:
-    """Corrections of what was pumped that the link can hardly have delivered."""
-    return [
-        f"{link.name}: {amount(flow)} m³/h is above its capacity."
-        for link, flow in zip(day.case.links, reading.pumped, strict=True)
-        if flow is not None and flow > 1.2 * max(link.high.max(), link.flow.max(initial=0))
-    ]
+    case, missing = day.case, missing_readings(day, traced)
+    usable = range(day.plan_at(step).step, step - case.settings.delay)
+    gaps = [reading_times(case)[each] for each in usable if missing[each].any()]
+    if not gaps:
+        return ""
+    stand_in = "are estimated from the orders and" if case.reads_levels else "count as"
+    return f"Missing readings {stand_in} the forecast: {listed(gaps, most=4)}."

@@ -5,11 +5,14 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from solver.operation.alerts import alerts, doubts, missing_note
-from solver.operation.day import Adopted, Day, Reading
+from solver.operation.alerts import alerts, missing_note
+from solver.operation.day import Adopted, Day
+from solver.operation.entry import DEMAND, VOLUME, with_value
 from solver.operation.instructions import instructions
+from solver.operation.plausibility import doubts
 from solver.operation.setpoints import flow_tolerance, state_minutes
 from solver.operation.trace import trace
+from solver.planning.guarantee import reading_times
 from solver.planning.rule import Rule
 from solver.values.arrays import Floats
 
@@ -24,19 +27,29 @@ class Setpoints:
     ahead: list["Setpoints"] = field(default_factory=list)  # steps that a data delay has settled
 
 
+def day_of(rule: Rule, readings: Floats, now: datetime) -> Day:
+    """A practice day after some readings (steps, R), with NaN for a missing one."""
+    case = rule.case
+    day = Day(case.timeline, True, case.draft, (Adopted(now, 0, rule, tuple(case.initial)),))
+    way = VOLUME if case.reads_levels else DEMAND
+    for step, row in enumerate(readings.tolist()):
+        reading = day.skipped(step, now)
+        for tank, value in zip(case.reads, row, strict=True):
+            if not np.isnan(value):
+                reading = with_value(case, reading, tank, way, value)
+        day = day.after(reading)
+    return day
+
+
 def _after(rule: Rule, readings: Floats) -> Setpoints:
     case, now, step = rule.case, datetime.now(UTC), len(readings)
-    day = Day(case.timeline, True, case.draft, (Adopted(now, 0, rule, tuple(case.initial)),))
-    blank = day.skipped(0, now)
-    for each, row in enumerate(readings.tolist()):
-        demand = tuple(None if np.isnan(value) else value for value in row)
-        day = day.after(Reading(now, each, demand, blank.volume, blank.pumped))
+    day = day_of(rule, readings, now)
     traced = trace(day, now)
-    notes = [*map(str, alerts(day, traced, now)), missing_note(day, traced.readings, step)]
+    notes = [*map(str, alerts(day, traced, now)), missing_note(day, traced, step)]
     for each in range(step):
-        for zone, doubt in doubts(day, traced.readings, each).items():
+        for tank, doubt in doubts(day, traced, each).items():
             notes.append(
-                f"{case.zone_names[zone]} at {case.timeline.labels[each]}: {doubt} Check it."
+                f"{case.tanks[tank].name} at {reading_times(case)[each]}: {doubt} Check it."
             )
     if step == case.steps:
         return Setpoints(step, {}, {}, {}, [*filter(None, notes)])
@@ -69,7 +82,7 @@ def _after(rule: Rule, readings: Floats) -> Setpoints:
 
 
 def next_setpoints(rule: Rule, readings: Floats) -> Setpoints:
-    """`readings` is (steps so far, Z) in m³/h, with NaN for a missing one."""
+    """`readings` is (steps so far, R), in m³/h or for levels in m³, with NaN for a missing one."""
     settled = min(rule.case.settings.delay, rule.case.steps - len(readings) - 1)
     ahead = [
         _after(rule, np.pad(readings, ((0, more), (0, 0)), constant_values=np.nan))

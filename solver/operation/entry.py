@@ -1,7 +1,11 @@
-"""What an operator types for one zone or pump, as a checked number."""
+"""What an operator types for one zone, tank or pump, as a checked number."""
 
-from solver.case.model import Case
-from solver.operation.day import Day
+from dataclasses import replace
+
+from solver.case.model import Case, Tank
+from solver.operation.day import Day, Reading
+from solver.operation.gauges import checked_volume, per_unit
+from solver.operation.plausibility import step_spread
 from solver.operation.trace import Trace
 from solver.values.columns import LARGEST
 from solver.values.numbers import parse_number, tidy
@@ -9,12 +13,27 @@ from solver.values.problems import CellError
 from solver.values.text import amount
 
 DEMAND, LEVEL, VOLUME, NOTHING = "Demand (m³/h)", "Level (m)", "Volume (m³)", "No reading"
+GAUGE_WAYS = (LEVEL, VOLUME)
 
 
-def ways_to_read(case: Case, zone: int) -> list[str]:
-    tank = case.tanks[case.zones[zone]]
-    by_tank = [] if tank.is_junction else [LEVEL] * bool(tank.area) + [VOLUME]
-    return [DEMAND, *by_tank, NOTHING]
+def gauge_ways(tank: Tank) -> list[str]:
+    """The first is the gauge's own unit."""
+    return [LEVEL, VOLUME] if tank.area else [VOLUME]
+
+
+def ways_to_read(case: Case, tank: int) -> list[str]:
+    """For a tank that the rule reads. The first is the usual one."""
+    ways = [] if case.reads_levels else [DEMAND]
+    if tank in case.gauged:
+        ways += gauge_ways(case.tanks[tank])
+    return [*ways, NOTHING]
+
+
+def further_readings(case: Case) -> list[tuple[int, str]]:
+    """What the rule does not need, but the outlook can use: a tank, and the way to read it."""
+    if case.reads_levels:
+        return [(tank, DEMAND) for tank in case.zones]
+    return [(tank, gauge_ways(case.tanks[tank])[0]) for tank in case.gauged]
 
 
 def typed_amount(text: str, mark: str | None) -> float:
@@ -27,49 +46,56 @@ def typed_amount(text: str, mark: str | None) -> float:
     return value
 
 
-def zone_entry(
-    case: Case, zone: int, way: str, text: str, mark: str | None
-) -> tuple[float | None, float | None]:
-    """A zone's demand (m³/h) or its tank's volume (m³); neither where there is no reading."""
-    if way == NOTHING:
-        return None, None
-    return as_stored(case, zone, way, typed_amount(text, mark))
+def with_value(case: Case, reading: Reading, tank: int, way: str, value: float | None) -> Reading:
+    """The reading with one more figure, or a CellError if the tank cannot hold that."""
+    if way == DEMAND:
+        demand = list(reading.demand)
+        demand[case.zones.index(tank)] = value
+        return replace(reading, demand=tuple(demand))
+    volume = list(reading.volume)
+    volume[tank] = None if value is None else checked_volume(case.tanks[tank], value, way == LEVEL)
+    return replace(reading, volume=tuple(volume))
 
 
-def as_stored(case: Case, zone: int, way: str, value: float) -> tuple[float | None, float | None]:
-    if way in (LEVEL, VOLUME):
-        return None, tidy(value * _per_unit(case, zone, way))
-    return value, None
+def value_in(case: Case, reading: Reading | None, tank: int, way: str) -> float | None:
+    """A reading's figure for a tank, as it would be typed in that way."""
+    if reading is None or way == NOTHING:
+        return None
+    if way == DEMAND:
+        return reading.demand[case.zones.index(tank)]
+    volume = reading.volume[tank]
+    return None if volume is None else tidy(volume / _per_unit(case, tank, way))
 
 
-def _per_unit(case: Case, zone: int, way: str) -> float:
-    """m³ per unit of what is typed for a tank."""
-    return (case.tanks[case.zones[zone]].area or 1.0) if way == LEVEL else 1.0
+def _per_unit(case: Case, tank: int, way: str) -> float:
+    return per_unit(case.tanks[tank]) if way == LEVEL else 1.0
 
 
-def as_typed(day: Day, step: int, zone: int, way: str) -> tuple[str, float | None]:
-    """How a zone was last read up to a step, as near to `way` as can be, and its figure."""
+def last_way(day: Day, step: int, tank: int, way: str) -> str:
+    """How a tank was last read up to a step, as near to `way` as can be."""
+    ways = ways_to_read(day.case, tank)
+    # A metered demand comes first, since a level beside it is one of the further readings.
+    nearest = sorted(ways, key=lambda each: (each != DEMAND, each != way))
     for each in range(step, -1, -1):
-        if reading := day.readings.get(each):
-            demand, volume = reading.demand[zone], reading.volume[zone]
-            if volume is not None:
-                way = way if way in (LEVEL, VOLUME) else ways_to_read(day.case, zone)[1]
-                return way, tidy(volume / _per_unit(day.case, zone, way)) if each == step else None
-            if demand is not None:
-                return DEMAND, demand if each == step else None
-    return (DEMAND if way == NOTHING else way), None
+        for candidate in nearest:
+            if value_in(day.case, day.readings.get(each), tank, candidate) is not None:
+                return candidate
+    return ways[0] if way == NOTHING else way
 
 
-def hint(day: Day, traced: Trace, step: int, zone: int, way: str) -> str:
-    """The forecast and its usual range, two standard deviations either way, in the way read."""
+def hint(day: Day, traced: Trace, step: int, tank: int, way: str) -> str:
+    """What is expected, and two standard deviations either way, in the way that it is read."""
     plan = day.plan_at(step)
     case, own = plan.rule.case, step - plan.step
-    middle, usual = float(case.demand[own, zone]), 2 * float(case.spread[own, zone])
-    if way not in (LEVEL, VOLUME):
+    if way == NOTHING:
+        return "the forecast stands in"
+    if way == DEMAND:
+        zone = case.zones.index(tank)
+        middle, usual = float(case.demand[own, zone]), 2 * float(case.spread[own, zone])
         low, high = amount(max(middle - usual, 0)), amount(middle + usual)
         return f"forecast {amount(middle)}, usually {low}–{high}"
-    size, digits, tank = _per_unit(case, zone, way), 2 * (way == LEVEL), case.zones[zone]
-    net = traced.pumped[step] @ case.incidence[:, tank] - middle
-    middle = (traced.starts[step, tank] + net * case.timeline.hours) / size
-    usual *= case.timeline.hours / size
+    size, digits = _per_unit(case, tank, way), 2 if way == LEVEL else 0
+    net = traced.pumped[step] @ case.incidence - case.demand[own] @ case.zone_incidence
+    middle = (traced.starts[step, tank] + net[tank] * case.timeline.hours) / size
+    usual = 2 * step_spread(case, own, traced.pumped[step])[tank] / size
     return f"expected {middle:.{digits}f}, usually ±{usual:.{digits}f}"

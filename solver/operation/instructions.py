@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from solver.operation.day import Adopted, Day, Event, Reading, Setpoint
+from solver.operation.gauges import gauge_text
 from solver.operation.runs import OFF, is_start
 from solver.operation.setpoints import flow_tolerance
 from solver.planning.guarantee import settings_summary
@@ -121,12 +122,16 @@ def instructions(
 
 
 def _reading_text(day: Day, reading: Reading) -> str:
-    parts = []
-    for zone, demand, volume in zip(
-        day.case.zone_names, reading.demand, reading.volume, strict=True
-    ):
-        given = "skipped" if demand is None else f"{demand:g} m³/h"
-        parts.append(f"{zone} {given if volume is None else f'holds {volume:g} m³'}")
+    case, parts = day.case, []
+    demands = dict(zip(case.zones, reading.demand, strict=True))
+    for index, (tank, volume) in enumerate(zip(case.tanks, reading.volume, strict=True)):
+        if (demand := demands.get(index)) is not None:
+            parts.append(f"{tank.name} {demand:g} m³/h")
+        if volume is not None:
+            level = f" ({gauge_text(tank, volume)})" if tank.area else ""
+            parts.append(f"{tank.name} holds {volume:g} m³{level}")
+        if demand is None and volume is None and index in case.reads:
+            parts.append(f"{tank.name} skipped")
     pumped = zip(day.case.links, reading.pumped, strict=True)
     parts += [f"{link.name} pumped {flow:g} m³/h" for link, flow in pumped if flow is not None]
     return "; ".join(parts)

@@ -26,7 +26,7 @@ from solver.planning.rule import Rule
 from solver.values.problems import InputError, Problem, refusal
 from solver.values.timeline import Timeline
 
-VERSION = 1
+VERSION = 2
 _SCHEMA = (
     """CREATE TABLE days (
         id INTEGER PRIMARY KEY, name TEXT NOT NULL, start TEXT NOT NULL, time_zone TEXT NOT NULL,
@@ -40,7 +40,7 @@ _SCHEMA = (
     f"PRAGMA user_version = {VERSION}",
 )
 _KINDS = {Adopted: "rule", Reading: "reading", Setpoint: "setpoint", Ended: "end"}
-_ARRAYS = ("base", "gain", "allowance", "recovery")
+_ARRAYS = ("base", "gain", "allowance", "recovery", "reference")
 _OPEN_DAY = "SELECT id FROM days WHERE id NOT IN (SELECT day FROM events WHERE kind = 'end')"
 _UNREADABLE = (
     InputError,
@@ -77,17 +77,21 @@ def _encode(event: Event) -> tuple[str, str, int, str, bytes | None]:
     arrays = None
     if isinstance(event, Adopted):
         rule, buffer = event.rule, io.BytesIO()
-        np.savez_compressed(buffer, **{name: getattr(rule, name) for name in _ARRAYS})
+        np.savez_compressed(
+            buffer, **{name: part for name in _ARRAYS if (part := getattr(rule, name)) is not None}
+        )
         arrays, case = buffer.getvalue(), to_json(rule.case.draft).decode()
         content = {"case": case, "cost": rule.cost, "engine": rule.engine}
         content |= {"volumes": event.volumes, "outages": event.outages}
     else:
         content = {key: value for key, value in asdict(event).items() if key not in ("at", "step")}
+    content["format"] = VERSION
     return event.at.isoformat(), _KINDS[type(event)], event.step, json.dumps(content), arrays
 
 
 def _decode(time: str, kind: str, step: int, text: str, arrays: bytes) -> Event:
     at, content = datetime.fromisoformat(time), json.loads(text)
+    content.pop("format", None)
     if kind == "rule":
         case, stored = (
             build_case(from_json("journal", content["case"].encode())),
@@ -95,7 +99,7 @@ def _decode(time: str, kind: str, step: int, text: str, arrays: bytes) -> Event:
         )
         rule = Rule(
             case,
-            **{name: stored[name] for name in _ARRAYS},
+            **{name: stored[name] for name in _ARRAYS if name in stored},
             cost=content["cost"],
             engine=content["engine"],
         )
@@ -108,6 +112,18 @@ def _decode(time: str, kind: str, step: int, text: str, arrays: bytes) -> Event:
         fields["runs"] = tuple(tuple(Run(*run) for run in runs) for runs in fields["runs"])
         return Setpoint(at, step, **fields)
     return {"reading": Reading, "end": Ended}[kind](at, step, **fields)  # type: ignore[no-any-return]
+
+
+def _with_volumes_by_tank(events: Sequence[Any], contents: list[Any]) -> tuple[Event, ...]:
+    """Version 1 wrote no format into its rows, and kept a reading's volumes by zone."""
+    case, upgraded = events[0].rule.case, list(events)
+    for number, (event, content) in enumerate(zip(events, contents, strict=True)):
+        if isinstance(event, Reading) and "format" not in content:
+            by_tank = dict(zip(case.zones, event.volume, strict=True))
+            upgraded[number] = replace(
+                event, volume=tuple(map(by_tank.get, range(len(case.tanks))))
+            )
+    return tuple(upgraded)
 
 
 class Journal:
@@ -128,7 +144,7 @@ class Journal:
         remedy = "A new one has been begun; start the day again with the measured volumes."
         return DamagedError([Problem(cause, remedy, source=str(self.path.parent))])
 
-    def _prepare(self, connection: sqlite3.Connection) -> None:
+    def _prepare(self, connection: sqlite3.Connection, writing: bool) -> None:
         (version,) = connection.execute("PRAGMA user_version").fetchone()
         if version == 0:
             if connection.execute("SELECT 1 FROM sqlite_master").fetchone():
@@ -137,6 +153,8 @@ class Journal:
                 connection.execute(statement)
         else:
             require_version(str(self.path), version, VERSION)
+            if writing and version < VERSION:  # the old rows stay as they are
+                connection.execute(f"PRAGMA user_version = {VERSION}")
         if not self._verified and connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
             raise sqlite3.DatabaseError("the integrity check failed")
         self._verified = True
@@ -148,7 +166,7 @@ class Journal:
             with closing(sqlite3.connect(self.path, timeout=2, isolation_level=None)) as connection:
                 connection.execute("PRAGMA synchronous = FULL")
                 connection.execute("BEGIN IMMEDIATE" if writing else "BEGIN")
-                self._prepare(connection)
+                self._prepare(connection, writing)
                 yield connection
                 connection.execute("COMMIT")
         except (sqlite3.OperationalError, OSError) as error:
@@ -189,6 +207,7 @@ class Journal:
                 datetime.fromisoformat(start).astimezone(ZoneInfo(zone)), length, steps
             )
             events = tuple(_decode(*row) for row in rows)
+            events = _with_volumes_by_tank(events, [json.loads(row[3]) for row in rows])
             return Day(
                 timeline, bool(practice), from_json("journal", source.encode()), events, number
             )

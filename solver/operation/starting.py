@@ -97,3 +97,9 @@ def begin_day(
 
 def same_tanks(one: Case, other: Case) -> bool:
     return [tank.name for tank in one.tanks] == [tank.name for tank in other.tanks]
+
+
+def same_network(one: Case, other: Case) -> bool:
+    """Whether the readings and orders of one fit the other."""
+    links = [[link.name for link in case.links] for case in (one, other)]
+    return same_tanks(one, other) and links[0] == links[1] and one.zones == other.zones

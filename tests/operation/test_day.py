@@ -5,8 +5,9 @@ import pytest
 from pytest import approx
 
 from solver.case.build import build_case
-from solver.operation.alerts import alerts, doubts
+from solver.operation.alerts import alerts
 from solver.operation.instructions import instructions
+from solver.operation.plausibility import doubts
 from solver.operation.replan import Request, rest_of_day, volumes_now
 from solver.operation.setpoints import follow
 from solver.operation.trace import outlook, trace
@@ -45,7 +46,7 @@ def test_ordinary_days_follow_the_rule_and_raise_no_alert(delay, tmp_path):
         for step, row in enumerate(demand):
             enter(shift, row)
             assert texts(shift) == []
-            assert doubts(shift.day, trace(shift.day, NOW).readings, step) == {}
+            assert doubts(shift.day, trace(shift.day, NOW), step) == {}
         assert np.array([s.flow for s in shift.day.given.values()]) == approx(
             follow(rule, demand).flow
         )
@@ -56,7 +57,7 @@ def test_a_tank_volume_gives_the_demand_with_what_was_pumped(path):
     enter(shift, [None], volume=(1600.0,), pumped=(250.0, 0.0))
     enter(shift, [None], volume=(1700.0,))
     traced = trace(shift.day, NOW)
-    assert traced.readings[:2, 0] == approx([150, sum(shift.day.given[1].flow) - 100])
+    assert traced.demand[:2, 0] == approx([150, sum(shift.day.given[1].flow) - 100])
     assert traced.volumes[:2, 0] == approx([1600, 1700])
 
 

@@ -70,7 +70,7 @@ def test_a_damaged_journal_is_set_aside_whole(damage, tmp_path):
 
 def test_a_newer_journal_is_left_alone(tmp_path):
     with closing(sqlite3.connect(path := sample(tmp_path))) as connection:
-        connection.execute("PRAGMA user_version = 2")
+        connection.execute("PRAGMA user_version = 99")
     with pytest.raises(InputError, match="newer WDS-ARO"):
         reopened(path)
     assert path.exists()

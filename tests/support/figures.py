@@ -42,7 +42,7 @@ def day_figures(day):
         "rules": [[plan.step, plan.rule.expected_cost] for plan in day.plans],
         "flows": [setpoint.flow for setpoint in given],
         "runs": [setpoint.runs for setpoint in given],
-        "demand": traced.readings[:done],
+        "demand": traced.demand[:done],
         "pumped": traced.pumped[:done],
         "volumes": traced.volumes[:done],
     }

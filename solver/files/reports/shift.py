@@ -8,7 +8,7 @@ import numpy as np
 from solver.files.sheets.xlsx import new_workbook, put
 from solver.operation.day import Day
 from solver.operation.instructions import link_text, log_lines, starts_so_far
-from solver.operation.trace import Trace, trace
+from solver.operation.trace import Trace, missing_readings, trace
 from solver.values.text import money
 
 
@@ -23,14 +23,15 @@ def _summary(day: Day, traced: Trace, done: int) -> list[tuple[str, object]]:
         hulls = zip(curves, traced.pumped[step], strict=True)
         power = [max(float(curve.power_at(flow)), 0.0) * (flow > 0) for curve, flow in hulls]
         cost += float(plan.rule.case.link_prices[own] @ power) * timeline.hours
-    skipped = int(np.isnan(traced.readings[:done]).all(axis=1).sum())
+    missing = missing_readings(day, traced)[:done]
+    skipped = int(missing.all(axis=1).sum())
     rows: list[tuple[str, object]] = [
         ("Day", f"{timeline.start:%Y-%m-%d}, {timeline.span(0, timeline.steps - 1)}"),
         ("Time zone", str(timeline.start.tzinfo)),
         ("Mode", "Practice" if day.practice else "Live"),
         ("Steps read", f"{done - skipped} of {timeline.steps}"),
         ("Steps skipped", skipped),
-        ("Missing readings", int(np.isnan(traced.readings[:done]).sum())),
+        ("Missing readings", int(missing.sum())),
         ("Rules used", len(day.plans)),
         ("Energy cost of those steps, estimated", money(cost, case.currency)),
     ]
@@ -48,10 +49,10 @@ def _summary(day: Day, traced: Trace, done: int) -> list[tuple[str, object]]:
 def write_shift_report(day: Day, path: Path, now: datetime) -> None:
     case, traced, done = day.case, trace(day, now), day.next_reading
     links, times = [link.name for link in case.links], [day.timeline.span(t) for t in range(done)]
-    figures = np.hstack([traced.readings, traced.pumped, traced.volumes]).tolist()
+    figures = np.hstack([traced.demand, traced.pumped, traced.volumes]).tolist()
     header = [f"{zone}: demand (m³/h)" for zone in case.zone_names]
     header += [f"{name}: pumped (m³/h)" for name in links]
-    header += [f"{tank.name}: volume by the balance (m³)" for tank in case.tanks]
+    header += [f"{tank.name}: volume (m³)" for tank in case.tanks]
     given = [
         (day.timeline.span(step), name, link_text(day, setpoint, index))
         for step, setpoint in sorted(day.given.items())

@@ -20,7 +20,7 @@ def journal_history(journal: Journal, progress: Progress = silent) -> SeriesFile
     for number, entry in enumerate(reversed(entries)):
         progress("Reading the journal", number / len(entries))
         day = journal.load(entry.number)
-        zone, readings = day.timeline.start.tzinfo, trace(day, day.events[-1].at).readings
+        zone, readings = day.timeline.start.tzinfo, trace(day, day.events[-1].at).demand
         for step, row in enumerate(readings.tolist()):
             if not np.isnan(row).all():
                 start, end = (day.timeline.at(edge).timestamp() for edge in (step, step + 1))
