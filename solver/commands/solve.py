@@ -57,6 +57,7 @@ def run(arguments: Namespace) -> None:
         f"worst case {money(rule.worst_cost, case.currency)}.",
         f"Of {result.days:,} simulated days, {percent(result.within_limits)} stay within limits "
         f"and {percent(result.final_met)} meet the final volumes.",
+        *filter(None, [result.pump_caution]),
         f"Solved and checked in {rule.seconds:.2f} s, engine {rule.engine}.",
     ]
     if arguments.rule:

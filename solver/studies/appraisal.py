@@ -6,12 +6,14 @@ from solver.case import schema
 from solver.case.build import build_case, changed
 from solver.case.model import Case
 from solver.operation.runs import count_starts
-from solver.operation.setpoints import follow
+from solver.operation.setpoints import planned_day
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
 from solver.planning.rule import Rule
 from solver.progress import Progress, silent
 from solver.studies.simulation import RELIABILITY_DAYS, simulate
+from solver.uncertainty.errors import USUAL_PUMP_ERROR
+from solver.values.text import percent
 
 RELIABLE = 0.9  # a plan that keeps a smaller share of simulated days gets a warning
 
@@ -25,6 +27,7 @@ class Appraisal:
     final_met: float
     starts: dict[str, int]  # by station, on the forecast day
     margin_cost: float | None  # what keeping room for minimum run times costs
+    with_pump_error: float | None  # within limits at the usual error, if the case assumes none
 
     @property
     def premium(self) -> float | None:
@@ -32,6 +35,16 @@ class Appraisal:
         if self.deterministic_cost is None:
             return None
         return self.rule.expected_cost - self.deterministic_cost
+
+    @property
+    def pump_caution(self) -> str:
+        """What a plan for exact pumps does with real ones; empty for any other plan."""
+        if self.with_pump_error is None:
+            return ""
+        return (
+            f"This plan assumes exact pumps. With pumps {USUAL_PUMP_ERROR:.0%} off their rating, "
+            f"{percent(self.with_pump_error)} of days stay within limits."
+        )
 
 
 def cost_of(case: Case, engine: str = "auto") -> float | None:
@@ -57,9 +70,15 @@ def _margin_cost(rule: Rule, progress: Progress) -> float | None:
     return None if cost is None else rule.expected_cost - cost
 
 
+def _with_pump_error(rule: Rule) -> float | None:
+    if rule.case.settings.pump_uncertainty or not rule.case.may_drift.any():
+        return None
+    return float(simulate(rule, pump_error=USUAL_PUMP_ERROR).within_limits.mean())
+
+
 def appraise(rule: Rule, progress: Progress = silent) -> Appraisal:
     progress(f"Simulating {RELIABILITY_DAYS:,} days", None)
-    days, starts = simulate(rule), count_starts(rule, follow(rule, rule.case.demand).flow)
+    days, starts = simulate(rule), count_starts(rule, planned_day(rule).flow)
     return Appraisal(
         rule=rule,
         deterministic_cost=cost_of(changed(rule.case, method="deterministic")),
@@ -72,4 +91,5 @@ def appraise(rule: Rule, progress: Progress = silent) -> Appraisal:
             if link.is_station
         },
         margin_cost=_margin_cost(rule, progress),
+        with_pump_error=_with_pump_error(rule),
     )

@@ -10,7 +10,6 @@ from solver.case.build import build_case, changed
 from solver.case.draft import Draft, empty_table
 from solver.case.model import Case
 from solver.case.redating import by_the_clock, on_day
-from solver.operation.setpoints import follow
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
 from solver.planning.rule import Envelope, Rule
@@ -18,7 +17,7 @@ from solver.progress import Progress, silent
 from solver.studies.finding import Finding, Findings, Plot, Series, tank_plots, tightest_first
 from solver.studies.parallel import run_cells
 from solver.studies.reliability import check_wanted, find_omega
-from solver.studies.simulation import Days, run_days
+from solver.studies.simulation import Days, exact, play, run_days
 from solver.uncertainty.fitted_tables import apply_fit
 from solver.uncertainty.fitting import fit_history, scale_factors
 from solver.uncertainty.series import TimeSeries
@@ -79,7 +78,7 @@ def _test_day(past: PastDay) -> Tested:
     zones = [case.zone_names.index(name) for name in past.history.names]
     measured = past.history.over(case.timeline)
     demand[:, zones] = np.where(measured >= 0, measured, demand[:, zones])
-    volumes = case.volumes(follow(rule, demand).flow, demand)
+    volumes = case.volumes(play(rule, exact(case, demand[None])).flow[0], demand)
     real = Envelope(volumes, volumes, volumes)
     plots = tank_plots(case, {"Planned": rule.volumes, "Real": real}, f" on {past.day}")
     return Tested(

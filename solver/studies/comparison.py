@@ -8,17 +8,26 @@ import numpy as np
 from solver.case.build import changed
 from solver.case.model import Case
 from solver.operation.runs import count_starts
-from solver.operation.setpoints import follow, round_days
+from solver.operation.setpoints import round_days
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
-from solver.planning.relaxation import quickest_recovery
+from solver.planning.relaxation import find_outset
 from solver.planning.rule import Rule
 from solver.progress import Progress, silent
 from solver.studies.appraisal import without_min_run
 from solver.studies.finding import NAN, Finding, Findings, Plot, Series, share
 from solver.studies.mpc import Replanning
 from solver.studies.parallel import run_cells
-from solver.studies.simulation import Days, batch_of_days, batches, judge
+from solver.studies.simulation import (
+    Days,
+    batch_of_days,
+    batches,
+    drifting_plant,
+    exact,
+    judge,
+    play,
+    true_volumes,
+)
 from solver.uncertainty.factors import demand_root
 from solver.values.arrays import Floats, Ints
 from solver.values.problems import refusal
@@ -78,15 +87,18 @@ def water_values(case: Case) -> Floats:
 def _run_batch(batch: _Batch) -> tuple[Days, Ints, Ints]:
     rule, case = batch.rule, batch.rule.case
     demand = batch_of_days(case, demand_root(case), batch.seed, batch.number, batch.days)
+    real = drifting_plant(case, demand, case.settings.pump_uncertainty, (batch.seed, batch.number))
     if batch.policy in ("adjustable", "static"):
-        flow, failed = follow(rule, demand).flow, np.zeros(len(demand), dtype=int)
+        flow, failed = play(rule, real).flow, np.zeros(len(demand), dtype=int)
     else:
         planner = Replanning(case, batch.policy == "robust_mpc", batch.policy == "steady_levels")
-        planned, failed = (planner.foresee if batch.policy == "perfect_foresight" else planner.run)(
-            demand
-        )
+        if batch.policy == "perfect_foresight":
+            real = exact(case, demand)
+            planned, failed = planner.foresee(demand)
+        else:
+            planned, failed = planner.run(real)
         flow = round_days(rule, np.clip(planned, *rule.ranges))[0]
-    days = judge(case, rule.recovery, flow, rule.power(flow), demand)
+    days = judge(case, rule.recovery, true_volumes(case, flow, real), rule.power(flow))
     return days, count_starts(rule, flow).sum(axis=-1), failed
 
 
@@ -177,7 +189,7 @@ def compare(case: Case, days: int = DAYS, seed: int = 0, progress: Progress = si
             rules[method] = find_rule(changed(case, method=method), progress=progress)
         except (InfeasibleError, SolverError) as error:
             give_up(method, error)
-    recovery = quickest_recovery(changed(case, method="adjustable"), "auto", progress)
+    recovery = find_outset(changed(case, method="adjustable"), "auto", progress).recovery
     for policy in list(POLICIES)[2:]:
         rules[policy] = _delivery(
             without_min_run(case) if policy == "perfect_foresight" else case, recovery

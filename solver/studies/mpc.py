@@ -18,7 +18,11 @@ from solver.planning.engines.elimination import pruned
 from solver.planning.engines.linear import LinearProgram
 from solver.planning.formulation import Formulation
 from solver.planning.model import Limit
-from solver.uncertainty.factors import case_factors, demand_root, factor_steps, radius
+from solver.planning.relaxation import reference_flows
+from solver.progress import silent
+from solver.studies.simulation import Conditions
+from solver.uncertainty.errors import as_factors, no_errors, pump_errors
+from solver.uncertainty.factors import demand_root, factor_steps, radius
 from solver.values.arrays import Floats, Ints, Mask
 
 _BREACH, _UNSTEADY = 1000.0, 10.0  # penalties, against costs near 1
@@ -46,7 +50,9 @@ def _linear_model(case: Case, steady: bool) -> Formulation:
     plain = changed(case, method="deterministic")
     if steady:
         plain = replace(plain, prices=np.full_like(plain.prices, np.abs(plain.prices).mean()))
-    return Formulation(plain, case_factors(plain), penalty=_penalty, priced=True, steady=steady)
+    return Formulation(
+        plain, as_factors(plain, no_errors(plain)), penalty=_penalty, priced=True, steady=steady
+    )
 
 
 class Replanning:
@@ -55,6 +61,7 @@ class Replanning:
     def __init__(self, case: Case, robust: bool = False, steady: bool = False) -> None:
         self._case = case
         self._omega = case.settings.omega if robust else 0.0
+        self._pump_errors = pump_errors(case, reference_flows(case, "auto", silent))
         self._model = model = _linear_model(case, steady)
         program = model.program
         self._rows = sparse.csr_array(program.rows @ program.expand)
@@ -124,20 +131,44 @@ class Replanning:
         scaled = rules @ self._flows.T + model.built.offset[model.flows.ravel()]
         return np.asarray(scaled * model.scale.flow).reshape(len(plans), *model.flows.shape)
 
-    def run(self, demand: Floats) -> tuple[Floats, Ints]:
-        """Flows (N, T, L), and each day's steps with no feasible plan. Like the rule, it corrects
-        the forecast by what the readings so far reveal."""
-        case, root = self._case, demand_root(self._case)
-        factors = _factors_of(case, root, demand)
+    def run(self, real: Conditions) -> tuple[Floats, Ints]:
+        """Flows (N, T, L), and each day's steps with no feasible plan.
+
+        It corrects the forecast by what the demand so far reveals. Where the case reads levels,
+        it also sees how far the pumps have let the gauged tanks drift.
+        """
+        case, root, days = self._case, demand_root(self._case), len(real.demand)
+        factors = _factors_of(case, root, real.demand)
         drawn_per_factor = self._drawn(root.T.reshape(-1, *case.demand.shape))  # (F, T, K)
-        plans, failed = np.zeros((len(demand), len(self._cost))), np.zeros(len(demand), dtype=int)
+        plans, failed = np.zeros((days, len(self._cost))), np.zeros(days, dtype=int)
         for step in range(case.steps):
-            known = int((factor_steps(case) < step - case.settings.delay).sum())
+            read = max(step - case.settings.delay, 0)
+            known = int((factor_steps(case) < read).sum())
             expected = np.tensordot(factors[:, :known], drawn_per_factor[:known], axes=1)
-            unknown = np.moveaxis(drawn_per_factor[known:], 0, -1)
-            margins = self._omega * radius(unknown, case.settings.uncertainty_set)
+            expected -= self._drift_seen(real, self._flows_of(plans), read)[:, None]
+            unknown = [np.moveaxis(drawn_per_factor[known:], 0, -1), self._drift_unseen(read)]
+            margins = self._omega * radius(np.dstack(unknown), case.settings.uncertainty_set)
             failed += self._plan_from(step, self._bounds(expected, margins), plans)
         return self._flows_of(plans), failed
+
+    def _drift_seen(self, real: Conditions, ordered: Floats, read: int) -> Floats:
+        """(N, K) m³ that the gauges show after so many steps, beyond the balance of the orders."""
+        case, seen = self._case, np.zeros((len(ordered), len(self._case.tanks)))
+        if case.reads_levels and read:
+            more = (ordered * (real.delivery - 1))[:, :read].sum(axis=1) * case.timeline.hours
+            seen[:, case.gauged] = (more @ case.incidence + real.misread[:, read - 1])[
+                :, case.gauged
+            ]
+        return seen
+
+    def _drift_unseen(self, read: int) -> Floats:
+        """(T, K, F) m³: the drift that the pumps can still cause, and the gauges' own error."""
+        case, drawn = self._case, self._pump_errors.copy()
+        gauges = np.zeros((*case.low.shape, 1))
+        if case.reads_levels and read:
+            drawn[:read, case.gauged] = 0
+            gauges[:, case.gauged, 0] = case.settings.gauge_error * case.ranges[case.gauged]
+        return np.dstack([case.timeline.hours * np.cumsum(drawn, axis=0), gauges])
 
     def foresee(self, demand: Floats) -> tuple[Floats, Ints]:
         """The same, for a planner that knows each day's demand in advance."""

@@ -1,4 +1,4 @@
-"""Runs many demand days through a policy's flows, and keeps a few numbers of each."""
+"""Runs many days through a rule on a simulated plant, and keeps a few numbers of each."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -6,13 +6,15 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.setpoints import follow, volume_tolerance
+from solver.operation.setpoints import Flows, run_rule, volume_tolerance
 from solver.planning.rule import Rule
+from solver.uncertainty.errors import STEP_NOISE
 from solver.uncertainty.factors import demand_root, sample_demand
 from solver.values.arrays import Floats, Mask
 
 BATCH = 250  # days; each batch has its own random stream, so any split gives the same days
 RELIABILITY_DAYS = 10_000
+_PLANT_STREAM = 1  # keeps the plant's random numbers apart from the demand's
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,44 @@ class Days:
         return Days(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Days)))
 
 
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What really happens on some days."""
+
+    demand: Floats  # (N, T, Z) m³/h
+    delivery: Floats  # (N, T, L): what each link delivers for each m³ ordered
+    misread: Floats  # (N, T, K) m³ by which each gauge is off
+
+
+def exact(case: Case, demand: Floats) -> Conditions:
+    """Days on which only the demand (N, T, Z) differs from the plan."""
+    shape = demand.shape[:2]
+    return Conditions(
+        demand, np.ones((*shape, len(case.links))), np.zeros((*shape, len(case.tanks)))
+    )
+
+
+def real_plant(
+    case: Case, demand: Floats, bias: Floats, noise: float, random: np.random.Generator
+) -> Conditions:
+    """Days on which each station is off by its `bias` (…, L), and in each step by `noise` too.
+
+    Both are shares of the flow that is ordered.
+    """
+    shape = demand.shape[:2]
+    off = bias[..., None, :] + noise * random.standard_normal((*shape, len(case.links)))
+    gauges = case.settings.gauge_error * case.ranges
+    misread = gauges * random.standard_normal((*shape, len(case.tanks)))
+    return Conditions(demand, np.where(case.may_drift, (1 + off).clip(min=0), 1.0), misread)
+
+
+def drifting_plant(case: Case, demand: Floats, sigma: float, seed: Sequence[int]) -> Conditions:
+    """Days on which each station has a bias of its own, with the standard deviation `sigma`."""
+    random = np.random.default_rng([*seed, _PLANT_STREAM])
+    bias = sigma * random.standard_normal((len(demand), len(case.links)))
+    return real_plant(case, demand, bias, STEP_NOISE * sigma, random)
+
+
 def batch_of_days(case: Case, root: Floats, seed: int, batch: int, days: int) -> Floats:
     """One batch of the `days` that a seed stands for."""
     count = min(BATCH, days - batch * BATCH)
@@ -46,9 +86,9 @@ def seeded_days(case: Case, days: int, seed: int) -> Iterator[Floats]:
     return (batch_of_days(case, root, seed, batch, days) for batch in batches(days))
 
 
-def judge(case: Case, recovery: Floats, flow: Floats, power: Floats, demand: Floats) -> Days:
-    """The outcome of days with these flows and powers (N, T, L) and demands (N, T, Z)."""
-    volumes, (low, high) = case.volumes(flow, demand), case.limits(recovery)
+def judge(case: Case, recovery: Floats, volumes: Floats, power: Floats) -> Days:
+    """The outcome of days with these volumes (N, T, K) and powers (N, T, L)."""
+    low, high = case.limits(recovery)
     tolerance = volume_tolerance(case)
     shortfall = (low - volumes).max(axis=(1, 2)).clip(min=0)
     overflow = (volumes - high).max(axis=(1, 2)).clip(min=0)
@@ -62,11 +102,47 @@ def judge(case: Case, recovery: Floats, flow: Floats, power: Floats, demand: Flo
     )
 
 
+def true_volumes(case: Case, ordered: Floats, real: Conditions) -> Floats:
+    """(N, T, K) m³ at the end of each step, for the flows (N, T, L) that were ordered."""
+    return case.volumes(ordered * real.delivery, real.demand)
+
+
+def play(rule: Rule, real: Conditions) -> Flows:
+    """What the real setpoint logic orders, as it reads the meters or the gauges of those days."""
+    case = rule.case
+    volumes = np.tile(case.initial, (len(real.demand), 1))
+
+    def read(step: int, ordered: Floats) -> Floats:
+        if not case.reads_levels:
+            return real.demand[:, step]
+        inflow = ordered * real.delivery[:, step] @ case.incidence
+        volumes[:] += case.timeline.hours * (inflow - real.demand[:, step] @ case.zone_incidence)
+        return np.asarray((volumes + real.misread[:, step])[:, case.reads])
+
+    return run_rule(rule, (len(real.demand),), read)
+
+
+def run_conditions(rule: Rule, real: Conditions) -> Days:
+    """A weak pump draws its rated power for as long as it is ordered to run."""
+    ordered = play(rule, real).flow
+    volumes = true_volumes(rule.case, ordered, real)
+    return judge(rule.case, rule.recovery, volumes, rule.power(ordered))
+
+
 def run_days(rule: Rule, demand: Floats) -> Days:
-    """Days (N, T, Z) through the real setpoint logic."""
-    flow = follow(rule, demand).flow
-    return judge(rule.case, rule.recovery, flow, rule.power(flow), demand)
+    """Days (N, T, Z) with exact pumps and gauges."""
+    return run_conditions(rule, exact(rule.case, demand))
 
 
-def simulate(rule: Rule, days: int = RELIABILITY_DAYS, seed: int = 0) -> Days:
-    return Days.joined([run_days(rule, demand) for demand in seeded_days(rule.case, days, seed)])
+def simulate(
+    rule: Rule, days: int = RELIABILITY_DAYS, seed: int = 0, pump_error: float | None = None
+) -> Days:
+    """Days with the case's own errors, or with pumps that are off by another share."""
+    case = rule.case
+    sigma = case.settings.pump_uncertainty if pump_error is None else pump_error
+    return Days.joined(
+        [
+            run_conditions(rule, drifting_plant(case, demand, sigma, (seed, batch)))
+            for batch, demand in enumerate(seeded_days(case, days, seed))
+        ]
+    )

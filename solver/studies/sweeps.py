@@ -14,16 +14,13 @@ from solver.progress import Progress, silent
 from solver.studies.finding import NAN, Finding, Findings, Plot, Series, share
 from solver.studies.parallel import run_cells
 from solver.studies.simulation import simulate
+from solver.uncertainty.errors import pumps_drift
 from solver.values.text import counted, money, percent
 
 LEVELS = (5.0, 10.0, 15.0, 20.0, 25.0)
 SCALES = (0.5, 1.0, 1.5, 2.0)  # of a fitted spread, which takes the place of the percentage
 SETS = (("box", 1.0), ("ellipsoid", 1.0), ("ellipsoid", 2.0), ("ellipsoid", 3.0))
 _DAYS = 2000
-_SCALED = (
-    "Ω takes in the cell's scale, which gives its plan and cost. The fitted spread stays as it is, "
-    "so only the 1 × fitted column's reliability will be the same."
-)
 
 
 @dataclass(frozen=True)
@@ -76,11 +73,23 @@ class _Cell:
 
     def case(self, case: Case, fitted: bool) -> Case:
         own = changed(case, method=self.method, uncertainty_set=self.shape, omega=self.omega)
-        return (
-            replace(own, spread=own.spread * self.level)
-            if fitted
-            else changed(own, demand_uncertainty=self.level)
-        )
+        if fitted:
+            return replace(own, spread=own.spread * self.level)
+        return changed(own, demand_uncertainty=self.level)
+
+
+def _only_demand_varies(case: Case) -> bool:
+    return not pumps_drift(case) and not (case.reads_levels and case.settings.gauge_error)
+
+
+def _about_scaled(case: Case) -> str:
+    if not case.draft[schema.SPREAD].rows:
+        return ""
+    plan = "its plan and cost" if _only_demand_varies(case) else "about its plan and cost"
+    return (
+        f"Ω takes in the cell's scale, which gives {plan}. The fitted spread stays as it is, "
+        "so only the 1 × fitted column's reliability will be the same."
+    )
 
 
 def _premium(result: Priced | None, base: Priced) -> float:
@@ -148,7 +157,7 @@ def _robustness_finding(
             for r, row in enumerate(grid)
             for c, cell in enumerate(row, 1)
         },
-        about_settings=_SCALED * fitted,
+        about_settings=_about_scaled(case),
     )
 
 
@@ -165,7 +174,9 @@ def robustness(case: Case, progress: Progress = silent) -> Findings:
     for cell in sorted(
         cells, key=lambda c: (c.method != "static", c.shape == "box")
     ):  # slowest last
-        problems.setdefault((cell.method, cell.shape, cell.omega * cell.level), []).append(cell)
+        # Twice the spread is twice Ω, unless pumps or gauges have errors of their own.
+        size = cell.omega * cell.level if _only_demand_varies(case) else (cell.omega, cell.level)
+        problems.setdefault((cell.method, cell.shape, size), []).append(cell)
     groups, results = list(problems.values()), dict[_Cell, Priced]()
     (base,) = price_cases([changed(case, method="deterministic")])
     cases = [[cell.case(case, fitted) for cell in group] for group in groups]

@@ -11,7 +11,7 @@ from solver.case.draft import Draft
 from solver.case.edits import with_outage
 from solver.case.model import Case
 from solver.case.records import index_of, unknown_name
-from solver.operation.setpoints import follow, was_clipped
+from solver.operation.setpoints import was_clipped
 from solver.planning.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
@@ -27,7 +27,7 @@ from solver.studies.finding import (
     tightest_first,
 )
 from solver.studies.parallel import run_cells
-from solver.studies.simulation import run_days, simulate
+from solver.studies.simulation import exact, play, run_days, simulate
 from solver.studies.sweeps import Priced, price_groups
 from solver.studies.variants import variant_drafts
 from solver.values.arrays import Floats
@@ -115,9 +115,11 @@ def scaled_day(case: Case, percent: float) -> Floats:
 
 def replay(rule: Rule, demand: Floats, progress: Progress = silent) -> Findings:
     """One day (T, Z) through the rule as it is."""
-    case, flows, day = rule.case, follow(rule, demand), run_days(rule, demand[None])
-    volumes, cost = case.volumes(flows.flow, demand), float(day.cost[0])
-    real, clipped = Envelope(volumes, volumes, volumes), was_clipped(case, flows)
+    case, day = rule.case, run_days(rule, demand[None])
+    flows = play(rule, exact(case, demand[None]))
+    (flow,), (clipped,) = flows.flow, was_clipped(case, flows)
+    volumes, cost = case.volumes(flow, demand), float(day.cost[0])
+    real = Envelope(volumes, volumes, volumes)
     breach = amount(float(max(day.shortfall[0], day.overflow[0])))
     limits = (
         "stay within limits" if day.within_limits[0] else f"leave their limits by up to {breach} m³"
@@ -126,7 +128,7 @@ def replay(rule: Rule, demand: Floats, progress: Progress = silent) -> Findings:
     rows = [
         [
             case.timeline.span(step),
-            *flows.flow[step].round(1).tolist(),
+            *flow[step].round(1).tolist(),
             *volumes[step].round().tolist(),
             listed([n for n, c in zip(names, clipped[step], strict=True) if c]),
         ]

@@ -21,7 +21,7 @@ from solver.studies.backtest import PastDay, backtest, plan_past_day
 from solver.studies.comparison import compare
 from solver.studies.mpc import Replanning
 from solver.studies.reliability import find_omega
-from solver.studies.simulation import seeded_days, simulate
+from solver.studies.simulation import exact, seeded_days, simulate
 from solver.values.problems import InputError
 from tests.support import reference
 from tests.support.cases import (
@@ -103,15 +103,17 @@ def test_mpc_corrects_for_what_it_has_read_and_counts_infeasible_steps():
         [50] * 3, [3, 2, 1], [tank(initial=0)], pumps=[pump()], hourly_correlation=0, omega=2
     )
     case, days = build_case(draft), np.array([[60.0, 50, 50], [200, 50, 50]])[..., None]
-    flows, failed = Replanning(case).run(days)
+    flows, failed = Replanning(case).run(exact(case, days))
     assert flows[..., 0] == approx(np.array([[50, 60, 50], [50, 100, 100]]))
     assert list(failed) == [0, 2]
-    assert Replanning(case, robust=True).run(days)[0][0, :, 0] == approx([60, 60, 50])
+    assert Replanning(case, robust=True).run(exact(case, days))[0][0, :, 0] == approx([60, 60, 50])
 
 
 def test_mpc_respects_held_flows_and_quotas():
     case = example("hill-town")
-    borehole = Replanning(case, robust=True).run(next(seeded_days(case, 5, 0)))[0][..., 2]
+    borehole = Replanning(case, robust=True).run(exact(case, next(seeded_days(case, 5, 0))))[0][
+        ..., 2
+    ]
     assert borehole == approx(borehole[:, case.links[2].period])
     assert borehole.sum(axis=1).max() / 2 <= 3300.001
 

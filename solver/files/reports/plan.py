@@ -21,6 +21,7 @@ def case_report(case: Case) -> Report:
         "name": case.name,
         "currency": case.currency,
         "omega": case.settings.omega,
+        "reads": case.read_names,
         "times": list(case.timeline.labels[:-1]),
         "demand": _by_name(case.zone_names, case.demand),
         "price": _by_name(case.tariffs, case.prices),
@@ -37,6 +38,7 @@ def plan_report(result: Appraisal) -> Report:
         "worst_case_cost": rule.worst_cost,
         "deterministic_cost": result.deterministic_cost,
         "within_limits": result.within_limits,
+        "within_limits_with_pump_error": result.with_pump_error,
         "final_met": result.final_met,
         "starts": result.starts,
         "margin_cost": result.margin_cost,
@@ -46,7 +48,7 @@ def plan_report(result: Appraisal) -> Report:
         **case_report(case),
         "flow": _by_name((link.name for link in case.links), rule.base),
         "gain": {
-            link.name: dict(zip(case.zone_names, gain.tolist(), strict=True))
+            link.name: dict(zip(rule.reads, gain.tolist(), strict=True))
             for link, gain in zip(case.links, gains, strict=True)
         },
         "volume": {
