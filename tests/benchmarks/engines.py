@@ -12,7 +12,7 @@ from solver.case.draft import Table, empty_table
 from solver.planning.choice import warm_up
 from solver.planning.planner import find_rule
 from tests.benchmarks.measure import measured, print_machine
-from tests.support.cases import example, example_draft, state, with_rows
+from tests.support.cases import LEVELS, example, example_draft, state, with_rows
 
 NAMES = ("Tank", "Station", "Pump", "Item", "From", "To", "Supply")
 
@@ -54,6 +54,7 @@ ROWS = {
     "Sopron": (lambda: example("sopron"), BOTH),
     "Sopron × 2": (lambda: sopron_times(2), BOTH),
     "Sopron × 4": (lambda: sopron_times(4), AUTO),
+    "Sopron × 4, levels": (lambda: changed(sopron_times(4), omega=3, **LEVELS), AUTO),
     "Sopron, 48 steps": (lambda: example("sopron", step=30, steps=48), AUTO),
     "Sopron, 96 steps": (lambda: example("sopron", step=15, steps=96), AUTO),
     "Sopron, 127 states": (many_states, AUTO),

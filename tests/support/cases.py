@@ -40,6 +40,18 @@ def example_plan(name, **settings):
     return appraise(find_rule(example(name, **settings)))
 
 
+LEVELS = {"readings": "levels", "pump_uncertainty": 3}
+
+
+@cache
+def town_by_levels(min_run=None, **settings):
+    """The plan of pump-well at Ω = 3, read in metres."""
+    draft = with_cell(example_draft("pump-well"), schema.TANKS, 0, "Area", 500.0)
+    for row in (0, 3):
+        draft = with_cell(draft, schema.STATIONS, row, "Min run", min_run)
+    return appraise(find_rule(changed(build_case(draft), **LEVELS | {"omega": 3} | settings)))
+
+
 def with_rows(draft, name, rows):
     """Adds rows, each a dict by column name."""
     table = draft[name]
