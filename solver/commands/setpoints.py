@@ -14,7 +14,7 @@ from solver.operation.answer import next_setpoints
 def register(commands: common.Commands) -> None:
     parser = commands.add_parser("setpoints", help="the next setpoints, from the readings so far")
     parser.add_argument("rule", type=Path, metavar="RULE.xlsx", help="an exported rule workbook")
-    parser.add_argument("readings", type=Path, metavar="READINGS", help="laid out like Demand")
+    parser.add_argument("readings", type=Path, metavar="READINGS", help="a row per step")
     common.add_json(parser)
     parser.set_defaults(run=run)
 
