@@ -68,5 +68,7 @@ def assert_sheet_follows_app(rule, book, readings):
         own = [state_minutes(rule, t, index, flows.flow[t, index]) for t in range(case.steps)]
         for number, name in enumerate(link.states):
             assert minutes[f"{link.name}: {name}"] == approx(np.array(own)[:, number], abs=1e-5)
+    if case.reads_levels:
+        return
     volumes = case.volumes(flows.flow, np.where(np.isnan(readings), case.demand, readings))
     assert approx(volumes) == np.array(list(day_columns(book, "Volume at end (m³)").values())).T

@@ -18,10 +18,11 @@ from solver.files.sheets.workbooks import (
     is_workbook,
     open_workbook,
 )
+from solver.operation.gauges import checked_volume, per_unit
 from solver.planning.check import violations
 from solver.planning.rule import Rule
 from solver.values.arrays import Floats
-from solver.values.problems import refusal
+from solver.values.problems import CellError, refusal
 
 _EXPORT_AGAIN = "Export the rule again."
 
@@ -49,7 +50,7 @@ def _read(book: Workbook) -> Rule:
     data = book.sheet(at.DATA, schema.MOST_ROWS)
     require_version(book.name, data.cell(0, 1), at.VERSION)
     case = read_case_workbook(book).case()
-    steps, links = case.steps, len(case.links)
+    steps, links, reads = case.steps, len(case.links), len(case.reads)
     sheet = book.sheet(at.RULE, at.FIRST_FLOW + steps * links + schema.MOST_ROWS, MOST_UNZIPPED)
 
     def by_step(left: int, width: int, blank: float) -> Floats:
@@ -60,38 +61,51 @@ def _read(book: Workbook) -> Rule:
     rule = Rule(
         case=case,
         base=by_step(at.BASE, 1, np.nan)[..., 0],
-        gain=by_step(at.FIRST_GAIN, case.demand.size, 0.0).reshape(
-            steps, links, *case.demand.shape
-        ),
+        gain=by_step(at.FIRST_GAIN, steps * reads, 0.0).reshape(steps, links, steps, reads),
         allowance=by_step(at.ALLOWANCE, 1, np.inf)[..., 0],
         recovery=_numbers(data, at.FIRST_RECOVERY, 0, case.low.shape, 0.0),
         cost=cost,
         engine=str(data.cell(2, 1)),
         seconds=seconds,
+        reference=_numbers(data, at.FIRST_RECOVERY, len(case.tanks), (steps, links), 0.0),
     )
-    forecast = _numbers(sheet, at.FORECAST, at.FIRST_GAIN, (1, case.demand.size), np.nan)
+    planned = _numbers(sheet, at.FORECAST, at.FIRST_GAIN, (1, steps * reads), np.nan)
     found = violations(rule)
-    if not np.allclose(forecast.ravel(), case.demand.ravel()):
-        found.append("its forecast differs from the Demand sheet")
+    if not np.allclose(planned.ravel(), rule.planned_readings.ravel(), atol=1e-6):
+        found.append("the readings that it expects differ from its case")
     if found:
         cause = f"The workbook was changed, and its rule no longer holds: {found[0]}."
         raise refusal(book.name, cause, _EXPORT_AGAIN)
     return rule
 
 
+def _reads(case: Case) -> object:
+    sizes = [per_unit(case.tanks[tank]) for tank in case.reads] if case.reads_levels else None
+    return case.read_names, sizes, case.timeline.labels
+
+
 def typed_readings(path: Path, case: Case) -> Floats | None:
-    """(T, Z) m³/h as typed into a rule workbook, NaN where blank. None for any other file."""
+    """(T, R) m³/h or m³ from a rule workbook's Day sheet, NaN where blank; else None."""
     data = read_bytes(path, MOST_BYTES)
     if not is_workbook(data) or not holds_rule(book := open_workbook(path.name, data)):
         return None
     own = read_case_workbook(book).case()
-    if (own.zone_names, own.timeline.labels) != (case.zone_names, case.timeline.labels):
-        cause = "This rule workbook has other zones or steps."
+    if _reads(own) != _reads(case):
+        cause = "This rule workbook has other readings or steps."
         raise refusal(path.name, cause, "Use it as the rule too.")
     sheet = book.sheet(at.DAY, schema.MOST_ROWS)
-    typed = _numbers(sheet, at.FIRST_STEP, 1, case.demand.shape, np.nan, "Type one, or clear it.")
+    typed = _numbers(
+        sheet, at.FIRST_STEP, 1, (case.steps, len(case.reads)), np.nan, "Type one, or clear it."
+    )
     for step, zone in np.argwhere(typed < 0).tolist():
         raise refusal(sheet.place(at.FIRST_STEP + step, 1 + zone), "This is negative.", "Check it.")
+    for step, place in np.argwhere(~np.isnan(typed)).tolist() if case.reads_levels else ():
+        tank = case.tanks[case.reads[place]]
+        try:
+            typed[step, place] = checked_volume(tank, typed[step, place], bool(tank.area))
+        except CellError as error:
+            where = sheet.place(at.FIRST_STEP + step, 1 + place)
+            raise refusal(where, error.cause, error.remedy) from error
     return typed
 
 

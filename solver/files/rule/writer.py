@@ -12,8 +12,10 @@ from solver.files.case.writer import write_tables
 from solver.files.rule import layout as at
 from solver.files.rule.formulas import DayFormulas
 from solver.files.rule.layout import FIRST_STEP, NAMES, area
+from solver.files.rule.tank_formulas import LAST_READ
 from solver.files.sheets.xlsx import Book, new_workbook, put, put_row
-from solver.planning.guarantee import guarantee, recovery_notes, settings_summary
+from solver.operation import gauges
+from solver.planning.guarantee import guarantee, reading_times, recovery_notes, settings_summary
 from solver.planning.rule import Rule
 from solver.studies.appraisal import Appraisal
 from solver.values.text import money, percent
@@ -41,12 +43,13 @@ def _title(case: Case) -> str:
 
 def _day_heading(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     case = formulas.rule.case
-    timeline, delay, last = case.timeline, case.settings.delay, formulas.last_read
+    timeline, delay, last = case.timeline, case.settings.delay, LAST_READ
     put(sheet, 0, 0, _title(case), book.style("title"))
-    advice = "When a step ends, type its mean demand in the yellow cells. Then run the blue row."
+    what = "closing levels" if case.reads_levels else "mean demand"
+    advice = f"When a step ends, type its {what} in the yellow cells. Then run the blue row."
     if delay:
         advice = (
-            "Type each step's mean demand in the yellow cells when it arrives. "
+            f"Type each step's {what} in the yellow cells on arrival. "
             "The blue rows are settled: run the one that the clock shows."
         )
     put(sheet, 1, 0, advice, book.style("note"))
@@ -66,27 +69,46 @@ def _day_heading(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     _write_formula(sheet, 3, 0, f"={text}", book.style("bold", font_color="#B3261E"), value)
 
 
+def _validation(rule: Rule, step: int, place: int) -> dict[str, object]:
+    case, planned = rule.case, rule.planned_readings[step, place]
+    check: dict[str, object] = {"validate": "decimal", "criteria": ">=", "value": 0}
+    if not case.reads_levels:
+        return check | {
+            "input_message": f"Forecast: {planned:.1f} m³/h",
+            "error_message": "Type the demand as a number of 0 or more, in m³/h.",
+        }
+    tank, when = case.tanks[case.reads[place]], reading_times(case)[step]
+    highest, most = gauges.highest_volume(tank), ""
+    if np.isfinite(highest):
+        check |= {"criteria": "between", "maximum": highest / gauges.per_unit(tank)}
+        most = f" Its Max is {gauges.gauge_text(tank, tank.maximum)}."
+    return check | {
+        "input_message": f"At {when}. Planned: {gauges.gauge_text(tank, planned)}",
+        "error_message": f"Type 0 or more, in {gauges.gauge_unit(tank)}.{most}",
+    }
+
+
 def _day_readings(book: Book, sheet: Any, rule: Rule) -> None:
     case = rule.case
-    style = book.style("cell", bg_color="#FFF6CC", locked=False, num_format="0.0")
-    put_row(sheet, NAMES, 0, ["Step", *case.zone_names], book.style("header", align="center"))
-    for step, forecasts in enumerate(case.demand):
-        row = FIRST_STEP + step
-        put(sheet, row, 0, case.timeline.span(step), book.style("cell"))
-        for column, forecast in enumerate(forecasts, 1):
+    put(sheet, NAMES, 0, "Step", book.style("header", align="center"))
+    for step in range(case.steps):
+        put(sheet, FIRST_STEP + step, 0, case.timeline.span(step), book.style("cell"))
+    for place, tank in enumerate(case.tanks[index] for index in case.reads):
+        title, digits, column = tank.name, "0.0", 1 + place
+        if case.reads_levels:
+            title, digits = f"{tank.name} ({gauges.gauge_unit(tank)})", "0.00" if tank.area else "0"
+        put(sheet, NAMES, column, title, book.style("header", align="center"))
+        style = book.style("cell", bg_color="#FFF6CC", locked=False, num_format=digits)
+        for step, row in enumerate(range(FIRST_STEP, FIRST_STEP + case.steps)):
             put(sheet, row, column, None, style)
-            check = {"validate": "decimal", "criteria": ">=", "value": 0}
-            messages = {
-                "input_message": f"Forecast: {forecast:.1f} m³/h",
-                "error_message": "Type the demand as a number of 0 or more, in m³/h.",
-            }
-            sheet.data_validation(row, column, row, column, check | messages)
+            sheet.data_validation(row, column, row, column, _validation(rule, step, place))
 
 
 def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     case, end = formulas.rule.case, formulas.warning.column
     shown = sorted((s for s in formulas.series if s.sheet == at.DAY), key=lambda s: s.column)
-    groups = ["", *["Demand read (m³/h)"] * len(case.zones), *(series.group for series in shown)]
+    typed = "Gauge at the step's end" if case.reads_levels else "Demand read (m³/h)"
+    groups = ["", *[typed] * len(case.reads), *(series.group for series in shown)]
     left, used = 0, 0.0
     breaks: list[int] = []
     for group, members in groupby(groups):
@@ -95,15 +117,15 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
             sheet.merge_range(NAMES - 1, left, NAMES - 1, left + count - 1, "", style)
         put(sheet, NAMES - 1, left, group, style)
         width = _WARNING_WIDTH if left == end else count * _COLUMN_WIDTH
-        if used + width > _PAGE_WIDTH and left > 1 + len(case.zones):
+        if used + width > _PAGE_WIDTH and left > 1 + len(case.reads):
             breaks, used = [*breaks, left], _COLUMN_WIDTH
         left, used = left + count, used + width
     sheet.set_column(0, 0, 4 + max(len(case.timeline.span(t)) for t in range(case.steps)))
     sheet.set_column(1, end - 1, _COLUMN_WIDTH)
     sheet.set_column(end, end, _WARNING_WIDTH)
-    sheet.set_row(NAMES - 1, 45 if min(len(case.zones), len(case.tanks)) == 1 else 30)
+    sheet.set_row(NAMES - 1, 45 if min(len(case.reads), len(case.tanks)) == 1 else 30)
     sheet.set_row(NAMES, 46 if any(len(s.name) > 16 for s in shown) else 32)
-    sheet.freeze_panes(FIRST_STEP, 1 + (len(case.zones) if len(case.zones) <= 5 else 0))
+    sheet.freeze_panes(FIRST_STEP, 1 + (len(case.reads) if len(case.reads) <= 5 else 0))
     sheet.set_selection(FIRST_STEP, 1, FIRST_STEP, 1)
     sheet.hide_gridlines(2)
     sheet.repeat_columns(0)
@@ -133,8 +155,8 @@ def _day_marks(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     ):
         options = {"type": "formula", "criteria": test, "format": style}
         sheet.conditional_format(FIRST_STEP, left, bottom, right, options)
-    book.workbook.define_name("LastRead", f"={formulas.last_read}")
-    for name, left, count in (("Readings", 1, len(case.zones)), ("Flows", first, len(case.links))):
+    book.workbook.define_name("LastRead", f"={LAST_READ}")
+    for name, left, count in (("Readings", 1, len(case.reads)), ("Flows", first, len(case.links))):
         book.workbook.define_name(
             name, f"={area(FIRST_STEP, left, bottom, left + count - 1, at.DAY)}"
         )
@@ -155,7 +177,7 @@ def _series(book: Book, sheets: dict[str, Any], formulas: DayFormulas) -> None:
         put(sheet, NAMES, series.column, series.name, book.style("header", align="center"))
         for row, pair in enumerate(zip(series.formulas, series.values, strict=True), FIRST_STEP):
             _write_formula(sheet, row, series.column, pair[0], style, pair[1])
-    column = formulas.read_steps.column
+    column = formulas.tanks.read_steps.column
     put(working, 0, 0, "The steps between the rule and the Day sheet", book.style("title"))
     put(working, 1, 0, "Steps read")
     working.write_formula(
@@ -174,15 +196,21 @@ def _series(book: Book, sheets: dict[str, Any], formulas: DayFormulas) -> None:
 
 def _gains(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     rule, case, header = formulas.rule, formulas.rule.case, book.style("header")
-    put(sheet, 0, 0, "flow = base flow + Σ gain × (reading − forecast)", book.style("title"))
-    for row, label in enumerate(("Step read", "Zone", "Forecast (m³/h)", "Deviation (m³/h)"), 1):
+    labels = ("Step read", "Zone", "Forecast (m³/h)", "Deviation (m³/h)")
+    planned = "forecast"
+    if case.reads_levels:
+        labels = ("Time read", "Tank", "Planned (m³)", "Deviation (m³)")
+        planned = "planned volume"
+    put(sheet, 0, 0, f"flow = base flow + Σ gain × (reading − {planned})", book.style("title"))
+    for row, label in enumerate(labels, 1):
         put(sheet, row, at.ALLOWANCE, label, book.style("bold", align="right"))
-    for column, (step, zone) in enumerate(np.ndindex(*case.demand.shape), at.FIRST_GAIN):
-        put(sheet, at.READ_STEP, column, case.timeline.labels[step], header)
-        put(sheet, at.READ_ZONE, column, case.zone_names[zone], header)
-        put(sheet, at.FORECAST, column, case.demand[step, zone], book.style(num_format="0.0"))
+    style = book.style(num_format="0.0")
+    for column, (step, place) in enumerate(np.ndindex(*rule.planned_readings.shape), at.FIRST_GAIN):
+        put(sheet, at.READ_STEP, column, reading_times(case)[step], header)
+        put(sheet, at.READ_ZONE, column, rule.reads[place], header)
+        put(sheet, at.FORECAST, column, rule.planned_readings[step, place], style)
         sheet.write_formula(
-            at.DEVIATION, column, formulas.deviation(step, zone), book.style(num_format="0.0")
+            at.DEVIATION, column, f"={formulas.tanks.deviation(step, place)}", style
         )
     titles = (
         "Link",
@@ -247,6 +275,7 @@ def _about(book: Book, sheet: Any, result: Appraisal) -> None:
         ("Worst-case cost", money(rule.worst_cost, case.currency)),
         ("Within limits", f"{percent(result.within_limits)} {days}"),
         ("Final volumes met", f"{percent(result.final_met)} {days}"),
+        *([("Real pumps", result.pump_caution)] if result.pump_caution else []),
         *((f"Initial volume of {tank.name}", f"{tank.initial:g} m³") for tank in case.tanks),
         *(("Recovery", note) for note in recovery_notes(rule)),
         ("Made with", f"WDS-ARO {__version__}, engine {rule.engine}"),
@@ -256,10 +285,11 @@ def _about(book: Book, sheet: Any, result: Appraisal) -> None:
     for row, line in enumerate(lines, 2):
         sheet.merge_range(row, 0, row, 1, "", book.style("wrap"))
         put(sheet, row, 0, line, book.style("wrap"))
-    sheet.set_row(2, 32)
+        sheet.set_row(row, 2 + 15 * (1 + len(line) // 115))
     for row, (label, text) in enumerate(facts, len(lines) + 3):
-        put(sheet, row, 0, label, book.style("bold"))
-        put(sheet, row, 1, text)
+        put(sheet, row, 0, label, book.style("bold", valign="top"))
+        put(sheet, row, 1, text, book.style("wrap"))
+        sheet.set_row(row, 15 * (1 + len(text) // 85))
     sheet.set_column(0, 0, 30)
     sheet.set_column(1, 1, 85)
     sheet.hide_gridlines(2)
@@ -276,8 +306,10 @@ def _data(sheet: Any, rule: Rule) -> None:
     }
     for row, pair in enumerate(facts.items()):
         put_row(sheet, row, 0, pair)
-    put(sheet, at.FIRST_RECOVERY - 1, 0, "Recovery (m³), by step and tank")
-    for row, values in enumerate(rule.recovery.tolist(), at.FIRST_RECOVERY):
+    put(sheet, at.FIRST_RECOVERY - 1, 0, "By step: each tank's recovery, each link's reference")
+    for row, values in enumerate(
+        np.hstack([rule.recovery, rule.reference_flows]).tolist(), at.FIRST_RECOVERY
+    ):
         put_row(sheet, row, 0, values)
     sheet.hide()
 

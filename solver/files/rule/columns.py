@@ -1,0 +1,61 @@
+"""Columns of formulas on the Day and Working sheets, with a row per step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.files.rule.layout import DAY, FIRST_STEP, WORKING, cell
+from solver.values.arrays import Floats
+
+Formula = Callable[[int], str]  # for a step, without its equals sign
+
+
+@dataclass(frozen=True)
+class Place:
+    sheet: str
+    column: int
+
+    def at(self, step: int) -> str:
+        return cell(FIRST_STEP + step, self.column, self.sheet)
+
+
+@dataclass(frozen=True)
+class Series(Place):
+    """A column with a formula per step, and what each gives while no reading is typed."""
+
+    group: str
+    name: str
+    formulas: list[str]
+    values: list[object]
+
+
+class Columns:
+    def __init__(self, steps: int, typed: int) -> None:
+        """`typed` columns of the Day sheet are the operator's."""
+        self.series: list[Series] = []
+        self._steps, self._free = steps, {DAY: 1 + typed, WORKING: 1}
+
+    def reserve(self, sheet: str) -> Place:
+        """The next free column, so that formulas can refer to it before it is written."""
+        self._free[sheet] += 1
+        return Place(sheet, self._free[sheet] - 1)
+
+    def add(
+        self,
+        where: str | Place,
+        group: str,
+        name: str,
+        formula: Formula,
+        values: Floats | list[object],
+    ) -> Series:
+        """Write a reserved column, or the next free one of a sheet."""
+        place = self.reserve(where) if isinstance(where, str) else where
+        formulas = [f"={formula(step)}" for step in range(self._steps)]
+        plain = values.tolist() if isinstance(values, np.ndarray) else values
+        self.series.append(Series(place.sheet, place.column, group, name, formulas, plain))
+        return self.series[-1]
+
+
+def for_item(formula: Callable[[int, int], str], item: int) -> Formula:
+    return lambda step: formula(step, item)

@@ -1,0 +1,158 @@
+"""The workbook's formulas for what is typed: readings, their deviations, and the tanks' volumes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from solver.files.rule import layout as at
+from solver.files.rule.columns import Columns, Place, Series, for_item
+from solver.files.rule.layout import DAY, FIRST_STEP, RULE, WORKING, area, cell
+from solver.operation import gauges
+from solver.operation.plausibility import gauge_leeway, plausible_demand, pump_leeway
+from solver.operation.setpoints import Flows, volume_tolerance
+from solver.planning.rule import Rule
+
+LAST_READ = area(1, 1, 1, 1, WORKING)  # the number of the last step with a reading
+
+
+class TankFormulas:
+    def __init__(
+        self,
+        rule: Rule,
+        columns: Columns,
+        flows: Sequence[Place],
+        owed: Mapping[int, Place],
+        unread: Flows,
+    ) -> None:
+        """`flows` and `owed` are by link. `unread` is the day while nothing has been typed."""
+        self._rule, self._case = rule, rule.case
+        self._columns, self._flows, self._owed = columns, flows, owed
+        case = rule.case
+        self._planned = case.volumes(unread.flow, case.demand)
+        self._volumes = [columns.reserve(DAY) for _ in case.tanks]
+        self.read_steps = columns.add(
+            WORKING, "Read", "Step number", self._step_if_read, np.zeros(case.steps)
+        )
+        self._balances = [
+            columns.add(WORKING, "By the balance (m³)", tank.name, for_item(self._balance, k), v)
+            for k, (tank, v) in enumerate(zip(case.tanks, self._planned.T, strict=True))
+        ]
+        for k, (tank, place) in enumerate(zip(case.tanks, self._volumes, strict=True)):
+            volume = for_item(self._volume, k)
+            columns.add(place, "Volume at end (m³)", tank.name, volume, self._planned[:, k])
+        note = self._level_note if case.reads_levels else self._demand_note
+        self.reading_notes = [
+            columns.add(WORKING, "Warning", name, for_item(note, place), [""] * case.steps)
+            for place, name in enumerate(rule.reads)
+        ]
+        self.limit_notes = [self._limit_note(tank) for tank in range(len(case.tanks))]
+
+    def _typed(self, step: int, place: int) -> str:
+        return cell(FIRST_STEP + step, 1 + place, DAY)
+
+    def _step_if_read(self, step: int) -> str:
+        typed = ",".join(self._typed(step, place) for place in range(len(self._case.reads)))
+        return f"IF(COUNTA({typed})>0,{step + 1},0)"
+
+    def _if_usable(self, step: int, place: int, then: str, otherwise: str) -> str:
+        """Usable is a number of 0 or more; for a level, one that is not above its tank."""
+        typed, tank = self._typed(step, place), self._case.tanks[self._case.reads[place]]
+        test, highest = f"{typed}>=0", gauges.highest_volume(tank) / gauges.per_unit(tank)
+        if self._case.reads_levels and np.isfinite(highest):
+            test = f"AND({test},{typed}<={highest!r})"
+        return f"IF(IF(ISNUMBER({typed}),{test},FALSE),{then},{otherwise})"
+
+    def _on_rule_sheet(self, row: int, step: int, place: int) -> str:
+        return cell(row, at.gain_column(step, place, len(self._case.reads)), RULE)
+
+    def _net(self, tank: int, by_link: Mapping[int, str]) -> str:
+        """The links' cells, each with the sign with which it fills the tank."""
+        signs = self._case.incidence[:, tank]
+        return "".join(
+            f"{'+' if signs[link] > 0 else '-'}{text}"
+            for link, text in by_link.items()
+            if signs[link]
+        )
+
+    def deviation(self, step: int, place: int) -> str:
+        """Reading − planned reading, as `setpoints.deviation` has it."""
+        planned, tank = self._on_rule_sheet(at.FORECAST, step, place), self._case.reads[place]
+        if not self._case.reads_levels:
+            return self._if_usable(step, place, f"{self._typed(step, place)}-{planned}", "0")
+        owed = self._net(tank, {link: column.at(step) for link, column in self._owed.items()})
+        return f"{self._volumes[tank].at(step)}{owed}-{planned}"
+
+    def _balance(self, step: int, tank: int) -> str:
+        case = self._case
+        net = self._net(tank, {link: column.at(step) for link, column in enumerate(self._flows)})
+        if tank in case.zones:
+            zone = case.zones.index(tank)
+            net += f"-{float(case.demand[step, zone])!r}"
+            if not case.reads_levels:
+                net += f"-{self._on_rule_sheet(at.DEVIATION, step, zone)}"
+        before = self._volumes[tank].at(step - 1) if step else repr(case.tanks[tank].initial)
+        return f"{before}+({net.lstrip('+') or 0})*{case.timeline.step_minutes}/60"
+
+    def _volume(self, step: int, tank: int) -> str:
+        """What the gauge showed, or else the balance."""
+        case, balance = self._case, self._balances[tank].at(step)
+        if not case.reads_levels or tank not in case.reads:
+            return balance
+        place = case.reads.index(tank)
+        gauged = f"{self._typed(step, place)}*{gauges.per_unit(case.tanks[tank])!r}"
+        return self._if_usable(step, place, gauged, balance)
+
+    def _note(self, step: int, place: int, is_odd: str, odd: str, stand_in: str) -> str:
+        name = cell(at.NAMES, self._volumes[self._case.reads[place]].column, DAY)
+        checked = f'IF({is_odd},{name}&": {odd}, check the reading. ","")'
+        unusable = f'{name}&": no usable reading, so {stand_in} is used. "'
+        return self._if_usable(step, place, checked, f'IF({step + 1}<={LAST_READ},{unusable},"")')
+
+    def _demand_note(self, step: int, place: int) -> str:
+        low, high = (part[step, place] for part in plausible_demand(self._case))
+        typed = self._typed(step, place)
+        is_odd = f"OR({typed}<{low:.6g},{typed}>{high:.6g})"
+        return self._note(step, place, is_odd, "far from the forecast", "the forecast")
+
+    def _level_note(self, step: int, place: int) -> str:
+        case, tank, hours = self._case, self._case.reads[place], self._case.timeline.hours
+        low, high = (
+            (part - case.demand)[step] @ case.zone_incidence for part in plausible_demand(case)
+        )
+        below, above = gauge_leeway(case)[tank] + hours * np.array([high[tank], -low[tank]])
+        shares = hours * pump_leeway(case) * np.abs(case.incidence[:, tank])
+        pumps = "".join(
+            f"+{share:.6g}*{column.at(step)}"
+            for share, column in zip(shares, self._flows, strict=True)
+            if share
+        )
+        gap = f"{self._volumes[tank].at(step)}-{self._balances[tank].at(step)}"
+        is_odd = f"OR({gap}<-({below:.6g}{pumps}),{gap}>{above:.6g}{pumps})"
+        return self._note(step, place, is_odd, "far from what was expected", "its balance")
+
+    def _limit_note(self, index: int) -> Series:
+        case, volume = self._case, self._volumes[index]
+        tank, tolerance = case.tanks[index], volume_tolerance(case)
+        name = cell(at.NAMES, volume.column, DAY)
+
+        def tests(step: int) -> list[tuple[int, float, str]]:
+            found = [
+                (-1, float(tank.low[step]), " is below its minimum. "),
+                (1, float(tank.high[step]), " is above its maximum. "),
+            ]
+            if step == case.steps - 1:
+                found.append((-1, tank.final, " ends below its final volume. "))
+            return [(s, bound + s * tolerance, text) for s, bound, text in found if bound < np.inf]
+
+        def formula(step: int) -> str:
+            result = '""'
+            for sign, bound, text in reversed(tests(step)):
+                test = f"{volume.at(step)}{'>' if sign > 0 else '<'}{bound!r}"
+                result = f'IF({test},{name}&"{text}",{result})'
+            return result
+
+        values: list[object] = [
+            next((tank.name + text for s, bound, text in tests(t) if s * (v - bound) > 0), "")
+            for t, v in enumerate(self._planned[:, index])
+        ]
+        return self._columns.add(WORKING, "Warning", tank.name, formula, values)
