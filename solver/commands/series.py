@@ -78,31 +78,39 @@ def register(commands: common.Commands) -> None:
         parser.add_argument("-o", "--output", type=Path, required=True, metavar="NEW")
 
 
+def check_output(output: Path, *inputs: Path) -> None:
+    refuse_overwrite(output, *inputs)
+    if output.suffix.lower() not in (SUFFIX, ".xlsx"):
+        raise refusal(output, "A case is a .wdsaro or an .xlsx file.", "End its name so.")
+
+
 def _source(arguments: Namespace) -> Draft:
-    refuse_overwrite(arguments.output, arguments.case, arguments.file)
-    if arguments.output.suffix.lower() not in (SUFFIX, ".xlsx"):
-        raise refusal(arguments.output, "A case is a .wdsaro or an .xlsx file.", "End its name so.")
+    check_output(arguments.output, arguments.case, arguments.file)
     return read_draft(arguments.case).draft
 
 
-def _write(arguments: Namespace, draft: Draft, notes: list[str]) -> None:
-    (save_document if arguments.output.suffix.lower() == SUFFIX else write_case_workbook)(
-        draft, arguments.output
-    )
+def write_case(output: Path, draft: Draft, notes: list[str]) -> None:
+    write = save_document if output.suffix.lower() == SUFFIX else write_case_workbook
+    write(draft, output)
     problems = [
         f"{'Warning' if p.warning else 'To mend'}: {p}" for p in check_draft(draft).problems
     ]
-    for line in (*notes, *problems, f"The new case is in {arguments.output}."):
+    for line in (*notes, *problems, f"The new case is in {output}."):
         common.tell(line)
 
 
 def _prices(arguments: Namespace) -> None:
     draft = _source(arguments)
     file = read(arguments, draft, units.PRICE)
-    _write(arguments, *take_prices(draft, file, arguments.column, arguments.day, arguments.tariff))
+    write_case(
+        arguments.output,
+        *take_prices(draft, file, arguments.column, arguments.day, arguments.tariff),
+    )
 
 
 def _fit(arguments: Namespace) -> None:
     draft, chosen = _source(arguments), zones(arguments)
     file = read(arguments, draft, units.FLOW)
-    _write(arguments, *take_demand(draft, file, chosen, arguments.day, arguments.scale_to_case))
+    write_case(
+        arguments.output, *take_demand(draft, file, chosen, arguments.day, arguments.scale_to_case)
+    )

@@ -1,16 +1,19 @@
-"""wdsaro backtest, compare, sweep and whatif."""
+"""wdsaro backtest, compare, sweep, whatif and pumps."""
 
 from argparse import ArgumentParser, Namespace
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 
 from solver.case.model import Case
 from solver.commands import common, series
 from solver.files.disk import refuse_overwrite
+from solver.files.folders import journal_path
 from solver.files.reports.study import write_finding
 from solver.files.timeseries.selection import zone_history
+from solver.operation.journal import Journal
 from solver.planning.explain import plan
-from solver.studies import backtest, comparison, sweeps, what_if
+from solver.studies import backtest, comparison, ratings, sweeps, what_if
 from solver.studies.finding import Findings
 from solver.values import units
 from solver.values.cells import as_text
@@ -33,14 +36,18 @@ def register(commands: common.Commands) -> None:
     choice.add_argument("--replay", type=float, metavar="PERCENT", help="of the forecast")
     choice.add_argument("--outage", metavar="LINK", help="find its cheapest start")
     other.add_argument("--hours", type=float, default=2, help="the length of the outage")
-    for parser in (rivals, sweep, other):
+    pumps = commands.add_parser("pumps", help="what each station really delivers, by the journal")
+    pumps.add_argument("--days", type=int, default=ratings.DAYS, metavar="N")
+    pumps.add_argument("-o", "--output", type=Path, metavar="NEW", help="write the corrected case")
+    for parser in (rivals, sweep, other, pumps):
         common.add_case(parser)
     sweep.add_argument("study", choices=("robustness", "delay"))
-    studies: dict[ArgumentParser, object] = {
+    studies: dict[ArgumentParser, Callable[[Namespace], Findings]] = {
         past: _backtest,
         rivals: _compare,
         sweep: _sweep,
         other: _what_if,
+        pumps: _pumps,
     }
     for parser, study in studies.items():
         common.add_settings(parser)
@@ -85,6 +92,17 @@ def _what_if(arguments: Namespace) -> Findings:
     if arguments.outage:
         return what_if.outage_timing(case, arguments.outage, arguments.hours, common.show_progress)
     return what_if.variants(case, common.show_progress)
+
+
+def _pumps(arguments: Namespace) -> Findings:
+    if arguments.output:
+        series.check_output(arguments.output, arguments.case)
+    case, journal = common.load_case(arguments), Journal(journal_path())
+    for finding in ratings.pump_ratings(case, journal, arguments.days, common.show_progress):
+        if arguments.output:
+            notes = [] if finding.correction else ["No station needed correcting."]
+            series.write_case(arguments.output, finding.correction or case.draft, notes)
+        yield finding
 
 
 def _run(arguments: Namespace) -> None:

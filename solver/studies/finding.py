@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.planning.rule import Envelope
 
@@ -26,7 +27,8 @@ class Plot:
     labels: Sequence[str]
     series: Sequence[Series]
     # Boxes have five series: the 1st, 25th, 50th, 75th and 99th percentile.
-    kind: Literal["lines", "points", "boxes"] = "points"
+    # Ranges have three: the middle, the lowest and the highest.
+    kind: Literal["lines", "points", "boxes", "ranges"] = "points"
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Finding:
     )  # by cell
     about_settings: str = ""  # what to know when one of them is applied
     row_plots: Mapping[int, Sequence[Plot]] = field(default_factory=dict)
+    correction: Draft | None = None  # the case as the study would have it
 
 
 Findings = Iterator[Finding]

@@ -19,7 +19,7 @@ class StudyChart(Chart):
         self.rows = list(zip(plot.labels, *(series.values for series in plot.series), strict=True))
         if not self.rows:
             return
-        (self._boxes if plot.kind == "boxes" else self._lines)(plot)
+        {"boxes": self._boxes, "ranges": self._ranges}.get(plot.kind, self._lines)(plot)
         parts = [
             part for series in plot.series for part in (series.values, series.low, series.high)
         ]
@@ -60,6 +60,12 @@ class StudyChart(Chart):
                 self.band(sides, np.full(2, low), np.full(2, high), colours.accent, 0.35)
                 self.line([x, x], [least, most], colours.accent, width=1.2)
                 self.line(sides, [middle, middle], colours.text, width=2.5)
+
+    def _ranges(self, plot: Plot) -> None:
+        colours = theme.colours()
+        for x, (middle, low, high) in enumerate(zip(*(s.values for s in plot.series), strict=True)):
+            self.line([x, x], [low, high], colours.accent, width=2)
+            self.line([x - 0.1, x + 0.1], [middle, middle], colours.text, width=2.5)
 
     def _read(self, x: float, y: float) -> str:
         name, *values = self.rows[int(np.clip(round(x), 0, len(self.rows) - 1))]

@@ -16,9 +16,11 @@ from PySide6.QtWidgets import (
 
 from solver.case import schema
 from solver.case.model import Case
+from solver.files.folders import journal_path
 from solver.files.sheets.clipboard import shown
 from solver.operation.entry import typed_amount
-from solver.studies import backtest, comparison, sweeps, what_if
+from solver.operation.journal import Journal
+from solver.studies import backtest, comparison, ratings, sweeps, what_if
 from solver.studies.finding import Findings
 from solver.values import units
 from solver.values.problems import CellError, refusal
@@ -234,4 +236,16 @@ class Outage(Options):
         return partial(what_if.outage_timing, case, self.link.currentText(), self.hours.value())
 
 
-STUDIES = (Robustness, Delay, Comparison, Backtest, Variants, Replay, Outage)
+class Ratings(Options):
+    title = "Pump ratings"
+    words = "What each station really delivers, from the levels and flows in the journal."
+
+    def build(self) -> None:
+        self.days = _whole("Days", ratings.DAYS, 1, 365)
+        self.setLayout(row(label("Last days"), self.days, None))
+
+    def run(self, case: Case) -> Run:
+        return partial(ratings.pump_ratings, case, Journal(journal_path()), self.days.value())
+
+
+STUDIES = (Robustness, Delay, Comparison, Backtest, Variants, Replay, Outage, Ratings)

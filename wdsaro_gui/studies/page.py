@@ -6,6 +6,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QListWidget
 
+from solver.case import schema
 from solver.case.draft import Draft
 from solver.files.reports.study import write_finding
 from solver.studies.finding import Finding, Plot
@@ -131,6 +132,9 @@ class StudiesPage(Page):
             self.banner.say("warning", "The case has changed since this study was run.")
         elif result and result.options != self.options[self.list.currentRow()].state():
             self.banner.say("warning", "The options have changed since this study was run.")
+        elif result and result.finding and result.finding.correction:
+            lines = [*result.finding.notes, "The case's flows can be corrected by these figures."]
+            self.banner.say("info", "\n".join(lines), [("Correct the case", self._correct)])
         elif result and result.finding and result.finding.notes:
             self.banner.say("info", "\n".join(result.finding.notes))
         else:
@@ -184,6 +188,14 @@ class StudiesPage(Page):
                 applied = ", ".join(f"{name} {value}" for name, value in settings.items())
                 text = f"Applied: {applied}. Solve (F5) to plan with them. {finding.about_settings}"
                 dialogs.messages(self).say("info", text.strip())
+
+    def _correct(self) -> None:
+        if self._drawn and self._drawn.correction:
+            variants = self._document.draft[schema.VARIANTS]  # these may have been edited since
+            draft = self._drawn.correction.with_table(schema.VARIANTS, variants)
+            self._document.edit("correct the stations' flows", draft)
+            text = "The stations' flows are corrected. Solve (F5) to plan with them."
+            dialogs.messages(self).say("info", text)
 
     def _export(self) -> None:
         if self._drawn and (path := dialogs.ask_save(self, "Export", self._drawn.title, ".xlsx")):

@@ -39,7 +39,9 @@ def write_finding(finding: Finding, path: Path) -> None:
                         "values": [_DATA, top + 1, column, last, column],
                     }
                     look: dict[str, object] = {
-                        "line": {"none": True} if plot.kind == "boxes" else {"width": 1.5}
+                        "line": {"none": True}
+                        if plot.kind in ("boxes", "ranges")
+                        else {"width": 1.5}
                     }
                     look |= {} if plot.kind == "lines" else {"marker": {"type": "automatic"}}
                     chart.add_series(source | look | {"categories": [_DATA, top + 1, 0, last, 0]})
