@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 from PySide6.QtCore import QDate, Qt
 from PySide6.QtGui import QGuiApplication
-from PySide6.QtWidgets import QApplication, QLabel
+from PySide6.QtWidgets import QLabel
 from pytest import approx
 
 from solver.case import schema
@@ -20,31 +20,7 @@ from solver.values.text import amount
 from tests.support.cases import example_draft, example_plan, with_cell
 from tests.support.days import at, started
 from tests.support.libreoffice import day_columns, exported, named_values, recalculated
-
-
-def prepare(user, result, now=None):
-    """Shows Operate with a current plan: live at `now`, or else in practice."""
-    window, page = user.window, user.window.operate
-    user.now = now or datetime(2025, 6, 1, tzinfo=UTC)
-    page.clock = lambda: user.now
-    if result:
-        window.document.open(result.rule.case.draft)
-        window.document.set_outcome(window.document.draft, result)
-    window.show_page(page)
-    page.start.practice.setChecked(now is None)
-    return page
-
-
-def begin(user, result, now=None):
-    page = prepare(user, result, now)
-    user.click(page.start.start)
-    return page
-
-
-def type_row(user, row):
-    for value in row:
-        user.qtbot.keyClicks(QApplication.focusWidget(), f"{value:g}")
-        user.qtbot.keyClick(QApplication.focusWidget(), Qt.Key.Key_Return)
+from tests.support.operating import begin, move_to, prepare, type_row
 
 
 def test_a_whole_sopron_day_matches_the_workbook_in_libreoffice(user, window, tmp_path):
@@ -113,7 +89,7 @@ def test_a_level_stands_in_for_a_meter(user):
     page.view.form.ways[0].setCurrentText("Level (m)")
     pumped = sum(page.shift.day.given[0].flow)
     user.fill(page.view.form.fields[0], f"{(1500 + pumped - 140) / 500:.6f}")
-    assert trace(page.shift.day, user.now).readings[0, 0] == approx(140, abs=0.01)
+    assert trace(page.shift.day, user.now).demand[0, 0] == approx(140, abs=0.01)
     assert page.view.form.ways[0].currentText() == "Level (m)"
 
 
@@ -199,11 +175,6 @@ def test_the_old_rule_holds_until_a_new_plan_is_accepted_and_a_restart_resumes(u
 
 def live(user):
     return begin(user, example_plan("pump-well", time_zone="UTC"), at(0))
-
-
-def move_to(user, *time):
-    user.now = at(*time)
-    user.window.operate.tick()
 
 
 def test_the_next_day_from_a_workbook_starts_from_the_last_volumes(user, tmp_path):

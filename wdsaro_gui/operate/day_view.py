@@ -57,7 +57,7 @@ class DayView(QWidget):
                 early = ", until the reading is in"
             elif day.given[step].since:
                 early = f", changed at {changed_at(day, day.given[step])}"
-            note = missing_note(day, traced.readings, step)
+            note = missing_note(day, traced, step)
             self.orders.show_orders(f"{when}: {timeline.span(step)}{early}", orders, note)
         elif day.ended or step == timeline.steps:
             self.orders.show_orders("The day is over", [], "Its setpoints are in the log.")

@@ -1,4 +1,4 @@
-"""The step that has just ended: one field per zone. Enter confirms."""
+"""The step that has just ended: a field for each zone or tank that is read. Enter confirms."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,10 +10,11 @@ from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QLabel, QWidget
 
 from solver.files.rule.readings import pasted_readings
 from solver.operation import entry
-from solver.operation.alerts import doubts, pump_doubts
 from solver.operation.day import Day, Reading
+from solver.operation.plausibility import doubts, pump_doubts
 from solver.operation.shift import with_readings
 from solver.operation.trace import Trace, trace
+from solver.planning.guarantee import reading_times
 from solver.values.problems import CellError, InputError
 from solver.values.text import amount, counted
 from wdsaro_gui.widgets.banner import Banner
@@ -30,6 +31,7 @@ from wdsaro_gui.widgets.basics import (
 )
 from wdsaro_gui.widgets.fields import AmountField, AmountGrid
 
+_MOST_LARGE_FIELDS = 6
 _Place = tuple[int, int, Reading | None]  # a day's number, a step, and the reading that it had
 
 
@@ -50,25 +52,29 @@ class ReadingForm(QFrame):
         self._hints: list[QLabel] = []
         self.title, self.due, self.step = label(role="name"), label(role="muted"), combo("Step")
         self.step.activated.connect(self._load)
-        self._grid, self.pumped, self.question = QGridLayout(), AmountGrid(), Banner(most_height=70)
+        self._grid, self.question = QGridLayout(), Banner(most_height=70)
         self._grid.setVerticalSpacing(3)
-        self.pumped.hide()
-        self.pumped.entered.connect(self.submit)
-        self.pumped.edited.connect(self.question.clear)
+        self.further, self.pumped = AmountGrid(), AmountGrid()
+        for grid in (self.further, self.pumped):
+            grid.hide()
+            grid.entered.connect(self.submit)
+            grid.edited.connect(self.question.clear)
+        self.show_further = button("", self._toggle_further)
+        self.show_further.setToolTip("Readings that the rule does not need, but the outlook uses")
         self.confirm = button("Confirm", self.submit, "primary")
         self.skip, self.show_pumped = (
             button("Skip", self._skip),
             button("Pumped…", self._toggle_pumped),
         )
         self.show_pumped.setToolTip("Correct what was pumped, where it was not the setpoint")
-        self._area = scrolling(body := panel(column(self._grid, self.pumped, None)))
+        self._area = scrolling(body := panel(column(self._grid, self.further, self.pumped, None)))
         self._body: QWidget = body
         self.setLayout(
             column(
                 row(self.title, self.step, None, self.due),
                 (self._area, 1),
                 self.question,
-                row(self.confirm, self.skip, self.show_pumped, None),
+                row(self.confirm, self.skip, self.show_further, self.show_pumped, None),
                 margin=10,
                 spacing=6,
             )
@@ -77,26 +83,30 @@ class ReadingForm(QFrame):
     def _build(self, day: Day) -> None:
         empty(self._grid)
         self.fields, self.ways, self._hints = [], [], []
-        for zone, name in enumerate(day.case.zone_names):
-            field, way = (
-                AmountField(name, "large"),
-                combo(f"{name}: what is read", entry.ways_to_read(day.case, zone)),
-            )
+        case = day.case
+        size = "large" if len(case.reads) <= _MOST_LARGE_FIELDS else ""
+        for place, (tank, name) in enumerate(zip(case.reads, case.read_names, strict=True)):
+            field = AmountField(name, size)
+            way = combo(f"{name}: what is read", entry.ways_to_read(case, tank))
             field.returnPressed.connect(self._enter_pressed)
             field.block_pasted.connect(self._paste)
             field.textEdited.connect(self.question.clear)
             way.currentIndexChanged.connect(self._way_changed)
             hint = label(role="muted", wrap=True)
-            for index, widget in enumerate((label(name, "name", wrap=True), field, way, hint)):
-                self._grid.addWidget(widget, 2 * zone, index)
+            for index, widget in enumerate(
+                (label(name, "name" if size else "heading", wrap=True), field, way, hint)
+            ):
+                self._grid.addWidget(widget, 2 * place, index)
                 widget.show()  # at once, so that it can take the focus
-            self._grid.addWidget(field.message, 2 * zone + 1, 1, 1, 3)
+            self._grid.addWidget(field.message, 2 * place + 1, 1, 1, 3)
             self.fields.append(field)
             self.ways.append(way)
             self._hints.append(hint)
         self._grid.setColumnStretch(3, 1)
-        order = [self.step, *self.fields, self.confirm, self.skip, self.show_pumped, *self.ways]
-        for first, second in pairwise(order):
+        self.show_further.setText("Meters…" if case.reads_levels else "Levels…")
+        self.show_further.setVisible(bool(entry.further_readings(case)))
+        buttons = (self.confirm, self.skip, self.show_further, self.show_pumped)
+        for first, second in pairwise([self.step, *self.fields, *buttons, *self.ways]):
             self.setTabOrder(first, second)
 
     def forget(self) -> None:
@@ -128,23 +138,35 @@ class ReadingForm(QFrame):
             return
         reading = day.readings.get(step)
         self._set_aside()
-        for zone, (field, way) in enumerate(zip(self.fields, self.ways, strict=True)):
-            chosen, value = entry.as_typed(day, step, zone, way.currentText())
-            way.setCurrentText(chosen)
-            field.set_value(value)
+        for tank, field, way in self._rows(day):
+            way.setCurrentText(entry.last_way(day, step, tank, way.currentText()))
+            field.set_value(entry.value_in(day.case, reading, tank, way.currentText()))
+        further = entry.further_readings(day.case)
+        self.further.fill(
+            [f"{day.case.tanks[tank].name}: {way[0].lower()}{way[1:]}" for tank, way in further],
+            {"Optional": [entry.value_in(day.case, reading, *each) for each in further]},
+        )
         names = [link.name for link in day.case.links]
         corrected = reading.pumped if reading else [None] * len(names)
         self.pumped.fill(names, {"Pumped (m³/h)": corrected})
         self._loaded = (day.number, step, reading)
         restored = self._restore_typed(self._loaded)
-        self.pumped.setVisible(any(field.text() for field in self.pumped.columns[0]))
         self._way_changed()
+        self.pumped.setVisible(self.pumped.filled)
+        self.further.setVisible(self.further.filled or not self.further.isHidden())
         self._show_due()
         if restored:
             self.question.say("warning", "This was typed earlier, and is not recorded yet.")
 
+    def _rows(self, day: Day) -> list[tuple[int, AmountField, QComboBox]]:
+        return list(zip(day.case.reads, self.fields, self.ways, strict=True))
+
+    def _further_rows(self, day: Day) -> list[tuple[int, AmountField, str]]:
+        pairs = zip(entry.further_readings(day.case), self.further.columns[0], strict=True)
+        return [(tank, field, way) for (tank, way), field in pairs]
+
     def _all(self) -> list[AmountField]:
-        return [*self.fields, *chain(*self.pumped.columns)]
+        return [*self.fields, *chain(*self.further.columns, *self.pumped.columns)]
 
     def _typing(self) -> bool:
         return any(field.isModified() for field in self._all())
@@ -174,9 +196,18 @@ class ReadingForm(QFrame):
         day, traced, step = self._day, self._traced, self.step.currentIndex()
         if day is None or traced is None or step < 0:
             return
-        for zone, (field, way) in enumerate(zip(self.fields, self.ways, strict=True)):
+        for hint, (tank, field, way) in zip(self._hints, self._rows(day), strict=True):
             field.setEnabled(way.currentText() != entry.NOTHING)
-            self._hints[zone].setText(entry.hint(day, traced, step, zone, way.currentText()))
+            hint.setText(entry.hint(day, traced, step, tank, way.currentText()))
+        # A level that stands in for a zone's meter has its field above.
+        above = {t for t, _, way in self._rows(day) if way.currentText() in entry.GAUGE_WAYS}
+        notes = []
+        for tank, field, own_way in self._further_rows(day):
+            field.setEnabled(own_way == entry.DEMAND or tank not in above)
+            if not field.isEnabled():
+                field.clear()
+            notes.append(entry.hint(day, traced, step, tank, own_way))
+        self.further.annotate(notes)
         self.pumped.annotate([f"setpoint {amount(flow)}" for flow in traced.setpoints[step].flow])
 
     def _show_due(self) -> None:
@@ -186,7 +217,7 @@ class ReadingForm(QFrame):
         possible, again = day.may_read(step, now), step in day.readings
         self.title.setText("Correct" if again and possible else "Reading for")
         self.confirm.setText("Correct" if again else "Confirm")
-        for widget in (self.confirm, self.show_pumped, self._body):
+        for widget in (self.confirm, self.show_further, self.show_pumped, self._body):
             widget.setEnabled(possible)
         self.skip.setEnabled(possible and not again)
         waiting = day.due(step) > day.elapsed(now)
@@ -207,10 +238,15 @@ class ReadingForm(QFrame):
             field.selectAll()
 
     def _toggle_pumped(self) -> None:
-        typed = any(field.text() for field in self.pumped.columns[0])
-        self.pumped.setVisible(self.pumped.isHidden() or typed)  # what counts stays in view
-        if self.pumped.isVisible():
-            self._point_at(self.pumped.columns[0][0])
+        self._toggle(self.pumped)
+
+    def _toggle_further(self) -> None:
+        self._toggle(self.further)
+
+    def _toggle(self, grid: AmountGrid) -> None:
+        grid.setVisible(grid.isHidden() or grid.filled)  # what counts stays in view
+        if grid.isVisible():
+            self._point_at(grid.columns[0][0])
 
     def _point_at(self, field: AmountField) -> None:
         field.setFocus()
@@ -229,11 +265,14 @@ class ReadingForm(QFrame):
             self._point_at(later[0])
 
     def _typed(self, day: Day, skipping: bool = False) -> Reading | None:
-        pairs, wrong = [], []
-        for zone, (field, way) in enumerate(zip(self.fields, self.ways, strict=True)):
-            chosen = entry.NOTHING if skipping else way.currentText()
+        reading, wrong = day.skipped(self.step.currentIndex(), self._clock()), []
+        needed = [] if skipping else [(t, f, way.currentText()) for t, f, way in self._rows(day)]
+        optional = [row for row in self._further_rows(day) if row[1].text().strip()]
+        for tank, field, way in (*needed, *optional):
             try:
-                pairs.append(entry.zone_entry(day.case, zone, chosen, field.text(), decimal_mark()))
+                if way != entry.NOTHING:
+                    value = entry.typed_amount(field.text(), decimal_mark())
+                    reading = entry.with_value(day.case, reading, tank, way, value)
             except CellError as error:
                 field.complain(str(error))
                 wrong.append(field)
@@ -245,8 +284,7 @@ class ReadingForm(QFrame):
         if wrong:
             self._point_at(wrong[0])
             return None
-        demand, volume = zip(*pairs, strict=True)
-        return Reading(self._clock(), self.step.currentIndex(), demand, volume, pumped)
+        return replace(reading, pumped=pumped)
 
     def submit(self) -> None:
         if self._day and self.confirm.isEnabled() and (reading := self._typed(self._day)):
@@ -276,13 +314,14 @@ class ReadingForm(QFrame):
             return
         traced, lines, doubted = trace(after, self._clock()), [], []
         for reading in readings:
-            for zone, doubt in doubts(after, traced.readings, reading.step).items():
-                lines.append(
-                    f"{day.case.zone_names[zone]} at {day.timeline.labels[reading.step]}: {doubt}"
-                )
-                if not pasted:
-                    self.fields[zone].complain(doubt)
-                    doubted.append(self.fields[zone])
+            for tank, doubt in doubts(after, traced, reading.step).items():
+                when = reading_times(day.case)[reading.step]
+                lines.append(f"{day.case.tanks[tank].name} at {when}: {doubt}")
+                rows = (*self._rows(day), *self._further_rows(day))
+                typed = [field for each, field, _ in rows if each == tank and field.text()]
+                for field in [] if pasted else typed[:1]:
+                    field.complain(doubt)
+                    doubted.append(field)
             lines += pump_doubts(day, reading)
         if not lines and not pasted:
             self.entered.emit(readings)

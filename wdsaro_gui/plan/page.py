@@ -26,9 +26,12 @@ _DAY = {name: schema.SETTING_COLUMNS[name].header() for name in ("Name", "Curren
 _DAY |= {"Time zone": "Time zone", "Start": "Start", "Step": "Step (min)", "Steps": "Steps"}
 _METHOD = {
     "Method": "Method",
+    "Readings": "The rule reads",
     "Uncertainty set": "Uncertainty set",
     "Omega": "Safety factor (Ω)",
-    "Demand uncertainty": "Uncertainty (%)",
+    "Demand uncertainty": "Demand uncertainty (%)",
+    "Pump uncertainty": "Pump uncertainty (%)",
+    "Gauge error": "Gauge error (%)",
     "Hourly correlation": "Hourly correlation",
     "Zone correlation": "Zone correlation",
     "Data delay": "Data delay (steps)",
@@ -171,6 +174,13 @@ class PlanPage(Page):
         self._document.set_settings({"Method": "adjustable"})
         self.solve()
 
+    def _use_levels(self) -> None:
+        wanted = {
+            name: schema.NEW_CASE[name] for name in ("Method", "Readings", "Pump uncertainty")
+        }
+        self._document.set_settings(wanted)
+        self.solve()
+
     def _show_first_error(self) -> None:
         self.problem_chosen.emit(self._document.errors[0])
 
@@ -195,11 +205,25 @@ class PlanPage(Page):
             self.banner.say("error", str(outcome), actions)
         elif isinstance(outcome, Exception):
             self.banner.fail(outcome)
-        elif outcome and self._verdict and self._verdict[0] is outcome:
-            notes = self._cautions(outcome)
-            self.banner.say("warning" if notes else "info", "\n".join([self._verdict[1], *notes]))
-        elif outcome and (notes := self._cautions(outcome)):
-            self.banner.say("warning", "\n".join(notes))
+        elif outcome:
+            self._say_cautions(outcome)
+        else:
+            self.banner.clear()
+
+    def _say_cautions(self, result: Appraisal) -> None:
+        notes, actions = self._cautions(result), list[Action]()
+        serious = bool(notes)
+        if result.with_pump_error is not None:
+            serious |= result.with_pump_error < RELIABLE
+            notes.append(result.pump_caution)
+            if result.rule.case.gauged:
+                levels = result.rule.case.reads_levels
+                title = "Allow for pump error" if levels else "Use the level rule"
+                actions.append((title, self._use_levels))
+        if self._verdict and self._verdict[0] is result:
+            notes.insert(0, self._verdict[1])
+        if notes:
+            self.banner.say("warning" if serious else "info", "\n".join(notes), actions)
         else:
             self.banner.clear()
 
@@ -230,7 +254,7 @@ class PlanPage(Page):
         else:
             share = f"{result.premium / base:+.1%} on" if base > 0 else "over"
             self.premium.set(money(result.premium, case.currency), f"{share} deterministic")
-        met = f"final volumes met on {percent(result.final_met)}"
+        met = f"final volumes: {percent(result.final_met)}"
         self.reliability.set(percent(result.within_limits), met)
         words = [f"Of {result.days:,} simulated days.", *guarantee(case)]
         self.reliability.setToolTip(tooltip("\n".join(words)))

@@ -109,6 +109,10 @@ class AmountGrid(QWidget):
             for field, value in zip(fields, values, strict=True):
                 field.set_value(value)
 
+    @property
+    def filled(self) -> bool:
+        return any(field.text() for fields in self.columns for field in fields)
+
     def annotate(self, notes: Sequence[str]) -> None:
         for widget, note in zip(self._notes, notes, strict=True):
             widget.setText(note)
