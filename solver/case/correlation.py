@@ -6,7 +6,7 @@ from solver.case import schema
 from solver.case.records import Records, index_of
 from solver.values.arrays import Floats
 from solver.values.timeline import Timeline
-from solver.values.times import DAY, minute_of_day
+from solver.values.times import DAY, is_dated, minute_of_day
 
 LEAST_EIGENVALUE = 1e-6
 # Steps that fall into one fitted time, as in a repeated hour, must not predict each other.
@@ -36,7 +36,10 @@ def time_correlation(records: Records, timeline: Timeline) -> Floats:
     if fitted is None:
         hourly = records.settings.number("Hourly correlation")
         return np.asarray(hourly ** np.abs(elapsed[:, None] - elapsed))
-    times = np.array([minute_of_day(r.text("Time")) for r in records[schema.TIME_CORRELATION]])
+    texts = [row.text("Time") for row in records[schema.TIME_CORRELATION]]
+    if len(texts) == timeline.steps and is_dated(texts[0]) and timeline.offset(texts[0]) == 0:
+        return fitted  # a row for each of the plan's own steps
+    times = np.array([minute_of_day(text) for text in texts])
     since = (timeline.clock_minutes[:, :1] - times) % DAY
     slot = since.argmin(axis=1)
     if since.min(axis=1).any():

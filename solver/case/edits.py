@@ -39,6 +39,10 @@ def _follow(draft: Draft, kind: str, old: str, new: str) -> Draft:
         for column in spec.columns:
             if column.refers == kind or (column.refers == "item" and as_item):
                 table = _replace(table, column.name, old, new)
+        if name == schema.SOURCES and kind in ("tank", "tariff"):
+            table = _replace(
+                table, "Item", old, new, lambda r: (r[0] == "price") == (kind == "tariff")
+            )
         if (
             kind == "tank"
             and name in _BY_ZONE
@@ -166,6 +170,18 @@ def with_values(draft: Draft, table: str, values: Mapping[str, Mapping[str, Cell
     return draft.with_table(table, rows.with_cells(cells))
 
 
-def with_outage(draft: Draft, link: str, start: Cell, end: Cell) -> Draft:
-    record = {"Item": link, "Start": start, "End": end, "Max": 0.0}
+def with_outage(draft: Draft, link: str, start: Cell, end: Cell, unit: str = "") -> Draft:
+    record = {"Item": link, "State": unit or None, "Start": start, "End": end, "Max": 0.0}
     return draft.with_table(schema.LIMITS, draft[schema.LIMITS].with_record(record))
+
+
+def with_looser_limits(draft: Draft, item: str, column: str, value: float) -> Draft:
+    """The item's rows under Limits, with no Min above the value, or no Max below it."""
+    limits, loosest = draft[schema.LIMITS], min if column == "Min" else max
+    rows = enumerate(zip(limits.column("Item"), limits.column(column), strict=True))
+    cells = {
+        (row, limits.columns.index(column)): loosest(bound, value)
+        for row, (name, bound) in rows
+        if isinstance(bound, float) and fold(as_text(name)) == fold(item)
+    }
+    return draft.with_table(schema.LIMITS, limits.with_cells(cells))

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.model import Link, Supply, Tank
-from solver.case.records import Record, Records, unknown_name
+from solver.case.records import Record, Records, index_of, unknown_name
 from solver.case.series import limit_steps
 from solver.values.arrays import Mask
 from solver.values.text import amount, fold
@@ -33,17 +33,34 @@ def _item(row: Record, items: Sequence[Item]) -> Item | None:
     return None
 
 
-def _limit_state(row: Record, link: Link, steps: Mask) -> None:
-    state = row.find("State", f"state of {link.name}", link.states)
-    if state is None or link.flow[state] == 0:
-        return
-    if link.flow[state] > row.number("Max", np.inf) + _ROUNDING:
-        link.allowed[steps, state] = False
-    if row.number("Min") > 0 and link.min_run:
+def _force_state(row: Record, link: Link, steps: Mask) -> None:
+    state = index_of(row.text("State"), link.states)
+    if state is None:
+        row.report("Min", "A unit can have only a Max.", "Put the Min on one of its states.")
+    elif link.min_run:
         cause = "A state's Min cannot be kept together with a minimum run time."
         row.report("Min", cause, "Put the Min on the whole station.")
-    share = row.number("Min") / link.flow[state]
-    link.forced[steps, state] = np.maximum(link.forced[steps, state], share)
+    elif link.flow[state] > 0:
+        share = row.number("Min") / link.flow[state]
+        link.forced[steps, state] = np.maximum(link.forced[steps, state], share)
+
+
+def _limit_state(row: Record, link: Link, steps: Mask) -> None:
+    kind = "state or unit" if link.unit_names else "state"
+    if row.find("State", f"{kind} of {link.name}", [*link.states, *link.unit_names]) is None:
+        return
+    for state in link.states_with(row.text("State")):
+        if link.flow[state] > row.number("Max", np.inf) + _ROUNDING:
+            link.allowed[steps, state] = False
+    if row.number("Min") > 0:
+        _force_state(row, link, steps)
+
+
+def _yield_to_outage(row: Record, link: Link, steps: Mask) -> None:
+    """The outage of a state or unit outranks a least flow, as that of a whole link does."""
+    for state in link.states_with(row.text("State")):
+        link.forced[steps, state] = 0
+    link.low[steps] = np.minimum(link.low, (link.allowed * link.flow).max(axis=1))[steps]
 
 
 def _apply(row: Record, item: Item, steps: Mask) -> None:
@@ -120,6 +137,9 @@ def apply_limits(
         _apply(*applied[-1])
     if records.failed:
         return
+    for row, item, steps in applied:
+        if isinstance(item, Link) and row.text("State") and row.maybe("Max") == 0:
+            _yield_to_outage(row, item, steps)
     for link in links:
         _settle(link, None if link.supply is None else supplies[link.supply])
         _hold(link, timeline)

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.case.draft import Draft
+from solver.case.draft import Draft, unique
 from solver.case.records import Record
 from solver.values.arrays import Floats, Ints, Mask
+from solver.values.text import fold
 from solver.values.timeline import Timeline
 
 
@@ -34,6 +35,7 @@ class Tank:
     final: float
     area: float | None  # m²
     has_gauge: bool
+    initial_error: float  # m³, the standard deviation of `initial`
 
     @property
     def is_junction(self) -> bool:
@@ -58,6 +60,7 @@ class Link:
     period: Ints  # (T,) the first step of the run of steps that shares this step's flow
     row: Record  # its first row as checked, from which a family of limits reads its columns
     states: tuple[str, ...] = ()  # empty for a variable pump
+    units: tuple[tuple[str, ...], ...] = ()  # those that run in each state, where that is given
     energy: float = 0.0  # kWh/m³, for a variable pump without a curve
     min_run: float = 0.0  # minutes
 
@@ -68,6 +71,18 @@ class Link:
     @property
     def is_station(self) -> bool:
         return bool(self.states)
+
+    @property
+    def unit_names(self) -> list[str]:
+        return unique([unit for units in self.units for unit in units])
+
+    def states_with(self, name: str) -> list[int]:
+        """The state of that name, and every state that has a unit of that name."""
+        return [
+            number
+            for number, (state, units) in enumerate(zip(self.states, self.units, strict=True))
+            if fold(name) in map(fold, (state, *units))
+        ]
 
     @property
     def min_volume(self) -> float:
@@ -114,6 +129,10 @@ class Case:
     @property
     def zone_names(self) -> list[str]:
         return [self.tanks[tank].name for tank in self.zones]
+
+    def shortest_run(self, step: int, index: int) -> float:
+        """A link's minimum run as a share of a step."""
+        return min(self.links[index].min_run / self.timeline.minutes_in(step), 1.0)
 
     def members(self, supply: int) -> list[int]:
         """The links on a supply."""
@@ -198,6 +217,10 @@ class Case:
         return np.array([tank.initial for tank in self.tanks])
 
     @cached_property
+    def initial_errors(self) -> Floats:
+        return np.where(self.stores, [tank.initial_error for tank in self.tanks], 0.0)
+
+    @cached_property
     def final(self) -> Floats:
         return np.array([tank.final for tank in self.tanks])
 
@@ -222,7 +245,11 @@ class Case:
         side = self.starts_outside
         return self.low - recovery * (side < 0), self.high + recovery * (side > 0)
 
+    def settled(self, volumes: Floats) -> Floats:
+        """(K,) m³ as a step begins: what a junction gained or lacked is not carried on."""
+        return np.where(self.stores, volumes, np.clip(volumes, self.low[0], self.high[0]))
+
     def volumes(self, flow: Floats, demand: Floats) -> Floats:
         """(…, T, K) m³ at the end of each step, from flows (…, T, L) and demand (…, T, Z)."""
         net = flow @ self.incidence - demand @ self.zone_incidence
-        return self.initial + self.timeline.hours * np.cumsum(net, axis=-2)
+        return self.initial + np.cumsum(net * self.timeline.durations, axis=-2)

@@ -1,5 +1,6 @@
 """Tanks, stations and variable pumps from their rows, before the Limits table applies."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -48,8 +49,18 @@ def _tank(row: Record, steps: int) -> Tank:
         final = (minimum + maximum) / 2
         cause = f"It cannot end as full as it starts, so it ends at least half full: {final:g} m³."
         row.report("Final", cause, "Type another Final if you wish.", warning=True)
-    area, has_gauge = row.maybe("Area"), row.text("Gauge") != "no"
-    return Tank(row.text("Tank"), low, high, minimum, maximum, initial, final, area, has_gauge)
+    return Tank(
+        name=row.text("Tank"),
+        low=low,
+        high=high,
+        minimum=minimum,
+        maximum=maximum,
+        initial=initial,
+        final=final,
+        area=row.maybe("Area"),
+        has_gauge=row.text("Gauge") != "no",
+        initial_error=row.number("Initial error"),
+    )
 
 
 def build_tanks(records: Records, steps: int) -> list[Tank]:
@@ -83,6 +94,15 @@ def _link(records: Records, row: Record, name: str, points: list[Record], steps:
     )
 
 
+def _units(states: list[Record]) -> tuple[tuple[str, ...], ...]:
+    """A state without its units would go on being ordered while one of them is out."""
+    texts = [row.text("Units") for row in states]
+    for row, text in zip(states, texts, strict=True):
+        if any(texts) and not text and "Units" not in row.bad:
+            row.report("Units", "Other states name their units.", "Name them for this one too.")
+    return tuple(tuple(filter(None, map(str.strip, re.split("[+,;&]", text)))) for text in texts)
+
+
 def _station(records: Records, rows: list[Record], timeline: Timeline) -> Link:
     first = rows[0]
     for row in rows:
@@ -100,7 +120,7 @@ def _station(records: Records, rows: list[Record], timeline: Timeline) -> Link:
     link = _link(records, first, first.text("Station"), states, timeline.steps)
     link.high[:] = link.flow.max(initial=0)
     names = tuple(row.text("State") for row in states)
-    return replace(link, states=names, min_run=first.number("Min run"))
+    return replace(link, states=names, units=_units(states), min_run=first.number("Min run"))
 
 
 def price_periods(prices: Floats) -> Ints:

@@ -1,14 +1,17 @@
 """Moves a draft to another day, and reads its tables over a whole day by the clock."""
 
-from datetime import date, datetime, tzinfo
+from dataclasses import replace
+from datetime import date, datetime, timedelta, tzinfo
 
+from solver.case.build import changed
 from solver.case.draft import Draft, Table
+from solver.case.model import Case
 from solver.case.records import Records
 from solver.case.series import build_timeline, step_values
 from solver.values.arrays import Floats
 from solver.values.cells import as_text
-from solver.values.timeline import ANY_DAY, Timeline, steps_in_day
-from solver.values.times import clock_text, is_dated
+from solver.values.timeline import ANY_DAY, Timeline, stamp, steps_in_day
+from solver.values.times import DAY, clock_text, is_dated
 
 
 def timeline_of(draft: Draft) -> Timeline:
@@ -58,3 +61,34 @@ def daily_values(draft: Draft, name: str, timeline: Timeline) -> dict[str, Float
     """Each column of a table over a timeline on any day; NaN where it cannot be read."""
     values = step_values(Records(by_the_clock(draft, name)), name, timeline)
     return dict(zip(draft[name].columns[1:], values.T, strict=True))
+
+
+def placed(case: Case) -> Case:
+    """The case, in a form in which `time_text` tells each of its steps from the others.
+
+    Clock times do that for up to a day. A longer plan without a date gets one.
+    """
+    timeline = case.timeline
+    if timeline.dated or timeline.steps * timeline.step_minutes <= DAY:
+        return case
+    return changed(case, date=ANY_DAY + timedelta(days=7), time_zone=None)
+
+
+def time_text(timeline: Timeline, edge: int) -> str:
+    """The start of a step, as the cell of a table holds it."""
+    return stamp(timeline.at(edge)) if timeline.dated else timeline.clock(edge)
+
+
+def from_step(draft: Draft, timeline: Timeline, first: int) -> Draft:
+    """The draft with the start and the length of a timeline's steps from `first` on."""
+    start = time_text(timeline, first)
+    settings: dict[str, object] = {"Start": start, "Steps": timeline.steps - first}
+    if timeline.dated:
+        has_offset = len(start) > len("2001-01-01 00:00")  # in a repeated hour; it needs the date
+        settings |= {"Date": start[:10], "Start": start if has_offset else start[11:]}
+    return draft.with_settings(settings)
+
+
+def started_late(case: Case, minutes: int) -> Case:
+    """The case without the first minutes of its first step."""
+    return replace(case, timeline=replace(case.timeline, late=minutes)) if minutes else case

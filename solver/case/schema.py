@@ -10,7 +10,7 @@ SETTINGS, TANKS, STATIONS, PUMPS = "Settings", "Tanks", "Stations", "Variable pu
 CURVES, LIMITS, DEMAND, SPREAD = "Power curves", "Limits", "Demand", "Demand spread"
 TARIFF, PAST = "Tariff", "Past demand"
 TIME_CORRELATION, ZONE_CORRELATION = "Time correlation", "Zone correlation"
-VARIANTS = "Variants"
+VARIANTS, SOURCES = "Variants", "Sources"
 
 METHODS = ("adjustable", "static", "deterministic")
 SETS = ("ellipsoid", "box")
@@ -172,6 +172,7 @@ _TABLES = (
             _extra("Final", units.VOLUME, "The least it holds at the end. Empty: as Initial."),
             _extra("Area", units.AREA, "Its floor area, which turns levels into volumes."),
             Column("Gauge", Kind.FLAG, "No: its level cannot be read. Empty: yes.", optional=True),
+            _extra("Initial error", units.VOLUME, "The standard deviation of Initial. Empty: 0."),
         ),
         optional=False,
     ),
@@ -188,6 +189,7 @@ _TABLES = (
             _TARIFF,
             _SUPPLY,
             _extra("Min run", units.MINUTES, "The shortest run or rest, up to one step."),
+            Column("Units", Kind.NAME, "The units that run in it, such as 1+3.", optional=True),
         ),
     ),
     TableSpec(
@@ -222,7 +224,9 @@ _TABLES = (
         "Tighter limits for part of the day. A Max of 0 on a pump or station is an outage.",
         (
             Column("Item", Kind.NAME, "A tank, station, pump or supply.", "", True, refers="item"),
-            _reference("State", "state", "One state of a station. Empty: all of them.", True),
+            _reference(
+                "State", "state", "One state or unit of a station. Empty: all of them.", True
+            ),
             Column("Start", Kind.TIME, "Applies to steps that start from this time on."),
             Column("End", Kind.TIME, "Applies to steps that start before this time."),
             _number("Min", "", "m³ for a tank, m³/h for a station or pump."),
@@ -263,6 +267,19 @@ _TABLES = (
             _number(
                 "Value", "", "In % of today's, so 120 is a fifth more. For a tank, its Max in m³."
             ),
+        ),
+    ),
+    TableSpec(
+        SOURCES,
+        "Where prices and demand were imported from. Each new day reads them again.",
+        (
+            Column("Is", Kind.CHOICE, "What it gives.", needed=True, choices=("price", "demand")),
+            _name("Item", "The tariff, or the tank whose demand it is."),
+            Column("For", Kind.DATE, "The day that the case's figures are of."),
+            Column("File", Kind.TEXT, "The newest whose name differs only in digits is read."),
+            Column("Column", Kind.TEXT, "The file's column."),
+            _extra("Scale to", units.FLOW, "The mean that a demand is scaled to. Empty: none."),
+            Column("Read with", Kind.TEXT, "What the import was told.", optional=True),
         ),
     ),
     TableSpec(TIME_CORRELATION, "Fitted correlation between times.", (_TIME,), _CORRELATION),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.case import schema
+from solver.case import schema, sources
 from solver.case.model import Case
 from solver.case.records import Records, index_of
 from solver.values.text import amount
@@ -51,8 +51,17 @@ def _series(records: Records, case: Case) -> None:
             records.report(schema.TARIFF, cause, remedy, tariff, warning=True)
 
 
+def _other_days(records: Records, case: Case) -> None:
+    remedies = {sources.PRICE: "Import that day's prices", sources.DEMAND: "Fit it for that day"}
+    for kind, remedy in remedies.items() if case.timeline.dated else ():
+        for cause in sources.of_other_days(records, kind, case.timeline.start.date()):
+            advice = f"{remedy}, or delete the row if the figures hold on any day."
+            records.report(schema.SOURCES, cause, advice, warning=True)
+
+
 def warn_of_slips(records: Records, case: Case | None) -> None:
     _energy(records)
     if case is not None:
         _tanks(records, case)
         _series(records, case)
+        _other_days(records, case)

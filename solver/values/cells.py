@@ -70,6 +70,8 @@ def read_cell(column: Column, value: object, convention: Convention = PLAIN) -> 
         return parse_date(value, convention.day_first)
     if column.kind is Kind.NAME:
         return text
+    if column.kind is Kind.TEXT:
+        return value.strip() if isinstance(value, str) else text
     choices = ("yes", "no") if column.kind is Kind.FLAG else column.choices
     choice = (_FLAGS if column.kind is Kind.FLAG else _SYNONYMS).get(fold(text), fold(text))
     if choice not in choices:
@@ -90,7 +92,7 @@ def check_cell(column: Column, cell: object) -> Cell:
     value = read_cell(column, cell)
     if value is None and column.needed:
         raise CellError("The cell is empty.", f"Fill it in. {column.help}")
-    if isinstance(value, str) and len(value) > LONGEST_NAME:
+    if column.kind is Kind.NAME and len(as_text(value)) > LONGEST_NAME:
         raise CellError("The text is too long.", f"Use at most {LONGEST_NAME} characters.")
     if isinstance(value, float):
         if value < column.low:

@@ -10,6 +10,7 @@ LARGEST = 1e9
 
 class Kind(Enum):
     NAME = auto()
+    TEXT = auto()  # of any length, and kept as it is written
     NUMBER = auto()
     WHOLE = auto()
     TIME = auto()

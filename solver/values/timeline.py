@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from solver.values.arrays import Ints
+from solver.values.arrays import Floats, Ints
 from solver.values.problems import CellError
 from solver.values.text import closest, fold
 from solver.values.times import DAY, stamp_text
@@ -68,6 +68,7 @@ class Timeline:
     start: datetime  # aware when the case names a date and a time zone
     step_minutes: int
     steps: int
+    late: int = 0  # minutes of the first step that are gone when the plan begins
 
     @property
     def dated(self) -> bool:
@@ -77,6 +78,14 @@ class Timeline:
     def hours(self) -> float:
         """The length of a step, Δ."""
         return self.step_minutes / 60
+
+    def minutes_in(self, step: int) -> int:
+        return self.step_minutes if step else self.step_minutes - self.late
+
+    @cached_property
+    def durations(self) -> Floats:
+        """(T, 1): the hours that the plan has of each step."""
+        return np.array([[self.minutes_in(step) / 60] for step in range(self.steps)])
 
     @property
     def whole_day(self) -> bool:
@@ -94,7 +103,8 @@ class Timeline:
     @cached_property
     def labels(self) -> tuple[str, ...]:
         """The clock at the start of each step, and at the end of the last."""
-        return tuple(self.clock(step) for step in range(self.steps + 1))
+        edges = (self.late / self.step_minutes, *range(1, self.steps + 1))
+        return tuple(self.clock(edge) for edge in edges)
 
     def span(self, first: int, last: int | None = None) -> str:
         return f"{self.labels[first]}–{self.labels[(first if last is None else last) + 1]}"

@@ -15,7 +15,7 @@ from solver.studies.appraisal import appraise
 from solver.values.cells import store_cell
 
 ROOT = Path(__file__).resolve().parents[2]
-SAMPLES = ROOT / "tests" / "samples"
+SAMPLES, FAULTS = ROOT / "tests" / "samples", ROOT / "tests" / "faults"
 
 
 def outside_file(name):

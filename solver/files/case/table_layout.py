@@ -198,6 +198,8 @@ def _named_columns(
             and (inside := units.find_unit(header, values.unit))
         ):
             name, text = header.partition(inside)[0].rstrip(" ([_,"), inside
+        if values.unit == units.GAUGE and index_of(name, known) is None:
+            name = re.sub(r"(?i)[ _:]+(level|volume)$", "", name)
         if index_of(name, known) is None and not text and _COUNTERS.fullmatch(fold(name)):
             continue
         if index_of(name, known) is None and values.unit:

@@ -66,7 +66,7 @@ def write_tables(book: Book, draft: Draft) -> list[Any]:
     names = [
         name
         for name in schema.TABLES
-        if name not in (*schema.FITTED, schema.VARIANTS) or draft[name].rows
+        if name not in (*schema.FITTED, schema.VARIANTS, schema.SOURCES) or draft[name].rows
     ]
     return [_write_table(book, draft, name) for name in names]
 
@@ -82,7 +82,7 @@ def _write_help(book: Book, credits: Sequence[str]) -> None:
     for row, line in enumerate((*credits, *_INTRODUCTION), 2):
         put(sheet, row, 0, line)
     for spec in schema.TABLES.values():
-        if spec.name not in (schema.SETTINGS, schema.VARIANTS, *schema.FITTED):
+        if spec.name not in (schema.SETTINGS, schema.VARIANTS, schema.SOURCES, *schema.FITTED):
             row += 2
             put_row(sheet, row, 0, (spec.name, None, spec.help), book.style("header"))
             for column in filter(None, (*spec.columns, spec.values)):
