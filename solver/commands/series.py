@@ -21,7 +21,7 @@ from solver.values.cells import as_text
 from solver.values.problems import refusal
 
 
-def _day(text: str) -> date:
+def parse_day(text: str) -> date:
     try:
         return date.fromisoformat(text)
     except ValueError as error:
@@ -65,14 +65,16 @@ def register(commands: common.Commands) -> None:
     prices = commands.add_parser("prices", help="take a day's prices from a price file")
     common.add_case(prices)
     prices.add_argument("file", type=Path, metavar="FILE")
-    prices.add_argument("--day", type=_day, required=True, metavar="YYYY-MM-DD")
+    prices.add_argument("--day", type=parse_day, required=True, metavar="YYYY-MM-DD")
     prices.add_argument("--column", default="", metavar="TEXT", help="words of its header")
     prices.add_argument("--tariff", default="", metavar="NAME", help="to replace; else the first")
     add_reading_flags(prices)
     prices.set_defaults(run=_prices)
     fit = commands.add_parser("fit", help="fit the forecast and its spread to a meter export")
     add_history(fit)
-    fit.add_argument("--day", type=_day, metavar="YYYY-MM-DD", help="else the case's, or the next")
+    fit.add_argument(
+        "--day", type=parse_day, metavar="YYYY-MM-DD", help="else the case's, or the next"
+    )
     fit.set_defaults(run=_fit)
     for parser in (prices, fit):
         parser.add_argument("-o", "--output", type=Path, required=True, metavar="NEW")

@@ -1,19 +1,22 @@
 """A fit in a draft's tables, beside what earlier fits of other zones left there."""
 
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
 from solver.case import schema
 from solver.case.draft import Draft, Table, empty_table
 from solver.case.redating import daily_values, on_day
+from solver.case.sources import DEMAND, without_sources
 from solver.uncertainty.fitting import Fit, shrunk_correlation
 from solver.uncertainty.screening import known, weeks_away
+from solver.uncertainty.series import TimeSeries
 from solver.values.arrays import Floats
 from solver.values.cells import as_text
 from solver.values.problems import Caution
 from solver.values.text import amount, listed
+from solver.values.times import is_dated
 
 
 def _table(first: str, labels: list[str], columns: dict[str, Floats]) -> Table:
@@ -95,7 +98,7 @@ def without_fit(draft: Draft) -> Draft:
     """The forecast stays; spread and correlations go back to the settings."""
     for name in (*schema.FITTED, schema.SPREAD):
         draft = draft.with_table(name, empty_table(name))
-    return draft
+    return without_sources(draft, DEMAND)
 
 
 def past_days(draft: Draft, zone: str) -> Floats:
@@ -104,3 +107,14 @@ def past_days(draft: Draft, zone: str) -> Floats:
     if zone not in table.columns or not slots or len(table.rows) % slots:
         return np.zeros((0, max(slots, 1)))
     return _numbers(table)[:, table.columns.index(zone) - 1].reshape(-1, slots)
+
+
+def past_series(draft: Draft, zone: tzinfo | None) -> TimeSeries | None:
+    """The days behind the fit as a history, if the case has any."""
+    table = draft[schema.PAST]
+    times, values = [as_text(time) for time in table.column("Time")], _numbers(table)
+    if len(times) < 2 or not all(map(is_dated, times)) or np.isnan(values).all():
+        return None
+    clock = TimeSeries(table.columns[1:], np.zeros(0), np.zeros(0), np.zeros(0), zone)
+    starts, rows = np.unique([clock.seconds(datetime.fromisoformat(t)) for t in times], True)
+    return replace(clock, start=starts, end=starts + np.diff(starts).min(), values=values[rows])

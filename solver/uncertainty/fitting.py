@@ -11,12 +11,12 @@ from solver.case.redating import clock_day, daily_values
 from solver.uncertainty.screening import known, screen, weeks_away
 from solver.uncertainty.series import TimeSeries
 from solver.values.arrays import Floats
-from solver.values.problems import refusal
+from solver.values.problems import InputError, refusal
 from solver.values.text import counted
 from solver.values.timeline import Timeline
 
 _WEEKS = range(1, 5)
-_MOST_DAYS, _DAYS_SHOWN = 365 + 28, 28
+MOST_DAYS, DAYS_KEPT = 365 + 28, 28
 _LEAST_DAYS, _FEW_ERRORS = 3, 14
 _LEAST_SPREAD, _MOST_SPREAD = 0.5, 500.0  # % of the forecast
 _LEAST_SHRINKAGE = 0.02
@@ -39,7 +39,7 @@ class Fit:
 def _days(history: TimeSeries, day: date) -> list[date]:
     first, last = history.days
     last = min(last, day - timedelta(days=1))
-    return [last - timedelta(days=n) for n in range(min((last - first).days + 1, _MOST_DAYS))][::-1]
+    return [last - timedelta(days=n) for n in range(min((last - first).days + 1, MOST_DAYS))][::-1]
 
 
 def _days_before(
@@ -77,7 +77,7 @@ def _forecast(days: list[date], clean: Floats, day: date, notes: list[str]) -> F
         notes.append(f"The history ends on {days[-1]}, so its last four {day:%A}s stand in.")
     if np.isnan(forecast).any():
         notes.append(f"Where no recent {day:%A} has a value, the mean of other days stands in.")
-    for span in (_DAYS_SHOWN, len(clean)):
+    for span in (DAYS_KEPT, len(clean)):
         forecast = np.where(np.isnan(forecast), known(np.nanmean, clean[-span:], 0), forecast)
     return forecast
 
@@ -125,18 +125,30 @@ def fit_history(history: TimeSeries, timeline: Timeline, day: date) -> Fit:
         spread=np.clip(100 * sigma / np.maximum(forecast, 1e-9), _LEAST_SPREAD, _MOST_SPREAD),
         in_time=shrunk_correlation(standard.swapaxes(1, 2).reshape(-1, slots.steps), count),
         between_zones=shrunk_correlation(standard.reshape(-1, len(history.names)), count),
-        past_days=days[-_DAYS_SHOWN:],
-        past=clean[-_DAYS_SHOWN:],
+        past_days=days[-DAYS_KEPT:],
+        past=clean[-DAYS_KEPT:],
         notes=notes,
     )
 
 
-def scale_factors(draft: Draft, history: TimeSeries, timeline: Timeline, day: date) -> Floats:
-    """(Z,): what brings each zone's mean before `day` to its mean in the case."""
-    slots = _slots(history, timeline, day)
-    own, past = daily_values(draft, schema.DEMAND, slots), _days_before(history, slots, day)[1]
+def _nothing_to_scale(name: str) -> InputError:
+    return refusal(name, "It has no demand to scale to or from.", "Turn scaling off.")
+
+
+def case_means(draft: Draft, history: TimeSeries, timeline: Timeline, day: date) -> Floats:
+    """(Z,) m³/h: the case's own mean demand in each of a history's zones."""
+    own = daily_values(draft, schema.DEMAND, _slots(history, timeline, day))
+    for name in history.names:
+        if name not in own or not own[name].mean() > 0:
+            raise _nothing_to_scale(name)
+    return np.array([own[name].mean() for name in history.names])
+
+
+def scale_factors(wanted: Floats, history: TimeSeries, timeline: Timeline, day: date) -> Floats:
+    """(Z,): what brings each zone's mean before `day` to the one that is wanted."""
+    past = _days_before(history, _slots(history, timeline, day), day)[1]
     means = known(np.nanmean, known(np.nanmean, past, 0), 0)
     for name, mean in zip(history.names, means, strict=True):
-        if name not in own or not own[name].mean() > 0 or not mean > 0:
-            raise refusal(name, "It has no demand to scale to or from.", "Turn scaling off.")
-    return np.asarray([own[name].mean() for name in history.names] / means)
+        if not mean > 0:
+            raise _nothing_to_scale(name)
+    return np.asarray(wanted / means)

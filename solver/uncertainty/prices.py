@@ -20,9 +20,10 @@ _WHOLE = 0.999  # of a step must have a price
 
 
 def likely_day(draft: Draft, prices: TimeSeries, today: date) -> date:
-    """Tomorrow, or else the last day on which the prices cover the plan."""
-    last = prices.days[1]
-    for day in (today + timedelta(days=1), *(last - timedelta(days=n) for n in range(3))):
+    """The case's own day unless that is past; else tomorrow, or the last that the prices cover."""
+    last, own = prices.days[1], timeline_of(draft).start.date()
+    wanted = [own] if own >= today else []
+    for day in (*wanted, today + timedelta(days=1), *(last - timedelta(days=n) for n in range(3))):
         values = prices.over(timeline_of(on_day(draft, day, prices.zone)), _WHOLE)
         if np.isfinite(values).any(axis=1).all():
             return day

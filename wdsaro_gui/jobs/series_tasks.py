@@ -13,9 +13,9 @@ from solver.files.timeseries import selection
 from solver.files.timeseries.assumptions import Assumptions, SeriesFile
 from solver.files.timeseries.from_journal import journal_history
 from solver.files.timeseries.opening import read_file
-from solver.operation.journal import Journal
+from solver.operation.journal.store import Journal
 from solver.progress import Progress
-from solver.studies.backtest import backtest
+from solver.studies.backtest import Trial, backtest
 from solver.studies.finding import Findings
 from solver.uncertainty.prices import likely_day
 from solver.values import units
@@ -113,7 +113,7 @@ def preview(progress: Progress, draft: Draft, choice: Choice) -> Preview:
     return Preview(choice, file.series.names, file.sheets, used, result, notes)
 
 
-def backtest_file(case: Case, choice: Choice, days: int, progress: Progress) -> Findings:
+def backtest_file(case: Case, choice: Choice, trial: Trial, progress: Progress) -> Findings:
     file = _file(choice, case.draft, progress)
     history, _ = selection.zone_history(case.draft, file, choice.columns, choice.scaled)
-    return backtest(case, history, days, choice.scaled, progress=progress)
+    return backtest(case, history, replace(trial, scaled=choice.scaled), progress)

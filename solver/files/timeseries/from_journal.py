@@ -1,9 +1,11 @@
 """The journal's live days as a demand history."""
 
+from datetime import date
+
 import numpy as np
 
 from solver.files.timeseries.assumptions import Assumptions, SeriesFile
-from solver.operation.journal import Journal
+from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
 from solver.progress import Progress, silent
 from solver.uncertainty.series import TimeSeries
@@ -13,8 +15,10 @@ from solver.values.problems import refusal
 _MOST_DAYS = 400
 
 
-def journal_history(journal: Journal, progress: Progress = silent) -> SeriesFile:
+def journal_series(journal: Journal, since: date, progress: Progress = silent) -> TimeSeries | None:
+    """None if no demand was read on a live day since then."""
     entries = [entry for entry in journal.entries() if not entry.practice][:_MOST_DAYS]
+    entries = [entry for entry in entries if entry.start.date() >= since]
     rows: dict[float, tuple[float, dict[str, float]]] = {}
     zone = None
     for number, entry in enumerate(reversed(entries)):
@@ -26,10 +30,17 @@ def journal_history(journal: Journal, progress: Progress = silent) -> SeriesFile
                 start, end = (day.timeline.at(edge).timestamp() for edge in (step, step + 1))
                 rows[start] = (end, dict(zip(day.case.zone_names, row, strict=True)))
     if not rows:
-        raise refusal("Journal", "It has no readings of a live day yet.", "Use a meter export.")
+        return None
     starts, names = sorted(rows), tuple(dict.fromkeys(n for _, row in rows.values() for n in row))
     ends = np.minimum([rows[start][0] for start in starts], [*starts[1:], np.inf])
     values = np.array([[rows[start][1].get(name, np.nan) for name in names] for start in starts])
-    used = Assumptions(time_zone=str(zone), stamps="start", values="interval", decimal="point")
-    series = TimeSeries(names, np.array(starts), ends, values, zone)
-    return SeriesFile(series, (units.FLOW,) * len(names), used, (), ())
+    return TimeSeries(names, np.array(starts), ends, values, zone)
+
+
+def journal_history(journal: Journal, progress: Progress = silent) -> SeriesFile:
+    series = journal_series(journal, date.min, progress)
+    if series is None:
+        raise refusal("Journal", "It has no readings of a live day yet.", "Use a meter export.")
+    zone = str(series.zone)
+    used = Assumptions(time_zone=zone, stamps="start", values="interval", decimal="point")
+    return SeriesFile(series, (units.FLOW,) * len(series.names), used, (), ())

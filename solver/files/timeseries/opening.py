@@ -1,5 +1,6 @@
 """The way in to the reader for code that is imported at every start."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from solver.files.timeseries.assumptions import Assumptions, SeriesFile
@@ -12,4 +13,5 @@ def read_file(
     """`reader.read_series`, with pandas loaded only now: it would slow every start."""
     from solver.files.timeseries.reader import read_series
 
-    return read_series(path, quantity, given, case_zone, progress)
+    file = read_series(path, quantity, given, case_zone, progress)
+    return replace(file, path=path.absolute(), given=given)

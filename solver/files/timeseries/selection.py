@@ -10,12 +10,14 @@ import numpy as np
 from solver.case.draft import Draft
 from solver.case.records import index_of, unknown_name
 from solver.case.redating import timeline_of
+from solver.case.sources import DEMAND, PRICE, Source, with_source
 from solver.files.timeseries.assumptions import SeriesFile
 from solver.uncertainty.fitted_tables import apply_fit
-from solver.uncertainty.fitting import fit_history, scale_factors
+from solver.uncertainty.fitting import case_means, fit_history, scale_factors
 from solver.uncertainty.prices import apply_prices
 from solver.uncertainty.series import TimeSeries
 from solver.values import units
+from solver.values.numbers import tidy
 from solver.values.problems import Caution, refusal
 from solver.values.text import fold, listed
 
@@ -69,6 +71,12 @@ def _chosen(
     return replace(series, names=tuple(names), values=values), notes
 
 
+def _source(kind: str, item: str, day: date, file: SeriesFile, column: str) -> Source:
+    return Source(
+        kind, item, day.isoformat(), str(file.path or ""), column, None, file.given.as_json()
+    )
+
+
 def take_prices(
     draft: Draft, file: SeriesFile, column: str, day: date, tariff: str = ""
 ) -> tuple[Draft, list[str]]:
@@ -82,7 +90,9 @@ def take_prices(
     result, outcome = apply_prices(
         draft, prices, unit.currency_for(units.currency_code(draft.currency)), day, tariff
     )
-    return result, [*outcome, *notes]
+    tariffs = result.names("tariff")
+    own = tariffs[index_of(tariff, tariffs) or 0]
+    return with_source(result, _source(PRICE, own, day, file, name)), [*outcome, *notes]
 
 
 def zone_history(
@@ -127,7 +137,14 @@ def take_demand(
 ) -> tuple[Draft, list[str]]:
     history, notes = zone_history(draft, file, zones, scaled)
     timeline, day = timeline_of(draft), day or day_to_fit(draft, history)
-    if scaled:
-        history = history.scaled(scale_factors(draft, history, timeline, day))
+    means = case_means(draft, history, timeline, day) if scaled else None
+    if means is not None:
+        history = history.scaled(scale_factors(means, history, timeline, day))
     result, outcome = apply_fit(draft, fit_history(history, timeline, day))
+    for place, (zone, wanted) in enumerate(zip(history.names, zones.values(), strict=True)):
+        column = file.series.names[find_column(file.series.names, wanted)]
+        scale_to = None if means is None else tidy(means[place])
+        result = with_source(
+            result, replace(_source(DEMAND, zone, day, file, column), scale_to=scale_to)
+        )
     return result, [*outcome, *notes]
