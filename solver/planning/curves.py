@@ -108,7 +108,8 @@ def _attainable(curve: Curve, shortest: float, low: float, high: float) -> Curve
     return replace(curve, low=low, high=high)
 
 
-def _hull(case: Case, link: Link, step: int, upper: bool) -> Curve:
+def _hull(case: Case, index: int, step: int, upper: bool) -> Curve:
+    link = case.links[index]
     low, high = float(link.low[step]), float(link.high[step])
     states = len(link.flow)
     if not states or high == 0:
@@ -119,7 +120,7 @@ def _hull(case: Case, link: Link, step: int, upper: bool) -> Curve:
         forced = link.forced[step]
         mixes = forced + (1 - forced.sum()) * np.vstack([np.zeros(states), mixes])
     curve = _through(link, mixes, low, high, upper)
-    shortest = link.min_run / case.timeline.step_minutes
+    shortest = case.shortest_run(step, index)
     return _attainable(curve, shortest, curve.low, curve.high) if shortest else curve
 
 
@@ -139,11 +140,11 @@ class Curves:
         self._known: dict[tuple[object, ...], Curve] = {}
 
     def side(self, step: int, index: int, upper: bool = False) -> Curve:
-        link = self.case.links[index]
+        link, shortest = self.case.links[index], self.case.shortest_run(step, index)
         limits = (link.allowed[step].tobytes(), link.forced[step].tobytes())
-        key = (index, upper, link.low[step], link.high[step], limits)
+        key = (index, upper, link.low[step], link.high[step], limits, shortest)
         if key not in self._known:
-            self._known[key] = _hull(self.case, link, step, upper)
+            self._known[key] = _hull(self.case, index, step, upper)
         return self._known[key]
 
     def most_power(self, step: int, index: int) -> float:
@@ -181,12 +182,11 @@ class Curves:
         within = _through(link, np.vstack(mixes), curve.low, curve.high, upper)
         if not link.min_run:
             return within
-        shortest = link.min_run / self.case.timeline.step_minutes
-        return _attainable(curve, shortest, within.low, within.high)
+        return _attainable(curve, self.case.shortest_run(step, index), within.low, within.high)
 
     def power_reserve(self, step: int, index: int) -> float:
         """kW: how far rounding to the minimum run can lift a step's power."""
-        shortest = self.case.links[index].min_run / self.case.timeline.step_minutes
+        shortest = self.case.shortest_run(step, index)
         return rounding_interval(shortest) * float(np.diff(self.side(step, index).power).max())
 
     @cached_property
@@ -198,8 +198,9 @@ class Curves:
             if link.min_run:
                 curves = [self.cheapest(step, index) for step in range(case.steps)]
                 gaps = [curve.gaps.max() * (curve.high > curve.low) for curve in curves]
-                hole = rounding_interval(link.min_run / case.timeline.step_minutes)
-                owed[:, index] = np.maximum.accumulate(gaps) * hole * case.timeline.hours / 2
+                holes = [rounding_interval(case.shortest_run(t, index)) for t in range(case.steps)]
+                widest = np.multiply(gaps, holes) * case.timeline.durations[:, 0]
+                owed[:, index] = np.maximum.accumulate(widest) / 2
         return owed
 
     @cached_property

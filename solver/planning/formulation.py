@@ -6,28 +6,28 @@ from solver.case.model import Case
 from solver.planning import limits
 from solver.planning.engines.builder import extra_place
 from solver.planning.engines.program import Program, Solution
-from solver.planning.model import Model, Penalty, Schedule
+from solver.planning.model import Model, Penalty, Schedule, nothing_gives
 from solver.planning.power import PowerModel
 from solver.uncertainty.factors import Factors
 from solver.values.arrays import Floats
 
 
 class Formulation(Model):
-    """A relaxation minimises the excess over limits, and the cost too only if it is `priced`."""
+    """Unless it is `priced`, it minimises only the penalties for limits that give."""
 
     def __init__(
         self,
         case: Case,
         factors: Factors,
         recovery: Floats | None = None,
-        penalty: Penalty | None = None,
-        priced: bool = False,
+        penalty: Penalty = nothing_gives,
+        priced: bool = True,
         steady: bool = False,
     ) -> None:
         super().__init__(case, factors, recovery, penalty, steady)
         for family in limits.ON_WATER:
             family.add_rows(self)
-        self._add_cost(priced or penalty is None)
+        self._add_cost(priced)
         for family in limits.ON_POWER:
             family.add_rows(self)
         self.built = self.builder.finish()

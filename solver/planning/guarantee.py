@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver.case.model import Case
+from solver.planning.breaches import LEAST_VIOLATION, breach_lines
 from solver.planning.rule import Rule, known_readings
 from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import protects
@@ -46,10 +47,12 @@ def _assumptions(case: Case) -> str:
     return " ".join(sentences)
 
 
-def guarantee(case: Case) -> list[str]:
+def guarantee(case: Case, relaxed: bool = False) -> list[str]:
     covered = "every tank limit, final volume, pump range, quota and supply limit holds"
+    if relaxed:
+        covered += ", but for the breaches that are listed"
     if not protects(case):
-        promise = f"This plan trusts the forecast: {covered} only if demand equals it."
+        promise = f"This plan trusts the forecast: if demand equals it exactly, {covered}."
     else:
         errors = ["demand", *(["pump error"] if pumps_drift(case) else [])]
         if case.reads_levels and case.settings.method == "adjustable":
@@ -108,3 +111,13 @@ def gain_sentence(rule: Rule, step: int, link: int, read: int, tank: int) -> str
         return f"{cause} does not change {name} at {when}."
     verb = "raises" if change > 0 else "lowers"
     return f"{cause} {verb} {name} by {amount(abs(change))} m³/h at {when}."
+
+
+def rule_summary(rule: Rule) -> str:
+    return settings_summary(rule.case) + (", least violation" if rule.breaches else "")
+
+
+def plan_warnings(rule: Rule) -> list[str]:
+    """What a rule does not keep, and its user must know."""
+    lines = [LEAST_VIOLATION, *breach_lines(rule)] if rule.breaches else []
+    return [*lines, *recovery_notes(rule)]

@@ -8,22 +8,26 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.planning.curves import Curves
-from solver.planning.engines.builder import Builder, Terms, extreme
+from solver.planning.engines.builder import Builder, Terms, extreme, nominal
 from solver.planning.power import Scale
+from solver.planning.rule import Limit
 from solver.uncertainty.factors import Factors
 from solver.values.arrays import Floats
 
 
-class Limit(NamedTuple):
-    """One limit that a relaxation may loosen. Its family says what the kind and the item are."""
+class Price(NamedTuple):
+    """What it costs when a limit gives by 1, in the program's units."""
 
-    kind: str
-    item: int
-    step: int
+    own: float  # over the whole set
+    largest: float = 0.0  # again, for the largest excess of its kind and item
+    expected: float = 0.0  # again, where it gives even if all goes as forecast
 
 
-# For a limit: the penalty on its own excess, and on the largest excess of its kind and item.
-Penalty = Callable[[Limit], tuple[float, float]]
+Penalty = Callable[[Limit], Price | None]  # None for a limit that holds
+
+
+def nothing_gives(limit: Limit) -> None:
+    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ class Schedule:
 
 
 class Model:
-    """With a `penalty` the program is a relaxation, in which limits may give at that price.
+    """Limits may give at the prices that `penalty` sets; the program is then a relaxation.
 
     With `steady`, each tank's distance from where it began counts as such a limit too.
     """
@@ -49,7 +53,7 @@ class Model:
         case: Case,
         factors: Factors,
         recovery: Floats | None,
-        penalty: Penalty | None,
+        penalty: Penalty,
         steady: bool,
     ) -> None:
         self.case, self.recovery, self.steady, self._penalty = case, recovery, steady, penalty
@@ -68,26 +72,35 @@ class Model:
         self.slacks: dict[Limit, int] = {}
         self._largest: dict[tuple[str, int], int] = {}
 
-    def _slack(self, limit: Limit, penalty: Penalty) -> int:
-        """The key of a new variable for how far a limit gives."""
-        builder, (own, shared) = self.builder, penalty(limit)
-        slack = self.slacks[limit] = builder.extra()
-        builder.at_most({slack: -1.0}, 0.0)
-        builder.add_cost({slack: own})
-        if shared:
-            group = (limit.kind, limit.item)
-            if group not in self._largest:
-                self._largest[group] = builder.extra()
-                builder.add_cost({self._largest[group]: shared})
-            builder.at_most({slack: 1.0, self._largest[group]: -1.0}, 0.0)
+    def _slack(self, price: float) -> int:
+        """The key of a new variable of 0 or more."""
+        slack = self.builder.extra()
+        self.builder.at_most({slack: -1.0}, 0.0)
+        self.builder.add_cost({slack: price})
         return slack
+
+    def _price_largest(self, limit: Limit, price: float) -> None:
+        builder, group = self.builder, (limit.kind, limit.item)
+        if group not in self._largest:
+            self._largest[group] = builder.extra()
+            builder.add_cost({self._largest[group]: price})
+        builder.at_most({self.slacks[limit]: 1.0, self._largest[group]: -1.0}, 0.0)
 
     def add_limit(self, limit: Limit, terms: Terms, bound: float, unit: float) -> None:
         """terms ≤ bound / unit, where the bound is in the limit's own unit."""
-        if self._penalty is not None:
-            terms = {**terms, self._slack(limit, self._penalty): -1.0}
+        if price := self._penalty(limit):
+            self.slacks[limit] = self._slack(price.own)
+            if price.largest:
+                self._price_largest(limit, price.largest)
+            terms = {**terms, self.slacks[limit]: -1.0}
         self.limit_rows[limit] = self.builder.at_most(terms, bound / unit)
         self.units[limit] = unit
+
+    def price_expected(self, limit: Limit, quantity: int, sign: int, bound: float) -> None:
+        """Price what a volume's nominal value passes a floor (−1) or a ceiling (+1) by, in m³."""
+        if (price := self._penalty(limit)) and price.expected:
+            terms = {**nominal(quantity, sign), self._slack(price.expected): -1.0}
+            self.builder.at_most(terms, sign * bound / self.scale.volume)
 
     def keep(self, quantity: int, low: Mapping[Limit, float], high: Mapping[Limit, float]) -> None:
         """low ≤ nominal − Ω‖row‖ and nominal + Ω‖row‖ ≤ high, for a volume with bounds in m³."""
@@ -96,5 +109,7 @@ class Model:
                 if np.isfinite(bound):
                     terms = extreme(quantity, sign, sign)
                     self.add_limit(limit, terms, sign * bound, self.scale.volume)
-        if self._penalty is None and max(low.values()) == min(high.values()):
+                    self.price_expected(limit, quantity, sign, bound)
+        gives = any(limit in self.slacks for limit in (*low, *high))
+        if not gives and max(low.values()) == min(high.values()):
             self.builder.pin(quantity, max(low.values()) / self.scale.volume)

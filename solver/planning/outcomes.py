@@ -1,6 +1,14 @@
 """The ways in which planning ends without a rule."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+from solver.case.draft import Draft
+
+
+class Loosened(NamedTuple):
+    draft: Draft
+    words: str  # such as "T4's Final at 1900 m³"
 
 
 @dataclass(frozen=True)
@@ -10,9 +18,11 @@ class Explanation:
     reasons: tuple[str, ...]
     largest_omega: float | None = None  # the largest Ω that has a plan
     adjustable_works: bool = False
+    remedy: Loosened | None = None  # looser limits, with which the case's own Ω has a plan
 
     def __str__(self) -> str:
-        return "\n".join(("No plan can keep all the limits.", *self.reasons))
+        remedy = [f"With {self.remedy.words}, these settings have a plan."] if self.remedy else []
+        return "\n".join(("No plan can keep all the limits.", *self.reasons, *remedy))
 
 
 class InfeasibleError(Exception):

@@ -52,7 +52,7 @@ class PowerModel:
         """(T, L): the cost of a unit of power. It is zero where a link may not use a negative
         price, because it keeps to the lower side of its hull."""
         case, scale = self._curves.case, self._scale
-        weights = case.link_prices * case.timeline.hours * scale.power / scale.cost
+        weights = case.link_prices * case.timeline.durations * scale.power / scale.cost
         for step, index in np.argwhere(weights < 0).tolist():
             if not self._curves.is_upper(step, index):
                 weights[step, index] = 0.0

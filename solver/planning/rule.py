@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,21 @@ class Envelope:
     low: Floats
     nominal: Floats
     high: Floats
+
+
+class Limit(NamedTuple):
+    """One limit that a relaxation may loosen. Its family says what the kind and the item are."""
+
+    kind: str
+    item: int
+    step: int
+
+
+class Breach(NamedTuple):
+    """A limit that gives in a plan of least violation."""
+
+    limit: Limit
+    amount: float  # at most, over the set, in the limit's own unit
 
 
 def known_readings(case: Case) -> Mask:
@@ -42,6 +58,7 @@ class Rule:
     engine: str
     seconds: float = 0.0
     reference: Floats | None = None  # (T, L) m³/h that pump errors scale with; else the base flows
+    breaches: tuple[Breach, ...] = ()  # none in a plan that keeps every limit
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the cached arrays behind when the rule travels between processes."""
@@ -71,6 +88,19 @@ class Rule:
         return self.case.read_names
 
     @property
+    def relaxed(self) -> bool:
+        """Whether this is a plan of least violation, which does not keep every limit."""
+        return bool(self.breaches)
+
+    def gives(self, kind: str, items: int) -> Floats:
+        """(T, items): how far the limits of one kind give."""
+        amounts = np.zeros((self.case.steps, items))
+        for limit, amount in self.breaches:
+            if limit.kind == kind:
+                amounts[limit.step, limit.item] = amount
+        return amounts
+
+    @property
     def reference_flows(self) -> Floats:
         return self.base if self.reference is None else self.reference
 
@@ -91,11 +121,11 @@ class Rule:
         flows, volumes = np.zeros((*self.base.shape, count)), np.zeros(errors.drawn.shape)
         read = errors.shown.copy()
         pumped, lost = np.zeros((2, len(case.tanks), count))
-        for step in range(case.steps):
+        for step, (hours,) in enumerate(case.timeline.durations):
             if (gain := self.gain[step]).any():
                 flows[step] = np.tensordot(gain, read, axes=2)
-            pumped += case.timeline.hours * case.incidence.T @ flows[step]
-            lost += case.timeline.hours * errors.drawn[step]
+            pumped += hours * case.incidence.T @ flows[step]
+            lost += hours * errors.drawn[step]
             volumes[step] = pumped - lost
             if case.reads_levels:
                 read[step] += pumped[case.reads]
@@ -150,7 +180,7 @@ class Rule:
     @cached_property
     def _costs(self) -> Envelope:
         """The cost when each link's mix runs straight from one end of its reach to the other."""
-        flows, weights = self.flows, self.case.link_prices * self.case.timeline.hours
+        flows, weights = self.flows, self.case.link_prices * self.case.timeline.durations
         low, high = self.power(np.stack([flows.low, flows.high]))
         slope = (high - low) / np.maximum(flows.high - flows.low, 1e-9)
         row = np.tensordot(weights * slope, self.response, axes=2)

@@ -1,6 +1,7 @@
 """What a family of limits holds, and the helpers that the families share."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -9,42 +10,75 @@ import numpy as np
 from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.planning.causes import Causes
-from solver.planning.model import Limit, Model
-from solver.planning.rule import Rule
+from solver.planning.model import Model, Price
+from solver.planning.outcomes import Loosened
+from solver.planning.rule import Limit, Rule
 from solver.values.arrays import Floats
+from solver.values.numbers import tidy
 
 TOLERANCE = 1e-5  # of the case's typical flow, or of a step's volume at that flow
 
 
+# What gives first where no plan keeps every limit, as the price of a m³. Each includes the
+# expected shortfall: by the worst case alone, a plan would save energy by pumping less than it can.
+TARGET = Price(1.0, expected=1.0)  # a volume that can be made up tomorrow
+LIMIT = Price(6.0, expected=30.0)  # its margin gives before the limit itself
+LAST_RESORT = 300.0
+
+
 @dataclass(frozen=True, eq=False)
 class SoFar:
-    """A day up to the step at which a new plan begins."""
+    """A day up to the moment at which a new plan begins."""
 
-    case: Case  # the one that those steps belong to
-    pumped: Floats  # (steps so far, L) m³/h, the mean of each step
-    rates: Floats  # the same at the end of each step
-    volumes: Sequence[float]  # m³ by tank, as the new plan begins
+    case: Case  # the one that the day began with
+    step: int  # the new plan's first
+    pumped: Floats  # (L,) m³
+    rates: Floats  # (steps, L) m³/h at the end of each step so far, and in one under way
+    volumes: Sequence[float]  # m³ by tank
+    volume_errors: Sequence[float]  # their standard deviations
     finals: Sequence[float]
-    outages: Mapping[int, tuple[str, str]]  # by link: its start and end, as stored times
     keep_held: bool
 
 
 class Family(Protocol):
     """A module with these names. Its check shares no arithmetic with its rows."""
 
-    KINDS: tuple[str, ...]  # of its limits that a relaxation may loosen
-
     def add_rows(self, model: Model) -> None:
         """Write the limits into the program."""
 
     def check(self, rule: Rule) -> Iterator[str]:
-        """Each way in which a finished rule breaks them."""
-
-    def breach(self, limit: Limit, size: str, causes: Causes) -> str:
-        """Sentences that say how one of them gives, by `size`, and why."""
+        """Each way in which a finished rule breaks them, beyond the breaches that it owns to."""
 
     def left(self, draft: Draft, so_far: SoFar) -> Draft:
         """The draft for the rest of a day, with what is left of them."""
+
+
+class Giving(Family, Protocol):
+    """A family whose limits a relaxation may loosen."""
+
+    KINDS: tuple[str, ...]
+
+    def price(self, case: Case, limit: Limit) -> Price | None:
+        """Its place in a plan of least violation; None if it never gives there."""
+
+    def item_names(self, case: Case) -> list[str]:
+        """What a limit's `item` counts."""
+
+    def expected_excess(self, rule: Rule, limit: Limit) -> float:
+        """How far it gives if all goes as forecast; 0 or less if it then holds."""
+
+    def breach(self, limit: Limit, size: str, causes: Causes) -> list[str]:
+        """Sentences without their full stops: how it gives, by `size`, and then why."""
+
+    def loosen(self, draft: Draft, case: Case, limit: Limit, excess: float) -> Loosened | None:
+        """The draft with the limit moved by at least `excess`, if it can be."""
+
+
+def rounded(value: float, scale: float, up: bool) -> float:
+    """Up or down, with a little to spare, to as many digits as one would type for `scale`."""
+    grain = 10.0 ** math.floor(math.log10(max(scale, 1e-3) / 100))
+    steps = math.ceil(value / grain + 0.1) if up else math.floor(value / grain - 0.1)
+    return tidy(steps * grain)
 
 
 def beyond(

@@ -6,15 +6,12 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.draft import Draft
-from solver.case.edits import with_outage, with_values
-from solver.case.model import Link
-from solver.planning.causes import Causes
+from solver.case.edits import with_values
+from solver.case.model import Case, Link
 from solver.planning.limits.family import TOLERANCE, SoFar, beyond
-from solver.planning.model import Limit, Model
+from solver.planning.model import Model
 from solver.planning.rule import Rule
 from solver.values.arrays import Floats
-
-KINDS: tuple[str, ...] = ()
 
 
 def add_rows(model: Model) -> None:
@@ -51,34 +48,33 @@ def check(rule: Rule) -> Iterator[str]:
     yield from beyond(rule, flows.high - high, tolerance, names, "exceeds its capacity", "m³/h")
 
 
-def breach(limit: Limit, size: str, causes: Causes) -> str:
-    raise ValueError(f"A link's range never gives, so there is no limit '{limit.kind}'.")
-
-
-def _held_flow(link: Link, rates: Floats) -> float | None:
-    """The flow that a held pump must keep, after steps at these rates; None if it is free."""
-    now = len(rates)
+def _held_flow(link: Link, now: int, rates: Floats) -> float | None:
+    """The flow that a held pump must keep from the step `now` on; None if it is free."""
     # A step at rest counts only where the pump was free to run, and chose not to.
     ran = [
         step
-        for step in range(link.period[now], now)
+        for step in range(link.period[now], len(rates))
         if rates[step] > 0 or link.low[step] == 0 < link.high[step]
     ]
-    if not ran or link.high[now] == 0:
+    if not link.is_held or not ran or link.high[now] == 0:
         return None
     return float(np.clip(rates[ran[-1]], link.low[now], link.high[now]))
 
 
+def without_initial_flows(draft: Draft, case: Case) -> Draft:
+    free = {link.name: {"Initial flow": None} for link in case.links if not link.is_station}
+    return with_values(draft, schema.PUMPS, free)
+
+
 def left(draft: Draft, so_far: SoFar) -> Draft:
-    """A held pump keeps its flow to the end of its period, and outages become limits."""
-    links = so_far.case.links
-    if len(so_far.rates) or not so_far.keep_held:
-        flows = {
-            link.name: {"Initial flow": _held_flow(link, rates) if so_far.keep_held else None}
-            for link, rates in zip(links, so_far.rates.T, strict=True)
-            if not link.is_station
-        }
-        draft = with_values(draft, schema.PUMPS, flows)
-    for index, (start, end) in so_far.outages.items():
-        draft = with_outage(draft, links[index].name, start, end)
-    return draft
+    """A held pump keeps its flow to the end of its period."""
+    if not so_far.keep_held:
+        return without_initial_flows(draft, so_far.case)
+    if not len(so_far.rates):
+        return draft
+    flows = {
+        link.name: {"Initial flow": _held_flow(link, so_far.step, rates)}
+        for link, rates in zip(so_far.case.links, so_far.rates.T, strict=True)
+        if not link.is_station
+    }
+    return with_values(draft, schema.PUMPS, flows)

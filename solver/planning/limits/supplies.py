@@ -5,10 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver.case.draft import Draft
+from solver.case.edits import with_looser_limits
+from solver.case.model import Case
 from solver.planning.causes import Causes
-from solver.planning.limits.family import TOLERANCE, SoFar, beyond
-from solver.planning.model import Limit, Model
-from solver.planning.rule import Rule
+from solver.planning.limits.family import (
+    TOLERANCE,
+    SoFar,
+    beyond,
+    rounded,
+)
+from solver.planning.model import Model
+from solver.planning.outcomes import Loosened
+from solver.planning.rule import Limit, Rule
 
 KINDS: tuple[str, ...] = ("supply",)
 
@@ -35,7 +43,7 @@ def check(rule: Rule) -> Iterator[str]:
         yield from beyond(rule, excess, tolerance, [supply.name], "is overloaded", "kW")
 
 
-def breach(limit: Limit, size: str, causes: Causes) -> str:
+def breach(limit: Limit, size: str, causes: Causes) -> list[str]:
     case = causes.case
     supply = case.supplies[limit.item]
     text = (
@@ -43,8 +51,29 @@ def breach(limit: Limit, size: str, causes: Causes) -> str:
         f"in the step {case.timeline.span(limit.step)}"
     )
     if any(case.links[index].min_run for index in case.members(limit.item)):
-        return f"{text}, with the reserve for minimum run times."
-    return f"{text}."
+        text += ", with the reserve for minimum run times"
+    return [text]
+
+
+def price(case: Case, limit: Limit) -> None:
+    """A supply never gives in a plan."""
+
+
+def item_names(case: Case) -> list[str]:
+    return [each.name for each in case.supplies]
+
+
+def expected_excess(rule: Rule, limit: Limit) -> float:
+    drawn = rule.power(rule.base)[limit.step, rule.case.members(limit.item)].sum()
+    return float(drawn - rule.case.supplies[limit.item].limit[limit.step])
+
+
+def loosen(draft: Draft, case: Case, limit: Limit, excess: float) -> Loosened:
+    supply = case.supplies[limit.item]
+    bound = supply.limit[limit.step] + excess
+    value = rounded(bound, bound, up=True)
+    draft = with_looser_limits(draft, supply.name, "Max", value)
+    return Loosened(draft, f"{supply.name}'s Max at {value:g} kW")
 
 
 def left(draft: Draft, so_far: SoFar) -> Draft:

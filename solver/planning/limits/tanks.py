@@ -6,16 +6,25 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.draft import Draft
-from solver.case.edits import with_values
+from solver.case.edits import with_looser_limits, with_values
 from solver.case.model import Case
-from solver.planning.causes import Causes
-from solver.planning.limits.family import TOLERANCE, SoFar, beyond
-from solver.planning.model import Limit, Model
-from solver.planning.rule import Rule
-from solver.uncertainty.errors import pumps_drift
+from solver.planning.causes import OUT_OF_SERVICE, Causes
+from solver.planning.limits.family import (
+    LAST_RESORT,
+    LIMIT,
+    TARGET,
+    TOLERANCE,
+    SoFar,
+    beyond,
+    rounded,
+)
+from solver.planning.model import Model, Price
+from solver.planning.outcomes import Loosened
+from solver.planning.rule import Limit, Rule
+from solver.uncertainty.errors import pumps_drift, volume_lost
 from solver.values.text import amount
 
-KINDS: tuple[str, ...] = ("low", "high", "final")
+KINDS: tuple[str, ...] = ("low", "high", "final", "empty")  # the last is only ever priced
 
 
 def add_rows(model: Model) -> None:
@@ -25,13 +34,14 @@ def add_rows(model: Model) -> None:
     low, high = case.limits(model.recovery)
     low, high = low + margin - case.initial, high - margin - case.initial
     final = case.final + margin[-1] - case.initial
-    drawn = np.cumsum(case.demand @ case.zone_incidence, axis=0) / model.scale.flow
-    exposure = np.cumsum(model.loading, axis=0) * (case.settings.omega / model.scale.flow)
+    shares = case.timeline.durations / case.timeline.hours  # of a whole step
+    drawn = np.cumsum(case.demand @ case.zone_incidence * shares, axis=0) / model.scale.flow
+    exposure = volume_lost(case, model.loading) * (case.settings.omega / model.scale.volume)
     for tank, signs in enumerate(case.incidence.T):
         links = np.flatnonzero(signs)
         for step, flows in enumerate(model.flows[:, links].tolist()):
             change = model.builder.quantity(
-                dict(zip(flows, signs[links].tolist(), strict=True)),
+                dict(zip(flows, (signs[links] * shares[step]).tolist(), strict=True)),
                 offset=-drawn[step, tank],
                 loading=-exposure[step, tank],
                 continues=step > 0,
@@ -40,6 +50,7 @@ def add_rows(model: Model) -> None:
             if step == case.steps - 1 and case.final[tank] > case.low[step, tank]:
                 floors[Limit("final", tank, step)] = final[tank]
             model.keep(change, floors, {Limit("high", tank, step): high[step, tank]})
+            model.price_expected(Limit("empty", tank, step), change, -1, -case.initial[tank])
             if model.steady:
                 model.keep(change, {Limit("under", tank, step): 0}, {Limit("over", tank, step): 0})
 
@@ -48,10 +59,48 @@ def check(rule: Rule) -> Iterator[str]:
     case, volumes = rule.case, rule.volumes
     tolerance = TOLERANCE * case.typical_flow * case.timeline.hours
     names, (low, high) = [tank.name for tank in case.tanks], case.limits(rule.recovery)
-    yield from beyond(rule, low - volumes.low, tolerance, names, "is too low", "m³")
-    yield from beyond(rule, volumes.high - high, tolerance, names, "is too high", "m³")
-    short = (case.final - volumes.low[-1])[None]
-    yield from beyond(rule, short, tolerance, names, "misses its final volume", "m³")
+    under, over, short = (rule.gives(kind, len(names)) for kind in ("low", "high", "final"))
+    yield from beyond(rule, low - under - volumes.low, tolerance, names, "is too low", "m³")
+    yield from beyond(rule, volumes.high - over - high, tolerance, names, "is too high", "m³")
+    missed = np.where(case.final > case.low[-1], case.final - short[-1] - volumes.low[-1], 0)
+    yield from beyond(rule, missed[None], tolerance, names, "misses its final volume", "m³")
+
+
+def price(case: Case, limit: Limit) -> Price | None:
+    """Final volumes give first, and an empty tank is the worst. A junction must balance."""
+    if not case.stores[limit.item]:
+        return None
+    return {"final": TARGET, "empty": Price(0.0, expected=LAST_RESORT)}.get(limit.kind, LIMIT)
+
+
+def item_names(case: Case) -> list[str]:
+    return [each.name for each in case.tanks]
+
+
+def _bound(case: Case, limit: Limit) -> float:
+    tank = case.tanks[limit.item]
+    bounds = {"low": tank.low[limit.step], "high": tank.high[limit.step], "final": tank.final}
+    return float(bounds.get(limit.kind, 0.0))
+
+
+def expected_excess(rule: Rule, limit: Limit) -> float:
+    above = float(rule.planned_volumes[limit.step, limit.item]) - _bound(rule.case, limit)
+    return above if limit.kind == "high" else -above
+
+
+def loosen(draft: Draft, case: Case, limit: Limit, excess: float) -> Loosened | None:
+    tank, up = case.tanks[limit.item], limit.kind == "high"
+    bound = _bound(case, limit) + (excess if up else -excess)
+    if bound < 0 or not case.stores[limit.item]:
+        return None
+    value = max(rounded(bound, case.ranges[limit.item], up), 0.0)
+    column = {"low": "Min", "high": "Max", "final": "Final"}[limit.kind]
+    own = {"Min": min(tank.minimum, value), "Max": max(tank.maximum, value), "Final": value}[column]
+    if np.isfinite(own):
+        draft = with_values(draft, schema.TANKS, {tank.name: {column: own}})
+    if column != "Final":
+        draft = with_looser_limits(draft, tank.name, column, value)
+    return Loosened(draft, f"{tank.name}'s {column} at {value:g} m³")
 
 
 def _what_gives(case: Case, limit: Limit, size: str) -> str:
@@ -78,17 +127,19 @@ def _why(limit: Limit, causes: Causes) -> list[str]:
     if limit.step == case.steps - 1:
         floor = max(floor, tank.final)
     swing, room = 2 * causes.swing[limit.step, limit.item], tank.high[limit.step] - floor
+    pumps = causes.around(limit.item, limit.step, short)
     if swing > room + causes.near:
         what = "Uncertainty in demand and pumps" if pumps_drift(case) else "Uncertain demand"
-        return [f"{what} needs {amount(swing)} m³ of room there; it has {amount(room)}"]
-    return causes.around(limit.item, limit.step, short)
+        outages = [words for words in pumps if OUT_OF_SERVICE in words]
+        return [*outages, f"{what} needs {amount(swing)} m³ of room there; it has {amount(room)}"]
+    return pumps
 
 
-def breach(limit: Limit, size: str, causes: Causes) -> str:
+def breach(limit: Limit, size: str, causes: Causes) -> list[str]:
     parts = [_what_gives(causes.case, limit, size), *_why(limit, causes)]
     if margin := causes.curves.tank_margin[limit.step, limit.item]:
         parts.append(f"Minimum run times take {amount(margin)} m³ from each of its limits")
-    return " ".join(f"{words}." for words in parts)
+    return parts
 
 
 def with_volumes(
@@ -103,6 +154,26 @@ def with_volumes(
     return with_values(draft, schema.TANKS, cells)
 
 
+def with_errors(draft: Draft, case: Case, errors: Sequence[float]) -> Draft:
+    cells = {
+        tank.name: {"Initial error": round(error, 6) or None}
+        for tank, error in zip(case.tanks, errors, strict=True)
+    }
+    return with_values(draft, schema.TANKS, cells)
+
+
 def left(draft: Draft, so_far: SoFar) -> Draft:
-    """The tanks start from what they hold now."""
-    return with_volumes(draft, so_far.case, so_far.volumes, so_far.finals)
+    """The tanks start from what they hold now.
+
+    One too small to store water becomes a junction. Nobody reads it, so each new plan would
+    otherwise spend its little room again.
+    """
+    case = so_far.case
+    draft = with_errors(draft, case, so_far.volume_errors)
+    draft = with_volumes(draft, case, so_far.volumes, so_far.finals)
+    junctions = {
+        tank.name: dict.fromkeys(("Min", "Max", "Initial", "Final"), tank.initial)
+        for tank, stores in zip(case.tanks, case.stores, strict=True)
+        if not stores
+    }
+    return with_values(draft, schema.TANKS, junctions)
