@@ -12,7 +12,8 @@ from solver.files import bundled
 from solver.files.case.reader import read_draft
 from solver.files.rule.reader import read_rule_workbook
 from solver.files.rule.writer import write_rule_workbook
-from solver.operation.answer import Setpoints, next_setpoints
+from solver.operation.display.answer import Setpoints, next_setpoints
+from solver.planning import least
 from solver.planning.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Rule
@@ -46,9 +47,12 @@ def load_case(path: str | os.PathLike[str], settings: Mapping[str, object] | Non
     return replace(imported, draft=imported.draft.with_settings(settings or {})).case()
 
 
-def solve(case: Case, engine: str = "auto") -> Rule:
-    """The cheapest rule, checked. Raises InfeasibleError with the reasons, or SolverError."""
-    return plan(case, engine)
+def solve(case: Case, engine: str = "auto", *, least_violation: bool = False) -> Rule:
+    """The cheapest rule, checked. Raises InfeasibleError with the reasons, or SolverError.
+
+    With `least_violation`, a case that has no plan gets the one that breaks its limits least.
+    """
+    return least.least_violation(case, engine) if least_violation else plan(case, engine)
 
 
 def export_rule(rule: Rule, path: str | os.PathLike[str]) -> None:

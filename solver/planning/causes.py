@@ -7,10 +7,13 @@ import numpy as np
 from solver.case.model import Case
 from solver.planning.curves import Curves
 from solver.planning.model import Schedule
+from solver.planning.rule import Envelope, Rule
+from solver.uncertainty.errors import volume_lost
 from solver.uncertainty.factors import Factors, radius
-from solver.values.arrays import Mask
+from solver.values.arrays import Floats, Mask
 from solver.values.text import listed
 
+OUT_OF_SERVICE = "is out of service"
 _MOST_PUMPS = 4
 _NEAR = 2e-3  # of the typical flow
 
@@ -23,21 +26,32 @@ def spans(case: Case, steps: Mask) -> str:
 
 
 class Causes:
-    def __init__(self, case: Case, factors: Factors, schedule: Schedule) -> None:
-        self.case, self._schedule, self.curves = case, schedule, Curves(case)
-        self._reach = case.settings.omega * radius(schedule.response, case.settings.uncertainty_set)
-        net = case.incidence.T @ schedule.response - factors.loading
-        rows = case.settings.omega * case.timeline.hours * np.cumsum(net, axis=0)
-        self.swing = radius(rows, case.settings.uncertainty_set)  # (T, K) m³ either way
+    def __init__(self, case: Case, flows: Envelope, swing: Floats, peak: Floats) -> None:
+        """`swing` (T, K) is how far each tank may move either way; `peak` (T, L) is in kW."""
+        self.case, self.curves, self.swing = case, Curves(case), swing
+        self._flow, self._reach, self._peak = flows.nominal, flows.high - flows.nominal, peak
         self.near = _NEAR * case.typical_flow
+
+    @staticmethod
+    def of_rule(rule: Rule) -> "Causes":
+        swing = rule.volumes.high - rule.volumes.nominal
+        return Causes(rule.case, rule.flows, swing, rule.allowance)
+
+    @staticmethod
+    def of_schedule(case: Case, factors: Factors, schedule: Schedule) -> "Causes":
+        omega, shape = case.settings.omega, case.settings.uncertainty_set
+        reach = omega * radius(schedule.response, shape)
+        flows = Envelope(schedule.flow - reach, schedule.flow, schedule.flow + reach)
+        lost = volume_lost(case, factors.loading - case.incidence.T @ schedule.response)
+        return Causes(case, flows, omega * radius(lost, shape), schedule.peak)
 
     def at_link(self, index: int, last: int, wanted_more: bool) -> Iterator[str]:
         """What kept a link from running faster, or slower, up to a step."""
         case, link = self.case, self.case.links[index]
-        flow, reach = self._schedule.flow[:, index], self._reach[:, index]
+        flow, reach = self._flow[:, index], self._reach[:, index]
         curves = [self.curves.cheapest(step, index) for step in range(case.steps)]
         low, high = np.array([(curve.low, curve.high) for curve in curves]).T
-        so_far, total = np.arange(case.steps) <= last, flow.sum() * case.timeline.hours
+        so_far, total = np.arange(case.steps) <= last, flow @ case.timeline.durations[:, 0]
         full = (flow + reach >= high - self.near) & (high > 0)
         states = {"cannot run slower": (flow - reach <= low + self.near) & (low > 0)}
         if wanted_more:
@@ -45,7 +59,7 @@ class Causes:
             starved = (~link.allowed & (link.power > limit)).any(axis=1) & (full | (high == 0))
             barred = ~link.allowed.all(axis=1) & full & ~starved
             states = {
-                "is out of service": (high == 0) & ~starved,
+                OUT_OF_SERVICE: (high == 0) & ~starved,
                 "is at capacity": full & ~starved & ~barred,
             }
             states["is at capacity, with a state barred by a limit,"] = barred
@@ -68,7 +82,7 @@ class Causes:
         case, number = self.case, self.case.links[index].supply
         if number is None:
             return np.zeros(case.steps, dtype=bool)
-        drawn = self._schedule.peak[:, case.members(number)].sum(axis=1)
+        drawn = self._peak[:, case.members(number)].sum(axis=1)
         full = drawn >= case.supplies[number].limit * 0.999
         return np.asarray(self.curves.shared[:, index] & full)
 

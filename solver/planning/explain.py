@@ -1,52 +1,59 @@
 """Plans a case or, where it has no plan, finds out why and what would give one."""
 
 import math
+from dataclasses import replace
 
-from solver.case.build import changed
+from solver.case.build import changed, check_draft
 from solver.case.model import Case
+from solver.planning.breaches import excess_lines, worst_limits
 from solver.planning.causes import Causes
 from solver.planning.choice import run_engines
 from solver.planning.formulation import Formulation
 from solver.planning.limits import family_of
-from solver.planning.model import Limit, Schedule
-from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
+from solver.planning.model import Price
+from solver.planning.outcomes import Explanation, InfeasibleError, Loosened, SolverError
 from solver.planning.planner import find_rule
-from solver.planning.relaxation import Outset, find_outset, relax
-from solver.planning.rule import Rule
+from solver.planning.relaxation import find_outset, relax
+from solver.planning.rule import Limit, Rule
 from solver.progress import Progress, silent
 from solver.uncertainty.factors import protects
 from solver.values.problems import InputError
-from solver.values.text import amount
-
-_MOST_BREACHES = 5
+from solver.values.text import listed
 
 
-def _penalty(limit: Limit) -> tuple[float, float]:
+def _penalty(limit: Limit) -> Price:
     """The largest breach of each limit counts; a little on every step keeps the others clean."""
     if limit.kind == "supply":
-        return 1.0, 10.0  # a supply gives only where nothing else can
-    return 1e-3, 0.99 if "volume" in limit.kind else 1.0  # in a tie, name the quota
+        return Price(1.0, 10.0)  # a supply gives only where nothing else can
+    # In a tie, name the final volume, and after it the quota.
+    return Price(1e-3, {"final": 0.98, "min volume": 0.99, "max volume": 0.99}.get(limit.kind, 1.0))
 
 
-def _sentences(case: Case, outset: Outset, schedule: Schedule) -> list[str]:
-    """One line per limit that gives, at its worst time, the largest first."""
-    excess, causes = schedule.excess, Causes(case, outset.factors, schedule)
-    worst: dict[tuple[str, int], Limit] = {}
-    for limit in sorted(excess, key=lambda limit: (-round(excess[limit], 3), limit.step)):
-        worst.setdefault((limit.kind, limit.item), limit)
-    lines = [
-        family_of(limit.kind).breach(limit, amount(excess[limit]), causes)
-        for limit in worst.values()
-    ]
-    if len(lines) > _MOST_BREACHES:
-        lines[_MOST_BREACHES:] = [f"{len(lines) - _MOST_BREACHES} more limits give by less."]
-    return lines
-
-
-def _smallest_relaxation(case: Case, engine: str, progress: Progress) -> list[str]:
+def _smallest_relaxation(
+    case: Case, engine: str, progress: Progress
+) -> tuple[list[str], dict[Limit, float]]:
+    """What must give: in words, and by how much."""
     outset = find_outset(case, engine, progress)
-    lines = _sentences(case, outset, relax(case, outset, _penalty, engine, progress))
-    return lines or ["The limits are missed by a hair: loosen any tight one a little."]
+    schedule = relax(case, outset, _penalty, engine, progress)
+    lines = excess_lines(schedule.excess, Causes.of_schedule(case, outset.factors, schedule))
+    by_a_hair = "The limits are missed by a hair: loosen any tight one a little."
+    return lines or [by_a_hair], schedule.excess
+
+
+def _remedy(
+    case: Case, excess: dict[Limit, float], engine: str, progress: Progress
+) -> Loosened | None:
+    """The limits that gave, moved just far enough and tried."""
+    draft, parts = case.draft, list[str]()
+    for limit in worst_limits(excess):
+        loosened = family_of(limit.kind).loosen(draft, case, limit, excess[limit])
+        if loosened is None:
+            return None
+        draft, parts = loosened.draft, [*parts, loosened.words]
+    looser = check_draft(draft).case
+    if parts and looser and _has_plan(looser, engine, progress):
+        return Loosened(draft, listed(parts, most=len(parts)))
+    return None
 
 
 def _has_plan(case: Case, engine: str, progress: Progress) -> bool:
@@ -77,7 +84,7 @@ def largest_omega(case: Case, engine: str = "auto", progress: Progress = silent)
 def _ways_out(case: Case, reasons: list[str], engine: str, progress: Progress) -> Explanation:
     forecast = changed(case, method="deterministic")
     if not _has_plan(forecast, engine, progress):
-        first = _smallest_relaxation(forecast, engine, progress)[0].split(". ")[0].rstrip(".")
+        first = _smallest_relaxation(forecast, engine, progress)[0][0].split(". ")[0].rstrip(".")
         reasons.append(f"A smaller Ω does not help. Even if demand equals the forecast: {first}.")
         return Explanation(tuple(reasons))
     omega = largest_omega(case, engine, progress)
@@ -102,11 +109,12 @@ def explain(case: Case, engine: str = "auto", progress: Progress = silent) -> Ex
 
     reasons: list[str] = []
     try:
-        reasons += _smallest_relaxation(case, engine, searching)
-        if not protects(case):
-            return Explanation(tuple(reasons))
-        reasons[0] = f"At best, with demand at the edge of the set: {reasons[0]}"
-        return _ways_out(case, reasons, engine, searching)
+        reasons, excess = _smallest_relaxation(case, engine, searching)
+        found = Explanation(tuple(reasons))
+        if protects(case):
+            reasons[0] = f"At best, with demand at the edge of the set: {reasons[0]}"
+            found = _ways_out(case, reasons, engine, searching)
+        return replace(found, remedy=_remedy(case, excess, engine, searching))
     except (SolverError, InfeasibleError, InputError) as error:
         return Explanation((*reasons, f"The search for the cause stopped early. {error}"))
 

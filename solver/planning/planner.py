@@ -1,7 +1,7 @@
 """From a case to a checked rule."""
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,15 +11,25 @@ from solver.planning.choice import run_engines
 from solver.planning.engines.program import Solution
 from solver.planning.feedback import NOISE, gains
 from solver.planning.formulation import Formulation
-from solver.planning.model import Schedule
+from solver.planning.limits.family import TOLERANCE
+from solver.planning.model import Penalty, Schedule, nothing_gives
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.relaxation import Outset, find_outset
-from solver.planning.rule import Rule
+from solver.planning.rule import Breach, Rule
 from solver.planning.size import refuse_large_case
 from solver.progress import Progress, silent
 from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import Factors, protects
 from solver.values.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Brief:
+    """What a plan may do, and what it knows already."""
+
+    penalty: Penalty = nothing_gives
+    recover: bool = True  # a tank that starts outside its limits gets time to return
+    reference: Floats | None = None  # (T, L) m³/h that it will pump, roughly; saves a solve
 
 
 def solve_factors(
@@ -55,7 +65,14 @@ def _checked_rule(model: Formulation, solution: Solution, outset: Outset) -> Rul
         cost=schedule.cost,
         engine=schedule.engine,
         reference=outset.reference,
+        breaches=tuple(
+            Breach(limit, float(excess))
+            for limit, excess in schedule.excess.items()
+            if excess > TOLERANCE / 2 * model.units[limit]
+        ),
     )
+    if model.slacks:  # the objective has their penalties in it
+        rule = replace(rule, cost=replace(rule, cost=np.inf).worst_cost)
     found = violations(rule)
     if not found and rule.expected_cost > rule.cost + 1e-4 * (abs(rule.cost) + model.scale.cost):
         found = [f"it costs {rule.expected_cost:.2f}, not {rule.cost:.2f}"]
@@ -66,10 +83,10 @@ def _checked_rule(model: Formulation, solution: Solution, outset: Outset) -> Rul
     return rule
 
 
-def _solve(case: Case, engine: str, progress: Progress, reference: Floats | None) -> Rule:
+def _solve(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
     progress("Building the program", None)
-    outset = find_outset(case, engine, progress, reference)
-    model = Formulation(case, outset.factors, outset.recovery)
+    outset = find_outset(case, engine, progress, brief.reference, brief.recover)
+    model = Formulation(case, outset.factors, outset.recovery, brief.penalty)
 
     def accept(solution: Solution) -> Rule:
         progress("Checking the rule", None)
@@ -78,19 +95,23 @@ def _solve(case: Case, engine: str, progress: Progress, reference: Floats | None
     return run_engines(model.program, engine, progress, accept)
 
 
-def _with_own_errors(first: Rule, engine: str, progress: Progress) -> Rule:
+def _with_own_errors(first: Rule, engine: str, progress: Progress, brief: Brief) -> Rule:
     """The rule again, with pump errors in proportion to its own flows and not to a guess."""
     try:
-        return _solve(first.case, engine, progress, first.base.clip(min=0))
+        return _solve(
+            first.case, engine, progress, replace(brief, reference=first.base.clip(min=0))
+        )
     except (InfeasibleError, SolverError):
         return first  # on the edge of having a plan; this one has passed the check too
 
 
-def find_rule(case: Case, engine: str = "auto", progress: Progress = silent) -> Rule:
+def find_rule(
+    case: Case, engine: str = "auto", progress: Progress = silent, brief: Brief | None = None
+) -> Rule:
     """The cheapest checked rule, or InfeasibleError without its reasons, or SolverError."""
-    started = time.perf_counter()
+    started, brief = time.perf_counter(), brief or Brief()
     refuse_large_case(case)
-    rule = _solve(case, engine, progress, None)
-    if pumps_drift(case) and protects(case):
-        rule = _with_own_errors(rule, engine, progress)
+    rule = _solve(case, engine, progress, brief)
+    if brief.reference is None and pumps_drift(case) and protects(case):
+        rule = _with_own_errors(rule, engine, progress, brief)
     return replace(rule, seconds=time.perf_counter() - started)

@@ -7,7 +7,8 @@ import numpy as np
 from solver.case.model import Case
 from solver.planning.choice import run_engines
 from solver.planning.formulation import Formulation
-from solver.planning.model import Limit, Penalty, Schedule
+from solver.planning.model import Penalty, Price, Schedule
+from solver.planning.rule import Limit
 from solver.progress import Progress
 from solver.uncertainty.errors import Errors, as_factors, no_errors, planned_errors, pumps_drift
 from solver.uncertainty.factors import Factors
@@ -32,7 +33,7 @@ def relax(
     case: Case, outset: Outset, penalty: Penalty, engine: str, progress: Progress
 ) -> Schedule:
     """The schedule that breaks limits least. Only breaches that matter are in its `excess`."""
-    model = Formulation(case, outset.factors, outset.recovery, penalty)
+    model = Formulation(case, outset.factors, outset.recovery, penalty, priced=False)
     schedule = run_engines(model.program, engine, progress, model.read)
     for limit, excess in list(schedule.excess.items()):
         if excess < NEGLIGIBLE * model.units[limit]:
@@ -49,9 +50,9 @@ def _quickest_recovery(case: Case, outset: Outset, engine: str, progress: Progre
     if not sides:
         return recovery
 
-    def penalty(limit: Limit) -> tuple[float, float]:
+    def penalty(limit: Limit) -> Price:
         returning = sides.get(limit.item) == limit.kind and limit.step < case.steps - 1
-        return (0.01, 0.0) if returning else (case.steps / 4, 0.0)
+        return Price(0.01 if returning else case.steps / 4)
 
     progress("Planning the quickest recovery", None)
     excess = relax(case, outset, penalty, engine, progress).excess
@@ -70,15 +71,22 @@ def reference_flows(case: Case, engine: str, progress: Progress) -> Floats:
     if not pumps_drift(case):
         return np.zeros((case.steps, len(case.links)))
     certain = as_factors(case, no_errors(case))
-    model = Formulation(case, certain, penalty=lambda limit: (_DEAR, 0.0), priced=True)
+    model = Formulation(case, certain, penalty=lambda limit: Price(_DEAR))
     return run_engines(model.program, engine, progress, model.read).flow.clip(min=0)
 
 
 def find_outset(
-    case: Case, engine: str, progress: Progress, reference: Floats | None = None
+    case: Case,
+    engine: str,
+    progress: Progress,
+    reference: Floats | None = None,
+    recover: bool = True,
 ) -> Outset:
+    """Unless it is to `recover`, a tank that starts outside its limits gets no time to return."""
     if reference is None:
         reference = reference_flows(case, engine, progress)
     errors = planned_errors(case, reference)
     outset = Outset(reference, errors, as_factors(case, errors), np.zeros(case.low.shape))
+    if not recover:
+        return outset
     return replace(outset, recovery=_quickest_recovery(case, outset, engine, progress))

@@ -1,10 +1,16 @@
 """Settings on the left; the plan's costs, reliability, tanks, pumps and rule on the right."""
 
+from collections.abc import Callable
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QStackedWidget, QTabWidget
 
 from solver.case import schema
-from solver.planning.guarantee import guarantee, recovery_notes, settings_summary
+from solver.planning.guarantee import (
+    guarantee,
+    plan_warnings,
+    rule_summary,
+)
 from solver.planning.outcomes import InfeasibleError
 from solver.studies.appraisal import RELIABLE, Appraisal
 from solver.values.problems import Problem
@@ -140,12 +146,24 @@ class PlanPage(Page):
     def _forget(self) -> None:
         self._jobs.cancel(SOLVE)
 
-    def solve(self) -> None:
+    def _start(self, task: Callable[..., Appraisal]) -> None:
         dialogs.finish_typing()
         case = self._document.checked.case
         if case is not None:
             self._solving = case.draft
-            self._jobs.start(Job(SOLVE, "Solving", tasks.solve, (case,), self._ended, self._ended))
+            self._jobs.start(Job(SOLVE, "Solving", task, (case,), self._ended, self._ended))
+
+    def solve(self) -> None:
+        self._start(tasks.solve)
+
+    def _solve_least(self) -> None:
+        self._start(tasks.solve_least)
+
+    def _apply_remedy(self) -> None:
+        outcome = self._document.outcome
+        if isinstance(outcome, InfeasibleError) and (remedy := outcome.explanation.remedy):
+            self._document.take_plan_tables("loosen the limits", remedy.draft)
+            self.solve()
 
     def find_omega(self) -> None:
         dialogs.finish_typing()
@@ -179,6 +197,11 @@ class PlanPage(Page):
             name: schema.NEW_CASE[name] for name in ("Method", "Readings", "Pump uncertainty")
         }
         self._document.set_settings(wanted)
+        text = (
+            f"The rule now reads levels, and allows for pumps {wanted['Pump uncertainty']}% off. "
+            "Its days within limits are simulated with such pumps."
+        )
+        dialogs.messages(self).say("info", text)
         self.solve()
 
     def _show_first_error(self) -> None:
@@ -200,8 +223,11 @@ class PlanPage(Page):
             actions: list[Action] = []
             if outcome.explanation.adjustable_works:
                 actions.append(("Use adjustable", self._use_adjustable))
+            if outcome.explanation.remedy:
+                actions.append(("Use those limits", self._apply_remedy))
             if omega := outcome.explanation.largest_omega:
                 actions.append((f"Use Ω = {omega:g}", self._apply_omega))
+            actions.append(("Least violation", self._solve_least))
             self.banner.say("error", str(outcome), actions)
         elif isinstance(outcome, Exception):
             self.banner.fail(outcome)
@@ -228,7 +254,9 @@ class PlanPage(Page):
             self.banner.clear()
 
     def _cautions(self, result: Appraisal) -> list[str]:
-        notes = recovery_notes(result.rule)
+        notes = plan_warnings(result.rule)
+        if result.rule.relaxed:
+            return notes
         if result.within_limits < RELIABLE:
             trusting = result.rule.case.settings.method == "deterministic"
             advice = "use the adjustable method" if trusting else "raise Ω, or use Find Ω"
@@ -256,7 +284,7 @@ class PlanPage(Page):
             self.premium.set(money(result.premium, case.currency), f"{share} deterministic")
         met = f"final volumes: {percent(result.final_met)}"
         self.reliability.set(percent(result.within_limits), met)
-        words = [f"Of {result.days:,} simulated days.", *guarantee(case)]
+        words = [f"Of {result.days:,} simulated days.", *guarantee(case, rule.relaxed)]
         self.reliability.setToolTip(tooltip("\n".join(words)))
         margin = "on the forecast day"
         if result.margin_cost is not None:
@@ -264,7 +292,7 @@ class PlanPage(Page):
         self.starts.set(str(sum(result.starts.values())), margin)
         self.starts.setToolTip(tooltip("\n".join(f"{s}: {n}" for s, n in result.starts.items())))
         self.summary.setText(
-            f"{settings_summary(case)}. Checked; {rule.seconds:.1f} s, {rule.engine} engine."
+            f"{rule_summary(rule)}. Checked; {rule.seconds:.1f} s, {rule.engine} engine."
         )
 
     def _draw_tab(self, result: Appraisal) -> None:

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from solver.case.model import Case
-from solver.planning.guarantee import recovery_notes
+from solver.planning.guarantee import plan_warnings
+from solver.planning.limits import family_of
+from solver.planning.rule import Rule
 from solver.studies.appraisal import Appraisal
 from solver.values.arrays import Floats
 
@@ -28,11 +30,25 @@ def case_report(case: Case) -> Report:
     }
 
 
+def _breaches(rule: Rule) -> list[Report]:
+    return [
+        {
+            "item": family_of(limit.kind).item_names(rule.case)[limit.item],
+            "kind": limit.kind,
+            "step": limit.step,
+            "amount": amount,
+            "expected": max(family_of(limit.kind).expected_excess(rule, limit), 0.0),
+        }
+        for limit, amount in rule.breaches
+    ]
+
+
 def plan_report(result: Appraisal) -> Report:
     rule, case = result.rule, result.rule.case
     gains = np.transpose(rule.gain, (1, 3, 0, 2))
     return {
-        "status": "optimal",
+        "status": "relaxed" if rule.breaches else "optimal",
+        "breaches": _breaches(rule),
         "cost": rule.cost,
         "expected_cost": rule.expected_cost,
         "worst_case_cost": rule.worst_cost,
@@ -44,7 +60,7 @@ def plan_report(result: Appraisal) -> Report:
         "margin_cost": result.margin_cost,
         "engine": rule.engine,
         "seconds": rule.seconds,
-        "warnings": recovery_notes(rule),
+        "warnings": plan_warnings(rule),
         **case_report(case),
         "flow": _by_name((link.name for link in case.links), rule.base),
         "gain": {

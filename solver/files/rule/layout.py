@@ -13,7 +13,7 @@ NAMES, FIRST_STEP = 5, 6
 READ_STEP, READ_ZONE, FORECAST, DEVIATION, FIRST_FLOW = 1, 2, 3, 4, 6
 LINK, STEP, BASE, LEAST, MOST, ALLOWANCE, FIRST_GAIN = range(7)
 # Rule data: labelled values, then a row per step with each tank's recovery and, from
-# version 2 on, each link's reference flow.
+# version 2 on, each link's reference flow; then a heading, and a row per breach.
 FIRST_RECOVERY = 6
 
 

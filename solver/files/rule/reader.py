@@ -18,9 +18,10 @@ from solver.files.sheets.workbooks import (
     is_workbook,
     open_workbook,
 )
-from solver.operation.gauges import checked_volume, per_unit
+from solver.operation.readings.gauges import checked_volume, per_unit
 from solver.planning.check import violations
-from solver.planning.rule import Rule
+from solver.planning.limits import can_give
+from solver.planning.rule import Breach, Limit, Rule
 from solver.values.arrays import Floats
 from solver.values.problems import CellError, refusal
 
@@ -46,6 +47,17 @@ def _numbers(
     return numbers
 
 
+def _breaches(data: Sheet, case: Case) -> tuple[Breach, ...]:
+    breaches = []
+    for row in (row for row in data.rows if row > at.FIRST_RECOVERY + case.steps):
+        ((item, step, amount),) = _numbers(data, row, 1, (1, 3), -1.0).tolist()
+        limit = Limit(str(data.cell(row, 0)), int(item), int(step))
+        if not can_give(case, limit) or amount < 0:
+            raise refusal(data.place(row), "This is no limit of the case.", _EXPORT_AGAIN)
+        breaches.append(Breach(limit, amount))
+    return tuple(breaches)
+
+
 def _read(book: Workbook) -> Rule:
     data = book.sheet(at.DATA, schema.MOST_ROWS)
     require_version(book.name, data.cell(0, 1), at.VERSION)
@@ -68,6 +80,7 @@ def _read(book: Workbook) -> Rule:
         engine=str(data.cell(2, 1)),
         seconds=seconds,
         reference=_numbers(data, at.FIRST_RECOVERY, len(case.tanks), (steps, links), 0.0),
+        breaches=_breaches(data, case),
     )
     planned = _numbers(sheet, at.FORECAST, at.FIRST_GAIN, (1, steps * reads), np.nan)
     found = violations(rule)

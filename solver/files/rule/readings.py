@@ -18,8 +18,8 @@ from solver.files.rule.reader import typed_readings
 from solver.files.sheets.clipboard import from_text
 from solver.files.sheets.grid import Sheet
 from solver.operation.day import Day, Reading
-from solver.operation.entry import DEMAND, LEVEL, NOTHING, VOLUME, with_value
-from solver.operation.gauges import checked_volume, gauge_unit
+from solver.operation.readings.entry import DEMAND, LEVEL, NOTHING, VOLUME, with_value
+from solver.operation.readings.gauges import checked_volume, gauge_unit
 from solver.operation.starting import zone_of
 from solver.planning.guarantee import reading_times
 from solver.values import units
@@ -84,11 +84,13 @@ def _on_their_day(timeline: Timeline, case: Case, times: list[str]) -> Timeline:
 def _column_problems(read: ReadTable, case: Case) -> list[Problem]:
     names, table = read.table.columns[1:], _spec(case).name
     kind = "gauged tank" if case.reads_levels else "zone"
-    problems = [
-        Problem(*unknown_name(name, kind, case.read_names), table, None, name)
-        for name in names
-        if index_of(name, case.read_names) is None
-    ]
+    problems = []
+    for name in (name for name in names if index_of(name, case.read_names) is None):
+        if case.reads_levels and index_of(name, [tank.name for tank in case.tanks]) is not None:
+            cause = f"The rule does not read {name}, so this column was left out."
+            problems.append(Problem(cause, "", table, None, name, warning=True))
+        else:
+            problems.append(Problem(*unknown_name(name, kind, case.read_names), table, None, name))
     for tank in (case.tanks[index] for index in case.reads):
         unit = gauge_unit(tank) if case.reads_levels else units.FLOW
         source = read.layout.columns.get(tank.name)
@@ -119,10 +121,10 @@ def _values(row: Record, read: ReadTable, case: Case) -> Floats:
 
 def _report_time(row: Record, case: Case, timeline: Timeline) -> None:
     verb, edge = ("ends", "end") if case.reads_levels else ("starts", "start")
-    date = f"{timeline.start:%Y-%m-%d} " if timeline.dated else ""
+    date = f" on {timeline.start:%Y-%m-%d}" if timeline.dated else ""
     cause = f"No step of the plan {verb} at {row.text('Time')}, or an earlier row has it."
-    within = date + timeline.span(0, timeline.steps - 1)
-    row.report("Time", cause, f"Give each row the {edge} of its step, within {within}.")
+    first = f"{reading_times(case)[0]}{date}"
+    row.report("Time", cause, f"Give each row the {edge} of its step. The first is {first}.")
 
 
 def _read_rows(read: ReadTable, case: Case, timeline: Timeline) -> Rows:

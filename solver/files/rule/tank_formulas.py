@@ -7,8 +7,8 @@ import numpy as np
 from solver.files.rule import layout as at
 from solver.files.rule.columns import Columns, Place, Series, for_item
 from solver.files.rule.layout import DAY, FIRST_STEP, RULE, WORKING, area, cell
-from solver.operation import gauges
-from solver.operation.plausibility import gauge_leeway, plausible_demand, pump_leeway
+from solver.operation.readings import gauges
+from solver.operation.readings.plausibility import gauge_leeway, plausible_demand, pump_leeway
 from solver.operation.setpoints import Flows, volume_tolerance
 from solver.planning.rule import Rule
 
@@ -55,11 +55,13 @@ class TankFormulas:
         return f"IF(COUNTA({typed})>0,{step + 1},0)"
 
     def _if_usable(self, step: int, place: int, then: str, otherwise: str) -> str:
-        """Usable is a number of 0 or more; for a level, one that is not above its tank."""
+        """Usable is a number of 0 or more; for a level, one that its gauge can have shown."""
         typed, tank = self._typed(step, place), self._case.tanks[self._case.reads[place]]
         test, highest = f"{typed}>=0", gauges.highest_volume(tank) / gauges.per_unit(tank)
         if self._case.reads_levels and np.isfinite(highest):
             test = f"AND({test},{typed}<={highest!r})"
+        if self._case.reads_levels and not tank.area:
+            test = f"AND({test},OR({typed}=0,{typed}>={gauges.level_like_volume(tank)!r}))"
         return f"IF(IF(ISNUMBER({typed}),{test},FALSE),{then},{otherwise})"
 
     def _on_rule_sheet(self, row: int, step: int, place: int) -> str:

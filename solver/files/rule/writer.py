@@ -14,8 +14,13 @@ from solver.files.rule.formulas import DayFormulas
 from solver.files.rule.layout import FIRST_STEP, NAMES, area
 from solver.files.rule.tank_formulas import LAST_READ
 from solver.files.sheets.xlsx import Book, new_workbook, put, put_row
-from solver.operation import gauges
-from solver.planning.guarantee import guarantee, reading_times, recovery_notes, settings_summary
+from solver.operation.readings import gauges
+from solver.planning.guarantee import (
+    guarantee,
+    plan_warnings,
+    reading_times,
+    rule_summary,
+)
 from solver.planning.rule import Rule
 from solver.studies.appraisal import Appraisal
 from solver.values.text import money, percent
@@ -36,15 +41,22 @@ def _write_formula(
     sheet.write_formula(row, column, formula, style, " " if value == "" else value)
 
 
-def _title(case: Case) -> str:
+def _title(rule: Rule) -> str:
+    case = rule.case
     date = f", {case.timeline.start:%Y-%m-%d}" if case.timeline.dated else ""
-    return f"{case.name}{date}: pump setpoints"
+    mark = " (least violation: see Guarantee)" if rule.breaches else ""
+    return f"{case.name}{date}: pump setpoints{mark}"
+
+
+def _first_step(test: str, column: str, case: Case) -> str:
+    """The number of the first step in a column for which a test holds; past the last if none."""
+    return f"{case.steps + 1}-SUMPRODUCT(MAX({test}*({FIRST_STEP + case.steps + 1}-ROW({column}))))"
 
 
 def _day_heading(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     case = formulas.rule.case
     timeline, delay, last = case.timeline, case.settings.delay, LAST_READ
-    put(sheet, 0, 0, _title(case), book.style("title"))
+    put(sheet, 0, 0, _title(formulas.rule), book.style("title"))
     what = "closing levels" if case.reads_levels else "mean demand"
     advice = f"When a step ends, type its {what} in the yellow cells. Then run the blue row."
     if delay:
@@ -59,14 +71,18 @@ def _day_heading(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     _write_formula(sheet, 2, 0, f"={done}", book.style("bold"), f"Next: {timeline.span(0)}")
 
     # The first warning from the latest reading on, where it is seen without scrolling.
-    ahead = f"(LEN(TRIM({warnings}))>0)*(ROW({warnings})-{FIRST_STEP}>={last})"
-    first = (
-        f"{case.steps + 1}-SUMPRODUCT(MAX({ahead}*({FIRST_STEP + case.steps + 1}-ROW({warnings}))))"
+    first = _first_step(
+        f"(LEN(TRIM({warnings}))>0)*(ROW({warnings})-{FIRST_STEP}>={last})", warnings, case
     )
     text = f'IFERROR("Warning for "&INDEX({steps},{first})&": "&INDEX({warnings},{first}),"")'
     found = [(timeline.span(t), words) for t, words in enumerate(formulas.warning.values) if words]
     value = "Warning for {}: {}".format(*found[0]) if found else ""
     _write_formula(sheet, 3, 0, f"={text}", book.style("bold", font_color="#B3261E"), value)
+
+    # A slip goes on moving the flows long after its own row has scrolled away.
+    doubted = _first_step(f'ISNUMBER(SEARCH("check the reading",{warnings}))', warnings, case)
+    text = f'IFERROR("Check the reading of "&INDEX({steps},{doubted})&": the flows rest on it.","")'
+    _write_formula(sheet, 2, 3, f"={text}", book.style("bold", font_color="#B3261E"), "")
 
 
 def _validation(rule: Rule, step: int, place: int) -> dict[str, object]:
@@ -132,7 +148,7 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     sheet.repeat_rows(NAMES - 1, NAMES)
     sheet.set_print_scale(64)
     sheet.print_area(NAMES - 1, 0, FIRST_STEP + case.steps - 1, end)
-    sheet.set_header(f"&L{_title(case)[:100].replace('&', '&&')}")
+    sheet.set_header(f"&L{_title(formulas.rule)[:100].replace('&', '&&')}")
     for row in range(FIRST_STEP, FIRST_STEP + case.steps):
         sheet.set_row(row, 19)
     if end * _COLUMN_WIDTH < _PAGE_WIDTH:
@@ -151,7 +167,7 @@ def _day_marks(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     for test, style, left, right in (
         (f"=AND({ahead}>=1,{ahead}<={1 + case.settings.delay})", due, 0, 0),
         (f"=AND({ahead}>=1,{ahead}<={1 + case.settings.delay})", due, first, end),
-        (f"={ahead}>{1 + case.settings.delay}", later, first, end - 1),
+        (f"={ahead}>{1 + case.settings.delay}", later, first, end),
     ):
         options = {"type": "formula", "criteria": test, "format": style}
         sheet.conditional_format(FIRST_STEP, left, bottom, right, options)
@@ -167,7 +183,7 @@ def _series(book: Book, sheets: dict[str, Any], formulas: DayFormulas) -> None:
     for series in formulas.series:
         sheet, style = sheets[series.sheet], book.style("cell")
         if series is formulas.warning:
-            style = book.style("cell", font_color="#B3261E", shrink=True)
+            style = book.style("cell", font_color="#B3261E")
         elif series.sheet == at.DAY:
             style = book.style(
                 "cell", num_format=_NUMBER_FORMATS.get(series.group, "0"), align="right"
@@ -270,22 +286,23 @@ def _about(book: Book, sheet: Any, result: Appraisal) -> None:
     days = f"of {result.days:,} simulated days"
     facts = [
         ("Case", case.name),
-        ("Settings", settings_summary(case)),
+        ("Settings", rule_summary(rule)),
         ("Expected cost", money(rule.expected_cost, case.currency)),
         ("Worst-case cost", money(rule.worst_cost, case.currency)),
         ("Within limits", f"{percent(result.within_limits)} {days}"),
         ("Final volumes met", f"{percent(result.final_met)} {days}"),
         *([("Real pumps", result.pump_caution)] if result.pump_caution else []),
         *((f"Initial volume of {tank.name}", f"{tank.initial:g} m³") for tank in case.tanks),
-        *(("Recovery", note) for note in recovery_notes(rule)),
         ("Made with", f"WDS-ARO {__version__}, engine {rule.engine}"),
     ]
     put(sheet, 0, 0, "What this rule guarantees", book.style("title"))
-    lines = guarantee(case)
+    warnings = plan_warnings(rule)
+    lines = [*warnings, *guarantee(case, relaxed=bool(rule.breaches))]
     for row, line in enumerate(lines, 2):
         sheet.merge_range(row, 0, row, 1, "", book.style("wrap"))
-        put(sheet, row, 0, line, book.style("wrap"))
-        sheet.set_row(row, 2 + 15 * (1 + len(line) // 115))
+        alarm = {"font_color": "#B3261E", "bold": True} if line in warnings else {}
+        put(sheet, row, 0, line, book.style("wrap", **alarm))
+        sheet.set_row(row, 2 + 15 * (1 + len(line) // 105))
     for row, (label, text) in enumerate(facts, len(lines) + 3):
         put(sheet, row, 0, label, book.style("bold", valign="top"))
         put(sheet, row, 1, text, book.style("wrap"))
@@ -311,6 +328,10 @@ def _data(sheet: Any, rule: Rule) -> None:
         np.hstack([rule.recovery, rule.reference_flows]).tolist(), at.FIRST_RECOVERY
     ):
         put_row(sheet, row, 0, values)
+    top = at.FIRST_RECOVERY + rule.case.steps
+    put(sheet, top, 0, "Limits that give: kind, item, step, amount")
+    for row, (limit, amount) in enumerate(rule.breaches, top + 1):
+        put_row(sheet, row, 0, (*limit, amount))
     sheet.hide()
 
 
