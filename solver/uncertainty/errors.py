@@ -55,6 +55,19 @@ def pumps_drift(case: Case) -> bool:
     return case.settings.pump_uncertainty > 0 and bool(case.may_drift.any())
 
 
+def volume_lost(case: Case, drawn: Floats) -> Floats:
+    """(T, K, F) m³ by the end of each step, for what is drawn (T, K, F) in m³/h."""
+    return np.cumsum(drawn * case.timeline.durations[..., None], axis=0)
+
+
+def _initial_errors(case: Case) -> Floats:
+    """(T, K, F): an initial volume that is unsure counts as drawn in the first step."""
+    spread = case.initial_errors
+    drawn = np.zeros((*case.low.shape, np.count_nonzero(spread)))
+    drawn[0] = np.diag(spread)[:, spread > 0] / case.timeline.durations[0]
+    return drawn
+
+
 def _demand_errors(case: Case) -> Floats:
     root = demand_root(case)
     return case.zone_incidence.T @ root.reshape(*case.demand.shape, root.shape[1])
@@ -77,12 +90,12 @@ def pump_errors(case: Case, reference: Floats) -> Floats:
 
 def independent_errors(case: Case, reference: Floats) -> Errors:
     """A factor for each source of error. `reference` (T, L) is about what each link will pump."""
-    drawn = np.concatenate([_demand_errors(case), pump_errors(case, reference)], axis=2)
+    drawn = np.dstack([_demand_errors(case), pump_errors(case, reference), _initial_errors(case)])
     if not case.reads_levels:
         uncertain = np.flatnonzero(case.spread.ravel() > 0)
         metered = drawn[:, case.reads] * (np.arange(drawn.shape[2]) < len(uncertain))
         return Errors(drawn, metered, uncertain)
-    levels = -case.timeline.hours * np.cumsum(drawn[:, case.reads], axis=0)
+    levels = -volume_lost(case, drawn)[:, case.reads]
     noise = np.tile(case.settings.gauge_error * case.ranges[case.reads], case.steps)
     misread = np.diag(noise).reshape(case.steps, len(case.reads), len(noise))
     return Errors(
@@ -115,13 +128,12 @@ def revealed_errors(case: Case, reference: Floats) -> Errors:
     errors = independent_errors(case, reference)
     if not case.reads_levels:
         return errors
-    hours, readings = case.timeline.hours, case.steps * len(case.reads)
-    lost = hours * np.cumsum(errors.drawn, axis=0)
+    readings, lost = case.steps * len(case.reads), volume_lost(case, errors.drawn)
     rows = np.vstack([part.reshape(-1, part.shape[2]) for part in (errors.shown, lost)])
     root, leaders = _ordered_root(rows @ rows.T)
     lost = root[readings:].reshape(*case.low.shape, len(leaders))
     return Errors(
-        np.diff(lost, axis=0, prepend=0) / hours,
+        np.diff(lost, axis=0, prepend=0) / case.timeline.durations[..., None],
         root[:readings].reshape(case.steps, len(case.reads), len(leaders)),
         leaders[leaders < readings],
     )
