@@ -7,7 +7,7 @@ from pytest import approx
 
 from solver.cli import main
 from solver.files.rule.readings import read_readings
-from solver.operation.answer import next_setpoints
+from solver.operation.display.answer import next_setpoints
 from solver.operation.setpoints import follow
 from solver.studies.simulation import seeded_days
 from solver.values.problems import InputError

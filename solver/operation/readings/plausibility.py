@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.operation.day import Day, Reading
-from solver.operation.gauges import gauge_text
+from solver.operation.readings.gauges import gauge_text
 from solver.operation.trace import Trace, numbers
 from solver.uncertainty.errors import USUAL_PUMP_ERROR
 from solver.values.arrays import Floats, where_given
@@ -47,24 +47,31 @@ def step_spread(case: Case, step: int, pumped: Floats) -> Floats:
 def _since_last_gauged(day: Day, step: int, tank: int) -> range:
     """The steps up to this one in which the tank's volume is known only by its balance."""
     first = step
-    while first > day.plan_at(step).step and day.readings[first - 1].volume[tank] is None:
+    while first not in day.levels and day.readings[first - 1].volume[tank] is None:
         first -= 1
     return range(first, step + 1)
 
 
+def start_by_forecast(day: Day, traced: Trace, step: int) -> Floats:
+    """(K,) m³ at a step's start. Levels from within it are traced back by the forecast, since the
+    demand that the balance took may come from the very reading that is being judged."""
+    plan, minute = day.plan_at(step), day.levels[step].minute if step in day.levels else 0
+    forecast = plan.rule.case.demand[step - plan.step]
+    metered = numbers(day.readings[step].demand) if step in day.readings else forecast
+    drawn = where_given(metered, forecast) @ day.case.zone_incidence
+    return np.asarray(traced.starts[step] + (drawn - traced.drawn[step]) * minute / 60)
+
+
 def _level_doubt(day: Day, traced: Trace, step: int, tank: int) -> str:
-    plan, hours = day.plan_at(step), day.timeline.hours
-    case, steps = plan.rule.case, _since_last_gauged(day, step, tank)
+    hours = day.timeline.hours
+    case, steps = day.case, _since_last_gauged(day, step, tank)
     signs, share = case.incidence[:, tank], case.zone_incidence[:, tank]
-    least_demand, most_demand = plausible_demand(case)
-    expected = traced.starts[steps[0], tank]
+    expected = start_by_forecast(day, traced, steps[0])[tank]
     below = above = gauge_leeway(case)[tank]
     for each in steps:
-        own, metered = each - plan.step, numbers(day.readings[each].demand)
-        usual, least, most = (
-            where_given(metered, part[own]) @ share
-            for part in (case.demand, least_demand, most_demand)
-        )
+        plan, metered = day.plan_at(each), numbers(day.readings[each].demand)
+        own, parts = each - plan.step, (plan.rule.case.demand, *plausible_demand(plan.rule.case))
+        usual, least, most = (where_given(metered, part[own]) @ share for part in parts)
         by_pumps = (traced.pumped[each] * pump_leeway(case)) @ np.abs(signs)
         expected += hours * (traced.pumped[each] @ signs - usual)
         below += hours * (by_pumps + most - usual)

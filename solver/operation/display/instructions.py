@@ -1,15 +1,14 @@
-"""Setpoints and the day's log in the operator's words, with clock times."""
+"""Setpoints in the operator's words, with clock times."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from solver.operation.day import Adopted, Day, Event, Reading, Setpoint
-from solver.operation.gauges import gauge_text
+from solver.operation.day import Day, Joined, Setpoint
+from solver.operation.outages import edge_text
 from solver.operation.runs import OFF, is_start
 from solver.operation.setpoints import flow_tolerance
-from solver.planning.guarantee import settings_summary
-from solver.values.text import amount, counted, listed
+from solver.values.text import amount, counted
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,11 @@ def link_text(day: Day, setpoint: Setpoint, index: int) -> str:
 
 
 def starts_so_far(day: Day, setpoints: Sequence[Setpoint], index: int) -> int:
-    states = [OFF, *(run.state for setpoint in setpoints for run in setpoint.runs[index])]
+    joined = day.last(Joined)
+    states = [
+        joined.states[index] if joined else OFF,
+        *(run.state for setpoint in setpoints for run in setpoint.runs[index]),
+    ]
     link = day.case.links[index]
     return sum(bool(is_start(link, *pair)) for pair in pairwise(states))
 
@@ -85,7 +88,16 @@ def _breaks_hold(day: Day, before: Setpoint, now: Setpoint, index: int) -> bool:
     plan = day.plan_at(now.step)
     link, own = plan.rule.case.links[index], now.step - plan.step
     held = link.period[own] < own and link.high[own - 1 : own + 1].all()
+    held = held and not any(_outage_notes(day, step, index) for step in (before.step, now.step))
     return bool(held) and _rate_text(before, index) != _rate_text(now, index)
+
+
+def _outage_notes(day: Day, step: int, index: int) -> list[str]:
+    return [
+        f"{f'{each.unit} ' if each.unit else ''}out of service until {edge_text(day, each.back)}"
+        for each in day.outages
+        if each.link == index and each.step <= step < each.back
+    ]
 
 
 def instructions(
@@ -96,18 +108,17 @@ def instructions(
     While `waiting` for a reading, no minimum run is begun that the reading might cut short.
     """
     now, before = setpoints[-1], setpoints[-2] if len(setpoints) > 1 else None
-    result = []
+    result, joined = [], day.last(Joined)
     for index, link in enumerate(day.case.links):
-        if waiting and link.min_run:
+        if waiting and link.min_run and not _outage_notes(day, now.step, index):
             result.append(Instruction(link.name, "No change until the reading is in", "", False))
             continue
         clipped = abs(now.wanted[index] - now.clipped[index]) > flow_tolerance(day.case)
-        notes = ["clipped to its range"] * clipped
-        if (back := dict(day.plans[-1].outages).get(index, 0)) > now.step:
-            notes.append(f"out of service until {day.timeline.labels[back]}")
+        notes = _outage_notes(day, now.step, index) or (["clipped to its range"] if clipped else [])
         if link.is_station:
             runs = now.runs[index]
-            changed = not before or len(runs) > 1 or runs[0].state != before.runs[index][-1].state
+            state_before = before.last_states[index] if before else joined and joined.states[index]
+            changed = len(runs) > 1 or runs[0].state != state_before
             since = _running_since(day, setpoints, index)
             notes += [f"on since {since}"] * bool(since and minute < runs[0].end)
             notes.append(counted(starts_so_far(day, setpoints, index), "start"))
@@ -119,53 +130,3 @@ def instructions(
         changed |= _ran_otherwise(day, now.step - 1, index)
         result.append(Instruction(link.name, text, ", ".join(notes), changed))
     return result
-
-
-def _reading_text(day: Day, reading: Reading) -> str:
-    case, parts = day.case, []
-    demands = dict(zip(case.zones, reading.demand, strict=True))
-    for index, (tank, volume) in enumerate(zip(case.tanks, reading.volume, strict=True)):
-        if (demand := demands.get(index)) is not None:
-            parts.append(f"{tank.name} {demand:g} m³/h")
-        if volume is not None:
-            level = f" ({gauge_text(tank, volume)})" if tank.area else ""
-            parts.append(f"{tank.name} holds {volume:g} m³{level}")
-        if demand is None and volume is None and index in case.reads:
-            parts.append(f"{tank.name} skipped")
-    pumped = zip(day.case.links, reading.pumped, strict=True)
-    parts += [f"{link.name} pumped {flow:g} m³/h" for link, flow in pumped if flow is not None]
-    return "; ".join(parts)
-
-
-def _describe(day: Day, event: Event, again: bool) -> tuple[str, str]:
-    if isinstance(event, Adopted):
-        held = [f"{t.name} {amount(v)}" for t, v in zip(day.case.tanks, event.volumes, strict=True)]
-        parts = [settings_summary(event.rule.case), f"Tanks: {listed(held, most=99)} m³"]
-        parts += [
-            f"{day.case.links[i].name} out until {day.timeline.labels[t]}" for i, t in event.outages
-        ]
-        return "Rule", ". ".join(parts)
-    if isinstance(event, Reading):
-        return "Correction" if again else "Reading", _reading_text(day, event)
-    if isinstance(event, Setpoint):
-        texts = [
-            f"{link.name}: {link_text(day, event, i)}" for i, link in enumerate(day.case.links)
-        ]
-        return "Revised setpoint" if again else "Setpoint", "; ".join(texts)
-    return "End", "The day was ended."
-
-
-def log_lines(day: Day) -> list[tuple[str, str, str, str]]:
-    """The time, the step, the kind and the content of each event."""
-    lines, seen = [], set()
-    for event in day.events:
-        key, timeline = (type(event), event.step), day.timeline
-        step = (
-            timeline.span(event.step)
-            if isinstance(event, Reading | Setpoint)
-            else timeline.labels[event.step]
-        )
-        when = f"{event.at.astimezone(timeline.start.tzinfo):%Y-%m-%d %H:%M:%S}"
-        lines.append((when, step, *_describe(day, event, key in seen)))
-        seen.add(key)
-    return lines

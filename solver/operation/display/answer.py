@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from solver.operation.alerts import alerts, missing_note
-from solver.operation.day import Adopted, Day
-from solver.operation.entry import DEMAND, VOLUME, with_value
-from solver.operation.instructions import instructions
-from solver.operation.plausibility import doubts
+from solver.operation.day import Adopted, Day, Levels
+from solver.operation.display.alerts import alerts, missing_note, plan_notes
+from solver.operation.display.instructions import instructions
+from solver.operation.readings.entry import DEMAND, VOLUME, with_value
+from solver.operation.readings.plausibility import doubts
 from solver.operation.setpoints import flow_tolerance, state_minutes
 from solver.operation.trace import trace
 from solver.planning.guarantee import reading_times
@@ -30,7 +30,9 @@ class Setpoints:
 def day_of(rule: Rule, readings: Floats, now: datetime) -> Day:
     """A practice day after some readings (steps, R), with NaN for a missing one."""
     case = rule.case
-    day = Day(case.timeline, True, case.draft, (Adopted(now, 0, rule, tuple(case.initial)),))
+    gauged = tuple(not error for error in case.initial_errors.tolist())
+    first = (Levels(now, 0, tuple(case.initial.tolist()), gauged), Adopted(now, 0, rule))
+    day = Day(case.timeline, True, case.draft, first)
     way = VOLUME if case.reads_levels else DEMAND
     for step, row in enumerate(readings.tolist()):
         reading = day.skipped(step, now)
@@ -41,16 +43,22 @@ def day_of(rule: Rule, readings: Floats, now: datetime) -> Day:
     return day
 
 
+def doubt_notes(day: Day, now: datetime) -> list[str]:
+    case, traced = day.case, trace(day, now)
+    return [
+        f"{case.tanks[tank].name} at {reading_times(case)[step]}: {doubt} Check it."
+        for step in day.readings
+        for tank, doubt in doubts(day, traced, step).items()
+    ]
+
+
 def _after(rule: Rule, readings: Floats) -> Setpoints:
     case, now, step = rule.case, datetime.now(UTC), len(readings)
     day = day_of(rule, readings, now)
     traced = trace(day, now)
-    notes = [*map(str, alerts(day, traced, now)), missing_note(day, traced, step)]
-    for each in range(step):
-        for tank, doubt in doubts(day, traced, each).items():
-            notes.append(
-                f"{case.tanks[tank].name} at {reading_times(case)[each]}: {doubt} Check it."
-            )
+    # A slip comes first, since the alerts may only follow from it.
+    notes = [*doubt_notes(day, now), *map(str, alerts(day, traced, now))]
+    notes += [missing_note(day, traced, step), *plan_notes(day, 0)]
     if step == case.steps:
         return Setpoints(step, {}, {}, {}, [*filter(None, notes)])
     setpoint = traced.setpoints[step]

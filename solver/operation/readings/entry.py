@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from solver.case.model import Case, Tank
 from solver.operation.day import Day, Reading
-from solver.operation.gauges import checked_volume, per_unit
-from solver.operation.plausibility import step_spread
+from solver.operation.readings.gauges import checked_volume, per_unit
+from solver.operation.readings.plausibility import start_by_forecast, step_spread
 from solver.operation.trace import Trace
 from solver.values.columns import LARGEST
 from solver.values.numbers import parse_number, tidy
@@ -88,7 +88,7 @@ def hint(day: Day, traced: Trace, step: int, tank: int, way: str) -> str:
     plan = day.plan_at(step)
     case, own = plan.rule.case, step - plan.step
     if way == NOTHING:
-        return "the forecast stands in"
+        return "its balance stands in" if case.reads_levels else "the forecast stands in"
     if way == DEMAND:
         zone = case.zones.index(tank)
         middle, usual = float(case.demand[own, zone]), 2 * float(case.spread[own, zone])
@@ -96,6 +96,6 @@ def hint(day: Day, traced: Trace, step: int, tank: int, way: str) -> str:
         return f"forecast {amount(middle)}, usually {low}–{high}"
     size, digits = _per_unit(case, tank, way), 2 if way == LEVEL else 0
     net = traced.pumped[step] @ case.incidence - case.demand[own] @ case.zone_incidence
-    middle = (traced.starts[step, tank] + net[tank] * case.timeline.hours) / size
+    middle = (start_by_forecast(day, traced, step)[tank] + net[tank] * case.timeline.hours) / size
     usual = 2 * step_spread(case, own, traced.pumped[step])[tank] / size
     return f"expected {middle:.{digits}f}, usually ±{usual:.{digits}f}"

@@ -1,0 +1,233 @@
+"""What needs the operator: one alert per cause, each with an action.
+
+Demand outside the uncertainty set is no cause, since an ordinary day lies outside it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from solver.case.model import Case
+from solver.operation.day import Day, Joined, Levels, Prepared, Reading, Setpoint, grace_minutes
+from solver.operation.outages import edge_text, outage_name, unplanned
+from solver.operation.trace import Trace, missing_readings
+from solver.planning.breaches import breach_lines
+from solver.planning.guarantee import reading_times
+from solver.values.arrays import Floats
+from solver.values.text import amount, listed
+from solver.values.timeline import minutes_between
+
+_TANK_DEADBAND = 0.005  # of the tank's size, or of a step's volume at the typical flow
+_PUMP_DEADBAND = 0.02  # of the typical flow
+_REPLAN = "Plan again from now."
+_RESTART = "Plan again with the levels of now."
+_PLANNED_FOR = "The plan in force does what it can about this."
+_SIDES = {"low": "below its minimum", "high": "above its maximum"}
+_SOON, _STALE = 2, 2  # steps
+
+
+@dataclass(frozen=True)
+class Alert:
+    text: str
+    action: str
+    urgent: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.action}".strip()
+
+    @property
+    def needs_plan(self) -> bool:
+        return self.action in (_REPLAN, _RESTART)
+
+
+def _deadbands(case: Case) -> Floats:
+    """(K,) m³. A Max far above what a tank ever holds does not count as its size."""
+    step = case.typical_flow * case.timeline.hours
+    held = 2 * np.maximum(np.maximum(case.initial, case.final), case.low[0])
+    return np.asarray(_TANK_DEADBAND * np.maximum(np.minimum(case.ranges, held), step))
+
+
+def _conceded(day: Day, kind: str) -> Floats:
+    """(T, K) m³ by which the plan in force lets the limits of one kind give."""
+    plan, conceded = day.plans[-1], np.zeros(day.case.low.shape)
+    conceded[plan.step :] = plan.rule.gives(kind, len(day.case.tanks)) + plan.rule.recovery
+    return conceded
+
+
+def _last_known(day: Day) -> tuple[float, Levels | None]:
+    """When the tanks were last read, in steps, and the levels of then unless it was a reading."""
+    levels = day.levels[max(day.levels)]
+    moment = levels.step + levels.minute / day.timeline.step_minutes
+    return (moment, levels) if moment >= day.next_reading else (day.next_reading, None)
+
+
+def _outside_now(day: Day, traced: Trace) -> Iterator[Alert]:
+    case, (moment, levels) = day.case, _last_known(day)
+    step = min(max(int(np.ceil(moment)) - 1, 0), case.steps - 1)
+    volumes = np.array(levels.volumes) if levels else traced.volumes[step]
+    planned = not any(isinstance(event, Reading | Levels) for event in day.since(day.plans[-1]))
+    for kind, gaps in (("low", case.low[step] - volumes), ("high", volumes - case.high[step])):
+        known = planned | (gaps <= _conceded(day, kind)[step] + _deadbands(case))
+        for index in np.flatnonzero(gaps > _deadbands(case)).tolist():
+            gap, when = amount(gaps[index]), day.timeline.clock(moment)
+            text = f"{case.tanks[index].name} was {gap} m³ {_SIDES[kind]} at {when}."
+            yield Alert(text, _PLANNED_FOR if known[index] else _REPLAN, urgent=True)
+
+
+def _heading_outside(day: Day, traced: Trace) -> Iterator[Alert]:
+    case, labels, first = day.case, day.timeline.labels, int(_last_known(day)[0])
+    deadbands = _deadbands(case)
+    for kind, gaps in (("low", case.low - traced.volumes), ("high", traced.volumes - case.high)):
+        unforeseen = (gaps > _conceded(day, kind) + deadbands)[first:]
+        for index, tank in enumerate(case.tanks):
+            outside = first + np.flatnonzero(gaps[first:, index] > deadbands[index])
+            if outside.size:
+                worst = amount(gaps[outside, index].max())
+                when = labels[outside[0] + 1]
+                text = f"{tank.name} is heading {_SIDES[kind]} by {when}, by up to {worst} m³"
+                dry = first + np.flatnonzero(traced.volumes[first:, index] < -deadbands[index])
+                if kind == "low" and dry.size and case.stores[index]:
+                    text += f", and runs empty by {labels[dry[0] + 1]}"
+                action = _REPLAN if unforeseen[:, index].any() else _PLANNED_FOR
+                yield Alert(f"{text}.", action, urgent=bool(outside[0] - first < _SOON))
+
+
+def _ending_low(day: Day, traced: Trace) -> Iterator[Alert]:
+    case, deadbands = day.plans[-1].rule.case, _deadbands(day.case)
+    short, conceded = case.final - traced.volumes[-1], _conceded(day, "final")[-1]
+    for index in np.flatnonzero(short > deadbands).tolist():
+        if day.next_reading < day.timeline.steps:
+            name, known = case.tanks[index].name, short[index] <= conceded[index] + deadbands[index]
+            text = f"{name} is heading to end {amount(short[index])} m³ below its final volume."
+            yield Alert(text, _PLANNED_FOR if known else _REPLAN)
+
+
+def _plan(day: Day, current: int) -> Iterator[Alert]:
+    """What the rule in force does not know, or could not get."""
+    for outage in unplanned(day, day.plans[-1], current):
+        text = (
+            f"{outage_name(day, outage)} is out until {edge_text(day, outage.back)}, "
+            "and the rule in force was made without that."
+        )
+        yield Alert(text, _REPLAN, urgent=outage.step <= current)
+    joined, prepared = day.last(Joined), day.last(Prepared)
+    for caution in joined.cautions if joined else ():
+        yield Alert(caution, "")
+    for caution in prepared.cautions if prepared else ():
+        yield Alert(f"The next day: {caution}", "")
+
+
+def _pumps(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
+    deadband, latest = _PUMP_DEADBAND * day.case.typical_flow, day.next_reading - 1
+    for index, link in enumerate(day.case.links):
+        if latest >= day.plans[-1].step:
+            told, did = traced.setpoints[latest].flow[index], traced.pumped[latest, index]
+            if abs(told - did) > deadband:
+                text = f"{link.name} delivered {amount(did)} m³/h instead of {amount(told)}."
+                yield Alert(text, _REPLAN)
+                continue
+        for setpoint in traced.setpoints[current : current + 1]:
+            wanted, clipped = setpoint.wanted[index], setpoint.clipped[index]
+            is_out = any(o.link == index and o.step <= current < o.back for o in day.outages)
+            if abs(wanted - clipped) > deadband and not is_out:
+                figures = f"it asks for {amount(wanted)} m³/h, clipped to {amount(clipped)}"
+                yield Alert(f"{link.name} cannot follow the rule: {figures}.", _REPLAN)
+
+
+def _junctions(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
+    """An outage or a change within a step is made pump by pump, which a junction cannot absorb."""
+    case = day.case
+    for setpoint in traced.setpoints[current:]:
+        gaps = np.abs(setpoint.rates @ case.incidence - traced.drawn[current])
+        for index in np.flatnonzero((gaps > _PUMP_DEADBAND * case.typical_flow) & ~case.stores):
+            name, gap = case.tanks[index].name, amount(gaps[index])
+            text = f"At {name}, inflow and outflow differ by {gap} m³/h."
+            yield Alert(text, "Match its pumps by hand.", urgent=True)
+
+
+def is_stale(day: Day, now: datetime) -> bool:
+    """Whether so many readings are overdue that it is better to start from a set of levels."""
+    late = day.elapsed(now) - day.due(day.next_reading)
+    return day.is_over(now) or late > _STALE
+
+
+def overdue(day: Day, now: datetime) -> list[Alert]:
+    timeline, waiting = day.timeline, day.next_reading
+    late = minutes_between(timeline.at(day.due(waiting)), now)
+    if waiting == timeline.steps or late <= grace_minutes(timeline):
+        return []
+    text = f"The reading of {timeline.span(waiting)} is overdue"
+    if late > _STALE * timeline.step_minutes:
+        return [Alert(f"{text}, and so are later ones: the orders are guesses.", _RESTART, True)]
+    return [Alert(f"{text}; the forecast stands in for it.", "Type it, or skip it.")]
+
+
+def without_orders(planning: bool) -> Alert:
+    """For a day that has run out before the next one was ready."""
+    if planning:
+        return Alert("There are no orders yet.", "The next day is being planned.", urgent=True)
+    return Alert("There are no orders, since the last day is over.", _RESTART, urgent=True)
+
+
+def _clock(day: Day, now: datetime, current: int) -> Iterator[Alert]:
+    timeline, waiting = day.timeline, day.next_reading
+    yield from overdue(day, now)
+    if is_stale(day, now):
+        return
+    unseen = [step for step in range(waiting, current) if step not in day.given]
+    if unseen:
+        text = f"No setpoints were shown for {timeline.span(unseen[0], unseen[-1])}."
+        yield Alert(text, "Correct what was pumped, unless it followed the rule.")
+    first = {e.step: e.at for e in reversed(day.events) if isinstance(e, Setpoint)}
+    for step in sorted(step for step in first if step >= waiting):
+        begun_late = 0 if step else day.case.timeline.late
+        if (late := day.minute_in(step, first[step]) - begun_late) > grace_minutes(timeline):
+            text = (
+                f"The setpoints of {timeline.span(step)} were first shown {late:.0f} minutes late."
+            )
+            yield Alert(text, "With its reading, correct what was really pumped.")
+
+
+def alerts(day: Day, traced: Trace, now: datetime) -> list[Alert]:
+    if day.ended:
+        return []
+    current = day.current_step(now)
+    found = [] if day.practice else [*_clock(day, now, current)]
+    if day.is_over(now):
+        return [*_outside_now(day, traced), *found]
+    found += [
+        *_junctions(day, traced, current),
+        *_plan(day, current),
+        *_outside_now(day, traced),
+        *_heading_outside(day, traced),
+        *_ending_low(day, traced),
+        *_pumps(day, traced, current),
+    ]
+    return sorted(found, key=lambda alert: not alert.urgent)
+
+
+def plan_notes(day: Day, step: int) -> list[str]:
+    """What the operator should know of the rule in force, and of the next day's."""
+    plan, prepared = day.plan_at(step), day.last(Prepared)
+    notes = []
+    if plan.rule.relaxed:
+        notes.append(" ".join(["Least violation:", *breach_lines(plan.rule, False)[:2]]))
+    notes += plan.notes
+    if prepared:
+        rule = prepared.rule
+        mark = ", with a least violation" if rule.relaxed else ""
+        notes.append(f"The plan for {rule.case.timeline.start:%d %b} is ready{mark}.")
+    return notes
+
+
+def missing_note(day: Day, traced: Trace, step: int) -> str:
+    """Which readings that a step's setpoints could have used are missing."""
+    case, missing = day.case, missing_readings(day, traced)
+    usable = range(day.plan_at(step).step, step - case.settings.delay)
+    gaps = [reading_times(case)[each] for each in usable if missing[each].any()]
+    if not gaps:
+        return ""
+    stand_in = "are estimated from the orders and" if case.reads_levels else "count as"
+    return f"Missing readings {stand_in} the forecast: {listed(gaps, most=4)}."

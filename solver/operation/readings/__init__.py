@@ -1,0 +1,1 @@
+"""What is typed or read: its units, and whether it can be right."""
