@@ -3,15 +3,15 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
+from typing import TypeVar
 
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.operation.runs import Run
+from solver.operation.runs import OFF, Run
 from solver.planning.rule import Rule
 from solver.values.timeline import Timeline, minutes_between
 
 EARLY_MINUTES = 3  # a reading may be typed this long before its step ends
-Outages = tuple[tuple[int, int], ...]  # a link, and the step at which it is back
 
 
 def grace_minutes(timeline: Timeline) -> float:
@@ -21,13 +21,69 @@ def grace_minutes(timeline: Timeline) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Adopted:
-    """A rule that is in force from `step` on, and the tanks' volumes (m³) at that moment."""
+    """A rule that is in force from this moment on. Its first step is `step`, or the rest of it."""
 
     at: datetime
     step: int
     rule: Rule
-    volumes: tuple[float, ...]
-    outages: Outages = ()  # these begin at once, even if the rule waits for the next step
+    pumped: tuple[float, ...] = ()  # m³ by link, in the part of that step before the rule begins
+    notes: tuple[str, ...] = ()  # what it assumes beyond its case
+
+
+@dataclass(frozen=True)
+class Levels:
+    """What the tanks held at a minute of a step, in place of what their balance says."""
+
+    at: datetime
+    step: int
+    volumes: tuple[float, ...]  # m³ by tank
+    gauged: tuple[bool, ...]  # by tank: its volume was read, and is no estimate
+    minute: int = 0
+    pumped: tuple[float, ...] = ()  # m³ by link, in the step before that minute
+    carried: bool = False  # they are the day before's last, and nobody typed them
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A link, or one unit of it, is out from a step on. In a step under way, it stops at once.
+
+    A later outage with the same first step, link and unit takes its place.
+    """
+
+    at: datetime
+    step: int
+    link: int
+    unit: str  # empty for the whole link
+    back: int  # the step at which it runs again, which may be one of a later day
+
+
+@dataclass(frozen=True)
+class Mode:
+    at: datetime
+    step: int
+    replans: bool  # at every reading
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """The next day's rule, ready to take over."""
+
+    at: datetime
+    step: int
+    rule: Rule
+    source: Draft  # the whole case of that day
+    cautions: tuple[str, ...]  # such as prices that were missing
+    seamless: bool  # it begins as this day ends, from the volumes that this day leaves
+
+
+@dataclass(frozen=True)
+class Joined:
+    """The day took over from the one before."""
+
+    at: datetime
+    step: int
+    states: tuple[int, ...]  # by link: the state that it was left in
+    cautions: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -59,6 +115,11 @@ class Setpoint:
     def rates(self) -> tuple[float, ...]:
         return self.rate or self.flow
 
+    @property
+    def last_states(self) -> tuple[int, ...]:
+        """By link, at the end of the step. A variable pump has no states, and counts as off."""
+        return tuple(runs[-1].state if runs else OFF for runs in self.runs)
+
 
 @dataclass(frozen=True)
 class Ended:
@@ -66,7 +127,9 @@ class Ended:
     step: int
 
 
-Event = Adopted | Reading | Setpoint | Ended
+Fact = Reading | Levels | Outage | Mode  # what makes a plan out of date
+Event = Fact | Adopted | Prepared | Joined | Setpoint | Ended
+_Kind = TypeVar("_Kind")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +137,42 @@ class Day:
     timeline: Timeline  # on the real clock, with its time zone
     practice: bool
     source: Draft  # the whole case as it was before any plan made for this day
-    events: tuple[Event, ...]  # the first is the rule that the day began with
+    events: tuple[Event, ...]  # a rule and the tanks' volumes are among the first
     number: int = 0  # in the journal
+    saved: int = 0  # how many of the events are there
+    rows: int = 0  # what they take there: one row of an old version can make several events
 
     def after(self, *events: Event) -> "Day":
         return replace(self, events=(*self.events, *events))
 
+    def every(self, kind: type[_Kind]) -> list[_Kind]:
+        return [event for event in self.events if isinstance(event, kind)]
+
+    def last(self, kind: type[_Kind]) -> _Kind | None:
+        return next((event for event in reversed(self.events) if isinstance(event, kind)), None)
+
+    def since(self, event: Event) -> tuple[Event, ...]:
+        """What was recorded after one of its events."""
+        place = next(place for place, each in enumerate(self.events) if each is event)
+        return self.events[place + 1 :]
+
     @cached_property
     def plans(self) -> list[Adopted]:
-        return [event for event in self.events if isinstance(event, Adopted)]
+        return self.every(Adopted)
+
+    @cached_property
+    def levels(self) -> dict[int, Levels]:
+        return {event.step: event for event in self.every(Levels)}
+
+    @cached_property
+    def outages(self) -> tuple[Outage, ...]:
+        latest = {(event.step, event.link, event.unit): event for event in self.every(Outage)}
+        return tuple(event for event in latest.values() if event.back > event.step)
+
+    @property
+    def replans(self) -> bool:
+        mode = self.last(Mode)
+        return mode is not None and mode.replans
 
     def plan_at(self, step: int) -> Adopted:
         return next(plan for plan in reversed(self.plans) if plan.step <= step)
@@ -121,6 +211,14 @@ class Day:
 
     def minute_in(self, step: int, now: datetime) -> float:
         return round((self.elapsed(now) - step) * self.timeline.step_minutes, 6)
+
+    def whole_minute(self, now: datetime) -> int:
+        """The minutes of the current step that are gone."""
+        minute = self.minute_in(self.current_step(now), now)
+        return min(max(int(minute), 0), self.timeline.step_minutes - 1)
+
+    def is_over(self, now: datetime) -> bool:
+        return self.current_step(now) == self.timeline.steps
 
     def awaits_reading(self, step: int) -> bool:
         """Whether a reading that the step's setpoints depend on is due."""

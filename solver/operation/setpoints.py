@@ -37,13 +37,13 @@ def was_clipped(case: Case, flows: Flows) -> Mask:
 
 def round_runs(rule: Rule, step: int, clipped: Floats, owed: Floats) -> tuple[Floats, Floats]:
     """One step's flows (…, L) after rounding to the minimum runs, and the volumes then owed."""
-    timeline = rule.case.timeline
-    due, flow = clipped + owed / timeline.hours, clipped.copy()
+    hours = rule.case.timeline.durations[step, 0]
+    due, flow = clipped + owed / hours, clipped.copy()
     for index, (link, curve) in enumerate(zip(rule.case.links, rule.curves[step], strict=True)):
         if link.min_run:
             within = np.clip(due[..., index], curve.low, curve.high)
-            flow[..., index] = round_flow(curve, within, link.min_run / timeline.step_minutes)
-    return flow, (due - flow) * timeline.hours
+            flow[..., index] = round_flow(curve, within, rule.case.shortest_run(step, index))
+    return flow, (due - flow) * hours
 
 
 def deviation(rule: Rule, step: int, reading: Floats, owed: Floats) -> Floats:
@@ -81,7 +81,7 @@ def run_rule(rule: Rule, days: tuple[int, ...], read: Callable[[int, Floats], Fl
         stand_in = case.demand[step]
         if case.reads_levels:
             net = flows.flow @ case.incidence - case.demand[step] @ case.zone_incidence
-            stand_in = reading + case.timeline.hours * net[..., case.reads]
+            stand_in = reading + case.timeline.durations[step] * net[..., case.reads]
         reading, owed = where_given(read(step, flows.flow), stand_in), flows.owed
         deviations[..., step, :] = deviation(rule, step, reading, owed)
         steps.append((flows.wanted, flows.clipped, flows.flow, flows.owed))

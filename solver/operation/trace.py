@@ -1,15 +1,14 @@
 """A day step by step: demand from readings or tank balances, setpoints, and the outlook."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
-from solver.operation.carrying import first_volumes
-from solver.operation.day import Adopted, Day, Setpoint, grace_minutes
-from solver.operation.revision import revised
-from solver.operation.runs import OFF, step_runs
+from solver.operation.day import Adopted, Day, Reading, Setpoint
+from solver.operation.outages import rule_in_force
+from solver.operation.revision import delivered, orders
 from solver.operation.setpoints import Flows, deviation, step_flows
 from solver.planning.rule import Envelope
 from solver.uncertainty.factors import protects, radius
@@ -21,41 +20,14 @@ class Trace:
     demand: Floats  # (T, Z) m³/h as metered or by a tank's balance; NaN if missing or to come
     setpoints: list[Setpoint]  # up to the current step: as given, or else as the rule has them
     pumped: Floats  # (T, L) m³/h
-    starts: Floats  # (T, K) m³ at the start of each step; a new plan brings its own
+    starts: Floats  # (T, K) m³ at the start of each step; traced back from levels measured in it
     volumes: Floats  # (T, K) m³ at the end of each step: as gauged, or else by the balance
+    drawn: Floats  # (T, K) m³/h that the balance takes to have left each tank
 
 
 def numbers(values: Sequence[float | None]) -> Floats:
     """With NaN for None."""
     return np.array(values, dtype=float)
-
-
-def _setpoint(
-    plan: Adopted, step: int, flows: Flows, before: Setpoint | None, now: datetime
-) -> Setpoint:
-    runs = []
-    for index, flow in enumerate(flows.flow):
-        state = before.runs[index][-1].state if before and before.runs[index] else OFF
-        runs.append(step_runs(plan.rule, step - plan.step, index, flow, state))
-    wanted, clipped, flow, owed = (tuple(part.tolist()) for part in astuple(flows))
-    return Setpoint(now, step, wanted, clipped, flow, owed, tuple(runs))
-
-
-def _current(day: Day, fresh: Setpoint, now: datetime) -> Setpoint:
-    """The current step's setpoint: the one given, unless a reading or a plan has changed it."""
-    step, given, plan = fresh.step, day.given.get(fresh.step), day.plan_at(fresh.step)
-    if given is None:
-        return fresh
-    # A plan that waits for the next step stops its pumps at once.
-    stopped = {link for later in day.plans if later.step > step for link, _ in later.outages}
-    just_accepted = day.events[-1] is plan or (day.events[-1] is day.plans[-1] and bool(stopped))
-    if not just_accepted and np.allclose(given.wanted, fresh.wanted, rtol=0, atol=1e-6):
-        return given
-    minute = day.minute_in(step, now)
-    stops_a_pump = stopped or (just_accepted and plan.outages and minute >= 1)
-    if minute <= grace_minutes(day.timeline) and not (stops_a_pump or given.since):
-        return fresh  # early enough to count from the start of the step
-    return revised(plan.rule, step - plan.step, given, fresh, max(int(minute), 1), stopped)
 
 
 class _Replay:
@@ -65,7 +37,7 @@ class _Replay:
         self.day, self.now, case, steps = day, now, day.case, day.timeline.steps
         self.demand = np.full((steps, len(case.zones)), np.nan)
         self.pumped, self._owed = np.zeros((2, steps, len(case.links)))
-        self.starts, self.volumes = np.zeros((2, steps, len(case.tanks)))
+        self.starts, self.volumes, self.drawn = np.zeros((3, steps, len(case.tanks)))
         self.setpoints: list[Setpoint] = []
         self._deviations = np.zeros((steps, len(case.reads)))
 
@@ -92,37 +64,59 @@ class _Replay:
         """A new plan starts from measured volumes, so what was owed before it is forgotten."""
         plan = self.day.plan_at(step)
         owed = self._owed[step - 1] if step > plan.step else np.zeros(self._owed.shape[1])
-        return step_flows(plan.rule, step - plan.step, self._deviations[plan.step :], owed)
+        return step_flows(
+            rule_in_force(self.day, plan), step - plan.step, self._deviations[plan.step :], owed
+        )
 
     def _order(self, step: int) -> None:
         day = self.day
         setpoint = day.given.get(step)
         if setpoint is None or step == day.current_step(self.now):
             before = self.setpoints[-1] if step else None
-            fresh = _setpoint(day.plan_at(step), step, self._flows(step), before, self.now)
-            setpoint = _current(day, fresh, self.now)
+            setpoint = orders(day, step, self._flows(step), before, self.now)
         self.setpoints.append(setpoint)
         self.pumped[step], self._owed[step] = setpoint.flow, setpoint.owed
+
+    def _start(self, step: int, drawn: Floats) -> Floats:
+        """(K,) m³. Levels from within the step are traced back with what is `drawn` (m³/h)."""
+        levels, case = self.day.levels.get(step), self.day.case
+        if levels is None:
+            return case.settled(self.volumes[step - 1])
+        start = np.array(levels.volumes)
+        if levels.minute:
+            earlier = np.minimum(levels.pumped, self.pumped[step] * self.day.timeline.hours)
+            start -= earlier @ case.incidence - drawn * levels.minute / 60
+        return start
+
+    def _demand_read(self, reading: Reading, forecast: Floats) -> Floats:
+        """(Z,): as metered, or else what the balance of a gauged tank leaves."""
+        day, step, case = self.day, reading.step, self.day.case
+        start = self._start(step, forecast @ case.zone_incidence)
+        if step in day.levels and day.levels[step].minute and step - 1 in day.readings:
+            start = where_given(numbers(day.readings[step - 1].volume), start)
+        fall = (start - numbers(reading.volume)) / day.timeline.hours
+        by_balance = (self.pumped[step] @ case.incidence + fall)[list(case.zones)]
+        return where_given(numbers(reading.demand), by_balance)
 
     def _balance(self, step: int, excess: Floats) -> None:
         """Takes the step's reading, and finds the volumes at its end and what the rule reads.
 
         `excess` (K,) m³/h is expected to leave the tanks beyond the forecast.
         """
-        day, plan, hours = self.day, self.day.plan_at(step), self.day.timeline.hours
+        day, plan = self.day, self.day.plan_at(step)
         case, own, zones = plan.rule.case, step - plan.step, list(self.day.case.zones)
         reading = day.readings.get(step) or day.skipped(step, self.now)
-        start = self.starts[step] = self.volumes[step - 1] if own else first_volumes(day, plan)
         self.pumped[step] = where_given(numbers(reading.pumped), self.pumped[step])
-        inflow, gauged = self.pumped[step] @ case.incidence, numbers(reading.volume)
+        self.demand[step] = self._demand_read(reading, case.demand[own])
 
-        by_balance = (inflow + (start - gauged) / hours)[zones]
-        self.demand[step] = where_given(numbers(reading.demand), by_balance)
-        drawn = excess.copy()
+        drawn = self.drawn[step]
+        drawn[:] = excess
         drawn[zones] = where_given(
             self.demand[step], (case.demand[own] + excess[zones]).clip(min=0)
         )
-        self.volumes[step] = where_given(gauged, start + hours * (inflow - drawn))
+        self.starts[step] = self._start(step, drawn)
+        change = day.timeline.hours * (self.pumped[step] @ case.incidence - drawn)
+        self.volumes[step] = where_given(numbers(reading.volume), self.starts[step] + change)
 
         read = self.volumes[step, case.reads] if case.reads_levels else drawn[zones]
         self._deviations[step] = deviation(plan.rule, own, read, self._owed[step])
@@ -132,10 +126,12 @@ class _Replay:
         rule, case, count = plan.rule, plan.rule.case, unread - plan.step
         steps = slice(plan.step, unread)
         news = self._deviations[steps]
-        if case.reads_levels:  # without what the rule itself has pumped
-            net = self.pumped[steps] @ case.incidence - case.demand[:count] @ case.zone_incidence
-            change = self.volumes[steps] - self.starts[steps] - case.timeline.hours * net
-            news = np.cumsum(change, axis=0)[:, case.reads]
+        if case.reads_levels and count:  # without what the rule itself has pumped
+            pumped = self.pumped[steps] * self.day.timeline.hours
+            pumped[0] -= plan.pumped or 0.0
+            forecast = case.demand[:count] * case.timeline.durations[:count]
+            net = pumped @ case.incidence - forecast @ case.zone_incidence
+            news = (self.volumes[steps] - case.initial - np.cumsum(net, axis=0))[:, case.reads]
         return rule.revealed.expected_draw(news)
 
 
@@ -144,7 +140,26 @@ def trace(day: Day, now: datetime) -> Trace:
     replay = _Replay(day, now)
     replay.follow_readings()
     replay.look_ahead()
-    return Trace(replay.demand, replay.setpoints, replay.pumped, replay.starts, replay.volumes)
+    return Trace(
+        replay.demand, replay.setpoints, replay.pumped, replay.starts, replay.volumes, replay.drawn
+    )
+
+
+def current_setpoint(day: Day, now: datetime) -> Setpoint:
+    """That of the step under way, without the work of looking ahead."""
+    replay = _Replay(day, now)
+    replay.follow_readings()
+    return replay.setpoints[-1]
+
+
+def volumes_now(day: Day, traced: Trace, now: datetime) -> Floats:
+    """(K,) m³ by the balance, which the operator corrects with what the gauges show."""
+    if day.is_over(now):
+        return np.asarray(traced.volumes[-1])
+    step, minute = day.current_step(now), day.whole_minute(now)
+    pumped = delivered(day.case, traced.setpoints[step], minute) @ day.case.incidence
+    volumes = traced.starts[step] + pumped - traced.drawn[step] * minute / 60
+    return np.where(day.case.stores, volumes, day.case.initial)
 
 
 def outlook(day: Day, traced: Trace) -> Envelope:

@@ -4,18 +4,16 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from solver.case.build import build_case
-from solver.operation.alerts import alerts
-from solver.operation.instructions import instructions
-from solver.operation.plausibility import doubts
-from solver.operation.replan import Request, rest_of_day, volumes_now
+from solver.operation.display.alerts import alerts
+from solver.operation.display.instructions import instructions
+from solver.operation.readings.plausibility import doubts
+from solver.operation.replan import Request
 from solver.operation.setpoints import follow
-from solver.operation.trace import outlook, trace
-from solver.planning.planner import find_rule
+from solver.operation.trace import outlook, trace, volumes_now
 from solver.studies.simulation import seeded_days
 from solver.values.problems import InputError
 from tests.support.cases import example_plan, solved, state, tank
-from tests.support.days import NOW, enter, started
+from tests.support.days import NOW, enter, plan_again, started, take_out
 
 
 @pytest.fixture
@@ -95,7 +93,7 @@ def test_a_live_day_follows_the_clock_and_the_delay(path):
         enter(shift, [130], now=start + timedelta(minutes=30))
     for minutes, overdue in ((75, False), (125, False), (135, True)):
         now = start + timedelta(minutes=minutes)
-        shift.show_setpoint(now)
+        shift.advance(now)
         assert any("overdue" in text for text in texts(shift, now)) == overdue
     assert list(shift.day.given) == [0, 1, 2]
 
@@ -105,17 +103,16 @@ def test_planning_again_keeps_quotas_held_flows_and_takes_a_new_outage(path):
     shift = started(rule, path)
     for row in rule.case.demand[:6]:
         enter(shift, row)
-    traced = trace(shift.day, NOW)
-    volumes = volumes_now(shift.day, traced, NOW) + np.array([0, 20, 25])
-    first, draft = rest_of_day(shift.day, traced, Request(volumes, {3: 8}, omega=1), NOW)
-    case = build_case(draft)
+    volumes = volumes_now(shift.day, trace(shift.day, NOW), NOW) + np.array([0, 20, 25])
+    take_out(shift, NOW, 3, 8)
+    plan = plan_again(shift, NOW, volumes, Request(omega=1))
+    case = plan.rule.case
     borehole = case.links[2]
-    assert (first, case.steps, case.timeline.labels[0]) == (6, 18, "21:00")
+    assert (plan.step, case.steps, case.timeline.labels[0]) == (6, 18, "21:00")
     assert case.demand == approx(rule.case.demand[6:])
     assert (case.initial, case.final) == (approx(volumes), approx(rule.case.final))
     assert borehole.max_volume == approx(3300 - rule.base[:6, 2].sum() / 2)
     assert borehole.low[:6] == approx(rule.base[5, 2]) == borehole.high[:6]
     assert list(case.links[3].high[:3] > 0) == [False, False, True]
-    shift.adopt(find_rule(case), first, NOW)
     assert shift.day.given[6].flow[3] == 0
-    assert trace(shift.day, NOW).volumes[6:] == approx(shift.day.plans[1].rule.volumes.nominal)
+    assert trace(shift.day, NOW).volumes[6:] == approx(plan.rule.volumes.nominal)

@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 from pytest import approx
 
-from solver.operation.journal import DamagedError, Journal, OutdatedError
-from solver.operation.shift import Shift
+from solver.operation.journal.shift import Shift
+from solver.operation.journal.store import DamagedError, Journal, OutdatedError
 from solver.values.problems import InputError
 from tests.support.cases import ROOT, SAMPLES, example_plan
 from tests.support.days import at, enter, started
@@ -55,7 +55,7 @@ def test_a_second_copy_cannot_write_over_the_first(tmp_path):
     with pytest.raises(OutdatedError):
         started(rule, path)
     assert second.catch_up()
-    assert second.day.events[1:] == first.day.events[1:]
+    assert second.day.events[2:] == first.day.events[2:]
 
 
 @pytest.mark.parametrize("damage", [lambda d: b"junk" + d[4:], lambda d: d[: len(d) // 2]])
@@ -80,9 +80,11 @@ def test_a_version_1_journal_opens_and_goes_on(tmp_path):
     shift = reopened(sample(tmp_path))
     assert [reading.demand for reading in shift.day.readings.values()] == [(125,), (130,), (None,)]
     assert shift.day.plans[0].rule.expected_cost == approx(1911.325)
-    assert (shift.day.plans[1].outages, shift.day.given[3].since) == (((0, 5),), 30)
+    (outage,) = shift.day.outages
+    assert (outage.link, outage.step, outage.back, shift.day.given[3].since) == (0, 3, 5, 30)
     enter(shift, [140.0], now=at(4))
     assert len(shift.day.given) == 5
+    assert reopened(shift.journal.path).day.given == shift.day.given
 
 
 def test_a_copy_whose_journal_was_set_aside_says_so(tmp_path):

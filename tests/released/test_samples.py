@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from solver import api
-from solver.operation.journal import Journal
+from solver.operation.journal.store import Journal
 from tests.support.cases import SAMPLES
 from tests.support.figures import assert_as_released, case_figures, day_figures, rule_figures
 

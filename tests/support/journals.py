@@ -3,8 +3,8 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from solver.operation.journal import Journal
-from solver.operation.shift import Shift
+from solver.operation.journal.shift import Shift
+from solver.operation.journal.store import Journal
 from solver.operation.starting import begin_day
 from tests.support.days import DATE, NOW
 from tests.support.plant import Plant

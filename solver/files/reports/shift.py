@@ -7,7 +7,8 @@ import numpy as np
 
 from solver.files.sheets.xlsx import new_workbook, put
 from solver.operation.day import Day
-from solver.operation.instructions import link_text, log_lines, starts_so_far
+from solver.operation.display.instructions import link_text, starts_so_far
+from solver.operation.display.log import log_lines
 from solver.operation.trace import Trace, missing_readings, trace
 from solver.values.text import money
 

@@ -1,0 +1,1 @@
+"""Days on disk: the SQLite file, its rows, and the policy that runs on it."""

@@ -1,0 +1,97 @@
+"""An event as a row of the journal: its time, kind and step, its fields as JSON, and its arrays."""
+
+import io
+import json
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from solver.case.build import build_case
+from solver.case.redating import started_late
+from solver.case.storage import from_json, to_json
+from solver.operation import day as events
+from solver.operation.day import Day, Event
+from solver.operation.journal import version_1
+from solver.operation.runs import Run
+from solver.planning.rule import Breach, Limit, Rule
+
+VERSION = 2
+Row = tuple[str, str, int, str, bytes | None]
+
+_KINDS: dict[str, type[Event]] = {
+    "rule": events.Adopted,
+    "levels": events.Levels,
+    "reading": events.Reading,
+    "setpoint": events.Setpoint,
+    "outage": events.Outage,
+    "mode": events.Mode,
+    "next day": events.Prepared,
+    "joined": events.Joined,
+    "end": events.Ended,
+}
+_ARRAYS = ("base", "gain", "allowance", "recovery", "reference")
+
+
+def _rule_content(rule: Rule) -> tuple[dict[str, object], bytes]:
+    buffer = io.BytesIO()
+    arrays = {name: part for name in _ARRAYS if (part := getattr(rule, name)) is not None}
+    np.savez_compressed(buffer, **arrays)
+    content = {
+        "case": to_json(rule.case.draft).decode(),
+        "late": rule.case.timeline.late,
+        "cost": rule.cost,
+        "engine": rule.engine,
+        "breaches": rule.breaches,
+    }
+    return content, buffer.getvalue()
+
+
+def _take_rule(content: dict[str, Any], arrays: bytes) -> Rule:
+    """The rule, whose fields are taken out of the content."""
+    case = build_case(from_json("journal", content.pop("case").encode()))
+    stored = np.load(io.BytesIO(arrays))
+    return Rule(
+        started_late(case, content.pop("late", 0)),
+        **{name: stored[name] for name in _ARRAYS if name in stored},
+        cost=content.pop("cost"),
+        engine=content.pop("engine"),
+        breaches=tuple(Breach(Limit(*limit), size) for limit, size in content.pop("breaches", ())),
+    )
+
+
+def encode(event: Event) -> Row:
+    content = {field.name: getattr(event, field.name) for field in fields(event)}
+    at, step, arrays = content.pop("at"), content.pop("step"), None
+    if "rule" in content:
+        of_rule, arrays = _rule_content(content.pop("rule"))
+        content |= of_rule
+    if "source" in content:
+        content["source"] = to_json(content["source"]).decode()
+    kind = next(name for name, each in _KINDS.items() if isinstance(event, each))
+    return at.isoformat(), kind, step, json.dumps(content | {"format": VERSION}), arrays
+
+
+def _fields(content: dict[str, Any], arrays: bytes | None) -> dict[str, Any]:
+    if arrays is not None:
+        content["rule"] = _take_rule(content, arrays)
+    if "source" in content:
+        content["source"] = from_json("journal", content["source"].encode())
+    if "runs" in content:
+        content["runs"] = [tuple(Run(*run) for run in runs) for runs in content["runs"]]
+    return {name: tuple(part) if isinstance(part, list) else part for name, part in content.items()}
+
+
+def decoded(day: Day, rows: Sequence[Row]) -> Day:
+    """The day with the events of these rows. Version 1 wrote no format into its rows."""
+    found: list[Event] = []
+    for time, kind, step, text, arrays in rows:
+        at, content = datetime.fromisoformat(time), json.loads(text)
+        version, values = content.pop("format", 1), _fields(content, arrays)
+        if version == 1 and kind in version_1.CHANGED:
+            found += version_1.upgraded(replace(day, events=tuple(found)), kind, at, step, values)
+        else:
+            found.append(_KINDS[kind](at, step, **values))
+    return version_1.with_carried_volumes(replace(day, events=tuple(found)))

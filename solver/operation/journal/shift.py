@@ -1,0 +1,50 @@
+"""The policy in a control room."""
+
+from datetime import datetime, timedelta
+
+from solver.case.model import Case
+from solver.operation.joining import Renewal
+from solver.operation.journal.store import Journal, UnreadableDayError
+from solver.operation.policy import Policy
+from solver.operation.starting import same_tanks
+from solver.operation.trace import trace
+from solver.values.problems import refusal
+
+
+class Shift(Policy):
+    """The policy on a journal, which other copies of the app may write too."""
+
+    def __init__(self, journal: Journal, renew: Renewal | None = None) -> None:
+        super().__init__(journal, renew)
+        self.journal = journal
+
+    def catch_up(self) -> bool:
+        """Follow the journal. True if it had news."""
+        known = [(day.number, day.rows) for day in (self.previous, self.day) if day]
+        running = self.journal.running()
+        if running == known:
+            return False
+        self.day = self.previous = None
+        if known and known[-1][0] not in [entry.number for entry in self.journal.entries()]:
+            cause = "The journal of the running day was moved, or set aside as damaged."
+            raise refusal(
+                self.journal.path, cause, "Start the day again with the measured volumes."
+            )
+        try:
+            days = [self.journal.load(number) for number, _ in running]
+        except UnreadableDayError as error:
+            raise self.journal.set_aside() from error
+        self.previous, self.day = [None, None, *days][-2:]
+        return True
+
+    def volumes_left(self, case: Case, now: datetime) -> list[float] | None:
+        """What the last live day left in these tanks, if it was read to its end within a day."""
+        for entry in [entry for entry in self.journal.entries() if not entry.practice][:1]:
+            day = self.journal.load(entry.number)
+            recent = abs(now - day.timeline.at(day.timeline.steps)) < timedelta(days=1)
+            if recent and day.next_reading == day.timeline.steps and same_tanks(case, day.case):
+                return [
+                    max(volume, 0.0)
+                    for volume in case.settled(trace(day, now).volumes[-1]).tolist()
+                ]
+        return None
