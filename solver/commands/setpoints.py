@@ -8,7 +8,7 @@ from solver.commands import common
 from solver.files.disk import refuse_overwrite
 from solver.files.rule.reader import read_rule_workbook
 from solver.files.rule.readings import read_readings
-from solver.operation.answer import next_setpoints
+from solver.operation.display.answer import next_setpoints
 
 
 def register(commands: common.Commands) -> None:

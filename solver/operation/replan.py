@@ -1,150 +1,133 @@
-"""The case for the rest of a day, and for the day after."""
+"""A new rule for the rest of a day, from the day so far."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from datetime import date, datetime, timedelta
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import partial
 
 import numpy as np
 
-from solver.case import schema
+from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.operation.day import Day
+from solver.case.redating import from_step, placed, started_late
+from solver.operation.day import Adopted, Day, Outage, grace_minutes
+from solver.operation.knowledge import day_forecast, volume_errors
+from solver.operation.outages import with_outages
 from solver.operation.revision import delivered
-from solver.operation.trace import Trace
+from solver.operation.trace import Trace, trace
+from solver.planning.least import plan_to_run
 from solver.planning.limits import FAMILIES
 from solver.planning.limits.family import SoFar
-from solver.planning.limits.tanks import with_volumes
+from solver.progress import Progress, silent
+from solver.uncertainty.updating import Forecast, with_forecast
 from solver.values.arrays import Floats
 from solver.values.problems import refusal
-from solver.values.timeline import Timeline, stamp
-
-_STILL_STARTING = 0.25  # of a step: until then a new plan takes the step over
+from solver.values.text import amount
 
 
 @dataclass(frozen=True)
 class Request:
-    volumes: Sequence[float]  # m³ by tank, measured now
-    outages: Mapping[int, int] = field(default_factory=dict)  # link: the step at which it is back
-    finals: Sequence[float] | None = None
+    """What the operator changes. Whatever is left out stays as in the plan in force."""
+
+    finals: Sequence[float] | None = None  # m³ by tank
     omega: float | None = None
     keep_held: bool = True
 
 
-def first_new_step(elapsed: float) -> int:
-    return max(int(np.ceil(elapsed - _STILL_STARTING)), 0)
-
-
-def _from_step(draft: Draft, timeline: Timeline, first: int) -> Draft:
-    """The draft with the date, start and length of a timeline's steps from `first` on."""
-    start = stamp(timeline.at(first))
-    day, time = start[:10], start[11:]
-    has_offset = len(time) > len("00:00")  # in a repeated hour, and then Start needs the date
-    return draft.with_settings(
-        {"Date": day, "Start": start if has_offset else time, "Steps": timeline.steps - first}
-    )
-
-
-def rest_of(
-    case: Case, on: date, pumped: Floats, request: Request, rates: Floats | None = None
-) -> Draft:
-    """The case from the step after `pumped` (steps so far, L). Its volumes are of that moment.
-
-    `rates` are the flows at the ends of those steps, where they differ from the means.
-    """
-    first, timeline, draft = len(pumped), case.timeline, case.draft
-    if first >= case.steps:
-        raise refusal("Plan again", "No step of this day is left to plan.", "Plan the next day.")
-    if not timeline.dated:
-        timeline = replace(timeline, start=datetime.combine(on, timeline.start.time()))
-        draft = draft.with_settings({"Time zone": None})
-    if request.omega is not None:
-        draft = draft.with_settings({"Omega": request.omega})
-    so_far = SoFar(
-        case=case,
-        pumped=pumped,
-        rates=pumped if rates is None else rates,
-        volumes=request.volumes,
-        finals=case.final.tolist() if request.finals is None else request.finals,
-        outages={
-            link: (stamp(timeline.at(first)), stamp(timeline.at(back)))
-            for link, back in request.outages.items()
-            if back > first
-        },
-        keep_held=request.keep_held,
-    )
-    draft = _from_step(draft, timeline, first)
+def rest_of(so_far: SoFar) -> Draft:
+    """The draft from the new plan's first step on, with what is left of every limit."""
+    draft = from_step(so_far.case.draft, so_far.case.timeline, so_far.step)
     for family in FAMILIES:
         draft = family.left(draft, so_far)
     return draft
 
 
-def _step_under_way(day: Day, now: datetime) -> int:
-    return int(np.clip(day.elapsed(now), 0, day.timeline.steps - 1))
+def require_steps_left(day: Day, now: datetime) -> None:
+    if day.is_over(now):
+        raise refusal("Plan again", "No step of this day is left to plan.", "Plan the next day.")
 
 
-def _gain_until(day: Day, traced: Trace, now: datetime, edge: int, out: Sequence[int]) -> Floats:
-    """(K,) m³ that the tanks gain from now to the start or the end of the step under way.
+def _first_minute(day: Day, now: datetime) -> int:
+    """Where in the step under way a new plan begins.
 
-    Back to its start, that is a loss. On to its end, the links that are `out` deliver nothing.
+    Early in a step whose orders are still whole, it takes all of that step, as a reading does.
     """
-    step, length = _step_under_way(day, now), day.timeline.step_minutes
-    plan, setpoint = day.plan_at(step), traced.setpoints[step]
-    case = plan.rule.case
-    start, end = float(np.clip(day.minute_in(step, now), 0, length)), (edge - step) * length
-    pumped = delivered(case, setpoint, end) - delivered(case, setpoint, start)
-    if end > start:
-        pumped[list(out)] = 0
-    drawn = case.demand[step - plan.step] * (end - start) / 60
-    return np.where(case.stores, pumped @ case.incidence - drawn @ case.zone_incidence, 0.0)
+    step, minute = day.current_step(now), day.whole_minute(now)
+    given, levels = day.given.get(step), day.levels.get(step)
+    changed = (given and given.since) or (levels and levels.minute)
+    return minute if changed or minute > grace_minutes(day.timeline) else 0
 
 
-def volumes_now(day: Day, traced: Trace, now: datetime) -> Floats:
-    """(K,) m³: the estimate that the operator corrects with what the gauges show."""
-    step = _step_under_way(day, now)
-    return np.asarray(traced.starts[step] - _gain_until(day, traced, now, step, ())).clip(min=0)
-
-
-def next_plan_step(day: Day, now: datetime) -> int:
-    return max(first_new_step(day.elapsed(now)), day.current_step(now), day.plans[-1].step)
-
-
-def _last_rates(traced: Trace, steps: slice) -> Floats:
+def _rates(traced: Trace, steps: int) -> Floats:
     """(steps, L) m³/h at the end of each step: as last ordered, unless that was corrected."""
-    rates = traced.pumped[steps].copy()
-    for row, setpoint in zip(rates, traced.setpoints[steps], strict=False):
+    rates = traced.pumped[:steps].copy()
+    for row, setpoint in zip(rates, traced.setpoints, strict=False):
         row[:] = np.where(row == setpoint.flow, setpoint.rates, row)
     return rates
 
 
-def rest_of_day(day: Day, traced: Trace, request: Request, now: datetime) -> tuple[int, Draft]:
-    """The first step of a new plan and its case. Measured volumes are carried to that step."""
-    first, plan = next_plan_step(day, now), day.plans[-1]
-    carried = _gain_until(day, traced, now, first, list(request.outages))
-    in_plans_steps = replace(
-        request,
-        volumes=(np.array(request.volumes) + carried).tolist(),
-        outages={link: back - plan.step for link, back in request.outages.items()},
+def _volumes(day: Day, traced: Trace, step: int, minute: int, forecast: Forecast) -> Floats:
+    """(K,) m³ at that minute: the last that is known, carried on by the new forecast."""
+    case, known = day.case, day.levels[step].minute if step in day.levels else 0
+    pumped = delivered(case, traced.setpoints[step], minute) @ case.incidence
+    drawn = traced.drawn[step] * known + forecast.demand[0] @ case.zone_incidence * (minute - known)
+    return np.where(case.stores, traced.starts[step] + pumped - drawn / 60, case.initial)
+
+
+def _case_for(day: Day, so_far: SoFar, forecast: Forecast, omega: float, minute: int) -> Case:
+    case, draft = so_far.case, rest_of(so_far).with_settings({"Omega": omega})
+    if day.readings:
+        draft = with_forecast(draft, case, case.timeline, forecast)
+    return started_late(build_case(with_outages(draft, case, day.outages, 0)), minute)
+
+
+def _burst_notes(case: Case, forecast: Forecast) -> list[str]:
+    return [
+        f"{zone} draws {amount(abs(more))} m³/h {'more' if more > 0 else 'less'} than forecast, "
+        "and the plan expects that to last."
+        for zone, more in zip(case.zone_names, forecast.lasting.tolist(), strict=True)
+        if more
+    ]
+
+
+def plan_again(
+    day: Day, now: datetime, request: Request | None = None, progress: Progress = silent
+) -> Adopted:
+    """The rule from now on, as the event that would put it in force.
+
+    It always sets out from the case that the day began with, so that nothing counts twice.
+    """
+    require_steps_left(day, now)
+    request, in_force, traced = request or Request(), day.plans[-1].rule.case, trace(day, now)
+    step, minute = day.current_step(now), _first_minute(day, now)
+    forecast = day_forecast(day, traced, step)
+    earlier = delivered(day.case, traced.setpoints[step], minute)
+    so_far = SoFar(
+        case=placed(day.case),
+        step=step,
+        pumped=traced.pumped[:step].sum(axis=0) * day.timeline.hours + earlier,
+        rates=_rates(traced, step + 1 if minute else step),
+        volumes=_volumes(day, traced, step, minute, forecast).tolist(),
+        volume_errors=volume_errors(day, traced, step, minute).tolist(),
+        finals=in_force.final.tolist() if request.finals is None else request.finals,
+        keep_held=request.keep_held,
     )
-    # The request has every outage declared so far, so that one can be cut short too.
-    case = plan.rule.case
-    case = replace(case, draft=case.draft.with_table(schema.LIMITS, day.case.draft[schema.LIMITS]))
-    on, steps = day.timeline.at(plan.step).date(), slice(plan.step, first)
-    draft = rest_of(case, on, traced.pumped[steps], in_plans_steps, _last_rates(traced, steps))
-    return first, draft
+    omega = in_force.settings.omega if request.omega is None else request.omega
+    case = _case_for(day, so_far, forecast, omega, minute)
+    freer = partial(_case_for, day, replace(so_far, keep_held=False), forecast, omega, minute)
+    reference = _likely_flows(day, traced, step, forecast)
+    likely = reference is not None and not day.plans[-1].rule.relaxed
+    holds = any(link.is_held for link in case.links)
+    rule = plan_to_run(case, reference, freer if holds else None, likely, progress)
+    notes = _burst_notes(day.case, forecast)
+    if rule.case is not case:
+        notes.append("Held pumps may change their flow now, since that keeps the limits better.")
+    return Adopted(now, step, rule, tuple(earlier.tolist()) if minute else (), tuple(notes))
 
 
-def orders_changed(then: Day, now: Day, step: int) -> bool:
-    """Whether a step's flows are no longer those that a new plan's volumes were carried by."""
-    before, after = then.given.get(step), now.given.get(step)
-    return bool(before and after and not np.allclose(before.flow, after.flow))
-
-
-def tomorrow(case: Case, volumes: Sequence[float]) -> Draft:
-    """The case, starting where its day ended, one day later."""
-    draft = with_volumes(case.draft, case, [round(v, 2) for v in volumes], case.final.tolist())
-    if draft.typed_setting("Date") is None or not case.timeline.dated:
-        return draft
-    start = case.timeline.start + timedelta(days=1)
-    whole = {"Steps": None} if case.timeline.whole_day else {}
-    return draft.with_settings({"Date": start.date(), "Start": start.time()} | whole)
+def _likely_flows(day: Day, traced: Trace, step: int, forecast: Forecast) -> Floats | None:
+    """What the rule in force would pump, unless an outage or a burst makes that a poor guess."""
+    if forecast.lasting.any() or any(isinstance(e, Outage) for e in day.since(day.plans[-1])):
+        return None
+    return traced.pumped[step:]

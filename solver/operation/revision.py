@@ -1,14 +1,16 @@
-"""Changes the setpoints of a step that is under way. What has run stays as it ran."""
+"""A step's orders from the rule's flows. In a step under way, what has run stays as it ran."""
 
-from collections.abc import Collection
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.day import Setpoint, grace_minutes
+from solver.operation.day import Adopted, Day, Joined, Outage, Setpoint, grace_minutes
+from solver.operation.outages import rule_in_force
 from solver.operation.runs import OFF, Run, step_runs
-from solver.operation.setpoints import flow_tolerance
+from solver.operation.setpoints import Flows, flow_tolerance
+from solver.planning.curves import round_flow
 from solver.planning.rule import Rule
 from solver.values.arrays import Floats
 
@@ -37,42 +39,105 @@ def _joined(past: tuple[Run, ...], rest: tuple[Run, ...]) -> tuple[Run, ...]:
     return (*past, *rest)
 
 
-def revised(
-    rule: Rule, step: int, given: Setpoint, fresh: Setpoint, minute: int, out: Collection[int]
-) -> Setpoint:
-    """The rest of the rule's step makes up the fresh flows' volumes, as far as the ranges allow.
+def _last_states(day: Day, before: Setpoint | None) -> tuple[int, ...]:
+    """By link: the state that the step before, or the day before, ended in."""
+    if before is not None:
+        return before.last_states
+    joined = day.last(Joined)
+    return joined.states if joined else (OFF,) * len(day.case.links)
 
-    Links that are `out` stop. A station with a minimum run keeps its runs, and owes the difference.
+
+def _whole_step(rule: Rule, own: int, blank: Setpoint, states: tuple[int, ...]) -> Setpoint:
+    runs = [
+        step_runs(rule, own, index, flow, state)
+        for index, (flow, state) in enumerate(zip(blank.flow, states, strict=True))
+    ]
+    return replace(blank, runs=tuple(runs))
+
+
+def _at_rest(case: Case, fresh: Setpoint) -> Setpoint:
+    """Orders for a step in which nothing runs."""
+    rest = (Run(OFF, 0, case.timeline.step_minutes),)
+    runs = tuple(rest if link.is_station else () for link in case.links)
+    return replace(fresh, flow=(0.0,) * len(case.links), runs=runs)
+
+
+def _is_barred(rule: Rule, own: int, index: int, given: Setpoint, minute: int) -> bool:
+    """Whether the orders for the rest of the step use something that is out."""
+    link = rule.case.links[index]
+    states = [run.state for run in given.runs[index] if run.end > minute and run.state != OFF]
+    if link.high[own] == 0:
+        return bool(states) or given.rates[index] > 0
+    return not link.allowed[own, states].all()
+
+
+def _revised(
+    rule: Rule, own: int, given: Setpoint, fresh: Setpoint, minute: int, first: bool = False
+) -> Setpoint:
+    """The rest of the step makes up the fresh flows' volumes, as far as the ranges allow.
+
+    A station with a minimum run keeps its runs unless they are barred, and owes the difference.
+    There are none to keep if these are the step's `first` orders.
     """
     case, hours = rule.case, rule.case.timeline.hours
     left, so_far = case.timeline.step_minutes - minute, delivered(case, given, minute)
     flow, rate, runs = list(given.flow), list(given.rates), list(given.runs)
-    for index, (link, curve) in enumerate(zip(case.links, rule.curves[step], strict=True)):
+    for index, (link, curve) in enumerate(zip(case.links, rule.curves[own], strict=True)):
         same = abs(fresh.flow[index] - given.flow[index]) <= flow_tolerance(case)
-        if stopped := index in out or curve.high <= 0:
-            rate[index] = 0.0
-        elif same or link.min_run or left < grace_minutes(case.timeline):
+        keeps_runs = link.min_run and not first
+        if (same or keeps_runs) and not _is_barred(rule, own, index, given, minute):
             continue
-        elif link.is_held:
-            rate[index] = fresh.flow[index]
-        else:
-            due = (fresh.flow[index] * hours - so_far[index]) * 60 / left
-            rate[index] = float(np.clip(due, curve.low, curve.high))
+        due = (fresh.flow[index] * hours - so_far[index]) * 60 / left
+        rate[index] = (
+            fresh.clipped[index] if link.is_held else float(np.clip(due, curve.low, curve.high))
+        )
+        if link.min_run:
+            rate[index] = float(
+                round_flow(curve, np.array(rate[index]), min(link.min_run / left, 1))
+            )
         flow[index] = float(so_far[index] + rate[index] * left / 60) / hours
         if link.is_station:
             past = tuple(
                 r._replace(end=min(r.end, minute)) for r in runs[index] if r.start < minute
             )
-            rest = (
-                (Run(OFF, minute, minute + left),)
-                if stopped
-                else step_runs(rule, step, index, rate[index], past[-1].state, minute)
-            )
+            rest = step_runs(rule, own, index, rate[index], past[-1].state, minute)
             runs[index] = _joined(past, rest)
     owed = tuple(
-        debt + (wanted - actual) * hours if link.min_run else 0.0
+        debt + (wanted - actual) * hours if link.min_run and link.high[own] > 0 else debt
         for link, debt, wanted, actual in zip(case.links, fresh.owed, fresh.flow, flow, strict=True)
     )
+    if not first and (tuple(flow), tuple(runs)) == (given.flow, given.runs):
+        return replace(given, at=fresh.at, wanted=fresh.wanted, clipped=fresh.clipped, owed=owed)
     return replace(
         fresh, flow=tuple(flow), owed=owed, runs=tuple(runs), since=minute, rate=tuple(rate)
     )
+
+
+def _step_means(day: Day, plan: Adopted, step: int, flow: Floats) -> Floats:
+    """(L,) m³/h over the whole step, of which a new plan may have only the rest."""
+    if step > plan.step or not plan.rule.case.timeline.late:
+        return flow
+    earlier = np.array(plan.pumped or np.zeros(len(flow)))
+    return np.asarray((earlier + flow * plan.rule.case.timeline.durations[0]) / day.timeline.hours)
+
+
+def orders(day: Day, step: int, flows: Flows, before: Setpoint | None, now: datetime) -> Setpoint:
+    """The step's setpoint: the one given, unless a reading, an outage or a plan has changed it."""
+    plan, given = day.plan_at(step), day.given.get(step)
+    rule, own = rule_in_force(day, plan), step - plan.step
+    late = 0 if own else rule.case.timeline.late
+    parts = (flows.wanted, flows.clipped, _step_means(day, plan, step, flows.flow), flows.owed)
+    wanted, clipped, flow, owed = (tuple(part.tolist()) for part in parts)
+    fresh = Setpoint(now, step, wanted, clipped, flow, owed, runs=())
+    if given is None:
+        if late:  # the day itself began within this step
+            return _revised(rule, own, _at_rest(day.case, fresh), fresh, late, first=True)
+        return _whole_step(rule, own, fresh, _last_states(day, before))
+    news = any(isinstance(event, Adopted | Outage) for event in day.since(given))
+    if not news and np.allclose(given.wanted, wanted, rtol=0, atol=1e-6):
+        return given
+    minute = max(day.whole_minute(now), given.since, late)
+    stops = any(_is_barred(rule, own, index, given, minute) for index in range(len(flow)))
+    if not minute or not (stops or late or given.since or minute > grace_minutes(day.timeline)):
+        return _whole_step(rule, own, fresh, _last_states(day, before))
+    return _revised(rule, own, given, fresh, minute)
