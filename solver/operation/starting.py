@@ -9,9 +9,15 @@ import tzlocal
 from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.operation.day import Adopted, Day
-from solver.operation.replan import Request, first_new_step, rest_of
+from solver.case.redating import started_late, timeline_of
+from solver.operation.day import Adopted, Day, Event, Levels, Mode, grace_minutes
+from solver.operation.replan import rest_of
+from solver.planning.least import plan_to_run
+from solver.planning.limits.family import SoFar
 from solver.planning.rule import Rule
+from solver.progress import Progress, silent
+from solver.values.arrays import Floats
+from solver.values.problems import refusal
 from solver.values.text import amount, listed
 from solver.values.timeline import Timeline, find_zone, minutes_between
 
@@ -26,7 +32,7 @@ def zone_of(case: Case) -> tzinfo:
 
 def on_date(case: Case, on: date) -> Timeline:
     own = case.timeline
-    start = datetime.combine(on, own.start.time(), zone_of(case))
+    start = datetime.combine(on, own.start.time(), zone_of(case))  # keeps which of two 02:00 it is
     return Timeline(start, own.step_minutes, own.steps)
 
 
@@ -45,20 +51,25 @@ def fits_clock(case: Case, on: date) -> bool:
     return bool(np.array_equal(on_date(case, on).clock_minutes, case.timeline.clock_minutes))
 
 
-def steps_gone(case: Case, on: date, now: datetime) -> int:
-    return first_new_step(
-        minutes_between(on_date(case, on).start, now) / case.timeline.step_minutes
-    )
+def time_gone(timeline: Timeline, now: datetime) -> tuple[int, int]:
+    """The step under way, and its minutes that are gone. Both are 0 before the first."""
+    return divmod(max(int(minutes_between(timeline.start, now)), 0), timeline.step_minutes)
 
 
-def differences(case: Case, on: date, volumes: Sequence[float], gone: int) -> list[str]:
+def is_under_way(case: Case, on: date, now: datetime) -> bool:
+    """Whether it is too late for the plan's first orders to count from its start."""
+    timeline = on_date(case, on)
+    return minutes_between(timeline.start, now) > grace_minutes(timeline)
+
+
+def differences(case: Case, on: date, volumes: Sequence[float], under_way: bool) -> list[str]:
     """Why this day had better be planned again."""
     found = []
     if not fits_clock(case, on):
         found.append(f"The clocks change, so the plan's steps do not fit {on}.")
     elif case.timeline.dated and case.timeline.start.date() != on:
         found.append(f"The plan was made for {case.timeline.start.date()}.")
-    if gone:
+    if under_way:
         found.append(f"The day began at {case.timeline.labels[0]}, and is under way.")
     same = _SAME_VOLUME * case.typical_flow * case.timeline.hours
     gaps = [
@@ -71,16 +82,28 @@ def differences(case: Case, on: date, volumes: Sequence[float], gone: int) -> li
     return found
 
 
-def case_for_day(rule: Rule, on: date, volumes: Sequence[float], now: datetime | None) -> Case:
-    """The rule's case on another date and with other volumes; from `now` on, if that is given."""
-    case, start = rule.case, rule.case.timeline.start
-    settings = {"Date": on, "Start": start.time(), "Time zone": str(zone_of(case))}
-    whole = {"Steps": None} if case.timeline.whole_day else {}
-    dated = build_case(case.draft.with_settings(settings | whole))
-    gone = 0 if now is None else min(steps_gone(dated, on, now), dated.steps)
-    # What was pumped before the app took over is taken to be what the plan says.
-    pumped = rule.base[np.minimum(np.arange(gone), case.steps - 1)]
-    return build_case(rest_of(dated, on, pumped, Request(volumes)))
+def dated(draft: Draft, on: date, zone: tzinfo) -> Draft:
+    """The draft on a date of the real clock. A plan of a whole day stays one."""
+    timeline = timeline_of(draft)
+    settings = {"Date": on, "Start": timeline.start.time(), "Time zone": str(zone)}
+    return draft.with_settings(settings | ({"Steps": None} if timeline.whole_day else {}))
+
+
+def from_now(case: Case, volumes: Sequence[float], now: datetime | None, flows: Floats) -> Case:
+    """A dated case with other volumes, and from `now` on if that is given.
+
+    `flows` (steps, L) stand in for what was pumped before the app took over.
+    """
+    step, minute = (0, 0) if now is None else time_gone(case.timeline, now)
+    if step >= case.steps:
+        raise refusal(
+            "Start", f"That day is over: {case.timeline.start.date()}.", "Choose another."
+        )
+    rates = flows[np.minimum(np.arange(step + 1), len(flows) - 1)]
+    pumped = rates[:step].sum(axis=0) * case.timeline.hours + rates[step] * minute / 60
+    errors = case.initial_errors.tolist()
+    so_far = SoFar(case, step, pumped, rates[:step], volumes, errors, case.final.tolist(), not step)
+    return started_late(build_case(rest_of(so_far)), minute)
 
 
 def begin_day(
@@ -90,9 +113,28 @@ def begin_day(
     practice: bool,
     now: datetime,
     source: Draft | None = None,
+    replans: bool = False,
 ) -> Day:
-    adopted = Adopted(now, 0, rule, tuple(map(float, volumes)))
-    return Day(on_date(rule.case, on), practice, source or rule.case.draft, (adopted,))
+    """`volumes` are those of the moment at which the rule begins."""
+    case = rule.case
+    gauged = tuple(tank in case.gauged for tank in range(len(case.tanks)))
+    nothing = (0.0,) * len(case.links)
+    levels = Levels(now, 0, tuple(map(float, volumes)), gauged, case.timeline.late, nothing)
+    events: list[Event] = [Mode(now, 0, True)] if replans else []
+    events += [levels, Adopted(now, 0, rule)]
+    return Day(on_date(case, on), practice, source or case.draft, tuple(events))
+
+
+def plan_start(
+    rule: Rule,
+    on: date,
+    volumes: Sequence[float],
+    now: datetime | None,
+    progress: Progress = silent,
+) -> Rule:
+    """The rule made again for a date and its volumes; from `now` on, if that is given."""
+    case = build_case(dated(rule.case.draft, on, zone_of(rule.case)))
+    return plan_to_run(from_now(case, volumes, now, rule.base), progress=progress)
 
 
 def same_tanks(one: Case, other: Case) -> bool:

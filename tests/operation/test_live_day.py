@@ -8,15 +8,14 @@ from pytest import approx
 
 from solver.case import schema
 from solver.case.build import build_case, changed
-from solver.operation.alerts import alerts
-from solver.operation.instructions import instructions
-from solver.operation.replan import Request, orders_changed, volumes_now
+from solver.operation.display.alerts import alerts
+from solver.operation.display.instructions import instructions
 from solver.operation.setpoints import follow
-from solver.operation.trace import trace
+from solver.operation.trace import trace, volumes_now
 from solver.planning.planner import find_rule
 from solver.studies.simulation import seeded_days
 from tests.support.cases import example_draft, example_plan, pump, solved, state, tank, with_cell
-from tests.support.days import at, enter, plan_again, run_live, started
+from tests.support.days import alert_texts, at, enter, plan_again, run_live, started, take_out
 
 
 @pytest.fixture
@@ -62,7 +61,7 @@ def test_after_a_late_reading_the_rest_of_the_step_makes_up_what_it_can(live, re
     run_live(shift, [[reading]], late=30)
     assert orders(shift, at(1, 30))[0].text == f"{rate} m³/h from 01:30"
     assert trace(shift.day, at(1, 45)).pumped[1, 0] == approx(mean)
-    assert shift.journal.load(1).events[1:] == shift.day.events[1:]
+    assert shift.journal.load(1).events[2:] == shift.day.events[2:]
 
 
 def test_a_pump_is_on_since_a_time_only_while_it_runs(live):
@@ -90,12 +89,12 @@ def test_a_run_that_is_over_stays_as_it_ran(live):
 def test_a_minimum_run_waits_for_the_reading_and_once_ordered_is_kept(live):
     rule = follower(stations=[state(**{"Min run": 20})])
     shift = live(rule)
-    shift.show_setpoint(at(1))
+    shift.advance(at(1))
     assert orders(shift, at(1), waiting=True)[0].text == "No change until the reading is in"
     ordered = shift.day.given[1]
     enter(shift, [60], now=at(1, 15))
     assert shift.day.given[1].runs == ordered.runs
-    shift.show_setpoint(at(2))
+    shift.advance(at(2))
     assert shift.day.given[2].flow == approx([60])
 
 
@@ -103,40 +102,42 @@ def test_an_outage_stops_the_pump_at_once_and_can_be_cut_short(live):
     rule = in_utc(solved([80] * 4, [1, 1, 2, 2], [tank(initial=500, Final=0, low=380)], [state()]))
     shift = live(rule)
     assert volumes_now(shift.day, trace(shift.day, at(0, 30)), at(0, 30)) == approx([510])
-    plan_again(shift, at(0, 30), Request([600], {0: 3}))
+    take_out(shift, at(0, 30), 0, 3)
     (order,) = orders(shift, at(0, 30))
     assert (order.text, order.note) == ("Off from 00:30", "out of service until 03:00, 1 start")
     assert shift.day.given[0].flow == approx([50])
-    assert shift.day.plans[-1].volumes == approx([560])
-    assert list(shift.day.plans[-1].rule.case.links[0].high > 0) == [False, False, True]
-    plan_again(shift, at(1, 5), Request([553], {0: 2}))
-    assert list(shift.day.plans[-1].rule.case.links[0].high > 0) == [False, True, True]
+    assert trace(shift.day, at(0, 30)).pumped[1:3, 0] == approx([0, 0])
+    plan = plan_again(shift, at(0, 30), [600])
+    assert list(plan.rule.case.links[0].high > 0) == [False, False, False, True]
+    assert trace(shift.day, at(0, 30)).volumes[0] == approx([560])
+    shift.advance(at(1, 5))
+    take_out(shift, at(1, 5), 0, 2, first=0)
+    plan = plan_again(shift, at(1, 5), [553])
+    assert list(plan.rule.case.links[0].high > 0) == [False, True, True]
 
 
 def test_measured_volumes_are_carried_by_the_runs_and_not_by_the_mean_flow(live):
     shift = live(follower(stations=[state()]))
     run_live(shift, [[50]])
     assert volumes_now(shift.day, trace(shift.day, at(1, 30)), at(1, 30)) == approx([525])
-    plan_again(shift, at(1, 30), Request([525]))
-    assert shift.day.plans[-1].volumes == approx([500])
+    shift.measure([525], at(1, 30))
+    assert trace(shift.day, at(1, 30)).volumes[1] == approx([500])
 
 
 @pytest.mark.parametrize(
     ("reading", "change"), [({"volume": (450.0,)}, None), ({"demand": (1000.0,)}, 0.5)]
 )
-def test_the_reading_of_the_step_before_a_new_plan_reaches_its_outlook(live, reading, change):
+def test_the_reading_of_the_step_in_which_a_plan_began_reaches_its_outlook(live, reading, change):
     rule = example_plan("pump-well", time_zone="UTC").rule
     shift = live(rule)
     run_live(shift, rule.case.demand[:9])
-    plan_again(
-        shift, at(9, 30), Request(volumes_now(shift.day, trace(shift.day, at(9)), at(9, 30)))
-    )
-    (planned,) = shift.day.plans[-1].volumes
+    volumes = volumes_now(shift.day, trace(shift.day, at(9)), at(9, 30))
+    planned = plan_again(shift, at(9, 30), volumes).rule.planned_volumes[0, 0]
     enter(shift, **{"demand": [None]} | reading, now=at(10, 1))
     traced = trace(shift.day, at(10, 1))
     expected = planned - change * (1000 - rule.case.demand[9, 0]) if change else 450
     assert traced.starts[10, 0] == approx(expected)
-    assert alerts(shift.day, traced, at(10, 1))[0].text.startswith("Town is heading")
+    assert any(a.text.startswith("Town is heading") for a in alerts(shift.day, traced, at(10, 1)))
 
 
 def test_a_correction_that_moves_a_held_flow_says_so(tmp_path):
@@ -154,26 +155,38 @@ def test_a_held_pump_keeps_the_flow_that_it_runs_at_and_not_the_steps_mean(live)
     shift = live(rule)
     run_live(shift, [[60]], late=30)
     assert shift.day.given[1].flow == approx([55])
-    plan_again(shift, at(1, 40), Request([500]))
+    plan_again(shift, at(1, 40), [500])
     assert shift.day.plans[-1].rule.base[0] == approx([60])
 
 
-def test_what_is_pumped_after_the_gauges_were_read_reaches_the_new_plans_outlook(live):
+def test_a_plan_takes_the_rest_of_the_step_and_makes_up_for_a_late_accept(live):
+    """From 00:30, 500 m³ must become 520 while 25 are drawn, in the cheap first hour."""
+    shift = live(in_utc(solved([50, 0], [1, 2], [tank(initial=520)], pumps=[pump()])))
+    shift.measure([500], at(0, 30))
+    task = shift.again(at(0, 30))
+    plan = task.work()
+    assert plan.rule.base[:, 0] == approx([90, 0])
+    assert plan.rule.cost == approx(45)
+    assert shift.take(task, plan, at(0, 33))
+    assert orders(shift, at(0, 33))[0].text == "94.4 m³/h from 00:33"
+    assert trace(shift.day, at(0, 33)).volumes[:, 0] == approx([520, 520])
+
+
+def test_a_plan_that_the_day_has_overtaken_is_not_taken(live):
     shift = live(follower(pumps=[pump()]))
-    shift.show_setpoint(at(1))
-    plan_again(shift, at(1, 30), Request([500]))
-    asked = shift.day
+    shift.advance(at(1))
+    task = shift.again(at(1, 30))
+    plan = task.work()
+    assert not shift.take(task, plan, at(1, 45))
     enter(shift, [60], now=at(1, 31))
-    assert orders_changed(asked, shift.day, 1)
-    assert trace(shift.day, at(1, 31)).starts[2] == approx([510])
-    enter(shift, [50], pumped=(0.0,), now=at(2))
-    assert trace(shift.day, at(2)).starts[2] == approx([475])
+    assert not shift.take(task, plan, at(1, 31))
+    assert len(shift.day.plans) == 1
 
 
 def test_a_step_that_is_first_shown_late_says_so_until_its_reading_is_in(live):
     shift = live(follower(pumps=[pump()]))
     enter(shift, [50], now=at(1, 45))
-    shift.show_setpoint(at(2))
+    shift.advance(at(2))
     (alert,) = alerts(shift.day, trace(shift.day, at(2)), at(2))
     assert alert.text == "The setpoints of 01:00–02:00 were first shown 45 minutes late."
 
@@ -183,6 +196,10 @@ def test_an_outage_that_unbalances_a_junction_raises_an_alert(live):
     pumps = [pump("In", to="J"), pump("Out", From="J")]
     rule = in_utc(solved([50] * 2, [1] * 2, tanks, pumps=pumps))
     shift = live(replace(rule, base=np.full_like(rule.base, 50)))
-    plan_again(shift, at(0, 30), Request([500, 0], {1: 2}))
-    (alert,) = alerts(shift.day, trace(shift.day, at(0, 30)), at(0, 30))
-    assert alert.text == "At J, inflow and outflow differ by 25 m³ in this step."
+    take_out(shift, at(0, 30), 1, 2)
+    assert alert_texts(shift, at(0, 30))[0].startswith(
+        "At J, inflow and outflow differ by 50 m³/h."
+    )
+    plan_again(shift, at(0, 30))
+    assert shift.day.given[0].rates == approx([0, 0], abs=1e-6)
+    assert alert_texts(shift, at(0, 30)) == []

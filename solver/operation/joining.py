@@ -1,0 +1,125 @@
+"""The next day: planned before this one ends, and begun from what this one leaves."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+
+import numpy as np
+
+from solver.case.build import build_case
+from solver.case.draft import Draft
+from solver.case.model import Case
+from solver.case.redating import started_late, timeline_of
+from solver.operation.day import Day, Event, Fact, Joined, Levels, Mode, Prepared
+from solver.operation.knowledge import volume_errors
+from solver.operation.outages import carried_outages, with_outages
+from solver.operation.runs import OFF
+from solver.operation.starting import begin_day, dated, from_now, same_network, zone_of
+from solver.operation.trace import Trace, trace
+from solver.planning.least import plan_to_run
+from solver.planning.limits import quotas
+from solver.planning.limits.flows import without_initial_flows
+from solver.planning.limits.tanks import with_errors, with_volumes
+from solver.progress import Progress, silent
+from solver.values.problems import refusal
+from solver.values.times import DAY
+
+# Moves a case to a date, with that day's own prices and demand. Says what it could not get.
+Renewal = Callable[[Draft, date], tuple[Draft, list[str]]]
+
+
+def days_covered(source: Draft) -> int:
+    """The whole days that a plan lasts; 0 if the next plan would not begin as it ends."""
+    timeline = timeline_of(source)
+    days, rest = divmod(timeline.steps * timeline.step_minutes, DAY)
+    return 1 if timeline.whole_day else 0 if rest else days
+
+
+def _next_date(day: Day, source: Draft, now: datetime) -> date:
+    """That of the plan which follows the day, or which is under way if that one is over too."""
+    end, start_time = day.timeline.at(day.timeline.steps), timeline_of(source).start.time()
+    moment = max(end + timedelta(hours=1), now.astimezone(end.tzinfo))  # past any clock change
+    return moment.date() - timedelta(days=moment.time() < start_time)
+
+
+def _following(day: Day, traced: Trace, case: Case) -> Draft:
+    """With the quotas that the day leaves, and with how unsure its last volumes are."""
+    draft = quotas.carried(case, day.case, traced.pumped.sum(axis=0) * day.timeline.hours)
+    return with_errors(draft, case, volume_errors(day, traced, day.timeline.steps, 0).tolist())
+
+
+def prepare_next_day(
+    day: Day,
+    now: datetime,
+    source: Draft,
+    renew: Renewal,
+    measured: Sequence[float] | None = None,
+    progress: Progress = silent,
+) -> Prepared:
+    """From the volumes that the day is expected to leave, or from those `measured` now."""
+    progress("Gathering the next day's prices and demand", None)
+    zone, on = day.timeline.start.tzinfo or zone_of(day.case), _next_date(day, source, now)
+    source, cautions = renew(source.with_settings({"Time zone": str(zone)}), on)
+    whole = build_case(dated(source, on, zone))
+    if not same_network(whole, day.case) or not days_covered(source):
+        cause = "The case has other tanks, pumps or zones than the running day, or is no whole day."
+        raise refusal("The next day", cause, "End this day, and start the next by hand.")
+    traced = trace(day, now)
+    draft = _following(day, traced, whole) if measured is None else whole.draft
+    case = build_case(without_initial_flows(draft, whole))  # those were of the case's own day
+    volumes = traced.volumes[-1].tolist() if measured is None else measured
+    case = from_now(case, volumes, now, traced.pumped)
+    outages = carried_outages(day, case.timeline, now)
+    case = started_late(build_case(with_outages(case.draft, case, outages, 0)), case.timeline.late)
+    seamless = measured is None and case.steps == whole.steps and not case.timeline.late
+    rule = plan_to_run(case, progress=progress)
+    return Prepared(now, day.current_step(now), rule, whole.draft, tuple(cautions), seamless)
+
+
+def carried_levels(day: Day, now: datetime) -> Levels:
+    """The day's last volumes, as the first of the next."""
+    last = day.readings.get(day.timeline.steps - 1) or day.skipped(0, now)
+    volumes = np.where(day.case.stores, trace(day, now).volumes[-1], day.case.initial)
+    gauged = tuple(volume is not None for volume in last.volume)
+    return Levels(now, 0, tuple(volumes.tolist()), gauged, carried=True)
+
+
+def _states_left(day: Day, case: Case) -> tuple[int, ...]:
+    """By link, counted among the states of the next day's case."""
+    last = day.given.get(day.timeline.steps - 1)
+    states = last.last_states if last else (OFF,) * len(case.links)
+    names = [
+        None if s == OFF else old.states[s] for old, s in zip(day.case.links, states, strict=True)
+    ]
+    return tuple(
+        link.states.index(name) if name in link.states else OFF
+        for link, name in zip(case.links, names, strict=True)
+    )
+
+
+def next_day(day: Day, prepared: Prepared, now: datetime) -> Day:
+    """The prepared day, with the outages and runs that carry across."""
+    case = prepared.rule.case
+    on, volumes = case.timeline.start.date(), case.initial.tolist()
+    begun = begin_day(prepared.rule, on, volumes, False, now, prepared.source)
+    levels, adopted = begun.events
+    carried: list[Event] = [
+        Joined(now, 0, _states_left(day, case), prepared.cautions),
+        Mode(now, 0, day.replans),
+        *carried_outages(day, begun.timeline, now),
+    ]
+    if not prepared.seamless:
+        return replace(begun, events=(*carried, levels, adopted))
+    if any(isinstance(event, Fact) for event in day.since(prepared)):  # it is out of date already
+        return replace(begun, events=(*carried, adopted, carried_levels(day, now)))
+    return replace(begun, events=(*carried, carried_levels(day, now), adopted))
+
+
+def tomorrow(case: Case, volumes: Sequence[float]) -> Draft:
+    """The case, starting where its day ended, one day later."""
+    draft = with_volumes(case.draft, case, [round(v, 2) for v in volumes], case.final.tolist())
+    if draft.typed_setting("Date") is None or not case.timeline.dated:
+        return draft
+    start = case.timeline.start + timedelta(days=1)
+    whole = {"Steps": None} if case.timeline.whole_day else {}
+    return draft.with_settings({"Date": start.date(), "Start": start.time()} | whole)

@@ -1,0 +1,282 @@
+"""The policy that runs a plant, day after day. The clock steps it in Operate, and a simulator in
+the studies. Nothing changes here that is not in its journal first.
+
+It never solves: `due` hands out the planning that is to be done, and `take` accepts the result.
+Until then, and if that fails, the rule in force goes on.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import partial
+from typing import Protocol
+
+from solver.case.draft import Draft
+from solver.operation.day import (
+    Adopted,
+    Day,
+    Ended,
+    Event,
+    Fact,
+    Levels,
+    Mode,
+    Outage,
+    Prepared,
+    Reading,
+    Setpoint,
+    grace_minutes,
+)
+from solver.operation.joining import (
+    Renewal,
+    carried_levels,
+    days_covered,
+    next_day,
+    prepare_next_day,
+)
+from solver.operation.replan import Request, plan_again, require_steps_left
+from solver.operation.revision import delivered
+from solver.operation.trace import current_setpoint, numbers, trace, volumes_now
+from solver.values.arrays import where_given
+from solver.values.problems import refusal
+from solver.values.timeline import minutes_between
+
+_LEAD_MINUTES = 60
+_RETRY_MINUTES = 5
+
+
+def new_setpoint(day: Day, now: datetime) -> list[Setpoint]:
+    """The current step's setpoint, unless that very one has been given already."""
+    step = day.current_step(now)
+    if day.ended or step == day.timeline.steps:
+        return []
+    fresh = current_setpoint(day, now)
+    return [] if fresh is day.given.get(step) else [fresh]
+
+
+def with_readings(day: Day, readings: Sequence[Reading], now: datetime) -> Day:
+    """The day after these readings and the setpoints that follow from them."""
+    for reading in readings:
+        if reading.step > day.next_reading or not day.may_read(reading.step, now):
+            what = (
+                "is not part of this day"
+                if reading.step >= day.timeline.steps
+                else "has not ended yet"
+            )
+            step = (
+                day.timeline.span(reading.step)
+                if reading.step < day.timeline.steps
+                else "after the last"
+            )
+            raise refusal("Readings", f"The step {step} {what}.", "Nothing was recorded.")
+        day = day.after(reading)
+        if day.practice and reading is not readings[-1]:
+            day = day.after(*new_setpoint(day, now))
+    return day.after(*new_setpoint(day, now))
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Planning to be done, here or in another process."""
+
+    day: Day  # as it was when the task was made
+    now: datetime
+    work: Callable[..., Adopted | Prepared]  # takes `progress` by name
+    for_next_day: bool = False
+
+    def is_answered(self, day: Day) -> bool:
+        """Whether the running day has a plan of this kind from since then, or is another day."""
+        kind = Prepared if self.for_next_day else Adopted
+        news = day.events[len(self.day.events) :]
+        return day.number != self.day.number or any(isinstance(event, kind) for event in news)
+
+
+class Store(Protocol):
+    def save(self, *days: Day) -> list[Day]: ...
+
+
+def _facts(events: Sequence[Event]) -> int:
+    return sum(isinstance(event, Fact) for event in events)
+
+
+def _wants_plan(day: Day) -> bool:
+    """Whether to plan again without being asked."""
+    news = day.since(day.plans[-1])
+    carried = any(isinstance(event, Levels) and event.carried for event in news)
+    return carried or (day.replans and _facts(news) > 0)
+
+
+def _skipping_overdue(day: Day, now: datetime) -> Day:
+    """Measured levels make the readings of earlier steps moot, but for one that is due now."""
+    current = day.current_step(now)
+    overdue = [step for step in range(day.next_reading, current) if day.due(step) < current]
+    return day.after(*(day.skipped(step, now) for step in overdue))
+
+
+class Policy:
+    def __init__(self, store: Store, renew: Renewal | None = None) -> None:
+        """Without a way to `renew` a case for the next day, days do not join."""
+        self._store, self._renew = store, renew
+        self.day: Day | None = None
+        self.previous: Day | None = None  # the day before, while its last readings are to come
+        self._handed_out: set[object] = set()
+        self._whole_days: tuple[Draft, bool] | None = None  # of the source last looked at
+
+    def running(self) -> Day:
+        if self.day is None:
+            raise refusal("Operate", "No day is running.", "Start one.")
+        return self.day
+
+    @property
+    def reading_day(self) -> Day | None:
+        """The day that the next reading belongs to."""
+        return self.previous or self.day
+
+    def _save(self, day: Day, now: datetime, previous: Day | None = None) -> None:
+        """The day with the orders that follow from its news, and the day before if it has any."""
+        day = day.after(*new_setpoint(day, now))
+        *before, self.day = self._store.save(*filter(None, (previous, day)))
+        for each in before:
+            self.previous = None if each.ended else each
+
+    def _closed_previous(self, now: datetime) -> Day | None:
+        return self.previous and self.previous.after(Ended(now, self.previous.timeline.steps))
+
+    def begin(self, day: Day, now: datetime) -> None:
+        self._save(day, now)
+
+    def end(self, now: datetime) -> Day:
+        day = self.running()
+        days = (self._closed_previous(now), day.after(Ended(now, day.current_step(now))))
+        *_, ended = self._store.save(*filter(None, days))
+        self.day = self.previous = None
+        return ended
+
+    def advance(self, now: datetime) -> None:
+        """Call before showing orders. A step, or a day, that the clock has reached gets them."""
+        day = self.day
+        if day is None:
+            return
+        if prepared := self._taking_over(day, now):
+            self._join(day, prepared, now)
+        elif not day.is_over(now) and day.current_step(now) not in day.given:
+            self._save(day, now)
+
+    def _taking_over(self, day: Day, now: datetime) -> Prepared | None:
+        prepared = day.last(Prepared)
+        if prepared is None:
+            return None
+        timeline = prepared.rule.case.timeline
+        begun = day.is_over(now) or minutes_between(timeline.start, now) >= 0
+        return prepared if begun and minutes_between(now, timeline.at(timeline.steps)) > 0 else None
+
+    def _join(self, day: Day, prepared: Prepared, now: datetime) -> None:
+        if older := self._closed_previous(now):
+            self._save(day, now, older)
+            day = self.running()
+        following = next_day(day, prepared, now)
+        if not prepared.seamless or day.next_reading == day.timeline.steps:
+            day = day.after(Ended(now, day.current_step(now)))
+        self._save(following, now, day)
+
+    def enter(self, readings: Sequence[Reading], now: datetime) -> None:
+        """Readings of the `reading_day`."""
+        day = self.running()
+        if self.previous is None:
+            self._save(with_readings(day, readings, now), now)
+            return
+        previous = with_readings(self.previous, readings, now)
+        day = day.after(carried_levels(previous, now))
+        if previous.next_reading == previous.timeline.steps:
+            previous = previous.after(Ended(now, previous.timeline.steps))
+        self._save(day, now, previous)
+
+    def measure(self, volumes: Sequence[float | None], now: datetime) -> None:
+        """What the gauges show now, by tank. The balance stands in for None."""
+        require_steps_left(self.running(), now)
+        day = _skipping_overdue(self.running(), now)
+        day = day.after(*new_setpoint(day, now))
+        step, minute, traced = day.current_step(now), day.whole_minute(now), trace(day, now)
+        held = where_given(numbers(volumes), volumes_now(day, traced, now))
+        pumped = delivered(day.case, traced.setpoints[step], minute)
+        gauged = tuple(volume is not None for volume in volumes)
+        levels = Levels(now, step, tuple(held.tolist()), gauged, minute, tuple(pumped.tolist()))
+        self._save(day.after(levels), now, self._closed_previous(now))
+
+    def record(self, events: Sequence[Outage | Mode], now: datetime) -> None:
+        """An outage stops its pump's orders at once, whatever is planned next."""
+        self._save(self.running().after(*events), now)
+
+    def again(self, now: datetime, request: Request | None = None) -> Task:
+        day = self.running()
+        return Task(day, now, partial(plan_again, day, now, request))
+
+    @property
+    def joins(self) -> bool:
+        """Whether a next day follows the running one by itself."""
+        day = self.day
+        if day is None or day.practice or self._renew is None:
+            return False
+        if self._whole_days is None or self._whole_days[0] is not day.source:
+            self._whole_days = (day.source, days_covered(day.source) > 0)
+        return self._whole_days[1]
+
+    def next_day(
+        self, now: datetime, source: Draft | None = None, measured: Sequence[float] | None = None
+    ) -> Task:
+        """From the day's own case unless there is another `source`, now or from an earlier call."""
+        day = self.running()
+        if self._renew is None or not self.joins:
+            cause = "Only live plans of whole days join."
+            raise refusal("The next day", cause, "End this day, and start the next by hand.")
+        prepared = day.last(Prepared)
+        source = source or (prepared.source if prepared else day.source)
+        work = partial(prepare_next_day, day, now, source, self._renew, measured)
+        return Task(day, now, work, for_next_day=True)
+
+    def _next_day_is_due(self, day: Day, now: datetime) -> bool:
+        """From an hour or a step before the end, until the volumes are too old to plan from."""
+        left = minutes_between(now, day.timeline.at(day.timeline.steps))
+        lead = max(_LEAD_MINUTES, day.timeline.step_minutes)
+        if not self.joins or not -_LEAD_MINUTES < left <= lead:
+            return False
+        prepared = day.last(Prepared)
+        if prepared is None:
+            return True
+        early = minutes_between(prepared.at, now) > 2 * lead
+        return early or _facts(day.since(prepared)) > 0
+
+    def due(self, now: datetime, next_day_only: bool = False) -> Task | None:
+        """The planning that is wanted now. Each is handed out once, and again after a while."""
+        day = self.day
+        if day is None:
+            return None
+        state = (day.number, _facts(day.events), now.timestamp() // (60 * _RETRY_MINUTES))
+        self._handed_out &= {(*state, "again"), (*state, "next day")}
+        again = not next_day_only and not day.is_over(now) and _wants_plan(day)
+        if again and (*state, "again") not in self._handed_out:
+            self._handed_out.add((*state, "again"))
+            return self.again(now)
+        if self._next_day_is_due(day, now) and (*state, "next day") not in self._handed_out:
+            self._handed_out.add((*state, "next day"))
+            return self.next_day(now)
+        return None
+
+    def is_current(self, task: Task, now: datetime) -> bool:
+        """Whether nothing has happened since a task was made that its plan would have to know."""
+        day, then = self.day, task.day
+        if day is None or (day.number, day.timeline) != (then.number, then.timeline):
+            return False
+        news = day.events[len(then.events) :]
+        if task.for_next_day:
+            return not _facts(news)
+        recent = day.practice or minutes_between(task.now, now) <= grace_minutes(day.timeline)
+        same_step = day.current_step(now) == then.current_step(task.now)
+        return recent and same_step and not any(isinstance(each, Fact | Adopted) for each in news)
+
+    def take(self, task: Task, planned: Adopted | Prepared, now: datetime) -> bool:
+        """Put a task's plan in force, or make it ready for the next day. False if too late."""
+        if not self.is_current(task, now):
+            return False
+        self._save(self.running().after(replace(planned, at=now)), now)
+        self.advance(now)
+        return True
