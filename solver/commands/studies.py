@@ -11,7 +11,7 @@ from solver.files.disk import refuse_overwrite
 from solver.files.folders import journal_path
 from solver.files.reports.study import write_finding
 from solver.files.timeseries.selection import zone_history
-from solver.operation.journal import Journal
+from solver.operation.journal.store import Journal
 from solver.planning.explain import plan
 from solver.studies import backtest, comparison, ratings, sweeps, what_if
 from solver.studies.finding import Findings
@@ -23,11 +23,20 @@ def register(commands: common.Commands) -> None:
     past = commands.add_parser("backtest", help="plan past days and run their real readings")
     series.add_history(past)
     past.add_argument("--days", type=int, default=backtest.DAYS, metavar="N")
+    past.add_argument("--until", type=series.parse_day, metavar="YYYY-MM-DD", help="the last day")
+    past.add_argument("--chain", action="store_true", help="start each day where the last ended")
+    past.add_argument("--replan", choices=("never", "step"), default="never")
     rivals = commands.add_parser(
         "compare", help="run the same days through the rule and its rivals"
     )
     rivals.add_argument("--days", type=int, default=comparison.DAYS, metavar="N")
-    rivals.add_argument("--seed", type=int, default=0, metavar="N")
+    rivals.add_argument(
+        "--replanned-days", type=int, default=comparison.REPLANNED_DAYS, metavar="N"
+    )
+    for parser in (past, rivals):
+        parser.add_argument("--seed", type=int, default=0, metavar="N")
+        words = "how far each simulated station is off its rating, up or down by the seed"
+        parser.add_argument("--pump-error", type=float, metavar="PERCENT", help=words)
     sweep = commands.add_parser("sweep", help="the price of robustness, or of late data")
     other = commands.add_parser(
         "whatif", help="the case's variants, a replay or an outage's timing"
@@ -69,14 +78,24 @@ def _backtest(arguments: Namespace) -> Findings:
         notes.append("--uncertainty holds only for zones without readings; the others' is fitted.")
     for note in notes:
         common.tell(note)
-    options = (arguments.days, arguments.scale_to_case, arguments.reliability)
-    return backtest.backtest(case, history, *options, common.show_progress)
+    trial = backtest.Trial(
+        days=arguments.days,
+        until=arguments.until,
+        scaled=arguments.scale_to_case,
+        reliability=arguments.reliability,
+        chain=arguments.chain,
+        replans=arguments.replan == "step",
+        pump_error=arguments.pump_error,
+        seed=arguments.seed,
+    )
+    return backtest.backtest(case, history, trial, common.show_progress)
 
 
 def _compare(arguments: Namespace) -> Findings:
-    return comparison.compare(
-        _case(arguments), arguments.days, arguments.seed, common.show_progress
+    contest = comparison.Contest(
+        arguments.days, arguments.seed, arguments.pump_error, arguments.replanned_days
     )
+    return comparison.compare(_case(arguments), contest, common.show_progress)
 
 
 def _sweep(arguments: Namespace) -> Findings:
@@ -100,7 +119,9 @@ def _pumps(arguments: Namespace) -> Findings:
     case, journal = common.load_case(arguments), Journal(journal_path())
     for finding in ratings.pump_ratings(case, journal, arguments.days, common.show_progress):
         if arguments.output:
-            notes = [] if finding.correction else ["No station needed correcting."]
+            notes = (
+                [] if finding.correction else ["No station needs correcting, so this is a copy."]
+            )
             series.write_case(arguments.output, finding.correction or case.draft, notes)
         yield finding
 

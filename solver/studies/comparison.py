@@ -1,7 +1,10 @@
 """The same seeded days through the rule and its rivals (the paper's Figures 4 and 7)."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from solver.case.build import changed
 from solver.case.model import Case
 from solver.operation.runs import count_starts
 from solver.operation.setpoints import round_days
+from solver.planning.least import plan_to_run
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
 from solver.planning.relaxation import find_outset
@@ -18,23 +22,30 @@ from solver.studies.appraisal import without_min_run
 from solver.studies.finding import NAN, Finding, Findings, Plot, Series, share
 from solver.studies.mpc import Replanning
 from solver.studies.parallel import run_cells
+from solver.studies.rehearsal import Rehearsal
 from solver.studies.simulation import (
+    BATCH,
+    Conditions,
     Days,
     batch_of_days,
     batches,
-    drifting_plant,
+    check_pump_error,
     exact,
     judge,
     play,
+    simulated_plant,
     true_volumes,
 )
+from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import demand_root
 from solver.values.arrays import Floats, Ints
 from solver.values.problems import refusal
-from solver.values.text import listed, money, percent
+from solver.values.text import counted, listed, money, percent
 
 POLICIES = {
     "adjustable": "Adjustable rule",
+    "levels": "Level rule",
+    "replanned": "Level rule, planned again",
     "static": "Static plan",
     "perfect_foresight": "Perfect foresight",
     "mpc": "MPC",
@@ -42,6 +53,9 @@ POLICIES = {
     "steady_levels": "Steady levels",
 }
 DAYS, MOST_DAYS = 1000, 1_000_000
+REPLANNED_DAYS = 20  # each takes a solve per step
+_RULES = ("adjustable", "levels", "static")
+_ANY_DATE = date(2001, 1, 8)  # for a case without one; far from a clock change
 _PERCENTILES = (1, 25, 50, 75, 99)
 _FIGURES = {
     "cost_mean": "Mean cost ({})",
@@ -51,18 +65,33 @@ _FIGURES = {
     "within_limits": "In limits (% of days)",
     "final_met": "Final met (% of days)",
     "worst_shortfall": "Worst shortfall (m³)",
+    "mean_breach": "Mean breach (m³)",
     "starts_mean": "Starts (a day)",
     "infeasible_steps": "Infeasible (steps)",
 }
 
 
+@dataclass(frozen=True)
+class Contest:
+    days: int = DAYS
+    seed: int = 0
+    pump_error: float | None = None  # %; else as the case assumes
+    replanned_days: int = REPLANNED_DAYS  # the first of the days, for the rule that plans again
+
+
 @dataclass(frozen=True, eq=False)
-class _Batch:
+class _Cell:
     policy: str
-    rule: Rule  # for the policies that plan again, it only says how flows are delivered
-    seed: int
-    number: int
-    days: int
+    rule: Rule  # for the MPC policies, it only says how flows are delivered
+    case: Case  # whose days and plant these are
+    contest: Contest
+    number: int  # of a batch, or for the replanned rule, of a day
+
+
+class _Run(NamedTuple):
+    days: Days
+    starts: Ints  # (N,)
+    infeasible_steps: Ints
 
 
 def water_values(case: Case) -> Floats:
@@ -84,22 +113,35 @@ def water_values(case: Case) -> Floats:
     return np.where(np.isinf(values), 0.0, values)[:-1]
 
 
-def _run_batch(batch: _Batch) -> tuple[Days, Ints, Ints]:
-    rule, case = batch.rule, batch.rule.case
-    demand = batch_of_days(case, demand_root(case), batch.seed, batch.number, batch.days)
-    real = drifting_plant(case, demand, case.settings.pump_uncertainty, (batch.seed, batch.number))
-    if batch.policy in ("adjustable", "static"):
-        flow, failed = play(rule, real).flow, np.zeros(len(demand), dtype=int)
+def _conditions(cell: _Cell, batch: int) -> Conditions:
+    case, contest = cell.case, cell.contest
+    demand = batch_of_days(case, demand_root(case), contest.seed, batch, contest.days)
+    return simulated_plant(case, demand, contest.pump_error, (contest.seed, batch))
+
+
+def _run_replanned(cell: _Cell) -> _Run:
+    batch, day = divmod(cell.number, BATCH)
+    result = Rehearsal(cell.rule, replans=True).run_day(_conditions(cell, batch).of_day(day))
+    starts = count_starts(cell.rule, result.ordered[None]).sum(axis=-1)
+    return _Run(result.outcome, starts, np.array([result.relaxed_steps + len(result.failures)]))
+
+
+def _run_cell(cell: _Cell) -> _Run:
+    if cell.policy == "replanned":
+        return _run_replanned(cell)
+    rule, case, real = cell.rule, cell.rule.case, _conditions(cell, cell.number)
+    if cell.policy in _RULES:
+        flow, failed = play(rule, real).flow, np.zeros(len(real.demand), dtype=int)
     else:
-        planner = Replanning(case, batch.policy == "robust_mpc", batch.policy == "steady_levels")
-        if batch.policy == "perfect_foresight":
-            real = exact(case, demand)
-            planned, failed = planner.foresee(demand)
+        planner = Replanning(case, cell.policy == "robust_mpc", cell.policy == "steady_levels")
+        if cell.policy == "perfect_foresight":
+            real = exact(case, real.demand)
+            planned, failed = planner.foresee(real.demand)
         else:
             planned, failed = planner.run(real)
         flow = round_days(rule, np.clip(planned, *rule.ranges))[0]
     days = judge(case, rule.recovery, true_volumes(case, flow, real), rule.power(flow))
-    return days, count_starts(rule, flow).sum(axis=-1), failed
+    return _Run(days, count_starts(rule, flow).sum(axis=-1), failed)
 
 
 def _delivery(case: Case, recovery: Floats) -> Rule:
@@ -107,12 +149,12 @@ def _delivery(case: Case, recovery: Floats) -> Rule:
     return Rule(case, np.zeros(shape), np.zeros(0), np.full(shape, np.inf), recovery, 0.0, "")
 
 
-def _summary(case: Case, parts: list[tuple[Days, Ints, Ints]]) -> dict[str, object]:
-    days = Days.joined([part[0] for part in parts])
-    starts, failed = (np.concatenate([part[n] for part in parts]) for n in (1, 2))
-    valued = days.cost - days.left_over @ water_values(case)
+def _summary(case: Case, runs: list[_Run], contest: Contest) -> dict[str, object]:
+    days, starts = Days.joined([run.days for run in runs]), np.hstack([run.starts for run in runs])
+    valued, first = days.cost - days.left_over @ water_values(case), slice(contest.replanned_days)
     return {
         "status": "optimal",
+        "days": len(starts),
         "cost_mean": float(days.cost.mean()),
         "cost_sd": float(days.cost.std(ddof=min(len(starts) - 1, 1))),
         "valued_cost_mean": float(valued.mean()),
@@ -120,26 +162,45 @@ def _summary(case: Case, parts: list[tuple[Days, Ints, Ints]]) -> dict[str, obje
         "within_limits": float(days.within_limits.mean()),
         "final_met": float(days.final_met.mean()),
         "worst_shortfall": float(days.shortfall.max()),
+        **days.breach_report(),
         "starts_mean": float(starts.mean()),
-        "infeasible_steps": int(failed.sum()),
+        "infeasible_steps": int(sum(run.infeasible_steps.sum() for run in runs)),
         "cost_percentiles": np.percentile(days.cost, _PERCENTILES).tolist(),
+        "on_replanned_days": {
+            "valued_cost_mean": float(valued[first].mean()),
+            "within_limits": float(days.within_limits[first].mean()),
+        }
+        if contest.replanned_days
+        else None,
     }
 
 
+def _against(case: Case, own: dict[str, Any], other: dict[str, Any], name: str) -> str:
+    gap = other["valued_cost_mean"] - own["valued_cost_mean"]
+    return (
+        f"{money(abs(gap), case.currency)} {'less' if gap >= 0 else 'more'} than "
+        f"{POLICIES[name]} ({percent(other['within_limits'])} in limits)"
+    )
+
+
 def _sentence(case: Case, results: dict[str, dict[str, Any]]) -> str:
-    costs = {name: r["valued_cost_mean"] for name, r in results.items() if r["status"] == "optimal"}
-    if "adjustable" not in costs:
-        return "The adjustable rule has no plan with these settings." * ("adjustable" in results)
-    own = costs.pop("adjustable")
-    gaps = [
-        f"{money(abs(cost - own), case.currency)} {'less' if own <= cost else 'more'} than "
-        f"{POLICIES[name]} ({percent(results[name]['within_limits'])} in limits)"
-        for name, cost in costs.items()
-        if name != "perfect_foresight"
-    ]
-    within = percent(results["adjustable"]["within_limits"])
-    valued = f" With left-over water valued, a day costs {listed(gaps)}." * bool(gaps)
-    return f"The rule keeps {within} of days within limits.{valued}"
+    ran = {name: result for name, result in results.items() if result["status"] == "optimal"}
+    sentences = []
+    if own := ran.get("adjustable"):
+        sentences.append(f"The rule keeps {percent(own['within_limits'])} of days within limits.")
+        rivals = [name for name in ("static", "robust_mpc", "steady_levels") if name in ran]
+        if rivals:
+            gaps = [_against(case, own, ran[name], name) for name in rivals]
+            sentences.append(f"With left-over water valued, a day costs {listed(gaps)}.")
+    elif "adjustable" in results:
+        sentences.append("The adjustable rule has no plan with these settings.")
+    if (again := ran.get("replanned")) and (mpc := ran.get("robust_mpc")):
+        sentences.append(
+            f"Planned again, on the first {counted(again['days'], 'day')}, it keeps "
+            f"{percent(again['within_limits'])} and costs "
+            f"{_against(case, again, mpc['on_replanned_days'], 'robust_mpc')}."
+        )
+    return " ".join(sentences)
 
 
 def _finding(case: Case, results: dict[str, dict[str, Any]], notes: list[str]) -> Finding:
@@ -155,14 +216,14 @@ def _finding(case: Case, results: dict[str, dict[str, Any]], notes: list[str]) -
                 share(result[key]) if "%" in title else round(result[key], 1)
                 for key, title in _FIGURES.items()
             ]
-        rows.append([POLICIES[name], *figures])
+        rows.append([POLICIES[name], result.get("days"), *figures])
     spreads = [results[name].get("cost_percentiles", [NAN] * len(_PERCENTILES)) for name in names]
     boxes = [Series(f"{p}%", [each[n] for each in spreads]) for n, p in enumerate(_PERCENTILES)]
     title = f"A day's cost ({case.currency}): median, middle half, and 1% to 99% of days"
     return Finding(
         title="Comparison",
         sentence=_sentence(case, results),
-        header=["Policy", *(title.format(case.currency) for title in _FIGURES.values())],
+        header=["Policy", "Days", *(title.format(case.currency) for title in _FIGURES.values())],
         rows=rows,
         plots=[Plot(title, "", [POLICIES[name] for name in names], boxes, "boxes")],
         report={name: results[name] for name in names},
@@ -170,41 +231,67 @@ def _finding(case: Case, results: dict[str, dict[str, Any]], notes: list[str]) -
     )
 
 
-def compare(case: Case, days: int = DAYS, seed: int = 0, progress: Progress = silent) -> Findings:
-    if not 1 <= days <= MOST_DAYS or seed < 0:
-        raise refusal(
-            "Comparison",
-            "Days or seed is out of range.",
-            f"Use 1 to {MOST_DAYS:,} days, and a seed of 0 or more.",
-        )
+def _by_levels(case: Case, contest: Contest) -> Case:
+    """The case as a level rule that allows for the simulated pumps, on the simulator's clock."""
+    assumed = max(100 * case.settings.pump_uncertainty, contest.pump_error or 0)
+    levels = changed(case, method="adjustable", readings="levels", pump_uncertainty=assumed)
+    if not levels.timeline.dated:
+        return changed(levels, date=_ANY_DATE, time_zone="UTC")
+    return levels if levels.timeline.start.tzinfo else changed(levels, time_zone="UTC")
+
+
+def _planners(case: Case, contest: Contest) -> dict[str, Callable[[], Rule]]:
+    """The MPC policies see and allow for as much as the level rule does."""
+    planners: dict[str, Callable[[], Rule]] = {
+        method: partial(find_rule, changed(case, method=method))
+        for method in ("adjustable", "static")
+    }
+    seeing = case
+    if case.gauged:
+        levels = _by_levels(case, contest)
+        planners["levels"] = partial(plan_to_run, levels)
+        seeing = levels if pumps_drift(levels) or case.reads_levels else case
+    recovery = find_outset(changed(case, method="adjustable"), "auto", silent).recovery
+    planners["perfect_foresight"] = partial(_delivery, without_min_run(case), recovery)
+    for policy in ("mpc", "robust_mpc", "steady_levels"):
+        planners[policy] = partial(_delivery, seeing, recovery)
+    return planners
+
+
+def compare(case: Case, contest: Contest, progress: Progress = silent) -> Findings:
+    if not 1 <= contest.days <= MOST_DAYS or contest.seed < 0 or contest.replanned_days < 0:
+        remedy = f"Use 1 to {MOST_DAYS:,} days, and a seed and replanned days of 0 or more."
+        raise refusal("Comparison", "Days or seed is out of range.", remedy)
+    check_pump_error(contest.pump_error)
+    contest = replace(contest, replanned_days=min(contest.replanned_days, contest.days))
     results, rules, notes = dict[str, dict[str, Any]](), dict[str, Rule](), list[str]()
 
     def give_up(policy: str, error: Exception) -> None:
         failed = isinstance(error, SolverError)
         results[policy] = dict.fromkeys(_FIGURES) | {"status": "failed" if failed else "infeasible"}
-        notes.extend([f"{POLICIES[policy]}: {error}"] * failed)
+        if failed:
+            notes.append(f"{POLICIES[policy]}: {error}")
 
-    for method in ("adjustable", "static"):
+    for policy, planner in _planners(case, contest).items():
+        progress(f"Planning: {POLICIES[policy]}", None)
         try:
-            rules[method] = find_rule(changed(case, method=method), progress=progress)
+            rules[policy] = planner()
         except (InfeasibleError, SolverError) as error:
-            give_up(method, error)
-    recovery = find_outset(changed(case, method="adjustable"), "auto", progress).recovery
-    for policy in list(POLICIES)[2:]:
-        rules[policy] = _delivery(
-            without_min_run(case) if policy == "perfect_foresight" else case, recovery
-        )
-    cells = [
-        _Batch(policy, rule, seed, n, days) for policy, rule in rules.items() for n in batches(days)
-    ]
-    parts: dict[str, dict[int, tuple[Days, Ints, Ints]]] = {policy: {} for policy in rules}
-    for index, result in run_cells(_run_batch, cells, f"Running {days:,} days", progress):
-        policy, own = cells[index].policy, parts[cells[index].policy]
+            give_up(policy, error)
+    numbers = dict.fromkeys(rules, batches(contest.days))
+    if "levels" in rules and contest.replanned_days:
+        rules["replanned"], numbers["replanned"] = rules["levels"], range(contest.replanned_days)
+        if contest.replanned_days < contest.days:
+            notes.append("The replanned rule ran on fewer days, so its row's costs are of those.")
+    cells = [_Cell(name, rules[name], case, contest, n) for name in numbers for n in numbers[name]]
+    runs: dict[str, dict[int, _Run]] = {policy: {} for policy in rules}
+    for index, result in run_cells(_run_cell, cells, f"Running {contest.days:,} days", progress):
+        policy, own = cells[index].policy, runs[cells[index].policy]
         if isinstance(result, SolverError):
             give_up(policy, result)
         else:
             own[cells[index].number] = result
-            if len(own) < len(batches(days)):
+            if len(own) < len(numbers[policy]):
                 continue
-            results[policy] = _summary(case, [own[number] for number in sorted(own)])
+            results[policy] = _summary(case, [own[number] for number in sorted(own)], contest)
         yield _finding(case, results, notes)

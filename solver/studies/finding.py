@@ -27,7 +27,7 @@ class Plot:
     labels: Sequence[str]
     series: Sequence[Series]
     # Boxes have five series: the 1st, 25th, 50th, 75th and 99th percentile.
-    # Ranges have three: the middle, the lowest and the highest.
+    # Ranges have three, in % of what was expected: the middle, the lowest and the highest.
     kind: Literal["lines", "points", "boxes", "ranges"] = "points"
 
 

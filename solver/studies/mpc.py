@@ -17,8 +17,9 @@ from solver.planning.engines.builder import extra_place
 from solver.planning.engines.elimination import pruned
 from solver.planning.engines.linear import LinearProgram
 from solver.planning.formulation import Formulation
-from solver.planning.model import Limit
+from solver.planning.model import Price
 from solver.planning.relaxation import reference_flows
+from solver.planning.rule import Limit
 from solver.progress import silent
 from solver.studies.simulation import Conditions
 from solver.uncertainty.errors import as_factors, no_errors, pump_errors
@@ -31,8 +32,8 @@ _STEADY_KINDS = ("under", "over")
 _TANK_SIGNS = {"low": 1, "final": 1, "under": 1, "high": -1, "over": -1}
 
 
-def _penalty(limit: Limit) -> tuple[float, float]:
-    return (_UNSTEADY if limit.kind in _STEADY_KINDS else _BREACH), 0.0
+def _penalty(limit: Limit) -> Price:
+    return Price(_UNSTEADY if limit.kind in _STEADY_KINDS else _BREACH)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +51,7 @@ def _linear_model(case: Case, steady: bool) -> Formulation:
     plain = changed(case, method="deterministic")
     if steady:
         plain = replace(plain, prices=np.full_like(plain.prices, np.abs(plain.prices).mean()))
-    return Formulation(
-        plain, as_factors(plain, no_errors(plain)), penalty=_penalty, priced=True, steady=steady
-    )
+    return Formulation(plain, as_factors(plain, no_errors(plain)), penalty=_penalty, steady=steady)
 
 
 class Replanning:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import AbstractContextManager
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -27,9 +28,15 @@ def cores() -> int:
     return max(int(wanted), 1) if wanted.isdigit() else min(os.cpu_count() or 1, _MOST_PROCESSES)
 
 
+def one_thread() -> AbstractContextManager[object]:
+    """Small factorisations only lose by more, and results then do not depend on the cores."""
+    limit: AbstractContextManager[object] = threadpool_limits(1)
+    return limit
+
+
 def _attempt(function: Callable[[Cell], Result], cell: Cell) -> Result | SolverError:
     try:
-        with threadpool_limits(1):
+        with one_thread():
             return function(cell)
     except (SolverError, InputError, MemoryError) as error:
         return SolverError(str(error) or "There was not enough memory.")

@@ -6,7 +6,7 @@ from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.operation.day import Day
-from solver.operation.journal import Journal, UnreadableDayError
+from solver.operation.journal.store import Journal, UnreadableDayError
 from solver.operation.starting import same_network
 from solver.progress import Progress, silent
 from solver.studies.delivery import Delivery, estimate_delivery, has_evidence

@@ -11,9 +11,12 @@ from solver.planning.rule import Rule
 from solver.uncertainty.errors import STEP_NOISE
 from solver.uncertainty.factors import demand_root, sample_demand
 from solver.values.arrays import Floats, Mask
+from solver.values.problems import refusal
 
 BATCH = 250  # days; each batch has its own random stream, so any split gives the same days
 RELIABILITY_DAYS = 10_000
+SLIGHT = 0.005  # of a tank's range: a breach that a gauge would hardly show
+MOST_PUMP_ERROR = 25.0  # %
 _PLANT_STREAM = 1  # keeps the plant's random numbers apart from the demand's
 
 
@@ -26,7 +29,22 @@ class Days:
     final_met: Mask
     shortfall: Floats  # m³, the deepest that any tank fell below its limit
     overflow: Floats  # m³, the most that any tank rose above its limit
+    breach_share: Floats  # the furthest that any tank was outside, as a share of its range
     left_over: Floats  # (N, K) m³ at the end, beyond the final volumes
+
+    @property
+    def breach(self) -> Floats:
+        """m³ outside a limit, either way."""
+        return np.maximum(self.shortfall, self.overflow)
+
+    def breach_report(self) -> dict[str, float]:
+        """The size of the breaches, beside their share."""
+        sizes = self.breach[~self.within_limits]
+        return {
+            "nearly_within_limits": float((self.breach_share <= SLIGHT).mean()),
+            "mean_breach": float(sizes.mean()) if sizes.size else 0.0,
+            "worst_breach": float(sizes.max(initial=0)),
+        }
 
     @staticmethod
     def joined(parts: Sequence["Days"]) -> "Days":
@@ -40,14 +58,17 @@ class Conditions:
     demand: Floats  # (N, T, Z) m³/h
     delivery: Floats  # (N, T, L): what each link delivers for each m³ ordered
     misread: Floats  # (N, T, K) m³ by which each gauge is off
+    more_at_start: Floats  # (N, K) m³ in the tanks beyond their initial volumes
+
+    def of_day(self, day: int) -> "Conditions":
+        return Conditions(*(getattr(self, f.name)[day : day + 1] for f in fields(Conditions)))
 
 
 def exact(case: Case, demand: Floats) -> Conditions:
     """Days on which only the demand (N, T, Z) differs from the plan."""
     shape = demand.shape[:2]
-    return Conditions(
-        demand, np.ones((*shape, len(case.links))), np.zeros((*shape, len(case.tanks)))
-    )
+    nothing = np.zeros((*shape, len(case.tanks)))
+    return Conditions(demand, np.ones((*shape, len(case.links))), nothing, nothing[:, 0])
 
 
 def real_plant(
@@ -61,7 +82,8 @@ def real_plant(
     off = bias[..., None, :] + noise * random.standard_normal((*shape, len(case.links)))
     gauges = case.settings.gauge_error * case.ranges
     misread = gauges * random.standard_normal((*shape, len(case.tanks)))
-    return Conditions(demand, np.where(case.may_drift, (1 + off).clip(min=0), 1.0), misread)
+    more = case.initial_errors * random.standard_normal((len(demand), len(case.tanks)))
+    return Conditions(demand, np.where(case.may_drift, (1 + off).clip(min=0), 1.0), misread, more)
 
 
 def drifting_plant(case: Case, demand: Floats, sigma: float, seed: Sequence[int]) -> Conditions:
@@ -69,6 +91,28 @@ def drifting_plant(case: Case, demand: Floats, sigma: float, seed: Sequence[int]
     random = np.random.default_rng([*seed, _PLANT_STREAM])
     bias = sigma * random.standard_normal((len(demand), len(case.links)))
     return real_plant(case, demand, bias, STEP_NOISE * sigma, random)
+
+
+def worn_plant(case: Case, demand: Floats, error: float, seed: Sequence[int]) -> Conditions:
+    """Days on which each station is off by `error`: up or down, by the first of the seed alone."""
+    signs = np.random.default_rng([seed[0], _PLANT_STREAM]).choice([-1.0, 1.0], len(case.links))
+    random = np.random.default_rng([*seed, _PLANT_STREAM, _PLANT_STREAM])
+    return real_plant(case, demand, error * signs, STEP_NOISE * error, random)
+
+
+def check_pump_error(percent: float | None) -> None:
+    if percent is not None and not 0 <= percent <= MOST_PUMP_ERROR:
+        remedy = f"Use 0 to {MOST_PUMP_ERROR:g}."
+        raise refusal("Pump error", f"{percent:g}% is out of range.", remedy)
+
+
+def simulated_plant(
+    case: Case, demand: Floats, pump_error: float | None, seed: Sequence[int]
+) -> Conditions:
+    """With stations that are off by `pump_error` percent, or else as the case assumes."""
+    if pump_error is None:
+        return drifting_plant(case, demand, case.settings.pump_uncertainty, seed)
+    return worn_plant(case, demand, pump_error / 100, seed)
 
 
 def batch_of_days(case: Case, root: Floats, seed: int, batch: int, days: int) -> Floats:
@@ -92,31 +136,34 @@ def judge(case: Case, recovery: Floats, volumes: Floats, power: Floats) -> Days:
     tolerance = volume_tolerance(case)
     shortfall = (low - volumes).max(axis=(1, 2)).clip(min=0)
     overflow = (volumes - high).max(axis=(1, 2)).clip(min=0)
+    sizes = np.where(case.stores, case.ranges, case.typical_flow * case.timeline.hours)
+    outside = np.maximum(low - volumes, volumes - high).clip(min=0) / sizes
     return Days(
-        cost=(power * case.link_prices).sum(axis=(1, 2)) * case.timeline.hours,
+        cost=(power * case.link_prices * case.timeline.durations).sum(axis=(1, 2)),
         within_limits=np.maximum(shortfall, overflow) <= tolerance,
         final_met=np.asarray((volumes[:, -1] >= case.final - tolerance).all(axis=1)),
         shortfall=shortfall,
         overflow=overflow,
+        breach_share=outside.max(axis=(1, 2)),
         left_over=volumes[:, -1] - case.final,
     )
 
 
 def true_volumes(case: Case, ordered: Floats, real: Conditions) -> Floats:
     """(N, T, K) m³ at the end of each step, for the flows (N, T, L) that were ordered."""
-    return case.volumes(ordered * real.delivery, real.demand)
+    return case.volumes(ordered * real.delivery, real.demand) + real.more_at_start[:, None]
 
 
 def play(rule: Rule, real: Conditions) -> Flows:
     """What the real setpoint logic orders, as it reads the meters or the gauges of those days."""
-    case = rule.case
-    volumes = np.tile(case.initial, (len(real.demand), 1))
+    case, hours = rule.case, rule.case.timeline.durations
+    volumes = case.initial + real.more_at_start
 
     def read(step: int, ordered: Floats) -> Floats:
         if not case.reads_levels:
             return real.demand[:, step]
         inflow = ordered * real.delivery[:, step] @ case.incidence
-        volumes[:] += case.timeline.hours * (inflow - real.demand[:, step] @ case.zone_incidence)
+        volumes[:] += (inflow - real.demand[:, step] @ case.zone_incidence) * hours[step]
         return np.asarray((volumes + real.misread[:, step])[:, case.reads])
 
     return run_rule(rule, (len(real.demand),), read)

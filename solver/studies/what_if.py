@@ -36,6 +36,7 @@ from solver.values.text import amount, listed, money
 from solver.values.timeline import stamp
 
 _BASE = "As it is"
+_SAME_COST = 2e-4  # a smaller saving is only the smaller error of a pump that stands still
 
 
 def _solve(draft: Draft) -> tuple[Rule, float] | str:
@@ -166,6 +167,8 @@ def _outage_finding(case: Case, link: str, spans: list[str], results: dict[int, 
     if feasible:
         cost, best = min(feasible)
         change = 0.0 if base is None else round(cost - base, 2)
+        if -_SAME_COST * abs(cost) < change < 0:
+            change = 0.0
         way = "more than without it" if change >= 0 else "less, as it frees a fixed or least flow"
         extra = "" if base is None else f", {money(abs(change), case.currency)} {way}"
         sentence = (

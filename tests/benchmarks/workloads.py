@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from solver.studies.comparison import compare
+from solver.studies.comparison import Contest, compare
 from solver.studies.simulation import seeded_days, simulate
 from tests.benchmarks.measure import measured, print_machine
 from tests.support.cases import example, example_plan
@@ -41,7 +41,7 @@ def simulation(days):
 
 
 def comparison(name):
-    return timed(deque, compare(example(name)))
+    return timed(deque, compare(example(name), Contest()))
 
 
 def meter_export(years):

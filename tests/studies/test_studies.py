@@ -17,8 +17,8 @@ from solver.planning.outcomes import SolverError
 from solver.planning.planner import find_rule
 from solver.progress import silent
 from solver.studies import parallel, sweeps, what_if
-from solver.studies.backtest import PastDay, backtest, plan_past_day
-from solver.studies.comparison import compare
+from solver.studies.backtest import Past, Trial, backtest
+from solver.studies.comparison import Contest, compare
 from solver.studies.mpc import Replanning
 from solver.studies.reliability import find_omega
 from solver.studies.simulation import exact, seeded_days, simulate
@@ -120,10 +120,10 @@ def test_mpc_respects_held_flows_and_quotas():
 
 def test_the_comparison_is_the_same_on_any_number_of_cores(monkeypatch, capsys):
     monkeypatch.setattr(parallel, "_ALONE_SECONDS", 0)
-    reports = []
+    reports, flags = [], ("--seed", 4, "--replanned-days", 3)
     for cores in "12":
         monkeypatch.setenv("WDSARO_CORES", cores)
-        reports.append(command(capsys, "compare", template("pump-well"), "--days", 60, "--seed", 4))
+        reports.append(command(capsys, "compare", template("pump-well"), "--days", 60, *flags))
     assert reports[0] == reports[1]
     valued = {name: result["valued_cost_mean"] for name, result in reports[0].items()}
     assert max(valued, key=valued.get) == "steady_levels"
@@ -132,12 +132,14 @@ def test_the_comparison_is_the_same_on_any_number_of_cores(monkeypatch, capsys):
 
 
 def test_a_policy_with_no_plan_is_reported_as_such():
-    finding = last(compare(example("pump-well", uncertainty_set="box"), days=5))
+    finding = last(
+        compare(example("pump-well", uncertainty_set="box"), Contest(5, replanned_days=0))
+    )
     assert (finding.report["static"]["status"], finding.report["static"]["cost_mean"]) == (
         "infeasible",
         None,
     )
-    assert len(finding.rows) == 6
+    assert len(finding.rows) == 7
 
 
 def test_one_failed_cell_does_not_lose_the_others():
@@ -181,7 +183,7 @@ def test_later_data_cannot_change_a_days_plan():
     days, day = demand_days(60), START.date() + timedelta(days=45)
     other = np.vstack([days[:45], 3 * demand_days(15, seed=1)])
     one, two = (
-        plan_past_day(PastDay(example_draft("pump-well"), as_history(d), day))[1]
+        Past(example_draft("pump-well"), as_history(d), Trial()).first_rule(day)
         for d in (days, other)
     )
     assert np.array_equal(one.base, two.base)
@@ -191,7 +193,7 @@ def test_later_data_cannot_change_a_days_plan():
 def test_the_backtest_puts_the_worst_day_first():
     days = demand_days(50)
     days[47] *= 3
-    finding = last(backtest(example("pump-well", omega=3), as_history(days), days=10))
+    finding = last(backtest(example("pump-well", omega=3), as_history(days), Trial(days=10)))
     assert (finding.report["days"], finding.report["within_limits"]) == (10, 0.9)
     assert finding.rows[0][0] == "2024-02-17"
     assert min(finding.row_plots[0][0].series[1].values) == approx(
@@ -201,12 +203,15 @@ def test_the_backtest_puts_the_worst_day_first():
 
 def test_the_backtest_says_where_it_did_not_test_what_was_asked():
     history = as_history(demand_days(30))
-    finding = last(backtest(example("pump-well", omega=8, method="static"), history, days=2))
-    assert finding.sentence.endswith("On 2 days only an Ω below 8 had a plan.")
+    finding = last(backtest(example("pump-well", omega=8, method="static"), history, Trial(days=2)))
+    assert finding.sentence.endswith("On 2 days a plan of least violation was used.")
     low = replace(history, names=("Low",))
-    assert "High had no readings" in last(backtest(example("hill-town"), low, 1, True)).notes[1]
+    assert (
+        "High had no readings"
+        in last(backtest(example("hill-town"), low, Trial(1, scaled=True))).notes[1]
+    )
     with pytest.raises(InputError, match="out of range"):
-        last(backtest(example("pump-well"), history, reliability=150))
+        last(backtest(example("pump-well"), history, Trial(reliability=150)))
 
 
 def test_an_outage_that_lowers_the_cost_says_why():

@@ -1,0 +1,104 @@
+"""Steps the policy of Operate through days on a simulated plant, with a clock of its own."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from solver.case.model import Case
+from solver.operation.day import Day, Reading
+from solver.operation.joining import Renewal
+from solver.operation.policy import Policy
+from solver.operation.starting import begin_day
+from solver.planning.outcomes import InfeasibleError, SolverError
+from solver.planning.rule import Envelope, Rule
+from solver.studies.simulation import Conditions, Days, judge
+from solver.values.arrays import Floats
+from solver.values.problems import InputError
+
+
+class _Unwritten:
+    """A store that keeps nothing, and only numbers the days."""
+
+    def __init__(self) -> None:
+        self._count = 0
+
+    def save(self, *days: Day) -> list[Day]:
+        self._count += any(not day.number for day in days)
+        return [replace(day, number=day.number or self._count) for day in days]
+
+
+@dataclass(frozen=True, eq=False)
+class Rehearsed:
+    """One day."""
+
+    case: Case  # as it was first planned
+    planned: Envelope  # (T, K) m³, by that plan
+    outcome: Days
+    ordered: Floats  # (T, L) m³/h
+    volumes: Floats  # (T, K) m³ that the tanks really held
+    relaxed_steps: int  # run on a plan of least violation
+    failures: list[str]  # of planning, after which the rule in force went on
+
+
+class Rehearsal:
+    """Every solve is done before the clock moves on."""
+
+    def __init__(self, rule: Rule, replans: bool, renew: Renewal | None = None) -> None:
+        """With a way to `renew` the case, each day starts where the last one ended."""
+        case, self._policy = rule.case, Policy(_Unwritten(), renew)
+        self._volumes, self._failures = case.initial.copy(), list[str]()
+        self._on_their_way: deque[Reading] = deque()
+        start = case.timeline.start
+        day = begin_day(rule, start.date(), case.initial.tolist(), False, start, replans=replans)
+        self._policy.begin(day, start)
+
+    @property
+    def day(self) -> Day:
+        return self._policy.running()
+
+    def _settle(self, now: datetime) -> None:
+        self._policy.advance(now)
+        while task := self._policy.due(now):
+            try:
+                self._policy.take(task, task.work(), now)
+            except (InfeasibleError, SolverError, InputError) as error:
+                self._failures.append(f"{now:%Y-%m-%d %H:%M}: {error}")
+
+    def _read(self, day: Day, step: int, real: Conditions) -> Reading:
+        """What the rule reads. To plan again, or to start the next day, the gauges are read too."""
+        case, reading = day.case, day.skipped(step, day.timeline.at(step + 1))
+        if not case.reads_levels:
+            reading = replace(reading, demand=tuple(real.demand[0, step].tolist()))
+        if case.reads_levels or day.replans or step == case.steps - 1:
+            shown = (self._volumes + real.misread[0, step]).tolist()
+            volume = (each if tank in case.gauged else None for tank, each in enumerate(shown))
+            reading = replace(reading, volume=tuple(volume))
+        return reading
+
+    def run_day(self, real: Conditions) -> Rehearsed:
+        """`real` is one day of the running day's case."""
+        first, self._failures = self.day, []
+        case, timeline = first.case, first.timeline
+        ordered, power = np.zeros((2, case.steps, len(case.links)))
+        volumes, relaxed = np.zeros(case.low.shape), 0
+        for step in range(case.steps):
+            self._settle(timeline.at(step))
+            day = self.day
+            plan, ordered[step] = day.plans[-1], day.given[step].flow
+            curves = zip(plan.rule.curves[step - plan.step], ordered[step], strict=True)
+            power[step] = [curve.power_at(flow) for curve, flow in curves]
+            relaxed += plan.rule.relaxed
+            inflow = ordered[step] * real.delivery[0, step] @ case.incidence
+            change = timeline.hours * (inflow - real.demand[0, step] @ case.zone_incidence)
+            self._volumes = case.settled(self._volumes) + change
+            volumes[step] = self._volumes
+            self._on_their_way.append(self._read(day, step, real))
+            if len(self._on_their_way) > case.settings.delay:
+                now = timeline.at(step + 1)
+                self._policy.enter([replace(self._on_their_way.popleft(), at=now)], now)
+        self._policy.advance(timeline.at(case.steps))
+        outcome = judge(case, np.zeros(case.low.shape), volumes[None], power[None])
+        planned = first.plans[0].rule.volumes
+        return Rehearsed(case, planned, outcome, ordered, volumes, relaxed, self._failures)
