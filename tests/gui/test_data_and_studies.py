@@ -10,7 +10,7 @@ from pytest import approx
 from solver.case import schema
 from solver.files.folders import journal_path
 from solver.files.timeseries.from_journal import journal_history
-from solver.operation.journal import Journal
+from solver.operation.journal.store import Journal
 from tests.support.cases import example_plan
 from tests.support.days import enter, started
 from tests.support.histories import demand_days, meter_file

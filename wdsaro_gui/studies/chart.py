@@ -63,6 +63,7 @@ class StudyChart(Chart):
 
     def _ranges(self, plot: Plot) -> None:
         colours = theme.colours()
+        self.line([-0.5, len(plot.labels)], [100, 100], colours.muted, style=DASHED, width=1.2)
         for x, (middle, low, high) in enumerate(zip(*(s.values for s in plot.series), strict=True)):
             self.line([x, x], [low, high], colours.accent, width=2)
             self.line([x - 0.1, x + 0.1], [middle, middle], colours.text, width=2.5)

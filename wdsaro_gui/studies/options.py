@@ -7,6 +7,7 @@ import numpy as np
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import (
     QAbstractSpinBox,
+    QCheckBox,
     QDoubleSpinBox,
     QSpinBox,
     QTableWidget,
@@ -18,10 +19,11 @@ from solver.case import schema
 from solver.case.model import Case
 from solver.files.folders import journal_path
 from solver.files.sheets.clipboard import shown
-from solver.operation.entry import typed_amount
-from solver.operation.journal import Journal
+from solver.operation.journal.store import Journal
+from solver.operation.readings.entry import typed_amount
 from solver.studies import backtest, comparison, ratings, sweeps, what_if
 from solver.studies.finding import Findings
+from solver.studies.simulation import MOST_PUMP_ERROR
 from solver.values import units
 from solver.values.problems import CellError, refusal
 from wdsaro_gui.jobs import series_tasks
@@ -42,6 +44,20 @@ def _whole(name: str, value: int, low: int, high: int) -> QSpinBox:
     return box
 
 
+class _PumpError(QDoubleSpinBox):
+    """Its lowest value stands for what the case assumes."""
+
+    def __init__(self) -> None:
+        super().__init__(decimals=1, minimum=-1, maximum=MOST_PUMP_ERROR, value=-1, suffix="%")
+        self.setSpecialValueText("as planned for")
+        self.setAccessibleName("Pump error")
+        self.setToolTip("How far each simulated station is off its rating, up or down")
+
+    @property
+    def percent(self) -> float | None:
+        return None if self.value() < 0 else self.value()
+
+
 class Options(QWidget):
     edited = Signal()
     title = words = ""
@@ -52,10 +68,13 @@ class Options(QWidget):
         self.build()
         for box in self.findChildren(QAbstractSpinBox):
             box.textChanged.connect(self.edited)  # type: ignore[attr-defined]
+        for choice in self.findChildren(QCheckBox):
+            choice.toggled.connect(self.edited)
 
     def state(self) -> object:
         """What a result depends on, beside the case."""
-        return [box.text() for box in self.findChildren(QAbstractSpinBox)]
+        ticks = [choice.isChecked() for choice in self.findChildren(QCheckBox)]
+        return ticks, [box.text() for box in self.findChildren(QAbstractSpinBox)]
 
     def build(self) -> None:
         """Lay out the study's own controls, if it has any."""
@@ -90,10 +109,17 @@ class Comparison(Options):
     def build(self) -> None:
         self.days = _whole("Days", comparison.DAYS, 1, comparison.MOST_DAYS)
         self.seed = _whole("Seed", 0, 0, 999_999)
-        self.setLayout(row(label("Days"), self.days, label("Seed"), self.seed, None))
+        self.replanned = _whole("Days planned again", comparison.REPLANNED_DAYS, 0, 10_000)
+        self.pump_error = _PumpError()
+        days = (label("Days"), self.days, label("of them planned again"), self.replanned)
+        plant = (label("Pumps off by"), self.pump_error, label("Seed"), self.seed)
+        self.setLayout(row(*days, *plant, None))
 
     def run(self, case: Case) -> Run:
-        return partial(comparison.compare, case, self.days.value(), self.seed.value())
+        contest = comparison.Contest(
+            self.days.value(), self.seed.value(), self.pump_error.percent, self.replanned.value()
+        )
+        return partial(comparison.compare, case, contest)
 
 
 class Backtest(Options):
@@ -107,7 +133,14 @@ class Backtest(Options):
             label("No history chosen", "muted"),
         )
         sources = (button("Meter export…", self._ask_file), button("Journal…", self._ask_journal))
-        self.setLayout(row(label("Last days"), self.days, *sources, (self._source, 1)))
+        self.chain = QCheckBox("Each day starts where the last ended")
+        self.replans, self.pump_error = QCheckBox("Plan again at every step"), _PumpError()
+        self.setLayout(
+            column(
+                row(label("Last days"), self.days, *sources, (self._source, 1)),
+                row(label("Pumps off by"), self.pump_error, self.chain, self.replans, None),
+            )
+        )
 
     def state(self) -> object:
         return super().state(), self._choice
@@ -130,7 +163,13 @@ class Backtest(Options):
             raise refusal(
                 "Backtest", "It needs a history.", "Choose a meter export or the journal."
             )
-        return partial(series_tasks.backtest_file, case, self._choice, self.days.value())
+        trial = backtest.Trial(
+            days=self.days.value(),
+            chain=self.chain.isChecked(),
+            replans=self.replans.isChecked(),
+            pump_error=self.pump_error.percent,
+        )
+        return partial(series_tasks.backtest_file, case, self._choice, trial)
 
 
 class Variants(Options):

@@ -6,7 +6,6 @@ from functools import partial
 
 from PySide6.QtWidgets import QListWidget
 
-from solver.case import schema
 from solver.case.draft import Draft
 from solver.files.reports.study import write_finding
 from solver.studies.finding import Finding, Plot
@@ -191,9 +190,7 @@ class StudiesPage(Page):
 
     def _correct(self) -> None:
         if self._drawn and self._drawn.correction:
-            variants = self._document.draft[schema.VARIANTS]  # these may have been edited since
-            draft = self._drawn.correction.with_table(schema.VARIANTS, variants)
-            self._document.edit("correct the stations' flows", draft)
+            self._document.take_plan_tables("correct the stations' flows", self._drawn.correction)
             text = "The stations' flows are corrected. Solve (F5) to plan with them."
             dialogs.messages(self).say("info", text)
 
