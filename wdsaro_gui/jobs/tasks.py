@@ -5,11 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from solver.case.model import Case
+from solver.operation.day import Adopted
 from solver.planning.explain import plan
+from solver.planning.least import least_violation
+from solver.planning.rule import Rule
 from solver.studies.appraisal import Appraisal, appraise
 from solver.studies.finding import Finding, Findings
 from solver.studies.reliability import find_omega
+from solver.studies.simulation import simulate
 from wdsaro_gui.jobs.worker import Reporter
+
+_OFFER_DAYS = 2000
 
 
 def call(report: Reporter, function: Callable[..., object], *arguments: object) -> object:
@@ -38,3 +44,19 @@ def study(report: Reporter, run: Callable[..., Findings]) -> Finding | None:
     for finding in run(progress=report):
         report.partial(finding)
     return finding
+
+
+def solve_least(report: Reporter, case: Case) -> Appraisal:
+    return appraise(least_violation(case, progress=report), report)
+
+
+def work(report: Reporter, function: Callable[..., object]) -> object:
+    """For a function that takes `progress` by name."""
+    return function(progress=report)
+
+
+def offer(report: Reporter, make: Callable[..., Adopted | Rule]) -> tuple[Adopted | Rule, float]:
+    """A plan for the operator to accept, and its share of simulated days within limits."""
+    made = make(progress=report)
+    days = simulate(made.rule if isinstance(made, Adopted) else made, _OFFER_DAYS)
+    return made, float(days.within_limits.mean())

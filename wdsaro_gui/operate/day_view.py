@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from datetime import datetime
 
+import numpy as np
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QTabWidget, QWidget
 
-from solver.operation.alerts import missing_note
 from solver.operation.day import Day, grace_minutes
-from solver.operation.instructions import changed_at, instructions, log_lines
-from solver.operation.trace import Trace, outlook
+from solver.operation.display.alerts import missing_note, plan_notes
+from solver.operation.display.instructions import changed_at, instructions
+from solver.operation.display.log import log_lines
+from solver.operation.trace import Trace, outlook, trace
 from wdsaro_gui.operate.orders import Orders
 from wdsaro_gui.operate.reading_form import ReadingForm
 from wdsaro_gui.widgets.banner import Banner
@@ -44,28 +46,38 @@ class DayView(QWidget):
         self._later = QTimer(self, singleShot=True, interval=80)
         self._later.timeout.connect(self._draw_below)
 
-    def show_day(self, day: Day, traced: Trace, now: datetime, restyled: bool = False) -> None:
-        self.form.show_day(day, traced)
-        step, timeline = day.current_step(now), day.timeline
-        if step in day.given and not day.ended:
-            awaited, minute = day.awaits_reading(step), day.minute_in(step, now)
-            waiting = awaited and minute <= grace_minutes(timeline)
-            orders = instructions(day, [*traced.setpoints[:step], day.given[step]], minute, waiting)
-            when = "Next" if day.elapsed(now) < step else "Now"
-            early = f" on {timeline.start:%d %b}" if day.elapsed(now) < 0 else ""
-            if awaited:
-                early = ", until the reading is in"
-            elif day.given[step].since:
-                early = f", changed at {changed_at(day, day.given[step])}"
-            note = missing_note(day, traced, step)
-            self.orders.show_orders(f"{when}: {timeline.span(step)}{early}", orders, note)
-        elif day.ended or step == timeline.steps:
+    def show_day(
+        self, day: Day, traced: Trace, now: datetime, previous: Day | None, restyled: bool
+    ) -> None:
+        """`previous` is the day before, while its last readings are still to be typed."""
+        if previous:
+            self.form.show_day(previous, trace(previous, now))
+        else:
+            self.form.show_day(day, traced)
+        if day.ended or day.is_over(now):
             self.orders.show_orders("The day is over", [], "Its setpoints are in the log.")
+        elif day.current_step(now) in day.given:
+            self._show_orders(day, traced, now, awaited=previous is not None)
         else:
             self.orders.show_orders("No setpoints", [], "They could not be written to the journal.")
         if restyled or self._latest is None or self._latest[0] is not day:
             self._latest = (day, traced)
             self._later.start()
+
+    def _show_orders(self, day: Day, traced: Trace, now: datetime, awaited: bool) -> None:
+        step, timeline = day.current_step(now), day.timeline
+        minute, setpoint = day.minute_in(step, now), day.given[step]
+        waiting = day.awaits_reading(step) and minute <= grace_minutes(timeline)
+        orders = instructions(day, [*traced.setpoints[:step], setpoint], minute, waiting)
+        title = f"{'Next' if minute < 0 else 'Now'}: {timeline.span(step)}"
+        if awaited or day.awaits_reading(step):
+            title += ", until the reading is in"
+        elif setpoint.since:
+            title += f", from {changed_at(day, setpoint)}"
+        elif day.elapsed(now) < 0:
+            title += f" on {timeline.start:%d %b}"
+        notes = [*plan_notes(day, step), missing_note(day, traced, step)]
+        self.orders.show_orders(title, orders, " ".join(filter(None, notes)))
 
     def _draw_below(self) -> None:
         if self._latest is None:
@@ -75,6 +87,7 @@ class DayView(QWidget):
             self.log.fill(["Time", "Step", "Kind", "Content"], log_lines(day)[::-1])
             return
         volumes = outlook(day, traced)
-        for index, chart in enumerate(self.tanks.take(len(day.case.tanks))):
-            start, final = day.plans[0].volumes[index], day.plans[-1].rule.case.final[index]
+        tanks = np.flatnonzero(day.case.stores).tolist()
+        for index, chart in zip(tanks, self.tanks.take(len(tanks)), strict=True):
+            start, final = traced.starts[0, index], day.plans[-1].rule.case.final[index]
             chart.show_tank(day.case, index, volumes, (start, day.next_reading, final))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from PySide6.QtGui import QFont, QFontMetrics, QResizeEvent
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
 
-from solver.operation.instructions import Instruction
+from solver.operation.display.instructions import Instruction
 from wdsaro_gui.widgets.basics import column, empty, label, panel, row, scrolling
 
 _SMALLEST, _LARGEST = 14, 34  # pixels

@@ -6,33 +6,39 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QTimer, Signal
-from PySide6.QtWidgets import QApplication, QStackedWidget
+from PySide6.QtWidgets import QApplication, QCheckBox, QStackedWidget
 
 from solver.case.build import build_case
 from solver.files.folders import journal_path
 from solver.files.reports.shift import write_shift_report
 from solver.files.rule.reader import read_rule_workbook
+from solver.files.timeseries.renewal import renewed
 from solver.operation import starting
-from solver.operation.alerts import Alert, alerts
-from solver.operation.day import Day, Outages, Reading
-from solver.operation.journal import DamagedError, Journal, OutdatedError
-from solver.operation.replan import tomorrow
-from solver.operation.shift import Shift
+from solver.operation.day import Adopted, Day, Joined, Prepared, Reading
+from solver.operation.display.alerts import Alert, alerts, overdue, without_orders
+from solver.operation.joining import tomorrow
+from solver.operation.journal.shift import Shift
+from solver.operation.journal.store import DamagedError, Journal, OutdatedError
+from solver.operation.policy import Task
 from solver.operation.trace import trace
 from solver.planning.rule import Rule
 from solver.values.problems import InputError
 from wdsaro_gui.jobs.runner import Jobs
+from wdsaro_gui.operate.autopilot import Autopilot
 from wdsaro_gui.operate.day_view import DayView
+from wdsaro_gui.operate.interventions import Interventions
 from wdsaro_gui.operate.replanner import Replanner
 from wdsaro_gui.operate.start_form import Start, StartForm
 from wdsaro_gui.shell import dialogs
 from wdsaro_gui.shell.document import Document
 from wdsaro_gui.shell.files import CaseFiles
+from wdsaro_gui.shell.preferences import Preferences
 from wdsaro_gui.widgets.banner import Action, Banner
 from wdsaro_gui.widgets.basics import button, column, combo, label, refill, row
 from wdsaro_gui.widgets.page import Page
 
 _TICK_MS = 2000
+_REPLANS = "plan again at every reading"  # a preference
 
 
 class OperatePage(Page):
@@ -45,16 +51,22 @@ class OperatePage(Page):
         super().__init__()
         self._document, self._files = document, files
         self.clock: Callable[[], datetime] = partial(datetime.now, UTC)
-        self.shift = Shift(Journal(journal_path()))
+        journal = Journal(journal_path())
+        self.shift = Shift(journal, partial(renewed, journal))
         self._past: Day | None = None  # the day being browsed, in place of the running one
         self._workbook: tuple[Rule, str] | None = None
         self._numbers: list[int] = []
         self._seen: object = None
         self._number = 0  # of the running day, as last seen
         self._open = self._calling = self._restyled = False
-        self.proposal = Banner()
-        self.replanner = Replanner(self, jobs, self.proposal, self.now)
-        self.replanner.accepted.connect(self._adopt)
+        self.proposal = Banner(most_height=90)
+        self.replanner = Replanner(self, self.shift, jobs, self.proposal, self.now)
+        self.autopilot = Autopilot(self, self.shift, jobs, self.now)
+        planners = (self.replanner, self.autopilot)
+        self.interventions = Interventions(self, self.shift, planners, self._act, self.now)
+        self.replanner.accepted.connect(self._take)
+        self.autopilot.planned.connect(self._take)
+        self.autopilot.failed.connect(self.refresh)
         self.start, self.view, self._stack = StartForm(), DayView(self.now), QStackedWidget()
         self.banner = self.view.banner
         self.start.workbook_wanted.connect(self._ask_workbook)
@@ -64,14 +76,17 @@ class OperatePage(Page):
         self._stack.addWidget(self.start)
         self._stack.addWidget(self.view)
         self.days, self.time = combo("Day shown"), label(role="name")
-        self.days.setMaximumWidth(420)
+        self.days.setMaximumWidth(280)
         self.days.activated.connect(self._browse)
+        self.replans = QCheckBox("Plan again at every reading")
+        self.replans.clicked.connect(self._set_mode)
+        self.outage = button("Outage…", self.report_outage)
         self.replan = button("Plan again…", self.plan_again)
-        self.report, self.end = (
-            button("Shift report…", self._report),
-            button("End the day", self._end),
-        )
-        heading = row(self.time, self.days, None, self.replan, self.report, self.end)
+        self.next_day = button("Next day…", self._ask_next_day)
+        self.report = button("Shift report…", self._report)
+        self.end = button("End the day", self._end)
+        actions = (self.replans, self.outage, self.replan, self.next_day, self.report, self.end)
+        heading = row(self.time, self.days, None, *actions)
         self.setLayout(column(heading, self.proposal, (self._stack, 1), margin=10, spacing=6))
         document.changed.connect(self.refresh)
         document.outcome_changed.connect(self._plan_changed)
@@ -81,9 +96,6 @@ class OperatePage(Page):
     def now(self) -> datetime:
         return self.clock()
 
-    def _running(self) -> Day | None:
-        return self.shift.day
-
     def _attempt(self, action: Callable[[], object]) -> bool:
         """Do something with the journal; if it fails, say why and show what it really holds."""
         try:
@@ -91,7 +103,7 @@ class OperatePage(Page):
         except InputError as error:
             dialogs.report(self, error)
             if isinstance(error, DamagedError):
-                self.shift.day, self._past = None, None
+                self.shift.day = self.shift.previous = self._past = None
             elif isinstance(error, OutdatedError):
                 self._attempt(self.shift.catch_up)
             return False
@@ -105,18 +117,29 @@ class OperatePage(Page):
         return self.shift.day is not None
 
     def tick(self) -> None:
-        """Follow the clock and other copies of the app."""
+        """Follow the clock and other copies of the app, on whichever page the window shows."""
         self._attempt(self.shift.catch_up)
-        day, now = self.shift.day, self.now()
+        now = self.now()
+        self._attempt(partial(self.shift.advance, now))
+        day = self.shift.day
         if (number := day.number if day else 0) != self._number:
-            self._number, self.start.rule = number, None  # all of this was meant for another day
-            self.replanner.cancel()
-            self.view.form.forget()
-        state = (day, now.replace(second=0, microsecond=0))
+            self._another_day(day)
+            self._number = number
+        self._attempt(self.replanner.follow)
+        self.autopilot.follow(next_day_only=self.replanner.is_pending)
+        state = (day, self.autopilot.is_planning, now.replace(second=0, microsecond=0))
         if state != self._seen:
             self._seen = state
             self.refresh()
-            self._call(day, now)
+            self._call(self.shift.reading_day, now)
+
+    def _another_day(self, day: Day | None) -> None:
+        """What is being typed carries over midnight, but not into a day that has no link to it."""
+        self.start.rule = None
+        self.replanner.cancel()
+        if day is None or day.number != self._number + 1 or day.last(Joined) is None:
+            self.interventions.close()
+            self.view.form.forget()
 
     def _call(self, day: Day | None, now: datetime) -> None:
         """Ready the form when a reading can be typed, and call the operator when it is due."""
@@ -135,10 +158,13 @@ class OperatePage(Page):
         self._restyled = True
         self.refresh()
 
+    def _open_days(self) -> list[int]:
+        return [day.number for day in (self.shift.previous, self.shift.day) if day]
+
     def _list_days(self) -> None:
         running = self.shift.day
         past = [
-            e for e in self.shift.journal.entries() if not running or e.number != running.number
+            entry for entry in self.shift.journal.entries() if entry.number not in self._open_days()
         ]
         titles = [f"{e.start:%Y-%m-%d %H:%M}  {e.name}{' (practice)' * e.practice}" for e in past]
         first = "Start a day"
@@ -162,15 +188,18 @@ class OperatePage(Page):
     def draw(self) -> None:
         now = self.now()
         if self._past is None:
-            self._attempt(partial(self.shift.show_setpoint, now))
+            self._attempt(partial(self.shift.advance, now))
         if not self.days.view().isVisible():
             self._attempt(self._list_days)
         day = self._past or self.shift.day
         self._stack.setCurrentIndex(day is not None)
         self.time.setVisible(day is None or not (day.practice or day.ended))
         self.report.setVisible(day is not None)
-        for widget in (self.replan, self.end):
-            widget.setVisible(day is not None and not day.ended)
+        running = day is not None and not day.ended
+        for widget in (self.replans, self.outage, self.replan, self.end):
+            widget.setVisible(running)
+        self.next_day.setVisible(running and self.shift.joins)
+        self.replans.setChecked(day is not None and day.replans)
         if day is None:
             self.banner.clear()
             self._attempt(self._offer_start)
@@ -180,12 +209,22 @@ class OperatePage(Page):
             return
         self.time.setText(f"{now.astimezone(day.timeline.start.tzinfo):%H:%M}")
         traced = trace(day, now)
-        self.view.show_day(day, traced, now, self._restyled)
+        self.view.show_day(
+            day, traced, now, self.shift.previous if running else None, self._restyled
+        )
         self._restyled = False
-        self._show_alerts(day, alerts(day, traced, now))
+        found = alerts(day, traced, now)
+        self._show_alerts(day, [*self._policy_alerts(day, now), *found] if running else found)
+
+    def _policy_alerts(self, day: Day, now: datetime) -> list[Alert]:
+        found = self.autopilot.alerts()
+        if day.is_over(now) and self.shift.joins:
+            found.insert(0, without_orders(self.autopilot.is_planning))
+        return found + (overdue(self.shift.previous, now) if self.shift.previous else [])
 
     def _show_alerts(self, day: Day, found: list[Alert]) -> None:
-        if day.next_reading == day.timeline.steps and not day.ended:
+        found = sorted(found, key=lambda alert: not alert.urgent)
+        if day.next_reading == day.timeline.steps and not day.ended and not self.shift.joins:
             text = "All readings are in."
             text += " Ending the day makes its volumes tomorrow's initial ones." * (
                 not day.practice
@@ -227,9 +266,10 @@ class OperatePage(Page):
 
     def _start(self, start: Start) -> None:
         case = start.rule.case
-        gone = 0 if start.practice else starting.steps_gone(case, start.on, self.now())
-        reasons = starting.differences(case, start.on, start.volumes, gone)
-        if gone >= case.steps:
+        now = self.now()
+        under_way = not start.practice and starting.is_under_way(case, start.on, now)
+        reasons = starting.differences(case, start.on, start.volumes, under_way)
+        if under_way and starting.on_date(case, start.on).at(case.steps) <= now:
             self.proposal.say(
                 "error", f"That day is over: {start.on}. Choose another, or Practice."
             )
@@ -237,27 +277,24 @@ class OperatePage(Page):
             actions: list[Action] = [("Plan again", partial(self._plan_start, start))]
             if starting.fits_clock(case, start.on):
                 actions.append(("Start anyway", partial(self._begin, start)))
-                reasons += ["To start anyway, give the volumes of its beginning."] * bool(gone)
+                if under_way:
+                    reasons.append("To start anyway, give the levels of its beginning.")
             self.proposal.say("warning", " ".join(reasons), actions)
         else:
             self._begin(start)
 
     def _plan_start(self, start: Start) -> None:
-        try:
-            case = starting.case_for_day(
-                start.rule, start.on, start.volumes, None if start.practice else self.now()
-            )
-        except InputError as error:
-            self.proposal.fail(error)
-        else:
-            self.replanner.solve(case, partial(self._begin, start))
+        now = None if start.practice else self.now()
+        make = partial(starting.plan_start, start.rule, start.on, start.volumes, now)
+        self.replanner.plan_start(make, partial(self._begin, start))
 
     def _begin(self, start: Start, planned: Rule | None = None) -> None:
-        rule, on = (
-            (planned, planned.case.timeline.start.date()) if planned else (start.rule, start.on)
-        )
+        rule, on = start.rule, start.on
+        if planned:
+            rule, on = planned, planned.case.timeline.start.date()
+        source, replans = start.rule.case.draft, Preferences().text(_REPLANS) == "yes"
         day = starting.begin_day(
-            rule, on, start.volumes, start.practice, self.now(), start.rule.case.draft
+            rule, on, start.volumes, start.practice, self.now(), source, replans
         )
         self.proposal.clear()
         self.view.tabs.setCurrentWidget(self.view.tanks)
@@ -268,16 +305,30 @@ class OperatePage(Page):
         self._seen = None
         self.tick()
         if done:
-            self.view.form.focus_first()
+            self.view.form.attend()
 
     def _enter(self, readings: list[Reading]) -> None:
         self._act(partial(self.shift.enter, readings, self.now()))
 
     def plan_again(self) -> None:
-        self.replanner.ask(self._running)
+        self._attempt(self.interventions.ask_levels)
 
-    def _adopt(self, rule: Rule, first: int, outages: Outages) -> None:
-        self._act(partial(self.shift.adopt, rule, first, self.now(), outages))
+    def report_outage(self) -> None:
+        self._attempt(self.interventions.ask_outage)
+
+    def _ask_next_day(self) -> None:
+        case = self._document.checked.case if self._document.is_open else None
+        self._attempt(partial(self.interventions.ask_next_day, case))
+
+    def _set_mode(self, replans: bool) -> None:
+        Preferences().setValue(_REPLANS, "yes" if replans else "no")
+        self._act(partial(self.interventions.set_mode, replans))
+
+    def _take(self, task: Task, planned: Adopted | Prepared) -> None:
+        """The focus stays where it is, since a plan can arrive at any moment."""
+        self._attempt(self.shift.catch_up)
+        self._attempt(partial(self.shift.take, task, planned, self.now()))
+        self.tick()
 
     def _report(self) -> None:
         if day := self._past or self.shift.day:

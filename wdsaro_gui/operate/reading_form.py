@@ -9,10 +9,10 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QLabel, QWidget
 
 from solver.files.rule.readings import pasted_readings
-from solver.operation import entry
 from solver.operation.day import Day, Reading
-from solver.operation.plausibility import doubts, pump_doubts
-from solver.operation.shift import with_readings
+from solver.operation.policy import with_readings
+from solver.operation.readings import entry
+from solver.operation.readings.plausibility import doubts, pump_doubts
 from solver.operation.trace import Trace, trace
 from solver.planning.guarantee import reading_times
 from solver.values.problems import CellError, InputError
@@ -57,8 +57,9 @@ class ReadingForm(QFrame):
         self.further, self.pumped = AmountGrid(), AmountGrid()
         for grid in (self.further, self.pumped):
             grid.hide()
-            grid.entered.connect(self.submit)
             grid.edited.connect(self.question.clear)
+        self.further.entered.connect(self._further_entered)
+        self.pumped.entered.connect(self.submit)
         self.show_further = button("", self._toggle_further)
         self.show_further.setToolTip("Readings that the rule does not need, but the outlook uses")
         self.confirm = button("Confirm", self.submit, "primary")
@@ -215,7 +216,8 @@ class ReadingForm(QFrame):
             return
         day, step, now = self._day, self.step.currentIndex(), self._clock()
         possible, again = day.may_read(step, now), step in day.readings
-        self.title.setText("Correct" if again and possible else "Reading for")
+        asked = "Levels after" if day.case.reads_levels else "Reading for"
+        self.title.setText("Correct" if again and possible else asked)
         self.confirm.setText("Correct" if again else "Confirm")
         for widget in (self.confirm, self.show_further, self.show_pumped, self._body):
             widget.setEnabled(possible)
@@ -259,14 +261,30 @@ class ReadingForm(QFrame):
         """On to the next empty field; from the last one, confirm."""
         at = next(index for index, field in enumerate(self.fields) if field is self.sender())
         later = [field for field in self.fields[at + 1 :] if field.isEnabled() and not field.text()]
+        if self.further.isVisible() and not self.further.filled:
+            later += [field for field in self.further.columns[0] if field.isEnabled()]
         if not later:
             self.submit()
         elif self.fields[at].value() is not None:
             self._point_at(later[0])
 
+    def _further_entered(self) -> None:
+        """On through the optional fields, then back to one that is needed, or confirm."""
+        needed = [field for field in self.fields if field.isEnabled() and not field.text()]
+        if self.further.focus_next():
+            self._area.ensureWidgetVisible(self.further.focusWidget())
+        elif needed:
+            self._point_at(needed[0])
+        else:
+            self.submit()
+
     def _typed(self, day: Day, skipping: bool = False) -> Reading | None:
         reading, wrong = day.skipped(self.step.currentIndex(), self._clock()), []
-        needed = [] if skipping else [(t, f, way.currentText()) for t, f, way in self._rows(day)]
+        needed = [
+            (tank, field, way.currentText())
+            for tank, field, way in self._rows(day)
+            if field.text().strip() or not skipping  # Skip leaves out only what is empty
+        ]
         optional = [row for row in self._further_rows(day) if row[1].text().strip()]
         for tank, field, way in (*needed, *optional):
             try:
@@ -329,6 +347,8 @@ class ReadingForm(QFrame):
         for field in doubted[:1]:
             self._point_at(field)
         self._pending, span = readings, day.timeline.span(readings[0].step, readings[-1].step)
+        if doubted:  # each of those stands under its own field
+            lines = [*lines[:1], *(["See the other fields too."] if len(lines) > 1 else [])]
         asked = f"Record {counted(len(readings), 'step')}, {span}?" if pasted else "Is this right?"
         self.question.say(
             "warning" if lines else "info",

@@ -1,76 +1,70 @@
-"""Asks what a new plan needs: the measured volumes, and any new outage."""
+"""Asks what a new plan needs: what the gauges show, and any change of the final volumes or Ω."""
 
 from collections.abc import Sequence
 
-from PySide6.QtWidgets import QCheckBox, QDialog, QFormLayout, QWidget
+import numpy as np
+from PySide6.QtWidgets import QCheckBox, QDialog, QWidget
 
-from solver.operation.day import Day
+from solver.case import schema
+from solver.case.model import Case
 from solver.operation.replan import Request
-from solver.values.text import amount
-from wdsaro_gui.widgets.basics import button, column, combo, label, panel, row, scrolling
-from wdsaro_gui.widgets.fields import AmountField, AmountGrid
+from wdsaro_gui.operate.level_grid import LevelGrid
+from wdsaro_gui.widgets.basics import button, column, label, panel, row, scrolling
+from wdsaro_gui.widgets.fields import AmountField
+
+_MOST_OMEGA = schema.SETTING_COLUMNS["Omega"].high
+_WITH_ESTIMATE = "Under Now, type what the gauges show. A figure that you leave stays an estimate."
+_AFRESH = "The tanks have not been read for a while. Type what every gauge shows now."
 
 
 class ReplanDialog(QDialog):
     def __init__(
-        self, parent: QWidget, day: Day, first: int, estimate: Sequence[float], last: Request | None
+        self, parent: QWidget, case: Case, estimate: Sequence[float], stale: bool, new_day: bool
     ) -> None:
-        """`last` is the attempt before, which found no plan, so that nothing is typed twice."""
+        """`case` is that of the plan in force. A `stale` estimate is not offered for a gauge."""
         super().__init__(parent)
-        self.setWindowTitle("Plan again from now")
-        self.request: Request | None = None
-        case, labels, self._first = day.plans[-1].rule.case, day.timeline.labels, first
-        last = last or Request(
-            [float(amount(volume)) for volume in estimate], dict(day.plans[-1].outages)
-        )
-        self.tanks, self.omega = AmountGrid(), AmountField("Safety factor (Ω)")
-        columns: dict[str, Sequence[float | None]] = {
-            "Now (m³)": last.volumes,
-            "Final (m³)": last.finals or case.final.tolist(),
-        }
-        limits = [f"limits {amount(tank.minimum)} to {amount(tank.maximum)}" for tank in case.tanks]
-        self.tanks.fill([tank.name for tank in case.tanks], columns)
-        self.tanks.annotate(limits)
-        self.omega.set_value(case.settings.omega if last.omega is None else last.omega)
+        self.setWindowTitle("Start again from now" if new_day else "Plan again from now")
+        self._case, self._new_day = case, new_day
+        self.levels: dict[int, float] = {}
+        self.request = Request()
+        self.tanks, self.omega = LevelGrid(), AmountField("Safety factor (Ω)")
+        now = [None if stale and k in case.gauged else max(v, 0) for k, v in enumerate(estimate)]
+        columns = {"Now": now} if new_day else {"Now": now, "Final": case.final.tolist()}
+        self.tanks.show_tanks(case, np.flatnonzero(case.stores).tolist(), columns)
+        self.tanks.entered.connect(self._enter_pressed)
+        self.omega.set_value(case.settings.omega)
         self.release = QCheckBox("Held pumps may change their flow now")
-        self.release.setChecked(not last.keep_held)
-        outages, self.outages = QFormLayout(), []
-        outages.setVerticalSpacing(3)
-        for index, link in enumerate(case.links):
-            choices = ["As planned", *(f"Out until {time}" for time in labels[first + 1 :])]
-            self.outages.append(combo(f"{link.name}: outage", choices))
-            self.outages[-1].setCurrentIndex(max(last.outages.get(index, 0) - first, 0))
-            outages.addRow(label(link.name), self.outages[-1])
-        words = f"The new plan starts at {labels[first]}. Under Now, type what the gauges show."
-        lists = row(
-            (column(label("Tanks", "heading"), self.tanks, None), 1),
-            column(label("Outages", "heading"), outages, None),
-            spacing=24,
-        )
         self.go = button("Plan", self._submit, "primary")
-        self.go.setDefault(True)
+        options = panel(row(label("Safety factor (Ω)"), self.omega, self.release, None))
         self.setLayout(
             column(
-                label(words, wrap=True),
-                (scrolling(panel(lists)), 1),
-                row(label("Safety factor (Ω)"), self.omega, self.omega.message, self.release, None),
+                label(_AFRESH if stale else _WITH_ESTIMATE, wrap=True),
+                (scrolling(panel(column(self.tanks, None))), 1),
+                options,
+                self.omega.message,
                 row(None, self.go, button("Cancel", self.reject)),
                 margin=14,
                 spacing=10,
             )
         )
+        options.setVisible(not new_day)
         self.release.setVisible(any(link.is_held for link in case.links))
-        self.tanks.columns[0][0].setFocus()
-        self.tanks.columns[0][0].selectAll()
-        self.resize(700, min(200 + 29 * max(len(case.links), len(case.tanks) + 1), 620))
+        for field in self.tanks.columns[0][:1]:
+            field.setFocus()
+            field.selectAll()
+        self.resize(580, min(200 + 29 * len(self.tanks.columns[0]), 620))
+
+    def _enter_pressed(self) -> None:
+        """Down the column of gauges; from its last field, plan."""
+        if not self.tanks.focus_next():
+            self._submit()
 
     def _submit(self) -> None:
-        volumes, finals, omega = self.tanks.values(0), self.tanks.values(1), self.omega.value()
-        if volumes is not None and finals is not None and omega is not None:
-            back = {
-                i: self._first + box.currentIndex()
-                for i, box in enumerate(self.outages)
-                if box.currentIndex()
-            }
-            self.request = Request(volumes, back, finals, omega, not self.release.isChecked())
+        levels, finals = self.tanks.typed(), {} if self._new_day else self.tanks.typed(1)
+        omega = self.omega.value()
+        if omega is not None and omega > _MOST_OMEGA:
+            self.omega.complain(f"{omega:g} is too high. Use at most {_MOST_OMEGA:g}.")
+        elif levels is not None and finals is not None and omega is not None:
+            wanted = [finals.get(k, final) for k, final in enumerate(self._case.final.tolist())]
+            self.levels, self.request = levels, Request(wanted, omega, not self.release.isChecked())
             self.accept()

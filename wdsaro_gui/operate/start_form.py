@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
+import numpy as np
 from PySide6.QtCore import QDate, Signal
 from PySide6.QtWidgets import QCheckBox, QDateEdit, QWidget
 
+from solver.operation.readings.gauges import gauge_text
 from solver.operation.starting import likely_date
-from solver.planning.guarantee import settings_summary
+from solver.planning.guarantee import rule_summary
 from solver.planning.rule import Rule
-from solver.values.text import amount
+from wdsaro_gui.operate.level_grid import LevelGrid
 from wdsaro_gui.widgets.basics import button, column, label, panel, row, scrolling
-from wdsaro_gui.widgets.fields import AmountGrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,8 @@ class StartForm(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.rule: Rule | None = None
-        self.summary, self.volumes = label(wrap=True), AmountGrid()
+        self._offered: Sequence[float] = ()
+        self.summary, self.volumes = label(wrap=True), LevelGrid()
         self.date = QDateEdit()
         self.date.setCalendarPopup(True)
         self.date.setDisplayFormat("yyyy-MM-dd")
@@ -73,21 +75,20 @@ class StartForm(QWidget):
         elif rule is not self.rule:
             case, on = rule.case, likely_date(rule.case, now)
             span = case.timeline.span(0, case.steps - 1)
-            self.summary.setText(f"{case.name}, {span}, from {origin}.\n{settings_summary(case)}.")
+            self.summary.setText(f"{case.name}, {span}, from {origin}.\n{rule_summary(rule)}.")
             self.date.setDate(QDate(on.year, on.month, on.day))
-            notes = [
-                f"planned {amount(tank.initial)}; "
-                f"limits {amount(tank.minimum)} to {amount(tank.maximum)}"
-                + ("" if left is None else "; filled in from the last day's end")
-                for tank in case.tanks
-            ]
-            volumes = case.initial.tolist() if left is None else [round(v, 2) for v in left]
-            self.volumes.fill([tank.name for tank in case.tanks], {"Volume (m³)": volumes})
-            self.volumes.annotate(notes)
+            self._offered = case.initial.tolist() if left is None else left
+            tanks = np.flatnonzero(case.stores).tolist()
+            self.volumes.show_tanks(case, tanks, {"Now": self._offered})
+            origin = "" if left is None else "; filled in from the last day's end"
+            planned = [gauge_text(case.tanks[tank], case.initial[tank]) for tank in tanks]
+            notes = zip(planned, self.volumes.limit_notes(), strict=True)
+            self.volumes.annotate([f"planned {held}; {limits}{origin}" for held, limits in notes])
         self.rule = rule
 
     def _submit(self) -> None:
-        volumes, chosen = self.volumes.values(), self.date.date()
-        if self.rule and volumes is not None:
+        typed, chosen = self.volumes.typed(), self.date.date()
+        if self.rule and typed is not None:
+            volumes = [typed.get(tank, held) for tank, held in enumerate(self._offered)]
             on = date(chosen.year(), chosen.month(), chosen.day())
             self.submitted.emit(Start(self.rule, on, volumes, self.practice.isChecked()))

@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
+from solver.case import schema
 from solver.case.build import check_draft
 from solver.case.draft import Draft, new_draft
 from solver.studies.appraisal import Appraisal
@@ -65,6 +66,10 @@ class Document(QObject):
         """One undo step."""
         if draft != self.draft:
             self.undo.push(_Change(self, text, draft))
+
+    def take_plan_tables(self, text: str, draft: Draft) -> None:
+        """Another draft of this case, but for the variants, which may have been edited since."""
+        self.edit(text, draft.with_table(schema.VARIANTS, self.draft[schema.VARIANTS]))
 
     def set_settings(self, values: Mapping[str, object]) -> None:
         self.edit(f"change {', '.join(values)}", self.draft.with_settings(values))

@@ -57,8 +57,12 @@ class DayChart(Chart):
         index: int,
         volumes: Envelope,
         so_far: tuple[float, int, float] | None = None,
+        old: Floats | None = None,
     ) -> None:
-        """`so_far` is a running day's first volume, its steps read and its latest final volume."""
+        """`so_far` is a running day's first volume, its steps read and its latest final volume.
+
+        `old` (T, K) are the volumes of a plan that this one would replace.
+        """
         tank, colours = case.tanks[index], theme.colours()
         initial, now, final = so_far or (tank.initial, None, tank.final)
         low, nominal, high = (
@@ -67,18 +71,22 @@ class DayChart(Chart):
         )
         least, most = np.append(tank.low[0], tank.low), np.append(tank.high[0], tank.high)
         columns = {"Planned" if now is None else "Volume": nominal, "Lowest": low, "Highest": high}
+        if old is not None:
+            columns["Rule in force"] = np.append(initial, old[:, index])
         self.begin_day(tank.name, case.timeline, "m³", columns | {"Min": least, "Max": most})
         x = np.arange(case.steps + 1.0)
         self._shade_expensive(case)
         self.band(x, low, high, colours.accent)
         for limit in (least, most):
             self.line(x, limit, colours.muted, style=DASHED, width=1.2)
+        if old is not None:
+            self.line(x, columns["Rule in force"], colours.warning, style=STYLES[2])
         if now is not None:
             self.line(x[: now + 1], nominal[: now + 1], colours.text, width=2.5)
         self.line(x[now or 0 :], nominal[now or 0 :], colours.accent)
         mark = {"symbol": "t3", "symbolSize": 11, "symbolBrush": colours.text, "symbolPen": None}
         self.line([case.steps], [final], colours.text, **mark)  # type: ignore[arg-type]
-        self.set_ranges((0, case.steps * 1.015), low, high, least, most, [final])
+        self.set_ranges((0, case.steps * 1.015), *columns.values(), least, most, [final])
 
     def show_link(self, case: Case, index: int, flows: Envelope, capacity: Floats) -> None:
         colours = theme.colours()

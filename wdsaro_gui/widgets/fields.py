@@ -1,13 +1,14 @@
 """Number fields that say beside themselves what is wrong."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QFocusEvent, QGuiApplication, QKeyEvent, QKeySequence, QMouseEvent
 from PySide6.QtWidgets import QGridLayout, QLabel, QLineEdit, QWidget
 
 from solver.files.sheets.clipboard import is_block, shown
-from solver.operation.entry import typed_amount
+from solver.operation.readings.entry import typed_amount
 from solver.values.problems import CellError
 from wdsaro_gui.widgets.basics import decimal_mark, empty, label, set_style
 
@@ -112,6 +113,16 @@ class AmountGrid(QWidget):
     @property
     def filled(self) -> bool:
         return any(field.text() for fields in self.columns for field in fields)
+
+    def focus_next(self) -> bool:
+        """Move on from the field that has the focus, down the first column. False at its end."""
+        fields = [field for field in self.columns[0] if field.isEnabled()]
+        for field, following in pairwise(fields):
+            if field is self.focusWidget():
+                following.setFocus()
+                following.selectAll()
+                return True
+        return False
 
     def annotate(self, notes: Sequence[str]) -> None:
         for widget, note in zip(self._notes, notes, strict=True):

@@ -1,0 +1,103 @@
+"""What an operator does to a running day: an outage, a new plan, or another case for the next."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+
+from PySide6.QtCore import QObject, Qt
+from PySide6.QtWidgets import QDialog, QWidget
+
+from solver.case.model import Case
+from solver.operation.day import Mode, Prepared
+from solver.operation.display.alerts import is_stale
+from solver.operation.outages import in_steps_of
+from solver.operation.policy import Policy
+from solver.operation.replan import require_steps_left
+from solver.operation.trace import trace, volumes_now
+from solver.planning.guarantee import plan_warnings
+from solver.values.text import money
+from wdsaro_gui.operate.autopilot import Autopilot
+from wdsaro_gui.operate.outage_dialog import OutageDialog
+from wdsaro_gui.operate.replan_dialog import ReplanDialog
+from wdsaro_gui.operate.replanner import Replanner
+from wdsaro_gui.shell import dialogs
+
+Act = Callable[[Callable[[], object]], None]  # runs something that writes to the journal
+_FROM_OPEN_CASE = "Plan it from the open case"
+
+
+class Interventions(QObject):
+    def __init__(
+        self,
+        page: QWidget,
+        policy: Policy,
+        planners: tuple[Replanner, Autopilot],
+        act: Act,
+        clock: Callable[[], datetime],
+    ) -> None:
+        super().__init__(page)
+        self._page, self._policy, self._act, self._clock = page, policy, act, clock
+        self._replanner, self._autopilot = planners
+        self.dialog: QDialog | None = None
+
+    def close(self) -> None:
+        if self.dialog:
+            self.dialog.reject()
+
+    def _open(self, dialog: QDialog, answered: Callable[[], object]) -> None:
+        self.dialog = dialog
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.finished.connect(self._closed)
+        dialog.accepted.connect(partial(self._act, answered))
+        dialog.open()
+
+    def _closed(self) -> None:
+        self.dialog = None
+
+    def ask_outage(self) -> None:
+        dialog = OutageDialog(self._page, self._policy.running(), self._clock)
+        self._open(dialog, partial(self._record_outages, dialog))
+
+    def _record_outages(self, dialog: OutageDialog) -> None:
+        now, running = self._clock(), self._policy.running()
+        self._policy.record(in_steps_of(running, dialog.day, dialog.outages()), now)
+        if not running.replans and not running.is_over(now):
+            self._replanner.plan_again()
+
+    def ask_levels(self) -> None:
+        day, now = self._policy.running(), self._clock()
+        if not self._policy.joins:
+            require_steps_left(day, now)
+        estimate = volumes_now(day, trace(day, now), now).tolist()
+        stale = not day.practice and is_stale(day, now)
+        dialog = ReplanDialog(
+            self._page, day.plans[-1].rule.case, estimate, stale, day.is_over(now)
+        )
+        self._open(dialog, partial(self._plan_from, dialog, estimate))
+
+    def _plan_from(self, dialog: ReplanDialog, estimate: list[float]) -> None:
+        """The levels are a fact, whatever becomes of the plan."""
+        now = self._clock()
+        if self._policy.running().is_over(now):
+            volumes = [dialog.levels.get(tank, held) for tank, held in enumerate(estimate)]
+            self._autopilot.start(self._policy.next_day(now, measured=volumes))
+            return
+        if dialog.levels:
+            self._policy.measure([dialog.levels.get(tank) for tank in range(len(estimate))], now)
+        self._replanner.plan_again(dialog.request)
+
+    def set_mode(self, replans: bool) -> None:
+        now = self._clock()
+        self._policy.record([Mode(now, self._policy.running().current_step(now), replans)], now)
+
+    def ask_next_day(self, open_case: Case | None) -> None:
+        text = "The next day is planned in this one's last hour, from the case that it began with."
+        if prepared := self._policy.running().last(Prepared):
+            case = prepared.rule.case
+            cost = money(prepared.rule.expected_cost, case.currency)
+            ready = f"The plan for {case.timeline.start:%d %b} is ready: {cost}."
+            text = "\n".join([ready, *plan_warnings(prepared.rule), *prepared.cautions])
+        if open_case is None:
+            dialogs.messages(self._page).say("info", f"{text} To use another case, open it.")
+        elif dialogs.decide(self._page, "The next day", text, [_FROM_OPEN_CASE]):
+            self._autopilot.start(self._policy.next_day(self._clock(), open_case.draft))

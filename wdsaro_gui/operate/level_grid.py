@@ -1,0 +1,49 @@
+"""A field per tank, in the unit that its gauge shows."""
+
+from collections.abc import Mapping, Sequence
+
+from solver.case.model import Case
+from solver.operation.readings.gauges import checked_volume, gauge_text, gauge_unit, gauge_value
+from solver.values.problems import CellError
+from wdsaro_gui.widgets.fields import AmountGrid
+
+
+class LevelGrid(AmountGrid):
+    def show_tanks(
+        self, case: Case, tanks: Sequence[int], columns: Mapping[str, Sequence[float | None]]
+    ) -> None:
+        """`columns` hold m³ for every tank of the case; only `tanks` get a row."""
+        self._case, self._tanks = case, list(tanks)
+        shown = [case.tanks[tank] for tank in tanks]
+        self.fill(
+            [f"{tank.name} ({gauge_unit(tank)})" for tank in shown],
+            {
+                heading: [
+                    None if (held := volumes[tank]) is None else gauge_value(case.tanks[tank], held)
+                    for tank in tanks
+                ]
+                for heading, volumes in columns.items()
+            },
+        )
+        self._offered = [[field.text() for field in fields] for fields in self.columns]
+        self.annotate(self.limit_notes())
+
+    def limit_notes(self) -> list[str]:
+        tanks = (self._case.tanks[tank] for tank in self._tanks)
+        return [f"limits {gauge_text(t, t.minimum)} to {gauge_text(t, t.maximum)}" for t in tanks]
+
+    def typed(self, column: int = 0) -> dict[int, float] | None:
+        """m³ by tank, for the figures that were typed over. None if one has a complaint."""
+        volumes, sound = {}, True
+        rows = zip(self._tanks, self.columns[column], self._offered[column], strict=True)
+        for index, field, offered in rows:
+            if offered and field.text() == offered and not field.isModified():
+                continue
+            tank, value = self._case.tanks[index], field.value()
+            try:
+                if value is not None:
+                    volumes[index] = checked_volume(tank, value, in_metres=bool(tank.area))
+            except CellError as error:
+                field.complain(str(error))
+            sound &= index in volumes
+        return volumes if sound else None
