@@ -8,7 +8,8 @@ from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication
 
 from installer.bootstrap import ROOT
-from solver.studies.simulation import seeded_days
+from solver.studies.simulation import exact, play, seeded_days, true_volumes
+from wdsaro_gui.operate.outage_dialog import OutageDialog
 from wdsaro_gui.shell.window import MainWindow
 
 
@@ -35,7 +36,10 @@ def _operate(window: MainWindow) -> None:
     page.start.start.click()
     if page.shift.day is None:
         raise RuntimeError(page.proposal.text)
-    for hour, row in enumerate(next(seeded_days(page.shift.day.case, 1, 1))[0, :10], 1):
+    rule = page.shift.day.plans[0].rule
+    real = exact(rule.case, next(seeded_days(rule.case, 1, 1)))
+    volumes = true_volumes(rule.case, play(rule, real).flow, real)[0, :10, rule.case.reads].T
+    for hour, row in enumerate(volumes, 1):
         page.clock = (midnight + timedelta(hours=hour, minutes=1)).astimezone
         page.tick()
         for field, value in zip(page.view.form.fields, row, strict=True):
@@ -43,12 +47,15 @@ def _operate(window: MainWindow) -> None:
         if hour == 10:
             _shoot(window, "operate")
         page.view.form.submit()
-    page.plan_again()
+    page.report_outage()
+    if isinstance(dialog := page.interventions.dialog, OutageDialog):
+        dialog.item.setCurrentText("P6")
+        dialog.go.click()
     _settle(window)
-    if dialog := page.replanner.dialog:
-        dialog.outages[3].setCurrentText("Out until 14:00")
-        dialog.grab().save(str(ROOT / "docs" / "images" / "plan-again.png"))
-        dialog.reject()
+    _settle(window)
+    if preview := page.replanner.preview:
+        preview.grab().save(str(ROOT / "docs" / "images" / "plan-again.png"))
+    page.replanner.cancel()
 
 
 def main() -> None:
@@ -61,6 +68,7 @@ def main() -> None:
         window.show()
         window.files.open_example("sopron")
         window.document.set_settings({"Omega": 3, "Time zone": "UTC"})
+        window.document.set_settings({"Readings": "levels", "Pump uncertainty": 3})
         window.solve()
         _shoot(window, "plan")
         window.plan.tabs.setCurrentIndex(2)

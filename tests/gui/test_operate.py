@@ -10,8 +10,8 @@ from pytest import approx
 
 from solver.case import schema
 from solver.case.build import build_case
-from solver.operation.journal import Journal
-from solver.operation.shift import Shift
+from solver.operation.journal.shift import Shift
+from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule
 from solver.studies.appraisal import appraise
@@ -20,7 +20,7 @@ from solver.values.text import amount
 from tests.support.cases import example_draft, example_plan, with_cell
 from tests.support.days import at, started
 from tests.support.libreoffice import day_columns, exported, named_values, recalculated
-from tests.support.operating import begin, move_to, prepare, type_row
+from tests.support.operating import begin, move_to, plan_from, prepare, report_outage, type_row
 
 
 def test_a_whole_sopron_day_matches_the_workbook_in_libreoffice(user, window, tmp_path):
@@ -140,7 +140,7 @@ def test_other_volumes_are_pointed_out_and_the_running_day_is_frozen(user, windo
     user.open_example("sopron")
     window.show_page(page)
     assert list(page.view.orders.texts) == ["Station", "Well"]
-    assert page.shift.day.plans[0].volumes == (1400,)
+    assert page.shift.day.levels[0].volumes == (1400,)
 
 
 def test_the_old_rule_holds_until_a_new_plan_is_accepted_and_a_restart_resumes(user, tmp_path):
@@ -148,12 +148,12 @@ def test_the_old_rule_holds_until_a_new_plan_is_accepted_and_a_restart_resumes(u
     for row in page.shift.day.case.demand[:3]:
         type_row(user, row)
     old = page.view.orders.texts["Station"].text()
-    user.click(page.replan)
-    page.replanner.dialog.outages[0].setCurrentText("Out until 06:00")
-    user.click(page.replanner.dialog.go)
-    user.wait()
+    plan_from(user, "2300")
     assert page.view.orders.texts["Station"].text() == old != "Off"
     user.press(page.proposal, "Accept")
+    assert len(page.shift.day.plans) == 2
+    report_outage(user, "Station", "06:00")
+    page.replanner.cancel()
     assert page.view.orders.texts["Station"].text() == "Off"
 
     again = user.launch()
@@ -183,7 +183,7 @@ def test_the_next_day_from_a_workbook_starts_from_the_last_volumes(user, tmp_pat
     user.wait()
     user.click(page.start.start)
     page.view.form.ways[0].setCurrentText("Volume (m³)")
-    move_to(user, 24, 1)
+    move_to(user, 25, 1)
     QGuiApplication.clipboard().setText("1400\n" * 24)
     user.shortcut("Ctrl+V")
     user.press(page.view.form.question, "&Yes, record")
@@ -214,10 +214,9 @@ def test_the_form_goes_to_the_step_that_is_due_and_skip_keeps_what_was_pumped(us
 def test_accepting_a_plan_leaves_the_reading_that_is_being_typed(user):
     page = live(user)
     move_to(user, 0, 50)
-    user.click(page.replan)
-    user.click(page.replanner.dialog.go)
-    user.wait()
+    plan_from(user)
     move_to(user, 1, 1)
+    user.wait()
     user.fill(page.view.form.fields[0], "13", enter=False)
     user.press(page.proposal, "Accept")
     assert (page.view.form.fields[0].text(), page.shift.day.readings) == ("13", {})
@@ -226,10 +225,7 @@ def test_accepting_a_plan_leaves_the_reading_that_is_being_typed(user):
 
 def test_a_proposal_and_its_request_go_when_another_copy_ends_the_day(user):
     page = live(user)
-    user.click(page.replan)
-    user.fill(page.replanner.dialog.tanks.columns[0][0], "900", enter=False)
-    user.click(page.replanner.dialog.go)
-    user.wait()
+    plan_from(user, "900")
     other = Shift(Journal(page.shift.journal.path))
     other.catch_up()
     other.end(user.now)
@@ -237,7 +233,7 @@ def test_a_proposal_and_its_request_go_when_another_copy_ends_the_day(user):
     page.tick()
     assert page.proposal.text == ""
     user.click(page.replan)
-    assert page.replanner.dialog.tanks.values() == [1500]
+    assert page.interventions.dialog.tanks.values() == [1500]
 
 
 def test_typing_replaces_an_estimate_and_survives_a_look_at_another_step(user, window):
@@ -252,10 +248,10 @@ def test_typing_replaces_an_estimate_and_survives_a_look_at_another_step(user, w
         form.step.activated.emit(index)
         assert form.fields[0].text() == text
     user.click(page.replan)
-    grid = page.replanner.dialog.tanks
-    user.qtbot.keyClicks(page.replanner.dialog.focusWidget(), "600")
-    assert grid.values(0) == [600]
-    page.replanner.cancel()
+    grid = page.interventions.dialog.tanks
+    user.qtbot.keyClicks(page.interventions.dialog.focusWidget(), "600")
+    assert grid.typed() == {0: 600}
+    page.interventions.close()
 
 
 def test_the_expected_volume_follows_a_new_plan_and_not_a_slip(user):
@@ -271,10 +267,7 @@ def test_the_expected_volume_follows_a_new_plan_and_not_a_slip(user):
     user.fill(form.fields[0], "2654")
     assert "That means a demand of" in form.question.text
     user.press(form.question, "&Yes, record")
-    user.click(page.replan)
-    user.fill(page.replanner.dialog.tanks.columns[0][0], "1600", enter=False)
-    user.click(page.replanner.dialog.go)
-    user.wait()
+    plan_from(user, "1600")
     user.press(page.proposal, "Accept")
     assert hint().startswith(f"expected {1600 + sum(page.shift.day.given[1].flow) - 127.23:.0f},")
     form.step.setCurrentIndex(0)

@@ -36,3 +36,24 @@ def type_row(user, row):
 def move_to(user, *time):
     user.now = at(*time)
     user.window.operate.tick()
+
+
+def plan_from(user, *levels):
+    """Plan again…, with these typed down the column of gauges."""
+    page = user.window.operate
+    user.click(page.replan)
+    dialog = page.interventions.dialog
+    for field, text in zip(dialog.tanks.columns[0], levels, strict=False):
+        user.fill(field, text, enter=False)
+    user.click(dialog.go)
+    user.wait()
+
+
+def report_outage(user, item, until, begins="Now"):
+    page = user.window.operate
+    user.click(page.outage)
+    dialog = page.interventions.dialog
+    for box, text in ((dialog.item, item), (dialog.begins, begins), (dialog.ends, until)):
+        box.setCurrentText(text)
+        assert box.currentText() == text
+    user.click(dialog.go)
