@@ -33,7 +33,7 @@ def _penalty(case: Case, junctions_give: bool) -> Penalty:
     return penalty
 
 
-def _softened(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
+def softened(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
     """A junction gives only where least flows or its own demand leave it no way to balance."""
     brief = replace(brief, recover=False)
     try:
@@ -49,14 +49,14 @@ def least_violation(case: Case, engine: str = "auto", progress: Progress = silen
     except InfeasibleError:
         progress("No plan keeps every limit; finding the least violation", None)
     try:
-        return _softened(case, engine, progress, Brief())
+        return softened(case, engine, progress, Brief())
     except InfeasibleError:
         raise InfeasibleError(explain(case, engine, progress)) from None
 
 
 def _on_the_forecast(case: Case) -> Rule:
     certain = replace(case, settings=replace(case.settings, method="deterministic"))
-    return _softened(certain, "auto", silent, Brief(reference=np.zeros(case.link_prices.shape)))
+    return softened(certain, "auto", silent, Brief(reference=np.zeros(case.link_prices.shape)))
 
 
 def _harm(rule: Rule) -> float:
@@ -99,4 +99,4 @@ def plan_to_run(
     # If the forecast alone breaks a limit, no rule can keep it.
     if not is_tried and not outline.relaxed and (rule := _keeping_limits(case, brief, progress)):
         return rule
-    return _softened(case, "auto", progress, brief)
+    return softened(case, "auto", progress, brief)
