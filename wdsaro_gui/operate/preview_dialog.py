@@ -11,7 +11,9 @@ from wdsaro_gui.widgets.basics import button, column, label, row, splitter
 from wdsaro_gui.widgets.day_charts import ChartGrid
 from wdsaro_gui.widgets.result_table import ResultTable
 
-_KEY = "Line and band: the new plan   Dotted: the rule in force   Dashed: limits"
+_KEY = (
+    "Line and band: the new plan   Dotted: the rule in force, at the same demand   Dashed: limits"
+)
 
 
 class PreviewDialog(QDialog):
@@ -32,7 +34,7 @@ class PreviewDialog(QDialog):
         span = day.timeline.span(plan.step)
         changes = sorted(preview.changes, key=lambda change: change.old == change.new)
         self.orders.fill(
-            ["Pump", f"In force, {span}", "New", "More by the day's end, m³"],
+            ["Pump", f"In force, {span}", "New", "Extra by the day's end (m³)"],
             [
                 (
                     each.link,

@@ -122,7 +122,8 @@ class Replanner(QObject):
             self.preview = PreviewDialog(self._page)
             self.preview.accepted.connect(self._accept)
         self.preview.show_plan(day, self._plan, preview(day, self._plan, self._clock()))
-        self.preview.summary.say(level, "\n".join([*lines, *self._plan.notes]))
+        opening = " ".join([lines[0], *self._plan.notes])
+        self.preview.summary.say(level, "\n".join([opening, *lines[1:]]))
         self.preview.show()
         actions: list[Action] = [("Show", self.preview.show), ("Accept", self._accept)]
         self._banner.say(level, " ".join(lines[:2]), [*actions, ("Discard", self.cancel)])
