@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 from solver.case.build import build_case
+from solver.operation.display.preview import preview
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule
 from solver.studies.appraisal import appraise
@@ -55,17 +56,20 @@ def test_a_trip_stops_the_orders_at_once_and_stays_when_the_plan_is_discarded(us
     move_to(user, 0, 20)
     report_outage(user, "P4", "04:00")
     assert shown(page)["P4"] == "Off from 00:20"
+    assert "Plan again from now." not in page.banner.text
     user.wait()
-    preview = page.replanner.preview
-    assert preview.isVisible()
-    assert "P3" in [name for name, _, new, _ in preview.orders.rows if new != "The same"]
+    dialog = page.replanner.preview
+    assert dialog.isVisible()
+    assert "P3" in [name for name, _, new, _ in dialog.orders.rows if new != "The same"]
     user.press(page.proposal, "Discard")
     assert shown(page)["P4"] == "Off from 00:20"
+    page.tick()
+    assert page.banner.text.count("Plan again from now.") == 1
     assert "P4 is out until 04:00" in page.banner.text
     assert "T4 is heading above" in page.banner.text
 
     plan_from(user)
-    user.click(preview.take)
+    user.click(dialog.take)
     assert "T4 is heading above" not in page.banner.text
     assert_log_and_journal_agree(page.shift, user.now, shown(page))
 
@@ -82,6 +86,33 @@ def test_a_burst_is_pumped_for_without_a_click_and_is_marked(user):
     assert "Least violation: Town" in page.view.orders.note.text()
     assert "expects that to last" in page.view.orders.note.text()
     assert "below its minimum" in page.banner.text
+
+
+def test_the_preview_puts_both_rules_through_the_same_burst(user):
+    page = begin(user, town_by_levels(time_zone="UTC"), at(0))
+    run_hours(user, 2)
+    move_to(user, 3, 1)
+    read_gauges(user, -600)
+    day = page.shift.day
+    plan = page.shift.again(user.now).work()
+    assert "expects that to last" in plan.notes[0]
+    seen = preview(day, plan, user.now)
+    gained = np.array([change.more for change in seen.changes]) @ day.case.incidence
+    assert seen.new_volumes.nominal[-1] - seen.old_volumes[-1] == approx(gained, abs=0.1)
+
+
+def test_a_station_changed_within_a_step_shows_its_flow_from_then_on(user):
+    page = begin(user, example_plan("sopron", omega=3, time_zone="UTC"), at(0))
+    move_to(user, 0, 10)
+    report_outage(user, "P4", "04:00")
+    move_to(user, 0, 30)
+    page.report_outage()
+    dialog = page.interventions.dialog
+    next(iter(dialog.changes.values())).setCurrentText("Back now")
+    user.click(dialog.go)
+    wait_for_plans(user)
+    user.press(page.proposal, "Accept")
+    assert shown(page)["P4"] == "Stage 1, 00:30–01:00 (550 m³/h)"
 
 
 def test_a_killed_worker_leaves_the_old_rule_and_is_tried_again(user, window):

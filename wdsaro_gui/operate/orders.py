@@ -6,10 +6,10 @@ from PySide6.QtGui import QFont, QFontMetrics, QResizeEvent
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
 
 from solver.operation.display.instructions import Instruction
-from wdsaro_gui.widgets.basics import column, empty, label, panel, row, scrolling
+from wdsaro_gui.widgets.basics import column, empty, label, panel, row, scrolling, set_style
 
 _SMALLEST, _LARGEST = 14, 34  # pixels
-_NOTE_WIDTH = 180  # a longer note takes two lines
+_NOTE_WIDTH = 220  # a longer note takes two lines
 
 
 class Orders(QFrame):
@@ -43,6 +43,8 @@ class Orders(QFrame):
             mark.setText("►" if order.changed else "")
             text.setText(order.text)
             remark.setText(order.note)
+            if remark.property("role") != (role := "problem" if order.out else "muted"):
+                set_style(remark, "role", role)
         self._fit_text()
 
     def _build(self, links: list[str]) -> None:

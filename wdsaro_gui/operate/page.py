@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QTimer, Signal
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QApplication, QCheckBox, QStackedWidget
 
 from solver.case.build import build_case
@@ -15,7 +16,14 @@ from solver.files.rule.reader import read_rule_workbook
 from solver.files.timeseries.renewal import renewed
 from solver.operation import starting
 from solver.operation.day import Adopted, Day, Joined, Prepared, Reading
-from solver.operation.display.alerts import Alert, alerts, overdue, without_orders
+from solver.operation.display.alerts import (
+    Alert,
+    alert_lines,
+    alerts,
+    is_stale,
+    overdue,
+    without_orders,
+)
 from solver.operation.joining import tomorrow
 from solver.operation.journal.shift import Shift
 from solver.operation.journal.store import DamagedError, Journal, OutdatedError
@@ -127,7 +135,8 @@ class OperatePage(Page):
             self._number = number
         self._attempt(self.replanner.follow)
         self.autopilot.follow(next_day_only=self.replanner.is_pending)
-        state = (day, self.autopilot.is_planning, now.replace(second=0, microsecond=0))
+        planning = (self.autopilot.is_planning, self.replanner.is_pending)
+        state = (day, planning, now.replace(second=0, microsecond=0))
         if state != self._seen:
             self._seen = state
             self.refresh()
@@ -153,6 +162,12 @@ class OperatePage(Page):
             self.view.form.attend()
         self._open, self._calling = may, due
         self.attention.emit(due)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        day = self.shift.reading_day
+        if day and self._open and self._past is None and not is_stale(day, self.now()):
+            self.view.form.attend()
 
     def restyle(self) -> None:
         self._restyled = True
@@ -234,9 +249,8 @@ class OperatePage(Page):
             )
         elif found:
             actions = [("Plan again…", self.plan_again)] * any(a.needs_plan for a in found)
-            self.banner.say(
-                "error" if found[0].urgent else "warning", "\n".join(map(str, found)), actions
-            )
+            lines = alert_lines(found, self.replanner.is_pending)
+            self.banner.say("error" if found[0].urgent else "warning", "\n".join(lines), actions)
         else:
             self.banner.clear()
 
@@ -278,7 +292,9 @@ class OperatePage(Page):
             if starting.fits_clock(case, start.on):
                 actions.append(("Start anyway", partial(self._begin, start)))
                 if under_way:
-                    reasons.append("To start anyway, give the levels of its beginning.")
+                    reasons.append(
+                        "Plan again takes the levels as they are now; Start anyway, as they were."
+                    )
             self.proposal.say("warning", " ".join(reasons), actions)
         else:
             self._begin(start)

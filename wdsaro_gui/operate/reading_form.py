@@ -224,6 +224,8 @@ class ReadingForm(QFrame):
         self.skip.setEnabled(possible and not again)
         waiting = day.due(step) > day.elapsed(now)
         due = f"due at {day.timeline.clock(day.due(step))}" if waiting else "due now"
+        if day.elapsed(now) >= day.due(step) + 1:
+            due = f"was due {day.timeline.at(day.due(step)):%d %b %H:%M}"
         self.due.setText("" if day.practice or again or day.ended else due)
 
     def attend(self) -> None:

@@ -52,7 +52,7 @@ class ReplanDialog(QDialog):
         for field in self.tanks.columns[0][:1]:
             field.setFocus()
             field.selectAll()
-        self.resize(580, min(200 + 29 * len(self.tanks.columns[0]), 620))
+        self.resize(580, min(170 + 26 * len(self.tanks.columns[0]), 620))
 
     def _enter_pressed(self) -> None:
         """Down the column of gauges; from its last field, plan."""

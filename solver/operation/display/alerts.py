@@ -3,7 +3,7 @@
 Demand outside the uncertainty set is no cause, since an ordinary day lies outside it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -24,6 +24,7 @@ _PUMP_DEADBAND = 0.02  # of the typical flow
 _REPLAN = "Plan again from now."
 _RESTART = "Plan again with the levels of now."
 _PLANNED_FOR = "The plan in force does what it can about this."
+_PENDING = "A new plan is on its way, and needs your Accept."
 _SIDES = {"low": "below its minimum", "high": "above its maximum"}
 _SOON, _STALE = 2, 2  # steps
 
@@ -40,6 +41,24 @@ class Alert:
     @property
     def needs_plan(self) -> bool:
         return self.action in (_REPLAN, _RESTART)
+
+
+def alert_lines(found: Sequence[Alert], pending: bool = False) -> list[str]:
+    """Alerts with one action follow it in one paragraph, so that it is said once.
+
+    While a new plan is `pending`, nobody is told to ask for one.
+    """
+    by_action: dict[str, list[str]] = {}
+    for alert in found:
+        by_action.setdefault(alert.action, []).append(alert.text)
+    lines = []
+    for action, texts in by_action.items():
+        advice = _PENDING if pending and action == _REPLAN else action
+        if len(texts) > 1 and advice:
+            lines.append("   •\N{NO-BREAK SPACE}".join([advice, *texts]))
+        else:
+            lines += [f"{text} {advice}".strip() for text in texts]
+    return lines
 
 
 def _deadbands(case: Case) -> Floats:
@@ -160,7 +179,8 @@ def overdue(day: Day, now: datetime) -> list[Alert]:
         return []
     text = f"The reading of {timeline.span(waiting)} is overdue"
     if late > _STALE * timeline.step_minutes:
-        return [Alert(f"{text}, and so are later ones: the orders are guesses.", _RESTART, True)]
+        guesses = "" if day.is_over(now) else ": the orders are guesses"
+        return [Alert(f"{text}, and so are later ones{guesses}.", _RESTART, True)]
     return [Alert(f"{text}; the forecast stands in for it.", "Type it, or skip it.")]
 
 
@@ -197,14 +217,10 @@ def alerts(day: Day, traced: Trace, now: datetime) -> list[Alert]:
     found = [] if day.practice else [*_clock(day, now, current)]
     if day.is_over(now):
         return [*_outside_now(day, traced), *found]
-    found += [
-        *_junctions(day, traced, current),
-        *_plan(day, current),
-        *_outside_now(day, traced),
-        *_heading_outside(day, traced),
-        *_ending_low(day, traced),
-        *_pumps(day, traced, current),
-    ]
+    found += [*_junctions(day, traced, current), *_plan(day, current), *_outside_now(day, traced)]
+    if day.practice or not is_stale(day, now):  # or the outlook would be of hours that are gone
+        found += [*_heading_outside(day, traced), *_ending_low(day, traced)]
+    found += _pumps(day, traced, current)
     return sorted(found, key=lambda alert: not alert.urgent)
 
 
@@ -213,11 +229,11 @@ def plan_notes(day: Day, step: int) -> list[str]:
     plan, prepared = day.plan_at(step), day.last(Prepared)
     notes = []
     if plan.rule.relaxed:
-        notes.append(" ".join(["Least violation:", *breach_lines(plan.rule, False)[:2]]))
+        notes.append(" ".join(["Least violation:", *breach_lines(plan.rule, False)[:1]]))
     notes += plan.notes
     if prepared:
         rule = prepared.rule
-        mark = ", with a least violation" if rule.relaxed else ""
+        mark = ", but cannot keep every limit" if rule.relaxed else ""
         notes.append(f"The plan for {rule.case.timeline.start:%d %b} is ready{mark}.")
     return notes
 

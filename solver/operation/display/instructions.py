@@ -17,10 +17,20 @@ class Instruction:
     text: str
     note: str  # since when it runs, its starts, and whether it was clipped
     changed: bool  # whether anyone has to act in this step
+    out: bool = False  # the link, or a unit of it, is out of service
 
 
 def _clock(day: Day, setpoint: Setpoint, minute: int) -> str:
     return day.timeline.clock(setpoint.step + minute / day.timeline.step_minutes)
+
+
+def _flow_shown(day: Day, setpoint: Setpoint, index: int) -> float:
+    """m³/h: the step's mean since the day began, or that of one state ordered for the rest."""
+    last, length = setpoint.runs[index][-1], day.timeline.step_minutes
+    if setpoint.since and last.start <= setpoint.since and last.state != OFF:
+        return float(day.case.links[index].flow[last.state])
+    late = 0 if setpoint.step else day.case.timeline.late
+    return setpoint.flow[index] * length / (length - late)
 
 
 def _station_text(day: Day, setpoint: Setpoint, index: int) -> str:
@@ -34,7 +44,7 @@ def _station_text(day: Day, setpoint: Setpoint, index: int) -> str:
             parts.append("off" if parts else "Off" if len(runs) == 1 else f"Off until {end}")
     if parts == ["Off"] and runs[0].start:
         return f"Off from {_clock(day, setpoint, runs[0].start)}"
-    flow = "" if parts == ["Off"] else f" ({amount(setpoint.flow[index])} m³/h)"
+    flow = "" if parts == ["Off"] else f" ({amount(_flow_shown(day, setpoint, index))} m³/h)"
     return ", then ".join(parts) + flow
 
 
@@ -110,11 +120,12 @@ def instructions(
     now, before = setpoints[-1], setpoints[-2] if len(setpoints) > 1 else None
     result, joined = [], day.last(Joined)
     for index, link in enumerate(day.case.links):
-        if waiting and link.min_run and not _outage_notes(day, now.step, index):
+        outages = _outage_notes(day, now.step, index)
+        if waiting and link.min_run and not outages:
             result.append(Instruction(link.name, "No change until the reading is in", "", False))
             continue
         clipped = abs(now.wanted[index] - now.clipped[index]) > flow_tolerance(day.case)
-        notes = _outage_notes(day, now.step, index) or (["clipped to its range"] if clipped else [])
+        notes = [*outages] or (["clipped to its range"] if clipped else [])
         if link.is_station:
             runs = now.runs[index]
             state_before = before.last_states[index] if before else joined and joined.states[index]
@@ -128,5 +139,5 @@ def instructions(
                 notes.append("a late reading ends its hold")
         text = link_text(day, now, index)
         changed |= _ran_otherwise(day, now.step - 1, index)
-        result.append(Instruction(link.name, text, ", ".join(notes), changed))
+        result.append(Instruction(link.name, text, ", ".join(notes), changed, bool(outages)))
     return result
