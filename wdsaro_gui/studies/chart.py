@@ -1,5 +1,7 @@
 """Draws the plot that a study describes."""
 
+import textwrap
+
 import numpy as np
 
 from solver.studies.finding import Plot
@@ -8,12 +10,18 @@ from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.chart import DASHED, STYLES, Chart
 
 _SYMBOLS = ("o", "s", "t", "d")
+_NAME_WIDTH = 13  # characters in a line under a box: the axis drops names that would touch
 
 
 class StudyChart(Chart):
     def show_plot(self, plot: Plot) -> None:
         self.begin(plot.title, plot.x_title)
-        self.set_labels("bottom", plot.labels)
+        boxes = plot.kind == "boxes"
+        names = [textwrap.fill(name, _NAME_WIDTH) if boxes else name for name in plot.labels]
+        self.set_labels("bottom", names)
+        lines = max((len(name.splitlines()) for name in names), default=1)
+        height = (lines + bool(plot.x_title)) * self.fontMetrics().lineSpacing() + 10
+        self.plot.getAxis("bottom").setHeight(height if boxes else None)
         self.plot.getAxis("left").setWidth(56)
         self.header = [plot.x_title, *(series.name for series in plot.series)]
         self.rows = list(zip(plot.labels, *(series.values for series in plot.series), strict=True))

@@ -49,7 +49,7 @@ class _PumpError(QDoubleSpinBox):
 
     def __init__(self) -> None:
         super().__init__(decimals=1, minimum=-1, maximum=MOST_PUMP_ERROR, value=-1, suffix="%")
-        self.setSpecialValueText("as planned for")
+        self.setSpecialValueText("as in the case")
         self.setAccessibleName("Pump error")
         self.setToolTip("How far each simulated station is off its rating, up or down")
 
@@ -112,7 +112,7 @@ class Comparison(Options):
         self.replanned = _whole("Days planned again", comparison.REPLANNED_DAYS, 0, 10_000)
         self.pump_error = _PumpError()
         days = (label("Days"), self.days, label("of them planned again"), self.replanned)
-        plant = (label("Pumps off by"), self.pump_error, label("Seed"), self.seed)
+        plant = (label("Pump error"), self.pump_error, label("Seed"), self.seed)
         self.setLayout(row(*days, *plant, None))
 
     def run(self, case: Case) -> Run:
@@ -138,7 +138,7 @@ class Backtest(Options):
         self.setLayout(
             column(
                 row(label("Last days"), self.days, *sources, (self._source, 1)),
-                row(label("Pumps off by"), self.pump_error, self.chain, self.replans, None),
+                row(label("Pump error"), self.pump_error, self.chain, self.replans, None),
             )
         )
 
