@@ -163,3 +163,12 @@ def test_a_unit_that_is_out_bars_every_state_that_has_it_and_outranks_a_least_fl
 def test_units_are_named_for_every_state_or_for_none():
     with pytest.raises(InputError, match="row 3, column Units: Other states name their units"):
         build_case(network([0], [1], stations=[*UNITS[:2], state(name="Both")]))
+
+
+def test_no_plan_counts_on_water_that_would_have_spilled():
+    """The well can run only before A can be filled, and B cannot hold all that A will lack."""
+    tanks = [tank("A", Final=0), tank("B", high=100, Final=0)]
+    pumps = [pump("Well", high=500, to="B"), pump("On", high=500, From="B")]
+    limits = [limit("On", "00:00", "01:00", Max=0), limit("Well", "01:00", "06:00", Max=0)]
+    rule = least([0, 300, 0, 0, 0, 0], [1] * 6, tanks, pumps=pumps, limits=limits)
+    assert rule.planned_volumes[0, 1] == approx(100)

@@ -67,9 +67,13 @@ def check(rule: Rule) -> Iterator[str]:
 
 
 def price(case: Case, limit: Limit) -> Price | None:
-    """Final volumes give first, and an empty tank is the worst. A junction must balance."""
+    """Final volumes give first, and an empty tank last. A junction must balance."""
     if not case.stores[limit.item]:
         return None
+    if limit.kind == "high":
+        # Spilled water is gone, so no later shortfall may ever make an overflow worth its price.
+        steps = case.steps - limit.step
+        return LIMIT._replace(expected=steps * (LAST_RESORT + LIMIT.own + LIMIT.expected))
     return {"final": TARGET, "empty": Price(0.0, expected=LAST_RESORT)}.get(limit.kind, LIMIT)
 
 

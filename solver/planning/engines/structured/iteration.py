@@ -151,7 +151,7 @@ def _minimise(problem: Problem, penalty: float, progress: Progress) -> Point | N
     cost[problem.slack] = penalty
     for point in _path(problem, cost, problem.program.cost_offset):
         closed = float(np.clip(np.log(point.error) / np.log(_GAP), 0, 1))
-        progress(f"Solving: the gap is {point.error:.0e}", closed)
+        progress("Solving", closed)
         slack = point.y[problem.slack]
         if slack <= _NO_SLACK and point.error < (best.error if best else _STALLED_GAP):
             best = point
