@@ -136,7 +136,8 @@ def _headers(layout: Layout) -> dict[int, str]:
         i: as_text(cell) for i, cell in enumerate(sheet.rows[layout.header]) if cell is not None
     }
     under = sheet.rows[layout.rows[0]] if layout.rows else []
-    if any(map(_is_unit, under)) and not any(map(is_number, under)):
+    words = [cell for cell in under if cell not in (None, "-")]
+    if 3 * sum(map(_is_unit, words)) >= len(words) > 0 and not any(map(is_number, words)):
         del layout.rows[0]
         for index, cell in enumerate(under):
             if index in headers and cell is not None and as_text(cell) != headers[index]:
