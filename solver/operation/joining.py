@@ -10,8 +10,8 @@ from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.case.redating import started_late, timeline_of
-from solver.operation.day import Day, Event, Fact, Joined, Levels, Mode, Prepared
-from solver.operation.knowledge import volume_errors
+from solver.operation.day import Adopted, Day, Event, Fact, Joined, Levels, Mode, Prepared
+from solver.operation.knowledge import day_forecast, volume_errors
 from solver.operation.outages import carried_outages, with_outages
 from solver.operation.runs import OFF
 from solver.operation.starting import begin_day, dated, from_now, same_network, zone_of
@@ -22,6 +22,7 @@ from solver.planning.limits.flows import without_initial_flows
 from solver.planning.limits.tanks import with_errors, with_volumes
 from solver.progress import Progress, silent
 from solver.values.problems import refusal
+from solver.values.text import amount
 from solver.values.times import DAY
 
 # Moves a case to a date, with that day's own prices and demand. Says what it could not get.
@@ -33,6 +34,22 @@ def days_covered(source: Draft) -> int:
     timeline = timeline_of(source)
     days, rest = divmod(timeline.steps * timeline.step_minutes, DAY)
     return 1 if timeline.whole_day else 0 if rest else days
+
+
+def outdates_next_day(news: Sequence[Event]) -> bool:
+    """Whether these events may change the volumes that a day leaves."""
+    return any(isinstance(event, Fact | Adopted) for event in news)
+
+
+def _bursts_left(day: Day, traced: Trace) -> list[str]:
+    last = day.timeline.steps - 1
+    lasting = day_forecast(day, traced, last).lasting if day.next_reading <= last else ()
+    return [
+        f"{zone} drew {amount(more)} m³/h more than forecast as the day before ended. "
+        "The plan does not count on that until a reading shows it again."
+        for zone, more in zip(day.case.zone_names, lasting, strict=False)
+        if more > 0
+    ]
 
 
 def _next_date(day: Day, source: Draft, now: datetime) -> date:
@@ -72,7 +89,7 @@ def prepare_next_day(
     outages = carried_outages(day, case.timeline, now)
     case = started_late(build_case(with_outages(case.draft, case, outages, 0)), case.timeline.late)
     seamless = measured is None and case.steps == whole.steps and not case.timeline.late
-    rule = plan_to_run(case, progress=progress)
+    rule, cautions = plan_to_run(case, progress=progress), [*cautions, *_bursts_left(day, traced)]
     return Prepared(now, day.current_step(now), rule, whole.draft, tuple(cautions), seamless)
 
 
@@ -110,7 +127,7 @@ def next_day(day: Day, prepared: Prepared, now: datetime) -> Day:
     ]
     if not prepared.seamless:
         return replace(begun, events=(*carried, levels, adopted))
-    if any(isinstance(event, Fact) for event in day.since(prepared)):  # it is out of date already
+    if outdates_next_day(day.since(prepared)):
         return replace(begun, events=(*carried, adopted, carried_levels(day, now)))
     return replace(begun, events=(*carried, carried_levels(day, now), adopted))
 

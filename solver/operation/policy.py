@@ -31,6 +31,7 @@ from solver.operation.joining import (
     carried_levels,
     days_covered,
     next_day,
+    outdates_next_day,
     prepare_next_day,
 )
 from solver.operation.replan import Request, plan_again, require_steps_left
@@ -108,7 +109,8 @@ def _wants_plan(day: Day) -> bool:
 def _skipping_overdue(day: Day, now: datetime) -> Day:
     """Measured levels make the readings of earlier steps moot, but for one that is due now."""
     current = day.current_step(now)
-    overdue = [step for step in range(day.next_reading, current) if day.due(step) < current]
+    waiting, grace = range(day.next_reading, current), grace_minutes(day.timeline)
+    overdue = [step for step in waiting if day.minute_in(day.due(step), now) > grace]
     return day.after(*(day.skipped(step, now) for step in overdue))
 
 
@@ -243,14 +245,15 @@ class Policy:
         if prepared is None:
             return True
         early = minutes_between(prepared.at, now) > 2 * lead
-        return early or _facts(day.since(prepared)) > 0
+        return early or outdates_next_day(day.since(prepared))
 
     def due(self, now: datetime, next_day_only: bool = False) -> Task | None:
         """The planning that is wanted now. Each is handed out once, and again after a while."""
         day = self.day
         if day is None:
             return None
-        state = (day.number, _facts(day.events), now.timestamp() // (60 * _RETRY_MINUTES))
+        attempt = now.timestamp() // (60 * _RETRY_MINUTES)
+        state = (day.number, _facts(day.events), len(day.plans), attempt)
         self._handed_out &= {(*state, "again"), (*state, "next day")}
         again = not next_day_only and not day.is_over(now) and _wants_plan(day)
         if again and (*state, "again") not in self._handed_out:
@@ -268,7 +271,7 @@ class Policy:
             return False
         news = day.events[len(then.events) :]
         if task.for_next_day:
-            return not _facts(news)
+            return not outdates_next_day(news)
         recent = day.practice or minutes_between(task.now, now) <= grace_minutes(day.timeline)
         same_step = day.current_step(now) == then.current_step(task.now)
         return recent and same_step and not any(isinstance(each, Fact | Adopted) for each in news)

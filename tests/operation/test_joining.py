@@ -17,13 +17,24 @@ from solver.operation.day import Joined, Prepared
 from solver.operation.display.instructions import instructions
 from solver.operation.journal.shift import Shift
 from solver.operation.journal.store import Journal
+from solver.operation.replan import Request
 from solver.operation.starting import begin_day, plan_start
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule
 from solver.uncertainty.prices import likely_day
 from solver.values import units
 from tests.support.cases import example_plan, pump, solved, state, tank
-from tests.support.days import DATE, alert_texts, at, do, enter, settle, started, take_out
+from tests.support.days import (
+    DATE,
+    alert_texts,
+    at,
+    do,
+    enter,
+    plan_again,
+    settle,
+    started,
+    take_out,
+)
 from tests.support.histories import demand_days, meter_file, read
 
 
@@ -208,3 +219,27 @@ def test_the_price_import_offers_the_cases_own_day_before_tomorrow(tmp_path):
     )
     assert likely_day(on_day(draft, DATE), prices, DATE) == DATE
     assert likely_day(draft, prices, DATE) == date(2025, 6, 2)
+
+
+def test_a_plan_accepted_after_the_next_day_was_prepared_has_that_prepared_again(path):
+    shift = town(path)
+    run_until(shift, 23)
+    plan_again(shift, at(23, 20), request=Request(finals=[1700]))
+    settle(shift, at(23, 20))
+    expected = trace(shift.day, at(23, 20)).volumes[-1]
+    assert shift.day.last(Prepared).rule.case.initial == approx(expected)
+    assert shift.day.last(Prepared).at == at(23, 20)
+
+
+def test_a_burst_at_the_days_end_is_not_dropped_without_a_word(path):
+    shift = town(path)
+    run_until(shift, 22)
+    enter(shift, shift.day.case.demand[22] + 400, now=at(23))
+    settle(shift, at(23))
+    assert "more than forecast as the day before ended" in shift.day.last(Prepared).cautions[0]
+
+
+def test_levels_late_in_a_step_end_the_wait_for_the_last_reading(path):
+    shift = town(path)
+    shift.measure([1500], at(1, 20))
+    assert shift.day.next_reading == 1

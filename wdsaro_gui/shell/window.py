@@ -136,10 +136,10 @@ class MainWindow(QMainWindow):
         """What waits until the window is on screen."""
         QTimer.singleShot(50, self.jobs.warm_up)
         self.files.offer_recovery()
-        if self.operate.resume():
-            self.show_page(self.operate)
         if file:
             self.files.open(file)
+        if self.operate.resume() and not file:  # last, so that what it has to say stays
+            self.show_page(self.operate)
 
     def restyle(self) -> None:
         theme.apply(Preferences().text("theme"))
