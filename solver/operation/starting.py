@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from datetime import date, datetime, timedelta, tzinfo
 
 import numpy as np
-import tzlocal
 
 from solver.case.build import build_case
 from solver.case.draft import Draft
@@ -17,6 +16,7 @@ from solver.planning.limits.family import SoFar
 from solver.planning.rule import Rule
 from solver.progress import Progress, silent
 from solver.values.arrays import Floats
+from solver.values.local_zone import local_zone
 from solver.values.problems import refusal
 from solver.values.text import amount, listed
 from solver.values.timeline import Timeline, find_zone, minutes_between
@@ -27,7 +27,7 @@ _SAME_VOLUME = 0.002  # of a step's volume at the typical flow
 def zone_of(case: Case) -> tzinfo:
     """The case's time zone, or else this computer's."""
     name = case.draft.setting("Time zone")
-    return find_zone(str(name)) if name else tzlocal.get_localzone()
+    return find_zone(str(name)) if name else local_zone()
 
 
 def on_date(case: Case, on: date) -> Timeline:
