@@ -56,8 +56,17 @@ def decode(name: str, data: bytes, names: Sequence[str] = ()) -> tuple[str, list
     return text, notes
 
 
+def lines_of(text: str) -> Iterator[str]:
+    """A piece at a time: a buffer of the whole text would take four times its memory."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 1_000_000) + 1 or len(text)
+        yield from io.StringIO(text[start:end], newline=None)
+        start = end
+
+
 def _split(text: str, separator: str) -> Iterator[list[str]]:
-    return csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    return csv.reader(lines_of(text), delimiter=separator, skipinitialspace=True)
 
 
 def _separator(text: str) -> str:

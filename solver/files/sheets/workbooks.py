@@ -16,6 +16,7 @@ from openpyxl.utils import range_boundaries
 
 from solver.files.disk import MEGABYTE, too_big
 from solver.files.sheets import ods
+from solver.files.sheets.extent import xlsx_extent
 from solver.files.sheets.grid import Percentage, Sheet
 from solver.values.cells import UNCALCULATED
 from solver.values.problems import InputError, refusal
@@ -23,6 +24,7 @@ from solver.values.problems import InputError, refusal
 MOST_BYTES = 50 * MEGABYTE
 MOST_UNZIPPED = 300 * MEGABYTE
 MOST_TABLE_BYTES = 20 * MEGABYTE  # unzipped, for one of a case's sheets or for all the text
+_MOST_CELLS = 25_000_000
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -105,14 +107,17 @@ class _Xlsx(Workbook):
         part = self._archive.getinfo(values._worksheet_path)
         _refuse_large_part(self.name, part.file_size, most_bytes)
         xml = self._archive.read(part)
+        extent = xlsx_extent(io.BytesIO(xml))
+        extent.check(f"{self.name}, sheet {title}", _MOST_CELLS)
+        within = {"max_row": extent.rows, "max_col": extent.columns}
         values.reset_dimensions()  # some programs state them wrongly
         formulas: Iterator[tuple[object, ...]] = iter(())
         if re.search(rb"<(\w+:)?f[ >/]", xml):
             self._formulas[title].reset_dimensions()
-            formulas = self._formulas[title].iter_rows(values_only=True)
+            formulas = self._formulas[title].iter_rows(values_only=True, **within)
 
         def rows() -> Iterator[tuple[int, list[object]]]:
-            for number, cells in enumerate(values.iter_rows()):
+            for number, cells in enumerate(values.iter_rows(**within)):
                 row = [_shown_as_percentage(c.value, c.number_format or "") for c in cells]
                 for index, formula in enumerate(next(formulas, ())):
                     if formula and row[index] is None and cells[index].data_type != "str":
