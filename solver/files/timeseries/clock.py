@@ -1,33 +1,17 @@
 """From wall-clock stamps to real intervals: the time zone, clock changes and the step."""
 
-import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import product
 
 import numpy as np
 import pandas as pd
-import tzlocal
 
 from solver.files.timeseries.dates import DAY
 from solver.values.arrays import Floats
+from solver.values.local_zone import LIKELY, local_zone
 from solver.values.problems import refusal
-from solver.values.text import fold
-from solver.values.timeline import find_zone, minutes_between, zone_names
-
-# One zone for each pattern of clock changes that a file is likely to show.
-_LIKELY = (
-    "Europe/Berlin",
-    "Europe/London",
-    "Europe/Athens",
-    "America/New_York",
-    "Australia/Sydney",
-)
-_ABBREVIATIONS = {
-    r"CES?T|MES?Z": _LIKELY[0],
-    "BST": _LIKELY[1],
-    "EES?T": _LIKELY[2],
-}
+from solver.values.timeline import find_zone, minutes_between
 
 
 def to_utc(wall: Floats, zone: tzinfo | None) -> Floats:
@@ -41,23 +25,13 @@ def to_utc(wall: Floats, zone: tzinfo | None) -> Floats:
 
 def likely_zones() -> list[str]:
     """This computer's own comes first, since many zones change their clocks alike."""
-    local = zone_names().get(fold(str(tzlocal.get_localzone())))
-    return [*([local] if local else []), *_LIKELY]
+    return list(dict.fromkeys([str(local_zone()), *LIKELY]))
 
 
-def zone_in_words(headers: Sequence[str], titles: Sequence[str]) -> tuple[str, float | None]:
-    """The zone that a time column's header or a title names, or else its seconds ahead of UTC."""
-    for text in [*headers, *(title for title in titles if re.search("zone|times", title, re.I))]:
-        named = (zone_names().get(fold(word)) for word in re.findall(r"\w+/[\w/]+", text))
-        short = (zone for word, zone in _ABBREVIATIONS.items() if re.search(rf"\b({word})\b", text))
-        if zone := next(filter(None, [*named, *short]), ""):
-            return zone, None
-        found = re.findall(r"\b(?:UTC|GMT)\b ?(?:([+-])(\d\d?):?(\d\d)?)?", text, re.I)
-        # Windows titles a local zone by its winter offset: (UTC+01:00) Amsterdam, Berlin.
-        if len(found) == 1 and (text in headers or not found[0][0]):
-            sign, hours, minutes = found[0]
-            return "", float(f"{sign}1") * (3600 * int(hours or 0) + 60 * int(minutes or 0))
-    return "", None
+def offsets_of(zone: tzinfo) -> set[float]:
+    """Its seconds ahead of UTC, in winter and in summer."""
+    seasons = (datetime(2025, month, 15, tzinfo=zone).utcoffset() for month in (1, 7))
+    return {offset.total_seconds() for offset in seasons if offset is not None}
 
 
 def periods_on_the_clock(
@@ -76,22 +50,29 @@ def periods_on_the_clock(
     return wall
 
 
-def best_fit(wall: Floats, zones: Sequence[str], back: float) -> tuple[str, float]:
-    """The first zone in which the stamps' gaps and repeats turn into even steps; '' is none.
+def best_fits(
+    wall: Floats, zones: Sequence[tzinfo | None], back: float
+) -> tuple[list[tzinfo | None], float]:
+    """The zones in which the stamps' gaps and repeats turn into the most even steps.
 
-    A stamp that ends an interval may follow the clock of its start, `back` seconds earlier.
+    A stamp that ends an interval may follow the clock of its start, `back` seconds earlier; the
+    second result is that shift for the first of those zones.
     """
 
-    def bumps(choice: tuple[str, float]) -> float:
+    def bumps(zone: tzinfo | None, shift: float) -> float:
         """A gap that only the zone makes counts less: many files drop the repeated hour."""
-        times = to_utc(wall - choice[1], find_zone(choice[0]) if choice[0] else None)
+        times = to_utc(wall - shift, zone)
         real = ~np.isnan(times)
         gaps, plain = np.diff(np.sort(times[real])), np.diff(np.sort(wall[real]))
-        step = np.median(plain)
-        return float((~real).sum() + ((gaps != step) * np.where(plain != step, 1, 0.4)).sum())
+        step = np.median(plain) if plain.size else 0.0
+        uneven = (gaps != step) & is_even  # uneven stamps show a zone only by the hour it skips
+        return float((~real).sum() + (uneven * np.where(plain != step, 1, 0.4)).sum())
 
-    choices = list(dict.fromkeys(product(zones, (back, 0.0))))
-    return min(choices, key=bumps) if len(wall) > 2 else choices[0]
+    steps = np.diff(np.sort(wall))
+    is_even = bool(steps.size and np.mean(steps == np.median(steps)) > 0.5)
+    scores = {choice: bumps(*choice) for choice in dict.fromkeys(product(zones, (back, 0.0)))}
+    best = [choice for choice, score in scores.items() if score == min(scores.values())]
+    return list(dict.fromkeys(zone for zone, _ in best)), best[0][1]
 
 
 def zone_by_offsets(wall: Floats, offset: Floats) -> str:

@@ -1,29 +1,52 @@
 """Reads a column of dates or clock times as seconds on the wall clock, with any UTC offsets."""
 
 import re
-from collections.abc import Callable
-from datetime import date
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from solver.values.arrays import Floats
-from solver.values.numbers import is_number
+from solver.values.arrays import Floats, Ints
 from solver.values.problems import refusal
 
-DAY = 86_400.0
+DAY, LATEST = 86_400.0, 7e9  # seconds; no time lies after the year 2190
 _DATE = r"^\s*(\d{1,4})([-./])(\d{1,2})[-./](\d{1,4})(?!\d)"
 _NAMED_DATE = (
     r"^\s*((?:[A-Za-z]{3,9}\.? \d\d?,?|\d\d?[ -][A-Za-z]{3,9}\.?,?)[ -](?:\d{4}|\d\d(?![\d:])))"
 )
 _CLOCK = re.compile(
-    r"[ ,T]*(?P<h>\d\d?)(?:[:h](?P<m>\d\d)|(?= ?[ap]m\b))(?::(?P<s>\d\d)(?:\.\d+)?)?"
-    r" ?(?:(?P<half>[ap])\.? ?m\.?)?"
-    r"(?P<utc> ?(?:z|utc|gmt)\b)?(?:(?P<sign>[+-])(?P<oh>\d\d?):?(?P<om>\d\d)?(?![:\d]))?",
+    r"[ ,T]*(?P<h>\d\d?)[AB]?(?:[:h](?P<m>\d\d)|(?= ?[ap]m\b))(?::(?P<s>\d\d)(?:\.\d+)?)?"
+    r" ?(?:(?P<half>[ap])\.? ?m\b\.?)?"
+    r"(?P<utc> ?(?:z|utc|gmt)\b)?"
+    r"(?: ?(?P<sign>[+-])(?P<oh>\d\d?):?(?P<om>\d\d)?(?![:\d]))?",
     re.I,
 )
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _MOST_OFFSETS = 4
+_ZONE_WORDS = re.compile(r"[A-Z][a-z]+/[\w/+-]+|(?:[A-Z][a-z.]+ )+Time|\b(?!DST)[A-Z]{1,3}[TZ]\b")
+_WEEKDAY = r"^\s*(?:mon|tue|wed|thu|fri|sat|sun|(?:mo|di|mi|do|fr|sa|so)\b)[a-z]*\.?,? +"
+_YEAR_LAST = r"^([A-Za-z]{3}) +(\d\d?) (\d\d?:.*) (\d{4})$"  # Jun 13 08:00:00 CDT 2025
+
+
+@dataclass(frozen=True, eq=False)
+class Read:
+    """A column of times, by row."""
+
+    days: Floats  # seconds up to the date's midnight
+    seconds: Floats  # into the day
+    offset: Floats  # seconds ahead of UTC; NaN where none is stated
+    zones: tuple[Ints, list[str]]  # which of these words for a time zone follows the time
+    order: str = ""
+
+    @staticmethod
+    def of(wall: Floats, offset: float = np.nan) -> "Read":
+        no_zone = np.zeros(len(wall), dtype=int), [""]
+        return Read(wall - wall % DAY, wall % DAY, np.full(len(wall), offset), no_zone)
+
+    def at(self, rows: Ints) -> "Read":
+        zones = self.zones[0][rows], self.zones[1]
+        return Read(self.days[rows], self.seconds[rows], self.offset[rows], zones, self.order)
 
 
 def read_clock(text: str) -> tuple[float, float]:
@@ -39,22 +62,35 @@ def read_clock(text: str) -> tuple[float, float]:
     return seconds, 0.0 if match["utc"] and not match["sign"] else offset
 
 
-def read_clocks(texts: "pd.Series[str]") -> tuple[Floats, Floats]:
+def read_clocks(texts: "pd.Series[str]") -> Read:
     codes, distinct = pd.factorize(texts.fillna("?"))
     dotted = re.compile(r"^([ ,]+\d\d?)\.(\d\d)(?:\.(\d\d))?$")
     read = np.array([read_clock(dotted.sub(r"\1:\2", text)) for text in distinct]).reshape(-1, 2)
     if len(np.unique(read[~np.isnan(read[:, 1]), 1])) > _MOST_OFFSETS:
         read[:, 1] = np.nan  # 08:00-09:00 is an interval, and no offset
-    return read[codes, 0], read[codes, 1]
+    words = [found[0] if (found := _ZONE_WORDS.search(text)) else "" for text in distinct]
+    which, zones = pd.factorize(np.where(np.isnan(read[:, 1]), words, ""))
+    return Read(np.zeros(len(read)), read[:, 0], read[:, 1], (which, zones.tolist())).at(codes)
+
+
+def _plain(texts: "pd.Series[str]") -> "pd.Series[str]":
+    """Without a weekday, and with the year before the time."""
+    if not texts.head(50).str.match(r"\s*[A-Za-z]").any():
+        return texts
+    bare = texts.str.replace(_WEEKDAY, "", regex=True, case=False)
+    return bare.str.replace(_YEAR_LAST, r"\1 \2 \4 \3", regex=True)
 
 
 def _seconds(moments: "pd.Series[pd.Timestamp]") -> Floats:
-    return np.asarray((moments - pd.Timestamp(0)).dt.total_seconds(), dtype=float)
+    since = moments.to_numpy(dtype="datetime64[s]") - np.datetime64(0, "s")
+    return np.asarray(since / np.timedelta64(1, "s"), dtype=float)
 
 
 def from_parts(year: Floats, month: Floats, day: Floats) -> Floats:
-    parts = {"year": np.where(year < 100, year + 2000, year), "month": month, "day": day}
-    return _seconds(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))
+    year = np.where(year < 100, year + 2000, year)
+    real = (year >= 1900) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    parts = pd.DataFrame({"year": year, "month": month, "day": day}).where(pd.Series(real), axis=0)
+    return _seconds(pd.to_datetime(parts, errors="coerce"))
 
 
 def _unevenness(days: Floats) -> float:
@@ -70,7 +106,7 @@ def _day_by_day(days: Floats) -> bool:
 def _ordered(name: str, parts: pd.DataFrame, order: str) -> tuple[Floats, str]:
     """Only an order in which all dates exist counts; of two, the one with days in a row."""
     a, b, c = (parts[column].to_numpy(dtype=float) for column in (0, 2, 3))
-    if np.nanmedian(a) > 31:
+    if np.isnan(a).all() or np.nanmedian(a) > 31:
         return from_parts(a, b, c), ""
     ways = {"day-first": from_parts(c, b, a), "month-first": from_parts(c, a, b)}
     if order == "year-first" or (np.nanmax(c) <= 31 and _day_by_day(from_parts(a, b, c))):
@@ -93,48 +129,64 @@ def _ordered(name: str, parts: pd.DataFrame, order: str) -> tuple[Floats, str]:
 def column_kind(sample: list[object], header: str) -> str:
     """date, named (by month), count (of days or seconds), clock, or '' for any other column."""
 
-    def most(test: Callable[[object], object]) -> bool:
-        return sum(bool(test(cell)) for cell in sample) > 0.6 * len(sample)
+    texts = _plain(pd.Series(sample, dtype=object).astype(str)).tolist() if sample else []
 
-    if most(lambda c: isinstance(c, date) or re.match(_DATE + r"(?![.\d])", str(c))):
+    def most(test: Callable[[str], object]) -> bool:
+        return sum(bool(test(text)) for text in texts) > 0.6 * len(texts)
+
+    if most(re.compile(_DATE + r"(?![.\d])").match):
         return "date"
-    if most(lambda cell: re.match(_NAMED_DATE, str(cell))):
+    if most(re.compile(_NAMED_DATE).match):
         return "named"
-    if most(lambda cell: _CLOCK.match(str(cell))):
+    if most(_CLOCK.match):
         return "clock"
     timely = re.search(r"time|date|datum|epoch|stamp", header)
-    counts = most(lambda cell: is_number(cell) and re.fullmatch(r"\d{5,}([.,]\d*)?", str(cell)))
+    counts = most(re.compile(r"[0-9]{5,}([.,][0-9]*)?").fullmatch)
     return "count" if timely and counts else ""
 
 
-def _counted(column: "pd.Series[str]") -> tuple[Floats, Floats]:
+def _counted(column: "pd.Series[str]") -> Read:
     """A spreadsheet's days, a date without separators, or seconds or milliseconds since 1970."""
     values = pd.to_numeric(column.str.replace(",", "."), errors="coerce").to_numpy(dtype=float)
-    size, unknown = np.nanmedian(values), np.full(len(values), np.nan)
+    values = np.where(np.isfinite(values), values, np.nan)
+    size = np.nanmedian(values) if np.isfinite(values).any() else 0.0
     if size < 1e6:
-        return np.round((values - 25_569) * DAY), unknown
+        return Read.of(np.round((values - 25_569) * DAY))
     if (form := _COMPACT.get(len(digits := f"{size:.0f}"))) and digits[:2] in ("19", "20"):
         whole = column.str.replace(r"\.0$", "", regex=True)
         wall = _seconds(pd.to_datetime(whole, format=form, errors="coerce"))
         if np.isnan(wall[~np.isnan(values)]).mean() < 0.1:
-            return wall, unknown
-    return values / (1000 if size > 1e11 else 1), np.zeros(len(values))
+            return Read.of(wall)
+    return Read.of(values / (1000 if size > 1e11 else 1), offset=0.0)
 
 
-def read_dates(
-    name: str, column: "pd.Series[str]", kind: str, order: str
-) -> tuple[Floats, Floats, str]:
-    """The wall clock, the UTC offsets and the date order. Each distinct cell is read once."""
+def _split(texts: "pd.Series[str]", kind: str) -> pd.DataFrame:
+    """The date's parts, and last whatever follows them."""
+    return _plain(texts).str.extract((_NAMED_DATE if kind == "named" else _DATE) + "(.*)")
+
+
+def has_time_of_day(sample: Sequence[object], kind: str) -> bool:
+    texts = pd.Series([str(cell) for cell in sample], dtype=str)
+    read = _counted(texts) if kind == "count" else read_clocks(_split(texts, kind).iloc[:, -1])
+    return bool(np.nansum(read.seconds))
+
+
+def dates_in(titles: Sequence[str]) -> list[str]:
+    either = "|".join(each.removeprefix(r"^\s*") for each in (_DATE, _NAMED_DATE))
+    return sorted(
+        {found[0] for title in titles for found in re.finditer(rf"\b(?:{either})", title)}
+    )
+
+
+def read_dates(name: str, column: "pd.Series[str]", kind: str, order: str) -> Read:
+    """Each distinct cell is read once."""
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     texts = pd.Series(distinct, dtype=object).astype(str)
     if kind == "count":
-        wall, offset = _counted(texts)
-        return wall[codes], offset[codes], ""
+        return _counted(texts).at(codes)
+    parts = _split(texts, kind)
     if kind == "named":
-        parts = texts.str.extract(_NAMED_DATE + "(.*)")
         days, order = _seconds(pd.to_datetime(parts[0], format="mixed", errors="coerce")), ""
     else:
-        parts = texts.str.extract(_DATE + "(.*)")
         days, order = _ordered(name, parts, order)
-    clock, offset = read_clocks(parts.iloc[:, -1])
-    return (days + clock)[codes], offset[codes], order
+    return replace(read_clocks(parts.iloc[:, -1]), days=days, order=order).at(codes)

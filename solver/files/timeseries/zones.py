@@ -1,0 +1,115 @@
+"""The time zone that a text states, in any of its usual spellings."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache
+
+from tzlocal.windows_tz import win_tz
+
+from solver.values.text import fold
+from solver.values.timeline import find_zone, zone_names
+
+# Each lends its abbreviations. Of two with the same one, the first counts.
+_LENDERS = (
+    *(f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles")),
+    *(f"America/{city}" for city in ("Anchorage", "Halifax", "St_Johns")),
+    *(f"Europe/{city}" for city in ("Berlin", "London", "Athens", "Lisbon", "Moscow")),
+    *(f"Australia/{city}" for city in ("Sydney", "Adelaide", "Perth")),
+    *(f"Asia/{city}" for city in ("Tokyo", "Seoul", "Hong_Kong")),
+    *("Pacific/Auckland", "Pacific/Honolulu", "Africa/Johannesburg"),
+)
+_SYNONYMS = {"MEZ": "CET", "MESZ": "CEST", "OEZ": "EET", "OESZ": "EEST", "CUT": "UTC", "Z": "UTC"}
+_SYNONYMS |= {"ZULU": "UTC"}
+_SPELLED_OUT = re.compile(
+    r"\b(?:Australian|Eastern|Western|Central|Mountain|Pacific|Atlantic|British|Greenwich"
+    r"|Coordinated)(?: (?:Eastern|Western|Central|European|Standard|Daylight|Summer|Prevailing"
+    r"|Mean|Universal))* Time\b",
+    re.I,
+)
+_OFFSET = re.compile(r"(?:\b(?:UTC|GMT) ?|^\s*|[(\[])([+−-]) ?(\d\d?)(?::?(\d\d))?(?![\d:])", re.I)
+_WINDOWS_TITLE = re.compile(r"\((?:UTC|GMT)[+-]\d\d:\d\d\) ?([^\W\d].*)")
+
+
+@dataclass(frozen=True)
+class Stated:
+    """What a text may mean, the likeliest first."""
+
+    words: str
+    meanings: tuple[tzinfo, ...]
+    local: str = ""  # the zone with clock changes that it belongs to
+    loose: bool = False  # people write it for either meaning
+
+    @property
+    def offset(self) -> float | None:
+        """Seconds ahead of UTC, if taken literally."""
+        fixed = [each.utcoffset(None) for each in self.meanings if isinstance(each, timezone)]
+        return fixed[0].total_seconds() if fixed else None
+
+
+@cache
+def _abbreviations(name: str) -> dict[str, Stated]:
+    zone, found = find_zone(name), {}
+    seasons = (datetime(2025, month, 15, tzinfo=zone) for month in (1, 7))
+    standard, summer = sorted(seasons, key=lambda moment: moment.utcoffset() or timedelta())
+    for moment in (summer, standard):
+        word, fixed = str(moment.tzname()), timezone(moment.utcoffset() or timedelta())
+        loose = moment is standard
+        # In Europe, CET is the everyday name of the clock, in summer too.
+        meanings = (zone, fixed) if loose and word.endswith("ET") else (fixed, zone)
+        found[word] = Stated(word, meanings, name, loose)
+    if (word := str(standard.tzname())).endswith("ST") and len(found) > 1:
+        found |= {each: Stated(each, (zone,), name) for each in (f"{word[:-2]}T", f"{word[:-2]}PT")}
+    return found
+
+
+@cache
+def _known(case_zone: str) -> dict[str, Stated]:
+    """The case's own zone settles a word such as CST, which several use."""
+    known: dict[str, Stated] = {}
+    for name in filter(None, reversed((case_zone, *_LENDERS))):
+        known |= _abbreviations(name)
+    known |= {word: Stated(word, (UTC,)) for word in ("UTC", "GMT")}
+    return known | {word: known[same] for word, same in _SYNONYMS.items()}
+
+
+def _named(text: str) -> str:
+    """As in Europe/Berlin, or as Windows names or titles a zone."""
+    for word in re.findall(r"[A-Za-z]+/[\w/+-]+", text):
+        if name := zone_names().get(fold(word)):
+            return name
+    if title := _WINDOWS_TITLE.search(text):
+        cities = {fold(city.replace(" ", "_")) for city in re.split(r",\s*", title[1].strip())}
+        names = (name for key, name in zone_names().items() if key.rpartition("/")[2] in cities)
+        return next(names, "")
+    windows = [name for name in win_tz if name.endswith("Time") and name in text]
+    name = max(windows, key=len, default="")
+    return "" if not name or _SPELLED_OUT.fullmatch(name) else win_tz[name]
+
+
+def stated_zone(text: str, case_zone: str, any_case: bool = True) -> Stated | None:
+    """Without `any_case`, only capitals make an abbreviation."""
+    if name := _named(text):
+        return Stated(name, (find_zone(name),), name)
+    short = _SPELLED_OUT.sub(lambda m: "".join(w[0] for w in m[0].upper().split()), text)
+    words = [w.upper() if any_case and len(w) > 2 else w for w in re.findall(r"[A-Za-z]+", short)]
+    known = _known(case_zone)
+    found = list(dict.fromkeys(known[word] for word in words if word in known))
+    local = next((each for each in found if each.local), None)
+    offsets = {(sign == "+", int(h), int(m or 0)) for sign, h, m in _OFFSET.findall(text)}
+    both_seasons = len(offsets) > 1 or (len(found) > 1 and not offsets)  # as in CET/CEST
+    if local and (both_seasons or _WINDOWS_TITLE.search(text)):
+        return Stated(local.local, (find_zone(local.local),), local.local)
+    if len(offsets) == 1 and (only := offsets.pop())[1] <= 14 and only[2] < 60:
+        fixed = timezone(timedelta(hours=only[1], minutes=only[2]) * (1 if only[0] else -1))
+        return Stated(str(fixed), (fixed,), local.local if local else "")
+    return found[0] if found and not offsets else None
+
+
+def stated_in_title(title: str, case_zone: str) -> Stated | None:
+    """The moment of an export says nothing about its rows."""
+    about_rows = re.search(r"zone|times\b|zeiten|horaire", title, re.I)
+    timely = re.search(r"time|zeit|hour|heure|hora|UTC|GMT|\([A-Z]{3,4}\)", title, re.I)
+    if about_rows or (timely and not re.search(r"(?<![+\d-])\d\d?:\d\d", title)):
+        return stated_zone(title, case_zone, any_case=bool(re.search("utc|gmt", title)))
+    return None
