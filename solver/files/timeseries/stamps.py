@@ -1,64 +1,66 @@
-"""Finds the columns that tell the time, and reads them as wall-clock seconds."""
+"""Reads the columns that tell the time as wall-clock seconds."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from solver.files.timeseries import clock
-from solver.files.timeseries.dates import (
-    DAY,
-    column_kind,
-    from_parts,
-    read_clock,
-    read_clocks,
-    read_dates,
-)
-from solver.files.timeseries.table import Cells, NoSeriesError
-from solver.values.arrays import Floats
-from solver.values.problems import refusal
-from solver.values.text import fold
+from solver.files.timeseries import clock, dates
+from solver.files.timeseries.assumptions import Assumptions, Role
+from solver.files.timeseries.dates import DAY, Read
+from solver.files.timeseries.table import Cells, NoSeriesError, spaced
+from solver.files.timeseries.time_roles import ends_interval
+from solver.files.timeseries.zones import Stated, stated_in_title, stated_zone
+from solver.values.arrays import Floats, Ints, where_given
+from solver.values.numbers import is_number
+from solver.values.problems import Caution, CellError, InputError, refusal
+from solver.values.timeline import find_zone
 
-_PARTS = (("year", "jahr", "yyyy"), ("month", "monat", "mm"), ("day", "tag", "dd"))
-_HOURS = re.compile(
-    r"hour|^hr$|^he$|^hh(mm)?$|stunde|heure|hora|^ora$|^time|zeit|period|^interval$"
-)
-_MINUTES = ("minute", "min")
-_ENDING = re.compile(r"\b(end|ending|ende|to|bis|he)\b|^end(time|date)|(hour|period|interval)end")
-_STARTING = re.compile(r"\b(from|start|von)\b")  # both name an interval, which is read by its start
 _PERIODS_A_DAY = (24, 48, 96, 288)
+_DATE_PARTS = (Role.YEAR, Role.MONTH, Role.DAY)
+_TELL_TIME = (*_DATE_PARTS, Role.TIME, Role.HOUR, Role.QUARTER, Role.MINUTE, Role.ZONE)
+_DATE = "date"  # a column of the role time that has a date in it
+Told = dict[str, int]  # the column of each part of one time
 
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
+    column: int  # the first that tells it
     wall: Floats  # (rows,) seconds on the wall clock; NaN where a row has no time
-    offset: Floats  # (rows,) seconds ahead of UTC, where the file says
-    columns: list[int]  # those that hold no values
+    offset: Floats  # (rows,) seconds ahead of UTC, where a row says
     date_order: str
-    at_end: bool  # the file says that a time ends its interval
-    zone: str  # as its headers or titles name it
-    fixed: float | None  # or the seconds ahead of UTC that they name
+    at_end: bool  # the file shows that a time ends its interval
+    stated: Stated | None  # the zone of all rows
+    dated: bool
+    notes: list[str]
 
 
-def _words(header: str) -> str:
-    """EndTime and end_time as 'End Time' and 'end time'."""
-    return re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", header)
+def times_told(cells: Cells, roles: Mapping[int, Role]) -> list[Told]:
+    """Each column of dates begins a time of its own. A single time zone holds for them all."""
+    found: list[Told] = [{}]
+    for column in sorted(n for n, role in roles.items() if role in _TELL_TIME):
+        has_date = roles[column] == Role.TIME and cells.kinds[column] != "clock"
+        part = _DATE if has_date else roles[column]
+        if part in found[-1] and not has_date:
+            remedy = "Give one of them another role (--role)."
+            raise CellError(f"Two columns have the role '{part}'.", remedy)
+        found += [{}] if part in found[-1] else []
+        found[-1][part] = column
+    zones = [each[Role.ZONE] for each in found if Role.ZONE in each]
+    return [each | {Role.ZONE: zones[0]} for each in found] if len(zones) == 1 else found
 
 
-def hours_across(headers: list[str]) -> dict[int, float]:
-    """Where each row is a day and each column a time of it: those columns' seconds."""
-    found = {}
-    for index, header in enumerate(headers):
-        text = re.sub(r"^(?:h|hour|he) ?|\s*[(\[].*|\s*[-–].*", "", fold(header))
-        if re.fullmatch(r"\d\d?(:\d\d){0,2}", text) and int(text.split(":")[0]) <= 24:
-            found[index] = read_clock(text if ":" in text else f"{text}:00")[0]
-    if len(found) < 12:
-        return {}
-    seconds = np.array([*found.values()])
-    past_midnight = np.cumsum(np.diff(seconds, prepend=0) < -DAY / 2)
-    return dict(zip(found, (seconds + DAY * past_midnight).tolist(), strict=True))
+def _numbers(cells: Cells, column: int) -> Floats:
+    """Also as in '00 - 01', and in '02X' for the hour that a clock change repeats."""
+    codes, texts = cells.coded(column)
+    plain = [re.sub(r"^(?:HE? ?)?(\d+)\s*(?:[-–]\s*\d+|[A-Za-z*]{1,3})?$", r"\1", t) for t in texts]
+    values = pd.to_numeric(pd.Series(plain), errors="coerce").to_numpy(dtype=float)
+    if not np.isfinite(values).any():
+        remedy = "Give it another role (--role)."
+        raise CellError(f"The column {cells.headers[column]} holds no part of a time.", remedy)
+    return np.where(np.isfinite(values), values, np.nan)[codes]
 
 
 def _numbered(name: str, days: Floats, number: Floats, zones: Sequence[str]) -> tuple[Floats, bool]:
@@ -79,49 +81,111 @@ def _numbered(name: str, days: Floats, number: Floats, zones: Sequence[str]) -> 
     raise refusal(name, f"Its times of day run up to {last:g}.", "Write them as in 08:00.")
 
 
-def read_stamps(name: str, cells: Cells, order: str, zones: Sequence[str]) -> Stamps:
-    """`zones` are those that the file is likeliest to be in."""
-    frame, headers = cells.frame, [fold(_words(header)) for header in cells.headers]
-    kinds = [column_kind(frame[n].head(300).dropna().tolist(), h) for n, h in enumerate(headers)]
-    used = [n for n, kind in enumerate(kinds) if kind]
-    parts = [next((n for n, h in enumerate(headers) if h in names), None) for names in _PARTS]
+def _days(name: str, cells: Cells, told: Told, order: str) -> tuple[Read | None, list[str]]:
+    if _DATE in told:
+        column = told[_DATE]
+        return dates.read_dates(name, cells.frame[column], cells.kinds[column], order), []
+    if all(part in told for part in _DATE_PARTS):
+        return Read.of(dates.from_parts(*(_numbers(cells, told[p]) for p in _DATE_PARTS))), []
+    if len(titled := dates.dates_in(cells.titles)) == 1:
+        same = pd.Series(titled * len(cells.frame), dtype=object)
+        note = Caution(f"The rows have no dates, so that in the title was taken: {titled[0]}.")
+        return dates.read_dates(name, same, dates.column_kind([*titled], ""), order), [note]
+    return None, []
 
-    def numbers(column: int) -> Floats:
-        used.append(column)
-        cells = frame[column].replace(r"^\s*(\d+)\s*[-–]\s*\d+\s*$", r"\1", regex=True)  # 00 - 01
-        return pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
 
-    def ends(column: int) -> bool:
-        return bool(_ENDING.search(headers[column])) and not _STARTING.search(headers[column])
+def _with_clock(days: Floats, clocks: Read, says_end: bool) -> tuple[Floats, bool]:
+    """A day that has 24:00 and no 00:00 is stamped at the ends."""
+    seconds = clocks.seconds
+    at_end = says_end or bool((seconds == DAY).any() and not (seconds == 0).any())
+    same_day = np.diff(days, prepend=np.nan) == 0
+    closes = at_end & same_day & (seconds == 0) & (np.roll(seconds, 1) > DAY / 2)
+    return days + np.where(closes, DAY, seconds), at_end
 
-    if dates := [n for n in used if kinds[n] != "clock"]:
-        told = [min(dates, key=ends)]
-        wall, offset, order = read_dates(name, frame[told[0]], kinds[told[0]], order)
-    elif None not in parts:
-        told, order = [parts[0] or 0], ""
-        wall, offset = from_parts(*(numbers(n or 0) for n in parts)), np.full(len(frame), np.nan)
-    else:
-        raise NoSeriesError.at(
-            name, "No column with dates was found.", "Add one, such as 2025-03-31 08:00."
+
+def _in_parts(cells: Cells, told: Told, wall: Floats, at_end: bool) -> Floats:
+    if Role.MINUTE in told:
+        return wall + 60 * _numbers(cells, told[Role.MINUTE])
+    if Role.QUARTER in told:
+        part = _numbers(cells, told[Role.QUARTER])
+        count = next((n for n in (2, 4, 6, 12) if n >= np.nanmax(part)), 60)
+        return wall + 3600 / count * (
+            part - count if at_end else part - min(float(np.nanmin(part)), 1)
         )
-    at_end = ends(told[0])
-    if not np.nansum(wall % DAY):  # dates alone: the time is in other columns
-        clocks = [n for n in used if kinds[n] == "clock"]
-        hours = [n for n, h in enumerate(headers) if _HOURS.search(h) and n not in used]
-        if clocks:
-            told.append(min(clocks, key=ends))
-            seconds, offset = read_clocks(frame[told[1]].astype(str))
-            at_end, same_day = ends(told[1]), np.diff(wall, prepend=np.nan) == 0
-            closes = at_end & same_day & (seconds == 0) & (np.roll(seconds, 1) > DAY / 2)
-            wall = wall + np.where(closes, DAY, seconds)
-        elif hours and not hours_across(cells.headers):
-            told.append(min(hours, key=ends))
-            if not np.isnan(number := numbers(told[1])).all():
-                wall, at_end = _numbered(name, wall, number, zones)
-                minutes = [
-                    n for n, h in enumerate(headers) if h in _MINUTES and "max" not in headers
-                ]
-                wall += 60 * sum(map(numbers, minutes))
-                at_end |= ends(told[1])
-    zone, fixed = clock.zone_in_words([_words(cells.headers[n]) for n in told], cells.titles)
-    return Stamps(np.round(wall), offset, used, order, at_end, zone, fixed)
+    return wall
+
+
+def _zone_of(text: str, given: Assumptions, case_zone: str) -> Stated | None:
+    """A number counts hours ahead of UTC, or minutes if it is too large for that."""
+    if is_number(text) and re.fullmatch(r"[+-]?\d{1,3}(\.\d+)?", text):
+        minutes = round(float(text) * (60 if abs(float(text)) <= 14 else 1))
+        text = f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60}:{abs(minutes) % 60:02}"
+    stated = stated_zone(text, case_zone)
+    if text and not stated and not given.time_zone:
+        remedy = "Choose the file's time zone (--time-zone), such as Europe/Berlin."
+        raise CellError(f"The time zone '{text}' is not known.", remedy)
+    return stated
+
+
+def _row_offsets(wall: Floats, codes: Ints, zones: Sequence[Stated | None]) -> Floats:
+    offset = np.full(len(wall), np.nan)
+    for code, zone in enumerate(zones):
+        rows = (codes == code) & ~np.isnan(wall)
+        if zone and zone.offset is not None:
+            offset[rows] = zone.offset
+        elif zone:
+            offset[rows] = wall[rows] - clock.to_utc(wall[rows], find_zone(zone.local))
+    return offset
+
+
+def _stated_above(cells: Cells, told: Told, given: Assumptions, case_zone: str) -> Stated | None:
+    headers = [spaced(cells.headers[column]) for column in told.values()]
+    found = [stated_zone(header, case_zone) for header in headers]
+    found += [stated_in_title(title, case_zone) for title in cells.titles]
+    unknown = re.findall(r"[(\[]([A-Z]{2,3}T)[)\]]", " ".join(headers))
+    return next(filter(None, found), None) or _zone_of("".join(unknown[:1]), given, case_zone)
+
+
+def read_stamps(name: str, cells: Cells, told: Told, given: Assumptions, case_zone: str) -> Stamps:
+    read, notes = _days(name, cells, told, given.date_order)
+    clocks = days = read or Read.of(np.zeros(len(cells.frame)))
+    finest = next((told[part] for part in (Role.TIME, Role.HOUR, _DATE) if part in told), None)
+    at_end = finest is not None and ends_interval(cells.words[finest])
+    if Role.TIME in told:
+        clocks = dates.read_clocks(cells.frame[told[Role.TIME]].astype(str))
+        wall, at_end = _with_clock(days.days, clocks, at_end)
+    elif Role.HOUR in told:
+        zones = [zone for zone in (given.time_zone, case_zone, *clock.likely_zones()) if zone]
+        wall, ends = _numbered(name, days.days, _numbers(cells, told[Role.HOUR]), zones)
+        at_end |= ends
+    else:
+        wall, at_end = _with_clock(days.days, days, at_end)
+    wall = np.round(_in_parts(cells, told, wall, at_end))
+    wall[~((wall >= 0) & (wall < dates.LATEST))] = np.nan
+    if np.isnan(wall).all():
+        raise NoSeriesError.at(name, "No time could be read.", "Write them as in 2025-03-31 08:00.")
+
+    codes, texts = cells.coded(told[Role.ZONE]) if Role.ZONE in told else clocks.zones
+    used = {int(code) for code in np.unique(codes[~np.isnan(wall)])}
+    by_row = [_zone_of(t, given, case_zone) if n in used else None for n, t in enumerate(texts)]
+    offset, stated = clocks.offset, _stated_above(cells, told, given, case_zone)
+    if len(named := {*filter(None, by_row)}) > 1:
+        offset = where_given(offset, _row_offsets(wall, codes, by_row))
+    stated = named.pop() if len(named) == 1 else stated
+    first = min(told.values(), default=0)
+    return Stamps(first, wall, offset, days.order, at_end, stated, read is not None, notes)
+
+
+def repeats_the_time(name: str, cells: Cells, column: int, stamps: Stamps) -> bool:
+    """Whether a column is only the interval's other end, or the same time on another clock."""
+    kind, rows = cells.kinds[column], cells.sampled_rows
+    texts = cells.frame[column].iloc[rows].astype(str)
+    if kind == "clock":
+        apart = (dates.read_clocks(texts).seconds - stamps.wall[rows]) % DAY
+    else:
+        try:
+            other = dates.read_dates(name, texts, kind, stamps.date_order)
+        except InputError:
+            return False  # so it is reported as a column that was not understood
+        apart = other.days + other.seconds - stamps.wall[rows]
+    return len(np.unique(apart[~np.isnan(apart)])) <= 4
