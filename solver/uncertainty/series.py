@@ -29,9 +29,17 @@ class TimeSeries:
 
     @property
     def days(self) -> tuple[date, date]:
-        """The first and the last day with any value."""
+        """The first day with any value, and the last that the values reach over an hour into."""
         rows = np.flatnonzero(~np.isnan(self.values).all(axis=1))
-        return self.moment(self.start[rows[0]]).date(), self.moment(self.end[rows[-1]] - 1).date()
+        first, last = self.start[rows[0]], self.end[rows[-1]] - 3601
+        return self.moment(first).date(), self.moment(max(first, last)).date()
+
+    def gaps(self, first: float, last: float) -> list[tuple[float, float]]:
+        """The spans between two moments in which a column has no value."""
+        known = ~np.isnan(self.values).any(axis=1)
+        starts = np.append(first, self.end[known]).clip(first, last)
+        ends = np.append(self.start[known], last).clip(first, last)
+        return [(a, b) for a, b in zip(starts.tolist(), ends.tolist(), strict=True) if b - a >= 1]
 
     @cached_property
     def _integrals(self) -> tuple[Floats, Floats, Floats]:
@@ -69,3 +77,16 @@ class TimeSeries:
 
     def scaled(self, factors: Floats) -> "TimeSeries":
         return replace(self, values=self.values * factors)
+
+
+def side_by_side(parts: Sequence[TimeSeries]) -> TimeSeries:
+    """One series with all their columns, on intervals that are cut wherever any of them is."""
+    edges = np.unique(np.concatenate([each for part in parts for each in (part.start, part.end)]))
+    start, columns, covered = edges[:-1], [], np.zeros(len(edges) - 1, dtype=bool)
+    for part in parts:
+        rows = np.searchsorted(part.start, start, "right") - 1
+        inside = (rows >= 0) & (start < part.end[rows])
+        columns.append(np.where(inside[:, None], part.values[rows], np.nan))
+        covered |= inside
+    names, values = tuple(name for part in parts for name in part.names), np.hstack(columns)
+    return TimeSeries(names, start[covered], edges[1:][covered], values[covered], parts[0].zone)

@@ -1,76 +1,138 @@
-"""Brings long layouts, and days with a column per hour, to a column per meter."""
+"""Splits a table by its roles into blocks of meters that share their rows."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
+from solver.files.disk import too_big
+from solver.files.timeseries.assumptions import Role
 from solver.files.timeseries.dates import DAY
-from solver.files.timeseries.stamps import Stamps, hours_across
-from solver.files.timeseries.table import Cells
-from solver.files.timeseries.values import read_numbers
-from solver.progress import Progress
-from solver.values.cells import as_text
+from solver.files.timeseries.quality import sound_rows
+from solver.files.timeseries.roles import grouped
+from solver.files.timeseries.stamps import Stamps
+from solver.files.timeseries.table import Cells, hours_across
+from solver.values.arrays import Floats, Ints, Mask
+from solver.values.problems import CellError
+from solver.values.text import listed
 
-_SAMPLE = 60_000  # rows that decide which column names the meter
+MOST_METERS = 30_000
 
 
 @dataclass(frozen=True, eq=False)
-class Wide:
-    frame: pd.DataFrame  # indexed by wall time and UTC offset (a day for none), oldest first
-    beside: list[list[str]]  # by column: the texts that stand in all of its rows, such as a unit
-    decimal: str
+class Block:
+    stamps: Stamps  # of the whole table
+    wall: Floats  # (rows,) oldest first
+    offset: Floats  # (rows,) NaN where the row states none
+    columns: list[int]
+    names: list[str]  # by column, as are the units
+    units: list[str]
+    values: Floats  # (rows, columns)
+    blank: Mask  # (rows, columns): the cell is empty
+    flagged: Mask  # (rows, columns): its quality is bad
 
 
-def _key_column(cells: Cells, stamps: Stamps) -> int | None:
-    """In a long layout, the column that says which meter a row is of."""
-    if pd.Series(stamps.wall).dropna().duplicated().mean() < 0.3:
-        return None
-    earliest = np.argsort(stamps.wall, kind="stable")[:_SAMPLE]
-    rows = cells.frame.iloc[earliest].assign(time=stamps.wall[earliest]).dropna(subset="time")
-    others = [n for n in range(len(cells.headers)) if n not in stamps.columns]
-    keys = [
-        n
-        for n in others
-        if 1 < rows[n].nunique() <= 400 and rows.duplicated(["time", n]).mean() < 0.1
-    ]
-    return min(keys, key=lambda n: rows[n].nunique(), default=None)
+def _partner(column: int, values: Sequence[int], others: Sequence[int]) -> int | None:
+    """Of several columns of one role, the one that goes with a column of values."""
+    if len(others) < 2:
+        return next(iter(others), None)
+    if others[0] < values[0]:
+        return max(n for n in others if n < column)
+    after = [n for n in others if n > column and not any(column < m < n for m in values)]
+    return next(iter(after), None)
 
 
-def _constant_texts(rows: pd.DataFrame) -> list[str]:
-    sample = rows.iloc[:: max(len(rows) // 500, 1)]
-    return [as_text(own[0]) for n in sample if len(own := sample[n].dropna().unique()) == 1]
+def _flagged(cells: Cells, values: list[int], flags: list[int]) -> tuple[Mask, list[str]]:
+    """(rows, values). A flag that bears one meter's name is that meter's alone."""
+    flagged, notes = np.zeros((len(cells.frame), len(values)), dtype=bool), []
+    stems = [cells.words[n].split(" (")[0] for n in values]
+    for flag in flags:
+        sound, own_notes = sound_rows(cells.headers[flag], cells.frame[flag])
+        named = [f" {stem} " in f" {cells.words[flag]} " for stem in stems]
+        beside = [len(values) == 1 or _partner(n, values, flags) == flag for n in values]
+        flagged[:, named if any(named) else beside] |= ~sound[:, None]
+        notes += own_notes
+    return flagged, notes
 
 
-def as_wide(name: str, cells: Cells, stamps: Stamps, mark: str, progress: Progress) -> Wide:
-    key, across = _key_column(cells, stamps), hours_across(cells.headers)
-    skipped = [*stamps.columns, *([] if key is None else [key])]
-    frame, decimal = read_numbers(name, cells, skipped, mark, progress)
-    rows = np.flatnonzero(~np.isnan(stamps.wall))
-    if np.median(np.sign(np.diff(pd.unique(stamps.wall[rows]), append=np.inf))) < 0:
-        rows = rows[::-1]
-    texts = cells.frame.drop(columns=[*skipped, *frame.columns]).iloc[rows]
-    frame, wall = frame.iloc[rows], stamps.wall[rows]
-    offset, meters, names = np.nan_to_num(stamps.offset[rows], nan=DAY), rows * 0, [""]
-    if key is not None:
-        codes, distinct = pd.factorize(cells.frame[key].iloc[rows], use_na_sentinel=False)
-        tidied, labels = pd.factorize(np.array([as_text(each) for each in distinct]), sort=True)
-        meters, names = tidied[codes], labels.tolist()
-    beside = [_constant_texts(texts[meters == n]) for n in range(len(names))]
-    if across and not np.nansum(wall % DAY):
-        hours = [n for n in across if n in frame]
-        wall = np.repeat(wall, len(hours)) + np.tile([across[n] for n in hours], len(frame))
-        offset, meters = np.repeat(offset, len(hours)), np.repeat(meters, len(hours))
-        frame = pd.DataFrame({"Value": frame[hours].to_numpy().ravel()})
-    else:
-        frame.columns = pd.Index([cells.headers[int(n)] for n in frame.columns])
-    if key is None:
-        frame.index = pd.MultiIndex.from_arrays([wall, offset])
-        return Wide(frame, beside * len(frame.columns), decimal)
-    repeat = pd.Series(meters).groupby([wall, offset, meters]).cumcount()
-    frame.index = pd.MultiIndex.from_arrays([wall, offset, repeat, meters])
-    wide: Any = frame.unstack()
-    columns = wide.columns.to_list()
-    wide.columns = pd.Index([f"{names[meter]}: {header}" for header, meter in columns])
-    return Wide(pd.DataFrame(wide).droplevel(2), [beside[meter] for _, meter in columns], decimal)
+def _meters(name: str, cells: Cells, keys: list[int], width: int) -> list[tuple[str, Ints]]:
+    """Each key's text and its rows."""
+    groups = grouped(cells, keys)
+    if (groups.max() + 1) * width > MOST_METERS:
+        raise too_big(name, f"a file may have {MOST_METERS:,} series")
+    found = []
+    for rows in np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]):
+        texts = (texts[codes[rows[0]]] for codes, texts in map(cells.coded, keys))
+        found.append((" ".join(filter(None, texts)), rows))
+    return sorted(found, key=lambda each: each[0])
+
+
+def _oldest_first(rows: Ints, wall: Floats) -> Ints:
+    rows = rows[~np.isnan(wall[rows])]
+    return rows[::-1] if np.sign(np.diff(wall[rows])).sum() < 0 else rows
+
+
+def _unit(cells: Cells, column: int | None, rows: Ints, name: str) -> str:
+    if column is None:
+        return ""
+    codes, texts = cells.coded(column)
+    found = [texts[code] for code in np.unique(codes[rows]) if texts[code]]
+    if len(found) > 1:
+        remedy = f"Give {cells.headers[column]} the role 'key' (--role), or use one unit."
+        raise CellError(f"The rows of {name} are in {listed(found)}.", remedy)
+    return "".join(found)
+
+
+def _down(block: Block, seconds: dict[int, float], name: str) -> Block:
+    """A row per day with a column per hour, as one column."""
+    hours = [place for place, column in enumerate(block.columns) if column in seconds]
+    wall = block.wall[:, None] + [seconds[block.columns[place]] for place in hours]
+    return replace(
+        block,
+        wall=wall.ravel(),
+        offset=np.repeat(block.offset, len(hours)),
+        columns=[0],
+        names=[name],
+        units=block.units[:1],
+        values=block.values[:, hours].reshape(-1, 1),
+        blank=block.blank[:, hours].reshape(-1, 1),
+        flagged=block.flagged[:, hours].reshape(-1, 1),
+    )
+
+
+def blocks_of(
+    name: str, cells: Cells, roles: Sequence[Role], clocks: Sequence[Stamps], numbers: Floats
+) -> tuple[list[Block], list[str]]:
+    """`numbers` has a column for each whose role is value."""
+    values, keys, flags, units = (
+        [n for n, role in enumerate(roles) if role == wanted]
+        for wanted in (Role.VALUE, Role.KEY, Role.QUALITY, Role.UNIT)
+    )
+    flagged, notes = _flagged(cells, values, flags)
+    blank, firsts = cells.frame[values].isna().to_numpy(), [each.column for each in clocks]
+    across = {n: at for n, at in hours_across(cells.headers).items() if n in values}
+    meters, blocks = _meters(name, cells, keys, 1 if across else len(values)), []
+    for stamps in clocks:
+        places = [p for p, n in enumerate(values) if _partner(n, values, firsts) == stamps.column]
+        columns, whole_days = [values[p] for p in places], not np.nansum(stamps.wall % DAY)
+        for label, own in meters if places else ():
+            rows, prefix = _oldest_first(own, stamps.wall), f"{label}: " if keys else ""
+            names = [prefix + cells.headers[n] for n in columns]
+            stated = [
+                _unit(cells, _partner(n, values, units), rows, label or name) for n in columns
+            ]
+            block = Block(
+                stamps=stamps,
+                wall=stamps.wall[rows],
+                offset=stamps.offset[rows],
+                columns=columns,
+                names=names,
+                units=stated,
+                values=numbers[rows][:, places],
+                blank=blank[rows][:, places],
+                flagged=flagged[rows][:, places],
+            )
+            if rows.size:
+                is_across = whole_days and any(n in across for n in columns)
+                blocks.append(_down(block, across, f"{prefix}Value") if is_across else block)
+    return blocks, notes

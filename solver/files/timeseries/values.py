@@ -1,4 +1,4 @@
-"""From cells to numbers, and from numbers in any unit to m³/h or prices per kWh."""
+"""From cells to numbers, and the unit that a header names."""
 
 from collections.abc import Sequence
 
@@ -16,11 +16,6 @@ _MARKS = {"point": ".", "comma": ","}
 _PLACEHOLDERS = (-999, -999.9, -999.99, -9999, -99999, 99999, 999999)  # loggers' words for a gap
 
 
-def _sample(column: "pd.Series[str]") -> list[object]:
-    present = column.dropna()
-    return list(present.iloc[:: max(len(present) // 400, 1)])
-
-
 def _numbers(column: "pd.Series[str]", mark: str | None) -> Floats:
     """Anything that is no number is a gap, however it is spelled."""
     texts = column.astype(str)
@@ -33,10 +28,13 @@ def _numbers(column: "pd.Series[str]", mark: str | None) -> Floats:
 
 
 def read_numbers(
-    name: str, cells: Cells, skip: list[int], given: str, progress: Progress
-) -> tuple[pd.DataFrame, str]:
-    samples = {n: _sample(cells.frame[n]) for n in range(len(cells.headers)) if n not in skip}
-    samples = {n: sample for n, sample in samples.items() if any(map(is_number, sample))}
+    name: str, cells: Cells, wanted: list[int], given: str, progress: Progress
+) -> tuple[Floats, str]:
+    """(rows, wanted), and the decimal mark."""
+    if not wanted:
+        remedy = "Check the file, or give a column the role 'value' (--role)."
+        raise NoSeriesError.at(name, "No column with numbers was found.", remedy)
+    samples = {n: cells.samples[n] for n in wanted}
     every = [cell for sample in samples.values() for cell in sample if is_number(cell)]
     mark = _MARKS.get(given) or decimal_mark(every) or cells.decimal
     columns = {}
@@ -53,9 +51,7 @@ def read_numbers(
                 "Choose the decimal mark (--decimal).",
             )
             raise refusal(place, error.cause, remedy) from error
-    if not columns:
-        raise NoSeriesError.at(name, "No column with numbers was found.", "Check the file.")
-    return pd.DataFrame(columns), "comma" if mark == "," else "point"
+    return np.column_stack([*columns.values()]), "comma" if mark == "," else "point"
 
 
 def unit_of(texts: Sequence[str], quantities: Sequence[str]) -> str:
@@ -63,37 +59,3 @@ def unit_of(texts: Sequence[str], quantities: Sequence[str]) -> str:
     found = (unit for text in texts for each in quantities if (unit := units.find_unit(text, each)))
     inside = units.split_header(texts[0])[1]
     return next(found, inside if units.looks_like_flow(inside) else "")
-
-
-def _without_dropouts(readings: Floats) -> Floats:
-    """A counter that reads 0 and then goes on where it was has not been reset."""
-    sound = pd.Series(np.where(readings > 0, readings, np.nan))
-    return np.where((readings <= 0) & (sound.bfill() >= sound.ffill()), np.nan, readings)
-
-
-def is_counter(values: Floats) -> bool:
-    """It rises far more often than it falls; and if it falls often, then back to near zero."""
-    known = pd.Series(_without_dropouts(values)).dropna().to_numpy()
-    rises, falls = (np.diff(known) > 0).sum(), np.diff(known) < 0
-    resets = known[1:][falls] < 0.25 * known[:-1][falls]
-    steady = falls.sum() < 0.02 * rises or resets.sum() > 0.9 * falls.sum()
-    return bool(rises > 10 and rises > 8 * falls.sum() and steady)
-
-
-def _used(readings: Floats) -> Floats:
-    """Up to the next reading. A rare fall is a new meter; a regular one, a count from zero."""
-    readings = _without_dropouts(readings)
-    rises, after = np.diff(readings, append=np.nan), np.append(readings[1:], np.nan)
-    regular = np.mean(rises < 0) > 0.005 and (rises < 0).sum() > 2
-    return np.where(rises >= 0, rises, np.where((rises < 0) & (after > 0) & regular, after, np.nan))
-
-
-def converted(values: Floats, unit: str, quantity: str, seconds: Floats, counter: bool) -> Floats:
-    values = _used(values) if counter else values
-    volume = (
-        units.read_unit(unit or "m³" * counter, units.VOLUME) if quantity == units.FLOW else None
-    )
-    if volume:
-        return np.asarray(values * volume.factor * 3600 / np.maximum(seconds, 1))
-    rate = units.read_unit(unit, quantity)
-    return values * (rate.factor if rate else 1.0)
