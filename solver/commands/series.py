@@ -1,7 +1,6 @@
 """wdsaro prices and wdsaro fit, and the flags that say how a time series is read."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from dataclasses import fields
 from datetime import date
 from pathlib import Path
 
@@ -13,12 +12,14 @@ from solver.files.case.reader import read_draft
 from solver.files.case.writer import write_case_workbook
 from solver.files.disk import refuse_overwrite
 from solver.files.timeseries import assumptions
-from solver.files.timeseries.assumptions import Assumptions, SeriesFile
+from solver.files.timeseries.assumptions import Assumptions, Role
+from solver.files.timeseries.contents import SeriesFile
 from solver.files.timeseries.opening import read_file
 from solver.files.timeseries.selection import take_demand, take_prices
 from solver.values import units
 from solver.values.cells import as_text
 from solver.values.problems import refusal
+from solver.values.text import fold, listed
 
 
 def parse_day(text: str) -> date:
@@ -26,6 +27,15 @@ def parse_day(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError as error:
         raise ArgumentTypeError(f"'{text}' is not a date; write it as YYYY-MM-DD") from error
+
+
+def _role(text: str) -> tuple[str, Role]:
+    column, _, role = text.rpartition("=")
+    if not column or fold(role) not in list(Role):
+        raise ArgumentTypeError(
+            f"write '{text}' as COLUMN=ROLE, with {listed(list(Role), 'or', 20)}"
+        )
+    return column, Role(fold(role))
 
 
 def add_reading_flags(parser: ArgumentParser) -> None:
@@ -37,6 +47,16 @@ def add_reading_flags(parser: ArgumentParser) -> None:
     group.add_argument("--stamps", default="", choices=assumptions.STAMPS)
     group.add_argument("--values", default="", choices=assumptions.VALUES)
     group.add_argument("--decimal", default="", choices=assumptions.DECIMALS)
+    group.add_argument("--hold", default="", metavar="HOURS", help="the longest that a value holds")
+    group.add_argument(
+        "--role",
+        action="extend",
+        nargs="+",
+        type=_role,
+        default=[],
+        metavar="COLUMN=ROLE",
+        help=", ".join(Role),
+    )
 
 
 def add_history(parser: ArgumentParser) -> None:
@@ -55,7 +75,8 @@ def zones(arguments: Namespace) -> dict[str, str]:
 
 
 def read(arguments: Namespace, draft: Draft, quantity: str) -> SeriesFile:
-    given = Assumptions(*(getattr(arguments, field.name) for field in fields(Assumptions)))
+    chosen = {name: getattr(arguments, name) for name in assumptions.CHOICES}
+    given = Assumptions(**chosen, roles=tuple(arguments.role))
     return read_file(
         arguments.file, quantity, given, as_text(draft.setting("Time zone")), common.show_progress
     )

@@ -1,7 +1,7 @@
 """One day of a price series as one of the case's tariffs."""
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from solver.case.redating import clock_day, daily_values, on_day, timeline_of
 from solver.uncertainty.series import TimeSeries
 from solver.values import units
 from solver.values.numbers import tidy
-from solver.values.problems import Caution, refusal
+from solver.values.problems import Caution, InputError, refusal
 from solver.values.text import counted, listed
 from solver.values.timeline import Timeline, stamp, steps_in_day
 
@@ -39,6 +39,21 @@ def _rows_for(plan: Timeline, prices: TimeSeries, several: bool) -> Timeline:
     return plan if np.isnan(prices.over(whole, _WHOLE)).any() else whole
 
 
+def _no_prices(prices: TimeSeries, plan: Timeline) -> InputError:
+    start, end = (prices.seconds(plan.at(edge)) for edge in (0, plan.steps))
+    gaps, (first, last) = prices.gaps(start, end), prices.days
+    clock = plan.start.tzinfo if prices.zone and plan.start.tzinfo else prices.zone or UTC
+    spans = [[datetime.fromtimestamp(edge, clock) for edge in gap] for gap in gaps]
+    when = str(spans[0][0].date() if spans else plan.start.date())
+    if gaps != [(start, end)]:
+        hours = listed([f"{a:%H:%M}–{b:%H:%M}" for a, b in spans], most=12)
+        when += f", {hours or 'in the hour that the clock repeats'}"
+    remedy = (
+        f"Its prices run from {first} to {last}; fill in the gap, or choose another day or file."
+    )
+    return refusal(prices.names[0], f"The file has no prices for {when}.", remedy)
+
+
 def apply_prices(
     draft: Draft, prices: TimeSeries, currency: str, day: date, tariff: str = ""
 ) -> tuple[Draft, list[str]]:
@@ -50,15 +65,14 @@ def apply_prices(
     plan = timeline_of(moved)
     values = prices.over(plan, _WHOLE)[:, 0]
     if np.isnan(values).any():
-        gaps, (first, last) = np.flatnonzero(np.isnan(values)).tolist(), prices.days
-        part = "" if len(gaps) == plan.steps else f", {plan.span(gaps[0], gaps[-1])}"
-        when = f"{plan.at(gaps[0]).date()}{part}"
-        remedy = f"Its prices run from {first} to {last}; choose another day or file."
-        raise refusal(prices.names[0], f"The file has no prices for {when}.", remedy)
+        raise _no_prices(prices, plan)
     notes = [
         f"{day}: {counted(plan.steps, 'step')}, mean {values.mean():.6f}, "
         f"lowest {values.min():.5f}, highest {values.max():.5f} {currency or draft.currency}/kWh."
     ]
+    if (zeros := int((values == 0).sum())) > plan.steps / 2:
+        cause = f"{zeros} of the {plan.steps} prices are exactly 0, as before they are published."
+        notes.append(Caution(f"{cause} Check the file before you plan on them."))
     timeline = _rows_for(plan, prices, several=len(names) > 1)
     columns = daily_values(draft, schema.TARIFF, timeline)
     if timeline.dated:
@@ -68,7 +82,7 @@ def apply_prices(
         by_minute = dict(zip(plan.clock_minutes[:, 0].tolist(), values.tolist(), strict=True))
         minutes = timeline.clock_minutes[:, 0].tolist()
         columns[name] = np.array([by_minute.get(minute, values.mean()) for minute in minutes])
-        times = list(timeline.labels[:-1])
+        times = list(timeline.clocks[:-1])
     cells = [
         [None if np.isnan(v) else tidy(round(v, 10)) for v in c.tolist()] for c in columns.values()
     ]

@@ -20,7 +20,7 @@ from solver.uncertainty.prices import likely_day
 from solver.values import units
 from solver.values.problems import InputError
 from tests.support.cases import example, example_draft, outside_file
-from tests.support.histories import read, written
+from tests.support.histories import every, read, written
 from tests.support.libreoffice import assert_sheet_follows_app, exported, recalculated
 
 HOUR, BERLIN = timedelta(hours=1), ZoneInfo("Europe/Berlin")
@@ -71,14 +71,14 @@ def test_each_way_to_tell_the_time_gives_the_short_and_the_long_day(form, day, s
 def test_a_plan_over_midnight_opens_on_the_last_day_that_it_fits(tmp_path):
     text = ["Time,EUR/kWh", *(f"{datetime(2024, 1, 12) + n * HOUR},1" for n in range(72))]
     file, draft = read(written(tmp_path, text), units.PRICE), example_draft("hill-town")
-    assert likely_day(draft, file.series, date(2025, 1, 1)) == date(2024, 1, 13)
+    assert likely_day(draft, every(file), date(2025, 1, 1)) == date(2024, 1, 13)
     with pytest.raises(InputError, match="no prices for 2024-01-15, 00:00–06:00"):
         take_prices(draft, file, "", date(2024, 1, 14))
 
 
 def test_coins_and_words_are_not_taken_for_currencies():
     assert units.find_unit("Price per kWh", units.PRICE) == ""
-    assert units.read_unit("GBp/kWh", units.PRICE) == units.Unit(0.01, "GBP")
+    assert units.read_unit("GBp/kWh", units.PRICE) == units.Unit(0.01, "GBP", coin="p")
 
 
 def test_another_zones_clock_changes_are_not_converted_on_a_guess(tmp_path):

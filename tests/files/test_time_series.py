@@ -5,11 +5,12 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from solver.files.timeseries.selection import find_column, zone_history
+from solver.files.timeseries.naming import find_column
+from solver.files.timeseries.selection import zone_history
 from solver.values import units
 from solver.values.problems import InputError
 from tests.support.cases import example, example_draft, outside_file
-from tests.support.histories import read, written
+from tests.support.histories import every, read, written
 
 HOUR = timedelta(hours=1)
 TIMES = [datetime(2024, 1, 12) + n * HOUR for n in range(72)]
@@ -99,7 +100,7 @@ FORMS = {
 
 def hourly(file):
     days = [date(2024, 1, day) for day in (12, 13, 14)]
-    return file.series.by_day(example("pump-well").timeline, days)[..., 0].ravel()
+    return every(file).by_day(example("pump-well").timeline, days)[..., 0].ravel()
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -150,7 +151,7 @@ def test_gaps_however_spelled_and_clashing_duplicates_are_missing(tmp_path):
         text[row] = f"{TIMES[row - 1]},{gap}"
     file = read(written(tmp_path, [*text[:20], *text[21:], f"{TIMES[30]},1"]))
     assert list(np.flatnonzero(np.isnan(hourly(file)))) == [2, 3, 4, 5, 6, 7, 8, 19, 30]
-    assert "1 value given twice, differently, count as missing." in file.notes
+    assert "1 value given twice, differently, count as missing." in file.meters[0].notes
 
 
 @pytest.mark.parametrize(
@@ -167,7 +168,7 @@ def test_gaps_however_spelled_and_clashing_duplicates_are_missing(tmp_path):
 def test_an_ambiguous_file_stops_until_it_is_settled(text, words, remedy, tmp_path):
     with pytest.raises(InputError, match=words):
         read(written(tmp_path, text))
-    assert read(tmp_path / "a.csv", **remedy).series.values[0, 0] == 100.5
+    assert every(read(tmp_path / "a.csv", **remedy)).values[0, 0] == 100.5
 
 
 @pytest.mark.parametrize("text", [[], ["hello"], ["a,b", "1,2"], PLAIN[:1], PLAIN[:2]])
@@ -194,7 +195,7 @@ def test_columns_are_found_by_words_and_never_guessed():
 
 
 def test_real_meter_files():
-    both = read(outside_file("data/demand-15min-us.csv")).series.values
+    both = every(read(outside_file("data/demand-15min-us.csv"))).values
     assert both[:, 0] == approx(both[:, 1], rel=1e-4)
     assert read(outside_file("data/demand-mid-interval.csv")).used.stamps == "middle"
-    assert np.isnan(read(outside_file("data/demand-ten-zones.xlsx")).series.values).sum() == 10_171
+    assert np.isnan(every(read(outside_file("data/demand-ten-zones.xlsx"))).values).sum() == 10_171

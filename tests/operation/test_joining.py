@@ -35,7 +35,7 @@ from tests.support.days import (
     started,
     take_out,
 )
-from tests.support.histories import demand_days, meter_file, read
+from tests.support.histories import demand_days, every, meter_file, read
 
 
 @pytest.fixture
@@ -214,7 +214,7 @@ def test_the_price_import_offers_the_cases_own_day_before_tomorrow(tmp_path):
     rows = [f"{datetime(2025, 6, 1) + timedelta(hours=n)},{n}" for n in range(72)]
     (tmp_path / "p.csv").write_text("\n".join(["Time,Price (EUR/MWh)", *rows]))
     prices, draft = (
-        read(tmp_path / "p.csv", units.PRICE).series,
+        every(read(tmp_path / "p.csv", units.PRICE)),
         example_plan("pump-well").rule.case.draft,
     )
     assert likely_day(on_day(draft, DATE), prices, DATE) == DATE

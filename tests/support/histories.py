@@ -40,3 +40,7 @@ def read(path, quantity=units.FLOW, **given):
 def written(folder, lines, encoding="utf-8"):
     (folder / "a.csv").write_text("\n".join(lines), encoding=encoding)
     return folder / "a.csv"
+
+
+def every(file):
+    return file.series_of(range(len(file.meters)))

@@ -1,10 +1,12 @@
 """The journal's live days as a demand history."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from solver.files.timeseries.assumptions import Assumptions, SeriesFile
+from solver.files.timeseries.assumptions import Assumptions
+from solver.files.timeseries.contents import Meter, SeriesFile
 from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
 from solver.progress import Progress, silent
@@ -43,4 +45,8 @@ def journal_history(journal: Journal, progress: Progress = silent) -> SeriesFile
         raise refusal("Journal", "It has no readings of a live day yet.", "Use a meter export.")
     zone = str(series.zone)
     used = Assumptions(time_zone=zone, stamps="start", values="interval", decimal="point")
-    return SeriesFile(series, (units.FLOW,) * len(series.names), used, (), ())
+    meters = (
+        Meter(name, units.FLOW, replace(series, names=(name,), values=series.values[:, [column]]))
+        for column, name in enumerate(series.names)
+    )
+    return SeriesFile(tuple(meters), used)

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from solver.files.timeseries.assumptions import Assumptions, SeriesFile
+from solver.files.timeseries.assumptions import Assumptions
+from solver.files.timeseries.contents import SeriesFile
 from solver.progress import Progress
 
 

@@ -1,179 +1,209 @@
-"""Reads a meter export or a price file, and says everything that it assumed or left out."""
+"""Reads a meter export or a price file, and says everything that it assumed or left out.
+
+Every column gets a role. The roles split the table into meters, and each is read by itself.
+"""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from solver.files.timeseries import clock
-from solver.files.timeseries.assumptions import Assumptions, SeriesFile
-from solver.files.timeseries.dates import DAY
-from solver.files.timeseries.layout import Wide, as_wide
-from solver.files.timeseries.stamps import Stamps, hours_across, read_stamps
-from solver.files.timeseries.table import Cells, NoSeriesError, read_tables
-from solver.files.timeseries.values import converted, is_counter, unit_of
+from solver.files.timeseries.assumptions import HOLD_HOURS, Assumptions, Role
+from solver.files.timeseries.contents import Meter, Outline, SeriesFile, UnreadError
+from solver.files.timeseries.layout import Block, blocks_of
+from solver.files.timeseries.local_time import LocalTime, local_time
+from solver.files.timeseries.meters import Rows, read_meter
+from solver.files.timeseries.naming import distinct, find_column
+from solver.files.timeseries.roles import ignored_notes, other_roles
+from solver.files.timeseries.stamps import Stamps, read_stamps, repeats_the_time, times_told
+from solver.files.timeseries.table import Cells, NoSeriesError, hours_across
+from solver.files.timeseries.tables import read_tables
+from solver.files.timeseries.time_roles import time_roles
+from solver.files.timeseries.values import read_numbers, unit_of
 from solver.progress import Progress, silent
-from solver.uncertainty.series import TimeSeries
 from solver.values import units
-from solver.values.arrays import Floats
-from solver.values.problems import Caution, CellError, refusal
+from solver.values.cells import as_text
+from solver.values.problems import Caution, CellError, InputError, refusal
 from solver.values.text import counted, listed
 from solver.values.timeline import find_zone
 
-
-@dataclass(frozen=True, eq=False)
-class _Times:
-    real: Floats  # by row; NaN in an hour that a clock change skips
-    own: str  # the file's zone
-    zone: str  # the zone in which days are counted
-    doubtful: bool = False  # it has values in an hour that its zone skips
+_SHOWN_ROWS, _SHOWN_COLUMNS = 6, 200
 
 
-def _steady(wall: Floats, back: float) -> bool:
-    """Clock changes in the rows outrank a fixed offset in the header."""
-    return not clock.best_fit(wall, ["", *clock.likely_zones()], back)[0]
+class _Reading:
+    """One table being read. The roles are kept up to date, so that a failure can show them."""
 
+    def __init__(
+        self, name: str, cells: Cells, quantity: str, given: Assumptions, case_zone: str
+    ) -> None:
+        self._name, self._cells, self._quantity = name, cells, quantity
+        self._given, self._case_zone = given, case_zone
+        self._roles = [Role.IGNORED] * len(cells.headers)
+        self._notes = list(cells.notes)
+        self._quantities = [quantity] + [units.VOLUME] * (quantity == units.FLOW)
 
-def _times(stamps: Stamps, frame: pd.DataFrame, back: float, given: str, case_zone: str) -> _Times:
-    """`back` is how far a stamp lies after the start of its interval."""
-    wall, offset = (frame.index.get_level_values(n).to_numpy(dtype=float) for n in (0, 1))
-    filled, own = wall[frame.notna().any(axis=1).to_numpy()], given or stamps.zone
-    if stamps.fixed == 0 or (stamps.fixed and not given and _steady(filled, back)):
-        offset = np.where(offset == DAY, stamps.fixed, offset)
-    if (offset != DAY).all():
-        # The file states its own zone, so one that is given says where to convert it to.
-        target = "" if given == "UTC" else given
-        zone = target or case_zone or given or clock.zone_by_offsets(wall, offset)
-        return _Times(wall - offset if zone else wall, "UTC" if not offset.any() else zone, zone)
-    options = [own] if own else [case_zone, "", *clock.likely_zones()]
-    found, shift = clock.best_fit(filled, options, back)
-    if not own and case_zone and found not in ("", case_zone):
-        cause = f"Its clock changes are those of {found}, and not of the case's {case_zone}."
-        raise CellError(cause, "Choose the file's time zone (--time-zone).")
-    real = clock.to_utc(wall - shift, find_zone(found) if found else None) + shift
-    doubtful = bool(frame[np.isnan(real)].notna().to_numpy().any())
-    return _Times(real, found, (case_zone or found) if found else "", doubtful)
+    @property
+    def outline(self) -> Outline:
+        top = self._cells.frame.iloc[:_SHOWN_ROWS, :_SHOWN_COLUMNS].fillna("")
+        rows = tuple(tuple(map(as_text, row)) for row in top.itertuples(index=False))
+        headers = tuple(distinct(self._cells.headers)[:_SHOWN_COLUMNS])
+        return Outline(headers, tuple(self._roles[:_SHOWN_COLUMNS]), rows, self._cells.sheets)
 
-
-def _zone_notes(times: _Times, case_zone: str) -> list[str]:
-    if times.zone == "UTC" and not case_zone:
-        return [
-            Caution(
-                "The file is in UTC, and so are its days. To convert it, give the case a time zone."
-            )
+    def _settle_roles(self) -> list[Stamps]:
+        name, cells, headers = self._name, self._cells, distinct(self._cells.headers)
+        given = {find_column(headers, column): role for column, role in self._given.roles}
+        settled = time_roles(cells, given)
+        self._roles = other_roles(cells, settled, np.arange(len(cells.frame), dtype=float))
+        clocks = [
+            read_stamps(name, cells, told, self._given, self._case_zone)
+            for told in times_told(cells, settled)
         ]
-    if case_zone and not times.zone:
-        cause = f"The file lacks the clock changes of {case_zone}, but was read as that clock."
-        return [Caution(f"{cause} If it is in UTC or in standard time, choose its time zone.")]
-    if times.doubtful:
-        return [
-            Caution(
-                "If the file keeps winter time all year, choose a zone such as Etc/GMT-1 for CET."
-            )
+        first = clocks[0]
+        is_a_day = self._quantity == units.PRICE and not first.stated and first.wall.any()
+        if not first.dated and not (is_a_day or hours_across(cells.headers)):
+            remedy = "Add one, such as 2025-03-31 08:00, or give its columns their roles (--role)."
+            raise NoSeriesError.at(name, "No column with dates was found.", remedy)
+        self._roles = other_roles(cells, settled, first.wall)
+        others = [n for n, role in enumerate(self._roles) if role == Role.IGNORED]
+        harmless = [n for n in others if cells.kinds[n] and repeats_the_time(name, cells, n, first)]
+        self._notes += [*first.notes, *ignored_notes(cells, self._roles, given, harmless)]
+        return clocks
+
+    def _units(self, blocks: Sequence[Block]) -> list[str]:
+        """Each meter's, with a note if the file names another than the one given."""
+
+        @cache
+        def meaning(text: str) -> list[units.Unit | None]:
+            return [units.read_unit(text, each) for each in self._quantities]
+
+        @cache
+        def unit(*texts: str) -> str:
+            return unit_of(texts, self._quantities)
+
+        titles = [re.sub(r"\d[\d.,]* \S+", "", title) for title in self._cells.titles]  # 500 m³
+        stated = [
+            unit(name.rpartition(": ")[2], cell) or unit(name) or unit(f"({cell})", *titles)
+            for block in blocks
+            for name, cell in zip(block.names, block.units, strict=True)
         ]
-    return []
+        if not (given := self._given.unit):
+            return stated
+        if not any(meaning(given)):
+            remedy = f"Use {listed(units.CHOICES[self._quantity], 'or')}."
+            raise CellError(f"'{given}' is not a unit for this.", remedy)
+        if others := sorted(
+            {u for u in stated if any(meaning(u)) and meaning(u) != meaning(given)}
+        ):
+            note = f"The file says {listed(others)}, but it was read as {given}, as chosen."
+            self._notes.append(Caution(note))
+        return [given] * len(stated)
 
+    def _local_time(self, block: Block, position: str, zone: str) -> LocalTime:
+        if not block.stamps.dated:
+            return LocalTime(None, "", "")
+        back = clock.usual_step(self._name, block.wall) * (position == "end")
+        return local_time(block, back, self._given.time_zone, zone)
 
-def _units(cells: Cells, wide: Wide, quantity: str, given: str) -> tuple[list[str], list[str]]:
-    """Each column's unit, and a note if the file names another than the one given."""
-    quantities = [quantity] + [units.VOLUME] * (quantity == units.FLOW)
+    def _position(self, block: Block, blocks: Sequence[Block], zone: str) -> str:
+        """Where the times of the longest `block` lie in their intervals."""
+        if self._given.stamps or block.stamps.at_end:
+            return self._given.stamps or "end"
+        step = clock.usual_step(self._name, block.wall)
+        position = clock.stamp_position(block.wall, step)
+        if position == "middle":
+            agree = all(clock.stamp_position(each.wall, step) == position for each in blocks)
+            return position if agree else "start"
+        if position == "end" and self._local_time(block, position, zone).begins_a_day(block):
+            return "start"  # it only looked like ends, on another clock
+        return position
 
-    def meaning(text: str) -> list[units.Unit | None]:
-        return [units.read_unit(text, each) for each in quantities]
+    def _clocks(self, blocks: Sequence[Block]) -> dict[Stamps, tuple[str, LocalTime]]:
+        found: dict[Stamps, tuple[str, LocalTime]] = {}
+        zone = self._case_zone
+        for block in sorted(blocks, key=lambda each: -len(each.wall)):
+            if block.stamps not in found:
+                position = self._position(block, blocks, zone)
+                local = self._local_time(block, position, zone)
+                found[block.stamps], zone = (position, local), zone or local.zone
+                self._notes += local.notes
+        return found
 
-    titles = [re.sub(r"\d[\d.,]* \S+", "", title) for title in cells.titles]  # a 500 m³ tank
-    stated = [
-        unit_of([header, *beside, *titles], quantities)
-        for header, beside in zip(wide.frame.columns, wide.beside, strict=True)
-    ]
-    if not given:
-        return stated, []
-    if not any(meaning(given)):
-        remedy = f"Use {listed(units.CHOICES[quantity], 'or')}."
-        raise CellError(f"'{given}' is not a unit for this.", remedy)
-    others = sorted({u for u in stated if any(meaning(u)) and meaning(u) != meaning(given)})
-    note = Caution(f"The file says {listed(others)}, but it was read as {given}, as chosen.")
-    return [given] * len(stated), [note] * bool(others)
+    def _meters(
+        self, blocks: Sequence[Block], clocks: dict[Stamps, tuple[str, LocalTime]]
+    ) -> list[Meter]:
+        names = iter(distinct([name for block in blocks for name in block.names]))
+        stated, meters, real_times = iter(self._units(blocks)), [], {}
+        for block in blocks:
+            position, local = clocks[block.stamps]
+            key = (block.stamps, block.wall.tobytes(), block.offset.tobytes())
+            if key not in real_times:
+                real_times[key] = local.real(block.wall, block.offset)
+            zone = find_zone(local.zone) if local.zone else None
+            for place, column in enumerate(block.columns):
+                values, blank = block.values[:, place], block.blank[:, place]
+                flagged = block.flagged[:, place]
+                rows = Rows(next(names), next(stated), real_times[key], values, blank, flagged)
+                meters.append(
+                    (column, read_meter(rows, self._quantity, self._given, position, zone))
+                )
+        return [meter for _, meter in sorted(meters, key=lambda each: each[0])]
 
-
-def _dropped(cells: Cells, stamps: Stamps, real: Floats, kept: int) -> list[str]:
-    untimed = cells.frame[np.isnan(stamps.wall)].notna().any(axis=1)
-    dropped = {
-        "without a readable time": int(untimed.sum()),
-        "in an hour that a clock change skips": int(np.isnan(real).sum()),
-        "that repeat a time": int((~np.isnan(real)).sum()) - kept,
-    }
-    return [f"Dropped {counted(n, 'row')} {why}." for why, n in dropped.items() if n]
-
-
-def _read(
-    name: str, cells: Cells, quantity: str, given: Assumptions, case_zone: str, progress: Progress
-) -> SeriesFile:
-    progress(f"Reading {name}", 0.45)
-    zones = [zone for zone in (given.time_zone, case_zone, *clock.likely_zones()) if zone]
-    stamps = read_stamps(name, cells, given.date_order, zones)
-    if not hours_across(cells.headers):  # monthly totals are refused as such, whatever else is odd
-        clock.usual_step(name, stamps.wall[~np.isnan(stamps.wall)])
-    wide = as_wide(name, cells, stamps, given.decimal, progress)
-    frame, wall = wide.frame, wide.frame.index.get_level_values(0).to_numpy(dtype=float)
-    step = clock.usual_step(name, wall)
-    position = given.stamps or ("end" if stamps.at_end else clock.stamp_position(wall, step))
-    times = _times(stamps, frame, step * (position == "end"), given.time_zone, case_zone)
-
-    groups = frame.set_axis(pd.Index(times.real)).groupby(level=0)
-    low, high = groups.min(), groups.max()
-    values = low.where(low == high).to_numpy(dtype=float, copy=True)
-    moments = low.index.to_numpy(dtype=float)
-    found, notes = _units(cells, wide, quantity, given.unit)
-    counters = [
-        given.values == "cumulative"
-        if given.values or quantity != units.FLOW
-        else not units.read_unit(unit, quantity) and is_counter(column)
-        for unit, column in zip(found, values.T, strict=True)
-    ]
-    position = "start" if all(counters) else position
-    start, end = clock.intervals(moments, position)
-    for index, (unit, counter) in enumerate(zip(found, counters, strict=True)):
-        seconds = np.diff(moments, append=np.inf) if counter else end - start
-        own = converted(values[:, index], unit, quantity, seconds, counter)
-        values[:, index] = np.roll(own, 1) if counter and position == "end" else own
-    if np.isnan(values).all():
-        raise refusal(name, "The file holds no usable values.", "Check the file.")
-
-    notes += [*cells.notes, *_zone_notes(times, case_zone)]
-    notes += _dropped(cells, stamps, times.real, len(moments))
-    if clashes := int((low < high).to_numpy().sum()):
-        notes.append(f"{counted(clashes, 'value')} given twice, differently, count as missing.")
-    headers = list(frame.columns)
-    names = tuple(n if headers.count(n) == 1 else f"{n} #{i}" for i, n in enumerate(headers, 1))
-    if any(counters) and not all(counters):
-        counting = [name for name, counter in zip(names, counters, strict=True) if counter]
-        notes.append(f"Taken as cumulative meter readings: {listed(counting)}.")
-    series = TimeSeries(names, start, end, values, find_zone(times.zone) if times.zone else None)
-    used = replace(
-        given,
-        sheet=cells.sheet,
-        date_order=stamps.date_order,
-        time_zone=times.own,
-        stamps=position,
-        values="cumulative" if all(counters) else "interval",
-        decimal=wide.decimal,
-    )
-    return SeriesFile(series, tuple(found), used, cells.sheets, tuple(notes))
+    def read(self, progress: Progress) -> SeriesFile:
+        name, cells, stamps = self._name, self._cells, self._settle_roles()
+        values = [n for n, role in enumerate(self._roles) if role == Role.VALUE]
+        if not hours_across(cells.headers):  # monthly totals are refused as such, whatever else
+            clock.usual_step(name, stamps[0].wall[~np.isnan(stamps[0].wall)])
+        numbers, decimal = read_numbers(name, cells, values, self._given.decimal, progress)
+        blocks, notes = blocks_of(name, cells, self._roles, stamps, numbers)
+        clocks = self._clocks(blocks)
+        meters = self._meters(blocks, clocks)
+        if all(np.isnan(meter.series.values).all() for meter in meters):
+            causes = dict.fromkeys(
+                [*notes, *(note for meter in meters[:3] for note in meter.notes)]
+            )
+            cause = " ".join(["The file holds no usable values.", *causes])
+            raise refusal(name, cause, "Check the file, and its columns' roles (--role).")
+        untimed = np.isnan([each.wall for each in stamps]).all(axis=0)
+        if dropped := int(cells.frame.notna().to_numpy()[untimed].any(axis=1).sum()):
+            notes.append(f"Dropped {counted(dropped, 'row')} without a readable time.")
+        (position, local), kinds = next(iter(clocks.values())), {each.values for each in meters}
+        used = replace(
+            self._given,
+            sheet=cells.sheet,
+            date_order=stamps[0].date_order,
+            time_zone=local.name,
+            stamps=position if "interval" in kinds else "start",
+            values=", ".join(sorted(kinds)),
+            decimal=decimal,
+            hold=self._given.hold or f"{HOLD_HOURS:g}",
+        )
+        every_note = tuple(dict.fromkeys([*self._notes, *notes]))
+        return SeriesFile(tuple(meters), used, every_note, self.outline, stamps[0].dated)
 
 
 def read_series(
     path: Path, quantity: str, given: Assumptions, case_zone: str = "", progress: Progress = silent
 ) -> SeriesFile:
     """`quantity` is units.FLOW or units.PRICE. Of several sheets, the longest with a series."""
-    failures = []
-    for cells in read_tables(path, given.sheet, progress):
+    failures: list[InputError] = []
+    for table in read_tables(path, given.sheet, progress):
         try:
-            return _read(path.name, cells(), quantity, given, case_zone, progress)
-        except CellError as error:
-            raise refusal(path.name, error.cause, error.remedy) from error
+            reading = _Reading(path.name, table(), quantity, given, case_zone)
         except NoSeriesError as error:
             failures.append(error)
+            continue
+        progress(f"Reading {path.name}", 0.45)
+        try:
+            return reading.read(progress)
+        except NoSeriesError as error:
+            failures.append(UnreadError(error.problems, reading.outline))
+        except InputError as error:
+            raise UnreadError(error.problems, reading.outline) from error
+        except CellError as error:
+            problems = refusal(path.name, error.cause, error.remedy).problems
+            raise UnreadError(problems, reading.outline) from error
     raise failures[0]

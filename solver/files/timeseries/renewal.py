@@ -13,7 +13,8 @@ from solver.case.draft import Draft
 from solver.case.records import Records
 from solver.case.redating import by_the_clock, on_day, timeline_of
 from solver.case.sources import DEMAND, PRICE, Source
-from solver.files.timeseries.assumptions import Assumptions, SeriesFile
+from solver.files.timeseries.assumptions import Assumptions
+from solver.files.timeseries.contents import SeriesFile
 from solver.files.timeseries.from_journal import journal_series
 from solver.files.timeseries.opening import read_file
 from solver.files.timeseries.selection import take_prices, zone_history
@@ -120,10 +121,12 @@ def _with_fit(draft: Draft, day: date, journal: Journal, cautions: list[str]) ->
     recent = journal_series(journal, since)
     parts += filter(None, (recent, kept))
     history = _merged(parts, [source.item for source in wanted], day, timeline.start.tzinfo)
-    result, notes = apply_fit(draft, fit_history(history, timeline, day))
+    fit = fit_history(history, timeline, day)
+    result, notes = apply_fit(draft, fit)
     cautions += [note for note in notes if isinstance(note, Caution)]
     for source in wanted:
-        result = sources.with_source(result, replace(source, day=day.isoformat()))
+        mean = fit.mean_of(source.item) if source.scale_to else None
+        result = sources.with_source(result, replace(source, day=day.isoformat(), mean=mean))
     return result
 
 

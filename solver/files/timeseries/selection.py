@@ -1,9 +1,8 @@
 """Chooses columns of a time series file, and takes prices or a fitted demand from them."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
@@ -11,82 +10,69 @@ from solver.case.draft import Draft
 from solver.case.records import index_of, unknown_name
 from solver.case.redating import timeline_of
 from solver.case.sources import DEMAND, PRICE, Source, with_source
-from solver.files.timeseries.assumptions import SeriesFile
+from solver.files.timeseries.contents import Meter, SeriesFile
+from solver.files.timeseries.naming import find_column
 from solver.uncertainty.fitted_tables import apply_fit
 from solver.uncertainty.fitting import case_means, fit_history, scale_factors
-from solver.uncertainty.prices import apply_prices
+from solver.uncertainty.prices import apply_prices, likely_day
 from solver.uncertainty.series import TimeSeries
 from solver.values import units
-from solver.values.numbers import tidy
 from solver.values.problems import Caution, refusal
-from solver.values.text import fold, listed
+from solver.values.text import listed
 
 
-def find_column(names: Sequence[str], wanted: str) -> int:
-    """By its header, its header without the unit, words or letters in it, or its number."""
-    key, keys = fold(wanted), [fold(name) for name in names]
-    word = re.compile(rf"(?<![\w³]){re.escape(key)}(?!\w)")
-    for matches in (
-        [key == each for each in keys],
-        [key in (fold(units.split_header(name)[0]), fold(name.split(":")[0])) for name in names],
-        [bool(key and word.search(each)) or key == str(n) for n, each in enumerate(keys, 1)],
-        [key in each for each in keys],
-    ):
-        found = np.flatnonzero(matches).tolist()
-        if len(found) == 1:
-            return int(found[0])
-        if found:
-            break
-    cause = (
-        f"{'Several columns fit' if found else 'No column fits'} '{wanted}'."
-        if wanted
-        else "It has several columns."
-    )
-    choices = [f"'{names[n]}'" for n in found or range(len(names))]
-    raise refusal("The file", cause, f"Choose {listed(choices, 'or', 20)}.")
+def _how_read(meter: Meter, stamps: str) -> str:
+    series = meter.series
+    length = float(np.median(series.end - series.start))
+    absent = round((series.start[1:] - series.end[:-1]).sum() / max(length, 1))
+    missing, count = int(np.isnan(series.values).sum()) + absent, len(series.start) + absent
+    rate = {
+        "interval": f"a value every {length / 60:g} min, times at the {stamps}",
+        "cumulative": f"a meter reading every {length / 60:g} min",
+        "held": "each value held until the next",
+    }[meter.values]
+    unit = f", in {meter.unit}" if meter.unit and f"({meter.unit})" not in meter.name else ""
+    return f"{meter.name}{unit}: {rate}; {missing} of {count} values are missing."
 
 
 def _chosen(
     file: SeriesFile, columns: Sequence[int], names: Sequence[str]
 ) -> tuple[TimeSeries, list[str]]:
-    series, used = file.series, file.used
-    values, length = series.values[:, columns], float(np.median(series.end - series.start))
-    absent = round((series.start[1:] - series.end[:-1]).sum() / length)
+    used = file.used
     facts = [used.date_order and f"dates {used.date_order}", f"decimal {used.decimal}"]
     facts += [f"time zone {used.time_zone}" if used.time_zone else "no clock changes"]
-    facts += [
-        f"a value every {length / 60:g} min",
-        "meter readings" if used.values == "cumulative" else f"times at the {used.stamps}",
-    ]
     notes = [f"Read with {', '.join(filter(None, facts))}.", *file.notes]
-    for column, own in zip(columns, values.T, strict=True):
-        missing = int(np.isnan(own).sum()) + absent
-        if np.isnan(own).all():
-            raise refusal(series.names[column], "The column holds no values.", "Choose another.")
-        unit = "" if f"({file.units[column]})" in series.names[column] else file.units[column]
-        unit = f", in {unit}" if unit else ""
-        notes.append(
-            f"{series.names[column]}{unit}: {missing} of {len(own) + absent} values are missing."
-        )
-    return replace(series, names=tuple(names), values=values), notes
+    for meter in (file.meters[column] for column in columns):
+        if np.isnan(meter.series.values).all():
+            cause = " ".join(["The column holds no values.", *meter.notes])
+            raise refusal(meter.name, cause, "Choose another.")
+        notes.append(_how_read(meter, used.stamps))
+        notes += [type(note)(f"{meter.name}: {note}") for note in meter.notes]
+    return replace(file.series_of(columns), names=tuple(names)), notes
 
 
 def _source(kind: str, item: str, day: date, file: SeriesFile, column: str) -> Source:
     return Source(
-        kind, item, day.isoformat(), str(file.path or ""), column, None, file.given.as_json()
+        kind, item, day.isoformat(), str(file.path or ""), column, read_with=file.given.as_json()
     )
 
 
 def take_prices(
     draft: Draft, file: SeriesFile, column: str, day: date, tariff: str = ""
 ) -> tuple[Draft, list[str]]:
-    index = find_column(file.series.names, column)
-    name, unit = file.series.names[index], units.read_unit(file.units[index], units.PRICE)
+    index = find_column(file.names, column)
+    name, unit = file.names[index], units.read_unit(file.meters[index].unit, units.PRICE)
     if unit is None:
         raise refusal(
             name, "The file does not give the prices' unit.", "Choose it (--unit), such as EUR/MWh."
         )
     prices, notes = _chosen(file, [index], [name])
+    own_unit = unit.counted_in(draft.currency)
+    prices, unit = prices.scaled(np.array([own_unit.factor / unit.factor])), own_unit
+    if not file.dated:
+        shift = prices.seconds(datetime.combine(day, time()))
+        prices = replace(prices, start=prices.start + shift, end=prices.end + shift)
+        notes.append(Caution(f"The file has no dates. Its prices were taken as those of {day}."))
     result, outcome = apply_prices(
         draft, prices, unit.currency_for(units.currency_code(draft.currency)), day, tariff
     )
@@ -108,43 +94,50 @@ def zone_history(
         raise refusal(
             "Zones", "Each tank takes one column, and one at least is needed.", "Choose again."
         )
-    columns = [find_column(file.series.names, wanted) for wanted in zones.values()]
+    if not file.dated:
+        raise refusal("The file", "It has no dates.", "Add a column such as 2025-03-31 08:00.")
+    columns = [find_column(file.names, wanted) for wanted in zones.values()]
     history, notes = _chosen(file, columns, names)
-    for column in columns if not scaled else ():
-        unit = file.units[column]
-        if unit and not any(units.read_unit(unit, each) for each in (units.FLOW, units.VOLUME)):
+    for meter in (file.meters[column] for column in columns if not scaled):
+        if not meter.unit:
+            assumed = units.VOLUME if meter.values == "cumulative" else units.FLOW
+            cause = f"No unit is given for {meter.name}: taken as {assumed}."
+            notes.append(Caution(f"{cause} If not, choose it."))
+        elif not any(units.read_unit(meter.unit, each) for each in (units.FLOW, units.VOLUME)):
             remedy = f"Choose it (--unit), such as {listed(units.CHOICES[units.FLOW], 'or')}."
-            raise refusal(file.series.names[column], f"The unit '{unit}' is not known.", remedy)
-    unitless = [file.series.names[n] for n in columns if not file.units[n]]
-    if unitless and not scaled:
-        assumed = "m³" if file.used.values == "cumulative" else "m³/h"
-        notes.append(
-            Caution(
-                f"No unit is given for {listed(unitless)}: taken as {assumed}. If not, choose it."
-            )
-        )
+            raise refusal(meter.name, f"The unit '{meter.unit}' is not known.", remedy)
     return history, notes
 
 
-def day_to_fit(draft: Draft, history: TimeSeries) -> date:
-    """The case's own date, or else the day after the history."""
-    timeline = timeline_of(draft)
-    return timeline.start.date() if timeline.dated else history.days[1] + timedelta(days=1)
+def day_of_prices(draft: Draft, file: SeriesFile, column: str, today: date) -> date:
+    prices = file.meters[find_column(file.names, column)].series
+    if not file.dated or np.isnan(prices.values).all():
+        return today + timedelta(days=1)
+    return likely_day(draft, prices, today)
+
+
+def day_to_fit(draft: Draft, file: SeriesFile, columns: Sequence[str]) -> date:
+    """The case's own date, or else the day after the history in those columns, or in any."""
+    meters = [file.meters[find_column(file.names, each)] for each in columns]
+    for chosen in () if timeline_of(draft).dated else (meters, file.meters):
+        if ends := [m.series.days[1] for m in chosen if not np.isnan(m.series.values).all()]:
+            return max(ends) + timedelta(days=1)
+    return timeline_of(draft).start.date()
 
 
 def take_demand(
     draft: Draft, file: SeriesFile, zones: Mapping[str, str], day: date | None, scaled: bool
 ) -> tuple[Draft, list[str]]:
     history, notes = zone_history(draft, file, zones, scaled)
-    timeline, day = timeline_of(draft), day or day_to_fit(draft, history)
+    timeline, day = timeline_of(draft), day or day_to_fit(draft, file, list(zones.values()))
     means = case_means(draft, history, timeline, day) if scaled else None
     if means is not None:
         history = history.scaled(scale_factors(means, history, timeline, day))
-    result, outcome = apply_fit(draft, fit_history(history, timeline, day))
+    fit = fit_history(history, timeline, day)
+    result, outcome = apply_fit(draft, fit)
     for place, (zone, wanted) in enumerate(zip(history.names, zones.values(), strict=True)):
-        column = file.series.names[find_column(file.series.names, wanted)]
-        scale_to = None if means is None else tidy(means[place])
-        result = with_source(
-            result, replace(_source(DEMAND, zone, day, file, column), scale_to=scale_to)
-        )
+        source = _source(DEMAND, zone, day, file, file.names[find_column(file.names, wanted)])
+        if means is not None:
+            source = replace(source, scale_to=float(means[place]), mean=fit.mean_of(zone))
+        result = with_source(result, source)
     return result, [*outcome, *notes]
