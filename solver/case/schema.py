@@ -279,6 +279,7 @@ _TABLES = (
             Column("File", Kind.TEXT, "The newest whose name differs only in digits is read."),
             Column("Column", Kind.TEXT, "The file's column."),
             _extra("Scale to", units.FLOW, "The mean that a demand is scaled to. Empty: none."),
+            _extra("Fitted mean", units.FLOW, "While the demand has this mean, Scale to stays."),
             Column("Read with", Kind.TEXT, "What the import was told.", optional=True),
         ),
     ),

@@ -22,6 +22,7 @@ class Source:
     file: str = ""  # empty: a demand comes from the journal alone, and a price from nowhere
     column: str = ""
     scale_to: float | None = None  # m³/h
+    mean: float | None = None  # m³/h, of the forecast that the scaled fit gave
     read_with: str = ""  # JSON
 
 
@@ -36,6 +37,7 @@ def sources_of(records: Records, kind: str) -> list[Source]:
             file=str(row.values.get("File") or ""),
             column=row.text("Column"),
             scale_to=row.maybe("Scale to"),
+            mean=row.maybe("Fitted mean"),
             read_with=str(row.values.get("Read with") or ""),
         )
         for row in records[schema.SOURCES]

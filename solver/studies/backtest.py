@@ -234,7 +234,7 @@ def backtest(
     for table in (*schema.FITTED, schema.SOURCES):  # a fit that came with it may know later days
         draft = draft.with_table(table, empty_table(table))
     if trial.scaled:
-        wanted = case_means(draft, history, case.timeline, days[0])
+        wanted = case_means(case.draft, history, case.timeline, days[0])
         history = history.scaled(scale_factors(wanted, history, case.timeline, days[0]))
     for table in (schema.DEMAND, schema.SPREAD, schema.TARIFF):
         draft = by_the_clock(draft, table)

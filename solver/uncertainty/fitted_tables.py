@@ -69,7 +69,7 @@ def _with_earlier(draft: Draft, fit: Fit, notes: list[str]) -> Fit:
 
 def apply_fit(draft: Draft, fit: Fit) -> tuple[Draft, list[str]]:
     """The draft with the fit in its tables. Zones that were not fitted keep what they had."""
-    times, notes = list(fit.slots.labels[:-1]), list(fit.notes)
+    times, notes = list(fit.slots.clocks[:-1]), list(fit.notes)
     for table, values in ((schema.DEMAND, fit.forecast), (schema.SPREAD, fit.spread)):
         old, new = (
             daily_values(draft, table, fit.slots),

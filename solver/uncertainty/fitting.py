@@ -1,5 +1,6 @@
 """A day's forecast, its spread and its correlations, from the days before it alone."""
 
+import math
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.draft import Draft
+from solver.case.records import Records
 from solver.case.redating import clock_day, daily_values
+from solver.case.sources import DEMAND, sources_of
 from solver.uncertainty.screening import known, screen, weeks_away
 from solver.uncertainty.series import TimeSeries
 from solver.values.arrays import Floats
@@ -34,6 +37,9 @@ class Fit:
     past_days: list[date]
     past: Floats  # (past days, S, Z) m³/h
     notes: list[str]
+
+    def mean_of(self, zone: str) -> float:
+        return round(float(self.forecast[:, self.zones.index(zone)].mean()), 6)
 
 
 def _days(history: TimeSeries, day: date) -> list[date]:
@@ -136,12 +142,21 @@ def _nothing_to_scale(name: str) -> InputError:
 
 
 def case_means(draft: Draft, history: TimeSeries, timeline: Timeline, day: date) -> Floats:
-    """(Z,) m³/h: the case's own mean demand in each of a history's zones."""
+    """(Z,) m³/h: the case's own mean demand in each of a history's zones.
+
+    A scaled fit changes that mean. While nobody has edited the fit, the one before it counts.
+    """
     own = daily_values(draft, schema.DEMAND, _slots(history, timeline, day))
     for name in history.names:
         if name not in own or not own[name].mean() > 0:
             raise _nothing_to_scale(name)
-    return np.array([own[name].mean() for name in history.names])
+    means = {name: round(float(own[name].mean()), 6) for name in history.names}
+    for source in sources_of(Records(draft), DEMAND):
+        if source.scale_to and math.isclose(
+            means.get(source.item, 0), source.mean or -1, rel_tol=1e-5
+        ):
+            means[source.item] = source.scale_to
+    return np.array(list(means.values()))
 
 
 def scale_factors(wanted: Floats, history: TimeSeries, timeline: Timeline, day: date) -> Floats:
