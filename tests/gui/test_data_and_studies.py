@@ -13,7 +13,7 @@ from solver.files.timeseries.from_journal import journal_history
 from solver.operation.journal.store import Journal
 from tests.support.cases import example_plan
 from tests.support.days import enter, started
-from tests.support.histories import demand_days, meter_file
+from tests.support.histories import demand_days, every, meter_file
 from wdsaro_gui.shell.faults import watch_for_faults
 from wdsaro_gui.shell.manual import PAGES, Manual
 from wdsaro_gui.widgets.series_dialog import SeriesDialog
@@ -100,7 +100,7 @@ def test_live_days_in_the_journal_serve_as_history():
     shift = started(example_plan("pump-well").rule, journal_path(), practice=False)
     for step, demand in enumerate([120.0, 130.0]):
         enter(shift, [demand], now=shift.day.timeline.at(step + 1))
-    assert journal_history(Journal(journal_path())).series.values.tolist() == [[120], [130]]
+    assert every(journal_history(Journal(journal_path()))).values.tolist() == [[120], [130]]
 
 
 def test_asking_for_a_reliability_sets_omega(user, window):
@@ -197,3 +197,23 @@ def test_a_result_says_when_its_options_have_changed(user, window):
     assert page.banner.text == ""
     page.options[page.list.currentRow()].scale.setValue(80)
     assert "options have changed" in page.banner.text
+
+
+def test_roles_are_shown_over_the_file_even_if_it_is_refused_and_are_remembered(
+    user, window, tmp_path
+):
+    user.open_example("pump-well")
+    rows = [f"2024-05-01 {hour}:00,Lokal,{hour}" for hour in range(24)]
+    user.path = tmp_path / "prices.csv"
+    user.path.write_text("\n".join(["Time,Time zone,EUR/MWh", *rows]))
+    dialog = importing(user, window.tariffs, "Import prices…")
+    boxes = dialog.roles.boxes
+    assert [box.currentText() for box in boxes.values()] == ["time", "zone", "value"]
+    assert ("'Lokal' is not known" in dialog.banner.text, dialog.go.isEnabled()) == (True, False)
+    boxes["Time zone"].textActivated.emit("ignored")
+    user.wait()
+    user.click(dialog.go)
+    assert window.document.checked.case.prices[:3, 0] == approx([0, 0.001, 0.002])
+    dialog = importing(user, window.tariffs, "Import prices…")
+    assert dialog.roles.boxes["Time zone"].currentText() == "ignored"
+    dialog.reject()

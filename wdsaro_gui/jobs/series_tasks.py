@@ -10,14 +10,14 @@ from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.files.folders import journal_path
 from solver.files.timeseries import selection
-from solver.files.timeseries.assumptions import Assumptions, SeriesFile
+from solver.files.timeseries.assumptions import Assumptions
+from solver.files.timeseries.contents import Outline, SeriesFile, UnreadError
 from solver.files.timeseries.from_journal import journal_history
 from solver.files.timeseries.opening import read_file
 from solver.operation.journal.store import Journal
 from solver.progress import Progress
 from solver.studies.backtest import Trial, backtest
 from solver.studies.finding import Findings
-from solver.uncertainty.prices import likely_day
 from solver.values import units
 from solver.values.cells import as_text
 from solver.values.problems import Caution, InputError
@@ -40,7 +40,7 @@ class Choice:
 class Preview:
     choice: Choice  # with what was left open filled in
     names: tuple[str, ...]
-    sheets: tuple[str, ...]
+    outline: Outline
     used: Assumptions
     draft: Draft | None  # None where the choice does not work yet
     notes: list[str]
@@ -62,12 +62,12 @@ def _file(choice: Choice, draft: Draft, progress: Progress) -> SeriesFile:
 
 
 def _completed(choice: Choice, file: SeriesFile, draft: Draft) -> Choice:
-    names = file.series.names
+    names = file.names
     columns = {own: column for own, column in choice.columns.items() if column in names}
     if choice.quantity == units.PRICE:
-        day = choice.day or likely_day(draft, file.series, date.today())
         tariffs = draft.names("tariff") or [""]
         own, column = next(iter(columns.items()), ("", names[0]))
+        day = choice.day or selection.day_of_prices(draft, file, column, date.today())
         return replace(choice, columns={own if own in tariffs else tariffs[0]: column}, day=day)
     columns = {tank: column for tank, column in columns.items() if tank in draft.names("tank")}
     zones = draft[schema.DEMAND].columns[1:]
@@ -79,23 +79,29 @@ def _completed(choice: Choice, file: SeriesFile, draft: Draft) -> Choice:
         columns = columns or (
             dict(zip(zones, names, strict=True)) if len(zones) == len(names) == 1 else {}
         )
-    return replace(
-        choice, columns=columns, day=choice.day or selection.day_to_fit(draft, file.series)
-    )
+    day = choice.day or selection.day_to_fit(draft, file, list(columns.values()))
+    return replace(choice, columns=columns, day=day)
+
+
+def _without_stale(choice: Choice, outline: Outline) -> Choice:
+    """What was remembered may be of a file with other headers."""
+    roles = tuple(each for each in choice.given.roles if each[0] in outline.headers)
+    return replace(choice, given=replace(choice.given, roles=roles))
 
 
 def preview(progress: Progress, draft: Draft, choice: Choice) -> Preview:
-    file = _file(choice, draft, progress)
-    if (
-        choice.day is None
-        and choice.columns
-        and not {*choice.columns.values()} & {*file.series.names}
-    ):
-        # What was remembered is of a file with other headers, and so with a unit of its own.
+    try:
+        file = _file(choice, draft, progress)
+    except UnreadError as error:
+        if (fresh := _without_stale(choice, error.outline)) != choice:
+            return preview(progress, draft, fresh)
+        return Preview(choice, (), error.outline, Assumptions(), None, [str(error)])
+    if choice.day is None and choice.columns and not {*choice.columns.values()} & {*file.names}:
+        # A file with other headers has a unit of its own.
         choice = replace(choice, given=replace(choice.given, unit=""))
         file = _file(choice, draft, progress)
     choice = _completed(choice, file, draft)
-    found = {file.units[file.series.names.index(column)] for column in choice.columns.values()}
+    found = {meter.unit for meter in file.meters if meter.name in choice.columns.values()}
     used = replace(file.used, unit=", ".join(sorted(found - {""})))
     result: Draft | None = None
     try:
@@ -110,7 +116,7 @@ def preview(progress: Progress, draft: Draft, choice: Choice) -> Preview:
             notes = ["Choose the column that measures each tank's demand."]
     except InputError as error:
         notes = [str(error)]
-    return Preview(choice, file.series.names, file.sheets, used, result, notes)
+    return Preview(choice, file.names, file.outline, used, result, notes)
 
 
 def backtest_file(case: Case, choice: Choice, trial: Trial, progress: Progress) -> Findings:

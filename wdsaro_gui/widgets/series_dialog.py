@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Callable
-from dataclasses import asdict, fields, replace
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from solver.case import schema
 from solver.case.build import check_draft
 from solver.case.draft import Draft
 from solver.files.timeseries import assumptions
-from solver.files.timeseries.assumptions import Assumptions
+from solver.files.timeseries.assumptions import Assumptions, Role
 from solver.values import units
 from solver.values.timeline import zone_names
 from wdsaro_gui.jobs import series_tasks
@@ -26,9 +26,15 @@ from wdsaro_gui.shell.preferences import Preferences
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import button, column, combo, label, panel, refill, row, scrolling
 from wdsaro_gui.widgets.day_charts import DayChart
+from wdsaro_gui.widgets.role_table import RoleTable
 
 _JOB, _UNUSED = "series", "(not used)"
-_TITLES = {"stamps": "Times are at the", "values": "Values are", "decimal": "Decimal mark"}
+_TITLES = {
+    "stamps": "Times are at the",
+    "values": "Values are",
+    "decimal": "Decimal mark",
+    "hold": "Held for up to (h)",
+}
 
 
 def _memory_key(path: Path) -> str:
@@ -39,7 +45,7 @@ def _memory_key(path: Path) -> str:
 
 def _remembered(path: Path | None, quantity: str) -> Choice:
     stored = Preferences().stored(_memory_key(path) + str(quantity == units.PRICE)) if path else {}
-    given = Assumptions(*(str(stored.get(field.name, "")) for field in fields(Assumptions)))
+    given = Assumptions.from_dict(stored)
     return Choice(
         path, quantity, given, stored.get("columns", {}), scaled=bool(stored.get("scaled"))
     )
@@ -59,7 +65,7 @@ class SeriesDialog(QDialog):
             f"{'Prices' if self._prices else 'Demand history'}: {path.name if path else 'journal'}"
         )
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.chart, self.banner = DayChart(), Banner(closable=False, most_height=170)
+        self.chart, self.banner = DayChart(), Banner(closable=False, most_height=130)
         self.day, self.scaled = (
             QDateEdit(QDate.currentDate()),
             QCheckBox("Scale to the case's daily volumes"),
@@ -73,17 +79,22 @@ class SeriesDialog(QDialog):
         self.columns = {
             name: self._box(name) for name in (["Column"] if self._prices else draft.names("tank"))
         }
-        self.assumed = {field.name: self._box(field.name) for field in fields(Assumptions)}
+        self.assumed = {name: self._box(name) for name in assumptions.CHOICES}
+        self.roles = RoleTable()
+        self.roles.chosen.connect(self._choose_role)
+        self.roles.setVisible(path is not None)
         self.go = button("Use this", self._finish, "primary")
         side = scrolling(panel(column(self._form(), None)))
         side.setFixedWidth(390)
         ending = row(None, self.go, button("Cancel", self.reject))
         self.setLayout(
             column(
-                row(side, (column((self.chart, 1), self.banner), 1), spacing=14), ending, margin=12
+                row(side, (column(self.roles, (self.chart, 1), self.banner), 1), spacing=14),
+                ending,
+                margin=12,
             )
         )
-        self.resize(1040, 600)
+        self.resize(1140, 660)
         self.day.dateChanged.connect(self._changed)
         self.scaled.toggled.connect(self._changed)
         self.tariff.activated.connect(self._changed)
@@ -124,6 +135,7 @@ class SeriesDialog(QDialog):
             "stamps": assumptions.STAMPS,
             "values": assumptions.VALUES,
             "decimal": assumptions.DECIMALS,
+            "hold": ("1", "2", "6", "12", "24", "72"),
         }
         for name, box in self.assumed.items():
             given, found = getattr(self._choice.given, name), getattr(used, name)
@@ -132,9 +144,10 @@ class SeriesDialog(QDialog):
             box.setCurrentText(given or automatic)
 
     def _changed(self) -> None:
-        given = Assumptions(
-            *(box.currentText() if box.currentIndex() else "" for box in self.assumed.values())
-        )
+        texts = {
+            n: box.currentText() if box.currentIndex() else "" for n, box in self.assumed.items()
+        }
+        given = Assumptions(**texts, roles=self._choice.given.roles)
         columns = {name: box.currentText() for name, box in self.columns.items() if box.count()}
         if self._prices:
             columns = {self.tariff.currentText(): text for text in columns.values()}
@@ -143,6 +156,12 @@ class SeriesDialog(QDialog):
         self._choice = replace(
             self._choice, given=given, columns=columns, day=day, scaled=self.scaled.isChecked()
         )
+        self._start()
+
+    def _choose_role(self, header: str, role: str) -> None:
+        given = self._choice.given
+        roles = dict(given.roles) | {header: Role(role)}
+        self._choice = replace(self._choice, given=replace(given, roles=tuple(roles.items())))
         self._start()
 
     def _start(self) -> None:
@@ -162,17 +181,18 @@ class SeriesDialog(QDialog):
 
     def _show(self, preview: Preview) -> None:
         self.preview, self._choice = preview, preview.choice
-        self._list_assumptions(preview.used, preview.sheets)
+        self._list_assumptions(preview.used, preview.outline.sheets)
+        self.roles.show_outline(preview.outline)
         for name, box in self.columns.items():
             refill(box, preview.names if self._prices else [_UNUSED, *preview.names])
             own = (
-                next(iter(self._choice.columns.values()))
+                next(iter(self._choice.columns.values()), "")
                 if self._prices
                 else self._choice.columns.get(name, _UNUSED)
             )
             box.setCurrentText(own)
         if self._prices:
-            self.tariff.setCurrentText(next(iter(self._choice.columns)))
+            self.tariff.setCurrentText(next(iter(self._choice.columns), ""))
         if day := self._choice.day:
             self.day.blockSignals(True)
             self.day.setDate(QDate(day.year, day.month, day.day))
@@ -199,7 +219,7 @@ class SeriesDialog(QDialog):
     def _finish(self) -> None:
         choice = self._choice
         if choice.path:
-            stored = asdict(choice.given) | {
+            stored = choice.given.as_dict() | {
                 "columns": dict(choice.columns),
                 "scaled": choice.scaled,
             }

@@ -1,0 +1,41 @@
+"""The top of a file, with a choice of role above each column."""
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QComboBox
+
+from solver.files.timeseries.assumptions import Role
+from solver.files.timeseries.contents import Outline
+from wdsaro_gui.widgets.basics import combo, tooltip
+from wdsaro_gui.widgets.result_table import ResultTable
+
+_HELP = {
+    Role.TIME: "A date, a time of day, or both",
+    Role.HOUR: "An hour, or a numbered period of the day",
+    Role.QUARTER: "A numbered part of the hour",
+    Role.ZONE: "The time zone of each row",
+    Role.KEY: "Says which meter or price a row is of",
+    Role.QUALITY: "Good or bad, in words or as an OPC code",
+    Role.UNIT: "The unit of the values",
+}
+_ROW_HEIGHT = 30
+
+
+class RoleTable(ResultTable):
+    chosen = Signal(str, str)  # a column's header, and its role
+
+    def __init__(self) -> None:
+        super().__init__("Columns and their roles")
+        self.boxes: dict[str, QComboBox] = {}
+        self.setFixedHeight(190)
+
+    def show_outline(self, outline: Outline) -> None:
+        self.fill(outline.headers, [[""] * len(outline.headers), *outline.rows])
+        self.setRowHeight(0, _ROW_HEIGHT)
+        self.boxes = {}
+        for column, (header, role) in enumerate(zip(outline.headers, outline.roles, strict=True)):
+            box = self.boxes[header] = combo(f"Role of {header}", Role)
+            box.setToolTip(tooltip("\n".join(f"{name}: {text}" for name, text in _HELP.items())))
+            box.setCurrentText(role)
+            box.textActivated.connect(lambda text, own=header: self.chosen.emit(own, text))
+            self.setCellWidget(0, column, box)
+            self.setColumnWidth(column, max(self.columnWidth(column), box.sizeHint().width() + 8))
