@@ -48,7 +48,12 @@ class TankFormulas:
         self.limit_notes = [self._limit_note(tank) for tank in range(len(case.tanks))]
 
     def _typed(self, step: int, place: int) -> str:
-        return cell(FIRST_STEP + step, 1 + place, DAY)
+        """By its position: a plain reference would follow a reading that is moved elsewhere.
+
+        Every edge of the area has locked cells, so the area itself cannot be moved.
+        """
+        below, reads = FIRST_STEP + self._case.steps, len(self._case.reads)
+        return f"INDEX({area(at.NAMES, 0, below, reads, DAY)},{step + 2},{place + 2})"
 
     def _step_if_read(self, step: int) -> str:
         typed = ",".join(self._typed(step, place) for place in range(len(self._case.reads)))

@@ -13,7 +13,7 @@ from solver.files.rule import layout as at
 from solver.files.rule.formulas import DayFormulas
 from solver.files.rule.layout import FIRST_STEP, NAMES, area
 from solver.files.rule.tank_formulas import LAST_READ
-from solver.files.sheets.xlsx import Book, new_workbook, put, put_row
+from solver.files.sheets.xlsx import Book, new_workbook, print_header, put, put_row
 from solver.operation.readings import gauges
 from solver.planning.guarantee import (
     guarantee,
@@ -148,7 +148,7 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     sheet.repeat_rows(NAMES - 1, NAMES)
     sheet.set_print_scale(64)
     sheet.print_area(NAMES - 1, 0, FIRST_STEP + case.steps - 1, end)
-    sheet.set_header(f"&L{_title(formulas.rule)[:100].replace('&', '&&')}")
+    print_header(sheet, _title(formulas.rule))
     for row in range(FIRST_STEP, FIRST_STEP + case.steps):
         sheet.set_row(row, 19)
     if end * _COLUMN_WIDTH < _PAGE_WIDTH:

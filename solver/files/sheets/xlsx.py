@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +12,7 @@ import xlsxwriter
 
 from solver.files.disk import write_bytes
 
-_WIDEST = 120  # characters
+_WIDEST, _LONGEST_HEADER = 120, 240  # characters
 _GRID = {"border": 1, "border_color": "#C8CCD2"}
 _STYLES: dict[str, dict[str, object]] = {
     "plain": {},
@@ -79,6 +80,12 @@ def put(sheet: Any, row: int, column: int, value: object, style: Any = None) -> 
         sheet.write_number(row, column, value, style)
     else:
         sheet.write_blank(row, column, None, style)
+
+
+def print_header(sheet: Any, text: str) -> None:
+    """XlsxWriter takes even an escaped &G for a picture, so bold is turned on and off between."""
+    escaped = text.replace("&", "&&&B&B")[:_LONGEST_HEADER]
+    sheet.set_header("&L" + re.sub(r"(&+B?)+$", "", escaped))
 
 
 def put_row(sheet: Any, row: int, column: int, values: Iterable[object], style: Any = None) -> None:
