@@ -57,9 +57,8 @@ _HUNDREDTHS |= {
     "gbx": "GBP",
     "usc": "USD",
 }
-_HUNDREDTHS |= dict.fromkeys(
-    ("c", "ct", "cts", "cent", "cents", "¢", "öre", "øre", "ore", "rp"), ""
-)
+_CENTS = ("c", "ct", "cts", "cent", "cents", "¢")
+_HUNDREDTHS |= dict.fromkeys((*_CENTS, "öre", "øre", "ore", "rp"), "")
 _SHARED = {"öre": ("SEK", "KR"), "øre": ("KR", "NOK", "DKK"), "rp": ("CHF", "FR")}
 _SHARED["$"] = ("$", "USD", "AUD", "CAD", "NZD", "SGD", "HKD", "MXN", "CLP", "COP", "ARS")
 # What stands before or after a unit, and makes it part of another.
@@ -76,6 +75,13 @@ class Unit:
     currency: str = ""  # for prices, where the unit names one
     one_of: tuple[str, ...] = ()  # the currencies that share its sign or its coin
     is_level: bool = False  # a gauge's unit whose factor gives metres, not m³
+    coin: str = ""  # the hundredth in which a price is written
+
+    def counted_in(self, own: str) -> "Unit":
+        """For a case whose currency is `own`, which may itself be such a coin."""
+        coin = fold(own.replace("GBp", "p"))
+        is_same = self.coin and (self.coin == coin or {self.coin, coin} <= {*_CENTS})
+        return Unit(self.factor * 100) if is_same else self
 
     def currency_for(self, own: str) -> str:
         """Its currency as seen from a case in `own`; '' where it could be any."""
@@ -97,12 +103,12 @@ def read_unit(text: str, quantity: str) -> Unit | None:
     if quantity != PRICE:
         factor = _FACTORS.get(quantity, {}).get(key)
         return None if factor is None else Unit(factor, is_level=key in _LEVELS)
-    match = re.fullmatch(r"(.*)/(kwh|mwh)", key)
+    match = re.fullmatch(r"(.*)/([km])w[-·*]?h(?:rs?|ours?)?", key)
     if not match:
         return None
-    coin, factor = match[1], 1.0 if match[2] == "kwh" else 1e-3
+    coin, factor = match[1], 1.0 if match[2] == "k" else 1e-3
     if coin in _HUNDREDTHS:
-        return Unit(factor / 100, _HUNDREDTHS[coin], _SHARED.get(coin, ()))
+        return Unit(factor / 100, _HUNDREDTHS[coin], _SHARED.get(coin, ()), coin=coin)
     code = _SYMBOLS.get(coin, coin.upper())
     return Unit(factor, code, _SHARED.get(coin, ())) if len(coin) <= 5 else None
 

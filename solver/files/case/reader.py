@@ -75,7 +75,7 @@ def _known_columns(draft: Draft, table: str) -> list[str]:
 
 
 def _read_into(draft: Draft, sheet: Sheet, table: str) -> tuple[Draft, ReadTable]:
-    read = read_table(sheet, schema.TABLES[table], _known_columns(draft, table))
+    read = read_table(sheet, schema.TABLES[table], _known_columns(draft, table), draft.currency)
     draft = draft.with_table(table, read.table)
     currencies = {source.unit.currency for source in read.layout.columns.values()} - {""}
     if len(currencies) > 1:

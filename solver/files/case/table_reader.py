@@ -154,8 +154,12 @@ def _settings(layout: Layout) -> ReadTable:
     return ReadTable(table, layout, rows)
 
 
-def read_table(sheet: Sheet, spec: schema.TableSpec, known: Sequence[str] = ()) -> ReadTable:
+def read_table(
+    sheet: Sheet, spec: schema.TableSpec, known: Sequence[str] = (), currency: str = ""
+) -> ReadTable:
     name, layout = spec.name, find_layout(sheet, spec, known)
+    for column, source in layout.columns.items():
+        layout.columns[column] = replace(source, unit=source.unit.counted_in(currency))
     for note in sheet.notes:
         layout.report(None, None, note, "", warning=True)
     if name == schema.SETTINGS:
