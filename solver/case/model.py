@@ -234,9 +234,11 @@ class Case:
         """m³/h. Programs are scaled by it, and tolerances are shares of it."""
         capacities = [link.high.max() for link in self.links]
         sizes = [size for size in capacities if 0 < size < np.inf]
-        demand = float(self.demand.sum(axis=1).max())
-        typical = float(np.median(sizes)) if sizes else np.inf
-        return min(typical, 2 * demand) if demand > 0 else (typical if sizes else 1.0)
+        # A bound may be huge, so what has to be moved sets the scale wherever it is smaller.
+        volumes = [*self.initial, *self.final, *self.low.max(axis=0)]
+        volume = max([*volumes, *(link.min_volume for link in self.links)])
+        needed = 2 * float(np.abs(self.demand).sum(axis=1).max()) or volume / self.timeline.hours
+        return float(min(np.median(sizes) if sizes else np.inf, needed or 1.0))
 
     def limits(self, recovery: Floats | None) -> tuple[Floats, Floats]:
         """(T, K) each: the tanks' limits, widened while one that started outside them returns."""

@@ -12,6 +12,7 @@ _LEAST_ENERGY = 0.002  # kWh/m³: a lift of half a metre
 _MOST_PRICE = 5.0  # per kWh, in the currencies below
 _HARD_CURRENCIES = ("EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "€", "$", "£")
 _SPIKE = 8.0
+_HUGE_TANK = 20.0  # times what it holds, or the network's demand in a day
 
 
 def _energy(records: Records) -> None:
@@ -34,6 +35,16 @@ def _tanks(records: Records, case: Case) -> None:
         elif not (case.incidence[:, tank] < 0).any() and tank not in case.zones:
             remedy = "Give it a column under Demand, or a pump that draws from it."
             row.report("Tank", f"Nothing draws from {row.text('Tank')}.", remedy, warning=True)
+
+
+def _huge_tanks(records: Records, case: Case) -> None:
+    """A Max that stands for 'no limit' makes the gauge's error, a share of the range, huge too."""
+    flow = float(np.abs(case.demand).sum(axis=1).mean())
+    for row, tank, size in zip(records[schema.TANKS], case.tanks, case.ranges, strict=True):
+        if size > _HUGE_TANK * max(tank.initial, tank.final, 24 * flow) > 0:
+            error = amount(case.settings.gauge_error * size)
+            cause = f"That is far more than it holds, and lets its gauge be off by {error} m³."
+            row.report("Max", cause, "Leave Max empty if it has no limit.", warning=True)
 
 
 def _series(records: Records, case: Case) -> None:
@@ -63,5 +74,6 @@ def warn_of_slips(records: Records, case: Case | None) -> None:
     _energy(records)
     if case is not None:
         _tanks(records, case)
+        _huge_tanks(records, case)
         _series(records, case)
         _other_days(records, case)

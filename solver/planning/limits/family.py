@@ -82,13 +82,18 @@ def rounded(value: float, scale: float, up: bool) -> float:
 
 
 def beyond(
-    rule: Rule, excess: Floats, tolerance: float, names: Sequence[str], what: str, unit: str
+    rule: Rule,
+    excess: Floats,
+    tolerance: Floats | float,
+    names: Sequence[str],
+    what: str,
+    unit: str,
 ) -> Iterator[str]:
     """Words for the largest excess, if it is above the tolerance.
 
     `excess` is (steps, names), and ends with the plan's last step.
     """
-    if excess.size and not excess.max() <= tolerance:
-        row, item = divmod(int(np.argmax(excess)), len(names))
+    if not (excess <= tolerance).all():
+        row, item = divmod(int(np.argmax(excess - tolerance)), len(names))
         when = rule.case.timeline.span(rule.case.steps - len(excess) + row)
         yield f"{names[item]} {what} by {excess[row, item]:.3g} {unit} in the step {when}"

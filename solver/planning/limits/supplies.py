@@ -39,7 +39,7 @@ def check(rule: Rule) -> Iterator[str]:
         for step in limited:
             curves = [rule.curves[step][index] for index in rule.case.members(number)]
             excess[step] = sum(c.most_power(c.low, c.high) for c in curves) - supply.limit[step]
-        tolerance = TOLERANCE * (1 + supply.limit[limited].max(initial=0))
+        tolerance = TOLERANCE * (1 + np.nan_to_num(supply.limit, posinf=0)[:, None])
         yield from beyond(rule, excess, tolerance, [supply.name], "is overloaded", "kW")
 
 
