@@ -159,6 +159,6 @@ def limit_steps(row: Record, timeline: Timeline) -> Mask:
     missed = np.flatnonzero(inside.any(axis=1) & ~inside[:, 0])
     if missed.size:
         cause = f"It begins within the step {timeline.span(int(missed[0]))}, which it leaves free."
-        remedy = f"Start it at {timeline.labels[missed[0]]} to cover that step."
+        remedy = f"Start it at {timeline.clocks[missed[0]]} to cover that step."
         row.report("Start", cause, remedy, warning=True)
     return np.array(inside[:, 0])

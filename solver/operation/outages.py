@@ -90,7 +90,7 @@ def outage_name(day: Day, outage: Outage) -> str:
 def edge_text(day: Day, edge: int) -> str:
     """The clock at a step's start; past the day's end, with its date."""
     timeline = day.timeline
-    date = f" on {timeline.at(edge):%d %b}" if edge > timeline.steps else ""
+    date = f" on {timeline.at(edge):%d %b}" if edge > timeline.steps or timeline.days > 1 else ""
     return timeline.clock(edge) + date
 
 

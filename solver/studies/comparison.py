@@ -57,6 +57,7 @@ REPLANNED_DAYS = 20  # each takes a solve per step
 _RULES = ("adjustable", "levels", "static")
 _ANY_DATE = date(2001, 1, 8)  # for a case without one; far from a clock change
 _PERCENTILES = (1, 25, 50, 75, 99)
+_TOTALS = ("cost_mean", "cost_sd", "valued_cost_mean", "starts_mean")  # over a whole plan
 _FIGURES = {
     "cost_mean": "Mean cost ({})",
     "cost_sd": "Spread (sd, {})",
@@ -176,7 +177,7 @@ def _summary(case: Case, runs: list[_Run], contest: Contest) -> dict[str, object
 
 
 def _against(case: Case, own: dict[str, Any], other: dict[str, Any], name: str) -> str:
-    gap = other["valued_cost_mean"] - own["valued_cost_mean"]
+    gap = (other["valued_cost_mean"] - own["valued_cost_mean"]) / case.timeline.days
     return (
         f"{money(abs(gap), case.currency)} {'less' if gap >= 0 else 'more'} than "
         f"{POLICIES[name]} ({percent(other['within_limits'])} in limits)"
@@ -205,6 +206,13 @@ def _sentence(case: Case, results: dict[str, dict[str, Any]]) -> str:
 
 def _finding(case: Case, results: dict[str, dict[str, Any]], notes: list[str]) -> Finding:
     names, rows = [name for name in POLICIES if name in results], []
+    days = case.timeline.days
+    per = dict.fromkeys(_TOTALS, days)
+    if days > 1:
+        notes = [
+            *notes,
+            f"Costs and starts are per 24 h; shares are of whole {24 * days:g} h plans.",
+        ]
     for name in names:
         result = results[name]
         figures: list[object] = [
@@ -213,12 +221,14 @@ def _finding(case: Case, results: dict[str, dict[str, Any]], notes: list[str]) -
         ]
         if result["status"] == "optimal":
             figures = [
-                share(result[key]) if "%" in title else round(result[key], 1)
+                share(result[key]) if "%" in title else round(result[key] / per.get(key, 1), 1)
                 for key, title in _FIGURES.items()
             ]
         rows.append([POLICIES[name], result.get("days"), *figures])
     spreads = [results[name].get("cost_percentiles", [NAN] * len(_PERCENTILES)) for name in names]
-    boxes = [Series(f"{p}%", [each[n] for each in spreads]) for n, p in enumerate(_PERCENTILES)]
+    boxes = [
+        Series(f"{p}%", [each[n] / days for each in spreads]) for n, p in enumerate(_PERCENTILES)
+    ]
     title = f"A day's cost ({case.currency}): median, middle half, and 1% to 99% of days"
     return Finding(
         title="Comparison",
@@ -268,7 +278,8 @@ def compare(case: Case, contest: Contest, progress: Progress = silent) -> Findin
 
     def give_up(policy: str, error: Exception) -> None:
         failed = isinstance(error, SolverError)
-        results[policy] = dict.fromkeys(_FIGURES) | {"status": "failed" if failed else "infeasible"}
+        unknown = (*_FIGURES, "days", "worst_breach", "nearly_within_limits", "on_replanned_days")
+        results[policy] = dict.fromkeys(unknown) | {"status": "failed" if failed else "infeasible"}
         if failed:
             notes.append(f"{POLICIES[policy]}: {error}")
 

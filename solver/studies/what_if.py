@@ -135,10 +135,11 @@ def replay(rule: Rule, demand: Floats, progress: Progress = silent) -> Findings:
         ]
         for step in range(case.steps)
     ]
+    what = "day" if case.timeline.days == 1 else "plan"
     yield Finding(
         title="Replay",
-        sentence=f"This day costs {money(cost, case.currency)}. The tanks {limits}, and the final "
-        f"volumes are {'met' if day.final_met[0] else 'missed'}.",
+        sentence=f"This {what} costs {money(cost, case.currency)}. The tanks {limits}, and the "
+        f"final volumes are {'met' if day.final_met[0] else 'missed'}.",
         header=[
             "Step",
             *(f"{n} (m³/h)" for n in names),

@@ -100,14 +100,36 @@ class Timeline:
         moment = later(self.start, round(step * self.step_minutes))
         return f"{moment:%H:%M} {moment.tzname()}" if is_repeated(moment) else f"{moment:%H:%M}"
 
+    @property
+    def days(self) -> float:
+        """Its length in days where that is over one; otherwise 1."""
+        length = self.steps * self.step_minutes / DAY
+        return 1.0 if self.whole_day else max(length, 1.0)
+
+    def _day(self, edge: int) -> str:
+        """What a time needs before it in a plan of over a day."""
+        if self.days == 1:
+            return ""
+        day = self.at(edge).date()
+        return (
+            f"{day.day} {day:%b} " if self.dated else f"day {(day - self.start.date()).days + 1} "
+        )
+
     @cached_property
-    def labels(self) -> tuple[str, ...]:
+    def clocks(self) -> tuple[str, ...]:
         """The clock at the start of each step, and at the end of the last."""
         edges = (self.late / self.step_minutes, *range(1, self.steps + 1))
         return tuple(self.clock(edge) for edge in edges)
 
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """The same for people: in a plan of over a day, each with its day."""
+        return tuple(self._day(edge) + clock for edge, clock in enumerate(self.clocks))
+
     def span(self, first: int, last: int | None = None) -> str:
-        return f"{self.labels[first]}–{self.labels[(first if last is None else last) + 1]}"
+        end = (first if last is None else last) + 1
+        names = self.clocks if self._day(first) == self._day(end) else self.labels
+        return f"{self.labels[first]}–{names[end]}"
 
     @cached_property
     def clock_minutes(self) -> Ints:

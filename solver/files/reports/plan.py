@@ -24,7 +24,7 @@ def case_report(case: Case) -> Report:
         "currency": case.currency,
         "omega": case.settings.omega,
         "reads": case.read_names,
-        "times": list(case.timeline.labels[:-1]),
+        "times": list(case.timeline.clocks[:-1]),
         "demand": _by_name(case.zone_names, case.demand),
         "price": _by_name(case.tariffs, case.prices),
     }

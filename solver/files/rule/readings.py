@@ -53,7 +53,7 @@ def _edges(text: str, timeline: Timeline) -> list[int]:
     if is_dated(text):
         places = [timeline.offset(text, again) / timeline.step_minutes for again in (False, True)]
         return [int(at) for at in places if at.is_integer() and 0 <= at <= timeline.steps]
-    return [edge for edge, label in enumerate(timeline.labels) if label.startswith(text)]
+    return [edge for edge, label in enumerate(timeline.clocks) if label.startswith(text)]
 
 
 def _step(text: str, case: Case, timeline: Timeline, taken: list[int]) -> int | None:
