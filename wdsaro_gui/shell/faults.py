@@ -3,8 +3,9 @@
 import logging
 import sys
 import traceback
-from logging.handlers import RotatingFileHandler
 from types import TracebackType
+
+from concurrent_log_handler import ConcurrentRotatingFileHandler
 
 from solver import __version__
 from solver.files.folders import data_folder
@@ -23,7 +24,10 @@ def watch_for_faults(banner: Banner) -> None:
     sys.excepthook = show
     try:
         data_folder().mkdir(parents=True, exist_ok=True)
-        handler = RotatingFileHandler(data_folder() / "wdsaro.log", "a", 1_000_000, 3, "utf-8")
+        path = data_folder() / "wdsaro.log"
+        path.touch()
+        # Windows cannot rename a file that a second copy of the app keeps open.
+        handler = ConcurrentRotatingFileHandler(path, "a", 1_000_000, 3, "utf-8")
     except OSError as error:
         banner.say("warning", f"The log cannot be written in {data_folder()}: {error.strerror}.")
         return

@@ -103,7 +103,8 @@ class Journal:
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             with closing(sqlite3.connect(self.path, timeout=2, isolation_level=None)) as connection:
-                connection.execute("PRAGMA synchronous = FULL")
+                # With less, a power cut can undo a commit.
+                connection.execute("PRAGMA synchronous = EXTRA")
                 connection.execute("BEGIN IMMEDIATE" if writing else "BEGIN")
                 self._prepare(connection, writing)
                 yield connection
