@@ -1,12 +1,13 @@
 """Which engines solve a program, and in which order."""
 
+import logging
 from collections.abc import Callable
 from importlib import import_module
 from typing import TypeVar
 
 from solver.planning import size
 from solver.planning.engines.program import Program, Solution
-from solver.planning.outcomes import InfeasibleError, SolverError
+from solver.planning.outcomes import InfeasibleError, SolverError, missing_library
 from solver.progress import Progress
 
 ENGINES = ("auto", "clarabel", "structured")
@@ -17,13 +18,19 @@ Result = TypeVar("Result")
 def load_engine(name: str) -> Callable[[Program, Progress], Solution]:
     """Imported on first use: cvxpy alone takes a second, and most plans never need it."""
     solve: Callable[[Program, Progress], Solution]
-    solve = import_module(f"solver.planning.engines.{_MODULES[name]}").solve
+    try:
+        solve = import_module(f"solver.planning.engines.{_MODULES[name]}").solve
+    except ImportError as error:
+        raise missing_library(error) from error
     return solve
 
 
 def warm_up() -> None:
     for name in _MODULES:
-        load_engine(name)
+        try:
+            load_engine(name)
+        except SolverError as error:  # a plan that needs this engine tells the user
+            logging.getLogger("wdsaro").warning("%s", error)
 
 
 def _candidates(program: Program, engine: str) -> list[str]:

@@ -5,6 +5,10 @@ from typing import NamedTuple
 
 from solver.case.draft import Draft
 
+OUT_OF_MEMORY = (
+    "The computer ran out of memory. Close other programs, or use a smaller file or fewer steps."
+)
+
 
 class Loosened(NamedTuple):
     draft: Draft
@@ -38,3 +42,13 @@ class InfeasibleError(Exception):
 
 class SolverError(Exception):
     """The engine gave no answer that can be trusted. The case may well have a plan."""
+
+
+def missing_library(error: ImportError) -> SolverError:
+    remedy = "Install WDS-ARO again."
+    if "DLL" in str(error):
+        remedy = (
+            "Install the Microsoft Visual C++ Redistributable (x64) from Microsoft, "
+            "which has MSVCP140.dll, and start again."
+        )
+    return SolverError(f"A library could not be loaded: {str(error).rstrip('.')}. {remedy}")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from solver.planning.choice import warm_up
-from solver.planning.outcomes import InfeasibleError, SolverError
+from solver.planning.outcomes import OUT_OF_MEMORY, InfeasibleError, SolverError, missing_library
 from solver.processes import end_with_parent
 from solver.values.problems import InputError
 
@@ -47,7 +47,8 @@ def serve(connection: Any) -> None:
         except (InputError, InfeasibleError, SolverError) as error:
             connection.send(("failed", error))
         except MemoryError:
-            advice = "The computer ran out of memory. Close other programs, or use fewer steps."
-            connection.send(("failed", SolverError(advice)))
+            connection.send(("failed", SolverError(OUT_OF_MEMORY)))
+        except ImportError as error:
+            connection.send(("failed", missing_library(error)))
         except Exception:  # noqa: BLE001 - the window shows it, with the details
             connection.send(("failed", UnexpectedError(traceback.format_exc())))
