@@ -19,7 +19,7 @@ VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 PINS = ROOT / "installer" / "constraints.txt"
-OLDEST_PYTHON = (3, 11)
+OLDEST_PYTHON, NEWEST_PYTHON = (3, 11), (3, 14)  # for which the pinned versions have wheels
 
 # What Qt's wheels load from the system on Linux, and the Debian package of each.
 QT_LIBRARIES = {
@@ -113,10 +113,21 @@ def prepare_system(*, testing: bool) -> bool:
     return True
 
 
+def link_checkout(venv: Path, root: Path) -> None:
+    """Write the editable install's path as a relative one, which is plain ASCII.
+
+    pip writes it in UTF-8, but Python 3.11 reads it in the system's code page.
+    """
+    for pattern in ("Lib/site-packages/*wds_aro*.pth", "lib/*/site-packages/*wds_aro*.pth"):
+        for link in venv.glob(pattern):
+            link.write_text(os.path.relpath(root, link.parent) + "\n", encoding="ascii")
+
+
 def prepare_venv(extra: str = "") -> None:
     """Make .venv and install the project with its pinned dependencies, unless that is done."""
     recipe = PINS.read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)
     stamp, digest = VENV / f"installed-{extra or 'app'}", hashlib.sha256(recipe).hexdigest()
+    link_checkout(VENV, ROOT)
     if PYTHON.exists() and stamp.exists() and stamp.read_text(encoding="ascii") == digest:
         return
     say("Installing into .venv. The first time takes a few minutes.")
@@ -127,6 +138,7 @@ def prepare_venv(extra: str = "") -> None:
                 sys.exit(1)
         call(sys.executable, "-m", "venv", "--clear", VENV)
     call(PYTHON, "-m", "pip", "install", "-q", "-c", PINS, "-e", f".[{extra}]" if extra else ".")
+    link_checkout(VENV, ROOT)
     stamp.write_text(digest, encoding="ascii")
 
 
@@ -166,9 +178,17 @@ def freeze(arguments: list[str]) -> None:
     call(PYTHON, "-m", "installer.freeze", *arguments)
 
 
+def check_python(version: "tuple[int, int]") -> None:
+    if not OLDEST_PYTHON <= version <= NEWEST_PYTHON:
+        oldest, newest, own = ("{}.{}".format(*v) for v in (OLDEST_PYTHON, NEWEST_PYTHON, version))
+        sys.exit(
+            f"WDS-ARO needs Python {oldest} to {newest}, and this is {own}. Install one of those "
+            f"and run this command with it; on Windows, as 'py -{newest}'."
+        )
+
+
 def main() -> None:
-    if sys.version_info < OLDEST_PYTHON:
-        sys.exit("WDS-ARO needs Python 3.11 or later. Run this command with a newer Python.")
+    check_python(sys.version_info[:2])
     actions = {"run": run, "test": test, "freeze": freeze}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
