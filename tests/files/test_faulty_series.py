@@ -223,3 +223,8 @@ def test_fitting_twice_to_the_cases_scale_gives_the_same_until_the_demand_is_edi
     doubled = {(row, 1): 2 * v for row, v in enumerate(once[schema.DEMAND].column("Town"))}
     again = build_case(fit(set_cells(once, schema.DEMAND, doubled)))
     assert again.demand.mean() > 1.7 * build_case(once).demand.mean()
+
+
+def test_the_time_may_stand_last(tmp_path):
+    text = three_days("Area,Quality,EUR/MWh,Time", lambda t, v: f"A,Good,{v},{t}")
+    assert len(every(read(written(tmp_path, text))).start) == 72

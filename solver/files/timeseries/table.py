@@ -110,7 +110,7 @@ def _is_data(row: Sequence[object]) -> bool:
         return True  # even if its value is a gap
     if len(cells) < 2 or as_text(cells[0]).endswith(":") or _names_hours(cells):
         return False
-    dated = any(isinstance(c, date) or (isinstance(c, str) and _STAMP.search(c)) for c in cells[:3])
+    dated = any(isinstance(c, date) or (isinstance(c, str) and _STAMP.search(c)) for c in cells)
     figures = sum(is_number(cell) or isinstance(cell, date | time) for cell in cells)
     measured = figures >= 12 and any(not as_text(c).isdigit() for c in cells if is_number(c))
     begins = dated or is_number(cells[0]) or measured
