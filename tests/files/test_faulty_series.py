@@ -228,3 +228,13 @@ def test_fitting_twice_to_the_cases_scale_gives_the_same_until_the_demand_is_edi
 def test_the_time_may_stand_last(tmp_path):
     text = three_days("Area,Quality,EUR/MWh,Time", lambda t, v: f"A,Good,{v},{t}")
     assert len(every(read(written(tmp_path, text))).start) == 72
+
+
+@pytest.mark.parametrize(
+    ("header", "good", "bad"),
+    [("IsGood", "1", "0"), ("Questionable", "False", "True"), ("Good,Bad", "Y,N", "Y,Y")],
+)
+def test_quality_may_be_a_yes_or_no(tmp_path, header, good, bad):
+    text = three_days(f"Time,A,B,{header}", lambda t, v: f"{t},{v},{v},{good if t.hour else bad}")
+    gaps = np.isnan(every(read(written(tmp_path, text))).values)
+    assert gaps.tolist() == [[hour % 24 == 0] * 2 for hour in range(72)]

@@ -1,5 +1,6 @@
 """Splits a table by its roles into blocks of meters that share their rows."""
 
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -46,10 +47,16 @@ def _flagged(cells: Cells, values: list[int], flags: list[int]) -> tuple[Mask, l
     """(rows, values). A flag that bears one meter's name is that meter's alone."""
     flagged, notes = np.zeros((len(cells.frame), len(values)), dtype=bool), []
     stems = [cells.words[n].split(" (")[0] for n in values]
+    firsts: dict[int, int] = {}  # flags that stand together count together
+    for flag in flags:
+        firsts.setdefault(bisect(values, flag), flag)
     for flag in flags:
         sound, own_notes = sound_rows(cells.headers[flag], cells.frame[flag])
         named = [f" {stem} " in f" {cells.words[flag]} " for stem in stems]
-        beside = [len(values) == 1 or _partner(n, values, flags) == flag for n in values]
+        first = firsts[bisect(values, flag)]
+        beside = [
+            len(values) == 1 or _partner(n, values, [*firsts.values()]) == first for n in values
+        ]
         flagged[:, named if any(named) else beside] |= ~sound[:, None]
         notes += own_notes
     return flagged, notes

@@ -55,7 +55,7 @@ def _by_content(cells: Cells, column: int) -> Role:
     has_unit = _names_units({cells.headers[column]}, whole=False)
     may_flag = len(texts) <= _MOST_FLAGS and not has_unit and not _CLOCK_FLAG.search(words)
     if may_flag and (
-        _QUALITY.search(words) or (not _KEY.search(words) and looks_like_quality(sample))
+        _QUALITY.search(words) or (not _KEY.search(words) and looks_like_quality(words, sample))
     ):
         return Role.QUALITY
     if numbers and (numbers >= min(len(texts) / 2, 5) or has_unit):
