@@ -238,3 +238,18 @@ def test_quality_may_be_a_yes_or_no(tmp_path, header, good, bad):
     text = three_days(f"Time,A,B,{header}", lambda t, v: f"{t},{v},{v},{good if t.hour else bad}")
     gaps = np.isnan(every(read(written(tmp_path, text))).values)
     assert gaps.tolist() == [[hour % 24 == 0] * 2 for hour in range(72)]
+
+
+def test_numbered_meters_on_their_own_clocks_are_not_blended(tmp_path):
+    text = three_days("Compteur,Time,m3/h", lambda t, v: f"41,{t},{v}\n42,{t + HOUR / 20},7")
+    assert read(written(tmp_path, text)).names == ("41: m3/h", "42: m3/h")
+
+
+def test_the_flag_of_a_repeated_hour_is_no_key(tmp_path):
+    rows = [
+        f"2025-11-02,{hour},{'Y' if n == 2 else 'N'},{node},{100 + n}"
+        for n, hour in enumerate([1, 2, *range(2, 25)])
+        for node in ("North", "West")
+    ]
+    path = written(tmp_path, ["Date,Hour,Repeated Hour Flag,Point,EUR/MWh", *rows])
+    assert prices(path, CHICAGO, "North", date(2025, 11, 2))[0] == approx(RIGHT)

@@ -20,9 +20,12 @@ _KEY = re.compile(
     r"\b(meter|tag|name|id|point|node|pnode|zone|area|site|sensor|station|location|channel|device"
     r"|dma|region|signal|z[aä]hler|messstelle)\b|tagname"
 )
-_NUMBERED_KEY = re.compile(r"\b(id|no|nr|number|code)\b|^(meter|tag|node|zone|dma|sensor|site)$")
+_NUMBERED_KEY = re.compile(
+    r"\b(id|no|nr|number|code|serial)\b|nummer\b|^(meter|tag|node|zone|dma|sensor|site)$"
+)
 _QUALITY = re.compile(r"qualit|\bstatus\b|\bflags?\b|\bopc\b|validity|\bvalid\b|\bqc\b|g[uü]te")
-_CLOCK_FLAG = re.compile(r"\bdst|repeat|summer|peak|holiday")
+_REPEAT_FLAG = re.compile(r"\bdst|repeat")
+_CLOCK_FLAG = re.compile(rf"{_REPEAT_FLAG.pattern}|summer|peak|holiday")
 _UNIT = re.compile(r"\b(units?|uom|einheit|unit[eé]|unidad)\b")
 _MOST_FLAGS = 20
 _REPEATED = 0.3  # of the rows repeat a time: then some column tells them apart
@@ -75,6 +78,14 @@ def _interleaves(codes: Ints, wall: Floats) -> bool:
     return bool(changes.mean() > 0.2 or 2 * again.sum() > changes.sum()) if changes.any() else False
 
 
+def _is_even(groups: Ints, wall: Floats) -> bool:
+    """Whether nearly every row follows the one before it in its group by one same step."""
+    order = np.lexsort((wall, groups))
+    steps = np.diff(wall[order])[np.diff(groups[order]) == 0]
+    steps = steps[steps > 0]
+    return bool(steps.size and (steps == np.median(steps)).sum() > 0.9 * len(wall))
+
+
 def _keys(cells: Cells, roles: Mapping[int, Role], free: list[int], wall: Floats) -> list[int]:
     """The columns that say which meter a row is of."""
     keys = [n for n, role in roles.items() if role == Role.KEY]
@@ -82,13 +93,18 @@ def _keys(cells: Cells, roles: Mapping[int, Role], free: list[int], wall: Floats
     texts = [
         n for n in free if roles[n] == Role.IGNORED and cells.samples[n] and not cells.kinds[n]
     ]
+    texts = [n for n in texts if not _REPEAT_FLAG.search(cells.words[n])]
     numbers = [n for n in free if roles[n] == Role.VALUE and n not in across]
-    repeats = _repeated(cells, keys, times)
+    repeats, mixed = _repeated(cells, keys, times), not _is_even(grouped(cells, keys), wall)
     numbers = [
         n
         for n in numbers
-        if (repeats > _REPEATED or _NUMBERED_KEY.search(cells.words[n]))
-        and all(as_text(cell).isdigit() for cell in cells.samples[n])
+        if all(as_text(cell).isdigit() for cell in cells.samples[n])
+        and (
+            repeats > _REPEATED
+            or _NUMBERED_KEY.search(cells.words[n])
+            or (mixed and _is_even(cells.coded(n)[0], wall))
+        )
         and any(role == Role.VALUE and other != n for other, role in roles.items())
     ]
     for column in (*texts, *sorted(numbers, key=lambda n: len(cells.coded(n)[1]))):
