@@ -253,3 +253,9 @@ def test_the_flag_of_a_repeated_hour_is_no_key(tmp_path):
     ]
     path = written(tmp_path, ["Date,Hour,Repeated Hour Flag,Point,EUR/MWh", *rows])
     assert prices(path, CHICAGO, "North", date(2025, 11, 2))[0] == approx(RIGHT)
+
+
+def test_each_tags_time_may_follow_its_value(tmp_path):
+    text = three_days("A,A time,B,B time", lambda t, v: f"{v},{t},{v},{t + 9 * HOUR}")
+    first, second = (meter.series for meter in read(written(tmp_path, text)).meters)
+    assert second.start - first.start == approx(9 * 3600)

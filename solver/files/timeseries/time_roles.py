@@ -1,8 +1,9 @@
 """Proposes which columns tell the time."""
 
 import re
+from bisect import bisect
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 import pandas as pd
@@ -77,10 +78,11 @@ def _dates(cells: Cells, free: list[int], given: Mapping[int, Role]) -> list[int
         clerical = bool(_CLERICAL.search(words))
         return n not in given, clerical, -round(np.log(variety) / 2), ends_interval(words)
 
-    leaders = []
-    for last in numbers:
-        if own := [n for n in dates if n < last and not any(n < m < last for m in numbers)]:
-            leaders.append(min(own, key=rank))
+    runs = {place: [*run] for place, run in groupby(dates, lambda n: bisect(numbers, n))}
+    last = runs.pop(len(numbers), [])  # a time only where each follows its value
+    if 0 not in runs and last and not ends_interval(cells.words[min(last, key=rank)]):
+        runs[len(numbers)] = last
+    leaders = [min(run, key=rank) for run in runs.values()]
     leaders = [n for n in leaders if n in given or not _CLERICAL.search(cells.words[n])]
     return leaders if len(leaders) > 1 else sorted(dates, key=rank)[:1]
 
