@@ -259,3 +259,26 @@ def test_each_tags_time_may_follow_its_value(tmp_path):
     text = three_days("A,A time,B,B time", lambda t, v: f"{v},{t},{v},{t + 9 * HOUR}")
     first, second = (meter.series for meter in read(written(tmp_path, text)).meters)
     assert second.start - first.start == approx(9 * 3600)
+
+
+@pytest.mark.parametrize(
+    ("header", "ahead"),
+    [
+        ("UTCTime", 0),
+        ("DATETIMEUTC", 0),
+        ("Time (Eastern)", -4),
+        ("Zeit (Winterzeit)", 1),
+        ("Time (UTC+5.75)", 5.75),
+    ],
+)
+def test_more_spellings_of_a_zone(tmp_path, header, ahead):
+    text = three_days(f"{header},EUR/MWh", lambda t, v: f"{t + (ahead - 2) * HOUR},{v}")
+    assert prices(written(tmp_path, text), BERLIN)[0] == approx(RIGHT[:24])
+
+
+def test_each_end_of_an_interval_may_have_a_zone(tmp_path):
+    def row(t, v):
+        return f"{t - 2 * HOUR:%d.%m.%Y;%H:%M};UTC;{t - HOUR:%H:%M};UTC;{v}"
+
+    text = three_days("Datum;von;Zeitzone von;bis;Zeitzone bis;EUR/MWh", row)
+    assert prices(written(tmp_path, text), BERLIN)[0] == approx(RIGHT[:24])

@@ -34,8 +34,9 @@ class NoSeriesError(InputError):
 
 
 def spaced(header: str) -> str:
-    """EndTime and end_time as 'End Time' and 'end time'."""
-    return re.sub(r"(?<!/[A-Z][a-z]{2})_|(?<=[a-z])(?=[A-Z])", " ", header)
+    """EndTime, end_time and UTCTIME as 'End Time', 'end time' and 'UTC TIME'."""
+    at_zone = r"(?i:(?<=utc|gmt)(?=time|date|zeit)|(?<=time|date|zeit|tamp)(?=utc|gmt))"
+    return re.sub(rf"(?<!/[A-Z][a-z]{{2}})_|(?<=[a-z])(?=[A-Z])|{at_zone}", " ", header)
 
 
 def _spread(count: int) -> Ints:

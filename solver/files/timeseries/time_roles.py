@@ -128,8 +128,10 @@ def _is_zone(cells: Cells, column: int) -> bool:
 def time_roles(cells: Cells, given: Mapping[int, Role]) -> dict[int, Role]:
     """The `given` roles, and those of the other columns that tell the time."""
     free = [n for n in range(len(cells.headers)) if n not in given]
-    roles = {n: Role.ZONE for n in free if _is_zone(cells, n)}
-    free = [n for n in free if n not in roles]
+    zones = [n for n in free if _is_zone(cells, n)]
+    of_starts = [n for n in zones if not ends_interval(cells.words[n])]
+    roles = dict.fromkeys(of_starts or zones, Role.ZONE)
+    free = [n for n in free if n not in zones]
     dates = _dates(cells, free, given)
     roles |= dict.fromkeys(dates, Role.TIME)
     if not dates:

@@ -7,6 +7,7 @@ from functools import cache
 
 from tzlocal.windows_tz import win_tz
 
+from solver.files.timeseries.clock import offsets_of
 from solver.values.text import fold
 from solver.values.timeline import find_zone, zone_names
 
@@ -28,6 +29,9 @@ _SPELLED_OUT = re.compile(
     re.I,
 )
 _OFFSET = re.compile(r"(?:\b(?:UTC|GMT) ?|^\s*|[(\[])([+−-]) ?(\d\d?)(?::?(\d\d))?(?![\d:])", re.I)
+_REGION = re.compile(r"(?:^|(?<=[(\[]))(?:Eastern|Central|Mountain|Pacific)(?=$|[)\]])", re.I)
+_WINTER = re.compile(r"\b(?:winter|normal|standard) ?(?:time|zeit)\b", re.I)
+_FRACTIONS = {"25": ":15", "5": ":30", "75": ":45"}
 _WINDOWS_TITLE = re.compile(r"\((?:UTC|GMT)[+-]\d\d:\d\d\) ?([^\W\d].*)")
 
 
@@ -91,6 +95,8 @@ def stated_zone(text: str, case_zone: str, any_case: bool = True) -> Stated | No
     """Without `any_case`, only capitals make an abbreviation."""
     if name := _named(text):
         return Stated(name, (find_zone(name),), name)
+    text = re.sub(r"(?<=\d)[.,](25|5|75)\b", lambda m: _FRACTIONS[m[1]], text)
+    text = _REGION.sub(r"\g<0> Time", text)
     short = _SPELLED_OUT.sub(lambda m: "".join(w[0] for w in m[0].upper().split()), text)
     words = [w.upper() if any_case and len(w) > 2 else w for w in re.findall(r"[A-Za-z]+", short)]
     known = _known(case_zone)
@@ -103,6 +109,9 @@ def stated_zone(text: str, case_zone: str, any_case: bool = True) -> Stated | No
     if len(offsets) == 1 and (only := offsets.pop())[1] <= 14 and only[2] < 60:
         fixed = timezone(timedelta(hours=only[1], minutes=only[2]) * (1 if only[0] else -1))
         return Stated(str(fixed), (fixed,), local.local if local else "")
+    if case_zone and not found and not offsets and (winter := _WINTER.search(text)):
+        fixed = timezone(timedelta(seconds=min(offsets_of(find_zone(case_zone)))))
+        return Stated(winter[0], (fixed,), case_zone)
     return found[0] if found and not offsets else None
 
 
