@@ -282,3 +282,8 @@ def test_each_end_of_an_interval_may_have_a_zone(tmp_path):
 
     text = three_days("Datum;von;Zeitzone von;bis;Zeitzone bis;EUR/MWh", row)
     assert prices(written(tmp_path, text), BERLIN)[0] == approx(RIGHT[:24])
+
+
+def test_a_date_without_separators_needs_no_english_header(tmp_path):
+    text = three_days("Data;Ora;PUN (€/MWh)", lambda t, v: f"{t:%Y%m%d};{t.hour + 1};{v}")
+    assert prices(written(tmp_path, text))[0] == approx(RIGHT[:24])

@@ -23,6 +23,7 @@ _CLOCK = re.compile(
     re.I,
 )
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_EIGHT_DIGITS = re.compile(r"20[0-4]\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\.0)?")
 _MOST_OFFSETS = 4
 _ZONE_WORDS = re.compile(r"[A-Z][a-z]+/[\w/+-]+|(?:[A-Z][a-z.]+ )+Time|\b(?!DST)[A-Z]{1,3}[TZ]\b")
 _WEEKDAY = r"^\s*(?:mon|tue|wed|thu|fri|sat|sun|(?:mo|di|mi|do|fr|sa|so)\b)[a-z]*\.?,? +"
@@ -140,6 +141,8 @@ def column_kind(sample: list[object], header: str) -> str:
         return "named"
     if most(_CLOCK.match):
         return "clock"
+    if re.search(r"\b(data|day|d[ií]a|fecha|jour|tag)\b", header) and most(_EIGHT_DIGITS.fullmatch):
+        return "count"
     timely = re.search(r"time|date|datum|epoch|stamp", header)
     counts = most(re.compile(r"[0-9]{5,}([.,][0-9]*)?").fullmatch)
     return "count" if timely and counts else ""
