@@ -287,3 +287,9 @@ def test_each_end_of_an_interval_may_have_a_zone(tmp_path):
 def test_a_date_without_separators_needs_no_english_header(tmp_path):
     text = three_days("Data;Ora;PUN (€/MWh)", lambda t, v: f"{t:%Y%m%d};{t.hour + 1};{v}")
     assert prices(written(tmp_path, text))[0] == approx(RIGHT[:24])
+
+
+@pytest.mark.parametrize("name", ["[default]Town", "Storage "])
+def test_a_tags_name_is_no_quality(tmp_path, name):
+    text = three_days("Source,Time,m3/h", lambda t, v: f"{name}1,{t},{v}\n{name}2,{t},7")
+    assert read(written(tmp_path, text)).names == (f"{name}1: m3/h", f"{name}2: m3/h")

@@ -18,7 +18,7 @@ from solver.values.text import listed
 
 _KEY = re.compile(
     r"\b(meter|tag|name|id|point|node|pnode|zone|area|site|sensor|station|location|channel|device"
-    r"|dma|region|signal|z[aä]hler|messstelle)\b|tagname"
+    r"|dma|region|signal|path|z[aä]hler|messstelle)\b|tagname"
 )
 _NUMBERED_KEY = re.compile(
     r"\b(id|no|nr|number|code|serial)\b|nummer\b|^(meter|tag|node|zone|dma|sensor|site)$"
