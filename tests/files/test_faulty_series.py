@@ -293,3 +293,8 @@ def test_a_date_without_separators_needs_no_english_header(tmp_path):
 def test_a_tags_name_is_no_quality(tmp_path, name):
     text = three_days("Source,Time,m3/h", lambda t, v: f"{name}1,{t},{v}\n{name}2,{t},7")
     assert read(written(tmp_path, text)).names == (f"{name}1: m3/h", f"{name}2: m3/h")
+
+
+def test_a_zone_half_an_hour_off_does_not_make_times_middles(tmp_path):
+    text = three_days("Time (UTC+5:30),EUR/MWh", lambda t, v: f"{t},{v}", behind=-3.5)
+    assert prices(written(tmp_path, text), BERLIN)[0] == approx(RIGHT[:24])

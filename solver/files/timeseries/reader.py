@@ -116,9 +116,9 @@ class _Reading:
         position = clock.stamp_position(block.wall, step)
         if position == "middle":
             agree = all(clock.stamp_position(each.wall, step) == position for each in blocks)
-            return position if agree else "start"
-        if position == "end" and self._local_time(block, position, zone).begins_a_day(block):
-            return "start"  # it only looked like ends, on another clock
+            position = position if agree else "start"
+        if position != "start" and self._local_time(block, position, zone).begins_a_day(block):
+            return "start"  # it only looked otherwise, on another clock
         return position
 
     def _clocks(self, blocks: Sequence[Block]) -> dict[Stamps, tuple[str, LocalTime]]:
