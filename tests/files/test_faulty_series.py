@@ -298,3 +298,16 @@ def test_a_tags_name_is_no_quality(tmp_path, name):
 def test_a_zone_half_an_hour_off_does_not_make_times_middles(tmp_path):
     text = three_days("Time (UTC+5:30),EUR/MWh", lambda t, v: f"{t},{v}", behind=-3.5)
     assert prices(written(tmp_path, text), BERLIN)[0] == approx(RIGHT[:24])
+
+
+@pytest.mark.parametrize("parts", [[""], ["Q1", "Q2", "Q3", "Q4"]])
+@pytest.mark.parametrize(
+    ("day", "hours"), [(date(2025, 3, 30), 23), (JUNE, 24), (date(2025, 10, 26), 25)]
+)
+def test_numbered_columns_count_through_a_clock_change(tmp_path, day, hours, parts):
+    text = [
+        f"OMIE;Fecha Emisión :{day - 24 * HOUR:%d/%m/%Y} - 13:20;;{day:%d/%m/%Y};",
+        "".join(f";H{n + 1}{part}" for n in range(hours) for part in parts),
+        "Precio (EUR/MWh)" + "".join(f";{100 + n},00" for n in range(hours) for _ in parts),
+    ]
+    assert prices(written(tmp_path, text), MADRID, day=day)[0] == approx(RIGHT[:hours])

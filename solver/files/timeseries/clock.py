@@ -23,9 +23,9 @@ def to_utc(wall: Floats, zone: tzinfo | None) -> Floats:
     return np.asarray((local - pd.Timestamp(0, tz="UTC")).total_seconds(), dtype=float)
 
 
-def likely_zones() -> list[str]:
-    """This computer's own comes first, since many zones change their clocks alike."""
-    return list(dict.fromkeys([str(local_zone()), *LIKELY]))
+def likely_zones(*known: str) -> list[str]:
+    """After the `known`, this computer's own, since many zones change their clocks alike."""
+    return list(dict.fromkeys([*filter(None, known), str(local_zone()), *LIKELY]))
 
 
 def offsets_of(zone: tzinfo) -> set[float]:

@@ -175,10 +175,11 @@ def has_time_of_day(sample: Sequence[object], kind: str) -> bool:
 
 
 def dates_in(titles: Sequence[str]) -> list[str]:
+    """Beside a plain date, one with a time of day is that of the export."""
     either = "|".join(each.removeprefix(r"^\s*") for each in (_DATE, _NAMED_DATE))
-    return sorted(
-        {found[0] for title in titles for found in re.finditer(rf"\b(?:{either})", title)}
-    )
+    found = [each for title in titles for each in re.finditer(rf"\b(?:{either})", title)]
+    days = [each for each in found if not re.match(r"[ ,T-]+\d\d?:\d\d", each.string[each.end() :])]
+    return sorted({each[0] for each in days or found})
 
 
 def read_dates(name: str, column: "pd.Series[str]", kind: str, order: str) -> Read:

@@ -8,11 +8,12 @@ import numpy as np
 
 from solver.files.disk import too_big
 from solver.files.timeseries.assumptions import Role
+from solver.files.timeseries.clock import periods_on_the_clock
 from solver.files.timeseries.dates import DAY
 from solver.files.timeseries.quality import sound_rows
 from solver.files.timeseries.roles import grouped
 from solver.files.timeseries.stamps import Stamps
-from solver.files.timeseries.table import Cells, hours_across
+from solver.files.timeseries.table import Cells, hours_across, periods_across
 from solver.values.arrays import Floats, Ints, Mask
 from solver.values.problems import CellError
 from solver.values.text import listed
@@ -107,10 +108,31 @@ def _down(block: Block, seconds: dict[int, float], name: str) -> Block:
     )
 
 
+def _counted_through(block: Block, days: Floats, length: float, zones: Sequence[str]) -> Block:
+    """Numbered periods on the clock. Each day ends with its last filled one."""
+    filled = ~block.blank.reshape(len(days), -1)
+    own = np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]
+    day, period = np.nonzero(own)
+    rows = own.ravel()
+    return replace(
+        block,
+        wall=periods_on_the_clock(days[day], period + 1.0, length, zones) + length,
+        offset=block.offset[rows],
+        values=block.values[rows],
+        blank=block.blank[rows],
+        flagged=block.flagged[rows],
+    )
+
+
 def blocks_of(
-    name: str, cells: Cells, roles: Sequence[Role], clocks: Sequence[Stamps], numbers: Floats
+    name: str,
+    cells: Cells,
+    roles: Sequence[Role],
+    clocks: Sequence[Stamps],
+    numbers: Floats,
+    zones: Sequence[str],
 ) -> tuple[list[Block], list[str]]:
-    """`numbers` has a column for each whose role is value."""
+    """`numbers` has a column for each whose role is value. `zones` are those that the file may be in."""
     values, keys, flags, units = (
         [n for n, role in enumerate(roles) if role == wanted]
         for wanted in (Role.VALUE, Role.KEY, Role.QUALITY, Role.UNIT)
@@ -119,7 +141,8 @@ def blocks_of(
     blank, firsts = cells.frame[values].isna().to_numpy(), [each.column for each in clocks]
     across = {n: at for n, at in hours_across(cells.headers).items() if n in values}
     meters, blocks = _meters(name, cells, keys, 1 if across else len(values)), []
-    for stamps in clocks:
+    is_numbered = bool(across) and across == periods_across(cells.headers)
+    for stamps in (replace(each, at_end=True) if is_numbered else each for each in clocks):
         places = [p for p, n in enumerate(values) if _partner(n, values, firsts) == stamps.column]
         columns, whole_days = [values[p] for p in places], not np.nansum(stamps.wall % DAY)
         for label, own in meters if places else ():
@@ -139,7 +162,9 @@ def blocks_of(
                 blank=blank[rows][:, places],
                 flagged=flagged[rows][:, places],
             )
-            if rows.size:
-                is_across = whole_days and any(n in across for n in columns)
-                blocks.append(_down(block, across, f"{prefix}Value") if is_across else block)
+            if rows.size and whole_days and any(n in across for n in columns):
+                block = _down(block, across, f"{prefix}Value")
+                if is_numbered:
+                    block = _counted_through(block, stamps.wall[rows], min(across.values()), zones)
+            blocks += [block] if block.wall.size else []
     return blocks, notes

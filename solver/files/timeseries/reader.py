@@ -158,7 +158,10 @@ class _Reading:
         if not hours_across(cells.headers):  # monthly totals are refused as such, whatever else
             clock.usual_step(name, stamps[0].wall[~np.isnan(stamps[0].wall)])
         numbers, decimal = read_numbers(name, cells, values, self._given.decimal, progress)
-        blocks, notes = blocks_of(name, cells, self._roles, stamps, numbers)
+        zones = clock.likely_zones(self._given.time_zone, self._case_zone)
+        blocks, notes = blocks_of(name, cells, self._roles, stamps, numbers, zones)
+        if not blocks:
+            raise refusal(name, "The file holds no usable values.", "Check the file.")
         clocks = self._clocks(blocks)
         meters = self._meters(blocks, clocks)
         if all(np.isnan(meter.series.values).all() for meter in meters):

@@ -155,7 +155,7 @@ def read_stamps(name: str, cells: Cells, told: Told, given: Assumptions, case_zo
         clocks = dates.read_clocks(cells.frame[told[Role.TIME]].astype(str))
         wall, at_end = _with_clock(days.days, clocks, at_end)
     elif Role.HOUR in told:
-        zones = [zone for zone in (given.time_zone, case_zone, *clock.likely_zones()) if zone]
+        zones = clock.likely_zones(given.time_zone, case_zone)
         wall, ends = _numbered(name, days.days, _numbers(cells, told[Role.HOUR]), zones)
         at_end |= ends
     else:

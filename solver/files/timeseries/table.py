@@ -22,6 +22,7 @@ from solver.values.text import fold
 
 MOST_CELLS, MOST_COLUMNS = 25_000_000, 5000
 _TITLE_ROWS, _CHUNK, _SAMPLE = 80, 500_000, 200
+_PERIODS = {hours * n: 3600.0 / n for hours in (23, 24, 25) for n in (1, 2, 4)}  # count: seconds
 _STAMP = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{2,4}|\d\d?:\d\d|\b\d{4}\b.*\d|\d.*\b\d{4}\b")
 
 
@@ -86,8 +87,21 @@ class Cells:
         return self._coded[column]
 
 
+def periods_across(headers: Sequence[str]) -> dict[int, float]:
+    """Where columns number a day's hours or quarters from 1: the seconds at which each ends."""
+    numbers = {}
+    for index, header in enumerate(headers):
+        if match := re.fullmatch(r"(?:hour|he|h)? ?([0-9]{1,3})(?:q([1-4]))?", fold(header)):
+            numbers[index] = 4 * (int(match[1]) - 1) + int(match[2]) if match[2] else int(match[1])
+    if [*numbers.values()] != [*range(1, len(numbers) + 1)] or len(numbers) not in _PERIODS:
+        return {}
+    return {index: number * _PERIODS[len(numbers)] for index, number in numbers.items()}
+
+
 def hours_across(headers: Sequence[str]) -> dict[int, float]:
     """Where each row is a day and each column a time of it: those columns' seconds."""
+    if periods := periods_across(headers):
+        return periods
     found = {}
     for index, header in enumerate(headers):
         text = re.sub(r"^(?:hour|he|h) ?|\s*[(\[].*|\s*[-–].*", "", fold(header))
