@@ -311,3 +311,9 @@ def test_numbered_columns_count_through_a_clock_change(tmp_path, day, hours, par
         "Precio (EUR/MWh)" + "".join(f";{100 + n},00" for n in range(hours) for _ in parts),
     ]
     assert prices(written(tmp_path, text), MADRID, day=day)[0] == approx(RIGHT[:hours])
+
+
+def test_tags_may_be_named_above_their_columns(tmp_path):
+    header = "Hill,,,Town,,\nDate,Time,Value,Date,Time,Value"
+    text = three_days(header, lambda t, v: f"{t:%Y-%m-%d,%H:%M},{v},{t:%Y-%m-%d,%H:%M},7")
+    assert read(written(tmp_path, text)).names == ("Hill Value", "Town Value")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, time
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import pandas as pd
@@ -146,6 +146,19 @@ def _first_of_data(name: str, top: list[Sequence[object]], filled: list[int]) ->
     )
 
 
+def _under_names(names: Sequence[object], header: list[str]) -> list[str]:
+    """A header that repeats for each tag takes the tags' names from the row above."""
+    starts = [place for place, name in enumerate(names) if not is_blank(name)]
+    groups = [header[start:end] for start, end in pairwise([*starts, len(header)])]
+    if len(groups) < 2 or len({tuple(filter(None, group)) for group in groups}) > 1:
+        return header
+    return header[: starts[0]] + [
+        text and f"{as_text(names[start])} {text}"
+        for start, group in zip(starts, groups, strict=True)
+        for text in group
+    ]
+
+
 def _split_top(
     name: str, top: list[Sequence[object]]
 ) -> tuple[int, list[Sequence[object]], list[str]]:
@@ -163,6 +176,8 @@ def _split_top(
     names_time = any(fold(text) in ("time", "date", "zeit", "datum") for text in under)
     header = above[-2:] if has_units and not names_time else above[-1:]
     titles = [top[n] for n in filled if n < first and top[n] not in header]
+    if len(header) == 1 and len(above) > 1 and above[-2] in titles:
+        header = [_under_names(above[-2], under)]
     return first, header, [" ".join(map(as_text, row)).strip() for row in titles]
 
 
