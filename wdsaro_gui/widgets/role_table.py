@@ -1,7 +1,7 @@
 """The top of a file, with a choice of role above each column."""
 
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QComboBox, QSizePolicy
 
 from solver.files.timeseries.assumptions import Role
 from solver.files.timeseries.contents import Outline
@@ -17,7 +17,7 @@ _HELP = {
     Role.QUALITY: "Good or bad, in words or as an OPC code",
     Role.UNIT: "The unit of the values",
 }
-_ROW_HEIGHT = 30
+_SAMPLES = 4  # rows under the roles
 
 
 class RoleTable(ResultTable):
@@ -26,16 +26,21 @@ class RoleTable(ResultTable):
     def __init__(self) -> None:
         super().__init__("Columns and their roles")
         self.boxes: dict[str, QComboBox] = {}
-        self.setFixedHeight(190)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setFixedHeight(160)
 
     def show_outline(self, outline: Outline) -> None:
-        self.fill(outline.headers, [[""] * len(outline.headers), *outline.rows])
-        self.setRowHeight(0, _ROW_HEIGHT)
+        self.fill(outline.headers, [[""] * len(outline.headers), *outline.rows[:_SAMPLES]])
         self.boxes = {}
         for column, (header, role) in enumerate(zip(outline.headers, outline.roles, strict=True)):
             box = self.boxes[header] = combo(f"Role of {header}", Role)
             box.setToolTip(tooltip("\n".join(f"{name}: {text}" for name, text in _HELP.items())))
+            box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
             box.setCurrentText(role)
             box.textActivated.connect(lambda text, own=header: self.chosen.emit(own, text))
             self.setCellWidget(0, column, box)
             self.setColumnWidth(column, max(self.columnWidth(column), box.sizeHint().width() + 8))
+            self.setRowHeight(0, box.sizeHint().height() + 2)
+        bars = self.horizontalHeader(), self.horizontalScrollBar()
+        frame = sum(bar.sizeHint().height() for bar in bars) + 2 * self.frameWidth()
+        self.setFixedHeight(self.verticalHeader().length() + frame)

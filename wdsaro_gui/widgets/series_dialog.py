@@ -100,7 +100,7 @@ class SeriesDialog(QDialog):
         self.tariff.activated.connect(self._changed)
         self.finished.connect(self._stop)
         self._list_assumptions(Assumptions(), ())
-        self.chart.begin("Preview")
+        self._clear_chart()
         self._start()
 
     def _box(self, name: str) -> QComboBox:
@@ -175,8 +175,12 @@ class SeriesDialog(QDialog):
     def _stop(self) -> None:
         self._jobs.cancel(_JOB)
 
-    def _fail(self, error: Exception) -> None:
+    def _clear_chart(self) -> None:
         self.chart.begin("Preview")
+        self.chart.plot.hide()
+
+    def _fail(self, error: Exception) -> None:
+        self._clear_chart()
         self.banner.fail(error)
 
     def _show(self, preview: Preview) -> None:
@@ -200,7 +204,7 @@ class SeriesDialog(QDialog):
         level = "info" if preview.draft and not preview.cautions else "warning"
         self.banner.say(level, "\n".join(dict.fromkeys([*preview.cautions, *preview.notes])))
         self.go.setEnabled(preview.draft is not None)
-        self.chart.begin("Preview")
+        self._clear_chart()
         if preview.draft:
             checked, table = (
                 check_draft(preview.draft),
@@ -209,6 +213,7 @@ class SeriesDialog(QDialog):
             values = checked.prices if self._prices else checked.demand
             lines = dict(zip(preview.draft[table].columns[1:], values.T, strict=True))
             unit = f"{preview.draft.currency}/kWh" if self._prices else units.FLOW
+            self.chart.plot.show()
             self.chart.show_lines(
                 f"{'Prices' if self._prices else 'Forecast'} for {day}",
                 checked.timeline,
