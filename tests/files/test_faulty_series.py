@@ -317,3 +317,9 @@ def test_tags_may_be_named_above_their_columns(tmp_path):
     header = "Hill,,,Town,,\nDate,Time,Value,Date,Time,Value"
     text = three_days(header, lambda t, v: f"{t:%Y-%m-%d,%H:%M},{v},{t:%Y-%m-%d,%H:%M},7")
     assert read(written(tmp_path, text)).names == ("Hill Value", "Town Value")
+
+
+def test_meters_numbered_like_hours_keep_their_times(tmp_path):
+    header = "Time" + "".join(f",{n + 1}" for n in range(24))
+    file = read(written(tmp_path, three_days(header, lambda t, v: f"{t}" + f",{v}.5" * 24)))
+    assert (len(file.meters), file.used.stamps) == (24, "start")

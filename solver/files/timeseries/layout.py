@@ -142,9 +142,11 @@ def blocks_of(
     across = {n: at for n, at in hours_across(cells.headers).items() if n in values}
     meters, blocks = _meters(name, cells, keys, 1 if across else len(values)), []
     is_numbered = bool(across) and across == periods_across(cells.headers)
-    for stamps in (replace(each, at_end=True) if is_numbered else each for each in clocks):
+    for told in clocks:
+        whole_days = not np.nansum(told.wall % DAY)
+        stamps = replace(told, at_end=True) if is_numbered and whole_days else told
         places = [p for p, n in enumerate(values) if _partner(n, values, firsts) == stamps.column]
-        columns, whole_days = [values[p] for p in places], not np.nansum(stamps.wall % DAY)
+        columns = [values[p] for p in places]
         for label, own in meters if places else ():
             rows, prefix = _oldest_first(own, stamps.wall), f"{label}: " if keys else ""
             names = [prefix + cells.headers[n] for n in columns]
