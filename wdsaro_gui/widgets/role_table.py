@@ -1,7 +1,7 @@
 """The top of a file, with a choice of role above each column."""
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QComboBox, QSizePolicy
+from PySide6.QtWidgets import QComboBox
 
 from solver.files.timeseries.assumptions import Role
 from solver.files.timeseries.contents import Outline
@@ -35,7 +35,6 @@ class RoleTable(ResultTable):
         for column, (header, role) in enumerate(zip(outline.headers, outline.roles, strict=True)):
             box = self.boxes[header] = combo(f"Role of {header}", Role)
             box.setToolTip(tooltip("\n".join(f"{name}: {text}" for name, text in _HELP.items())))
-            box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
             box.setCurrentText(role)
             box.textActivated.connect(lambda text, own=header: self.chosen.emit(own, text))
             self.setCellWidget(0, column, box)

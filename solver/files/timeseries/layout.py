@@ -132,7 +132,7 @@ def blocks_of(
     numbers: Floats,
     zones: Sequence[str],
 ) -> tuple[list[Block], list[str]]:
-    """`numbers` has a column for each whose role is value. `zones` are those that the file may be in."""
+    """`numbers` has a column for each whose role is value. The file may be in any of `zones`."""
     values, keys, flags, units = (
         [n for n, role in enumerate(roles) if role == wanted]
         for wanted in (Role.VALUE, Role.KEY, Role.QUALITY, Role.UNIT)

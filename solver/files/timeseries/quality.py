@@ -16,8 +16,9 @@ _GOOD = re.compile(
     r"|bon(ne)?$|buen[oa]$|no ?error"
 )
 _BAD = re.compile(
-    r"bad|invalid|uncertain|question|doubt|suspect|fail|(?<!de)fault|error|offline|stale|timeout|missing"
-    r"|\bnot\b|no data|\bnok\b|comm\b|disconnect|out of|schlecht|ung[uü]ltig|fehler|stör|storung|mauvais"
+    r"bad|invalid|uncertain|question|doubt|suspect|fail|(?<!de)fault|error|offline|stale|timeout"
+    r"|missing|\bnot\b|no data|\bnok\b|comm\b|disconnect|out of|schlecht|ung[uü]ltig|fehler"
+    r"|stör|storung|mauvais"
 )
 _ASKS = re.compile(r"(?:is ?)?(?:(good|ok|valid|validity)|bad|invalid|questionable|uncertain)")
 _ANSWERS = dict.fromkeys(("true", "yes", "y", "1", "wahr"), True)
