@@ -13,13 +13,13 @@ from solver.case.redating import started_late, timeline_of
 from solver.operation.day import Adopted, Day, Event, Fact, Joined, Levels, Mode, Prepared
 from solver.operation.knowledge import day_forecast, volume_errors
 from solver.operation.outages import carried_outages, with_outages
-from solver.operation.runs import OFF
 from solver.operation.starting import begin_day, dated, from_now, same_network, zone_of
 from solver.operation.trace import Trace, trace
 from solver.planning.least import plan_to_run
 from solver.planning.limits import quotas
 from solver.planning.limits.flows import without_initial_flows
 from solver.planning.limits.tanks import with_errors, with_volumes
+from solver.planning.runs import OFF
 from solver.progress import Progress, silent
 from solver.values.problems import refusal
 from solver.values.text import amount

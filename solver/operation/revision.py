@@ -8,10 +8,10 @@ import numpy as np
 from solver.case.model import Case
 from solver.operation.day import Adopted, Day, Joined, Outage, Setpoint, grace_minutes
 from solver.operation.outages import rule_in_force
-from solver.operation.runs import OFF, Run, step_runs
 from solver.operation.setpoints import Flows, flow_tolerance
 from solver.planning.curves import round_flow
 from solver.planning.rule import Rule
+from solver.planning.runs import OFF, Run, step_runs
 from solver.values.arrays import Floats
 
 

@@ -6,10 +6,10 @@ from pytest import approx
 
 from solver.case import schema
 from solver.case.build import build_case
-from solver.operation.runs import OFF, count_starts, is_start, step_runs
 from solver.operation.setpoints import follow
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
+from solver.planning.runs import OFF, count_starts, is_start, step_runs
 from solver.studies.appraisal import appraise
 from solver.studies.simulation import run_days, seeded_days
 from tests.support.cases import example_draft, solved, state, tank, with_cell

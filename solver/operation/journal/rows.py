@@ -15,8 +15,8 @@ from solver.case.storage import from_json, to_json
 from solver.operation import day as events
 from solver.operation.day import Day, Event
 from solver.operation.journal import version_1
-from solver.operation.runs import Run
 from solver.planning.rule import Breach, Limit, Rule
+from solver.planning.runs import Run
 
 VERSION = 2
 Row = tuple[str, str, int, str, bytes | None]
