@@ -58,11 +58,24 @@ def deviation(rule: Rule, step: int, reading: Floats, owed: Floats) -> Floats:
     return np.asarray(reading - rule.planned_readings[step])
 
 
+def netted_valves(rule: Rule, step: int) -> list[tuple[int, int]]:
+    """The opposed valves of which only the difference is ordered: both must be free to move."""
+    free = rule.ranges[1][step] > rule.ranges[0][step]
+    return [pair for pair in rule.opposed_valves if free[[*pair]].all()]
+
+
 def step_flows(rule: Rule, step: int, deviations: Floats, owed: Floats) -> Flows:
     """(…, L) each, from the deviations (…, T, R) so far and what the step before left owed."""
     gain = rule.gain[step].reshape(len(rule.case.links), -1)
     wanted = rule.base[step] + deviations.reshape(*deviations.shape[:-2], -1) @ gain.T
-    clipped = np.clip(wanted, rule.ranges[0][step], rule.ranges[1][step])
+    low, high = (ends[step] for ends in rule.ranges)
+    for one, other in netted_valves(rule, step):
+        circling = np.minimum(wanted[..., one] - low[one], wanted[..., other] - low[other])
+        wanted[..., [one, other]] -= circling[..., None]
+    lost = np.clip(wanted, low, high) - wanted
+    for feeder in rule.feeders:  # what a station at a junction cannot do, its feeder must not
+        wanted[..., feeder.link] += lost[..., [*feeder.shares]] @ [*feeder.shares.values()]
+    clipped = np.clip(wanted, low, high)
     return Flows(wanted, clipped, *round_runs(rule, step, clipped, owed))
 
 
@@ -107,9 +120,3 @@ def follow(rule: Rule, readings: Floats) -> Flows:
 def planned_day(rule: Rule) -> Flows:
     """The flows when nothing is read, or everything goes as planned."""
     return follow(rule, np.full(rule.planned_readings.shape, np.nan))
-
-
-def state_minutes(rule: Rule, step: int, link: int, flow: Floats | float) -> Floats:
-    """(…, S): how long each of a station's states runs to deliver a flow."""
-    minutes = rule.curves[step][link].mix_at(flow) * rule.case.timeline.step_minutes
-    return np.where(minutes < 1e-6, 0.0, minutes)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.case import coupling
 from solver.case.model import Case
-from solver.planning.curves import Curve, Curves
+from solver.planning.curves import Curve, Curves, round_flow
 from solver.uncertainty.errors import Errors, independent_errors, planned_errors, revealed_errors
 from solver.uncertainty.factors import protects, radius
 from solver.values.arrays import Floats, Mask
@@ -81,6 +82,14 @@ class Rule:
         """(T, L) each, m³/h."""
         ends = np.array([[(curve.low, curve.high) for curve in step] for step in self.curves])
         return ends[..., 0], ends[..., 1]
+
+    @cached_property
+    def opposed_valves(self) -> list[tuple[int, int]]:
+        return coupling.opposed_valves(self.case)
+
+    @cached_property
+    def feeders(self) -> list[coupling.Feeder]:
+        return coupling.feeders(self.case)
 
     @property
     def reads(self) -> list[str]:
@@ -164,10 +173,24 @@ class Rule:
         """(T, L) m³/h."""
         return self.spread(self.base, self.response)
 
+    def _is_rounded(self, index: int) -> bool:
+        """Whether a minimum run can ever change one of a link's flows."""
+        case, flows = self.case, self.base[:, index]
+        if not case.links[index].min_run:
+            return False
+        rounded = [
+            round_flow(curves[index], flows[step], case.shortest_run(step, index))
+            for step, curves in enumerate(self.curves)
+        ]
+        return bool(self.gain[:, index].any()) or not np.allclose(
+            rounded, flows, 0, 1e-7 * case.typical_flow
+        )
+
     @cached_property
     def volumes(self) -> Envelope:
         """(T, K) m³ at the end of each step, with what minimum runs may owe."""
-        return self.spread(self.planned_volumes, self._rows[1], self.hulls.tank_margin)
+        owed = self.hulls.most_owed * [self._is_rounded(i) for i in range(len(self.case.links))]
+        return self.spread(self.planned_volumes, self._rows[1], owed @ np.abs(self.case.incidence))
 
     def power(self, flow: Floats) -> Floats:
         """(…, T, L) kW for flows of the same shape."""

@@ -10,10 +10,11 @@ from solver.operation.display.alerts import alerts, missing_note, plan_notes
 from solver.operation.display.instructions import instructions
 from solver.operation.readings.entry import DEMAND, VOLUME, with_value
 from solver.operation.readings.plausibility import doubts
-from solver.operation.setpoints import flow_tolerance, state_minutes
+from solver.operation.setpoints import flow_tolerance
 from solver.operation.trace import trace
 from solver.planning.guarantee import reading_times
 from solver.planning.rule import Rule
+from solver.planning.runs import OFF, state_minutes
 from solver.values.arrays import Floats
 
 
@@ -25,6 +26,8 @@ class Setpoints:
     instructions: dict[str, str]
     alerts: list[str]
     ahead: list["Setpoints"] = field(default_factory=list)  # steps that a data delay has settled
+    # By station: each state that runs, with its first and its end minute within the step.
+    runs: dict[str, list[tuple[str, int, int]]] = field(default_factory=dict)
 
 
 def day_of(rule: Rule, readings: Floats, now: datetime) -> Day:
@@ -86,6 +89,11 @@ def _after(rule: Rule, readings: Floats) -> Setpoints:
             each.link: each.text for each in instructions(day, traced.setpoints[: step + 1])
         },
         alerts=[*filter(None, notes)],
+        runs={
+            link.name: [(link.states[s], start, end) for s, start, end in runs if s != OFF]
+            for link, runs in zip(case.links, setpoint.runs, strict=True)
+            if link.is_station
+        },
     )
 
 

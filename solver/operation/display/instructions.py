@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from solver.operation.day import Day, Joined, Setpoint
+from solver.operation.junctions import rates_by_minute
 from solver.operation.outages import edge_text
-from solver.operation.runs import OFF, is_start
 from solver.operation.setpoints import flow_tolerance
+from solver.planning.runs import OFF, starts_between
 from solver.values.text import amount, counted
 
 
@@ -24,33 +25,45 @@ def _clock(day: Day, setpoint: Setpoint, minute: int) -> str:
     return day.timeline.clock(setpoint.step + minute / day.timeline.step_minutes)
 
 
-def _flow_shown(day: Day, setpoint: Setpoint, index: int) -> float:
-    """m³/h: the step's mean since the day began, or that of one state ordered for the rest."""
-    last, length = setpoint.runs[index][-1], day.timeline.step_minutes
-    if setpoint.since and last.start <= setpoint.since and last.state != OFF:
-        return float(day.case.links[index].flow[last.state])
-    late = 0 if setpoint.step else day.case.timeline.late
-    return setpoint.flow[index] * length / (length - late)
+def _switches(day: Day, setpoint: Setpoint, runs: Sequence[tuple[str, int, int]]) -> str:
+    """Each run is its words, empty for a rest, and its first and end minute."""
+    parts = list[str]()
+    for words, first, last in runs:
+        start, end = _clock(day, setpoint, first), _clock(day, setpoint, last)
+        if words:
+            parts.append(f"{words}, {start}–{end}")
+        else:
+            parts.append("off" if parts else "Off" if len(runs) == 1 else f"Off until {end}")
+    if parts == ["Off"] and runs[0][1]:
+        return f"Off from {_clock(day, setpoint, runs[0][1])}"
+    return ", then ".join(parts)
 
 
 def _station_text(day: Day, setpoint: Setpoint, index: int) -> str:
-    link, parts = day.case.links[index], list[str]()
+    """A flow stands only beside a state that runs for all the rest of the step."""
+    link = day.case.links[index]
     runs = [run for run in setpoint.runs[index] if run.end > setpoint.since]
-    for run in runs:
-        start, end = (_clock(day, setpoint, at) for at in run[1:])
-        if run.state != OFF:
-            parts.append(f"{link.states[run.state]}, {start}–{end}")
-        else:
-            parts.append("off" if parts else "Off" if len(runs) == 1 else f"Off until {end}")
-    if parts == ["Off"] and runs[0].start:
-        return f"Off from {_clock(day, setpoint, runs[0].start)}"
-    flow = "" if parts == ["Off"] else f" ({amount(_flow_shown(day, setpoint, index))} m³/h)"
-    return ", then ".join(parts) + flow
+    text = _switches(
+        day, setpoint, [("" if s == OFF else link.states[s], a, b) for s, a, b in runs]
+    )
+    is_steady = len(runs) == 1 and runs[0].state != OFF
+    return f"{text} ({amount(link.flow[runs[0].state])} m³/h)" if is_steady else text
 
 
-def _rate_text(setpoint: Setpoint, index: int) -> str:
-    flow = amount(setpoint.rates[index])
+def _feeder_text(day: Day, setpoint: Setpoint, index: int) -> str:
+    """Empty unless the link feeds a junction at which a station switches within the step."""
+    rates = rates_by_minute(day.case, setpoint, index)
+    named = [(_rate_text(rate).replace("Off", ""), first, end) for rate, first, end in rates]
+    return _switches(day, setpoint, named) if len(rates) > 1 else ""
+
+
+def _rate_text(rate: float) -> str:
+    flow = amount(rate)
     return "Off" if flow == "0" else f"{flow} m³/h"
+
+
+def _last_rate_text(day: Day, setpoint: Setpoint, index: int) -> str:
+    return _rate_text(rates_by_minute(day.case, setpoint, index)[-1][0])
 
 
 def changed_at(day: Day, setpoint: Setpoint) -> str:
@@ -60,7 +73,9 @@ def changed_at(day: Day, setpoint: Setpoint) -> str:
 def link_text(day: Day, setpoint: Setpoint, index: int) -> str:
     if day.case.links[index].is_station:
         return _station_text(day, setpoint, index)
-    text, rate = _rate_text(setpoint, index), setpoint.rates[index]
+    if following := _feeder_text(day, setpoint, index):
+        return following
+    text, rate = _rate_text(setpoint.rates[index]), setpoint.rates[index]
     if amount(rate) == amount(setpoint.flow[index]):
         return text
     return f"{text} from {changed_at(day, setpoint)}"
@@ -72,8 +87,8 @@ def starts_so_far(day: Day, setpoints: Sequence[Setpoint], index: int) -> int:
         joined.states[index] if joined else OFF,
         *(run.state for setpoint in setpoints for run in setpoint.runs[index]),
     ]
-    link = day.case.links[index]
-    return sum(bool(is_start(link, *pair)) for pair in pairwise(states))
+    table = starts_between(day.case.links[index])
+    return sum(int(table[pair]) for pair in pairwise(states))
 
 
 def _ran_otherwise(day: Day, step: int, index: int) -> bool:
@@ -99,7 +114,7 @@ def _breaks_hold(day: Day, before: Setpoint, now: Setpoint, index: int) -> bool:
     link, own = plan.rule.case.links[index], now.step - plan.step
     held = link.period[own] < own and link.high[own - 1 : own + 1].all()
     held = held and not any(_outage_notes(day, step, index) for step in (before.step, now.step))
-    return bool(held) and _rate_text(before, index) != _rate_text(now, index)
+    return bool(held) and _rate_text(before.rates[index]) != _rate_text(now.rates[index])
 
 
 def _outage_notes(day: Day, step: int, index: int) -> list[str]:
@@ -134,7 +149,9 @@ def instructions(
             notes += [f"on since {since}"] * bool(since and minute < runs[0].end)
             notes.append(counted(starts_so_far(day, setpoints, index), "start"))
         else:
-            changed = not before or _rate_text(before, index) != link_text(day, now, index)
+            changed = not before or _last_rate_text(day, before, index) != link_text(
+                day, now, index
+            )
             if before and _breaks_hold(day, before, now, index):
                 notes.append("a late reading ends its hold")
         text = link_text(day, now, index)

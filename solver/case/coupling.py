@@ -1,0 +1,42 @@
+"""Links whose orders depend on one another: opposed valves, and the feeder of a junction."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.case.model import Case, Link
+
+
+class Feeder(NamedTuple):
+    """The one variable link at a junction. It makes up whatever the stations there do."""
+
+    link: int
+    shares: dict[int, float]  # by station: the feeder's flow for each m³/h of the station's
+
+
+def is_valve(link: Link) -> bool:
+    """A variable link that takes no energy, and whose flow may change at any time."""
+    return not (link.is_station or link.energy or link.power.any() or link.is_held)
+
+
+def opposed_valves(case: Case) -> list[tuple[int, int]]:
+    """Pairs between the same two tanks, in which only the difference of the flows matters."""
+    valves = [i for i, link in enumerate(case.links) if is_valve(link) and not link.has_quota]
+    pairs: list[tuple[int, int]] = []
+    for one, other in combinations(valves, 2):
+        is_free = not any(index in pair for pair in pairs for index in (one, other))
+        if is_free and np.array_equal(case.incidence[one], -case.incidence[other]):
+            pairs.append((one, other))
+    return pairs
+
+
+def feeders(case: Case) -> list[Feeder]:
+    found: dict[int, Feeder] = {}
+    for signs in case.incidence.T[~case.stores]:
+        members = np.flatnonzero(signs).tolist()
+        variable = [index for index in members if not case.links[index].is_station]
+        if len(variable) == 1 < len(members) and not case.links[own := variable[0]].is_held:
+            shares = {index: float(-signs[index] * signs[own]) for index in members if index != own}
+            found.setdefault(own, Feeder(own, shares))
+    return list(found.values())

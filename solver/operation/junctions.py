@@ -1,0 +1,34 @@
+"""A junction stores nothing, so the link that feeds it follows its stations minute by minute."""
+
+from itertools import groupby
+
+import numpy as np
+
+from solver.case.coupling import feeders
+from solver.case.model import Case
+from solver.operation.day import Setpoint
+from solver.planning.runs import OFF
+from solver.values.arrays import Floats
+
+
+def _station_flows(case: Case, setpoint: Setpoint, index: int) -> Floats:
+    """(minutes,) m³/h."""
+    link, runs = case.links[index], setpoint.runs[index]
+    flows = [0.0 if run.state == OFF else link.flow[run.state] for run in runs]
+    return np.repeat(flows, [run.end - run.start for run in runs])
+
+
+def rates_by_minute(case: Case, setpoint: Setpoint, index: int) -> list[tuple[float, int, int]]:
+    """A variable link's m³/h for the rest of a step, each with its first and its end minute."""
+    link, since = case.links[index], setpoint.since
+    rates = np.full(case.timeline.step_minutes, setpoint.rates[index])
+    feeder = next((each for each in feeders(case) if each.link == index), None)
+    if feeder and link.high[setpoint.step] > 0 and setpoint.rates[index] > 0:
+        own = sum(share * setpoint.rates[station] for station, share in feeder.shares.items())
+        beside = setpoint.rates[index] - own  # the junction's demand, or a tiny tank's change
+        rates[:] = 0.0 if abs(beside) < 0.01 * case.typical_flow else beside
+        for station, share in feeder.shares.items():
+            rates += share * _station_flows(case, setpoint, station)
+        rates = rates.clip(0, link.high[setpoint.step])
+    spans = [(rate, [*same]) for rate, same in groupby(range(since, len(rates)), rates.item)]
+    return [(rate, minutes[0], minutes[-1] + 1) for rate, minutes in spans]
