@@ -8,6 +8,7 @@ from solver.planning.engines.builder import extra_place
 from solver.planning.engines.program import Program, Solution
 from solver.planning.model import Model, Penalty, Schedule, nothing_gives
 from solver.planning.power import PowerModel
+from solver.planning.steering import Steering
 from solver.uncertainty.factors import Factors
 from solver.values.arrays import Floats
 
@@ -23,11 +24,15 @@ class Formulation(Model):
         penalty: Penalty = nothing_gives,
         priced: bool = True,
         steady: bool = False,
+        steering: Steering | None = None,
     ) -> None:
         super().__init__(case, factors, recovery, penalty, steady)
         for family in limits.ON_WATER:
             family.add_rows(self)
         self._add_cost(priced)
+        self.steering = steering
+        if steering:
+            steering.add_cost(self)
         for family in limits.ON_POWER:
             family.add_rows(self)
         self.built = self.builder.finish()

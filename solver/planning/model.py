@@ -72,7 +72,7 @@ class Model:
         self.slacks: dict[Limit, int] = {}
         self._largest: dict[tuple[str, int], int] = {}
 
-    def _slack(self, price: float) -> int:
+    def slack(self, price: float) -> int:
         """The key of a new variable of 0 or more."""
         slack = self.builder.extra()
         self.builder.at_most({slack: -1.0}, 0.0)
@@ -89,7 +89,7 @@ class Model:
     def add_limit(self, limit: Limit, terms: Terms, bound: float, unit: float) -> None:
         """terms ≤ bound / unit, where the bound is in the limit's own unit."""
         if price := self._penalty(limit):
-            self.slacks[limit] = self._slack(price.own)
+            self.slacks[limit] = self.slack(price.own)
             if price.largest:
                 self._price_largest(limit, price.largest)
             terms = {**terms, self.slacks[limit]: -1.0}
@@ -99,7 +99,7 @@ class Model:
     def price_expected(self, limit: Limit, quantity: int, sign: int, bound: float) -> None:
         """Price what a volume's nominal value passes a floor (−1) or a ceiling (+1) by, in m³."""
         if (price := self._penalty(limit)) and price.expected:
-            terms = {**nominal(quantity, sign), self._slack(price.expected): -1.0}
+            terms = {**nominal(quantity, sign), self.slack(price.expected): -1.0}
             self.builder.at_most(terms, sign * bound / self.scale.volume)
 
     def keep(self, quantity: int, low: Mapping[Limit, float], high: Mapping[Limit, float]) -> None:
