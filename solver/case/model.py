@@ -22,6 +22,7 @@ class Settings:
     readings: str
     pump_uncertainty: float  # the standard deviation, as a share of a station's flow
     gauge_error: float  # the same, of a tank's range
+    start_cost: float  # in the currency; it steers a plan, and is no part of its cost
 
 
 @dataclass(frozen=True, eq=False)

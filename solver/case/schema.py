@@ -137,6 +137,13 @@ _PLANT_SETTINGS = (
         (0, 25),
         "The standard deviation of a level reading, as a percentage of the tank's range.",
     ),
+    _setting(
+        "Start cost",
+        Kind.NUMBER,
+        0,
+        (0, LARGEST),
+        "What the plan may spend, in the currency, to save one start of a pump.",
+    ),
 )
 SETTING_COLUMNS = {column.name: column for column in _SETTINGS}
 SETTING_COLUMNS |= {column.name: replace(column, optional=True) for column in _PLANT_SETTINGS}

@@ -35,6 +35,7 @@ _SETTINGS = {
     "readings": ("Readings", None),
     "pump-uncertainty": ("Pump uncertainty", "PERCENT"),
     "gauge-error": ("Gauge error", "PERCENT"),
+    "start-cost": ("Start cost", "MONEY"),
 }
 
 

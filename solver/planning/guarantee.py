@@ -25,6 +25,8 @@ def settings_summary(case: Case) -> str:
         parts.append(f"pumps ±{100 * settings.pump_uncertainty:g}%")
     if settings.method == "adjustable" and settings.delay:
         parts.append(f"readings {counted(settings.delay, 'step')} late")
+    if settings.start_cost:
+        parts.append(f"{settings.start_cost:g} {case.currency} a start")
     if settings.objective != "expected":
         parts.append("worst-case cost")
     return ", ".join(parts)

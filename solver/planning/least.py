@@ -56,7 +56,9 @@ def least_violation(case: Case, engine: str = "auto", progress: Progress = silen
 
 def _on_the_forecast(case: Case) -> Rule:
     certain = replace(case, settings=replace(case.settings, method="deterministic"))
-    return softened(certain, "auto", silent, Brief(reference=np.zeros(case.link_prices.shape)))
+    return softened(
+        certain, "auto", silent, Brief(reference=np.zeros(case.link_prices.shape), calm=False)
+    )
 
 
 def _harm(rule: Rule) -> float:

@@ -2,12 +2,15 @@
 
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from solver.case.model import Case
+from solver.planning.calm import against_circling, calmer, keeping_runs, toward_long_runs
 from solver.planning.check import violations
 from solver.planning.choice import run_engines
+from solver.planning.curves import Curves
 from solver.planning.engines.program import Solution
 from solver.planning.feedback import NOISE, gains
 from solver.planning.formulation import Formulation
@@ -17,6 +20,7 @@ from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.relaxation import Outset, find_outset
 from solver.planning.rule import Breach, Rule
 from solver.planning.size import refuse_large_case
+from solver.planning.steering import Steering
 from solver.progress import Progress, silent
 from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import Factors, protects
@@ -29,7 +33,13 @@ class Brief:
 
     penalty: Penalty = nothing_gives
     recover: bool = True  # a tank that starts outside its limits gets time to return
-    reference: Floats | None = None  # (T, L) m³/h that it will pump, roughly; saves a solve
+    reference: Floats | None = None  # (T, L) m³/h that it will pump, roughly; its runs are kept
+    calm: bool = True  # false where only its cost counts, or whether there is a plan
+
+    def start_cost(self, case: Case) -> float:
+        """Where limits give, none may give for the sake of a start."""
+        counts = self.calm and self.penalty is nothing_gives
+        return case.settings.start_cost if counts else 0.0
 
 
 def solve_factors(
@@ -54,8 +64,7 @@ def _allowances(model: Formulation, peak: Floats) -> Floats:
     return allowance
 
 
-def _checked_rule(model: Formulation, solution: Solution, outset: Outset) -> Rule:
-    case, schedule = model.case, model.read(solution)
+def _checked_rule(case: Case, model: Formulation, schedule: Schedule, outset: Outset) -> Rule:
     rule = Rule(
         case,
         base=np.where(np.abs(schedule.flow) < NOISE * case.typical_flow, 0.0, schedule.flow),
@@ -71,6 +80,8 @@ def _checked_rule(model: Formulation, solution: Solution, outset: Outset) -> Rul
             if excess > TOLERANCE / 2 * model.units[limit]
         ),
     )
+    if model.steering:  # its prices are in the objective, but are no cost
+        rule = replace(rule, cost=rule.cost - model.steering.paid(rule.flows))
     if model.slacks:  # the objective has their penalties in it
         rule = replace(rule, cost=replace(rule, cost=np.inf).worst_cost)
     found = violations(rule)
@@ -83,26 +94,54 @@ def _checked_rule(model: Formulation, solution: Solution, outset: Outset) -> Rul
     return rule
 
 
-def _solve(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
+def _solve(case: Case, engine: str, progress: Progress, brief: Brief, steering: Steering) -> Rule:
     progress("Building the program", None)
     outset = find_outset(case, engine, progress, brief.reference, brief.recover)
-    model = Formulation(case, outset.factors, outset.recovery, brief.penalty)
+    model = Formulation(case, outset.factors, outset.recovery, brief.penalty, steering=steering)
 
     def accept(solution: Solution) -> Rule:
         progress("Checking the rule", None)
-        return _checked_rule(model, solution, outset)
+        return _checked_rule(case, model, model.read(solution), outset)
 
     return run_engines(model.program, engine, progress, accept)
 
 
-def _with_own_errors(first: Rule, engine: str, progress: Progress, brief: Brief) -> Rule:
-    """The rule again, with pump errors in proportion to its own flows and not to a guess."""
+def _from_scratch(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
+    """A first rule shows where the runs can lie, and what flows the pumps' errors scale with."""
+    plain = against_circling(Curves(case))
+    first, start_cost = _solve(case, engine, progress, brief, plain), brief.start_cost(case)
+    steering = toward_long_runs(first, start_cost, progress) if brief.calm else None
+    if steering is None and not (pumps_drift(case) and protects(case)):
+        return first
+    again = partial(
+        _solve, case, engine, progress, replace(brief, reference=first.base.clip(min=0))
+    )
     try:
-        return _solve(
-            first.case, engine, progress, replace(brief, reference=first.base.clip(min=0))
-        )
+        rule = again(steering or plain)
     except (InfeasibleError, SolverError):
         return first  # on the edge of having a plan; this one has passed the check too
+    return calmer(rule, start_cost, again, progress) if start_cost else rule
+
+
+def _steered(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
+    if brief.reference is None:
+        return _from_scratch(case, engine, progress, brief)
+    if not brief.calm:
+        return _solve(case, engine, progress, brief, against_circling(Curves(case)))
+    steering = keeping_runs(case, brief.reference, brief.start_cost(case))
+    return _solve(case, engine, progress, brief, steering)
+
+
+def _without_reserve(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
+    """The reserve for rounding to minimum runs may be all that stands in the way of a plan."""
+    if brief.penalty is not nothing_gives or not any(link.min_run for link in case.links):
+        raise InfeasibleError
+    from solver.planning.whole_runs import whole_runs  # HiGHS is loaded only when needed
+
+    outset = find_outset(case, engine, progress, brief.reference, brief.recover)
+    if (found := whole_runs(case, outset, progress)) is None:
+        raise InfeasibleError
+    return _checked_rule(case, *found, outset)
 
 
 def find_rule(
@@ -111,7 +150,8 @@ def find_rule(
     """The cheapest checked rule, or InfeasibleError without its reasons, or SolverError."""
     started, brief = time.perf_counter(), brief or Brief()
     refuse_large_case(case)
-    rule = _solve(case, engine, progress, brief)
-    if brief.reference is None and pumps_drift(case) and protects(case):
-        rule = _with_own_errors(rule, engine, progress, brief)
+    try:
+        rule = _steered(case, engine, progress, brief)
+    except InfeasibleError:
+        rule = _without_reserve(case, engine, progress, brief)
     return replace(rule, seconds=time.perf_counter() - started)

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from solver.case import schema
 from solver.case.build import build_case, changed
+from solver.case.edits import without_min_run
 from solver.case.model import Case
-from solver.operation.runs import count_starts
 from solver.operation.setpoints import planned_day
 from solver.planning.outcomes import InfeasibleError
-from solver.planning.planner import find_rule
+from solver.planning.planner import Brief, find_rule
 from solver.planning.rule import Rule
+from solver.planning.runs import count_starts
 from solver.progress import Progress, silent
 from solver.studies.simulation import RELIABILITY_DAYS, simulate
 from solver.uncertainty.errors import USUAL_PUMP_ERROR
@@ -28,6 +28,12 @@ class Appraisal:
     starts: dict[str, int]  # by station, on the forecast day
     margin_cost: float | None  # what keeping room for minimum run times costs
     with_pump_error: float | None  # within limits at the usual error, if the case assumes none
+    calm_cost: float | None = None  # what the case's start cost adds to the expected cost
+
+    @property
+    def start_cost(self) -> float:
+        """The forecast day's starts at their price. This is no part of the rule's cost."""
+        return self.rule.case.settings.start_cost * sum(self.starts.values())
 
     @property
     def premium(self) -> float | None:
@@ -48,26 +54,28 @@ class Appraisal:
 
 
 def cost_of(case: Case, engine: str = "auto") -> float | None:
-    """The expected cost of a case's plan, or None if it has none."""
+    """The expected cost of a case's plan without regard to starts, or None if it has none."""
     try:
-        return find_rule(case, engine).expected_cost
+        return find_rule(case, engine, brief=Brief(calm=False)).expected_cost
     except InfeasibleError:
         return None
-
-
-def without_min_run(case: Case) -> Case:
-    stations = case.draft[schema.STATIONS]
-    column = stations.columns.index("Min run")
-    free = stations.with_cells({(row, column): None for row in range(len(stations.rows))})
-    return build_case(case.draft.with_table(schema.STATIONS, free))
 
 
 def _margin_cost(rule: Rule, progress: Progress) -> float | None:
     if not any(link.min_run for link in rule.case.links):
         return None
     progress("Pricing the minimum run times", None)
-    cost = cost_of(without_min_run(rule.case))
-    return None if cost is None else rule.expected_cost - cost
+    cost = cost_of(build_case(without_min_run(rule.case.draft)))
+    own = cost_of(rule.case) if rule.case.settings.start_cost else rule.expected_cost
+    return None if cost is None or own is None else own - cost
+
+
+def _calm_cost(rule: Rule, progress: Progress) -> float | None:
+    if not rule.case.settings.start_cost:
+        return None
+    progress("Pricing the start cost", None)
+    cost = cost_of(rule.case)
+    return None if cost is None else max(rule.expected_cost - cost, 0.0)
 
 
 def _with_pump_error(rule: Rule) -> float | None:
@@ -92,4 +100,5 @@ def appraise(rule: Rule, progress: Progress = silent) -> Appraisal:
         },
         margin_cost=_margin_cost(rule, progress),
         with_pump_error=_with_pump_error(rule),
+        calm_cost=_calm_cost(rule, progress),
     )

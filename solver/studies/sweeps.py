@@ -9,7 +9,7 @@ from solver.case import schema
 from solver.case.build import changed
 from solver.case.model import Case
 from solver.planning.outcomes import InfeasibleError, SolverError
-from solver.planning.planner import find_rule
+from solver.planning.planner import Brief, find_rule
 from solver.progress import Progress, silent
 from solver.studies.finding import NAN, Finding, Findings, Plot, Series, share
 from solver.studies.parallel import run_cells
@@ -37,7 +37,7 @@ class Priced:
 def price_cases(cases: list[Case]) -> list[Priced]:
     """Cases that are one problem, solved once. Each is simulated under its own spread."""
     try:
-        rule = find_rule(cases[0])
+        rule = find_rule(cases[0], brief=Brief(calm=False))
     except InfeasibleError:
         return [Priced("infeasible")] * len(cases)
     shares = [simulate(replace(rule, case=case), _DAYS).within_limits.mean() for case in cases]

@@ -57,6 +57,8 @@ def plan_report(result: Appraisal) -> Report:
         "within_limits_with_pump_error": result.with_pump_error,
         "final_met": result.final_met,
         "starts": result.starts,
+        "start_cost": result.start_cost,
+        "calm_cost": result.calm_cost,
         "margin_cost": result.margin_cost,
         "engine": rule.engine,
         "seconds": rule.seconds,
