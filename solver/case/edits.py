@@ -185,3 +185,10 @@ def with_looser_limits(draft: Draft, item: str, column: str, value: float) -> Dr
         if isinstance(bound, float) and fold(as_text(name)) == fold(item)
     }
     return draft.with_table(schema.LIMITS, limits.with_cells(cells))
+
+
+def without_min_run(draft: Draft) -> Draft:
+    stations = draft[schema.STATIONS]
+    column = stations.columns.index("Min run")
+    free = stations.with_cells({(row, column): None for row in range(len(stations.rows))})
+    return draft.with_table(schema.STATIONS, free)

@@ -3,7 +3,8 @@
 import math
 from dataclasses import replace
 
-from solver.case.build import changed, check_draft
+from solver.case.build import build_case, changed, check_draft
+from solver.case.edits import without_min_run
 from solver.case.model import Case
 from solver.planning.breaches import excess_lines, worst_limits
 from solver.planning.causes import Causes
@@ -12,7 +13,7 @@ from solver.planning.formulation import Formulation
 from solver.planning.limits import family_of
 from solver.planning.model import Price
 from solver.planning.outcomes import Explanation, InfeasibleError, Loosened, SolverError
-from solver.planning.planner import find_rule
+from solver.planning.planner import Brief, find_rule
 from solver.planning.relaxation import find_outset, relax
 from solver.planning.rule import Limit, Rule
 from solver.progress import Progress, silent
@@ -58,7 +59,7 @@ def _remedy(
 
 def _has_plan(case: Case, engine: str, progress: Progress) -> bool:
     try:
-        find_rule(case, engine, progress)
+        find_rule(case, engine, progress, Brief(calm=False))
     except InfeasibleError:
         return False
     return True
@@ -114,7 +115,10 @@ def explain(case: Case, engine: str = "auto", progress: Progress = silent) -> Ex
         if protects(case):
             reasons[0] = f"At best, with demand at the edge of the set: {reasons[0]}"
             found = _ways_out(case, reasons, engine, searching)
-        return replace(found, remedy=_remedy(case, excess, engine, searching))
+        gave_up = any(link.min_run for link in case.links) and _has_plan(
+            build_case(without_min_run(case.draft)), engine, searching
+        )
+        return replace(found, remedy=_remedy(case, excess, engine, searching), gave_up=gave_up)
     except (SolverError, InfeasibleError, InputError) as error:
         return Explanation((*reasons, f"The search for the cause stopped early. {error}"))
 

@@ -5,6 +5,10 @@ from typing import NamedTuple
 
 from solver.case.draft import Draft
 
+_GAVE_UP = (
+    "The search for a plan with these minimum runs gave up; there may be one. "
+    "Without them there is a plan. With the room that it keeps for them:"
+)
 OUT_OF_MEMORY = (
     "The computer ran out of memory. Close other programs, or use a smaller file or fewer steps."
 )
@@ -23,10 +27,12 @@ class Explanation:
     largest_omega: float | None = None  # the largest Ω that has a plan
     adjustable_works: bool = False
     remedy: Loosened | None = None  # looser limits, with which the case's own Ω has a plan
+    gave_up: bool = False  # there may be a plan that the search cannot find
 
     def __str__(self) -> str:
         remedy = [f"With {self.remedy.words}, these settings have a plan."] if self.remedy else []
-        return "\n".join(("No plan can keep all the limits.", *self.reasons, *remedy))
+        verdict = _GAVE_UP if self.gave_up else "No plan can keep all the limits."
+        return "\n".join((verdict, *self.reasons, *remedy))
 
 
 class InfeasibleError(Exception):

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.case.build import changed
+from solver.case.build import build_case, changed
+from solver.case.edits import without_min_run
 from solver.case.model import Case
-from solver.operation.runs import count_starts
 from solver.operation.setpoints import round_days
 from solver.planning.least import plan_to_run
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
 from solver.planning.relaxation import find_outset
 from solver.planning.rule import Rule
+from solver.planning.runs import count_starts
 from solver.progress import Progress, silent
-from solver.studies.appraisal import without_min_run
 from solver.studies.finding import NAN, Finding, Findings, Plot, Series, share
 from solver.studies.mpc import Replanning
 from solver.studies.parallel import run_cells
@@ -262,7 +262,9 @@ def _planners(case: Case, contest: Contest) -> dict[str, Callable[[], Rule]]:
         planners["levels"] = partial(plan_to_run, levels)
         seeing = levels if pumps_drift(levels) or case.reads_levels else case
     recovery = find_outset(changed(case, method="adjustable"), "auto", silent).recovery
-    planners["perfect_foresight"] = partial(_delivery, without_min_run(case), recovery)
+    planners["perfect_foresight"] = partial(
+        _delivery, build_case(without_min_run(case.draft)), recovery
+    )
     for policy in ("mpc", "robust_mpc", "steady_levels"):
         planners[policy] = partial(_delivery, seeing, recovery)
     return planners
