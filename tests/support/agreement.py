@@ -4,7 +4,7 @@ from pytest import approx
 
 from solver.operation.display.instructions import link_text
 from solver.operation.display.log import log_lines
-from solver.operation.runs import OFF
+from solver.planning.runs import OFF
 
 
 def assert_orders_stand(day, now):

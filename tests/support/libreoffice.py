@@ -10,7 +10,8 @@ from pytest import approx
 
 from installer.bootstrap import find_libreoffice
 from solver.files.rule.writer import write_rule_workbook
-from solver.operation.setpoints import follow, state_minutes
+from solver.operation.setpoints import follow
+from solver.planning.runs import OFF, state_minutes, step_runs
 
 
 def convert(paths, kind, folder):
@@ -72,3 +73,14 @@ def assert_sheet_follows_app(rule, book, readings):
         return
     volumes = case.volumes(flows.flow, np.where(np.isnan(readings), case.demand, readings))
     assert approx(volumes) == np.array(list(day_columns(book, "Volume at end (m³)").values())).T
+
+
+def assert_switches_follow_app(rule, book, readings):
+    case, flows, shown = rule.case, follow(rule, readings).flow, day_columns(book, "Switch times")
+    for index, link in (each for each in enumerate(case.links) if each[1].is_station):
+        before = OFF
+        for step, text in enumerate(shown[link.name]):
+            runs = step_runs(rule, step, index, flows[step, index], before)
+            before, clock = runs[-1].state, lambda m, t=step: case.timeline.clock(t + m / 60)
+            words = [f"{link.states[s]} {clock(a)}–{clock(b)}" for s, a, b in runs if s != OFF]
+            assert text == (" ".join(words) or "Off")

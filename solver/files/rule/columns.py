@@ -1,6 +1,6 @@
 """Columns of formulas on the Day and Working sheets, with a row per step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,12 +47,12 @@ class Columns:
         group: str,
         name: str,
         formula: Formula,
-        values: Floats | list[object],
+        values: Floats | Sequence[object],
     ) -> Series:
         """Write a reserved column, or the next free one of a sheet."""
         place = self.reserve(where) if isinstance(where, str) else where
         formulas = [f"={formula(step)}" for step in range(self._steps)]
-        plain = values.tolist() if isinstance(values, np.ndarray) else values
+        plain = values.tolist() if isinstance(values, np.ndarray) else list(values)
         self.series.append(Series(place.sheet, place.column, group, name, formulas, plain))
         return self.series[-1]
 

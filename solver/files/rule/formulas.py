@@ -10,10 +10,12 @@ import numpy as np
 from solver.files.rule import layout as at
 from solver.files.rule.columns import Columns, Series, for_item
 from solver.files.rule.layout import DAY, FIRST_STEP, MIXES, RULE, WORKING, area, cell
+from solver.files.rule.switch_formulas import add_switches
 from solver.files.rule.tank_formulas import TankFormulas
 from solver.operation import setpoints
 from solver.planning.curves import ROUNDING, Curve, round_share, rounding_interval
 from solver.planning.rule import Rule, known_readings
+from solver.planning.runs import state_minutes
 
 _ALL_STATES_UP_TO = 8  # a station with more shows only the states that the plan can use
 
@@ -22,7 +24,7 @@ class DayFormulas:
     def __init__(self, rule: Rule) -> None:
         self.rule, case = rule, rule.case
         self._steps = range(case.steps)
-        self._flows = setpoints.planned_day(rule)
+        self._flows, self._known = setpoints.planned_day(rule), known_readings(case).sum(axis=2)
         self._columns = columns = Columns(case.steps, len(case.reads))
         self.series = columns.series
         self.mixes: list[list[object]] = []  # the rows of the Mixes sheet
@@ -32,7 +34,11 @@ class DayFormulas:
         self._owed = {
             index: columns.reserve(WORKING) for index, link in enumerate(case.links) if link.min_run
         }
+        self._wanted = [columns.reserve(WORKING) for _ in case.links]
+        self._clipped = [columns.reserve(WORKING) for _ in case.links]
+        self._minute_columns: dict[int, dict[int, Series]] = {}  # by station and state
         of_links = [self._link(index) for index in range(len(case.links))]
+        add_switches(rule, columns, self._minute_columns, self._flow_columns, self._flows.flow)
         self.tanks = TankFormulas(rule, columns, self._flow_columns, self._owed, self._flows)
         notes = [*self.tanks.reading_notes, *of_links, *self.tanks.limit_notes]
         joined = columns.add(
@@ -44,30 +50,53 @@ class DayFormulas:
         )
         self.warning = columns.add(DAY, "", "Warning", joined.at, joined.values)
 
+    def _on_rule_sheet(self, step: int, index: int, column: int) -> str:
+        return cell(at.FIRST_FLOW + index * self.rule.case.steps + step, column, RULE)
+
+    def _rule_flow(self, step: int, index: int) -> str:
+        case, base = self.rule.case, self._on_rule_sheet(step, index, at.BASE)
+        if not (known := int(self._known[step, index])):
+            return base
+        last = at.gain_column(known, 0, len(case.reads)) - 1
+        rows = (at.FIRST_FLOW + index * case.steps + step, at.DEVIATION)
+        gains, deviations = (area(row, at.FIRST_GAIN, row, last, RULE) for row in rows)
+        return f"{base}+SUMPRODUCT({gains},{deviations})"
+
+    def _wanted_flow(self, step: int, index: int) -> str:
+        """Less what would circle through opposed valves, or what a junction's stations lose."""
+        flow = self._rule_flow(step, index)
+        for pair in (each for each in setpoints.netted_valves(self.rule, step) if index in each):
+            spare = (
+                f"{self._rule_flow(step, i)}-{self._on_rule_sheet(step, i, at.LEAST)}" for i in pair
+            )
+            flow += f"-MIN({','.join(spare)})"
+        for feeder in (each for each in self.rule.feeders if each.link == index):
+            for i, share in feeder.shares.items():
+                flow += f"{share:+g}*({self._clipped[i].at(step)}-{self._wanted[i].at(step)})"
+        return flow
+
     def _link(self, index: int) -> Series:
         """The link's flow and minutes. Returns its warning."""
         case, flows = self.rule.case, self._flows
-        link, known = case.links[index], known_readings(case)[:, index].sum(axis=1)
+        link = case.links[index]
 
         def own(step: int, column: int) -> str:
-            return cell(at.FIRST_FLOW + index * case.steps + step, column, RULE)
-
-        def rule(step: int) -> str:
-            if not known[step]:
-                return own(step, at.BASE)
-            last = at.gain_column(int(known[step]), 0, len(case.reads)) - 1
-            rows = (at.FIRST_FLOW + index * case.steps + step, at.DEVIATION)
-            gains, deviations = (area(row, at.FIRST_GAIN, row, last, RULE) for row in rows)
-            return f"{own(step, at.BASE)}+SUMPRODUCT({gains},{deviations})"
+            return self._on_rule_sheet(step, index, column)
 
         def clip(step: int, flow: str) -> str:
             bounded = np.isfinite(self.rule.ranges[1][step, index])
             below = f"MIN({flow},{own(step, at.MOST)})" if bounded else flow
             return f"MAX({below},{own(step, at.LEAST)})"
 
-        wanted = self._columns.add(WORKING, "Rule (m³/h)", link.name, rule, flows.wanted[:, index])
+        wanted = self._columns.add(
+            self._wanted[index],
+            "Rule (m³/h)",
+            link.name,
+            for_item(self._wanted_flow, index),
+            flows.wanted[:, index],
+        )
         given = clipped = self._columns.add(
-            WORKING,
+            self._clipped[index],
             "Within range (m³/h)",
             link.name,
             lambda t: clip(t, wanted.at(t)),
@@ -178,7 +207,7 @@ class DayFormulas:
     def _minutes(self, index: int, between: Callable[[int, int], str]) -> None:
         rule, link = self.rule, self.rule.case.links[index]
         flow, length = self._flows.flow[:, index], rule.case.timeline.step_minutes
-        minutes = np.array([setpoints.state_minutes(rule, t, index, flow[t]) for t in self._steps])
+        minutes = np.array([state_minutes(rule, t, index, flow[t]) for t in self._steps])
         used = np.vstack([step[index].mix for step in rule.curves]).max(axis=0) > 0
 
         def formula(step: int, state: int) -> str:
@@ -187,6 +216,6 @@ class DayFormulas:
         for state, name in enumerate(link.states):
             if used[state] or len(link.states) <= _ALL_STATES_UP_TO:
                 title = f"{link.name}: {name}"
-                self._columns.add(
+                self._minute_columns.setdefault(index, {})[state] = self._columns.add(
                     DAY, "Run (minutes)", title, for_item(formula, state), minutes[:, state]
                 )

@@ -12,6 +12,7 @@ from solver.files.case.writer import write_tables
 from solver.files.rule import layout as at
 from solver.files.rule.formulas import DayFormulas
 from solver.files.rule.layout import FIRST_STEP, NAMES, area
+from solver.files.rule.switch_formulas import SWITCHES
 from solver.files.rule.tank_formulas import LAST_READ
 from solver.files.sheets.xlsx import Book, new_workbook, print_header, put, put_row
 from solver.operation.readings import gauges
@@ -25,7 +26,7 @@ from solver.planning.rule import Rule
 from solver.studies.appraisal import Appraisal
 from solver.values.text import money, percent
 
-_COLUMN_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 180, 58  # characters
+_COLUMN_WIDTH, _SWITCH_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 19, 180, 58  # characters
 _NUMBER_FORMATS = {"Flow (m³/h)": "0.0", "Run (minutes)": '[<0.5]"–";0'}
 _ENVELOPE_COLUMNS = ("min", "lowest", "planned", "highest", "max")
 
@@ -125,20 +126,22 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     shown = sorted((s for s in formulas.series if s.sheet == at.DAY), key=lambda s: s.column)
     typed = "Gauge at the step's end" if case.reads_levels else "Demand read (m³/h)"
     groups = ["", *[typed] * len(case.reads), *(series.group for series in shown)]
-    left, used = 0, 0.0
+    left, used, total = 0, 0.0, 0.0
     breaks: list[int] = []
     for group, members in groupby(groups):
         count, style = len(list(members)), book.style("header", align="center")
         if count > 1:
             sheet.merge_range(NAMES - 1, left, NAMES - 1, left + count - 1, "", style)
         put(sheet, NAMES - 1, left, group, style)
-        width = _WARNING_WIDTH if left == end else count * _COLUMN_WIDTH
+        each = (
+            _WARNING_WIDTH if left == end else _SWITCH_WIDTH if group == SWITCHES else _COLUMN_WIDTH
+        )
+        sheet.set_column(left, left + count - 1, each)
+        width, total = count * each, total + count * each
         if used + width > _PAGE_WIDTH and left > 1 + len(case.reads):
             breaks, used = [*breaks, left], _COLUMN_WIDTH
         left, used = left + count, used + width
     sheet.set_column(0, 0, 4 + max(len(case.timeline.span(t)) for t in range(case.steps)))
-    sheet.set_column(1, end - 1, _COLUMN_WIDTH)
-    sheet.set_column(end, end, _WARNING_WIDTH)
     sheet.set_row(NAMES - 1, 45 if min(len(case.reads), len(case.tanks)) == 1 else 30)
     sheet.set_row(NAMES, 46 if any(len(s.name) > 16 for s in shown) else 32)
     sheet.freeze_panes(FIRST_STEP, 1 + (len(case.reads) if len(case.reads) <= 5 else 0))
@@ -146,15 +149,13 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     sheet.hide_gridlines(2)
     sheet.repeat_columns(0)
     sheet.repeat_rows(NAMES - 1, NAMES)
-    sheet.set_print_scale(64)
     sheet.print_area(NAMES - 1, 0, FIRST_STEP + case.steps - 1, end)
     print_header(sheet, _title(formulas.rule))
     for row in range(FIRST_STEP, FIRST_STEP + case.steps):
-        sheet.set_row(row, 19)
-    if end * _COLUMN_WIDTH < _PAGE_WIDTH:
-        sheet.fit_to_pages(1, 0)
-    else:
-        sheet.set_v_pagebreaks(breaks)
+        sheet.set_row(row, 26 if any(len(link.states) > 1 for link in case.links) else 19)
+    pages = 0 if case.steps > 25 else 1
+    sheet.fit_to_pages(1 if total - _WARNING_WIDTH < _PAGE_WIDTH else len(breaks) + 1, pages)
+    sheet.set_v_pagebreaks(breaks if total - _WARNING_WIDTH >= _PAGE_WIDTH else [])
 
 
 def _day_marks(book: Book, sheet: Any, formulas: DayFormulas) -> None:
@@ -184,6 +185,8 @@ def _series(book: Book, sheets: dict[str, Any], formulas: DayFormulas) -> None:
         sheet, style = sheets[series.sheet], book.style("cell")
         if series is formulas.warning:
             style = book.style("cell", font_color="#B3261E")
+        elif series.group == SWITCHES:
+            style = book.style("cell", text_wrap=True, font_size=9, valign="vcenter")
         elif series.sheet == at.DAY:
             style = book.style(
                 "cell", num_format=_NUMBER_FORMATS.get(series.group, "0"), align="right"
