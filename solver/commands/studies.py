@@ -13,10 +13,12 @@ from solver.files.reports.study import write_finding
 from solver.files.timeseries.selection import zone_history
 from solver.operation.journal.store import Journal
 from solver.planning.explain import plan
-from solver.studies import backtest, comparison, ratings, sweeps, what_if
+from solver.studies import backtest, comparison, ratings, starts, sweeps, what_if
 from solver.studies.finding import Findings
 from solver.values import units
 from solver.values.cells import as_text
+
+_SWEEPS = {"robustness": sweeps.robustness, "delay": sweeps.delay, "starts": starts.price_of_calm}
 
 
 def register(commands: common.Commands) -> None:
@@ -37,7 +39,7 @@ def register(commands: common.Commands) -> None:
         parser.add_argument("--seed", type=int, default=0, metavar="N")
         words = "how far each simulated station is off its rating, up or down by the seed"
         parser.add_argument("--pump-error", type=float, metavar="PERCENT", help=words)
-    sweep = commands.add_parser("sweep", help="the price of robustness, or of late data")
+    sweep = commands.add_parser("sweep", help="the price of robustness, late data or calm")
     other = commands.add_parser(
         "whatif", help="the case's variants, a replay or an outage's timing"
     )
@@ -50,7 +52,7 @@ def register(commands: common.Commands) -> None:
     pumps.add_argument("-o", "--output", type=Path, metavar="NEW", help="write the corrected case")
     for parser in (rivals, sweep, other, pumps):
         common.add_case(parser)
-    sweep.add_argument("study", choices=("robustness", "delay"))
+    sweep.add_argument("study", choices=tuple(_SWEEPS))
     studies: dict[ArgumentParser, Callable[[Namespace], Findings]] = {
         past: _backtest,
         rivals: _compare,
@@ -99,8 +101,7 @@ def _compare(arguments: Namespace) -> Findings:
 
 
 def _sweep(arguments: Namespace) -> Findings:
-    study = sweeps.robustness if arguments.study == "robustness" else sweeps.delay
-    return study(_case(arguments), common.show_progress)
+    return _SWEEPS[arguments.study](_case(arguments), common.show_progress)
 
 
 def _what_if(arguments: Namespace) -> Findings:

@@ -18,6 +18,7 @@ from solver.values.text import counted, money, percent
 from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs
 from wdsaro_gui.plan.rule_view import RuleView
+from wdsaro_gui.plan.run_chart import RunChart
 from wdsaro_gui.plan.settings_form import SettingsForm
 from wdsaro_gui.shell import dialogs
 from wdsaro_gui.shell.document import Document
@@ -42,12 +43,14 @@ _METHOD = {
     "Zone correlation": "Zone correlation",
     "Data delay": "Data delay (steps)",
     "Objective": "Minimise",
+    "Start cost": "Cost of a start",
 }
 _KEYS = (
     "Line: planned   Band: envelope over the set   Dashed: limits   ◀ Final volume   "
     "Grey: expensive hours",
     "Line: planned flow   Band: its reach over the set   Dashed: capacity   Grey: expensive hours",
     "",
+    "Bar: a run, as high as its state's flow   Grey: expensive hours",
 )
 
 
@@ -102,7 +105,9 @@ class PlanPage(Page):
         self.prices.setFixedHeight(125)
         self.rule, self.tabs, self._key = RuleView(), QTabWidget(), label(role="muted")
         pumps = panel(column(self.prices, (self.pumps, 1), spacing=6))
-        for title, view in (("Tanks", self.tanks), ("Pumps", pumps), ("Rule", self.rule)):
+        self.runs = RunChart()
+        views = {"Tanks": self.tanks, "Pumps": pumps, "Rule": self.rule, "Runs": self.runs}
+        for title, view in views.items():
             self.tabs.addTab(panel(column(view, margin=0)), title)
             self.tabs.widget(self.tabs.count() - 1).setContentsMargins(0, 6, 0, 0)  # type: ignore[union-attr]
         self.tabs.currentChanged.connect(self.refresh)
@@ -286,10 +291,9 @@ class PlanPage(Page):
         self.reliability.set(percent(result.within_limits), met)
         words = [f"Of {result.days:,} simulated days.", *guarantee(case, rule.relaxed)]
         self.reliability.setToolTip(tooltip("\n".join(words)))
-        margin = "on the forecast day"
-        if result.margin_cost is not None:
-            margin = f"minimum runs cost {money(result.margin_cost, case.currency)}"
-        self.starts.set(str(sum(result.starts.values())), margin)
+        costs = {"minimum runs cost": result.margin_cost, "calm costs": result.calm_cost}
+        paid = [f"{what} {money(c, case.currency)}" for what, c in costs.items() if c is not None]
+        self.starts.set(str(sum(result.starts.values())), "; ".join(paid) or "on the forecast")
         self.starts.setToolTip(tooltip("\n".join(f"{s}: {n}" for s, n in result.starts.items())))
         self.summary.setText(
             f"{rule_summary(rule)}. Checked; {rule.seconds:.1f} s, {rule.engine} engine."
@@ -310,8 +314,10 @@ class PlanPage(Page):
             self.prices.show_lines("Price", case.timeline, f"{case.currency}/kWh", prices)
             for index, chart in enumerate(self.pumps.take(len(case.links))):
                 chart.show_link(case, index, rule.flows, rule.ranges[1][:, index])
-        else:
+        elif tab == 2:
             self.rule.show_rule(rule)
+        else:
+            self.runs.show_runs(rule)
 
     def restyle(self) -> None:
         self._drawn.clear()

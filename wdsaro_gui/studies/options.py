@@ -21,7 +21,7 @@ from solver.files.folders import journal_path
 from solver.files.sheets.clipboard import shown
 from solver.operation.journal.store import Journal
 from solver.operation.readings.entry import typed_amount
-from solver.studies import backtest, comparison, ratings, sweeps, what_if
+from solver.studies import backtest, comparison, ratings, starts, sweeps, what_if
 from solver.studies.finding import Findings
 from solver.studies.simulation import MOST_PUMP_ERROR
 from solver.values import units
@@ -100,6 +100,14 @@ class Delay(Options):
 
     def run(self, case: Case) -> Run:
         return partial(sweeps.delay, case)
+
+
+class Calm(Options):
+    title = "Price of calm"
+    words = "Cost against pump starts, as the start cost rises. Click a row to apply it."
+
+    def run(self, case: Case) -> Run:
+        return partial(starts.price_of_calm, case)
 
 
 class Comparison(Options):
@@ -287,4 +295,4 @@ class Ratings(Options):
         return partial(ratings.pump_ratings, case, Journal(journal_path()), self.days.value())
 
 
-STUDIES = (Robustness, Delay, Comparison, Backtest, Variants, Replay, Outage, Ratings)
+STUDIES = (Robustness, Delay, Calm, Comparison, Backtest, Variants, Replay, Outage, Ratings)
