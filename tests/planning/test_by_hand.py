@@ -5,9 +5,10 @@ import pytest
 from pytest import approx
 
 from solver.case.build import build_case
-from solver.operation.setpoints import follow, state_minutes
+from solver.operation.setpoints import follow
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
+from solver.planning.runs import state_minutes
 from solver.values.problems import InputError
 from tests.support.cases import example, limit, network, pump, solved, state, tank
 
