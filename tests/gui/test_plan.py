@@ -228,3 +228,14 @@ def test_one_page_shows_at_a_time(user, window):
     user.open_example("pump-well")
     assert [page for page in (window.start, *window.pages) if page.isVisible()] == [window.plan]
     assert window.rail.currentItem().text() == "Plan"
+
+
+def test_a_start_cost_shows_what_it_cost_and_the_runs_are_charted(user, window):
+    user.open_example("pump-well")
+    window.document.set_settings({"Start cost": 5})
+    user.solve()
+    assert window.plan.starts.note.text().startswith("calm costs")
+    window.plan.tabs.setCurrentIndex(3)
+    rows = window.plan.runs.rows
+    assert {row[0] for row in rows} == set(window.document.outcome.starts)
+    assert len(rows) >= int(window.plan.starts.value.text()) > 0

@@ -45,8 +45,26 @@ def test_a_version_1_rule_has_its_figures_and_its_setpoints():
     assert_as_released("rule-v1.xlsx", figures)
 
 
-@pytest.mark.parametrize("name", ["journal-v1.sqlite", "journal-v1-live.sqlite"])
+@pytest.mark.parametrize(
+    "name", ["journal-v1.sqlite", "journal-v1-live.sqlite", "journal-v2.sqlite"]
+)
 def test_a_journal_has_its_days_with_their_setpoints_and_volumes(name, tmp_path):
     journal = Journal(shutil.copy(SAMPLES / name, tmp_path / name))
     days = [journal.load(entry.number) for entry in journal.entries()]
     assert_as_released(name, [day_figures(day) for day in days])
+
+
+@pytest.mark.parametrize("suffix", [".wdsaro", ".xlsx"])
+def test_a_version_2_case_has_its_figures_and_what_that_version_added(suffix):
+    case = api.load_case(SAMPLES / f"case-v2{suffix}")
+    assert_as_released("case-v2", case_figures(case))
+    assert (case.reads_levels, case.settings.start_cost) == (True, 2)
+    assert (case.links[0].unit_names, case.tanks[0].initial_error) == (["1", "2"], 5)
+    assert case.draft["Sources"].column("Scale to") == [200]
+
+
+def test_a_version_2_rule_has_its_figures_its_breaches_and_its_setpoints():
+    rule = api.load_rule(SAMPLES / "rule-v2.xlsx")
+    answer = api.setpoints(rule, [{"Town": value} for value in (1900, None, 2100)])
+    added = {"setpoints": [answer.flow, answer.runs], "breaches": rule.breaches}
+    assert_as_released("rule-v2.xlsx", rule_figures(rule) | added)
