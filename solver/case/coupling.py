@@ -1,5 +1,6 @@
 """Links whose orders depend on one another: opposed valves, and the feeder of a junction."""
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,6 +14,10 @@ class Feeder(NamedTuple):
 
     link: int
     shares: dict[int, float]  # by station: the feeder's flow for each m³/h of the station's
+
+    def following(self, by_link: Sequence[float]) -> float:
+        """What its stations' flows or volumes ask of it."""
+        return sum(share * by_link[station] for station, share in self.shares.items())
 
 
 def is_valve(link: Link) -> bool:

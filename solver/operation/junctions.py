@@ -24,8 +24,8 @@ def rates_by_minute(case: Case, setpoint: Setpoint, index: int) -> list[tuple[fl
     rates = np.full(case.timeline.step_minutes, setpoint.rates[index])
     feeder = next((each for each in feeders(case) if each.link == index), None)
     if feeder and link.high[setpoint.step] > 0 and setpoint.rates[index] > 0:
-        own = sum(share * setpoint.rates[station] for station, share in feeder.shares.items())
-        beside = setpoint.rates[index] - own  # the junction's demand, or a tiny tank's change
+        # Beside that, it may serve the junction's demand, or a tiny tank's change.
+        beside = setpoint.rates[index] - feeder.following(setpoint.rates)
         rates[:] = 0.0 if abs(beside) < 0.01 * case.typical_flow else beside
         for station, share in feeder.shares.items():
             rates += share * _station_flows(case, setpoint, station)

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
+from solver.case.coupling import feeders
 from solver.case.model import Case
 from solver.operation.day import Adopted, Day, Joined, Outage, Setpoint, grace_minutes
 from solver.operation.outages import rule_in_force
@@ -30,6 +31,12 @@ def delivered(case: Case, setpoint: Setpoint, minute: float) -> Floats:
             since = setpoint.since
             earlier = (flow * length - rate * (length - since)) / since if since else rate
             volumes.append(earlier * min(minute, since) + rate * max(minute - since, 0))
+    for feeder in feeders(case):
+        if setpoint.flow[feeder.link] > 0:  # it runs when its stations do
+            ahead = (volumes[i] - setpoint.flow[i] * minute for i in range(len(volumes)))
+            volumes[feeder.link] = max(
+                setpoint.flow[feeder.link] * minute + feeder.following([*ahead]), 0
+            )
     return np.array(volumes) / 60
 
 
@@ -102,6 +109,12 @@ def _revised(
             )
             rest = step_runs(rule, own, index, rate[index], past[-1].state, minute)
             runs[index] = _joined(past, rest)
+    for feeder in rule.feeders:
+        index, curve = feeder.link, rule.curves[own][feeder.link]
+        beside = fresh.flow[index] - feeder.following(fresh.flow)
+        if any(runs[station] != given.runs[station] for station in feeder.shares):
+            rate[index] = float(np.clip(beside + feeder.following(rate), curve.low, curve.high))
+            flow[index] = float(so_far[index] + rate[index] * left / 60) / hours
     owed = tuple(
         debt + (wanted - actual) * hours if link.min_run and link.high[own] > 0 else debt
         for link, debt, wanted, actual in zip(case.links, fresh.owed, fresh.flow, flow, strict=True)

@@ -16,6 +16,7 @@ from solver.planning.runs import OFF, count_starts, day_runs
 from solver.studies.appraisal import appraise
 from solver.studies.starts import price_of_calm
 from tests.support.cases import FAULTS, LEVELS, example_plan, network, pump, solved, state, tank
+from tests.support.days import at, started, take_out
 from tests.support.libreoffice import (
     assert_sheet_follows_app,
     assert_switches_follow_app,
@@ -143,3 +144,12 @@ def test_the_day_sheet_gives_the_apps_switch_times(tmp_path):
     book = recalculated(exported(result, tmp_path), readings)
     assert_sheet_follows_app(result.rule, book, readings)
     assert_switches_follow_app(result.rule, book, readings)
+
+
+def test_the_feeder_stops_with_a_station_that_trips_within_a_step(tmp_path):
+    links = {"stations": [state(From="J")], "pumps": [pump("Well", to="J")]}
+    rule = solved([50], [1], [tank(), tank("J", high=0)], **links, time_zone="UTC")
+    shift = started(rule, tmp_path / "journal.sqlite", practice=False)
+    take_out(shift, at(0, 45), 0, 1)
+    setpoint = shift.day.given[0]
+    assert (setpoint.flow, setpoint.rates) == (approx((25, 25)), (0, 0))
