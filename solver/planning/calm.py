@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.case.coupling import is_valve
 from solver.case.model import Case
+from solver.planning.clearance import Clearance
 from solver.planning.curves import Curves
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.pattern import Pattern, gathered, pattern_of, with_moving_edges
@@ -81,14 +82,16 @@ def _starts(rule: Rule, flows: Floats) -> int:
 
 def toward_long_runs(rule: Rule, start_cost: float, progress: Progress) -> Steering | None:
     """None if a rule's own runs are as long as they can be made."""
-    flows = gathered(rule)
+    clearance = Clearance.of(rule, wanted=not start_cost)
+    flows = gathered(rule, clearance)
     if start_cost:
         from solver.planning.pattern_search import searched  # HiGHS is loaded only when needed
 
         flows = searched(rule, start_cost, progress, otherwise=flows)
     elif _starts(rule, flows) >= _starts(rule, rule.base):
         return None
-    return _first_steering(rule.hulls, _long_runs(rule, flows), start_cost)
+    steering = _first_steering(rule.hulls, _long_runs(rule, flows), start_cost)
+    return replace(steering, clearance=clearance)
 
 
 def calmer(
@@ -100,9 +103,8 @@ def calmer(
     for number in range(_ROUNDS):
         progress("Closing short runs", number / _ROUNDS)
         last = found[-1]
-        steering = _toward(
-            rule.hulls, _long_runs(last, gathered(last)), np.tile(prices, (rule.case.steps, 1))
-        )
+        pattern = _long_runs(last, gathered(last, Clearance.of(last, wanted=False)))
+        steering = _toward(rule.hulls, pattern, np.tile(prices, (rule.case.steps, 1)))
         weights = 1 / (steering.excess(last.flows) / sizes + _SMALL)
         try:
             found.append(

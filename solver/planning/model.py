@@ -66,6 +66,7 @@ class Model:
         self.builder = Builder(len(self.order), case.settings.uncertainty_set)
         # (T, L) each: a flow's quantity, and how many factors it may use.
         self.flows, self.visible = np.zeros((2, case.steps, len(case.links)), dtype=int)
+        self.changes = np.zeros(case.low.shape, dtype=int)  # (T, K): each tank's since the start
         self.peaks: dict[tuple[int, int], int] = {}  # (step, link) on a shared supply: its key
         self.limit_rows: dict[Limit, int] = {}
         self.units: dict[Limit, float] = {}  # what 1 in the program is in the limit's own unit

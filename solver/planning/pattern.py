@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.case.network import price_periods
+from solver.planning.clearance import Clearance
 from solver.planning.curves import Curve
 from solver.planning.rule import Rule
 from solver.values.arrays import Floats
@@ -88,17 +89,14 @@ def _choices(rule: Rule, own: Pattern, index: int) -> tuple[Floats, Floats]:
     return low, high
 
 
-def gathered(rule: Rule) -> Floats:
+def gathered(rule: Rule, clearance: Clearance) -> Floats:
     """(T, L) m³/h: a rule's base flows in long runs, at the same cost and within its room."""
     case, flows, hours = rule.case, rule.base.copy(), rule.case.timeline.durations[:, 0]
     own, incidence = pattern_of(rule.curves, rule.base), case.incidence.copy()
     for feeder in rule.feeders:  # a station at a junction draws on what lies behind the feeder
         for index, share in feeder.shares.items():
             incidence[index] += share * case.incidence[feeder.link]
-    below, above = (
-        (rule.volumes.low - case.low).clip(min=0),
-        (case.high - rule.volumes.high).clip(min=0),
-    )
+    below, above = clearance.room
     for index in (index for index, link in enumerate(case.links) if link.is_station):
         fills, drains = incidence[index] > 0, incidence[index] < 0
         most = np.hstack([above[:, fills], below[:, drains]]).min(axis=1, initial=np.inf)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.planning.clearance import Clearance
 from solver.planning.engines.builder import extreme
 from solver.planning.model import Model
 from solver.planning.rule import Envelope
@@ -17,6 +18,7 @@ class Steering:
     low: Floats  # m³/h
     high: Floats
     price: Floats  # in the currency, for each m³/h outside
+    clearance: Clearance | None = None
 
     def excess(self, flows: Envelope) -> Floats:
         return np.maximum(self.low - flows.low, 0) + np.maximum(flows.high - self.high, 0)
@@ -27,6 +29,8 @@ class Steering:
     def add_cost(self, model: Model) -> None:
         """Where the range ends at the link's own other end, the excess needs no variable."""
         builder, unit = model.builder, model.scale.flow
+        if self.clearance:
+            self.clearance.add_rows(model)
         for step, index in np.argwhere(self.price > 0).tolist():
             curve, flow = model.curves.cheapest(step, index), int(model.flows[step, index])
             price = float(self.price[step, index]) * unit / model.scale.cost

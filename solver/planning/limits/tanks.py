@@ -46,6 +46,7 @@ def add_rows(model: Model) -> None:
                 loading=-exposure[step, tank],
                 continues=step > 0,
             )
+            model.changes[step, tank] = change
             floors = {Limit("low", tank, step): low[step, tank]}
             if step == case.steps - 1 and case.final[tank] > case.low[step, tank]:
                 floors[Limit("final", tank, step)] = final[tank]
