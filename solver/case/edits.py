@@ -1,10 +1,12 @@
 """Edits to a draft. Each returns a new one, with references following any name that changed."""
 
 from collections.abc import Callable, Collection, Mapping
+from itertools import product
 
 from solver.case import schema
 from solver.case.draft import Draft, Row, Table, empty_table, unique
 from solver.case.records import index_of
+from solver.case.run_limits import COLUMNS
 from solver.values.cells import Cell, as_text
 from solver.values.numbers import tidy
 from solver.values.text import fold
@@ -187,8 +189,9 @@ def with_looser_limits(draft: Draft, item: str, column: str, value: float) -> Dr
     return draft.with_table(schema.LIMITS, limits.with_cells(cells))
 
 
-def without_min_run(draft: Draft) -> Draft:
-    stations = draft[schema.STATIONS]
-    column = stations.columns.index("Min run")
-    free = stations.with_cells({(row, column): None for row in range(len(stations.rows))})
-    return draft.with_table(schema.STATIONS, free)
+def without_run_limits(draft: Draft) -> Draft:
+    for name, columns in ((schema.STATIONS, COLUMNS), (schema.PUMPS, ("Least running flow",))):
+        table = draft[name]
+        places = product(range(len(table.rows)), map(table.columns.index, columns))
+        draft = draft.with_table(name, table.with_cells(dict.fromkeys(places)))
+    return draft

@@ -37,8 +37,8 @@ def _force_state(row: Record, link: Link, steps: Mask) -> None:
     state = index_of(row.text("State"), link.states)
     if state is None:
         row.report("Min", "A unit can have only a Max.", "Put the Min on one of its states.")
-    elif link.min_run:
-        cause = "A state's Min cannot be kept together with a minimum run time."
+    elif link.min_run or link.run_limits:
+        cause = "A state's Min cannot be kept together with a minimum run time or limits on starts."
         row.report("Min", cause, "Put the Min on the whole station.")
     elif link.flow[state] > 0:
         share = row.number("Min") / link.flow[state]

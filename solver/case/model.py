@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.case.draft import Draft, unique
 from solver.case.records import Record
+from solver.case.run_limits import OFF, History, RunLimits
 from solver.values.arrays import Floats, Ints, Mask
 from solver.values.text import fold
 from solver.values.timeline import Timeline
@@ -63,7 +64,18 @@ class Link:
     states: tuple[str, ...] = ()  # empty for a variable pump
     units: tuple[tuple[str, ...], ...] = ()  # those that run in each state, where that is given
     energy: float = 0.0  # kWh/m³, for a variable pump without a curve
-    min_run: float = 0.0  # minutes
+    min_run: float = 0.0  # minutes, where rounding within a step keeps it
+    run_limits: RunLimits | None = None
+    history: History = ()
+
+    @property
+    def state_before(self) -> int:
+        return self.history[-1][0] if self.history else OFF
+
+    @property
+    def least_running(self) -> float:
+        """m³/h."""
+        return self.row.number("Least running flow")
 
     @property
     def is_held(self) -> bool:
@@ -122,6 +134,11 @@ class Case:
     spread: Floats  # (T, Z) standard deviation, m³/h
     time_correlation: Floats  # (T, T)
     zone_correlation: Floats  # (Z, Z)
+    bounds: Floats | None = None  # (2, T, L) m³/h: the ranges by which a plan keeps limits on runs
+
+    @property
+    def limits_runs(self) -> bool:
+        return any(link.run_limits or link.least_running for link in self.links)
 
     @property
     def steps(self) -> int:

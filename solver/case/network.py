@@ -8,6 +8,7 @@ import numpy as np
 from solver.case import schema
 from solver.case.model import Link, Tank
 from solver.case.records import Record, Records
+from solver.case.run_limits import read_history, run_limits
 from solver.values.arrays import Floats, Ints
 from solver.values.text import fold
 from solver.values.timeline import Timeline
@@ -113,14 +114,19 @@ def _station(records: Records, rows: list[Record], timeline: Timeline) -> Link:
             if own and fold(own) != fold(shared) and column not in first.bad:
                 cause = f"The station's first row has '{shared}' here, and this one '{own}'."
                 row.report(column, cause, "Use one value for all states of a station.")
-    if first.number("Min run") > timeline.step_minutes:
-        remedy = f"Use at most {timeline.step_minutes} minutes, or longer steps."
-        first.report("Min run", "The minimum run is longer than a step.", remedy)
     states = _one_each(rows, "State")
     link = _link(records, first, first.text("Station"), states, timeline.steps)
     link.high[:] = link.flow.max(initial=0)
     names = tuple(row.text("State") for row in states)
-    return replace(link, states=names, units=_units(states), min_run=first.number("Min run"))
+    limits = run_limits(first, timeline.step_minutes)
+    return replace(
+        link,
+        states=names,
+        units=_units(states),
+        min_run=0.0 if limits else first.number("Min run"),
+        run_limits=limits,
+        history=read_history(first, names),
+    )
 
 
 def price_periods(prices: Floats) -> Ints:
@@ -156,6 +162,7 @@ def _pump(records: Records, row: Record, prices: Floats) -> Link:
     link = _link(records, row, name, points, len(prices))
     low, high = row.number("Min flow"), row.number("Max flow", np.inf)
     row.in_order("Min flow", "Max flow", " m³/h")
+    row.in_order("Least running flow", "Max flow", " m³/h")
     row.in_order("Min volume", "Max volume", " m³")
     if points:
         _check_curve(row, points, low, high)

@@ -159,7 +159,7 @@ _TIME = Column(
 )
 _CORRELATION = Column("", Kind.NUMBER, "From −1 to 1.", needed=True, low=-1, high=1)
 _ZONE_FLOW = Column("", Kind.NUMBER, "The demand on this tank.", units.FLOW, True, refers="tank")
-STATION_WIDE = ("From", "To", "Tariff", "Supply", "Min run")
+STATION_WIDE = ("From", "To", "Tariff", "Supply", "Min run", "Min rest", "Max starts", "Ran before")
 
 _TABLES = (
     TableSpec(
@@ -195,8 +195,16 @@ _TABLES = (
             _number("Power", units.POWER, "What the station draws in this state.", True),
             _TARIFF,
             _SUPPLY,
-            _extra("Min run", units.MINUTES, "The shortest run or rest, up to one step."),
+            _extra("Min run", units.MINUTES, "The shortest run."),
             Column("Units", Kind.NAME, "The units that run in it, such as 1+3.", optional=True),
+            _extra("Min rest", units.MINUTES, "The shortest rest. Empty: Min run, up to a step."),
+            Column("Max starts", Kind.WHOLE, "The most starts in any 24 hours.", optional=True),
+            Column(
+                "Ran before",
+                Kind.TEXT,
+                "States and minutes up to the plan's start: 'Off 300; On 45'. Empty: a long rest.",
+                optional=True,
+            ),
         ),
     ),
     TableSpec(
@@ -215,6 +223,7 @@ _TABLES = (
             Column("Hold", Kind.FLAG, "Yes: one flow while the price is the same.", optional=True),
             _TARIFF,
             _SUPPLY,
+            _extra("Least running flow", units.FLOW, "It is off, or delivers this much or more."),
         ),
     ),
     TableSpec(

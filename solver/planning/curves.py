@@ -108,18 +108,28 @@ def _attainable(curve: Curve, shortest: float, low: float, high: float) -> Curve
     return replace(curve, low=low, high=high)
 
 
+def _bounded(curve: Curve, case: Case, step: int, index: int) -> Curve:
+    """Within the plan's own range, as far as an outage since then leaves that possible."""
+    if case.bounds is None:
+        return curve
+    low, high = case.bounds[:, step, index].clip(curve.low, curve.high).tolist()
+    return replace(curve, low=low, high=high)
+
+
 def _hull(case: Case, index: int, step: int, upper: bool) -> Curve:
     link = case.links[index]
     low, high = float(link.low[step]), float(link.high[step])
     states = len(link.flow)
     if not states or high == 0:
         ends = np.array([0.0, 1.0])
-        return Curve(ends, ends * link.energy, np.zeros((2, states)), low, high)
+        curve = Curve(ends, ends * link.energy, np.zeros((2, states)), low, high)
+        return _bounded(curve, case, step, index)
     mixes = np.eye(states)[link.allowed[step]]
     if link.is_station:
         forced = link.forced[step]
         mixes = forced + (1 - forced.sum()) * np.vstack([np.zeros(states), mixes])
     curve = _through(link, mixes, low, high, upper)
+    curve = _bounded(curve, case, step, index)
     shortest = case.shortest_run(step, index)
     return _attainable(curve, shortest, curve.low, curve.high) if shortest else curve
 
@@ -142,13 +152,15 @@ class Curves:
     def side(self, step: int, index: int, upper: bool = False) -> Curve:
         link, shortest = self.case.links[index], self.case.shortest_run(step, index)
         limits = (link.allowed[step].tobytes(), link.forced[step].tobytes())
-        key = (index, upper, link.low[step], link.high[step], limits, shortest)
+        bounds = None if self.case.bounds is None else self.case.bounds[:, step, index].tobytes()
+        key = (index, upper, link.low[step], link.high[step], limits, shortest, bounds)
         if key not in self._known:
             self._known[key] = _hull(self.case, index, step, upper)
         return self._known[key]
 
     def most_power(self, step: int, index: int) -> float:
-        curve = self.side(step, index, upper=bool(self.case.link_prices[step, index] < 0))
+        upper = self.case.link_prices[step, index] < 0 and not self.case.links[index].run_limits
+        curve = self.side(step, index, bool(upper))
         return curve.most_power(curve.low, curve.high)
 
     @cached_property
@@ -164,8 +176,9 @@ class Curves:
         return shared
 
     def is_upper(self, step: int, index: int) -> bool:
-        """More power pays. On a shared supply a minimum run keeps to two plain states instead."""
-        plain = self.case.links[index].min_run and self.shared[step, index]
+        """More power pays. Limits on runs, or a minimum run on a supply, keep to plain states."""
+        link = self.case.links[index]
+        plain = link.run_limits or (link.min_run and self.shared[step, index])
         return bool(self.case.link_prices[step, index] < 0 and not plain)
 
     def cheapest(self, step: int, index: int, allowance: float = np.inf) -> Curve:

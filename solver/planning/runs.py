@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.case.model import Link
+from solver.case.run_limits import OFF
 from solver.planning.rule import Rule
 from solver.values.arrays import Floats, Ints, Mask
 from solver.values.text import fold
-
-OFF = -1  # as an index, the entry that follows a station's own states
 
 
 class Run(NamedTuple):
@@ -78,13 +77,13 @@ def step_runs(
 
 
 def count_starts(rule: Rule, flow: Floats) -> Ints:
-    """(…, L): each station's starts over days of flows (…, T, L), from standstill."""
+    """(…, L): each station's starts over days of flows (…, T, L)."""
     case = rule.case
     starts = np.zeros((*flow.shape[:-2], len(case.links)), dtype=int)
     for index, link in enumerate(case.links):
         if not link.is_station:
             continue
-        before, table = np.full(flow.shape[:-2], OFF), starts_between(link)
+        before, table = np.full(flow.shape[:-2], link.state_before), starts_between(link)
         for step in range(case.steps):
             shares = state_minutes(rule, step, index, flow[..., step, index])
             order, minutes = _whole_minutes(link, shares, case.timeline.step_minutes)
@@ -102,7 +101,8 @@ def day_runs(rule: Rule, index: int, flow: Floats) -> list[Run]:
     """A station's runs and rests over a day of flows (T,), in minutes from the plan's start."""
     runs, length = list[Run](), rule.case.timeline.step_minutes
     for step, own in enumerate(flow.tolist()):
-        for state, start, end in step_runs(rule, step, index, own, runs[-1].state if runs else OFF):
+        before = runs[-1].state if runs else rule.case.links[index].state_before
+        for state, start, end in step_runs(rule, step, index, own, before):
             begun = runs.pop().start if runs and runs[-1].state == state else step * length + start
             runs.append(Run(state, begun, step * length + end))
     return runs

@@ -9,6 +9,7 @@ import numpy as np
 
 from solver.case.draft import Draft
 from solver.case.model import Case
+from solver.case.run_limits import History
 from solver.planning.causes import Causes
 from solver.planning.model import Model, Price
 from solver.planning.outcomes import Loosened
@@ -38,6 +39,7 @@ class SoFar:
     volume_errors: Sequence[float]  # their standard deviations
     finals: Sequence[float]
     keep_held: bool
+    ran: Sequence[History] = ()  # by link, where that is known
 
 
 class Family(Protocol):
