@@ -4,8 +4,9 @@ import math
 from dataclasses import replace
 
 from solver.case.build import build_case, changed, check_draft
-from solver.case.edits import without_min_run
+from solver.case.edits import without_run_limits
 from solver.case.model import Case
+from solver.case.run_limits import COLUMNS
 from solver.planning.breaches import excess_lines, worst_limits
 from solver.planning.causes import Causes
 from solver.planning.choice import run_engines
@@ -104,19 +105,36 @@ def _ways_out(case: Case, reasons: list[str], engine: str, progress: Progress) -
     return Explanation(tuple(reasons), omega, adjustable)
 
 
+def _run_limit_lines(case: Case) -> list[str]:
+    lines = []
+    for link in case.links:
+        columns = (*COLUMNS, "Least running flow")
+        own = [
+            f"{name} {value:g}" for name in columns if (value := link.row.maybe(name)) is not None
+        ]
+        forced = ", and must deliver a least flow" * bool(link.low.any())
+        lines += [f"{link.name} has {listed(own)}{forced}."] * bool(own)
+    return [*lines, "Loosen one of these, or use shorter steps: runs are chosen by whole steps."]
+
+
 def explain(case: Case, engine: str = "auto", progress: Progress = silent) -> Explanation:
     def searching(text: str, share: float | None) -> None:
         progress(f"No plan; finding out why. {text}", share)
 
     reasons: list[str] = []
     try:
+        if case.limits_runs:
+            free = build_case(without_run_limits(case.draft))
+            if _has_plan(free, engine, searching):
+                return Explanation(tuple(_run_limit_lines(case)), gave_up=True)
+            case = free
         reasons, excess = _smallest_relaxation(case, engine, searching)
         found = Explanation(tuple(reasons))
         if protects(case):
             reasons[0] = f"At best, with demand at the edge of the set: {reasons[0]}"
             found = _ways_out(case, reasons, engine, searching)
         gave_up = any(link.min_run for link in case.links) and _has_plan(
-            build_case(without_min_run(case.draft)), engine, searching
+            build_case(without_run_limits(case.draft)), engine, searching
         )
         return replace(found, remedy=_remedy(case, excess, engine, searching), gave_up=gave_up)
     except (SolverError, InfeasibleError, InputError) as error:

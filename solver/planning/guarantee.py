@@ -65,6 +65,7 @@ def guarantee(case: Case, relaxed: bool = False) -> list[str]:
         )
     return [
         promise,
+        *["Limits on runs and starts hold for any demand, unless a pump fails."] * case.limits_runs,
         "Real days can leave that set. The simulated share of days shows how often limits hold.",
         _assumptions(case),
         "Limits hold at the end of each step. Pressures and water quality are not modelled.",

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from solver.case.draft import Draft
 
 _GAVE_UP = (
-    "The search for a plan with these minimum runs gave up; there may be one. "
-    "Without them there is a plan. With the room that it keeps for them:"
+    "The search for a plan with these limits on runs gave up; there may be one. "
+    "Without them there is a plan."
 )
 OUT_OF_MEMORY = (
     "The computer ran out of memory. Close other programs, or use a smaller file or fewer steps."

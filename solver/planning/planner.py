@@ -132,16 +132,33 @@ def _steered(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
     return _solve(case, engine, progress, brief, steering)
 
 
-def _without_reserve(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
-    """The reserve for rounding to minimum runs may be all that stands in the way of a plan."""
-    if brief.penalty is not nothing_gives or not any(link.min_run for link in case.links):
-        raise InfeasibleError
-    from solver.planning.whole_runs import whole_runs  # HiGHS is loaded only when needed
+def _first_rule(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
+    rounds = any(link.min_run for link in case.links)
+    if not case.limits_runs:
+        try:
+            return _steered(case, engine, progress, brief)
+        except InfeasibleError:
+            if not rounds:
+                raise
+    from solver.planning.bounding import Planning  # HiGHS is loaded only when needed
 
-    outset = find_outset(case, engine, progress, brief.reference, brief.recover)
-    if (found := whole_runs(case, outset, progress)) is None:
-        raise InfeasibleError
-    return _checked_rule(case, *found, outset)
+    planning = Planning(
+        outset=partial(
+            find_outset,
+            engine=engine,
+            progress=progress,
+            reference=brief.reference,
+            recover=brief.recover,
+        ),
+        steered=lambda other, steering: _solve(other, engine, progress, brief, steering),
+        finished=lambda other: _steered(other, engine, progress, brief),
+        penalty=brief.penalty,
+        progress=progress,
+    )
+    if case.limits_runs:
+        kept = brief.reference if brief.calm else None
+        return planning.limiting_runs(case, brief.start_cost(case), kept)
+    return planning.without_reserve(case)
 
 
 def find_rule(
@@ -150,8 +167,5 @@ def find_rule(
     """The cheapest checked rule, or InfeasibleError without its reasons, or SolverError."""
     started, brief = time.perf_counter(), brief or Brief()
     refuse_large_case(case)
-    try:
-        rule = _steered(case, engine, progress, brief)
-    except InfeasibleError:
-        rule = _without_reserve(case, engine, progress, brief)
+    rule = _first_rule(case, engine, progress, brief)
     return replace(rule, seconds=time.perf_counter() - started)

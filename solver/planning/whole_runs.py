@@ -1,22 +1,21 @@
 """A fixed schedule whose flows need no rounding to minimum runs, and so no reserve in the tanks."""
 
+from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
-from solver.case.build import build_case
-from solver.case.edits import without_min_run
 from solver.case.model import Case
-from solver.case.redating import started_late
 from solver.planning.curves import Curve, rounding_interval
-from solver.planning.engines.mixed import MOST_BINARIES, MixedProgram
-from solver.planning.engines.program import Solution
-from solver.planning.formulation import Formulation
-from solver.planning.model import Schedule
-from solver.planning.relaxation import Outset
+from solver.planning.engines.mixed import MOST_BINARIES
+from solver.planning.forecast_search import ForecastSearch
 from solver.progress import Progress
+from solver.values.arrays import Floats
+
+_FREE, _MOST_ROUNDINGS = (-np.inf, np.inf), 4  # for each flow
+_CLOSE = 1e-6  # of the typical flow
 
 
 def _attainable(curve: Curve, shortest: float) -> list[tuple[float, float]]:
@@ -27,37 +26,86 @@ def _attainable(curve: Curve, shortest: float) -> list[tuple[float, float]]:
     return ranges
 
 
-def _row(matrix: sparse.csr_array, number: int) -> dict[int, float]:
-    entries = slice(*matrix.indptr[number : number + 2])
-    return dict(zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True))
+def _nearest(ranges: Floats, value: float) -> tuple[float, float]:
+    """The attainable values next below and next above; both are the value if it is one."""
+    nearest = np.clip(value, *ranges.T)
+    below, above = nearest[nearest <= value + _CLOSE], nearest[nearest >= value - _CLOSE]
+    return float(below.max(initial=nearest.min())), float(above.min(initial=nearest.max()))
+
+
+class _Dive:
+    """Rounds the earliest flow that cannot be delivered, the cheaper way, until none is left.
+
+    Where neither way has a plan, the roundings of that step and the two before it are let go.
+    """
+
+    def __init__(self, search: ForecastSearch, ranges: dict[int, Floats]) -> None:
+        self._search, unit = search, search.model.scale.flow
+        self._ranges = {flow: own / unit for flow, own in ranges.items()}
+        self._limits = dict.fromkeys(ranges, _FREE)
+        self._near = 2 * len(ranges) // search.model.case.steps  # the flows of two steps
+
+    def _limit(self, flow: int, limits: tuple[float, float]) -> float:
+        self._limits[flow] = limits
+        self._search.bound(flow, *limits)
+        return self._search.least_cost()
+
+    def _round(self, flow: int, below: float, above: float) -> float:
+        low, high = self._limits[flow]
+        cheaper = min([(low, below), (above, high)], key=partial(self._limit, flow))
+        return self._limit(flow, cheaper)
+
+    def _first_gap(self, values: Floats) -> tuple[int, float, float] | None:
+        around = ((flow, *_nearest(own, values[flow])) for flow, own in self._ranges.items())
+        return next((each for each in around if each[2] - each[1] > 3 * _CLOSE), None)
+
+    def run(self, progress: Progress) -> Floats | None:
+        flows = list(self._ranges)
+        cost = self._limit(flows[0], _FREE)
+        for _ in range(_MOST_ROUNDINGS * len(flows)):
+            if cost == np.inf:
+                return None
+            if (gap := self._first_gap(values := self._search.values)) is None:
+                return values
+            flow, below, above = gap
+            progress("Rounding to whole runs", flows.index(flow) / len(flows))
+            cost = self._round(flow, below, above)
+            if cost == np.inf:
+                for other in flows[max(flows.index(flow) - self._near, 0) :]:
+                    self._search.bound(other, *_FREE)
+                    self._limits[other] = _FREE
+                cost = self._round(flow, below, above)
+        return None
+
+
+def without_rounding(case: Case, stations: Collection[int]) -> Case:
+    links = (replace(e, min_run=0.0) if i in stations else e for i, e in enumerate(case.links))
+    return replace(case, links=tuple(links))
 
 
 def whole_runs(
-    case: Case, outset: Outset, progress: Progress
-) -> tuple[Formulation, Schedule] | None:
-    """None if the search finds none or would be too large, which proves nothing."""
-    free = started_late(build_case(without_min_run(case.draft)), case.timeline.late)
-    unread = replace(outset.factors, first_step=np.full_like(outset.factors.first_step, case.steps))
-    model, search = Formulation(free, unread, outset.recovery), MixedProgram()
-    program, unit = model.program, model.scale.flow
-    cost, rows = program.cost @ program.expand, sparse.csr_array(program.rows @ program.expand)
-    for price in cost.tolist():
-        search.variable(-np.inf, np.inf, price)
-    for number, bound in enumerate((program.bound - program.margin).tolist()):
-        search.row(_row(rows, number), -np.inf, bound)
-    for (step, index), flow in np.ndenumerate(model.flows):
-        if shortest := case.shortest_run(step, index):
-            ranges = np.array(_attainable(model.curves.cheapest(step, index), shortest)) / unit
-            choices = [search.variable(0, 1, whole=True) for _ in ranges]
-            low, high = (dict(zip(choices, -ends, strict=True)) for ends in ranges.T)
-            terms, offset = _row(program.rules, flow), float(model.built.offset[flow])
-            search.row(dict.fromkeys(choices, 1.0), 1, 1)
-            search.row(terms | low, -offset)
-            search.row(terms | high, -np.inf, -offset)
-    values = search.solve(progress, gap=1e-4, nodes=200) if search.wholes <= MOST_BINARIES else None
+    case: Case, stations: Collection[int], search: ForecastSearch, progress: Progress
+) -> Floats | None:
+    """`Case.bounds` that fix these stations' flows. None proves nothing.
+
+    The `search` is one of the case `without_rounding` at those stations.
+    """
+    places = {search.flow(t, index): (t, index) for t in range(case.steps) for index in stations}
+    ranges = {
+        flow: np.array(_attainable(search.model.curves.cheapest(*at), case.shortest_run(*at)))
+        for flow, at in places.items()
+    }
+    if sum(map(len, ranges.values())) > MOST_BINARIES:
+        values = _Dive(search, ranges).run(progress)
+    else:
+        for flow, own in ranges.items():
+            search.one_of(flow, own)
+        values = search.solve(progress, gap=1e-4, nodes=200)
     if values is None:
         return None
-    count, y = len(program.own), values[: len(cost)]
-    response = np.zeros((count, program.loading.shape[1]))
-    objective = float(cost @ y) + program.cost_offset
-    return model, model.read(Solution(y[:count], response, y[count:], objective, "highs"))
+    bounds = search.no_bounds()
+    for flow, (step, index) in places.items():
+        wanted = values[flow] * search.model.scale.flow
+        nearest = np.clip(wanted, *ranges[flow].T)
+        bounds[:, step, index] = nearest[np.abs(nearest - wanted).argmin()]
+    return bounds

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from solver.case.build import build_case, changed
-from solver.case.edits import without_min_run
+from solver.case.edits import without_run_limits
 from solver.case.model import Case
 from solver.operation.setpoints import planned_day
 from solver.planning.outcomes import InfeasibleError
@@ -26,7 +26,7 @@ class Appraisal:
     within_limits: float  # shares of the simulated days
     final_met: float
     starts: dict[str, int]  # by station, on the forecast day
-    margin_cost: float | None  # what keeping room for minimum run times costs
+    margin_cost: float | None  # what minimum run times and other limits on runs cost
     with_pump_error: float | None  # within limits at the usual error, if the case assumes none
     calm_cost: float | None = None  # what the case's start cost adds to the expected cost
 
@@ -62,10 +62,10 @@ def cost_of(case: Case, engine: str = "auto") -> float | None:
 
 
 def _margin_cost(rule: Rule, progress: Progress) -> float | None:
-    if not any(link.min_run for link in rule.case.links):
+    if not rule.case.limits_runs and not any(link.min_run for link in rule.case.links):
         return None
     progress("Pricing the minimum run times", None)
-    cost = cost_of(build_case(without_min_run(rule.case.draft)))
+    cost = cost_of(build_case(without_run_limits(rule.case.draft)))
     own = cost_of(rule.case) if rule.case.settings.start_cost else rule.expected_cost
     return None if cost is None or own is None else own - cost
 

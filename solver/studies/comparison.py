@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.case.build import build_case, changed
-from solver.case.edits import without_min_run
+from solver.case.edits import without_run_limits
 from solver.case.model import Case
 from solver.operation.setpoints import round_days
 from solver.planning.least import plan_to_run
@@ -263,7 +263,7 @@ def _planners(case: Case, contest: Contest) -> dict[str, Callable[[], Rule]]:
         seeing = levels if pumps_drift(levels) or case.reads_levels else case
     recovery = find_outset(changed(case, method="adjustable"), "auto", silent).recovery
     planners["perfect_foresight"] = partial(
-        _delivery, build_case(without_min_run(case.draft)), recovery
+        _delivery, build_case(without_run_limits(case.draft)), recovery
     )
     for policy in ("mpc", "robust_mpc", "steady_levels"):
         planners[policy] = partial(_delivery, seeing, recovery)
@@ -291,6 +291,10 @@ def compare(case: Case, contest: Contest, progress: Progress = silent) -> Findin
             rules[policy] = planner()
         except (InfeasibleError, SolverError) as error:
             give_up(policy, error)
+    if case.limits_runs:
+        notes.append(
+            "Only the rules and the static plan keep the limits on runs; the others do not."
+        )
     numbers = dict.fromkeys(rules, batches(contest.days))
     if "levels" in rules and contest.replanned_days:
         rules["replanned"], numbers["replanned"] = rules["levels"], range(contest.replanned_days)

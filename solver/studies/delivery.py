@@ -13,9 +13,10 @@ import numpy as np
 from scipy.linalg import block_diag, cholesky, solve_triangular
 
 from solver.case.model import Case, Link
+from solver.case.run_limits import OFF
 from solver.operation.day import Day
 from solver.operation.trace import Trace, numbers, trace
-from solver.planning.runs import OFF, Run
+from solver.planning.runs import Run
 from solver.uncertainty.errors import STEP_NOISE, USUAL_PUMP_ERROR
 from solver.uncertainty.factors import demand_root
 from solver.values.arrays import Floats, where_given

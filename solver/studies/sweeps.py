@@ -40,7 +40,8 @@ def price_cases(cases: list[Case]) -> list[Priced]:
         rule = find_rule(cases[0], brief=Brief(calm=False))
     except InfeasibleError:
         return [Priced("infeasible")] * len(cases)
-    shares = [simulate(replace(rule, case=case), _DAYS).within_limits.mean() for case in cases]
+    rules = (replace(rule, case=replace(case, bounds=rule.case.bounds)) for case in cases)
+    shares = [simulate(each, _DAYS).within_limits.mean() for each in rules]
     return [Priced("optimal", rule.cost, float(each)) for each in shares]
 
 

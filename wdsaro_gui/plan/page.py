@@ -291,7 +291,8 @@ class PlanPage(Page):
         self.reliability.set(percent(result.within_limits), met)
         words = [f"Of {result.days:,} simulated days.", *guarantee(case, rule.relaxed)]
         self.reliability.setToolTip(tooltip("\n".join(words)))
-        costs = {"minimum runs cost": result.margin_cost, "calm costs": result.calm_cost}
+        limits = "limits on runs" if case.limits_runs else "minimum runs"
+        costs = {f"{limits} cost": result.margin_cost, "calm costs": result.calm_cost}
         paid = [f"{what} {money(c, case.currency)}" for what, c in costs.items() if c is not None]
         self.starts.set(str(sum(result.starts.values())), "; ".join(paid) or "on the forecast")
         self.starts.setToolTip(tooltip("\n".join(f"{s}: {n}" for s, n in result.starts.items())))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from solver.case.run_limits import OFF
 from solver.operation.setpoints import planned_day
 from solver.planning.rule import Rule
-from solver.planning.runs import OFF, day_runs
+from solver.planning.runs import day_runs
 from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.chart import Chart
 

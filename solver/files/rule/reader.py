@@ -1,5 +1,6 @@
 """Opens an exported rule workbook again. The rule is checked anew, since anyone may edit it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -70,6 +71,10 @@ def _read(book: Workbook) -> Rule:
         return np.ascontiguousarray(numbers.reshape(links, steps, width).swapaxes(0, 1))
 
     cost, seconds = (float(_numbers(data, row, 1, (1, 1), np.nan)[0, 0]) for row in (1, 3))
+    if case.limits_runs:
+        ends = np.stack([by_step(at.LEAST, 1, 0.0), by_step(at.MOST, 1, np.inf)])[..., 0]
+        own = [bool(link.run_limits or link.least_running) for link in case.links]
+        case = replace(case, bounds=np.where(own, ends, np.array([-np.inf, np.inf])[:, None, None]))
     rule = Rule(
         case=case,
         base=by_step(at.BASE, 1, np.nan)[..., 0],

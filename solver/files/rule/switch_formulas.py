@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from solver.case.run_limits import OFF
 from solver.files.rule import layout as at
 from solver.files.rule.columns import Columns, Place, Series, for_item
 from solver.files.rule.layout import DAY, WORKING, cell
 from solver.planning.rule import Rule
-from solver.planning.runs import OFF, Run, step_runs
+from solver.planning.runs import Run, step_runs
 from solver.values.arrays import Floats
 from solver.values.times import DAY as DAY_MINUTES
 
@@ -25,7 +26,7 @@ class _Station:
         self._states = [s for s in np.argsort(link.flow, kind="stable").tolist() if s in minutes]
         self._runs: list[tuple[Run, ...]] = []
         for step, own in enumerate(flow.tolist()):
-            before = self._runs[-1][-1].state if step else OFF
+            before = self._runs[-1][-1].state if step else link.state_before
             self._runs.append(step_runs(rule, step, index, own, before))
         self._from_top = [self._at_least(place) for place in range(len(self._states))]
         self._up, self._last = columns.reserve(WORKING), columns.reserve(WORKING)
@@ -71,7 +72,7 @@ class _Station:
             return self._end_flow(step, whole), self._end_flow(step, ">0")
 
         def up(step: int) -> str:
-            before = self._last.at(step - 1) if step else "0"
+            before = self._last.at(step - 1) if step else repr(self._flow(self._link.state_before))
             return "IF({}<={},1,0)".format(*(f"ABS({end}-{before})" for end in ends(step)))
 
         def last(step: int) -> str:

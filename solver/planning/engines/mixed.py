@@ -40,4 +40,17 @@ class MixedProgram:
         self._highs.setOptionValue("mip_max_nodes", nodes)
         self._highs.run()
         found = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-        return np.array(self._highs.getSolution().col_value) if found else None
+        return self.values if found else None
+
+    def bound(self, variable: int, low: float, high: float) -> None:
+        self._highs.changeColBounds(variable, low, high)
+
+    def least_cost(self) -> float:
+        """That of a program without whole variables, from a warm start; infinite if it has none."""
+        self._highs.run()
+        solved = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        return float(self._highs.getObjectiveValue()) if solved else np.inf
+
+    @property
+    def values(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)

@@ -1,0 +1,110 @@
+"""Plans whose flows are first bounded by a search for whole runs, and then given a rule."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.case.build import build_case
+from solver.case.edits import without_run_limits
+from solver.case.model import Case
+from solver.case.redating import started_late
+from solver.planning.curves import Curves
+from solver.planning.forecast_search import ForecastSearch
+from solver.planning.model import Penalty, Price, nothing_gives
+from solver.planning.outcomes import InfeasibleError
+from solver.planning.power import Scale
+from solver.planning.relaxation import Outset
+from solver.planning.rule import Envelope, Limit, Rule
+from solver.planning.run_search import Guide, run_bounds
+from solver.planning.steering import Steering
+from solver.planning.whole_runs import whole_runs, without_rounding
+from solver.progress import Progress
+from solver.uncertainty.factors import protects
+from solver.values.arrays import Floats
+
+_MARGIN_SHARES = (0.3, 0.3, 0.6, 1.0)  # of a static plan's margins, in each round of a search
+_SHORT_OF_MARGIN = Price(5.0, expected=5.0)  # these prices are against costs near 1
+_FIRST_GUIDE, _LATER_GUIDE, _OUTSIDE = 0.03, 0.5, 0.3
+
+
+def _adapts(case: Case) -> bool:
+    return case.settings.method == "adjustable" and protects(case)
+
+
+def _soft(limit: Limit) -> Price | None:
+    return _SHORT_OF_MARGIN if limit.kind in ("low", "high", "final") else None
+
+
+def _toward(case: Case, bounds: Floats) -> Steering:
+    """A high price on leaving the bounds, which shows the steps that a rule cannot do without."""
+    bounded = np.isfinite(bounds).all(axis=0)
+    sizes = np.array([link.flow.max(initial=0) / max(len(link.flow), 1) for link in case.links])
+    price = _OUTSIDE * Scale.of(Curves(case)).cost / np.where(sizes, sizes, case.typical_flow)
+    low, high = np.where(bounded, bounds, 0.0)
+    return Steering(low, high, price * bounded)
+
+
+@dataclass(frozen=True)
+class Planning:
+    """The planner's own steps, for one engine and one brief."""
+
+    outset: Callable[[Case], Outset]
+    steered: Callable[[Case, Steering], Rule]  # one solve
+    finished: Callable[[Case], Rule]  # the calmest rule that the planner can make
+    penalty: Penalty
+    progress: Progress
+
+    def _search(self, case: Case, outset: Outset, share: float) -> ForecastSearch:
+        if not _adapts(case):
+            return ForecastSearch(case, outset, 1.0, self.penalty)
+        penalty = _soft if self.penalty is nothing_gives else self.penalty
+        return ForecastSearch(case, outset, share, penalty)
+
+    def _within(self, case: Case, bounds: Floats | None) -> Rule | None:
+        try:
+            return None if bounds is None else self.finished(replace(case, bounds=bounds))
+        except InfeasibleError:
+            self.progress("These runs leave too little room", None)
+            return None
+
+    def limiting_runs(self, case: Case, start_cost: float, kept: Floats | None) -> Rule:
+        """Each round that leaves no room for a rule shows the next which steps to open.
+
+        The runs of the flows (T, L) that are to be `kept` change only where that is worth a start.
+        """
+        case, guide = replace(case, bounds=None), None
+        free = started_late(build_case(without_run_limits(case.draft)), case.timeline.late)
+        outset = self.outset(case)
+        if kept is not None:
+            guide = Guide(Envelope(kept, kept, kept), _FIRST_GUIDE)
+        elif _adapts(case):
+            nowhere = np.zeros(case.link_prices.shape)
+            guide = Guide(
+                self.steered(free, Steering(nowhere, nowhere, nowhere)).flows, _FIRST_GUIDE
+            )
+        for share in _MARGIN_SHARES if _adapts(case) else (1.0,):
+            bounds = run_bounds(self._search(case, outset, share), start_cost, guide, self.progress)
+            if bounds is None:
+                break
+            if rule := self._within(case, bounds):
+                return rule
+            guide = Guide(self.steered(free, _toward(case, bounds)).flows, _LATER_GUIDE)
+        raise InfeasibleError
+
+    def without_reserve(self, case: Case) -> Rule:
+        """The reserve for rounding to minimum runs may be all that stands in the way of a plan.
+
+        A station whose runs are fixed needs none. Those at junctions are fixed first, then all.
+        """
+        rounding = [index for index, link in enumerate(case.links) if link.min_run]
+        at_junctions = [index for index in rounding if not case.may_drift[index]]
+        in_turn = _adapts(case) and 0 < len(at_junctions) < len(rounding)
+        for group in (at_junctions, rounding) if in_turn else (rounding,):
+            free = without_rounding(case, group)
+            search = self._search(
+                free, self.outset(free), _MARGIN_SHARES[0 if group != rounding else -1]
+            )
+            if rule := self._within(case, whole_runs(case, group, search, self.progress)):
+                return rule
+        raise InfeasibleError

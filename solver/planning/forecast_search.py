@@ -1,0 +1,56 @@
+"""A plan that reads nothing, as a mixed-integer program to which a search adds its choices."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from solver.case.model import Case
+from solver.planning.engines.mixed import MixedProgram
+from solver.planning.formulation import Formulation
+from solver.planning.model import Penalty, nothing_gives
+from solver.planning.relaxation import Outset
+from solver.values.arrays import Floats
+
+
+def _row(matrix: sparse.csr_array, number: int) -> dict[int, float]:
+    entries = slice(*matrix.indptr[number : number + 2])
+    return dict(zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True))
+
+
+class ForecastSearch(MixedProgram):
+    def __init__(
+        self, case: Case, outset: Outset, share: float = 1.0, penalty: Penalty = nothing_gives
+    ) -> None:
+        """It keeps that `share` of the margins which a static plan needs."""
+        super().__init__()
+        never = np.full_like(outset.factors.first_step, case.steps)
+        unread = replace(outset.factors, loading=share * outset.factors.loading, first_step=never)
+        self.model = Formulation(case, unread, outset.recovery, penalty)
+        program = self.model.program
+        rows = sparse.csr_array(program.rows @ program.expand)
+        for price in (program.cost @ program.expand).tolist():
+            self.variable(-np.inf, np.inf, price)
+        for number, bound in enumerate((program.bound - program.margin).tolist()):
+            self.row(_row(rows, number), -np.inf, bound)
+
+    def flow(self, step: int, index: int) -> int:
+        """A new variable that equals a flow, in the program's units."""
+        quantity, variable = int(self.model.flows[step, index]), self.variable(-np.inf, np.inf)
+        offset = float(self.model.built.offset[quantity])
+        self.row(_row(self.model.program.rules, quantity) | {variable: -1.0}, -offset, -offset)
+        return variable
+
+    def one_of(self, flow: int, ranges: Floats, costs: Floats | float = 0) -> list[int]:
+        """A binary for each of the ranges (n, 2) in m³/h, of which a flow must lie in one."""
+        prices, unit = np.broadcast_to(costs, len(ranges)).tolist(), self.model.scale.flow
+        choices = [self.variable(0, 1, price, whole=True) for price in prices]
+        low, high = (dict(zip(choices, -ends / unit, strict=True)) for ends in ranges.T)
+        self.row(dict.fromkeys(choices, 1.0), 1, 1)
+        self.row({flow: 1.0} | low, 0)
+        self.row({flow: 1.0} | high, -np.inf, 0)
+        return choices
+
+    def no_bounds(self) -> Floats:
+        """(2, T, L) m³/h for `Case.bounds`, which leave every flow free."""
+        return np.stack([np.full(self.model.flows.shape, end) for end in (-np.inf, np.inf)])
