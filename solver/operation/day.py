@@ -7,8 +7,9 @@ from typing import TypeVar
 
 from solver.case.draft import Draft
 from solver.case.model import Case
+from solver.case.run_limits import OFF
 from solver.planning.rule import Rule
-from solver.planning.runs import OFF, Run
+from solver.planning.runs import Run
 from solver.values.timeline import Timeline, minutes_between
 
 EARLY_MINUTES = 3  # a reading may be typed this long before its step ends

@@ -10,16 +10,19 @@ from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.case.redating import started_late, timeline_of
+from solver.case.run_limits import OFF, History
 from solver.operation.day import Adopted, Day, Event, Fact, Joined, Levels, Mode, Prepared
 from solver.operation.knowledge import day_forecast, volume_errors
-from solver.operation.outages import carried_outages, with_outages
+from solver.operation.outages import carried_outages, rule_in_force, with_outages
+from solver.operation.revision import runs_so_far
 from solver.operation.starting import begin_day, dated, from_now, same_network, zone_of
 from solver.operation.trace import Trace, trace
 from solver.planning.least import plan_to_run
 from solver.planning.limits import quotas
 from solver.planning.limits.flows import without_initial_flows
+from solver.planning.limits.running import with_history
 from solver.planning.limits.tanks import with_errors, with_volumes
-from solver.planning.runs import OFF
+from solver.planning.runs import step_runs
 from solver.progress import Progress, silent
 from solver.values.problems import refusal
 from solver.values.text import amount
@@ -59,9 +62,22 @@ def _next_date(day: Day, source: Draft, now: datetime) -> date:
     return moment.date() - timedelta(days=moment.time() < start_time)
 
 
+def _runs_by_the_end(day: Day, traced: Trace) -> list[History]:
+    """As they were ordered, and in the steps to come as they are expected."""
+    ran, plan = runs_so_far(traced.setpoints, day.timeline.step_minutes), day.plans[-1]
+    rule = rule_in_force(day, plan)
+    for index in (index for index, link in enumerate(day.case.links) if link.run_limits):
+        for step in range(len(traced.setpoints), day.timeline.steps):
+            flow, before = traced.pumped[step, index], ran[index][-1][0]
+            runs = step_runs(rule, step - plan.step, index, flow, before)
+            ran[index] += tuple((run.state, run.end - run.start) for run in runs)
+    return ran
+
+
 def _following(day: Day, traced: Trace, case: Case) -> Draft:
-    """With the quotas that the day leaves, and with how unsure its last volumes are."""
+    """With the quotas and runs that the day leaves, and with how unsure its last volumes are."""
     draft = quotas.carried(case, day.case, traced.pumped.sum(axis=0) * day.timeline.hours)
+    draft = with_history(draft, day.case, _runs_by_the_end(day, traced))
     return with_errors(draft, case, volume_errors(day, traced, day.timeline.steps, 0).tolist())
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from solver.case.coupling import feeders
 from solver.case.model import Case
+from solver.case.run_limits import OFF
 from solver.operation.day import Setpoint
-from solver.planning.runs import OFF
 from solver.values.arrays import Floats
 
 

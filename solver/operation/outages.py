@@ -45,7 +45,8 @@ def unplanned(day: Day, plan: Adopted, step: int = 0) -> tuple[Outage, ...]:
 def _without(rule: Rule, outages: tuple[Outage, ...], first: int) -> Rule:
     case = placed(rule.case)
     limited = build_case(with_outages(case.draft, case, outages, first))
-    return replace(rule, case=started_late(limited, rule.case.timeline.late))
+    limited = replace(started_late(limited, rule.case.timeline.late), bounds=rule.case.bounds)
+    return replace(rule, case=limited)
 
 
 def rule_in_force(day: Day, plan: Adopted) -> Rule:

@@ -11,10 +11,10 @@ from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.case.redating import from_step, placed, started_late
-from solver.operation.day import Adopted, Day, Outage, grace_minutes
+from solver.operation.day import Adopted, Day, Outage
 from solver.operation.knowledge import day_forecast, volume_errors
 from solver.operation.outages import with_outages
-from solver.operation.revision import delivered
+from solver.operation.revision import delivered, free_minutes, runs_so_far
 from solver.operation.trace import Trace, trace
 from solver.planning.least import plan_to_run
 from solver.planning.limits import FAMILIES
@@ -56,7 +56,7 @@ def _first_minute(day: Day, now: datetime) -> int:
     step, minute = day.current_step(now), day.whole_minute(now)
     given, levels = day.given.get(step), day.levels.get(step)
     changed = (given and given.since) or (levels and levels.minute)
-    return minute if changed or minute > grace_minutes(day.timeline) else 0
+    return minute if changed or minute > free_minutes(day) else 0
 
 
 def _rates(traced: Trace, steps: int) -> Floats:
@@ -112,6 +112,7 @@ def plan_again(
         volume_errors=volume_errors(day, traced, step, minute).tolist(),
         finals=in_force.final.tolist() if request.finals is None else request.finals,
         keep_held=request.keep_held,
+        ran=runs_so_far(traced.setpoints[: step + 1], minute),
     )
     omega = in_force.settings.omega if request.omega is None else request.omega
     case = _case_for(day, so_far, forecast, omega, minute)
@@ -121,7 +122,7 @@ def plan_again(
     holds = any(link.is_held for link in case.links)
     rule = plan_to_run(case, reference, freer if holds else None, likely, progress)
     notes = _burst_notes(day.case, forecast)
-    if rule.case is not case:
+    if rule.case.draft is not case.draft:
         notes.append("Held pumps may change their flow now, since that keeps the limits better.")
     return Adopted(now, step, rule, tuple(earlier.tolist()) if minute else (), tuple(notes))
 

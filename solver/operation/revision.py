@@ -1,18 +1,21 @@
 """A step's orders from the rule's flows. In a step under way, what has run stays as it ran."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.case.coupling import feeders
 from solver.case.model import Case
+from solver.case.run_limits import OFF, History
 from solver.operation.day import Adopted, Day, Joined, Outage, Setpoint, grace_minutes
 from solver.operation.outages import rule_in_force
 from solver.operation.setpoints import Flows, flow_tolerance
 from solver.planning.curves import round_flow
 from solver.planning.rule import Rule
-from solver.planning.runs import OFF, Run, step_runs
+from solver.planning.runs import Run, step_runs
 from solver.values.arrays import Floats
 
 
@@ -51,7 +54,7 @@ def _last_states(day: Day, before: Setpoint | None) -> tuple[int, ...]:
     if before is not None:
         return before.last_states
     joined = day.last(Joined)
-    return joined.states if joined else (OFF,) * len(day.case.links)
+    return joined.states if joined else tuple(link.state_before for link in day.case.links)
 
 
 def _whole_step(rule: Rule, own: int, blank: Setpoint, states: tuple[int, ...]) -> Setpoint:
@@ -78,20 +81,28 @@ def _is_barred(rule: Rule, own: int, index: int, given: Setpoint, minute: int) -
     return not link.allowed[own, states].all()
 
 
+class _News(NamedTuple):
+    first: bool  # these are the step's first orders, so there are no runs to keep
+    anew: bool  # they are a new plan's first
+    before: tuple[int, ...]  # by link: its state as the step began
+
+
 def _revised(
-    rule: Rule, own: int, given: Setpoint, fresh: Setpoint, minute: int, first: bool = False
+    rule: Rule, own: int, given: Setpoint, fresh: Setpoint, minute: int, news: _News
 ) -> Setpoint:
     """The rest of the step makes up the fresh flows' volumes, as far as the ranges allow.
 
     A station with a minimum run keeps its runs unless they are barred, and owes the difference.
-    There are none to keep if these are the step's `first` orders.
     """
-    case, hours = rule.case, rule.case.timeline.hours
+    case, hours, (first, anew, before) = rule.case, rule.case.timeline.hours, news
     left, so_far = case.timeline.step_minutes - minute, delivered(case, given, minute)
     flow, rate, runs = list(given.flow), list(given.rates), list(given.runs)
     for index, (link, curve) in enumerate(zip(case.links, rule.curves[own], strict=True)):
         same = abs(fresh.flow[index] - given.flow[index]) <= flow_tolerance(case)
         keeps_runs = link.min_run and not first
+        if link.run_limits:  # it may switch once in a step, unless a new plan has allowed for more
+            ran = {before[index], *(run.state for run in runs[index] if run.start < minute)}
+            same, keeps_runs = same and not anew, len(ran) > 1 and not anew
         if (same or keeps_runs) and not _is_barred(rule, own, index, given, minute):
             continue
         due = (fresh.flow[index] * hours - so_far[index]) * 60 / left
@@ -134,6 +145,24 @@ def _step_means(day: Day, plan: Adopted, step: int, flow: Floats) -> Floats:
     return np.asarray((earlier + flow * plan.rule.case.timeline.durations[0]) / day.timeline.hours)
 
 
+def free_minutes(day: Day) -> float:
+    """How long into a step its orders may be replaced as if from its start.
+
+    Not at all under limits on runs: a pump that has started since then has started.
+    """
+    return 0 if day.case.limits_runs else grace_minutes(day.timeline)
+
+
+def runs_so_far(setpoints: Sequence[Setpoint], minute: int) -> list[History]:
+    """By link: its states and their minutes, up to a minute of the last setpoint's step."""
+    ran = []
+    for by_step in zip(*(setpoint.runs for setpoint in setpoints), strict=True):
+        last = [run._replace(end=min(run.end, minute)) for run in by_step[-1] if run.start < minute]
+        runs = (*(run for runs in by_step[:-1] for run in runs), *last)
+        ran.append(tuple((run.state, run.end - run.start) for run in runs))
+    return ran
+
+
 def orders(day: Day, step: int, flows: Flows, before: Setpoint | None, now: datetime) -> Setpoint:
     """The step's setpoint: the one given, unless a reading, an outage or a plan has changed it."""
     plan, given = day.plan_at(step), day.given.get(step)
@@ -142,15 +171,19 @@ def orders(day: Day, step: int, flows: Flows, before: Setpoint | None, now: date
     parts = (flows.wanted, flows.clipped, _step_means(day, plan, step, flows.flow), flows.owed)
     wanted, clipped, flow, owed = (tuple(part.tolist()) for part in parts)
     fresh = Setpoint(now, step, wanted, clipped, flow, owed, runs=())
+    states = _last_states(day, before)
     if given is None:
         if late:  # the day itself began within this step
-            return _revised(rule, own, _at_rest(day.case, fresh), fresh, late, first=True)
-        return _whole_step(rule, own, fresh, _last_states(day, before))
+            return _revised(
+                rule, own, _at_rest(day.case, fresh), fresh, late, _News(True, True, states)
+            )
+        return _whole_step(rule, own, fresh, states)
     news = any(isinstance(event, Adopted | Outage) for event in day.since(given))
     if not news and np.allclose(given.wanted, wanted, rtol=0, atol=1e-6):
         return given
     minute = max(day.whole_minute(now), given.since, late)
     stops = any(_is_barred(rule, own, index, given, minute) for index in range(len(flow)))
-    if not minute or not (stops or late or given.since or minute > grace_minutes(day.timeline)):
-        return _whole_step(rule, own, fresh, _last_states(day, before))
-    return _revised(rule, own, given, fresh, minute)
+    if not minute or not (stops or late or given.since or minute > free_minutes(day)):
+        return _whole_step(rule, own, fresh, states)
+    anew = any(event is plan for event in day.since(given))
+    return _revised(rule, own, given, fresh, minute, _News(False, anew, states))

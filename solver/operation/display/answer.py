@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from solver.case.run_limits import OFF
 from solver.operation.day import Adopted, Day, Levels
 from solver.operation.display.alerts import alerts, missing_note, plan_notes
 from solver.operation.display.instructions import instructions
@@ -14,7 +15,7 @@ from solver.operation.setpoints import flow_tolerance
 from solver.operation.trace import trace
 from solver.planning.guarantee import reading_times
 from solver.planning.rule import Rule
-from solver.planning.runs import OFF, state_minutes
+from solver.planning.runs import state_minutes
 from solver.values.arrays import Floats
 
 

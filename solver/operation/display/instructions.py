@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from solver.case.run_limits import OFF
 from solver.operation.day import Day, Joined, Setpoint
 from solver.operation.junctions import rates_by_minute
 from solver.operation.outages import edge_text
 from solver.operation.setpoints import flow_tolerance
-from solver.planning.runs import OFF, starts_between
+from solver.planning.runs import starts_between
 from solver.values.text import amount, counted
 
 

@@ -38,6 +38,7 @@ _ARRAYS = ("base", "gain", "allowance", "recovery", "reference")
 def _rule_content(rule: Rule) -> tuple[dict[str, object], bytes]:
     buffer = io.BytesIO()
     arrays = {name: part for name in _ARRAYS if (part := getattr(rule, name)) is not None}
+    arrays |= {} if rule.case.bounds is None else {"bounds": rule.case.bounds}
     np.savez_compressed(buffer, **arrays)
     content = {
         "case": to_json(rule.case.draft).decode(),
@@ -54,7 +55,7 @@ def _take_rule(content: dict[str, Any], arrays: bytes) -> Rule:
     case = build_case(from_json("journal", content.pop("case").encode()))
     stored = np.load(io.BytesIO(arrays))
     return Rule(
-        started_late(case, content.pop("late", 0)),
+        replace(started_late(case, content.pop("late", 0)), bounds=stored.get("bounds")),
         **{name: stored[name] for name in _ARRAYS if name in stored},
         cost=content.pop("cost"),
         engine=content.pop("engine"),
