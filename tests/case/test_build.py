@@ -80,7 +80,7 @@ def test_correlation_decays_by_the_hour_whatever_the_step():
         (schema.STATIONS, 1, "From", "High", "first row"),
         (schema.STATIONS, 1, "State", "one", "earlier row"),
         (schema.STATIONS, 0, "Flow", -5.0, "too low"),
-        (schema.STATIONS, 0, "Min run", 45.0, "longer than a step"),
+        (schema.STATIONS, 0, "Max starts", 2.5, "not a whole number"),
         (schema.PUMPS, 0, "Tariff", "Night", "no tariff called"),
         (schema.PUMPS, 0, "Initial flow", 500.0, "outside what it may deliver"),
         (schema.PUMPS, 0, "Hold", "maybe", "yes or no"),

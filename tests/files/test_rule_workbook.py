@@ -51,7 +51,7 @@ def test_stored_values_are_what_a_recalculation_gives(tmp_path):
         value, again = (book[cell.parent.title][cell.coordinate].value for book in (stored, fresh))
         assert cell.protection.locked
         if isinstance(value, str):
-            assert value.strip() == (again or ""), cell
+            assert value.strip() == (again or "").strip(), cell
         elif "Mix row" not in str(cell.parent.cell(5, cell.column).value):
             assert value == approx(again, abs=1e-6), cell
 

@@ -88,9 +88,9 @@ def test_a_history_is_fitted_shown_and_backtested(user, window, tmp_path):
     assert len(window.demand.history.days.plot.listDataItems()) == 28
     assert window.demand.history.correlation.image.image.shape == (24, 24)
 
-    window.studies.list.setCurrentRow(3)
+    window.studies.list.setCurrentRow(4)
     user.click(importing(user, window.studies, "Meter export…").go)
-    window.studies.options[3].days.setValue(4)
+    window.studies.options[4].days.setValue(4)
     page = run_study(user, "Backtest")
     page.table.cellClicked.emit(0, 0)
     assert page.chart.title.text() == f"Town on {page.table.rows[0][0]} (m³)"
@@ -129,8 +129,8 @@ def test_a_cancelled_study_keeps_what_it_had(user, window):
     user.open_example("pump-well")
     page = window.studies
     window.show_page(page)
-    page.list.setCurrentRow(2)
-    page.options[2].days.setValue(20_000)
+    page.list.setCurrentRow(3)
+    page.options[3].days.setValue(20_000)
     user.click(page.run_button)
     user.qtbot.waitUntil(lambda: bool(page.table.rows), timeout=120_000)
     user.click(window.job_status.cancel)
@@ -141,7 +141,7 @@ def test_a_cancelled_study_keeps_what_it_had(user, window):
 def test_what_if(user, window):
     user.open_example("pump-well")
     user.solve()
-    model = window.studies.options[4].editor.model
+    model = window.studies.options[5].editor.model
     for column, text in ((0, "Heat wave"), (1, "Demand %"), (5, "120")):
         model.setData(model.index(0, column), text)
     assert window.document.draft[schema.VARIANTS].rows[0][1] == "demand %"

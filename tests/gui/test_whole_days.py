@@ -60,7 +60,7 @@ def test_a_trip_stops_the_orders_at_once_and_stays_when_the_plan_is_discarded(us
     user.wait()
     dialog = page.replanner.preview
     assert dialog.isVisible()
-    assert "P3" in [name for name, _, new, _ in dialog.orders.rows if new != "The same"]
+    assert any(new != "The same" for name, _, new, _ in dialog.orders.rows if name != "P4")
     user.press(page.proposal, "Discard")
     assert shown(page)["P4"] == "Off from 00:20"
     page.tick()

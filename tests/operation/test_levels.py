@@ -143,7 +143,7 @@ def test_libreoffice_gives_the_apps_flows_with_a_gap_and_a_clip(name, tmp_path, 
     rule, path = result.rule, exported(result, tmp_path)
     levels = gauged_day(rule)
     levels[3, 0], levels[21:] = np.nan, np.nan
-    levels[18, -1] *= 0.3
+    levels[18:20, -1] *= 0.1
     typed = levels / [rule.case.tanks[tank].area or 1 for tank in rule.case.reads]
     typed[3, 0] = 1e6 if name == "metres" else np.nan  # above the tank, so it is no reading
     book = recalculated(path, typed)

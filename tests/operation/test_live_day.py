@@ -78,9 +78,9 @@ def test_a_pump_is_on_since_a_time_only_while_it_runs(live):
 def test_a_run_that_is_over_stays_as_it_ran(live):
     shift = live(follower(stations=[state()]))
     run_live(shift, [[50]])
-    assert orders(shift, at(1, 2))[0].text == "On, 01:00–01:30, then off (50 m³/h)"
+    assert orders(shift, at(1, 2))[0].text == "On, 01:00–01:30, then off"
     enter(shift, [65], step=0, now=at(1, 40))
-    assert orders(shift, at(1, 40))[0].text == "Off until 01:51, then On, 01:51–02:00 (65 m³/h)"
+    assert orders(shift, at(1, 40))[0].text == "Off until 01:51, then On, 01:51–02:00"
     enter(shift, [10], step=0, now=at(1, 45))
     assert orders(shift, at(1, 45))[0].text == "Off from 01:30"
     assert shift.day.given[1].flow == approx([50])

@@ -6,10 +6,11 @@ from pytest import approx
 
 from solver.case import schema
 from solver.case.build import build_case
+from solver.case.run_limits import OFF
 from solver.operation.setpoints import follow
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
-from solver.planning.runs import OFF, count_starts, is_start, step_runs
+from solver.planning.runs import count_starts, starts_between, step_runs
 from solver.studies.appraisal import appraise
 from solver.studies.simulation import run_days, seeded_days
 from tests.support.cases import example_draft, solved, state, tank, with_cell
@@ -84,7 +85,8 @@ def test_inside_the_set_tanks_hold_and_no_run_or_rest_is_short():
                 assert min(minutes for _, minutes in runs) >= int(link.min_run), seed
                 states = np.array([OFF] + [state for state, _ in runs])
                 assert (
-                    count_starts(rule, day)[index] == is_start(link, states[:-1], states[1:]).sum()
+                    count_starts(rule, day)[index]
+                    == starts_between(link)[states[:-1], states[1:]].sum()
                 )
     assert planned >= 15
 

@@ -8,12 +8,12 @@ from pytest import approx
 
 from solver import api
 from solver.case.build import build_case
+from solver.case.run_limits import OFF
 from solver.cli import main
 from solver.operation.display.log import log_lines
 from solver.operation.knowledge import volume_errors
 from solver.operation.replan import Request
 from solver.operation.trace import trace
-from solver.planning.runs import OFF
 from solver.uncertainty.updating import update_forecast
 from tests.support.cases import example_plan, network, pump, solved, state, town_by_levels
 from tests.support.days import (

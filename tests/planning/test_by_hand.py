@@ -132,7 +132,8 @@ def test_a_shared_supply_holds_even_when_power_pays_and_demand_leaves_the_set():
         **ROBUST,
     )
     flow = follow(rule, np.array([[[0.0]] * 3, [[120.0]] * 3, [[900.0]] * 3])).flow
-    assert rule.power(flow).sum(axis=-1).max() == approx(45, abs=1e-3)
+    assert rule.power(rule.ranges[1]).sum(axis=-1) == approx(45, abs=1e-3)
+    assert rule.power(flow).sum(axis=-1).max() <= 45 + 1e-3
 
 
 def test_certain_demand_gets_no_factor_and_no_gain():

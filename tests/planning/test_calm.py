@@ -8,12 +8,15 @@ from pytest import approx
 
 from solver import api
 from solver.case.build import build_case, changed
+from solver.case.run_limits import OFF
 from solver.cli import main
 from solver.operation.setpoints import follow, planned_day
+from solver.planning import whole_runs
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import Brief, find_rule
-from solver.planning.runs import OFF, count_starts, day_runs
+from solver.planning.runs import count_starts, day_runs
 from solver.studies.appraisal import appraise
+from solver.studies.simulation import simulate
 from solver.studies.starts import price_of_calm
 from tests.support.cases import FAULTS, LEVELS, example_plan, network, pump, solved, state, tank
 from tests.support.days import at, started, take_out
@@ -153,3 +156,19 @@ def test_the_feeder_stops_with_a_station_that_trips_within_a_step(tmp_path):
     take_out(shift, at(0, 45), 0, 1)
     setpoint = shift.day.given[0]
     assert (setpoint.flow, setpoint.rates) == (approx((25, 25)), (0, 0))
+
+
+@pytest.mark.parametrize("omega", [2, 3])
+def test_the_calm_plan_keeps_as_many_days_as_the_one_that_it_replaces(omega):
+    calm = example_plan("pump-well", omega=omega).rule
+    free = find_rule(calm.case, brief=Brief(calm=False))
+    assert count_starts(calm, calm.base).sum() < count_starts(free, free.base).sum()
+    shares = [simulate(rule).within_limits.mean() for rule in (calm, free)]
+    assert shares[0] == approx(shares[1], abs=0.005)
+
+
+def test_rounding_one_flow_at_a_time_finds_a_schedule_too(monkeypatch):
+    monkeypatch.setattr(whole_runs, "MOST_BINARIES", 0)
+    rule = find_rule(api.load_case(FAULTS / "min-run-has-a-plan.xlsx"))
+    assert rule.cost == approx(120, rel=0.2)
+    assert planned_day(rule).flow == approx(rule.base)

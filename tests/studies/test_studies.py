@@ -14,7 +14,7 @@ from solver.case.draft import Table
 from solver.cli import main
 from solver.files.bundled import template
 from solver.planning.outcomes import SolverError
-from solver.planning.planner import find_rule
+from solver.planning.planner import Brief, find_rule
 from solver.progress import silent
 from solver.studies import parallel, sweeps, what_if
 from solver.studies.backtest import Past, Trial, backtest
@@ -47,7 +47,7 @@ def command(capsys, *words):
 
 
 def test_simulated_reliability_is_the_measured_one():
-    days = simulate(example_plan("pump-well").rule)
+    days = simulate(find_rule(example("pump-well"), brief=Brief(calm=False)))
     assert (days.within_limits.mean(), days.final_met.mean()) == approx((0.87, 0.84), abs=0.015)
     assert days.cost.std() == approx(77, abs=3)
 
@@ -67,7 +67,9 @@ def test_a_reliability_out_of_reach_gives_the_best_there_is():
 def test_the_robustness_sweep_gives_table_3_and_solves_equal_cells_once(monkeypatch):
     solved = []
     monkeypatch.setenv("WDSARO_CORES", "1")
-    monkeypatch.setattr(sweeps, "find_rule", lambda case: solved.append(case) or find_rule(case))
+    monkeypatch.setattr(
+        sweeps, "find_rule", lambda case, **more: solved.append(case) or find_rule(case, **more)
+    )
     cells = last(sweeps.robustness(example("pump-well"))).report["cells"]
     costs = {(c["uncertainty"], c["method"], c["set"], c["omega"]): c["cost"] for c in cells}
     for settings, cost in reference.cells(reference.TABLE_3):

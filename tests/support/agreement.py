@@ -2,9 +2,9 @@
 
 from pytest import approx
 
+from solver.case.run_limits import OFF
 from solver.operation.display.instructions import link_text
 from solver.operation.display.log import log_lines
-from solver.planning.runs import OFF
 
 
 def assert_orders_stand(day, now):
