@@ -45,7 +45,7 @@ def _check_columns(records: Records) -> None:
     if not zones:
         remedy = "Add a column for each tank that supplies consumers."
         records.report(schema.DEMAND, "No tank has a demand.", remedy)
-    if len(draft[schema.TARIFF].columns) < 2:
+    if not draft.names("tariff"):
         records.report(schema.TARIFF, "There is no tariff.", "Add a column of prices.")
 
 
@@ -96,7 +96,7 @@ def check_draft(draft: Draft) -> Checked:
             tanks=tuple(tanks),
             links=tuple(links),
             supplies=tuple(supplies),
-            tariffs=draft[schema.TARIFF].columns[1:],
+            tariffs=tuple(draft.names("tariff")),
             prices=prices,
             zones=tuple(names.index(fold(zone)) for zone in zones),
             demand=demand,

@@ -76,13 +76,24 @@ class Draft:
     def currency(self) -> str:
         return as_text(self.setting("Currency"))
 
+    def named_columns(self, table: str) -> list[str]:
+        """Those that the user names: its zones or its tariffs."""
+        return [name for name in self[table].columns[1:] if not TABLES[table].band(name)]
+
+    def has_bands(self, table: str) -> bool:
+        """Whether some of its rows hold only on certain days or in certain months."""
+        own = self[table]
+        return any(any(own.column(name)) for name in own.columns if TABLES[table].band(name))
+
     def names(self, kind: str) -> list[str]:
         """The names that a reference of this kind may hold."""
         if kind == "item":
             kinds = ("tank", "station", "pump", "supply")
             return unique([name for each in kinds for name in self.names(each)])
+        if kind == "link":
+            return unique([*self.names("station"), *self.names("pump")])
         if kind == "tariff":
-            return list(self[schema.TARIFF].columns[1:])
+            return self.named_columns(schema.TARIFF)
         sources = {
             "tank": [(schema.TANKS, "Tank")],
             "station": [(schema.STATIONS, "Station")],
@@ -100,14 +111,25 @@ def unique(names: Sequence[str]) -> list[str]:
     return list(first.values())
 
 
-def column_spec(table: str, row: int, column: int) -> Column:
-    """What a cell holds. In Settings that depends on the row."""
+def column_spec(table: str, row: int, title: str) -> Column:
+    """What a cell under that title holds. In Settings that depends on the row."""
     spec = TABLES[table]
-    if table == SETTINGS and column == 1:
+    if table == SETTINGS and title == "Value":
         return list(SETTING_COLUMNS.values())[row]
-    if spec.values is not None and column >= len(spec.columns):
-        return spec.values
-    return spec.columns[column]
+    found = next((each for each in spec.columns if each.name == title), None)
+    if column := found or spec.band(title) or spec.values:
+        return column
+    raise KeyError(title)
+
+
+def columns_in_use(draft: Draft, table: str) -> list[int]:
+    """The places of its columns, without the rare ones that are empty."""
+    own = draft[table]
+    return [
+        place
+        for place, title in enumerate(own.columns)
+        if not column_spec(table, 0, title).rare or any(row[place] is not None for row in own.rows)
+    ]
 
 
 def empty_table(name: str) -> Table:

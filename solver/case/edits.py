@@ -39,7 +39,8 @@ def _follow(draft: Draft, kind: str, old: str, new: str) -> Draft:
     for name, spec in schema.TABLES.items():
         table = draft[name]
         for column in spec.columns:
-            if column.refers == kind or (column.refers == "item" and as_item):
+            as_link = column.refers == "link" and kind in ("station", "pump")
+            if column.refers == kind or as_link or (column.refers == "item" and as_item):
                 table = _replace(table, column.name, old, new)
         if name == schema.SOURCES and kind in ("tank", "tariff"):
             table = _replace(
@@ -162,14 +163,18 @@ def delete_column(draft: Draft, name: str, column: int) -> Draft:
 def with_values(draft: Draft, table: str, values: Mapping[str, Mapping[str, Cell]]) -> Draft:
     """`values` gives cells by the name in a row's first column, then by column."""
     rows = draft[table]
-    names = [as_text(row[0]) for row in rows.rows]
+    by_name = {fold(name): own for name, own in values.items()}
     cells = {
         (row, rows.columns.index(column)): tidy(value) if isinstance(value, float) else value
-        for name, own in values.items()
-        if (row := index_of(name, names)) is not None
-        for column, value in own.items()
+        for row, (name, *_) in enumerate(rows.rows)
+        for column, value in by_name.get(fold(as_text(name)), {}).items()
     }
     return draft.with_table(table, rows.with_cells(cells))
+
+
+def with_link_values(draft: Draft, values: Mapping[str, Mapping[str, Cell]]) -> Draft:
+    """The same for columns that both stations and variable pumps have."""
+    return with_values(with_values(draft, schema.STATIONS, values), schema.PUMPS, values)
 
 
 def with_outage(draft: Draft, link: str, start: Cell, end: Cell, unit: str = "") -> Draft:

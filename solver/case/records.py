@@ -87,7 +87,7 @@ class Records:
 
     def _read(self, name: str) -> list[Record]:
         table, records = self.draft[name], []
-        specs = [column_spec(name, 0, index) for index in range(len(table.columns))]
+        specs = [column_spec(name, 0, title) for title in table.columns]
         for index, row in enumerate(table.rows):
             if any(cell is not None for cell in row):
                 records.append(Record(name, index, self.problems))

@@ -60,7 +60,7 @@ def by_the_clock(draft: Draft, name: str) -> Draft:
 def daily_values(draft: Draft, name: str, timeline: Timeline) -> dict[str, Floats]:
     """Each column of a table over a timeline on any day; NaN where it cannot be read."""
     values = step_values(Records(by_the_clock(draft, name)), name, timeline)
-    return dict(zip(draft[name].columns[1:], values.T, strict=True))
+    return dict(zip(draft.named_columns(name), values.T, strict=True))
 
 
 def placed(case: Case) -> Case:

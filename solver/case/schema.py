@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 from solver.values import units
 from solver.values.columns import LARGEST, Column, Kind
+from solver.values.text import fold
 
 SETTINGS, TANKS, STATIONS, PUMPS = "Settings", "Tanks", "Stations", "Variable pumps"
 CURVES, LIMITS, DEMAND, SPREAD = "Power curves", "Limits", "Demand", "Demand spread"
 TARIFF, PAST = "Tariff", "Past demand"
 TIME_CORRELATION, ZONE_CORRELATION = "Time correlation", "Zone correlation"
 VARIANTS, SOURCES = "Variants", "Sources"
+LINKED, CHARGES = "Linked flows", "Demand charges"
 
 METHODS = ("adjustable", "static", "deterministic")
 SETS = ("ellipsoid", "box")
@@ -29,6 +31,11 @@ class TableSpec:
     values: Column | None = None  # describes the further columns that the user names
     optional: bool = True
     rows_hold: bool = True  # a row with a time holds until the next; if not, it is of that moment
+    bands: tuple[Column, ...] = ()  # may stand among the columns that the user names
+    rare: bool = False  # out of sight until it is used or asked for
+
+    def band(self, title: str) -> Column | None:
+        return next((each for each in self.bands if fold(each.name) == fold(title)), None)
 
 
 def _name(name: str, text: str) -> Column:
@@ -45,6 +52,14 @@ def _number(name: str, unit: str, text: str, needed: bool = False) -> Column:
 
 def _extra(name: str, unit: str, text: str) -> Column:
     return Column(name, Kind.NUMBER, text, unit, optional=True)
+
+
+def _rare(column: Column) -> Column:
+    return replace(column, optional=True, rare=True)
+
+
+def _signed(column: Column) -> Column:
+    return replace(column, low=-LARGEST)
 
 
 def _choice(name: str, choices: tuple[str, ...], text: str) -> Column:
@@ -158,8 +173,27 @@ _TIME = Column(
     "Time", Kind.TIME, "A clock time, or a date and time. A row holds until the next.", needed=True
 )
 _CORRELATION = Column("", Kind.NUMBER, "From −1 to 1.", needed=True, low=-1, high=1)
-_ZONE_FLOW = Column("", Kind.NUMBER, "The demand on this tank.", units.FLOW, True, refers="tank")
-STATION_WIDE = ("From", "To", "Tariff", "Supply", "Min run", "Min rest", "Max starts", "Ran before")
+_ZONE_FLOW = _signed(
+    Column(
+        "", Kind.NUMBER, "Its demand; negative if it gives water.", units.FLOW, True, refers="tank"
+    )
+)
+_DAYS = _rare(Column("Days", Kind.DAYS, "Such as Mon–Fri. Empty: every day."))
+_MONTHS = _rare(Column("Months", Kind.MONTHS, "Such as Jun–Sep. Empty: all year."))
+_WATER_PRICE = _rare(_number("Water price", units.WATER_PRICE, "For bought or treated water."))
+_LEAST_VOLUME = _extra("Min volume", units.VOLUME, "The least it delivers over the plan.")
+_MOST_VOLUME = _extra("Max volume", units.VOLUME, "The most it delivers over the plan.")
+STATION_WIDE: tuple[str, ...] = (
+    "From",
+    "To",
+    "Tariff",
+    "Supply",
+    "Min run",
+    "Min rest",
+    "Max starts",
+    "Ran before",
+)
+STATION_WIDE += ("Water price", "Min volume", "Max volume")
 
 _TABLES = (
     TableSpec(
@@ -178,8 +212,11 @@ _TABLES = (
             _number("Initial", units.VOLUME, "What it holds when the plan begins.", True),
             _extra("Final", units.VOLUME, "The least it holds at the end. Empty: as Initial."),
             _extra("Area", units.AREA, "Its floor area, which turns levels into volumes."),
-            Column("Gauge", Kind.FLAG, "No: its level cannot be read. Empty: yes.", optional=True),
-            _extra("Initial error", units.VOLUME, "The standard deviation of Initial. Empty: 0."),
+            _rare(Column("Gauge", Kind.FLAG, "No: its level cannot be read. Empty: yes.")),
+            _rare(_number("Initial error", units.VOLUME, "The standard deviation of Initial.")),
+            _rare(
+                _reference("Fed by", "pump", "For a junction: the link that follows its demand.")
+            ),
         ),
         optional=False,
     ),
@@ -197,13 +234,17 @@ _TABLES = (
             _SUPPLY,
             _extra("Min run", units.MINUTES, "The shortest run."),
             Column("Units", Kind.NAME, "The units that run in it, such as 1+3.", optional=True),
-            _extra("Min rest", units.MINUTES, "The shortest rest. Empty: Min run, up to a step."),
-            Column("Max starts", Kind.WHOLE, "The most starts in any 24 hours.", optional=True),
-            Column(
-                "Ran before",
-                Kind.TEXT,
-                "States and minutes up to the plan's start: 'Off 300; On 45'. Empty: a long rest.",
-                optional=True,
+            _rare(Column("Max starts", Kind.WHOLE, "The most starts in any 24 hours.")),
+            _rare(_number("Min rest", units.MINUTES, "Empty: as Min run, up to one step.")),
+            _WATER_PRICE,
+            _rare(_LEAST_VOLUME),
+            _rare(_MOST_VOLUME),
+            _rare(
+                Column(
+                    "Ran before",
+                    Kind.TEXT,
+                    "States and minutes up to the start: 'Off 300; On 45'. Empty: a long rest.",
+                )
             ),
         ),
     ),
@@ -214,16 +255,25 @@ _TABLES = (
             _name("Pump", "A name of its own."),
             _FROM,
             _TO,
-            _number("Min flow", units.FLOW, "The least it delivers in any step. Empty: 0."),
+            _signed(_number("Min flow", units.FLOW, "Empty: 0. Negative: a two-way valve.")),
             _number("Max flow", units.FLOW, "The most it can deliver. Empty: no limit."),
-            _extra("Initial flow", units.FLOW, "A fixed flow in the first step. Empty: free."),
+            _signed(
+                _extra("Initial flow", units.FLOW, "A fixed flow in the first step, or empty.")
+            ),
             _extra("Energy", units.ENERGY, "Energy per m³; 0 for a valve. Or give a curve."),
-            _extra("Min volume", units.VOLUME, "The least it delivers over the plan."),
-            _extra("Max volume", units.VOLUME, "The most it delivers over the plan."),
+            _LEAST_VOLUME,
+            _MOST_VOLUME,
             Column("Hold", Kind.FLAG, "Yes: one flow while the price is the same.", optional=True),
             _TARIFF,
             _SUPPLY,
-            _extra("Least running flow", units.FLOW, "It is off, or delivers this much or more."),
+            _rare(
+                _number("Least running flow", units.FLOW, "It is off, or delivers this or more.")
+            ),
+            _WATER_PRICE,
+            _rare(_number("Max change", units.FLOW, "The most that its flow changes in an hour.")),
+            _rare(
+                _signed(_number("Flow before", units.FLOW, "What Max change first counts from."))
+            ),
         ),
     ),
     TableSpec(
@@ -245,9 +295,24 @@ _TABLES = (
             ),
             Column("Start", Kind.TIME, "Applies to steps that start from this time on."),
             Column("End", Kind.TIME, "Applies to steps that start before this time."),
-            _number("Min", "", "m³ for a tank, m³/h for a station or pump."),
+            _signed(_number("Min", "", "m³ for a tank, m³/h for a station or pump.")),
             _number("Max", "", "m³ for a tank, m³/h for a station or pump, kW for a supply."),
+            _DAYS,
+            _MONTHS,
         ),
+    ),
+    TableSpec(
+        LINKED,
+        "Limits between flows. Rows with one name add up, and the first gives the bounds.",
+        (
+            _name("Limit", "Such as 'Blend'."),
+            Column("Link", Kind.NAME, "A station or a variable pump.", needed=True, refers="link"),
+            _signed(_extra("Factor", "", "What its flow is multiplied by. Empty: 1.")),
+            _signed(_number("Min", "", "m³/h in each step, or m³ over the plan.")),
+            _signed(_number("Max", "", "m³/h in each step, or m³ over the plan.")),
+            replace(_choice("Over", ("step", "plan"), "Plan: a shared quota."), optional=True),
+        ),
+        rare=True,
     ),
     TableSpec(DEMAND, "The forecast: a column per tank with demand.", (_TIME,), _ZONE_FLOW, False),
     TableSpec(
@@ -262,6 +327,30 @@ _TABLES = (
         (_TIME,),
         Column("", Kind.NUMBER, "May be zero or negative.", units.PRICE, low=-LARGEST),
         optional=False,
+        bands=(_DAYS, _MONTHS),
+    ),
+    TableSpec(
+        CHARGES,
+        "Charges on the month's highest power: one row per window. They add up.",
+        (
+            _reference("Supply", "supply", "The supply that is metered. Empty: all pumps.", True),
+            _number("Price", units.PEAK_PRICE, "For each kW of the month's peak.", True),
+            Column("Start", Kind.TIME, "When the window opens. Empty: all day.", optional=True),
+            Column("End", Kind.TIME, "When it closes.", optional=True),
+            replace(_DAYS, rare=False),
+            replace(_MONTHS, rare=False),
+            _extra("Peak so far", units.POWER, "This month, in this window. Empty: 0."),
+            Column(
+                "Days left",
+                Kind.WHOLE,
+                "Of the billing month, with this one. Empty: by the Date, or else 30.",
+                optional=True,
+                low=1,
+                high=366,
+            ),
+            _rare(_number("Ratchet", units.POWER, "The least peak that is billed in any month.")),
+        ),
+        rare=True,
     ),
     TableSpec(
         VARIANTS,
@@ -284,6 +373,7 @@ _TABLES = (
                 "Value", "", "In % of today's, so 120 is a fifth more. For a tank, its Max in m³."
             ),
         ),
+        rare=True,
     ),
     TableSpec(
         SOURCES,
@@ -298,19 +388,24 @@ _TABLES = (
             _extra("Fitted mean", units.FLOW, "While the demand has this mean, Scale to stays."),
             Column("Read with", Kind.TEXT, "What the import was told.", optional=True),
         ),
+        rare=True,
     ),
-    TableSpec(TIME_CORRELATION, "Fitted correlation between times.", (_TIME,), _CORRELATION),
+    TableSpec(
+        TIME_CORRELATION, "Fitted correlation between times.", (_TIME,), _CORRELATION, rare=True
+    ),
     TableSpec(
         ZONE_CORRELATION,
         "Fitted correlation between zones.",
         (Column("Zone", Kind.NAME, "A tank with demand.", needed=True, refers="tank"),),
         _CORRELATION,
+        rare=True,
     ),
     TableSpec(
         PAST,
         "The recent days behind a fitted forecast. They are shown, not planned on.",
         (_TIME,),
-        Column("", Kind.NUMBER, "The measured demand.", units.FLOW, refers="tank"),
+        _signed(Column("", Kind.NUMBER, "The measured demand.", units.FLOW, refers="tank")),
+        rare=True,
     ),
 )
 TABLES = {table.name: table for table in _TABLES}

@@ -5,6 +5,7 @@ from datetime import date, datetime, time
 import numpy as np
 
 from solver.case import schema
+from solver.case.bands import banded_values, on_its_days
 from solver.case.records import Record, Records
 from solver.values.arrays import Floats, Mask
 from solver.values.problems import CellError
@@ -93,7 +94,7 @@ def _covers_plan(rows: list[Record], positions: Floats, timeline: Timeline) -> b
     return True
 
 
-def _fill_blanks(rows: list[Record], names: tuple[str, ...], values: Floats) -> None:
+def _fill_blanks(rows: list[Record], names: list[str], values: Floats) -> None:
     """Beside other tariffs, an empty price is one that does not change at that time."""
     for index, column in np.argwhere(np.isnan(values)):
         row, name = rows[index], names[column]
@@ -107,14 +108,25 @@ def _fill_blanks(rows: list[Record], names: tuple[str, ...], values: Floats) -> 
             row.report(name, "The price is empty.", "Type a price, or delete the row.")
 
 
+def _step_means(held: Floats) -> Floats:
+    """Of (T, step minutes, columns), without rounding errors where a value does not change."""
+    return np.where((held == held[:, :1]).all(axis=1), held[:, 0], held.mean(axis=1))
+
+
 def step_values(records: Records, table: str, timeline: Timeline) -> Floats:
     """(T, columns): the time-weighted mean of each column over each step. NaN after an error."""
-    names, rows = records.draft[table].columns[1:], records[table]
+    names, rows = records.draft.named_columns(table), records[table]
     unknown = np.full((timeline.steps, len(names)), np.nan)
     if not rows and names:
         records.report(table, "The table has no rows.", "Add a row with a time and its values.")
     if not rows or not names or any("Time" in row.bad for row in rows):
         return unknown
+    if records.draft.has_bands(table):
+        for row in [row for row in rows if is_dated(row.text("Time"))][:1]:
+            row.report("Time", "Days and Months go with clock times.", "Leave the date out.")
+        if any(row.bad for row in rows):
+            return unknown
+        return _step_means(np.dstack([banded_values(rows, name, timeline) for name in names]))
     found = _positions(rows, timeline)
     if found is None:
         return unknown
@@ -127,17 +139,16 @@ def step_values(records: Records, table: str, timeline: Timeline) -> Floats:
             return unknown
         minutes = np.arange(minutes.size).reshape(minutes.shape)
     # Before the day's first clock time, index −1 is the last row of the day before.
-    held = values[np.searchsorted(positions, minutes, side="right") - 1]
-    return np.where((held == held[:, :1]).all(axis=1), held[:, 0], held.mean(axis=1))
+    return _step_means(values[np.searchsorted(positions, minutes, side="right") - 1])
 
 
-def limit_steps(row: Record, timeline: Timeline) -> Mask:
-    """(T,): the steps that start in the row's [Start, End)."""
+def window_minutes(row: Record, timeline: Timeline) -> Mask:
+    """(T, step minutes): those in the row's [Start, End), on its Days and in its Months."""
     start, end = row.text("Start"), row.text("End")
     minutes = timeline.clock_minutes
-    nothing = np.zeros(timeline.steps, dtype=bool)
+    nothing = np.zeros(minutes.shape, dtype=bool)
     if not start and not end:
-        return ~nothing
+        return on_its_days(row, timeline)
     if not start or not end or is_dated(start) != is_dated(end):
         remedy = "Give both in the same form, or leave both empty for the whole plan."
         row.report("End" if start else "Start", "Start and End do not go together.", remedy)
@@ -156,6 +167,14 @@ def limit_steps(row: Record, timeline: Timeline) -> Mask:
             row.report("End", cause, "Change End if it should be shorter.", warning=True)
         length = (minute_of_day(end) - minute_of_day(start)) % DAY or DAY
         inside = (minutes - minute_of_day(start)) % DAY < length
+    return np.asarray(
+        inside & on_its_days(row, timeline, minute_of_day(start) * (not is_dated(start)))
+    )
+
+
+def limit_steps(row: Record, timeline: Timeline) -> Mask:
+    """(T,): the steps that start in the row's window."""
+    inside = window_minutes(row, timeline)
     missed = np.flatnonzero(inside.any(axis=1) & ~inside[:, 0])
     if missed.size:
         cause = f"It begins within the step {timeline.span(int(missed[0]))}, which it leaves free."

@@ -28,7 +28,7 @@ class Source:
 
 def sources_of(records: Records, kind: str) -> list[Source]:
     """Those whose tariff or zone the case still has."""
-    names = records.draft[schema.TARIFF if kind == PRICE else schema.DEMAND].columns[1:]
+    names = records.draft.named_columns(schema.TARIFF if kind == PRICE else schema.DEMAND)
     return [
         Source(
             kind=kind,

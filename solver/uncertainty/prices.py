@@ -15,6 +15,7 @@ from solver.values.numbers import tidy
 from solver.values.problems import Caution, InputError, refusal
 from solver.values.text import counted, listed
 from solver.values.timeline import Timeline, stamp, steps_in_day
+from solver.values.times import clock_text
 
 _WHOLE = 0.999  # of a step must have a price
 
@@ -54,11 +55,47 @@ def _no_prices(prices: TimeSeries, plan: Timeline) -> InputError:
     return refusal(prices.names[0], f"The file has no prices for {when}.", remedy)
 
 
+def _cell(value: float) -> float | None:
+    return None if np.isnan(value) else tidy(round(value, 10))
+
+
+def _by_step(draft: Draft, prices: TimeSeries, plan: Timeline, name: str) -> Table:
+    """Every tariff with a row per step, and one of them with the new prices."""
+    others = [each for each in draft.names("tariff") if each != name]
+    timeline = _rows_for(plan, prices, several=bool(others))
+    columns = daily_values(draft, schema.TARIFF, timeline) if others else {}
+    if timeline.dated:
+        columns[name] = prices.over(timeline, _WHOLE)[:, 0]
+        times = [stamp(timeline.at(step)) for step in range(timeline.steps)]
+    else:
+        values = prices.over(plan, _WHOLE)[:, 0]
+        by_minute = dict(zip(plan.clock_minutes[:, 0].tolist(), values.tolist(), strict=True))
+        minutes = timeline.clock_minutes[:, 0].tolist()
+        columns[name] = np.array([by_minute.get(minute, values.mean()) for minute in minutes])
+        times = list(timeline.clocks[:-1])
+    cells = [map(_cell, column.tolist()) for column in columns.values()]
+    return Table.of(["Time", *columns], zip(times, *cells, strict=True))
+
+
+def _beside_bands(draft: Draft, prices: TimeSeries, plan: Timeline, name: str) -> Table:
+    """The other tariffs keep their rows, and the new prices get rows of their own by the clock."""
+    old, others = draft[schema.TARIFF], set(draft.names("tariff")) - {name}
+    records = [dict(zip(old.columns, row, strict=True)) | {name: None} for row in old.rows]
+    table = Table(old.columns)
+    for record in records:
+        if any(record[other] is not None for other in others):
+            table = table.with_record(record)
+    minutes, values = plan.clock_minutes[:, 0].tolist(), prices.over(plan, _WHOLE)[:, 0].tolist()
+    for minute, value in dict(zip(minutes, values, strict=True)).items():
+        table = table.with_record({"Time": clock_text(minute), name: _cell(value)})
+    return table
+
+
 def apply_prices(
     draft: Draft, prices: TimeSeries, currency: str, day: date, tariff: str = ""
 ) -> tuple[Draft, list[str]]:
     """`prices` has one column, per kWh. It replaces the tariff of that name, or else the first."""
-    names = list(draft[schema.TARIFF].columns[1:]) or [tariff or "Standard"]
+    names = draft.names("tariff") or [tariff or "Standard"]
     if (position := index_of(tariff, names) if tariff else 0) is None:
         raise refusal("Tariff", *unknown_name(tariff, "tariff", names))
     name, moved = names[position], on_day(draft, day, prices.zone)
@@ -73,25 +110,12 @@ def apply_prices(
     if (zeros := int((values == 0).sum())) > plan.steps / 2:
         cause = f"{zeros} of the {plan.steps} prices are exactly 0, as before they are published."
         notes.append(Caution(f"{cause} Check the file before you plan on them."))
-    timeline = _rows_for(plan, prices, several=len(names) > 1)
-    columns = daily_values(draft, schema.TARIFF, timeline)
-    if timeline.dated:
-        columns[name] = prices.over(timeline, _WHOLE)[:, 0]
-        times = [stamp(timeline.at(step)) for step in range(timeline.steps)]
-    else:
-        by_minute = dict(zip(plan.clock_minutes[:, 0].tolist(), values.tolist(), strict=True))
-        minutes = timeline.clock_minutes[:, 0].tolist()
-        columns[name] = np.array([by_minute.get(minute, values.mean()) for minute in minutes])
-        times = list(timeline.clocks[:-1])
-    cells = [
-        [None if np.isnan(v) else tidy(round(v, 10)) for v in c.tolist()] for c in columns.values()
-    ]
-    moved = moved.with_table(
-        schema.TARIFF, Table.of(["Time", *columns], zip(times, *cells, strict=True))
-    )
+    keeps_bands = draft.has_bands(schema.TARIFF) and len(names) > 1
+    table = (_beside_bands if keeps_bands else _by_step)(draft, prices, plan, name)
+    moved = moved.with_table(schema.TARIFF, table)
     notes.append(f"They are now the tariff {name}.")
     old, others = timeline_of(draft), [each for each in names if each != name]
-    if others and old.dated and old.start.date() != day:
+    if others and not keeps_bands and old.dated and old.start.date() != day:
         kept = f"{listed(others)}: the prices of {old.start.date()} were kept by the clock."
         notes.append(Caution(f"{kept} Import those that change from day to day too."))
     if (zone := moved.setting("Time zone")) != draft.setting("Time zone"):
@@ -99,7 +123,7 @@ def apply_prices(
             Caution(f"The case's time zone is now {zone}. Operate follows it, so check it.")
         )
     if currency and currency != units.currency_code(draft.currency):
-        alone = len(columns) == 1
+        alone = not others
         outcome = f"The case is now in {currency}." if alone else "They were not converted."
         notes.append(Caution(f"These prices are in {currency}, not {draft.currency}. {outcome}"))
         moved = moved.with_settings({"Currency": currency}) if alone else moved

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from solver.values import units
+from solver.values import calendar, units
 from solver.values.columns import Column, Kind
 from solver.values.numbers import decimal_mark, parse_number, tidy
 from solver.values.problems import CellError
@@ -69,6 +69,9 @@ def read_cell(column: Column, value: object, convention: Convention = PLAIN) -> 
     if column.kind is Kind.DATE:
         return parse_date(value, convention.day_first)
     if column.kind is Kind.NAME:
+        return text
+    if column.kind in (Kind.DAYS, Kind.MONTHS):
+        calendar.chosen(text, calendar.DAYS if column.kind is Kind.DAYS else calendar.MONTHS)
         return text
     if column.kind is Kind.TEXT:
         return value.strip() if isinstance(value, str) else text

@@ -17,6 +17,8 @@ class Kind(Enum):
     DATE = auto()
     CHOICE = auto()
     FLAG = auto()
+    DAYS = auto()  # of the week
+    MONTHS = auto()
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,13 @@ class Column:
     high: float = LARGEST
     choices: tuple[str, ...] = ()
     refers: str = ""  # the kind of name it holds: tank, tariff, supply, pump, item or state
+    rare: bool = False  # out of sight until it is used or asked for
 
     @property
     def numeric(self) -> bool:
         return self.kind in (Kind.NUMBER, Kind.WHOLE)
 
     def header(self, currency: str = "", name: str | None = None) -> str:
-        unit = currency + self.unit if self.unit == units.PRICE else self.unit
+        unit = currency + self.unit if self.unit in units.PRICES else self.unit
         label = self.name if name is None else name
         return f"{label} ({unit})" if unit else label

@@ -8,6 +8,8 @@ from solver.values.text import clean, fold
 
 VOLUME, FLOW, POWER, ENERGY = "m³", "m³/h", "kW", "kWh/m³"
 AREA, MINUTES, PERCENT, PRICE, STEPS = "m²", "min", "%", "/kWh", "steps"
+WATER_PRICE, PEAK_PRICE = "/m³", "/kW"
+PRICES = (PRICE, WATER_PRICE, PEAK_PRICE)
 GAUGE = "m³ or m"  # what a tank's gauge shows: a volume, or a level
 
 _GALLON = 0.003785411784  # US
@@ -39,7 +41,14 @@ _FACTORS: dict[str, dict[str, float]] = {
     PERCENT: {"%": 1, "percent": 1},
     STEPS: {"steps": 1, "step": 1},
 }
+_PRICED_BY = {  # what a price may be of, in kWh, m³ or kW
+    PRICE: {"kwh": 1.0, "mwh": 1e3},
+    WATER_PRICE: _VOLUMES | {"1000gal": 1e3 * _GALLON, "af": 1233.48183754752},
+    PEAK_PRICE: {"kw": 1.0, "mw": 1e3},
+}
 CHOICES = {
+    WATER_PRICE: ("EUR/m³", "ct/m³", "USD/kgal", "USD/MG"),
+    PEAK_PRICE: ("EUR/kW", "EUR/MW"),
     GAUGE: ("m", "cm", "ft", "m³"),
     VOLUME: ("m³", "L", "ML", "gal", "MG"),
     FLOW: ("m³/h", "L/s", "GPM", "MGD", "m³/d", "ML/d"),
@@ -100,13 +109,15 @@ def read_unit(text: str, quantity: str) -> Unit | None:
     if quantity == FLOW:
         spelled = re.sub(r"(?<=\w)[ ·](s|min|hr?|d|day)(\^?[-−]1)?$", r"/\1", spelled)  # m3 h-1
     key = re.sub(r"[\s^.]", "", spelled)
-    if quantity != PRICE:
+    if quantity not in PRICES:
         factor = _FACTORS.get(quantity, {}).get(key)
         return None if factor is None else Unit(factor, is_level=key in _LEVELS)
-    match = re.fullmatch(r"(.*)/([km])w[-·*]?h(?:rs?|ours?)?", key)
-    if not match:
+    key = re.sub(r"(?<=/[km]w)[-·*]?h(rs?|ours?)?$", "h", key)
+    key = re.sub(r"(?<=/[km]w)[-·*/]?mo(nth)?$", "", key)
+    coin, slash, of = key.rpartition("/")
+    if not slash or of not in _PRICED_BY[quantity]:
         return None
-    coin, factor = match[1], 1.0 if match[2] == "k" else 1e-3
+    factor = 1 / _PRICED_BY[quantity][of]
     if coin in _HUNDREDTHS:
         return Unit(factor / 100, _HUNDREDTHS[coin], _SHARED.get(coin, ()), coin=coin)
     code = _SYMBOLS.get(coin, coin.upper())

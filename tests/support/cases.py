@@ -56,7 +56,7 @@ def with_rows(draft, name, rows):
     """Adds rows, each a dict by column name."""
     table = draft[name]
     for row in rows:
-        specs = {column: column_spec(name, 0, table.columns.index(column)) for column in row}
+        specs = {column: column_spec(name, 0, column) for column in row}
         table = table.with_record({c: store_cell(specs[c], value) for c, value in row.items()})
     return draft.with_table(name, table)
 

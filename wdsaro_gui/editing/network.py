@@ -8,7 +8,7 @@ from wdsaro_gui.editing.schematic import Schematic
 from wdsaro_gui.editing.tables import TablesPage
 from wdsaro_gui.shell.document import Document
 
-_TABLES = (schema.TANKS, schema.STATIONS, schema.PUMPS, schema.CURVES, schema.LIMITS)
+_TABLES = (schema.TANKS, schema.STATIONS, schema.PUMPS, schema.CURVES, schema.LIMITS, schema.LINKED)
 
 
 class NetworkPage(TablesPage):

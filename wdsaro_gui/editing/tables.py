@@ -1,8 +1,9 @@
 """A page of tables beside a picture of them, with the list of problems."""
 
-from PySide6.QtGui import QIcon
-from PySide6.QtWidgets import QTabWidget, QWidget
+from PySide6.QtGui import QAction, QIcon
+from PySide6.QtWidgets import QMenu, QPushButton, QTabWidget, QWidget
 
+from solver.case import schema
 from solver.values.problems import Problem
 from wdsaro_gui.editing.problem_list import ProblemList
 from wdsaro_gui.jobs.series_tasks import Preview
@@ -25,11 +26,25 @@ class TablesPage(Page):
         for name, title in tables.items():
             self.tabs.addTab(self.editors[name], title)
         self.tables = tuple(tables)
+        self._asked: set[str] = set()  # rare tables that the user has asked for
+        self.more = QPushButton("More")
+        self.more.setMenu(menu := QMenu(self))
+        menu.triggered.connect(self._ask_for)
+        for name in tables:
+            if schema.TABLES[name].rare and name != schema.SOURCES:
+                menu.addAction(tables[name]).setData(name)
+        if not menu.isEmpty():
+            self.tabs.setCornerWidget(self.more)
         self.problems.chosen.connect(self.problem_chosen)
         self.side = column((picture, 1), self.problems)
         parts = splitter(self.title, (self.tabs, share), (panel(self.side), 100 - share))
         self.setLayout(row(parts, margin=10))
         document.changed.connect(self.refresh)
+
+    def _ask_for(self, action: QAction) -> None:
+        self._asked.add(action.data())
+        self.draw()
+        self.tabs.setCurrentWidget(self.editors[action.data()])
 
     def take_import(self, preview: Preview) -> None:
         """What an import dialog made of a time series, as one undo step."""
@@ -44,6 +59,8 @@ class TablesPage(Page):
         for index, name in enumerate(self.editors):
             marked = theme.icon("error", theme.colours().error) if name in broken else QIcon()
             self.tabs.setTabIcon(index, marked)
+            wanted = name in self._asked or bool(self.document.draft[name].rows)
+            self.tabs.setTabVisible(index, wanted or not schema.TABLES[name].rare)
 
     def reveal(self, problem: Problem) -> None:
         editor = self.editors.get(problem.table)

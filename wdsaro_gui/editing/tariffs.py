@@ -16,7 +16,8 @@ class TariffsPage(TablesPage):
 
     def __init__(self, document: Document, jobs: Jobs, files: CaseFiles) -> None:
         chart = DayChart()
-        super().__init__(document, {schema.TARIFF: "Prices", schema.SOURCES: "Sources"}, chart, 38)
+        tables = {schema.TARIFF: "Prices"} | {n: n for n in (schema.CHARGES, schema.SOURCES)}
+        super().__init__(document, tables, chart, 50)
         self.chart, self._jobs, self._files = chart, jobs, files
         self.side.insertLayout(
             0,
@@ -36,6 +37,5 @@ class TariffsPage(TablesPage):
     def draw(self) -> None:
         super().draw()
         draft, checked = self.document.draft, self.document.checked
-        self.tabs.setTabVisible(1, bool(draft[schema.SOURCES].rows))
-        prices = dict(zip(draft[schema.TARIFF].columns[1:], checked.prices.T, strict=True))
+        prices = dict(zip(draft.names("tariff"), checked.prices.T, strict=True))
         self.chart.show_lines("Price", checked.timeline, f"{draft.currency}/kWh", prices)

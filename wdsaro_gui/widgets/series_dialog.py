@@ -211,7 +211,7 @@ class SeriesDialog(QDialog):
                 schema.TARIFF if self._prices else schema.DEMAND,
             )
             values = checked.prices if self._prices else checked.demand
-            lines = dict(zip(preview.draft[table].columns[1:], values.T, strict=True))
+            lines = dict(zip(preview.draft.named_columns(table), values.T, strict=True))
             unit = f"{preview.draft.currency}/kWh" if self._prices else units.FLOW
             self.chart.plot.show()
             self.chart.show_lines(

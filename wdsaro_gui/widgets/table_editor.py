@@ -3,12 +3,14 @@
 from PySide6.QtCore import QPoint, Qt, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import (
+    QCheckBox,
     QMenu,
     QPushButton,
     QWidget,
 )
 
 from solver.case import edits, schema
+from solver.case.draft import columns_in_use
 from solver.case.records import index_of
 from solver.values.problems import Problem
 from wdsaro_gui.shell.document import Document
@@ -37,9 +39,23 @@ class TableEditor(QWidget):
             self._offer_columns()
         elif edits.named_kind(name, schema.TABLES[name].columns[0].name):
             self.buttons.insertWidget(3, button("Rename…", self.view.rename))
+        self.more = QCheckBox("More columns")
+        self.more.toggled.connect(self._show_columns)
+        if any(column.rare for column in schema.TABLES[name].columns):
+            self.buttons.addWidget(self.more)
+            document.changed.connect(self._show_columns)
+            self._show_columns()
         words = label(schema.TABLES[name].help, "muted", wrap=True)
         self.setLayout(column(words, self.buttons, (self.view, 1), spacing=6))
         self.setContentsMargins(0, 6, 0, 0)
+
+    def _show_columns(self) -> None:
+        """Up to the last one in use, so that a pasted block never lands in a hidden one."""
+        last = max(columns_in_use(self._document.draft, self.name))
+        for place in range(self.model.columnCount()):
+            self.view.setColumnHidden(place, place > last and not self.more.isChecked())
+        if self.isVisible():
+            self.view.resizeColumnsToContents()
 
     def _row_changed(self, current: Index) -> None:
         if 0 <= current.row() < len(self.model.table.rows):
@@ -65,7 +81,12 @@ class TableEditor(QWidget):
         if self.name == schema.TARIFF:
             entries = [
                 ("Add a tariff…", "add", ""),
-                *((f"Rename {n}…", "rename", n) for n in present),
+                *((f"Rename {n}…", "rename", n) for n in draft.names("tariff")),
+                *(
+                    (f"Add a column of {band.name}", "add", band.name)
+                    for band in schema.TABLES[self.name].bands
+                    if band.name not in present
+                ),
             ]
         else:
             zones = (

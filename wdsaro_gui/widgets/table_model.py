@@ -40,7 +40,7 @@ class TableModel(QAbstractTableModel):
         document.changed.connect(self._follow)
 
     def spec(self, column: int) -> Column:
-        return column_spec(self.name, 0, column)
+        return column_spec(self.name, 0, self.table.columns[column])
 
     def _follow(self) -> None:
         """Tell views the least that changed, so that they keep their selection."""

@@ -257,7 +257,7 @@ class TableView(QTableView):
         model, (at, column) = self.source, (part[0] for part in self._block())
         title = model.table.columns[column]
         kind, old = edits.named_kind(model.name, title), model.cell(at, column)
-        if model.name == schema.TARIFF and column:
+        if model.name == schema.TARIFF and title in self._document.draft.names("tariff"):
             kind, old = "tariff", title
         elif kind is None:
             kind, old = edits.named_kind(model.name, model.table.columns[0]), model.cell(at, 0)
@@ -267,7 +267,7 @@ class TableView(QTableView):
     def ask_new_name(self, kind: str, old: str = "") -> str:
         new = dialogs.ask_name(self, "Name", f"The {kind}'s name:", old)
         taken = [name for name in self._document.draft.names(kind) if name != old]
-        if index_of(new, taken + ["Time"] * (kind == "tariff")) is None:
+        if index_of(new, taken + ["Time", "Days", "Months"] * (kind == "tariff")) is None:
             return new
         dialogs.report(
             self, refusal(self.source.name, f"'{new}' is taken.", "Choose another name.")

@@ -35,6 +35,6 @@ def paste(
         raise refusal(name, f"A table may have {schema.MOST_ROWS:,} rows.", "Paste fewer.")
     cells: dict[tuple[int, int], Cell] = {}
     for column, texts in enumerate(zip(*block, strict=True), left):
-        values = typed_cells(column_spec(name, top, column), texts, mark)
+        values = typed_cells(column_spec(name, top, draft[name].columns[column]), texts, mark)
         cells |= {(row, column): value for row, value in enumerate(values, top)}
     return Imported(edits.set_cells(draft, name, cells))

@@ -96,7 +96,7 @@ class Layout:
 
 
 def _match(header: str, spec: TableSpec, loosely: bool) -> tuple[Column, str] | None:
-    for column in spec.columns:
+    for column in (*spec.columns, *spec.bands):
         name, unit = units.split_header(header, column.unit)
         spellings = _ALIASES.get(key(column.name), ()) if loosely else (key(column.name),)
         if key(name) in spellings:
@@ -148,7 +148,8 @@ def _headers(layout: Layout) -> dict[int, str]:
 def _fixed_columns(layout: Layout, spec: TableSpec, headers: dict[int, str]) -> None:
     """Takes the columns that the schema names out of `headers`."""
     named = {key(header): index for index, header in headers.items()}
-    timed = sum(bool(_match(h, spec, False) or _match(h, spec, True)) for h in headers.values())
+    matches = (_match(h, spec, False) or _match(h, spec, True) for h in headers.values())
+    timed = sum(bool(found and found[0] in spec.columns) for found in matches)
     for word in (
         named.keys() & _BESIDE.keys() if spec.values or spec.name == schema.SETTINGS else ()
     ):
@@ -294,8 +295,9 @@ def find_layout(sheet: Sheet, spec: TableSpec, known: Sequence[str] = ()) -> Lay
         for index in sorted(unnamed) if not sheet.delimited else ():
             cause = "These numbers have no header, so they were left out."
             layout.report(None, index, cause, "Name the column if it belongs.", warning=True)
-        if not spec.values.refers and len(layout.columns) > 2 and spec.values.unit:
-            first = list(layout.columns.values())[1]
+        named = [source for name, source in layout.columns.items() if not spec.band(name)][1:]
+        if not spec.values.refers and len(named) > 1 and spec.values.unit:
+            first = named[0]
             if not units.find_unit(first.header, spec.values.unit):
                 cause = "This column has no unit. It is the first tariff, which is the default one."
                 layout.report(

@@ -166,7 +166,8 @@ def read_table(
         return _settings(layout)
     columns = {column.name: column for column in spec.columns}
     if spec.values is not None:
-        columns |= {each: spec.values for each in layout.columns if each not in columns}
+        further = sorted(layout.columns.keys() - columns, key=lambda n: layout.columns[n].index)
+        columns |= {each: spec.band(each) or spec.values for each in further}
     series = spec.values is not None and spec.rows_hold
     cells = [_column(layout, *column, series) for column in columns.items()]
     if spec.values is not None and spec.columns[0].kind is Kind.TIME:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from solver.case import schema
-from solver.case.draft import Draft, column_spec
+from solver.case.draft import Draft, Table, column_spec, columns_in_use
 from solver.files.case.reader import FORMAT_PROPERTY, FORMAT_VERSION
 from solver.files.sheets.xlsx import Book, new_workbook, put, put_row
 from solver.values.columns import Column, Kind
@@ -21,6 +21,7 @@ _INTRODUCTION = (
     "Each sheet is one table. Fill in Tanks, then Stations or Variable pumps, then Demand and "
     "Tariff, and open the file in WDS-ARO.",
     f"Demand: {_NAME_A_COLUMN}",
+    "Some sheets and columns below are seldom needed, and are left out. Add them by these names.",
     "A header may name another unit: L/s, GPM, MGD, m³/d; ML, gal, MG; hp, MW; prices per MWh, "
     "in ct or in p.",
 )
@@ -37,8 +38,11 @@ def _validation(column: Column) -> dict[str, object]:
 
 
 def _write_table(book: Book, draft: Draft, name: str) -> Any:
-    table, sheet = draft[name], book.sheet(name)
-    columns = [column_spec(name, 0, index) for index in range(len(table.columns))]
+    whole, sheet, places = draft[name], book.sheet(name), columns_in_use(draft, name)
+    table = Table.of(
+        (whole.columns[at] for at in places), ((row[at] for at in places) for row in whole.rows)
+    )
+    columns = [column_spec(name, 0, title) for title in table.columns]
     if name == schema.SETTINGS:
         settings = list(schema.SETTING_COLUMNS.values())
         rows = [(c.header(), row[1], c.help) for c, row in zip(settings, table.rows, strict=True)]
@@ -63,11 +67,7 @@ def _write_table(book: Book, draft: Draft, name: str) -> Any:
 
 def write_tables(book: Book, draft: Draft) -> list[Any]:
     book.workbook.set_custom_property(FORMAT_PROPERTY, FORMAT_VERSION)
-    names = [
-        name
-        for name in schema.TABLES
-        if name not in (*schema.FITTED, schema.VARIANTS, schema.SOURCES) or draft[name].rows
-    ]
+    names = [name for name, spec in schema.TABLES.items() if not spec.rare or draft[name].rows]
     return [_write_table(book, draft, name) for name in names]
 
 
@@ -85,7 +85,7 @@ def _write_help(book: Book, credits: Sequence[str]) -> None:
         if spec.name not in (schema.SETTINGS, schema.VARIANTS, schema.SOURCES, *schema.FITTED):
             row += 2
             put_row(sheet, row, 0, (spec.name, None, spec.help), book.style("header"))
-            for column in filter(None, (*spec.columns, spec.values)):
+            for column in filter(None, (*spec.columns, *spec.bands, spec.values)):
                 row += 1
                 header = column.header("EUR", column.name or "<name>")
                 put_row(sheet, row, 1, (header, column.help), book.style("wrap"))

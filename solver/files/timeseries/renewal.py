@@ -56,7 +56,7 @@ def _moved(draft: Draft, day: date) -> Draft:
         if table in (schema.DEMAND, schema.SPREAD, schema.TARIFF):
             draft, kind = by_the_clock(draft, table), PRICE if table == schema.TARIFF else DEMAND
             noted = [source.item for source in sources.sources_of(Records(draft), kind)]
-            for item in (name for name in draft[table].columns[1:] if name not in noted):
+            for item in (name for name in draft.named_columns(table) if name not in noted):
                 draft = sources.with_source(draft, Source(kind, item, own))
     return on_day(draft, day)
 
