@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.case import schema
+from solver.case.charges import build_charges
 from solver.case.correlation import time_correlation, zone_correlation
 from solver.case.draft import Draft
+from solver.case.followers import find_followers
 from solver.case.limits import apply_limits
 from solver.case.model import Case, Settings, Supply
 from solver.case.network import build_links, build_tanks
 from solver.case.records import Records, index_of, unknown_name
 from solver.case.series import build_timeline, step_values
 from solver.case.slips import warn_of_slips
+from solver.case.sums import build_sums
 from solver.values.arrays import Floats
 from solver.values.problems import InputError, Problem, errors
 from solver.values.text import fold
@@ -57,7 +60,7 @@ def _spread(records: Records, timeline: Timeline, demand: Floats) -> Floats:
         for name, values in zip(records.draft[schema.SPREAD].columns[1:], given.T, strict=True):
             if (zone := index_of(name, zones)) is not None:
                 percent[:, zone] = values
-    return np.asarray(demand * percent / 100)
+    return np.asarray(np.abs(demand) * percent / 100)
 
 
 def check_draft(draft: Draft) -> Checked:
@@ -74,6 +77,10 @@ def check_draft(draft: Draft) -> Checked:
     apply_limits(records, timeline, tanks, links, supplies)
     zones = list(draft[schema.DEMAND].columns[1:])
     in_time, between_zones = time_correlation(records, timeline), zone_correlation(records, zones)
+    uncertain = [zone for zone, own in zip(zones, spread.T, strict=True) if (own > 0).any()]
+    followers = find_followers(records, tanks, links, uncertain)
+    sums = build_sums(records, [link.row for link in links], [link.name for link in links])
+    charges = build_charges(records, timeline, [link.supply for link in links])
     case = None
     if not records.failed:
         names = [fold(tank.name) for tank in tanks]
@@ -103,6 +110,9 @@ def check_draft(draft: Draft) -> Checked:
             spread=spread,
             time_correlation=in_time,
             zone_correlation=between_zones,
+            followers=followers,
+            sums=tuple(sums),
+            charges=tuple(charges),
         )
         if not case.reads:
             remedy = "Set Gauge to yes for a tank that stores water, or let the rule read demand."

@@ -25,9 +25,15 @@ def is_valve(link: Link) -> bool:
     return not (link.is_station or link.energy or link.power.any() or link.is_held)
 
 
+def _is_tied(case: Case, index: int) -> bool:
+    """Whether more depends on a valve's own flow than the tanks at its ends."""
+    in_sums = any(each.factors[index] for each in case.sums)
+    return in_sums or index in case.followers.values() or case.links[index].is_two_way
+
+
 def opposed_valves(case: Case) -> list[tuple[int, int]]:
     """Pairs between the same two tanks, in which only the difference of the flows matters."""
-    valves = [i for i, link in enumerate(case.links) if is_valve(link) and not link.has_quota]
+    valves = [i for i, link in enumerate(case.links) if is_valve(link) and not _is_tied(case, i)]
     pairs: list[tuple[int, int]] = []
     for one, other in combinations(valves, 2):
         is_free = not any(index in pair for pair in pairs for index in (one, other))

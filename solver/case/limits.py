@@ -34,9 +34,11 @@ def _item(row: Record, items: Sequence[Item]) -> Item | None:
 
 
 def _force_state(row: Record, link: Link, steps: Mask) -> None:
+    """A unit's Min leaves the station only the states that have it, at that flow or more."""
     state = index_of(row.text("State"), link.states)
     if state is None:
-        row.report("Min", "A unit can have only a Max.", "Put the Min on one of its states.")
+        link.allowed[steps] &= np.isin(range(len(link.states)), link.states_with(row.text("State")))
+        link.low[steps] = np.maximum(link.low[steps], row.number("Min"))
     elif link.min_run or link.run_limits:
         cause = "A state's Min cannot be kept together with a minimum run time or limits on starts."
         row.report("Min", cause, "Put the Min on the whole station.")
@@ -64,7 +66,9 @@ def _yield_to_outage(row: Record, link: Link, steps: Mask) -> None:
 
 
 def _apply(row: Record, item: Item, steps: Mask) -> None:
-    least, most = row.number("Min"), row.number("Max", np.inf)
+    least, most = row.number("Min", -np.inf), row.number("Max", np.inf)
+    if row.number("Min") < 0 and not (isinstance(item, Link) and item.is_two_way):
+        row.report("Min", f"{least:g} is negative.", "Only a two-way valve can have that.")
     if isinstance(item, Supply):
         if least > 0:
             row.report("Min", "A supply has no least power.", "Leave Min empty.")

@@ -1,13 +1,15 @@
 """The checked, immutable Case: everything resolved to one value per step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from solver.case.charges import Charge
 from solver.case.draft import Draft, unique
 from solver.case.records import Record
 from solver.case.run_limits import OFF, History, RunLimits
+from solver.case.sums import FlowSum
 from solver.values.arrays import Floats, Ints, Mask
 from solver.values.text import fold
 from solver.values.timeline import Timeline
@@ -78,6 +80,15 @@ class Link:
         return self.row.number("Least running flow")
 
     @property
+    def is_two_way(self) -> bool:
+        return self.row.number("Min flow") < 0
+
+    @property
+    def water_price(self) -> float:
+        """For each m³."""
+        return self.row.number("Water price")
+
+    @property
     def is_held(self) -> bool:
         return bool((self.period < np.arange(len(self.period))).any())
 
@@ -134,11 +145,17 @@ class Case:
     spread: Floats  # (T, Z) standard deviation, m³/h
     time_correlation: Floats  # (T, T)
     zone_correlation: Floats  # (Z, Z)
-    bounds: Floats | None = None  # (2, T, L) m³/h: the ranges by which a plan keeps limits on runs
+    followers: dict[int, int] = field(default_factory=dict)  # by junction: it follows its demand
+    sums: tuple[FlowSum, ...] = ()
+    charges: tuple[Charge, ...] = ()
+    bounds: Floats | None = None  # (2, T, L) m³/h: by these a plan keeps its runs and its peaks
 
     @property
     def limits_runs(self) -> bool:
         return any(link.run_limits or link.least_running for link in self.links)
+
+    def is_bounded(self, step: int, index: int) -> bool:
+        return self.bounds is not None and bool(np.isfinite(self.bounds[1, step, index]))
 
     @property
     def steps(self) -> int:
@@ -211,6 +228,42 @@ class Case:
         return np.eye(len(self.tanks))[list(self.zones)]
 
     @cached_property
+    def error_incidence(self) -> Floats:
+        """(Z, K): 1 at the tank that bears a zone's error. A junction passes that on."""
+        matrix = self.zone_incidence.copy()
+        for _ in self.followers:  # one may be fed from another
+            for tank, link in self.followers.items():
+                matrix -= np.outer(
+                    matrix[:, tank], self.incidence[link] / self.incidence[link, tank]
+                )
+        return matrix
+
+    def passed_on(self, error: Floats) -> Floats:
+        """(…, K) m³/h: what the links that follow junctions move, for an error (…, Z) in demand."""
+        return np.asarray(error @ (self.error_incidence - self.zone_incidence))
+
+    def drawn(self, demand: Floats, steps: int | slice = slice(None)) -> Floats:
+        """(…, K) m³/h that leave each tank beside the orders, for a demand in those steps."""
+        return demand @ self.zone_incidence + self.passed_on(demand - self.demand[steps])
+
+    @cached_property
+    def least_demand(self) -> Floats:
+        """(Z,) m³/h: 0, but none for a zone whose forecast gives water back at some time."""
+        return np.where((self.demand < 0).any(axis=0), -np.inf, 0.0)
+
+    @cached_property
+    def can_be_filled(self) -> Mask:
+        """(K,)."""
+        two_way = np.array([link.is_two_way for link in self.links])
+        by_links = (self.incidence > 0).any(axis=0) | self.incidence[two_way].any(axis=0)
+        return np.asarray(by_links | ((self.least_demand < 0) @ self.zone_incidence > 0))
+
+    @cached_property
+    def water_prices(self) -> Floats:
+        """(L,) per m³."""
+        return np.array([link.water_price for link in self.links])
+
+    @cached_property
     def link_prices(self) -> Floats:
         """(T, L) per kWh."""
         return self.prices[:, [link.tariff for link in self.links]]
@@ -271,5 +324,5 @@ class Case:
 
     def volumes(self, flow: Floats, demand: Floats) -> Floats:
         """(…, T, K) m³ at the end of each step, from flows (…, T, L) and demand (…, T, Z)."""
-        net = flow @ self.incidence - demand @ self.zone_incidence
+        net = flow @ self.incidence - self.drawn(demand)
         return self.initial + np.cumsum(net * self.timeline.durations, axis=-2)

@@ -77,6 +77,7 @@ def _link(records: Records, row: Record, name: str, points: list[Record], steps:
     if source == target and not row.bad & {"From", "To"}:
         cause = "From and To are both empty." if source is None else "From and To are the same."
         row.report("To", cause, "Name the tank that it fills or draws from.")
+    row.in_order("Min volume", "Max volume", " m³")
     shape = (steps, len(points))
     return Link(
         name=name,
@@ -156,6 +157,15 @@ def _check_curve(row: Record, points: list[Record], low: float, high: float) -> 
         row.report(column, cause, "Extend the curve; a point at 0 lets it stop.", warning=True)
 
 
+def _check_two_way(row: Record, has_curve: bool) -> None:
+    for column in ("Energy", "Water price", "Least running flow"):
+        if row.number(column) or (has_curve and column == "Energy"):
+            remedy = "Clear this, or use a row of its own for each direction."
+            row.report(column, "A negative Min flow makes a plain two-way valve.", remedy)
+    if row.maybe("Max flow") == 0:
+        row.report("Max flow", "The valve only flows backwards.", "Swap From and To instead.")
+
+
 def _pump(records: Records, row: Record, prices: Floats) -> Link:
     name = row.text("Pump")
     points = [p for p in records[schema.CURVES] if fold(p.text("Pump")) == fold(name)]
@@ -163,11 +173,12 @@ def _pump(records: Records, row: Record, prices: Floats) -> Link:
     low, high = row.number("Min flow"), row.number("Max flow", np.inf)
     row.in_order("Min flow", "Max flow", " m³/h")
     row.in_order("Least running flow", "Max flow", " m³/h")
-    row.in_order("Min volume", "Max volume", " m³")
+    if low < 0:
+        _check_two_way(row, bool(points))
     if points:
         _check_curve(row, points, low, high)
         low, high = max(low, link.flow.min()), min(high, link.flow.max())
-    elif row.maybe("Energy") is None and "Energy" not in row.bad:
+    elif row.maybe("Energy") is None and "Energy" not in row.bad and low >= 0:
         cause = "With no energy and no power curve, this pump runs for free."
         row.report("Energy", cause, "Type its kWh/m³, or 0 if that is right.", warning=True)
     link.low[:], link.high[:] = low, high

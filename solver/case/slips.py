@@ -5,12 +5,14 @@ import numpy as np
 from solver.case import schema, sources
 from solver.case.model import Case
 from solver.case.records import Records, index_of
+from solver.values.columns import LARGEST
 from solver.values.text import amount
 
 _MOST_ENERGY = 10.0  # kWh/m³: a lift of some 2,500 m
 _LEAST_ENERGY = 0.002  # kWh/m³: a lift of half a metre
 _MOST_PRICE = 5.0  # per kWh, in the currencies below
 _HARD_CURRENCIES = ("EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "€", "$", "£")
+_LEAST_CHARGE, _MOST_WATER_PRICE = 1.0, 10.0  # per kW and per m³, in those currencies
 _SPIKE = 8.0
 _HUGE_TANK = 20.0  # times what it holds, or the network's demand in a day
 
@@ -29,10 +31,11 @@ def _tanks(records: Records, case: Case) -> None:
     names = [tank.name for tank in case.tanks]
     for row in records[schema.TANKS]:
         tank = index_of(row.text("Tank"), names)
-        if not (case.incidence[:, tank] > 0).any():
+        both_ways = any(link.is_two_way and tank == link.target for link in case.links)
+        if not case.can_be_filled[tank]:
             remedy = "Name it under To of a station or pump, unless it is meant to drain."
             row.report("Tank", f"Nothing fills {row.text('Tank')}.", remedy, warning=True)
-        elif not (case.incidence[:, tank] < 0).any() and tank not in case.zones:
+        elif not (case.incidence[:, tank] < 0).any() and tank not in case.zones and not both_ways:
             remedy = "Give it a column under Demand, or a pump that draws from it."
             row.report("Tank", f"Nothing draws from {row.text('Tank')}.", remedy, warning=True)
 
@@ -55,11 +58,42 @@ def _series(records: Records, case: Case) -> None:
             if row.number(zone) > _SPIKE * usual > 0:
                 cause = f"This is far above the zone's other values, around {amount(usual)} m³/h."
                 row.report(zone, cause, "Check the decimal mark.", warning=True)
+
+
+def _prices(records: Records, case: Case) -> None:
+    if case.currency.upper() not in _HARD_CURRENCIES:
+        return
     for tariff, prices in zip(case.tariffs, case.prices.T, strict=True):
-        if case.currency.upper() in _HARD_CURRENCIES and np.median(prices) > _MOST_PRICE:
-            cause = f"Prices around {amount(float(np.median(prices)))} per kWh are very high."
-            remedy = "Check whether they are per MWh or in cents."
+        usual = float(np.median(prices))
+        if prices.max() > _MOST_PRICE:
+            high = (
+                f"around {amount(usual)}" if usual > _MOST_PRICE else f"of {amount(prices.max())}"
+            )
+            remedy = "Check whether they are per MWh or in cents, or a demand charge per kW."
+            cause = f"Prices {high} per kWh are very high."
             records.report(schema.TARIFF, cause, remedy, tariff, warning=True)
+    for row in records[schema.CHARGES]:
+        if 0 < row.number("Price") < _LEAST_CHARGE:
+            cause = "That is very low for a kW of the month's peak."
+            remedy = "A price per kWh belongs in the tariff; multiply one per day by the days."
+            row.report("Price", cause, remedy, warning=True)
+    for row in records[schema.STATIONS] + records[schema.PUMPS]:
+        if row.number("Water price") > _MOST_WATER_PRICE:
+            remedy = "Check whether it is in cents, or for more than one m³."
+            row.report("Water price", "That is very high for a m³.", remedy, warning=True)
+
+
+def _peaks(records: Records, case: Case) -> None:
+    most = np.array(
+        [
+            link.power.max(initial=0) or link.energy * min(link.high.max(), LARGEST)
+            for link in case.links
+        ]
+    )
+    for row, charge in zip(records[schema.CHARGES], case.charges, strict=True):
+        if charge.so_far > _SPIKE * (own := float(most @ charge.links)):
+            cause = f"That is far above the {amount(own)} kW that its pumps can draw."
+            row.report("Peak so far", cause, "Give kW, not kWh.", warning=True)
 
 
 def _other_days(records: Records, case: Case) -> None:
@@ -76,4 +110,6 @@ def warn_of_slips(records: Records, case: Case | None) -> None:
         _tanks(records, case)
         _huge_tanks(records, case)
         _series(records, case)
+        _prices(records, case)
+        _peaks(records, case)
         _other_days(records, case)
