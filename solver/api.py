@@ -74,9 +74,10 @@ def setpoints(rule: Rule, readings: Sequence[Mapping[str, float | None]]) -> Set
         remedy = f"Give at most {case.steps} steps, each with the {kind} {', '.join(names)}."
         raise refusal("readings", "They do not fit the rule.", remedy)
     values = np.array([[row[name] for name in names] for row in readings], dtype=float)
-    if (values < 0).any() or np.isinf(values).any():
+    values = values.reshape(len(readings), len(names))
+    if (values < (0 if case.reads_levels else case.least_demand)).any() or np.isinf(values).any():
         raise refusal("readings", "One is negative or infinite.", "Use None for a missing one.")
     try:
-        return next_setpoints(rule, values.reshape(len(readings), len(names)))
+        return next_setpoints(rule, values)
     except CellError as error:
         raise refusal("readings", error.cause, error.remedy) from error

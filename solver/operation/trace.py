@@ -111,14 +111,14 @@ class _Replay:
 
         drawn = self.drawn[step]
         drawn[:] = excess
-        drawn[zones] = where_given(
-            self.demand[step], (case.demand[own] + excess[zones]).clip(min=0)
-        )
+        expected = np.maximum(case.demand[own] + excess[zones], day.case.least_demand)
+        drawn[zones] = demand = where_given(self.demand[step], expected)
+        drawn += case.passed_on(demand - case.demand[own])
         self.starts[step] = self._start(step, drawn)
         change = day.timeline.hours * (self.pumped[step] @ case.incidence - drawn)
         self.volumes[step] = where_given(numbers(reading.volume), self.starts[step] + change)
 
-        read = self.volumes[step, case.reads] if case.reads_levels else drawn[zones]
+        read = self.volumes[step, case.reads] if case.reads_levels else demand
         self._deviations[step] = deviation(plan.rule, own, read, self._owed[step])
 
     def _expected_excess(self, plan: Adopted, unread: int) -> Floats:

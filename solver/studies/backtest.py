@@ -74,7 +74,9 @@ class Past:
         case = rehearsal.day.case
         demand, zones = case.demand.copy(), [case.zone_names.index(n) for n in self.history.names]
         measured = self.history.over(case.timeline)
-        demand[:, zones] = np.where(measured >= 0, measured, demand[:, zones])
+        demand[:, zones] = np.where(
+            measured >= case.least_demand[zones], measured, demand[:, zones]
+        )
         seed = (self.trial.seed, case.timeline.start.toordinal())
         return rehearsal.run_day(simulated_plant(case, demand[None], self.trial.pump_error, seed))
 

@@ -112,7 +112,7 @@ class Replanning:
 
     def _drawn(self, errors: Floats) -> Floats:
         """(N, T, K) m³ by the end of each step, for demand errors (N, T, Z) in m³/h."""
-        return self._case.timeline.hours * np.cumsum(errors @ self._case.zone_incidence, axis=1)
+        return self._case.timeline.hours * np.cumsum(errors @ self._case.error_incidence, axis=1)
 
     def _plan_from(self, step: int, bounds: Floats, plans: Floats) -> Mask:
         """Plans every day from a step on, into `plans`. True where some limit had to give."""

@@ -69,8 +69,9 @@ def _initial_errors(case: Case) -> Floats:
 
 
 def _demand_errors(case: Case) -> Floats:
+    """(T, Z, F) m³/h."""
     root = demand_root(case)
-    return case.zone_incidence.T @ root.reshape(*case.demand.shape, root.shape[1])
+    return root.reshape(*case.demand.shape, root.shape[1])
 
 
 def pump_errors(case: Case, reference: Floats) -> Floats:
@@ -90,11 +91,12 @@ def pump_errors(case: Case, reference: Floats) -> Floats:
 
 def independent_errors(case: Case, reference: Floats) -> Errors:
     """A factor for each source of error. `reference` (T, L) is about what each link will pump."""
-    drawn = np.dstack([_demand_errors(case), pump_errors(case, reference), _initial_errors(case)])
+    demand = _demand_errors(case)
+    others = (pump_errors(case, reference), _initial_errors(case))
+    drawn = np.dstack([case.error_incidence.T @ demand, *others])
     if not case.reads_levels:
-        uncertain = np.flatnonzero(case.spread.ravel() > 0)
-        metered = drawn[:, case.reads] * (np.arange(drawn.shape[2]) < len(uncertain))
-        return Errors(drawn, metered, uncertain)
+        metered = np.pad(demand, ((0, 0), (0, 0), (0, drawn.shape[2] - demand.shape[2])))
+        return Errors(drawn, metered, np.flatnonzero(case.spread.ravel() > 0))
     levels = -volume_lost(case, drawn)[:, case.reads]
     noise = np.tile(case.settings.gauge_error * case.ranges[case.reads], case.steps)
     misread = np.diag(noise).reshape(case.steps, len(case.reads), len(noise))

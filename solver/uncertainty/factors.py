@@ -51,6 +51,6 @@ def radius(rows: Floats, uncertainty_set: str) -> Floats:
 
 
 def sample_demand(case: Case, root: Floats, days: int, random: np.random.Generator) -> Floats:
-    """(N, T, Z) m³/h: normal days with the case's covariance. Demand is never negative."""
+    """(N, T, Z) m³/h: normal days with the case's covariance, none below its least demand."""
     errors = random.standard_normal((days, root.shape[1])) @ root.T
-    return np.maximum(case.demand + errors.reshape(days, *case.demand.shape), 0.0)
+    return np.maximum(case.demand + errors.reshape(days, *case.demand.shape), case.least_demand)

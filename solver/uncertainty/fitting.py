@@ -128,7 +128,9 @@ def fit_history(history: TimeSeries, timeline: Timeline, day: date) -> Fit:
         zones=history.names,
         slots=slots,
         forecast=forecast,
-        spread=np.clip(100 * sigma / np.maximum(forecast, 1e-9), _LEAST_SPREAD, _MOST_SPREAD),
+        spread=np.clip(
+            100 * sigma / np.maximum(np.abs(forecast), 1e-9), _LEAST_SPREAD, _MOST_SPREAD
+        ),
         in_time=shrunk_correlation(standard.swapaxes(1, 2).reshape(-1, slots.steps), count),
         between_zones=shrunk_correlation(standard.reshape(-1, len(history.names)), count),
         past_days=days[-DAYS_KEPT:],

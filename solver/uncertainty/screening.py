@@ -6,11 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from solver.values.arrays import Floats, Mask
+from solver.values.problems import Caution
 from solver.values.text import counted
 
 _STUCK_HOURS, _ZERO_HOURS = 6, 18  # a real zone may well draw nothing all night
 _ROBUST_SIGMAS = 8
 _SPELL_HOURS, _SPELL_SIGMAS = 3, 12  # a spell may be lower than a spike, so it must be rarer
+_GIVING_DAYS, _FAULT_CODES = 0.25, (-1, -99, -999, -9999, -32768, -99999)
 _MAD_TO_SIGMA = 1.4826
 _MOST_BURSTS = 0.15  # of the steps: any more are how the zone or its meter behaves
 
@@ -49,7 +51,7 @@ def _excess(days: Floats) -> tuple[Floats, Floats]:
     around = weeks_away(days, range(-4, 5))
     enough = (~np.isnan(around)).sum(axis=0) >= 3
     excess = days - np.where(enough, known(np.nanmedian, around, 0), known(np.nanmedian, days, 0))
-    return excess, known(np.nanmedian, known(np.nanmean, days, 1), 0)
+    return excess, known(np.nanmedian, known(np.nanmean, np.abs(days), 1), 0)
 
 
 def _far(values: Floats, least: Floats, sigmas: float = _ROBUST_SIGMAS) -> Mask:
@@ -76,11 +78,20 @@ def _outages(days: Floats, hours: float) -> Mask:
     return _spells(_far(-excess, 0.4 * level, _SPELL_SIGMAS) | nothing, hours)
 
 
+def _gives_back(days: Floats) -> Mask:
+    """(Z,): negative on too many days for a meter's fault, and not by one of its codes."""
+    lowest = np.nan_to_num(days).min(axis=1)
+    like_a_flow = (lowest < 0) & ~np.isin(lowest, _FAULT_CODES)
+    read = (~np.isnan(days)).any(axis=1).sum(axis=0)
+    return np.asarray(like_a_flow.sum(axis=0) > _GIVING_DAYS * read)
+
+
 def screen(days: Floats, hours: float, names: Sequence[str]) -> tuple[Floats, list[str]]:
     """The days (D, T, Z) with NaN for what is unsound, and a line per zone on what that was."""
     clean, found = days.copy(), {"missing": np.isnan(days)}
+    gives_back = _gives_back(days)
     tests: dict[str, Callable[[], Mask]] = {
-        "negative": lambda: clean < 0,
+        "negative": lambda: (clean < 0) & ~gives_back,
         "from a stuck meter": lambda: _stuck(clean, hours),
         "like a burst": lambda: _bursts(clean, hours),
         "like a meter outage": lambda: _outages(clean, hours),
@@ -88,7 +99,11 @@ def screen(days: Floats, hours: float, names: Sequence[str]) -> tuple[Floats, li
     for reason, test in tests.items():
         found[reason] = test() & ~np.isnan(clean)
         clean[found[reason]] = np.nan
-    notes = []
+    notes: list[str] = [
+        Caution(f"{name} is negative on many days, so it is taken to give water back.")
+        for name, gives in zip(names, gives_back, strict=True)
+        if gives
+    ]
     for zone, name in enumerate(names):
         parts = [
             f"{n} {reason}" for reason, mask in found.items() if (n := int(mask[..., zone].sum()))

@@ -59,7 +59,8 @@ def update_forecast(case: Case, demand: Floats, noise: Floats, first: int) -> Fo
     read = len(demand)
     errors = demand - case.demand[:read]
     far = np.maximum(
-        _FAR_SIGMAS * np.hypot(case.spread[:read], noise), _FAR_SHARE * case.demand.mean(axis=0)
+        _FAR_SIGMAS * np.hypot(case.spread[:read], noise),
+        _FAR_SHARE * np.abs(case.demand).mean(axis=0),
     )
     lasting = np.array([_lasting(*zone) for zone in zip(errors.T, far.T, strict=True)])
     # An error that is no usual one says nothing of the usual ones.
@@ -72,8 +73,9 @@ def update_forecast(case: Case, demand: Floats, noise: Floats, first: int) -> Fo
         sizes.append(size)
         correlations.append(covariance / np.outer(size, size))
     before, spread = case.demand[first:], case.spread[first:]
+    least = np.where(case.least_demand < 0, -np.inf, _LEAST_SHARE * before)
     return Forecast(
-        demand=np.maximum(before + spread * np.transpose(shifts) + lasting, _LEAST_SHARE * before),
+        demand=np.maximum(before + spread * np.transpose(shifts) + lasting, least),
         spread=np.hypot(spread * np.transpose(sizes), _LASTING_SPREAD * lasting),
         correlation=np.mean(correlations, axis=0),  # the zones differ only by gaps and noise
         lasting=lasting,
@@ -84,7 +86,8 @@ def with_forecast(draft: Draft, case: Case, timeline: Timeline, forecast: Foreca
     """The draft of the timeline's last steps, with their forecast in its tables."""
     edges = range(timeline.steps - len(forecast.demand), timeline.steps)
     times = [time_text(timeline, edge) for edge in edges]
-    percent = np.minimum(100 * forecast.spread / np.maximum(forecast.demand, 1e-9), _MOST_SPREAD)
+    sizes = np.maximum(np.abs(forecast.demand), 1e-9)
+    percent = np.minimum(100 * forecast.spread / sizes, _MOST_SPREAD)
     for name, columns, values in (
         (schema.DEMAND, case.zone_names, forecast.demand),
         (schema.SPREAD, case.zone_names, percent),

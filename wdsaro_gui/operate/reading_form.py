@@ -291,13 +291,16 @@ class ReadingForm(QFrame):
         for tank, field, way in (*needed, *optional):
             try:
                 if way != entry.NOTHING:
-                    value = entry.typed_amount(field.text(), decimal_mark())
+                    value = entry.typed_amount(field.text(), decimal_mark(), signed=True)
                     reading = entry.with_value(day.case, reading, tank, way, value)
             except CellError as error:
                 field.complain(str(error))
                 wrong.append(field)
         pumps = self.pumped.columns[0]
-        pumped = tuple(field.value() if field.text().strip() else None for field in pumps)
+        pumped = tuple(
+            field.value(link.is_two_way) if field.text().strip() else None
+            for field, link in zip(pumps, day.case.links, strict=True)
+        )
         wrong += [
             f for f, flow in zip(pumps, pumped, strict=True) if flow is None and f.text().strip()
         ]

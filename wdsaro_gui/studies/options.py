@@ -255,7 +255,8 @@ class Replay(Options):
             raise refusal(self.title, "It needs the current rule.", "Solve the case first (F5).")
         for step, zone in np.ndindex(*demand.shape):
             try:
-                demand[step, zone] = typed_amount(self._text(zone, step), decimal_mark())
+                signed = bool(case.least_demand[zone] < 0)
+                demand[step, zone] = typed_amount(self._text(zone, step), decimal_mark(), signed)
             except CellError as error:
                 place = f"{case.zone_names[zone]} at {case.timeline.labels[step]}"
                 raise refusal(place, error.cause, error.remedy) from error

@@ -40,10 +40,10 @@ class AmountField(QLineEdit):
     def _forgive(self) -> None:
         self.complain("")
 
-    def value(self) -> float | None:
-        """None, after saying why, if the text is no number of 0 or more."""
+    def value(self, signed: bool = False) -> float | None:
+        """None, after saying why, if the text is no number, or negative unless it is `signed`."""
         try:
-            return typed_amount(self.text(), decimal_mark())
+            return typed_amount(self.text(), decimal_mark(), signed)
         except CellError as error:
             self.complain(str(error))
             self.selectAll()

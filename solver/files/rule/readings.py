@@ -19,7 +19,7 @@ from solver.files.sheets.clipboard import from_text
 from solver.files.sheets.grid import Sheet
 from solver.operation.day import Day, Reading
 from solver.operation.readings.entry import DEMAND, LEVEL, NOTHING, VOLUME, with_value
-from solver.operation.readings.gauges import checked_volume, gauge_unit
+from solver.operation.readings.gauges import checked_demand, checked_volume, gauge_unit
 from solver.operation.starting import zone_of
 from solver.planning.guarantee import reading_times
 from solver.values import units
@@ -107,13 +107,16 @@ def _column_problems(read: ReadTable, case: Case) -> list[Problem]:
 
 
 def _values(row: Record, read: ReadTable, case: Case) -> Floats:
-    """(R,) of one row. A level that its tank cannot hold is reported."""
+    """(R,) of one row. A reading that cannot be right is reported."""
     values = np.array([row.number(name, np.nan) for name in case.read_names])
-    for place in np.flatnonzero(~np.isnan(values)) if case.reads_levels else ():
-        tank = case.tanks[case.reads[place]]
+    for place in np.flatnonzero(~np.isnan(values)):
+        tank, value = case.tanks[case.reads[place]], float(values[place])
         try:
-            in_metres = read.layout.columns[tank.name].unit.is_level
-            values[place] = checked_volume(tank, float(values[place]), in_metres)
+            if case.reads_levels:
+                in_metres = read.layout.columns[tank.name].unit.is_level
+                values[place] = checked_volume(tank, value, in_metres)
+            else:
+                checked_demand(case, case.reads[place], value)
         except CellError as error:
             row.report(tank.name, error.cause, error.remedy)
     return values

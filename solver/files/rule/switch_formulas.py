@@ -13,7 +13,7 @@ from solver.planning.runs import Run, step_runs
 from solver.values.arrays import Floats
 from solver.values.times import DAY as DAY_MINUTES
 
-SWITCHES = "Switch times"
+SWITCHES, _FOLLOW = "Switch times", "Follow the demand"
 
 
 class _Station:
@@ -135,3 +135,7 @@ def add_switches(
         formulas = [f'"Switch with "&{names}'] * rule.case.steps
         title = rule.case.links[feeder.link].name
         columns.add(DAY, SWITCHES, title, formulas.__getitem__, [text] * rule.case.steps)
+    for index in rule.case.followers.values():
+        if index not in [feeder.link for feeder in rule.feeders]:
+            name, texts = rule.case.links[index].name, [_FOLLOW] * rule.case.steps
+            columns.add(DAY, SWITCHES, name, lambda _: f'"{_FOLLOW}"', texts)

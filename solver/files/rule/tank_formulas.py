@@ -60,9 +60,11 @@ class TankFormulas:
         return f"IF(COUNTA({typed})>0,{step + 1},0)"
 
     def _if_usable(self, step: int, place: int, then: str, otherwise: str) -> str:
-        """Usable is a number of 0 or more; for a level, one that its gauge can have shown."""
+        """Usable is a number that the meter or the gauge can have shown."""
         typed, tank = self._typed(step, place), self._case.tanks[self._case.reads[place]]
         test, highest = f"{typed}>=0", gauges.highest_volume(tank) / gauges.per_unit(tank)
+        if not self._case.reads_levels and self._case.least_demand[place] < 0:
+            test = "TRUE"
         if self._case.reads_levels and np.isfinite(highest):
             test = f"AND({test},{typed}<={highest!r})"
         if self._case.reads_levels and not tank.area:
@@ -93,10 +95,9 @@ class TankFormulas:
         case = self._case
         net = self._net(tank, {link: column.at(step) for link, column in enumerate(self._flows)})
         if tank in case.zones:
-            zone = case.zones.index(tank)
-            net += f"-{float(case.demand[step, zone])!r}"
-            if not case.reads_levels:
-                net += f"-{self._on_rule_sheet(at.DEVIATION, step, zone)}"
+            net += f"{-float(case.demand[step, case.zones.index(tank)]):+}"
+        for zone in () if case.reads_levels else np.flatnonzero(case.error_incidence[:, tank]):
+            net += f"-{self._on_rule_sheet(at.DEVIATION, step, int(zone))}"
         before = self._volumes[tank].at(step - 1) if step else repr(case.tanks[tank].initial)
         return f"{before}+({net.lstrip('+') or 0})*{case.timeline.step_minutes}/60"
 
@@ -124,7 +125,7 @@ class TankFormulas:
     def _level_note(self, step: int, place: int) -> str:
         case, tank, hours = self._case, self._case.reads[place], self._case.timeline.hours
         low, high = (
-            (part - case.demand)[step] @ case.zone_incidence for part in plausible_demand(case)
+            (part - case.demand)[step] @ case.error_incidence for part in plausible_demand(case)
         )
         below, above = gauge_leeway(case)[tank] + hours * np.array([high[tank], -low[tank]])
         shares = hours * pump_leeway(case) * np.abs(case.incidence[:, tank])

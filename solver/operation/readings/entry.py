@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from solver.case.model import Case, Tank
 from solver.operation.day import Day, Reading
-from solver.operation.readings.gauges import checked_volume, per_unit
+from solver.operation.readings.gauges import checked_demand, checked_volume, per_unit
 from solver.operation.readings.plausibility import start_by_forecast, step_spread
 from solver.operation.trace import Trace
 from solver.values.columns import LARGEST
@@ -36,13 +36,15 @@ def further_readings(case: Case) -> list[tuple[int, str]]:
     return [(tank, gauge_ways(case.tanks[tank])[0]) for tank in case.gauged]
 
 
-def typed_amount(text: str, mark: str | None) -> float:
-    """A number of 0 or more. The user's own decimal mark is taken as one."""
+def typed_amount(text: str, mark: str | None, signed: bool = False) -> float:
+    """A number of 0 or more, unless it is `signed`. The user's decimal mark is taken as one."""
     if not text.strip():
         raise CellError("This is empty.", "Type a number.")
     value = parse_number(text, mark if mark and mark in text else None)
-    if not 0 <= value <= LARGEST:
-        raise CellError(f"{value:g} is {'negative' if value < 0 else 'too large'}.", "Check it.")
+    if value < 0 and not signed:
+        raise CellError(f"{value:g} is negative.", "Check it.")
+    if abs(value) > LARGEST:
+        raise CellError(f"{value:g} is too large.", "Check it.")
     return value
 
 
@@ -50,7 +52,7 @@ def with_value(case: Case, reading: Reading, tank: int, way: str, value: float |
     """The reading with one more figure, or a CellError if the tank cannot hold that."""
     if way == DEMAND:
         demand = list(reading.demand)
-        demand[case.zones.index(tank)] = value
+        demand[case.zones.index(tank)] = value and checked_demand(case, tank, value)
         return replace(reading, demand=tuple(demand))
     volume = list(reading.volume)
     volume[tank] = None if value is None else checked_volume(case.tanks[tank], value, way == LEVEL)
@@ -92,8 +94,8 @@ def hint(day: Day, traced: Trace, step: int, tank: int, way: str) -> str:
     if way == DEMAND:
         zone = case.zones.index(tank)
         middle, usual = float(case.demand[own, zone]), 2 * float(case.spread[own, zone])
-        low, high = amount(max(middle - usual, 0)), amount(middle + usual)
-        return f"forecast {amount(middle)}, usually {low}–{high}"
+        low, high = amount(max(middle - usual, day.case.least_demand[zone])), amount(middle + usual)
+        return f"forecast {amount(middle)}, usually {low}{' to ' if '-' in low else '–'}{high}"
     size, digits = _per_unit(case, tank, way), 2 if way == LEVEL else 0
     net = traced.pumped[step] @ case.incidence - case.demand[own] @ case.zone_incidence
     middle = (start_by_forecast(day, traced, step)[tank] + net[tank] * case.timeline.hours) / size

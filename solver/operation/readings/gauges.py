@@ -2,7 +2,7 @@
 
 import math
 
-from solver.case.model import Tank
+from solver.case.model import Case, Tank
 from solver.values.numbers import tidy
 from solver.values.problems import CellError
 from solver.values.text import amount
@@ -59,3 +59,11 @@ def checked_volume(tank: Tank, value: float, in_metres: bool) -> float:
         cause = f"{value:g} m³ looks like a level in metres."
         raise CellError(cause, "Give it in m³, or give 0 if the tank is empty.")
     return tidy(value * size)
+
+
+def checked_demand(case: Case, tank: int, value: float) -> float:
+    """A meter's reading in m³/h, or a CellError if it is negative for a zone that only draws."""
+    if value < case.least_demand[case.zones.index(tank)]:
+        cause = f"{value:g} is negative, but the forecast never has this zone give water back."
+        raise CellError(cause, "Check it.")
+    return value

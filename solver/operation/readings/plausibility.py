@@ -16,11 +16,11 @@ _LEAST_GAUGE_ERROR = 0.001  # of a tank's range: typed figures are rounded, what
 
 def plausible_demand(case: Case) -> tuple[Floats, Floats]:
     """(T, Z) each: an ordinary day stays inside, and a slipped decimal point falls outside."""
-    leeway = np.maximum(5 * case.spread, case.demand / 2)
-    low = np.maximum(
-        case.demand - leeway, np.where(4 * case.spread <= case.demand, 0.12, 0) * case.demand
-    )
-    return low, case.demand + np.maximum(leeway, case.demand.mean(axis=0) / 10)
+    sizes = np.abs(case.demand)
+    leeway = np.maximum(5 * case.spread, sizes / 2)
+    wide = np.maximum(leeway, sizes.mean(axis=0) / 10)
+    low = np.maximum(sizes - leeway, np.where(4 * case.spread <= sizes, 0.12, 0) * sizes)
+    return np.where(case.least_demand < 0, case.demand - wide, low), case.demand + wide
 
 
 def pump_leeway(case: Case) -> Floats:
@@ -39,7 +39,7 @@ def gauge_leeway(case: Case) -> Floats:
 def step_spread(case: Case, step: int, pumped: Floats) -> Floats:
     """(K,) m³: the standard deviation of a level after one step, given the level before it."""
     settings, hours = case.settings, case.timeline.hours
-    demand = (hours * case.spread[step]) ** 2 @ case.zone_incidence
+    demand = (hours * case.spread[step]) ** 2 @ case.error_incidence
     pumps = (hours * settings.pump_uncertainty * pumped * case.may_drift) ** 2 @ case.incidence**2
     return np.asarray(np.sqrt(demand + pumps + 2 * (settings.gauge_error * case.ranges) ** 2))
 
@@ -58,20 +58,21 @@ def start_by_forecast(day: Day, traced: Trace, step: int) -> Floats:
     plan, minute = day.plan_at(step), day.levels[step].minute if step in day.levels else 0
     forecast = plan.rule.case.demand[step - plan.step]
     metered = numbers(day.readings[step].demand) if step in day.readings else forecast
-    drawn = where_given(metered, forecast) @ day.case.zone_incidence
+    drawn = plan.rule.case.drawn(where_given(metered, forecast), step - plan.step)
     return np.asarray(traced.starts[step] + (drawn - traced.drawn[step]) * minute / 60)
 
 
 def _level_doubt(day: Day, traced: Trace, step: int, tank: int) -> str:
     hours = day.timeline.hours
     case, steps = day.case, _since_last_gauged(day, step, tank)
-    signs, share = case.incidence[:, tank], case.zone_incidence[:, tank]
+    signs = case.incidence[:, tank]
     expected = start_by_forecast(day, traced, steps[0])[tank]
     below = above = gauge_leeway(case)[tank]
     for each in steps:
         plan, metered = day.plan_at(each), numbers(day.readings[each].demand)
         own, parts = each - plan.step, (plan.rule.case.demand, *plausible_demand(plan.rule.case))
-        usual, least, most = (where_given(metered, part[own]) @ share for part in parts)
+        demands = (where_given(metered, part[own]) for part in parts)
+        usual, least, most = (plan.rule.case.drawn(demand, own)[tank] for demand in demands)
         by_pumps = (traced.pumped[each] * pump_leeway(case)) @ np.abs(signs)
         expected += hours * (traced.pumped[each] @ signs - usual)
         below += hours * (by_pumps + most - usual)
