@@ -27,8 +27,10 @@ def _penalty(limit: Limit) -> Price:
     """The largest breach of each limit counts; a little on every step keeps the others clean."""
     if limit.kind == "supply":
         return Price(1.0, 10.0)  # a supply gives only where nothing else can
-    # In a tie, name the final volume, and after it the quota.
-    return Price(1e-3, {"final": 0.98, "min volume": 0.99, "max volume": 0.99}.get(limit.kind, 1.0))
+    # In a tie, name the final volume, and a tank's own limits last.
+    return Price(
+        1e-3, 0.98 if limit.kind == "final" else 1.0 if limit.kind in ("low", "high") else 0.99
+    )
 
 
 def _smallest_relaxation(

@@ -54,7 +54,7 @@ def _held_flow(link: Link, now: int, rates: Floats) -> float | None:
     ran = [
         step
         for step in range(link.period[now], len(rates))
-        if rates[step] > 0 or link.low[step] == 0 < link.high[step]
+        if rates[step] != 0 or link.low[step] <= 0 < link.high[step]
     ]
     if not link.is_held or not ran or link.high[now] == 0:
         return None

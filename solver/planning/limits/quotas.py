@@ -1,13 +1,12 @@
-"""The least and the greatest volume that a pump delivers over the plan."""
+"""The least and the greatest volume that a station or a pump delivers over the plan."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from solver.case import schema
 from solver.case.draft import Draft
-from solver.case.edits import with_values
+from solver.case.edits import with_link_values
 from solver.case.model import Case
 from solver.planning.causes import Causes
 from solver.planning.limits.family import (
@@ -28,7 +27,7 @@ KINDS: tuple[str, ...] = ("min volume", "max volume")
 
 
 def add_rows(model: Model) -> None:
-    """Min volume ≤ Δ Σ flow ≤ Max volume (Eq. 30)."""
+    """Min volume ≤ Δ Σ flow ≤ Max volume (Eq. 30), less what a minimum run may owe."""
     timeline = model.case.timeline
     last, shares = timeline.steps - 1, timeline.durations[:, 0] / timeline.hours
     for index, link in enumerate(model.case.links):
@@ -36,17 +35,18 @@ def add_rows(model: Model) -> None:
             steps: dict[int, float] = defaultdict(float)  # that each of the link's rules lasts
             for rule, share in zip(model.flows[:, index].tolist(), shares.tolist(), strict=True):
                 steps[rule] += share
+            owed = model.curves.most_owed[last, index]
             model.keep(
                 model.builder.quantity(steps),
-                {Limit("min volume", index, last): link.min_volume or -np.inf},
-                {Limit("max volume", index, last): link.max_volume},
+                {Limit("min volume", index, last): (link.min_volume or -np.inf) + owed},
+                {Limit("max volume", index, last): link.max_volume - owed},
             )
 
 
 def check(rule: Rule) -> Iterator[str]:
     case, hours = rule.case, rule.case.timeline.durations[:, 0]
     total = rule.spread(hours @ rule.base, np.tensordot(hours, rule.response, axes=1))
-    least, most = np.array([(link.min_volume, link.max_volume) for link in case.links]).T
+    least, most = np.array([(link.min_volume or -np.inf, link.max_volume) for link in case.links]).T
     less, more = (rule.gives(kind, len(case.links))[-1] for kind in KINDS)
     missed = np.maximum(least - less - total.low, total.high - most - more)[None]
     tolerance = TOLERANCE * case.typical_flow * hours.sum()
@@ -88,7 +88,7 @@ def loosen(draft: Draft, case: Case, limit: Limit, excess: float) -> Loosened:
     link, up = case.links[limit.item], limit.kind == "max volume"
     bound = link.max_volume + excess if up else link.min_volume - excess
     value, column = max(rounded(bound, bound, up), 0.0), limit.kind.capitalize()
-    draft = with_values(draft, schema.PUMPS, {link.name: {column: value}})
+    draft = with_link_values(draft, {link.name: {column: value}})
     return Loosened(draft, f"{link.name}'s {column} at {value:g} m³")
 
 
@@ -102,7 +102,7 @@ def _with_quotas(draft: Draft, case: Case, used: Sequence[tuple[float, float]]) 
                 "Min volume": min(max(link.min_volume - of_least, 0.0), most) or None,
                 "Max volume": most if np.isfinite(most) else None,
             }
-    return with_values(draft, schema.PUMPS, cells)
+    return with_link_values(draft, cells)
 
 
 def left(draft: Draft, so_far: SoFar) -> Draft:

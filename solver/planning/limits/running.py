@@ -96,7 +96,8 @@ def check(rule: Rule) -> Iterator[str]:
         if link.run_limits:
             yield from _check_station(rule, index, link.run_limits)
         low, high = (ends[:, index] for ends in rule.ranges)
-        if ((high > tolerance) & (low < link.least_running - tolerance)).any():
+        too_slow = (high > tolerance) & (low < link.least_running - tolerance)
+        if link.least_running and too_slow.any():
             yield f"{link.name} may run below its Least running flow"
 
 

@@ -126,7 +126,7 @@ def _what_gives(case: Case, limit: Limit, size: str) -> str:
 def _why(limit: Limit, causes: Causes) -> list[str]:
     case, short = causes.case, limit.kind != "high"
     tank = case.tanks[limit.item]
-    if short and not (case.incidence[:, limit.item] > 0).any():
+    if short and not case.can_be_filled[limit.item]:
         return [f"Nothing fills {tank.name}"]
     floor = tank.low[limit.step]
     if limit.step == case.steps - 1:
@@ -170,15 +170,15 @@ def with_errors(draft: Draft, case: Case, errors: Sequence[float]) -> Draft:
 def left(draft: Draft, so_far: SoFar) -> Draft:
     """The tanks start from what they hold now.
 
-    One too small to store water becomes a junction. Nobody reads it, so each new plan would
-    otherwise spend its little room again.
+    One too small to store water, with no demand to absorb, becomes a junction. Nobody reads it, so
+    each new plan would otherwise spend its little room again.
     """
     case = so_far.case
     draft = with_errors(draft, case, so_far.volume_errors)
     draft = with_volumes(draft, case, so_far.volumes, so_far.finals)
     junctions = {
         tank.name: dict.fromkeys(("Min", "Max", "Initial", "Final"), tank.initial)
-        for tank, stores in zip(case.tanks, case.stores, strict=True)
-        if not stores
+        for index, tank in enumerate(case.tanks)
+        if not case.stores[index] and not (case.spread @ case.zone_incidence)[:, index].any()
     }
     return with_values(draft, schema.TANKS, junctions)
