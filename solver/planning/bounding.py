@@ -13,6 +13,7 @@ from solver.planning.curves import Curves
 from solver.planning.forecast_search import ForecastSearch
 from solver.planning.model import Penalty, Price, nothing_gives
 from solver.planning.outcomes import InfeasibleError
+from solver.planning.peak_search import covering, open_places, station_caps
 from solver.planning.power import Scale
 from solver.planning.relaxation import Outset
 from solver.planning.rule import Envelope, Limit, Rule
@@ -26,6 +27,7 @@ from solver.values.arrays import Floats
 _MARGIN_SHARES = (0.3, 0.3, 0.6, 1.0)  # of a static plan's margins, in each round of a search
 _SHORT_OF_MARGIN = Price(5.0, expected=5.0)  # these prices are against costs near 1
 _FIRST_GUIDE, _LATER_GUIDE, _OUTSIDE = 0.03, 0.5, 0.3
+_PASSING = 3.0  # times the charges on that much power
 
 
 def _adapts(case: Case) -> bool:
@@ -34,6 +36,35 @@ def _adapts(case: Case) -> bool:
 
 def _soft(limit: Limit) -> Price | None:
     return _SHORT_OF_MARGIN if limit.kind in ("low", "high", "final") else None
+
+
+def _unsteered(case: Case) -> Steering:
+    return Steering(*np.zeros((3, *case.link_prices.shape)))
+
+
+def _below(case: Case, bounds: Floats) -> Steering:
+    """Passing a highest flow by a little may start another pump, so it costs as much as that."""
+    curves, capped = Curves(case), np.isfinite(bounds[1])
+    scale, charged = Scale.of(curves), sum(each.price * each.share for each in case.charges)
+    price = (_PASSING * charged * scale.power + scale.cost) / scale.flow
+    least = np.stack([link.low for link in case.links], axis=1)
+    return Steering(least, np.where(capped, bounds[1], least), price * capped)
+
+
+def _demand_cost(rule: Rule, bounds: Floats) -> float:
+    return replace(rule, case=replace(rule.case, bounds=bounds)).demand_cost
+
+
+def _total(rule: Rule, bounds: Floats) -> float:
+    """What a rule costs once it is clipped to bounds that cover it, with the limits that give."""
+    given = _SHORT_OF_MARGIN.own * sum(amount for _, amount in rule.breaches)
+    scale = Scale.of(rule.hulls)
+    return (
+        rule.energy_cost
+        + rule.water_cost
+        + _demand_cost(rule, bounds)
+        + given * scale.cost / scale.volume
+    )
 
 
 def _toward(case: Case, bounds: Floats) -> Steering:
@@ -63,10 +94,29 @@ class Planning:
 
     def _within(self, case: Case, bounds: Floats | None) -> Rule | None:
         try:
-            return None if bounds is None else self.finished(replace(case, bounds=bounds))
+            return None if bounds is None else self.limiting_peaks(replace(case, bounds=bounds))
         except InfeasibleError:
             self.progress("These runs leave too little room", None)
             return None
+
+    def limiting_peaks(self, case: Case) -> Rule:
+        """A plan on step means shows the room that a rule needs. A search then takes whole states.
+
+        A solve with a price on passing those shows where a rule must, so there always is one.
+        """
+        if not open_places(case):
+            return self.finished(case)
+        rule = self.steered(case, _unsteered(case))
+        choices = [covering(case, rule)]
+        if _demand_cost(rule, choices[0]) > 0:
+            search = self._search(case, self.outset(case), _MARGIN_SHARES[0])
+            caps = station_caps(search, rule.flows.high - rule.base, self.progress)
+            if caps is not None:
+                calm = self.steered(case, _below(case, caps))
+                choices.append(covering(case, calm))
+                if _total(calm, choices[1]) < _total(rule, choices[0]):
+                    choices.reverse()
+        return self.finished(replace(case, bounds=choices[0]))
 
     def limiting_runs(self, case: Case, start_cost: float, kept: Floats | None) -> Rule:
         """Each round that leaves no room for a rule shows the next which steps to open.
@@ -79,10 +129,7 @@ class Planning:
         if kept is not None:
             guide = Guide(Envelope(kept, kept, kept), _FIRST_GUIDE)
         elif _adapts(case):
-            nowhere = np.zeros(case.link_prices.shape)
-            guide = Guide(
-                self.steered(free, Steering(nowhere, nowhere, nowhere)).flows, _FIRST_GUIDE
-            )
+            guide = Guide(self.steered(free, _unsteered(case)).flows, _FIRST_GUIDE)
         for share in _MARGIN_SHARES if _adapts(case) else (1.0,):
             bounds = run_bounds(self._search(case, outset, share), start_cost, guide, self.progress)
             if bounds is None:

@@ -42,7 +42,7 @@ def against_circling(curves: Curves) -> Steering:
     """Water between two tanks costs nothing in a valve, so without this it would go both ways."""
     case = curves.case
     inner = [is_valve(link) and None not in (link.source, link.target) for link in case.links]
-    least = np.stack([link.low for link in case.links], axis=1)
+    least = np.stack([link.low for link in case.links], axis=1).clip(min=0)
     price = _CIRCLING * _typical_cost(curves) / case.typical_flow
     return Steering(least, least, np.broadcast_to(price * np.array(inner), least.shape))
 

@@ -13,6 +13,8 @@ from solver.case.model import Case, Link
 from solver.values.arrays import Floats, Ints, Mask
 
 ROUNDING = 1e-9
+_RUNNING = 1e-6  # of a step
+_HUGE_FLOW = 1e7  # m³/h: stands in for the range of a pump without a Max flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,22 @@ class Curve:
         if np.isinf(high):
             return np.inf if self.power.any() else 0.0
         return float(self.power_at(np.clip(np.append(self.flow, high), low, high)).max())
+
+
+def highest_power(link: Link, curve: Curve, flow: Floats | float) -> Floats:
+    """kW that a meter sees: a running state's whole power, however short its run."""
+    if not link.is_station:
+        return curve.power_at(np.minimum(flow, _HUGE_FLOW))
+    return np.asarray(((curve.mix_at(flow) > _RUNNING) * link.power).max(axis=-1))
+
+
+def highest_in_range(link: Link, curve: Curve) -> float:
+    """Within a segment both of its states run, so its corners and the range's ends tell all."""
+    return float(
+        highest_power(
+            link, curve, np.append(curve.flow, curve.high).clip(curve.low, curve.high)
+        ).max()
+    )
 
 
 def _side(flow: Floats, power: Floats, upper: bool) -> list[int]:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from solver.case.model import Case
+from solver.planning.engines.builder import extra_place
 from solver.planning.engines.mixed import MixedProgram
 from solver.planning.formulation import Formulation
 from solver.planning.model import Penalty, nothing_gives
@@ -51,6 +52,13 @@ class ForecastSearch(MixedProgram):
         self.row({flow: 1.0} | high, -np.inf, 0)
         return choices
 
-    def no_bounds(self) -> Floats:
-        """(2, T, L) m³/h for `Case.bounds`, which leave every flow free."""
+    def power(self, step: int, index: int) -> int | None:
+        """The variable of a link's highest power, where a demand charge counts it."""
+        key = self.model.drawn.get((step, index))
+        return None if key is None else len(self.model.program.own) + extra_place(key)
+
+    def bounds(self) -> Floats:
+        """(2, T, L) m³/h: a copy of the case's own, or else ones that leave every flow free."""
+        if (own := self.model.case.bounds) is not None:
+            return own.copy()
         return np.stack([np.full(self.model.flows.shape, end) for end in (-np.inf, np.inf)])

@@ -26,7 +26,7 @@ class Formulation(Model):
         steady: bool = False,
         steering: Steering | None = None,
     ) -> None:
-        super().__init__(case, factors, recovery, penalty, steady)
+        super().__init__(case, factors, recovery, penalty, steady, priced)
         for family in limits.ON_WATER:
             family.add_rows(self)
         self._add_cost(priced)
@@ -63,11 +63,12 @@ class Formulation(Model):
             limit: solution.extras[extra_place(key)] * self.units[limit]
             for limit, key in self.slacks.items()
         }
+        charged = sum(solution.extras[extra_place(k)] * price for k, price in self.rises.items())
         return Schedule(
             flow=flow.reshape(self.flows.shape),
             response=response.reshape(*self.flows.shape, len(self.order)),
             peak=peak,
             excess=excess,
-            cost=float(solution.objective * scale.cost),
+            cost=float((solution.objective - charged) * scale.cost),
             engine=solution.engine,
         )

@@ -3,11 +3,12 @@
 import numpy as np
 
 from solver.case.model import Case
+from solver.case.sums import QUOTA
 from solver.planning.breaches import LEAST_VIOLATION, breach_lines
 from solver.planning.rule import Rule, known_readings
 from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import protects
-from solver.values.text import amount, counted, listed
+from solver.values.text import amount, counted, listed, money
 
 
 def settings_summary(case: Case) -> str:
@@ -51,6 +52,8 @@ def _assumptions(case: Case) -> str:
 
 def guarantee(case: Case, relaxed: bool = False) -> list[str]:
     covered = "every tank limit, final volume, pump range, quota and supply limit holds"
+    if any(each.over != QUOTA for each in case.sums):
+        covered = covered.replace("quota", "quota, linked flow, Max change")
     if relaxed:
         covered += ", but for the breaches that are listed"
     if not protects(case):
@@ -66,6 +69,7 @@ def guarantee(case: Case, relaxed: bool = False) -> list[str]:
     return [
         promise,
         *["Limits on runs and starts hold for any demand, unless a pump fails."] * case.limits_runs,
+        *["No setpoint takes the power above the planned peaks."] * bool(case.charges),
         "Real days can leave that set. The simulated share of days shows how often limits hold.",
         _assumptions(case),
         "Limits hold at the end of each step. Pressures and water quality are not modelled.",
@@ -85,6 +89,18 @@ def recovery_notes(rule: Rule) -> list[str]:
             f"The plan brings it back as fast as it can, by {back}."
         )
     return notes
+
+
+def peak_notes(rule: Rule) -> list[str]:
+    """A line for each charge whose peak so far the rule may raise."""
+    case = rule.case
+    return [
+        f"This plan may raise the peak of {charge.name} from {amount(charge.so_far)} to "
+        f"{amount(peak)} kW, which adds "
+        f"{money(charge.price * (peak - charge.so_far), case.currency)} to the month's bill."
+        for charge, peak in zip(case.charges, rule.peaks, strict=True)
+        if 0 < charge.so_far < peak / 1.001
+    ]
 
 
 def reading_times(case: Case) -> tuple[str, ...]:
@@ -123,4 +139,13 @@ def rule_summary(rule: Rule) -> str:
 def plan_warnings(rule: Rule) -> list[str]:
     """What a rule does not keep, and its user must know."""
     lines = [LEAST_VIOLATION, *breach_lines(rule)] if rule.breaches else []
-    return [*lines, *recovery_notes(rule)]
+    return [*lines, *recovery_notes(rule), *peak_notes(rule)]
+
+
+def cost_parts(rule: Rule) -> str:
+    """Empty where all of the cost is energy."""
+    case = rule.case
+    parts = {"water": rule.water_cost} if case.water_prices.any() else {}
+    parts |= {"demand charges": rule.demand_cost} if case.charges else {}
+    named = (f"{name} {cost:.2f}" for name, cost in ({"energy": rule.energy_cost} | parts).items())
+    return ", ".join(named) if parts else ""

@@ -7,12 +7,14 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.planning.breaches import expected_breaches
+from solver.planning.curves import Curves
 from solver.planning.explain import explain
 from solver.planning.limits import family_of
 from solver.planning.limits.family import LAST_RESORT, TARGET
 from solver.planning.model import Penalty, Price
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import Brief, find_rule
+from solver.planning.power import Scale
 from solver.planning.rule import Limit, Rule
 from solver.progress import Progress, silent
 from solver.values.arrays import Floats
@@ -22,7 +24,9 @@ _OVER_ENERGY = 10.0  # the cheapest breach of a m³, over the cost of pumping on
 
 def _penalty(case: Case, junctions_give: bool) -> Penalty:
     prices = np.abs(case.link_prices)
-    unit = _OVER_ENERGY * (prices.max() / prices.mean() if prices.any() else 1.0)
+    scale, charged = Scale.of(Curves(case)), sum(c.price * c.share for c in case.charges)
+    dearest = prices.max() / prices.mean() if prices.any() else 1.0
+    unit = _OVER_ENERGY * (dearest + charged * scale.power / scale.cost)
 
     def penalty(limit: Limit) -> Price | None:
         price = family_of(limit.kind).price(case, limit)

@@ -38,7 +38,7 @@ class Schedule:
     response: Floats  # (T, L, F) m³/h per unit of each factor, in the order they were given
     peak: Floats  # (T, L) kW set aside on a shared supply; infinite elsewhere
     excess: dict[Limit, float]  # in a relaxation: how far each limit gives, in its own unit
-    cost: float
+    cost: float  # without demand charges, which follow from a rule's ranges
     engine: str
 
 
@@ -55,9 +55,10 @@ class Model:
         recovery: Floats | None,
         penalty: Penalty,
         steady: bool,
+        priced: bool,
     ) -> None:
         self.case, self.recovery, self.steady, self._penalty = case, recovery, steady, penalty
-        self.curves = Curves(case)
+        self.priced, self.curves = priced, Curves(case)
         self.scale = Scale.of(self.curves)
         # The program has the factors in the order in which they become known.
         self.order = np.argsort(factors.first_step, kind="stable")
@@ -68,6 +69,8 @@ class Model:
         self.flows, self.visible = np.zeros((2, case.steps, len(case.links)), dtype=int)
         self.changes = np.zeros(case.low.shape, dtype=int)  # (T, K): each tank's since the start
         self.peaks: dict[tuple[int, int], int] = {}  # (step, link) on a shared supply: its key
+        self.drawn: dict[tuple[int, int], int] = {}  # the same under a demand charge
+        self.rises: dict[int, float] = {}  # the key of each charge's rise, and its price
         self.limit_rows: dict[Limit, int] = {}
         self.units: dict[Limit, float] = {}  # what 1 in the program is in the limit's own unit
         self.slacks: dict[Limit, int] = {}

@@ -33,7 +33,8 @@ class _Search:
         flows: list[int] = []
         for step, first in enumerate(link.period.tolist()):
             curve = rule.curves[step][index]
-            flows.append(program.variable(curve.low / unit, curve.high / unit))
+            water = link.water_price * self._case.timeline.durations[step, 0] * unit
+            flows.append(program.variable(curve.low / unit, curve.high / unit, water))
             if first < step and curve.high > curve.low:
                 program.row({flows[step]: 1, flows[first]: -1}, 0, 0)
             if weight := float(self._weights[step, index]):

@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from solver.progress import Progress, silent
 from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import Factors, protects
 from solver.values.arrays import Floats
+
+if TYPE_CHECKING:
+    from solver.planning.bounding import Planning
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,7 @@ def _checked_rule(case: Case, model: Formulation, schedule: Schedule, outset: Ou
             if excess > TOLERANCE / 2 * model.units[limit]
         ),
     )
+    rule = replace(rule, cost=rule.cost + rule.demand_cost)
     if model.steering:  # its prices are in the objective, but are no cost
         rule = replace(rule, cost=rule.cost - model.steering.paid(rule.flows))
     if model.slacks:  # the objective has their penalties in it
@@ -133,32 +138,28 @@ def _steered(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
 
 
 def _first_rule(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
-    rounds = any(link.min_run for link in case.links)
-    if not case.limits_runs:
-        try:
-            return _steered(case, engine, progress, brief)
-        except InfeasibleError:
-            if not rounds:
-                raise
-    from solver.planning.bounding import Planning  # HiGHS is loaded only when needed
+    def planning() -> "Planning":
+        from solver.planning.bounding import Planning  # HiGHS is loaded only when needed
 
-    planning = Planning(
-        outset=partial(
-            find_outset,
-            engine=engine,
+        return Planning(
+            outset=lambda each: find_outset(each, engine, progress, brief.reference, brief.recover),
+            steered=lambda each, steering: _solve(each, engine, progress, brief, steering),
+            finished=lambda each: _steered(each, engine, progress, brief),
+            penalty=brief.penalty,
             progress=progress,
-            reference=brief.reference,
-            recover=brief.recover,
-        ),
-        steered=lambda other, steering: _solve(other, engine, progress, brief, steering),
-        finished=lambda other: _steered(other, engine, progress, brief),
-        penalty=brief.penalty,
-        progress=progress,
-    )
+        )
+
     if case.limits_runs:
         kept = brief.reference if brief.calm else None
-        return planning.limiting_runs(case, brief.start_cost(case), kept)
-    return planning.without_reserve(case)
+        return planning().limiting_runs(case, brief.start_cost(case), kept)
+    try:
+        if case.charges:
+            return planning().limiting_peaks(case)
+        return _steered(case, engine, progress, brief)
+    except InfeasibleError:
+        if not any(link.min_run for link in case.links):
+            raise
+    return planning().without_reserve(case)
 
 
 def find_rule(

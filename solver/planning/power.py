@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.planning.curves import Curve, Curves
-from solver.planning.engines.builder import Builder, Terms, extreme
+from solver.planning.engines.builder import Builder, Terms, extreme, nominal
 from solver.values.arrays import Floats, Ints
 
 Rules = dict[int, float]  # a coefficient per rule
@@ -36,7 +36,8 @@ class Scale:
         flow, hours = case.typical_flow, case.timeline.hours
         power = flow * (max(energies) or 1.0)
         price = float(np.abs(case.link_prices).mean()) or 1.0
-        return Scale(flow, flow * hours, power, power * hours * price)
+        water = float(case.water_prices.max())
+        return Scale(flow, flow * hours, power, (power * price + flow * water) * hours)
 
 
 class PowerModel:
@@ -57,6 +58,16 @@ class PowerModel:
             if not self._curves.is_upper(step, index):
                 weights[step, index] = 0.0
         return weights
+
+    def _water(self) -> Rules:
+        """What each flow's water costs."""
+        case, scale = self._curves.case, self._scale
+        prices = case.water_prices * case.timeline.durations * scale.flow / scale.cost
+        cost: Rules = {}
+        for step, index in np.argwhere(prices).tolist():
+            flow = int(self._flows[step, index])
+            cost[flow] = cost.get(flow, 0.0) + float(prices[step, index])
+        return cost
 
     def _places(self, weights: Floats) -> list[list[int]]:
         """Each step and link whose power matters: it has a price, or shares a tight supply."""
@@ -109,6 +120,8 @@ class PowerModel:
         power is their middle. Unless `priced`, only the peaks are written.
         """
         weights = self._weights() if priced else np.zeros(self._flows.shape)
+        for flow, price in self._water().items() if priced else ():
+            self._builder.add_cost(nominal(flow, price))
         for step, index in self._places(weights):
             weight = float(weights[step, index])
             sides = self._sides(step, index, weight)
@@ -150,8 +163,7 @@ class PowerModel:
     def add_worst_cost(self, priced: bool) -> None:
         """The highest cost over the set (Eq. 13), which needs a rule per state."""
         weights = self._weights()
-        total: dict[int, float] = {}
-        constant = 0.0
+        total, constant = self._water(), 0.0
         for step, index in self._places(weights):
             weight = float(weights[step, index])
             rules, offset = self._power_by_state(step, index, weight)

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.case import coupling
 from solver.case.model import Case
-from solver.planning.curves import Curve, Curves, round_flow
+from solver.planning.curves import Curve, Curves, highest_in_range, highest_power, round_flow
 from solver.uncertainty.errors import Errors, independent_errors, planned_errors, revealed_errors
 from solver.uncertainty.factors import protects, radius
 from solver.values.arrays import Floats, Mask
@@ -200,14 +200,51 @@ class Rule:
                 power[..., step, index] = curve.power_at(flow[..., step, index])
         return power
 
+    def highest_power(self, flow: Floats) -> Floats:
+        """(…, T, L) kW that a meter sees in each step, for flows of the same shape."""
+        power = np.empty_like(flow)
+        for step, curves in enumerate(self.curves):
+            for index, (link, curve) in enumerate(zip(self.case.links, curves, strict=True)):
+                power[..., step, index] = highest_power(link, curve, flow[..., step, index])
+        return power
+
+    @cached_property
+    def most_power(self) -> Floats:
+        """(T, L) kW: the same, over the whole range that each flow is clipped to."""
+        return np.array([list(map(highest_in_range, self.case.links, c)) for c in self.curves])
+
+    @cached_property
+    def peaks(self) -> list[float]:
+        """kW by demand charge: what no setpoint exceeds."""
+        return [float(charge.peak(self.most_power)) for charge in self.case.charges]
+
+    @property
+    def demand_cost(self) -> float:
+        pairs = zip(self.case.charges, self.peaks, strict=True)
+        return sum((float(charge.cost(peak)) for charge, peak in pairs), 0.0)
+
+    @property
+    def water_cost(self) -> float:
+        return float(
+            (self.base * self.case.timeline.durations).sum(axis=0) @ self.case.water_prices
+        )
+
+    @property
+    def energy_cost(self) -> float:
+        return self.expected_cost - self.water_cost - self.demand_cost
+
     @cached_property
     def _costs(self) -> Envelope:
         """The cost when each link's mix runs straight from one end of its reach to the other."""
-        flows, weights = self.flows, self.case.link_prices * self.case.timeline.durations
-        low, high = self.power(np.stack([flows.low, flows.high]))
+        flows, hours = self.flows, self.case.timeline.durations
+        weights, (low, high) = (
+            self.case.link_prices * hours,
+            self.power(np.stack([flows.low, flows.high])),
+        )
         slope = (high - low) / np.maximum(flows.high - flows.low, 1e-9)
-        row = np.tensordot(weights * slope, self.response, axes=2)
-        return self.spread(np.asarray((weights * (low + high) / 2).sum()), row)
+        row = np.tensordot(weights * slope + self.case.water_prices * hours, self.response, axes=2)
+        energy = (weights * (low + high) / 2).sum()
+        return self.spread(np.asarray(energy + self.water_cost + self.demand_cost), row)
 
     @property
     def expected_cost(self) -> float:

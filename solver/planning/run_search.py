@@ -82,12 +82,20 @@ class _Station:
                     zip(search.one_of(search.flow(step, index), ranges, costs), modes, strict=True)
                 )
             )
+            self._meter(step, index)
         before = self._link.state_before
         self._start = {search.variable(1, 1): _Mode(before, before, 0, 0)}
         for step, choices in enumerate(self.choices):
             for key, mode in choices.items():
                 if mode.first != mode.last:
                     search.row(_sum((1, self._ends_in(step - 1, [mode.first])), (-1, {key: 1})), 0)
+
+    def _meter(self, step: int, index: int) -> None:
+        """A demand charge sees the whole power of either state of a mode."""
+        if (drawn := self._search.power(step, index)) is not None:
+            power = np.append(self._link.power, 0.0) / self._search.model.scale.power
+            modes = self.choices[step].items()
+            self._search.row({drawn: 1} | {k: -power[[m.first, m.last]].max() for k, m in modes}, 0)
 
     def _where(self, step: int, test: Callable[[_Mode], bool]) -> Terms:
         choices = self.choices[step] if step >= 0 else self._start
@@ -183,7 +191,7 @@ def run_bounds(
         )
     ) is None:
         return None
-    bounds = search.no_bounds()
+    bounds = search.bounds()
     for index, steps in chosen.items():
         for step, choices in enumerate(steps):
             bounds[:, step, index] = choices[max(choices, key=lambda key: values[key])][2:]

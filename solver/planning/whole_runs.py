@@ -2,20 +2,16 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from solver.case.model import Case
 from solver.planning.curves import Curve, rounding_interval
-from solver.planning.engines.mixed import MOST_BINARIES
 from solver.planning.forecast_search import ForecastSearch
+from solver.planning.rounding import within_ranges
 from solver.progress import Progress
 from solver.values.arrays import Floats
-
-_FREE, _MOST_ROUNDINGS = (-np.inf, np.inf), 4  # for each flow
-_CLOSE = 1e-6  # of the typical flow
 
 
 def _attainable(curve: Curve, shortest: float) -> list[tuple[float, float]]:
@@ -24,58 +20,6 @@ def _attainable(curve: Curve, shortest: float) -> list[tuple[float, float]]:
     for low, high in pairwise(curve.flow.tolist()) if hole < 1 else ():
         ranges.append((low + hole * (high - low), high - hole * (high - low)))
     return ranges
-
-
-def _nearest(ranges: Floats, value: float) -> tuple[float, float]:
-    """The attainable values next below and next above; both are the value if it is one."""
-    nearest = np.clip(value, *ranges.T)
-    below, above = nearest[nearest <= value + _CLOSE], nearest[nearest >= value - _CLOSE]
-    return float(below.max(initial=nearest.min())), float(above.min(initial=nearest.max()))
-
-
-class _Dive:
-    """Rounds the earliest flow that cannot be delivered, the cheaper way, until none is left.
-
-    Where neither way has a plan, the roundings of that step and the two before it are let go.
-    """
-
-    def __init__(self, search: ForecastSearch, ranges: dict[int, Floats]) -> None:
-        self._search, unit = search, search.model.scale.flow
-        self._ranges = {flow: own / unit for flow, own in ranges.items()}
-        self._limits = dict.fromkeys(ranges, _FREE)
-        self._near = 2 * len(ranges) // search.model.case.steps  # the flows of two steps
-
-    def _limit(self, flow: int, limits: tuple[float, float]) -> float:
-        self._limits[flow] = limits
-        self._search.bound(flow, *limits)
-        return self._search.least_cost()
-
-    def _round(self, flow: int, below: float, above: float) -> float:
-        low, high = self._limits[flow]
-        cheaper = min([(low, below), (above, high)], key=partial(self._limit, flow))
-        return self._limit(flow, cheaper)
-
-    def _first_gap(self, values: Floats) -> tuple[int, float, float] | None:
-        around = ((flow, *_nearest(own, values[flow])) for flow, own in self._ranges.items())
-        return next((each for each in around if each[2] - each[1] > 3 * _CLOSE), None)
-
-    def run(self, progress: Progress) -> Floats | None:
-        flows = list(self._ranges)
-        cost = self._limit(flows[0], _FREE)
-        for _ in range(_MOST_ROUNDINGS * len(flows)):
-            if cost == np.inf:
-                return None
-            if (gap := self._first_gap(values := self._search.values)) is None:
-                return values
-            flow, below, above = gap
-            progress("Rounding to whole runs", flows.index(flow) / len(flows))
-            cost = self._round(flow, below, above)
-            if cost == np.inf:
-                for other in flows[max(flows.index(flow) - self._near, 0) :]:
-                    self._search.bound(other, *_FREE)
-                    self._limits[other] = _FREE
-                cost = self._round(flow, below, above)
-        return None
 
 
 def without_rounding(case: Case, stations: Collection[int]) -> Case:
@@ -95,17 +39,9 @@ def whole_runs(
         flow: np.array(_attainable(search.model.curves.cheapest(*at), case.shortest_run(*at)))
         for flow, at in places.items()
     }
-    if sum(map(len, ranges.values())) > MOST_BINARIES:
-        values = _Dive(search, ranges).run(progress)
-    else:
-        for flow, own in ranges.items():
-            search.one_of(flow, own)
-        values = search.solve(progress, gap=1e-4, nodes=200)
-    if values is None:
+    if (found := within_ranges(search, ranges, progress, gap=1e-4, nodes=200)) is None:
         return None
-    bounds = search.no_bounds()
+    bounds = search.bounds()
     for flow, (step, index) in places.items():
-        wanted = values[flow] * search.model.scale.flow
-        nearest = np.clip(wanted, *ranges[flow].T)
-        bounds[:, step, index] = nearest[np.abs(nearest - wanted).argmin()]
+        bounds[:, step, index] = found[flow]
     return bounds

@@ -1,15 +1,25 @@
 """One module per family of limits. `family.Family` says what each holds."""
 
 from solver.case.model import Case
-from solver.planning.limits import flows, quotas, running, supplies, tanks
+from solver.planning.limits import (
+    changes,
+    flows,
+    following,
+    linked,
+    peaks,
+    quotas,
+    running,
+    supplies,
+    tanks,
+)
 from solver.planning.limits.family import Family, Giving
 from solver.planning.rule import Limit
 
 # Rows are written in this order. Flows come first, since they make the rules that others bound.
-ON_WATER: tuple[Family, ...] = (flows, tanks, quotas, running)
-ON_POWER: tuple[Family, ...] = (supplies,)  # after the cost, which brings each link's power
+ON_WATER: tuple[Family, ...] = (flows, tanks, quotas, running, linked, changes, following)
+ON_POWER: tuple[Family, ...] = (supplies, peaks)  # after the cost, which brings each link's power
 FAMILIES = (*ON_WATER, *ON_POWER)
-GIVING: tuple[Giving, ...] = (tanks, quotas, supplies)
+GIVING: tuple[Giving, ...] = (tanks, quotas, supplies, linked, changes, following)
 
 
 def family_of(kind: str) -> Giving:

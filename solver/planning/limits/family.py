@@ -1,8 +1,8 @@
 """What a family of limits holds, and the helpers that the families share."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -40,6 +40,7 @@ class SoFar:
     finals: Sequence[float]
     keep_held: bool
     ran: Sequence[History] = ()  # by link, where that is known
+    peaks: Mapping[str, float] = field(default_factory=dict)  # kW this month, by charge
 
 
 class Family(Protocol):
