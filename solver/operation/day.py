@@ -65,6 +65,16 @@ class Mode:
     replans: bool  # at every reading
 
 
+@dataclass(frozen=True)
+class Peak:
+    """The month's peak under one demand charge, as the utility's meter shows it now."""
+
+    at: datetime
+    step: int
+    charge: str
+    power: float  # kW
+
+
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """The next day's rule, ready to take over."""
@@ -128,7 +138,7 @@ class Ended:
     step: int
 
 
-Fact = Reading | Levels | Outage | Mode  # what makes a plan out of date
+Fact = Reading | Levels | Outage | Mode | Peak  # what makes a plan out of date
 Event = Fact | Adopted | Prepared | Joined | Setpoint | Ended
 _Kind = TypeVar("_Kind")
 

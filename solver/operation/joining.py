@@ -13,12 +13,14 @@ from solver.case.redating import started_late, timeline_of
 from solver.case.run_limits import OFF, History
 from solver.operation.day import Adopted, Day, Event, Fact, Joined, Levels, Mode, Prepared
 from solver.operation.knowledge import day_forecast, volume_errors
+from solver.operation.metering import carried_peaks, month_peaks
 from solver.operation.outages import carried_outages, rule_in_force, with_outages
 from solver.operation.revision import runs_so_far
 from solver.operation.starting import begin_day, dated, from_now, same_network, zone_of
 from solver.operation.trace import Trace, trace
 from solver.planning.least import plan_to_run
 from solver.planning.limits import quotas
+from solver.planning.limits.changes import with_flows_before
 from solver.planning.limits.flows import without_initial_flows
 from solver.planning.limits.running import with_history
 from solver.planning.limits.tanks import with_errors, with_volumes
@@ -74,10 +76,16 @@ def _runs_by_the_end(day: Day, traced: Trace) -> list[History]:
     return ran
 
 
+def _last_rates(day: Day, traced: Trace) -> Sequence[float]:
+    last = day.given.get(day.timeline.steps - 1)
+    return last.rates if last else traced.pumped[-1].tolist()
+
+
 def _following(day: Day, traced: Trace, case: Case) -> Draft:
     """With the quotas and runs that the day leaves, and with how unsure its last volumes are."""
     draft = quotas.carried(case, day.case, traced.pumped.sum(axis=0) * day.timeline.hours)
     draft = with_history(draft, day.case, _runs_by_the_end(day, traced))
+    draft = with_flows_before(draft, day.case, _last_rates(day, traced))
     return with_errors(draft, case, volume_errors(day, traced, day.timeline.steps, 0).tolist())
 
 
@@ -99,6 +107,7 @@ def prepare_next_day(
         raise refusal("The next day", cause, "End this day, and start the next by hand.")
     traced = trace(day, now)
     draft = _following(day, traced, whole) if measured is None else whole.draft
+    draft = carried_peaks(draft, whole, day, month_peaks(day, traced.setpoints, None))
     case = build_case(without_initial_flows(draft, whole))  # those were of the case's own day
     volumes = traced.volumes[-1].tolist() if measured is None else measured
     case = from_now(case, volumes, now, traced.pumped)

@@ -23,12 +23,12 @@ def rates_by_minute(case: Case, setpoint: Setpoint, index: int) -> list[tuple[fl
     link, since = case.links[index], setpoint.since
     rates = np.full(case.timeline.step_minutes, setpoint.rates[index])
     feeder = next((each for each in feeders(case) if each.link == index), None)
-    if feeder and link.high[setpoint.step] > 0 and setpoint.rates[index] > 0:
+    if feeder and link.high[setpoint.step] > 0 and (setpoint.rates[index] > 0 or link.is_two_way):
         # Beside that, it may serve the junction's demand, or a tiny tank's change.
         beside = setpoint.rates[index] - feeder.following(setpoint.rates)
         rates[:] = 0.0 if abs(beside) < 0.01 * case.typical_flow else beside
         for station, share in feeder.shares.items():
             rates += share * _station_flows(case, setpoint, station)
-        rates = rates.clip(0, link.high[setpoint.step])
+        rates = rates.clip(min(link.low[setpoint.step], 0), link.high[setpoint.step])
     spans = [(rate, [*same]) for rate, same in groupby(range(since, len(rates)), rates.item)]
     return [(rate, minutes[0], minutes[-1] + 1) for rate, minutes in spans]

@@ -21,6 +21,7 @@ from solver.operation.day import (
     Levels,
     Mode,
     Outage,
+    Peak,
     Prepared,
     Reading,
     Setpoint,
@@ -204,7 +205,7 @@ class Policy:
         levels = Levels(now, step, tuple(held.tolist()), gauged, minute, tuple(pumped.tolist()))
         self._save(day.after(levels), now, self._closed_previous(now))
 
-    def record(self, events: Sequence[Outage | Mode], now: datetime) -> None:
+    def record(self, events: Sequence[Outage | Mode | Peak], now: datetime) -> None:
         """An outage stops its pump's orders at once, whatever is planned next."""
         self._save(self.running().after(*events), now)
 

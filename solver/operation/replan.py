@@ -13,6 +13,7 @@ from solver.case.model import Case
 from solver.case.redating import from_step, placed, started_late
 from solver.operation.day import Adopted, Day, Outage
 from solver.operation.knowledge import day_forecast, volume_errors
+from solver.operation.metering import month_peaks
 from solver.operation.outages import with_outages
 from solver.operation.revision import delivered, free_minutes, runs_so_far
 from solver.operation.trace import Trace, trace
@@ -113,6 +114,7 @@ def plan_again(
         finals=in_force.final.tolist() if request.finals is None else request.finals,
         keep_held=request.keep_held,
         ran=runs_so_far(traced.setpoints[: step + 1], minute),
+        peaks=month_peaks(day, traced.setpoints, now),
     )
     omega = in_force.settings.omega if request.omega is None else request.omega
     case = _case_for(day, so_far, forecast, omega, minute)

@@ -77,7 +77,7 @@ def _is_barred(rule: Rule, own: int, index: int, given: Setpoint, minute: int) -
     link = rule.case.links[index]
     states = [run.state for run in given.runs[index] if run.end > minute and run.state != OFF]
     if link.high[own] == 0:
-        return bool(states) or given.rates[index] > 0
+        return bool(states) or given.rates[index] != 0
     return not link.allowed[own, states].all()
 
 

@@ -130,10 +130,11 @@ def plan_start(
     on: date,
     volumes: Sequence[float],
     now: datetime | None,
+    draft: Draft | None = None,
     progress: Progress = silent,
 ) -> Rule:
-    """The rule made again for a date and its volumes; from `now` on, if that is given."""
-    case = build_case(dated(rule.case.draft, on, zone_of(rule.case)))
+    """The rule made again for a date and its volumes, from `now` on and from another `draft`."""
+    case = build_case(dated(draft or rule.case.draft, on, zone_of(rule.case)))
     return plan_to_run(from_now(case, volumes, now, rule.base), progress=progress)
 
 

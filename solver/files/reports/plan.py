@@ -51,6 +51,13 @@ def plan_report(result: Appraisal) -> Report:
         "breaches": _breaches(rule),
         "cost": rule.cost,
         "expected_cost": rule.expected_cost,
+        "energy_cost": rule.energy_cost,
+        "water_cost": rule.water_cost,
+        "demand_cost": rule.demand_cost,
+        "peaks": [
+            {"charge": charge.name, "so_far": charge.so_far, "planned": peak}
+            for charge, peak in zip(case.charges, rule.peaks, strict=True)
+        ],
         "worst_case_cost": rule.worst_cost,
         "deterministic_cost": result.deterministic_cost,
         "within_limits": result.within_limits,

@@ -10,6 +10,7 @@ import numpy as np
 from solver.files.rule import layout as at
 from solver.files.rule.columns import Columns, Series, for_item
 from solver.files.rule.layout import DAY, FIRST_STEP, MIXES, RULE, WORKING, area, cell
+from solver.files.rule.sum_formulas import sum_note
 from solver.files.rule.switch_formulas import add_switches
 from solver.files.rule.tank_formulas import TankFormulas
 from solver.operation import setpoints
@@ -40,7 +41,8 @@ class DayFormulas:
         of_links = [self._link(index) for index in range(len(case.links))]
         add_switches(rule, columns, self._minute_columns, self._flow_columns, self._flows.flow)
         self.tanks = TankFormulas(rule, columns, self._flow_columns, self._owed, self._flows)
-        notes = [*self.tanks.reading_notes, *of_links, *self.tanks.limit_notes]
+        sums = [sum_note(case, s, columns, self._flow_columns, self._flows.flow) for s in case.sums]
+        notes = [*self.tanks.reading_notes, *of_links, *sums, *self.tanks.limit_notes]
         joined = columns.add(
             WORKING,
             "Warning",

@@ -71,10 +71,9 @@ def _read(book: Workbook) -> Rule:
         return np.ascontiguousarray(numbers.reshape(links, steps, width).swapaxes(0, 1))
 
     cost, seconds = (float(_numbers(data, row, 1, (1, 1), np.nan)[0, 0]) for row in (1, 3))
-    if case.limits_runs:
+    if case.limits_runs or case.charges:
         ends = np.stack([by_step(at.LEAST, 1, 0.0), by_step(at.MOST, 1, np.inf)])[..., 0]
-        own = [bool(link.run_limits or link.least_running) for link in case.links]
-        case = replace(case, bounds=np.where(own, ends, np.array([-np.inf, np.inf])[:, None, None]))
+        case = replace(case, bounds=ends)
     rule = Rule(
         case=case,
         base=by_step(at.BASE, 1, np.nan)[..., 0],
@@ -91,6 +90,8 @@ def _read(book: Workbook) -> Rule:
     found = violations(rule)
     if not np.allclose(planned.ravel(), rule.planned_readings.ravel(), atol=1e-6):
         found.append("the readings that it expects differ from its case")
+    if case.charges and not found and rule.expected_cost > cost + 1e-3 * abs(cost):
+        found.append("its ranges allow a higher peak than it has paid for")
     if found:
         cause = f"The workbook was changed, and its rule no longer holds: {found[0]}."
         raise refusal(book.name, cause, _EXPORT_AGAIN)
@@ -115,7 +116,7 @@ def typed_readings(path: Path, case: Case) -> Floats | None:
     typed = _numbers(
         sheet, at.FIRST_STEP, 1, (case.steps, len(case.reads)), np.nan, "Type one, or clear it."
     )
-    for step, zone in np.argwhere(typed < 0).tolist():
+    for step, zone in np.argwhere(typed < (0 if case.reads_levels else case.least_demand)).tolist():
         raise refusal(sheet.place(at.FIRST_STEP + step, 1 + zone), "This is negative.", "Check it.")
     for step, place in np.argwhere(~np.isnan(typed)).tolist() if case.reads_levels else ():
         tank = case.tanks[case.reads[place]]

@@ -17,6 +17,7 @@ from solver.files.rule.tank_formulas import LAST_READ
 from solver.files.sheets.xlsx import Book, new_workbook, print_header, put, put_row
 from solver.operation.readings import gauges
 from solver.planning.guarantee import (
+    cost_parts,
     guarantee,
     plan_warnings,
     reading_times,
@@ -24,7 +25,8 @@ from solver.planning.guarantee import (
 )
 from solver.planning.rule import Rule
 from solver.studies.appraisal import Appraisal
-from solver.values.text import money, percent
+from solver.values.columns import LARGEST
+from solver.values.text import amount, money, percent
 
 _COLUMN_WIDTH, _SWITCH_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 19, 180, 58  # characters
 _NUMBER_FORMATS = {"Flow (m³/h)": "0.0", "Run (minutes)": '[<0.5]"–";0'}
@@ -90,9 +92,11 @@ def _validation(rule: Rule, step: int, place: int) -> dict[str, object]:
     case, planned = rule.case, rule.planned_readings[step, place]
     check: dict[str, object] = {"validate": "decimal", "criteria": ">=", "value": 0}
     if not case.reads_levels:
+        signed = case.least_demand[place] < 0
         return check | {
+            "value": -LARGEST if signed else 0,
             "input_message": f"Forecast: {planned:.1f} m³/h",
-            "error_message": "Type the demand as a number of 0 or more, in m³/h.",
+            "error_message": f"Type a number{'' if signed else ' of 0 or more'}, in m³/h.",
         }
     tank, when = case.tanks[case.reads[place]], reading_times(case)[step]
     highest, most = gauges.highest_volume(tank), ""
@@ -291,6 +295,11 @@ def _about(book: Book, sheet: Any, result: Appraisal) -> None:
         ("Case", case.name),
         ("Settings", rule_summary(rule)),
         ("Expected cost", money(rule.expected_cost, case.currency)),
+        *([("Of that", cost_parts(rule))] if cost_parts(rule) else []),
+        *(
+            (f"Planned peak: {charge.name}", f"{amount(peak)} kW")
+            for charge, peak in zip(case.charges, rule.peaks, strict=True)
+        ),
         ("Worst-case cost", money(rule.worst_cost, case.currency)),
         ("Within limits", f"{percent(result.within_limits)} {days}"),
         ("Final volumes met", f"{percent(result.final_met)} {days}"),
@@ -333,8 +342,8 @@ def _data(sheet: Any, rule: Rule) -> None:
         put_row(sheet, row, 0, values)
     top = at.FIRST_RECOVERY + rule.case.steps
     put(sheet, top, 0, "Limits that give: kind, item, step, amount")
-    for row, (limit, amount) in enumerate(rule.breaches, top + 1):
-        put_row(sheet, row, 0, (*limit, amount))
+    for row, (limit, size) in enumerate(rule.breaches, top + 1):
+        put_row(sheet, row, 0, (*limit, size))
     sheet.hide()
 
 

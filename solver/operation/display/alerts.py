@@ -12,9 +12,10 @@ import numpy as np
 from solver.case.model import Case
 from solver.operation.day import Day, Joined, Levels, Prepared, Reading, Setpoint, grace_minutes
 from solver.operation.outages import edge_text, outage_name, unplanned
+from solver.operation.setpoints import broken_sums
 from solver.operation.trace import Trace, missing_readings
 from solver.planning.breaches import breach_lines
-from solver.planning.guarantee import reading_times
+from solver.planning.guarantee import peak_notes, reading_times
 from solver.values.arrays import Floats
 from solver.values.text import amount, listed
 from solver.values.timeline import minutes_between
@@ -132,6 +133,10 @@ def _plan(day: Day, current: int) -> Iterator[Alert]:
         )
         yield Alert(text, _REPLAN, urgent=outage.step <= current)
     joined, prepared = day.last(Joined), day.last(Prepared)
+    for note in peak_notes(day.plans[-1].rule):
+        yield Alert(note, "")
+    for note in peak_notes(prepared.rule) if prepared else ():
+        yield Alert(f"The next day: {note}", "")
     for caution in joined.cautions if joined else ():
         yield Alert(caution, "")
     for caution in prepared.cautions if prepared else ():
@@ -153,6 +158,15 @@ def _pumps(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
             if abs(wanted - clipped) > deadband and not is_out:
                 figures = f"it asks for {amount(wanted)} m³/h, clipped to {amount(clipped)}"
                 yield Alert(f"{link.name} cannot follow the rule: {figures}.", _REPLAN)
+
+
+def _sums(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
+    """Outside the set, or clipped, flows can break what ties them together."""
+    plan = day.plans[-1]
+    case, own = plan.rule.case, current - plan.step
+    rates = np.array([setpoint.rates for setpoint in traced.setpoints[plan.step : current + 1]])
+    for name, trouble in broken_sums(case, rates, own):
+        yield Alert(f"With these orders, {name} {trouble}.", _REPLAN, urgent=True)
 
 
 def _junctions(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
@@ -220,7 +234,7 @@ def alerts(day: Day, traced: Trace, now: datetime) -> list[Alert]:
     found += [*_junctions(day, traced, current), *_plan(day, current), *_outside_now(day, traced)]
     if day.practice or not is_stale(day, now):  # or the outlook would be of hours that are gone
         found += [*_heading_outside(day, traced), *_ending_low(day, traced)]
-    found += _pumps(day, traced, current)
+    found += [*_pumps(day, traced, current), *_sums(day, traced, current)]
     return sorted(found, key=lambda alert: not alert.urgent)
 
 

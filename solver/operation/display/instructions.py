@@ -59,8 +59,8 @@ def _feeder_text(day: Day, setpoint: Setpoint, index: int) -> str:
 
 
 def _rate_text(rate: float) -> str:
-    flow = amount(rate)
-    return "Off" if flow == "0" else f"{flow} m³/h"
+    flow = amount(abs(rate))
+    return "Off" if flow == "0" else f"{flow} m³/h{' in reverse' * (rate < 0)}"
 
 
 def _last_rate_text(day: Day, setpoint: Setpoint, index: int) -> str:
@@ -153,6 +153,11 @@ def instructions(
             changed = not before or _last_rate_text(day, before, index) != link_text(
                 day, now, index
             )
+            notes += [
+                f"follows the demand of {day.case.tanks[tank].name}"
+                for tank, follower in day.case.followers.items()
+                if follower == index and not outages
+            ]
             if before and _breaks_hold(day, before, now, index):
                 notes.append("a late reading ends its hold")
         text = link_text(day, now, index)

@@ -8,6 +8,7 @@ from solver.operation.day import (
     Levels,
     Mode,
     Outage,
+    Peak,
     Prepared,
     Reading,
     Setpoint,
@@ -69,6 +70,8 @@ def _describe(day: Day, event: Event, again: bool) -> tuple[str, str]:
             return "Outage", _outage_text(day, event)
         case Mode():
             return "Mode", f"Planning again at every reading is {'on' if event.replans else 'off'}."
+        case Peak():
+            return "Peak", f"{event.charge}: {amount(event.power)} kW so far, by the meter."
         case Reading():
             return "Correction" if again else "Reading", _reading_text(day, event)
         case Setpoint():

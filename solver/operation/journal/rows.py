@@ -28,6 +28,7 @@ _KINDS: dict[str, type[Event]] = {
     "setpoint": events.Setpoint,
     "outage": events.Outage,
     "mode": events.Mode,
+    "peak": events.Peak,
     "next day": events.Prepared,
     "joined": events.Joined,
     "end": events.Ended,

@@ -1,12 +1,16 @@
 """The policy in a control room."""
 
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
+from itertools import count, takewhile
 
+from solver.case.build import build_case
+from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.operation.joining import Renewal
 from solver.operation.journal.store import Journal, UnreadableDayError
+from solver.operation.metering import carried_peaks, month_peaks
 from solver.operation.policy import Policy
-from solver.operation.starting import same_tanks
+from solver.operation.starting import dated, same_tanks, zone_of
 from solver.operation.trace import trace
 from solver.values.problems import refusal
 
@@ -48,3 +52,17 @@ class Shift(Policy):
                     for volume in case.settled(trace(day, now).volumes[-1]).tolist()
                 ]
         return None
+
+    def with_month_peaks(self, case: Case, on: date) -> Draft | None:
+        """The case on a date, if the journal has seen higher peaks in that month than it has."""
+        live = [entry for entry in self.journal.entries() if not entry.practice]
+        if not case.charges or not live:
+            return None
+        day, later = (
+            self.journal.load(live[0].number),
+            build_case(dated(case.draft, on, zone_of(case))),
+        )
+        given = [day.given[step] for step in takewhile(day.given.__contains__, count())]
+        draft = carried_peaks(later.draft, later, day, month_peaks(day, given, None))
+        pairs = zip(build_case(draft).charges, later.charges, strict=True)
+        return draft if any(seen.so_far > own.so_far for seen, own in pairs) else None
