@@ -13,7 +13,7 @@ from solver.files.reports.plan import case_report, plan_report
 from solver.files.rule.writer import write_rule_workbook
 from solver.planning import explain
 from solver.planning.choice import ENGINES
-from solver.planning.guarantee import plan_warnings, rule_summary
+from solver.planning.guarantee import cost_parts, plan_warnings, rule_summary
 from solver.planning.least import least_violation
 from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
 from solver.planning.rule import Rule
@@ -69,6 +69,7 @@ def plan_and_report(arguments: Namespace, case: Case, plan: Callable[[], Rule]) 
         f"{case.name}, {case.timeline.span(0, case.steps - 1)}. {rule_summary(rule)}.",
         f"Expected cost {money(rule.expected_cost, case.currency)}, "
         f"worst case {money(rule.worst_cost, case.currency)}.",
+        *[f"Of that: {cost_parts(rule)}."] * bool(cost_parts(rule)),
         f"Of {result.days:,} simulated days, {percent(result.within_limits)} stay within limits "
         f"and {percent(result.final_met)} meet the final volumes.",
         *filter(None, [result.pump_caution]),

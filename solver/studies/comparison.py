@@ -30,6 +30,7 @@ from solver.studies.simulation import (
     batch_of_days,
     batches,
     check_pump_error,
+    cost_of_days,
     exact,
     judge,
     play,
@@ -96,7 +97,7 @@ class _Run(NamedTuple):
 
 
 def water_values(case: Case) -> Floats:
-    """(K,) per m³: the least energy that brings water to each tank, at the plan's mean price."""
+    """(K,) per m³: the cheapest way to bring water to each tank, at the plan's mean price."""
     values = np.append(np.full(len(case.tanks), np.inf), 0.0)  # the last is outside
     for _ in case.tanks:
         for link, prices in zip(case.links, case.link_prices.T, strict=True):
@@ -109,7 +110,7 @@ def water_values(case: Case) -> Floats:
                 )
                 start = values[-1 if link.source is None else link.source]
                 values[link.target] = min(
-                    values[link.target], start + energy * max(prices.mean(), 0)
+                    values[link.target], start + energy * max(prices.mean(), 0) + link.water_price
                 )
     return np.where(np.isinf(values), 0.0, values)[:-1]
 
@@ -141,7 +142,7 @@ def _run_cell(cell: _Cell) -> _Run:
         else:
             planned, failed = planner.run(real)
         flow = round_days(rule, np.clip(planned, *rule.ranges))[0]
-    days = judge(case, rule.recovery, true_volumes(case, flow, real), rule.power(flow))
+    days = judge(case, rule.recovery, true_volumes(case, flow, real), cost_of_days(rule, flow))
     return _Run(days, count_starts(rule, flow).sum(axis=-1), failed)
 
 
@@ -295,6 +296,8 @@ def compare(case: Case, contest: Contest, progress: Progress = silent) -> Findin
         notes.append(
             "Only the rules and the static plan keep the limits on runs; the others do not."
         )
+    if case.charges:
+        notes.append("The MPC policies plan on step means, but pay for the peaks of whole states.")
     numbers = dict.fromkeys(rules, batches(contest.days))
     if "levels" in rules and contest.replanned_days:
         rules["replanned"], numbers["replanned"] = rules["levels"], range(contest.replanned_days)

@@ -11,9 +11,10 @@ from solver.operation.day import Day, Reading
 from solver.operation.joining import Renewal
 from solver.operation.policy import Policy
 from solver.operation.starting import begin_day
+from solver.planning.curves import highest_power
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
-from solver.studies.simulation import Conditions, Days, judge
+from solver.studies.simulation import Conditions, Days, bill, judge
 from solver.values.arrays import Floats
 from solver.values.problems import InputError
 
@@ -81,17 +82,18 @@ class Rehearsal:
         """`real` is one day of the running day's case."""
         first, self._failures = self.day, []
         case, timeline = first.case, first.timeline
-        ordered, power = np.zeros((2, case.steps, len(case.links)))
+        ordered, power, highest = np.zeros((3, case.steps, len(case.links)))
         volumes, relaxed = np.zeros(case.low.shape), 0
         for step in range(case.steps):
             self._settle(timeline.at(step))
             day = self.day
             plan, ordered[step] = day.plans[-1], day.given[step].flow
-            curves = zip(plan.rule.curves[step - plan.step], ordered[step], strict=True)
-            power[step] = [curve.power_at(flow) for curve, flow in curves]
+            for index, curve in enumerate(plan.rule.curves[step - plan.step]):
+                power[step, index] = curve.power_at(ordered[step, index])
+                highest[step, index] = highest_power(case.links[index], curve, ordered[step, index])
             relaxed += plan.rule.relaxed
             inflow = ordered[step] * real.delivery[0, step] @ case.incidence
-            change = timeline.hours * (inflow - real.demand[0, step] @ case.zone_incidence)
+            change = timeline.hours * (inflow - case.drawn(real.demand[0, step], step))
             self._volumes = case.settled(self._volumes) + change
             volumes[step] = self._volumes
             self._on_their_way.append(self._read(day, step, real))
@@ -99,6 +101,7 @@ class Rehearsal:
                 now = timeline.at(step + 1)
                 self._policy.enter([replace(self._on_their_way.popleft(), at=now)], now)
         self._policy.advance(timeline.at(case.steps))
-        outcome = judge(case, np.zeros(case.low.shape), volumes[None], power[None])
+        cost = bill(case, ordered[None], power[None], highest[None])
+        outcome = judge(case, np.zeros(case.low.shape), volumes[None], cost)
         planned = first.plans[0].rule.volumes
         return Rehearsed(case, planned, outcome, ordered, volumes, relaxed, self._failures)

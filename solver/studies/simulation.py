@@ -130,8 +130,21 @@ def seeded_days(case: Case, days: int, seed: int) -> Iterator[Floats]:
     return (batch_of_days(case, root, seed, batch, days) for batch in batches(days))
 
 
-def judge(case: Case, recovery: Floats, volumes: Floats, power: Floats) -> Days:
-    """The outcome of days with these volumes (N, T, K) and powers (N, T, L)."""
+def bill(case: Case, flow: Floats, power: Floats, highest: Floats | None) -> Floats:
+    """(N,) from flows, and mean and highest powers (N, T, L). Only charges need the last."""
+    by_step = (power * case.link_prices + flow * case.water_prices) * case.timeline.durations
+    charged = 0.0 if highest is None else sum(c.cost(c.peak(highest)) for c in case.charges)
+    return np.asarray(by_step.sum(axis=(1, 2)) + charged)
+
+
+def cost_of_days(rule: Rule, flow: Floats) -> Floats:
+    """(N,). A weak pump draws its rated power for as long as it is ordered to run."""
+    highest = rule.highest_power(flow) if rule.case.charges else None
+    return bill(rule.case, flow, rule.power(flow), highest)
+
+
+def judge(case: Case, recovery: Floats, volumes: Floats, cost: Floats) -> Days:
+    """The outcome of days with these volumes (N, T, K) and costs (N,)."""
     low, high = case.limits(recovery)
     tolerance = volume_tolerance(case)
     shortfall = (low - volumes).max(axis=(1, 2)).clip(min=0)
@@ -139,7 +152,7 @@ def judge(case: Case, recovery: Floats, volumes: Floats, power: Floats) -> Days:
     sizes = np.where(case.stores, case.ranges, case.typical_flow * case.timeline.hours)
     outside = np.maximum(low - volumes, volumes - high).clip(min=0) / sizes
     return Days(
-        cost=(power * case.link_prices * case.timeline.durations).sum(axis=(1, 2)),
+        cost=cost,
         within_limits=np.maximum(shortfall, overflow) <= tolerance,
         final_met=np.asarray((volumes[:, -1] >= case.final - tolerance).all(axis=1)),
         shortfall=shortfall,
@@ -163,17 +176,16 @@ def play(rule: Rule, real: Conditions) -> Flows:
         if not case.reads_levels:
             return real.demand[:, step]
         inflow = ordered * real.delivery[:, step] @ case.incidence
-        volumes[:] += (inflow - real.demand[:, step] @ case.zone_incidence) * hours[step]
+        volumes[:] += (inflow - case.drawn(real.demand[:, step], step)) * hours[step]
         return np.asarray((volumes + real.misread[:, step])[:, case.reads])
 
     return run_rule(rule, (len(real.demand),), read)
 
 
 def run_conditions(rule: Rule, real: Conditions) -> Days:
-    """A weak pump draws its rated power for as long as it is ordered to run."""
     ordered = play(rule, real).flow
     volumes = true_volumes(rule.case, ordered, real)
-    return judge(rule.case, rule.recovery, volumes, rule.power(ordered))
+    return judge(rule.case, rule.recovery, volumes, cost_of_days(rule, ordered))
 
 
 def run_days(rule: Rule, demand: Floats) -> Days:

@@ -8,8 +8,9 @@ from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QDialog, QWidget
 
 from solver.case.model import Case
-from solver.operation.day import Mode, Prepared
+from solver.operation.day import Mode, Peak, Prepared
 from solver.operation.display.alerts import is_stale
+from solver.operation.metering import month_peaks
 from solver.operation.outages import in_steps_of
 from solver.operation.policy import Policy
 from solver.operation.replan import require_steps_left
@@ -18,6 +19,7 @@ from solver.planning.guarantee import plan_warnings
 from solver.values.text import money
 from wdsaro_gui.operate.autopilot import Autopilot
 from wdsaro_gui.operate.outage_dialog import OutageDialog
+from wdsaro_gui.operate.peak_dialog import PeakDialog
 from wdsaro_gui.operate.replan_dialog import ReplanDialog
 from wdsaro_gui.operate.replanner import Replanner
 from wdsaro_gui.shell import dialogs
@@ -62,6 +64,18 @@ class Interventions(QObject):
         now, running = self._clock(), self._policy.running()
         self._policy.record(in_steps_of(running, dialog.day, dialog.outages()), now)
         if not running.replans and not running.is_over(now):
+            self._replanner.plan_again()
+
+    def ask_peaks(self) -> None:
+        day, now = self._policy.running(), self._clock()
+        dialog = PeakDialog(self._page, month_peaks(day, trace(day, now).setpoints, now))
+        self._open(dialog, partial(self._record_peaks, dialog))
+
+    def _record_peaks(self, dialog: PeakDialog) -> None:
+        now, running = self._clock(), self._policy.running()
+        step = running.current_step(now)
+        self._policy.record([Peak(now, step, *each) for each in dialog.corrected.items()], now)
+        if dialog.corrected and not running.replans and not running.is_over(now):
             self._replanner.plan_again()
 
     def ask_levels(self) -> None:

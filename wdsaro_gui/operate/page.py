@@ -10,6 +10,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QApplication, QCheckBox, QStackedWidget
 
 from solver.case.build import build_case
+from solver.case.draft import Draft
 from solver.files.folders import journal_path
 from solver.files.reports.shift import write_shift_report
 from solver.files.rule.reader import read_rule_workbook
@@ -93,8 +94,9 @@ class OperatePage(Page):
         self.next_day = button("Next day…", self._ask_next_day)
         self.report = button("Shift report…", self._report)
         self.end = button("End the day", self._end)
-        actions = (self.replans, self.outage, self.replan, self.next_day, self.report, self.end)
-        heading = row(self.time, self.days, None, *actions)
+        self.peaks = button("Peaks…", self._ask_peaks)
+        actions = (self.replans, self.outage, self.replan, self.peaks, self.next_day, self.report)
+        heading = row(self.time, self.days, None, *actions, self.end)
         self.setLayout(column(heading, self.proposal, (self._stack, 1), margin=10, spacing=6))
         document.changed.connect(self.refresh)
         document.outcome_changed.connect(self._plan_changed)
@@ -214,6 +216,7 @@ class OperatePage(Page):
         for widget in (self.replans, self.outage, self.replan, self.end):
             widget.setVisible(running)
         self.next_day.setVisible(running and self.shift.joins)
+        self.peaks.setVisible(day is not None and running and bool(day.case.charges))
         self.replans.setChecked(day is not None and day.replans)
         if day is None:
             self.banner.clear()
@@ -283,12 +286,14 @@ class OperatePage(Page):
         now = self.now()
         under_way = not start.practice and starting.is_under_way(case, start.on, now)
         reasons = starting.differences(case, start.on, start.volumes, under_way)
+        peaks = None if start.practice else self.shift.with_month_peaks(case, start.on)
+        reasons += ["The journal has a higher peak for this month than the plan."] * bool(peaks)
         if under_way and starting.on_date(case, start.on).at(case.steps) <= now:
             self.proposal.say(
                 "error", f"That day is over: {start.on}. Choose another, or Practice."
             )
         elif reasons:
-            actions: list[Action] = [("Plan again", partial(self._plan_start, start))]
+            actions: list[Action] = [("Plan again", partial(self._plan_start, start, peaks))]
             if starting.fits_clock(case, start.on):
                 actions.append(("Start anyway", partial(self._begin, start)))
                 if under_way:
@@ -299,9 +304,9 @@ class OperatePage(Page):
         else:
             self._begin(start)
 
-    def _plan_start(self, start: Start) -> None:
+    def _plan_start(self, start: Start, draft: Draft | None) -> None:
         now = None if start.practice else self.now()
-        make = partial(starting.plan_start, start.rule, start.on, start.volumes, now)
+        make = partial(starting.plan_start, start.rule, start.on, start.volumes, now, draft)
         self.replanner.plan_start(make, partial(self._begin, start))
 
     def _begin(self, start: Start, planned: Rule | None = None) -> None:
@@ -331,6 +336,9 @@ class OperatePage(Page):
 
     def report_outage(self) -> None:
         self._attempt(self.interventions.ask_outage)
+
+    def _ask_peaks(self) -> None:
+        self._attempt(self.interventions.ask_peaks)
 
     def _ask_next_day(self) -> None:
         case = self._document.checked.case if self._document.is_open else None

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QFrame, QStackedWidget, QTabWidget
 
 from solver.case import schema
 from solver.planning.guarantee import (
+    cost_parts,
     guarantee,
     plan_warnings,
     rule_summary,
@@ -17,6 +18,7 @@ from solver.values.problems import Problem
 from solver.values.text import counted, money, percent
 from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs
+from wdsaro_gui.plan.power_view import PowerView
 from wdsaro_gui.plan.rule_view import RuleView
 from wdsaro_gui.plan.run_chart import RunChart
 from wdsaro_gui.plan.settings_form import SettingsForm
@@ -29,6 +31,7 @@ from wdsaro_gui.widgets.fields import AmountField
 from wdsaro_gui.widgets.page import Page
 
 SOLVE = "solve"
+_MOST_SLIPS = 2
 _DAY = {name: schema.SETTING_COLUMNS[name].header() for name in ("Name", "Currency", "Date")}
 _DAY |= {"Time zone": "Time zone", "Start": "Start", "Step": "Step (min)", "Steps": "Steps"}
 _METHOD = {
@@ -51,6 +54,7 @@ _KEYS = (
     "Line: planned flow   Band: its reach over the set   Dashed: capacity   Grey: expensive hours",
     "",
     "Bar: a run, as high as its state's flow   Grey: expensive hours",
+    "Line: planned mean   Band: up to the highest that a setpoint can draw   Grey: charged hours",
 )
 
 
@@ -105,8 +109,9 @@ class PlanPage(Page):
         self.prices.setFixedHeight(125)
         self.rule, self.tabs, self._key = RuleView(), QTabWidget(), label(role="muted")
         pumps = panel(column(self.prices, (self.pumps, 1), spacing=6))
-        self.runs = RunChart()
+        self.runs, self.power = RunChart(), PowerView()
         views = {"Tanks": self.tanks, "Pumps": pumps, "Rule": self.rule, "Runs": self.runs}
+        views["Power"] = self.power
         for title, view in views.items():
             self.tabs.addTab(panel(column(view, margin=0)), title)
             self.tabs.widget(self.tabs.count() - 1).setContentsMargins(0, 6, 0, 0)  # type: ignore[union-attr]
@@ -209,15 +214,15 @@ class PlanPage(Page):
         dialogs.messages(self).say("info", text)
         self.solve()
 
-    def _show_first_error(self) -> None:
-        self.problem_chosen.emit(self._document.errors[0])
+    def _show_first_problem(self) -> None:
+        self.problem_chosen.emit(self._document.checked.problems[0])
 
     def _draw_banner(self) -> None:
         document, outcome = self._document, self._document.outcome
         if errors := document.errors:
             text = f"Solving waits for {counted(len(errors), 'error')} to be mended. {errors[0]}"
             old = " The results below are out of date." * isinstance(outcome, Appraisal)
-            self.banner.say("error", text + old, [("Show", self._show_first_error)])
+            self.banner.say("error", text + old, [("Show", self._show_first_problem)])
         elif self._jobs.is_running(SOLVE):
             old = " The results below are from before." * isinstance(outcome, Appraisal)
             self.banner.say("info", f"Solving…{old}")
@@ -238,11 +243,21 @@ class PlanPage(Page):
             self.banner.fail(outcome)
         elif outcome:
             self._say_cautions(outcome)
+        elif slips := self._slips():
+            self.banner.say("warning", "\n".join(slips), [("Show", self._show_first_problem)])
         else:
             self.banner.clear()
 
+    def _slips(self) -> list[str]:
+        """The first of the case's warnings, since a plan on a slip looks like any other."""
+        found = [str(problem) for problem in self._document.checked.problems]
+        rest = len(found) - _MOST_SLIPS
+        return found[:_MOST_SLIPS] + [f"The case has {counted(rest, 'more warning')}."] * (rest > 0)
+
     def _say_cautions(self, result: Appraisal) -> None:
-        notes, actions = self._cautions(result), list[Action]()
+        slips = self._slips()
+        notes = [*self._cautions(result), *slips]
+        actions: list[Action] = [("Show", self._show_first_problem)] if slips else []
         serious = bool(notes)
         if result.with_pump_error is not None:
             serious |= result.with_pump_error < RELIABLE
@@ -277,10 +292,8 @@ class PlanPage(Page):
 
     def _draw_figures(self, result: Appraisal) -> None:
         rule, case, base = result.rule, result.rule.case, result.deterministic_cost
-        self.expected.set(
-            money(rule.expected_cost, case.currency),
-            f"{case.steps * case.timeline.hours:g} h from {case.timeline.labels[0]}",
-        )
+        span = f"{case.steps * case.timeline.hours:g} h from {case.timeline.labels[0]}"
+        self.expected.set(money(rule.expected_cost, case.currency), cost_parts(rule) or span)
         self.worst.set(money(rule.worst_cost, case.currency), "over the uncertainty set")
         if base is None or result.premium is None:
             self.premium.set("–", "there is no deterministic plan")
@@ -317,8 +330,10 @@ class PlanPage(Page):
                 chart.show_link(case, index, rule.flows, rule.ranges[1][:, index])
         elif tab == 2:
             self.rule.show_rule(rule)
-        else:
+        elif tab == 3:
             self.runs.show_runs(rule)
+        else:
+            self.power.show_power(rule)
 
     def restyle(self) -> None:
         self._drawn.clear()
