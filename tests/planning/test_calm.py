@@ -11,7 +11,7 @@ from solver.case.build import build_case, changed
 from solver.case.run_limits import OFF
 from solver.cli import main
 from solver.operation.setpoints import follow, planned_day
-from solver.planning import whole_runs
+from solver.planning import rounding
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import Brief, find_rule
 from solver.planning.runs import count_starts, day_runs
@@ -168,7 +168,7 @@ def test_the_calm_plan_keeps_as_many_days_as_the_one_that_it_replaces(omega):
 
 
 def test_rounding_one_flow_at_a_time_finds_a_schedule_too(monkeypatch):
-    monkeypatch.setattr(whole_runs, "MOST_BINARIES", 0)
+    monkeypatch.setattr(rounding, "MOST_BINARIES", 0)
     rule = find_rule(api.load_case(FAULTS / "min-run-has-a-plan.xlsx"))
     assert rule.cost == approx(120, rel=0.2)
     assert planned_day(rule).flow == approx(rule.base)

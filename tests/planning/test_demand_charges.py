@@ -1,0 +1,147 @@
+"""A price on the month's peak power: in the plan, in the workbook and from day to day."""
+
+from datetime import date
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from solver import api
+from solver.case import schema
+from solver.case.build import build_case, check_draft
+from solver.operation.day import Peak
+from solver.operation.metering import month_peaks
+from solver.operation.setpoints import follow
+from solver.operation.trace import trace
+from solver.planning import rounding
+from solver.planning.guarantee import plan_warnings
+from solver.planning.planner import find_rule
+from solver.planning.runs import step_runs
+from solver.studies.appraisal import appraise
+from tests.support.cases import LEVELS, network, pump, state, tank, with_rows
+from tests.support.days import alert_texts, at, enter, plan_again, settle, started
+from tests.support.libreoffice import exported
+
+TWO = [state("X", to="A"), state("Y", to="B")]
+
+
+def charged(charges, prices=(1, 2), demand=(50, 50), links=TWO, pumps=(), **settings):
+    """Each of two tanks needs one hour of its 10 kW pump, and the first hour is cheaper."""
+    tanks, zones = [tank(initial=400), tank("B", initial=400)], {"A": [*demand], "B": [*demand]}
+    draft = network(zones, [*prices], tanks, links, pumps, **settings)
+    return with_rows(draft, schema.CHARGES, charges)
+
+
+@pytest.mark.parametrize(
+    ("charge", "energy", "demand", "peak"),
+    [
+        ({"Price": 60}, 30, 20, 10),  # in turn: 10 kW at 60 over 30 days
+        ({"Price": 15}, 20, 10, 20),  # together, since 10 kW more cost only 5
+        ({"Price": 15, "Days left": 1}, 30, 150, 10),
+        ({"Price": 60, "Peak so far": 20}, 20, 0, 20),
+        ({"Price": 60, "Ratchet": 12}, 30, 0, 10),
+        ({"Price": 60, "Start": "00:00", "End": "01:00"}, 40, 0, 0),
+    ],
+)
+def test_networks_solved_by_hand(charge, energy, demand, peak):
+    rule = find_rule(build_case(charged([charge])))
+    assert (rule.energy_cost, rule.demand_cost, *rule.peaks) == approx(
+        (energy, demand, peak), abs=1e-3
+    )
+    assert rule.cost == approx(energy + demand, abs=1e-3)
+
+
+def test_a_short_run_pays_for_its_whole_power_and_windows_add_up():
+    charges = [{"Price": 30}, {"Price": 30, "Start": "01:00", "End": "02:00"}]
+    rule = find_rule(build_case(charged(charges, demand=(5, 5))))
+    assert rule.peaks == approx([20, 0])
+
+
+def test_a_variable_pump_levels_its_power():
+    pumps = [pump("X", energy=0.1), pump("Y", energy=0.1, to="B")]
+    rule = find_rule(build_case(charged([{"Price": 60}], links=(), pumps=pumps)))
+    assert (rule.cost, *rule.peaks) == approx((50, 10), abs=0.01)
+
+
+def test_a_window_counts_only_on_its_days_and_the_rest_of_the_month_shares_it():
+    draft = charged([{"Price": 60, "Days": "Mon–Fri", "Months": "Jun"}])
+    costs = [
+        find_rule(build_case(draft.with_settings({"Date": day}))).demand_cost
+        for day in (date(2025, 6, 25), date(2025, 6, 28), date(2025, 7, 25))
+    ]
+    assert costs == approx([600 / 6, 0, 0])
+
+
+def whole_day(so_far=None, links=TWO, **settings):
+    day = {"prices": [1] * 8 + [1.5] * 16, "demand": [30] * 24, "method": "adjustable", "omega": 2}
+    charges = [{"Price": 600, "Peak so far": so_far}]
+    return build_case(charged(charges, links=links, time_zone="UTC", **day | settings))
+
+
+def most_drawn(rule, flows):
+    """kW, from the runs that are ordered."""
+    return max(
+        sum(
+            10 * any(run.state >= 0 for run in step_runs(rule, t, i, flows[t, i], -1))
+            for i in (0, 1)
+        )
+        for t in range(24)
+    )
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        lambda: whole_day(),
+        lambda: whole_day(**LEVELS),
+        lambda: whole_day(objective="worst-case"),
+        lambda: whole_day(links=[row | {"Max starts": 3} for row in TWO]),
+    ],
+    ids=["demand", "levels", "worst case", "max starts"],
+)
+def test_no_reading_takes_the_rule_above_its_peak(case):
+    rule, random = find_rule(case()), np.random.default_rng(0)
+    assert rule.peaks == approx([10]) and rule.gain.any()
+    readings = rule.planned_readings * random.uniform(0, 3, (20, 24, 2))
+    assert max(most_drawn(rule, flows) for flows in follow(rule, readings).flow) == 10
+
+
+def test_a_large_network_rounds_one_pump_at_a_time(monkeypatch):
+    monkeypatch.setattr(rounding, "MOST_BINARIES", 0)
+    assert find_rule(whole_day(), "clarabel").peaks == approx([10])
+
+
+def test_the_workbook_keeps_the_peak(tmp_path):
+    rule = find_rule(whole_day())
+    again = api.load_rule(exported(appraise(rule), tmp_path))
+    assert (again.peaks, again.expected_cost) == (approx(rule.peaks), approx(rule.expected_cost))
+
+
+def test_the_peak_carries_through_a_month_and_can_be_corrected(tmp_path):
+    rule = find_rule(whole_day(so_far=4, date="2025-06-01"))
+    assert "from 4 to 10 kW, which adds 3600.00 EUR" in plan_warnings(rule)[0]
+    shift = started(rule, tmp_path / "j.sqlite", practice=False)
+    assert any("may raise the peak" in text for text in alert_texts(shift))
+    for hour in range(1, 25):
+        settle(shift, at(hour))
+        enter(shift, [30, 30], now=at(hour))
+    settle(shift, at(24))
+    assert (shift.day.case.charges[0].so_far, shift.day.plans[-1].rule.demand_cost) == (10, 0)
+    shift.record([Peak(at(24, 1), 0, "All pumps", 20.0)], at(24, 1))
+    assert month_peaks(shift.day, trace(shift.day, at(24, 1)).setpoints, at(24, 1)) == {
+        "All pumps": 20
+    }
+    assert plan_again(shift, at(24, 1)).rule.peaks == approx([20])
+    shift.end(at(24, 2))
+    assert build_case(shift.with_month_peaks(rule.case, date(2025, 6, 9))).charges[0].so_far == 20
+    assert shift.with_month_peaks(rule.case, date(2025, 7, 1)) is None
+
+
+def test_slips_in_prices_get_a_warning():
+    links = [TWO[0] | {"Water price": 45}, TWO[1]]
+    problems = check_draft(charged([{"Price": 0.2}], prices=(0.1, 28), links=links)).problems
+    assert {(p.table, p.column) for p in problems} == {
+        (schema.CHARGES, "Price"),
+        (schema.TARIFF, "Standard"),
+        (schema.STATIONS, "Water price"),
+    }
