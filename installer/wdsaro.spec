@@ -8,7 +8,7 @@ from PyInstaller.utils.hooks import collect_data_files, collect_submodules, copy
 
 root = Path(SPECPATH).parent
 sys.path.insert(0, str(root))
-from wdsaro_gui.manual import LIBRARIES
+from wdsaro_gui.shell.manual import LIBRARIES
 
 data = [(str(root / name), f"wdsaro_data/{name}") for name in ("templates", "resources", "docs")]
 data += [entry for name in LIBRARIES for entry in copy_metadata(name)]
