@@ -38,7 +38,8 @@ def _check_columns(records: Records) -> None:
     draft = records.draft
     tanks, zones = draft.names("tank"), draft[schema.DEMAND].columns[1:]
     known = {schema.DEMAND: ("tank", tanks), schema.SPREAD: ("zone under Demand", list(zones))}
-    for table in (schema.DEMAND, schema.SPREAD, schema.TARIFF):
+    known[schema.CORRECTIONS] = known[schema.DEMAND]
+    for table in (*known, schema.TARIFF):
         columns = draft[table].columns
         for index, name in enumerate(columns[1:], 1):
             if fold(name) in map(fold, columns[:index]):
@@ -63,6 +64,18 @@ def _spread(records: Records, timeline: Timeline, demand: Floats) -> Floats:
     return np.asarray(np.abs(demand) * percent / 100)
 
 
+def _corrections(records: Records, timeline: Timeline, tanks: list[str]) -> Floats:
+    corrections = np.zeros((timeline.steps, len(tanks)))
+    if records[schema.CORRECTIONS]:
+        given = step_values(records, schema.CORRECTIONS, timeline)
+        for name, values in zip(
+            records.draft.named_columns(schema.CORRECTIONS), given.T, strict=True
+        ):
+            if (tank := index_of(name, tanks)) is not None:
+                corrections[:, tank] = values
+    return corrections
+
+
 def check_draft(draft: Draft) -> Checked:
     records = Records(draft)
     given = records.settings
@@ -81,6 +94,7 @@ def check_draft(draft: Draft) -> Checked:
     followers = find_followers(records, tanks, links, uncertain)
     sums = build_sums(records, [link.row for link in links], [link.name for link in links])
     charges = build_charges(records, timeline, [link.supply for link in links])
+    corrections = _corrections(records, timeline, [tank.name for tank in tanks])
     case = None
     if not records.failed:
         names = [fold(tank.name) for tank in tanks]
@@ -110,6 +124,7 @@ def check_draft(draft: Draft) -> Checked:
             spread=spread,
             time_correlation=in_time,
             zone_correlation=between_zones,
+            corrections=corrections,
             followers=followers,
             sums=tuple(sums),
             charges=tuple(charges),

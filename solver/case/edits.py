@@ -19,7 +19,7 @@ _NAMING = {
     (schema.STATIONS, "Supply"): "supply",
     (schema.PUMPS, "Supply"): "supply",
 }
-_BY_ZONE = (schema.DEMAND, schema.SPREAD, schema.PAST, schema.ZONE_CORRELATION)
+_BY_ZONE = (schema.DEMAND, schema.SPREAD, schema.PAST, schema.ZONE_CORRELATION, schema.CORRECTIONS)
 
 
 def _replace(

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from solver.case import schema
 from solver.case.charges import Charge
 from solver.case.draft import Draft, unique
 from solver.case.records import Record
@@ -40,6 +41,7 @@ class Tank:
     area: float | None  # m²
     has_gauge: bool
     initial_error: float  # m³, the standard deviation of `initial`
+    node: str = ""  # its ID in an EPANET model
 
     @property
     def is_junction(self) -> bool:
@@ -69,6 +71,8 @@ class Link:
     min_run: float = 0.0  # minutes, where rounding within a step keeps it
     run_limits: RunLimits | None = None
     history: History = ()
+    shares: tuple[tuple[int, float], ...] = ()  # tanks and what they gain, in place of its ends
+    speeds: tuple[float | None, ...] = ()  # by state, in an EPANET model
 
     @property
     def state_before(self) -> int:
@@ -145,9 +149,11 @@ class Case:
     spread: Floats  # (T, Z) standard deviation, m³/h
     time_correlation: Floats  # (T, T)
     zone_correlation: Floats  # (Z, Z)
+    corrections: Floats  # (T, K) m³/h that each tank gains, beside its links and its demand
     followers: dict[int, int] = field(default_factory=dict)  # by junction: it follows its demand
     sums: tuple[FlowSum, ...] = ()
     charges: tuple[Charge, ...] = ()
+    swing: Floats | None = None  # (2, T, K) m³ to keep clear of Min and Max, as a replay has shown
     bounds: Floats | None = None  # (2, T, L) m³/h: by these a plan keeps its runs and its peaks
 
     @property
@@ -214,10 +220,10 @@ class Case:
 
     @cached_property
     def incidence(self) -> Floats:
-        """(L, K): +1 where a link fills a tank, −1 where it draws from one."""
+        """(L, K): +1 where a link fills a tank, −1 where it draws from one, or its shares."""
         matrix = np.zeros((len(self.links), len(self.tanks)))
         for index, link in enumerate(self.links):
-            for tank, sign in ((link.source, -1), (link.target, 1)):
+            for tank, sign in link.shares or ((link.source, -1.0), (link.target, 1.0)):
                 if tank is not None:
                     matrix[index, tank] = sign
         return matrix
@@ -244,7 +250,18 @@ class Case:
 
     def drawn(self, demand: Floats, steps: int | slice = slice(None)) -> Floats:
         """(…, K) m³/h that leave each tank beside the orders, for a demand in those steps."""
-        return demand @ self.zone_incidence + self.passed_on(demand - self.demand[steps])
+        return np.asarray(
+            self.planned_draw[steps] + (demand - self.demand[steps]) @ self.error_incidence
+        )
+
+    @cached_property
+    def planned_draw(self) -> Floats:
+        """(T, K) m³/h: the same on the forecast."""
+        return np.asarray(self.demand @ self.zone_incidence - self.corrections)
+
+    @property
+    def has_model(self) -> bool:
+        return bool(self.draft[schema.MODEL].rows)
 
     @cached_property
     def least_demand(self) -> Floats:
@@ -256,7 +273,7 @@ class Case:
         """(K,)."""
         two_way = np.array([link.is_two_way for link in self.links])
         by_links = (self.incidence > 0).any(axis=0) | self.incidence[two_way].any(axis=0)
-        return np.asarray(by_links | ((self.least_demand < 0) @ self.zone_incidence > 0))
+        return np.asarray(by_links | (self.planned_draw < 0).any(axis=0))
 
     @cached_property
     def water_prices(self) -> Floats:

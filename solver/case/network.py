@@ -61,6 +61,7 @@ def _tank(row: Record, steps: int) -> Tank:
         area=row.maybe("Area"),
         has_gauge=row.text("Gauge") != "no",
         initial_error=row.number("Initial error"),
+        node=row.text("Node"),
     )
 
 
@@ -68,6 +69,17 @@ def build_tanks(records: Records, steps: int) -> list[Tank]:
     if not records[schema.TANKS]:
         records.report(schema.TANKS, "There is no tank.", "Add a row for each tank.")
     return [_tank(row, steps) for row in _one_each(records[schema.TANKS], "Tank")]
+
+
+def _shares(records: Records, name: str) -> tuple[tuple[int, float], ...]:
+    shares: dict[int, float] = {}
+    for row in (row for row in records[schema.SHARES] if fold(row.text("Link")) == fold(name)):
+        tank = row.find("Tank", "tank", records.draft.names("tank"))
+        if tank in shares:
+            row.report("Tank", "An earlier row has this link and tank.", "Keep one of them.")
+        elif tank is not None:
+            shares[tank] = row.number("Share")
+    return tuple(shares.items())
 
 
 def _link(records: Records, row: Record, name: str, points: list[Record], steps: int) -> Link:
@@ -93,6 +105,7 @@ def _link(records: Records, row: Record, name: str, points: list[Record], steps:
         forced=np.zeros(shape),
         period=np.arange(steps),
         row=row,
+        shares=_shares(records, name),
     )
 
 
@@ -127,6 +140,7 @@ def _station(records: Records, rows: list[Record], timeline: Timeline) -> Link:
         min_run=0.0 if limits else first.number("Min run"),
         run_limits=limits,
         history=read_history(first, names),
+        speeds=tuple(row.maybe("Speed") for row in states),
     )
 
 
@@ -199,6 +213,8 @@ def build_links(records: Records, timeline: Timeline, prices: Floats) -> list[Li
     pumps = records.draft.names("pump")
     for point in records[schema.CURVES]:
         point.find("Pump", "variable pump", pumps)
+    for share in records[schema.SHARES]:
+        share.find("Link", "station or pump", records.draft.names("link"))
     if not records[schema.STATIONS] and not records[schema.PUMPS]:
         remedy = "Add a station, or a row under Variable pumps."
         records.report(schema.STATIONS, "Nothing moves water.", remedy)

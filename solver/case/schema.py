@@ -13,6 +13,7 @@ TARIFF, PAST = "Tariff", "Past demand"
 TIME_CORRELATION, ZONE_CORRELATION = "Time correlation", "Zone correlation"
 VARIANTS, SOURCES = "Variants", "Sources"
 LINKED, CHARGES = "Linked flows", "Demand charges"
+SHARES, CORRECTIONS, MODEL = "Shares", "Corrections", "EPANET model"
 
 METHODS = ("adjustable", "static", "deterministic")
 SETS = ("ellipsoid", "box")
@@ -159,6 +160,13 @@ _PLANT_SETTINGS = (
         (0, LARGEST),
         "What the plan may spend, in the currency, to save one start of a pump.",
     ),
+    _setting(
+        "Pressure floor (m)",
+        Kind.NUMBER,
+        None,
+        (0, 200),
+        "For an EPANET model. Empty: 20 m, or 2 m under the lowest that its own controls give.",
+    ),
 )
 SETTING_COLUMNS = {column.name: column for column in _SETTINGS}
 SETTING_COLUMNS |= {column.name: replace(column, optional=True) for column in _PLANT_SETTINGS}
@@ -217,6 +225,7 @@ _TABLES = (
             _rare(
                 _reference("Fed by", "pump", "For a junction: the link that follows its demand.")
             ),
+            _rare(Column("Node", Kind.TEXT, "Its ID in the EPANET model.")),
         ),
         optional=False,
     ),
@@ -246,6 +255,7 @@ _TABLES = (
                     "States and minutes up to the start: 'Off 300; On 45'. Empty: a long rest.",
                 )
             ),
+            _rare(_number("Speed", "", "Of its variable-speed pumps in the EPANET model.")),
         ),
     ),
     TableSpec(
@@ -311,6 +321,18 @@ _TABLES = (
             _signed(_number("Min", "", "m³/h in each step, or m³ over the plan.")),
             _signed(_number("Max", "", "m³/h in each step, or m³ over the plan.")),
             replace(_choice("Over", ("step", "plan"), "Plan: a shared quota."), optional=True),
+        ),
+        rare=True,
+    ),
+    TableSpec(
+        SHARES,
+        "A link that fills or drains several tanks. Its rows take the place of its From and To.",
+        (
+            Column("Link", Kind.NAME, "A station or a variable pump.", needed=True, refers="link"),
+            Column("Tank", Kind.NAME, "A tank.", needed=True, refers="tank"),
+            _signed(
+                _number("Share", "", "What the tank gains of the flow, such as 0.6 or −1.", True)
+            ),
         ),
         rare=True,
     ),
@@ -387,6 +409,22 @@ _TABLES = (
             _extra("Scale to", units.FLOW, "The mean that a demand is scaled to. Empty: none."),
             _extra("Fitted mean", units.FLOW, "While the demand has this mean, Scale to stays."),
             Column("Read with", Kind.TEXT, "What the import was told.", optional=True),
+        ),
+        rare=True,
+    ),
+    TableSpec(
+        CORRECTIONS,
+        "What each tank gains beyond its links and its demand, by a replay in EPANET.",
+        (_TIME,),
+        _signed(Column("", Kind.NUMBER, "It has no uncertainty.", units.FLOW, True, refers="tank")),
+        rare=True,
+    ),
+    TableSpec(
+        MODEL,
+        "The EPANET model, compressed. Delete all rows to plan without it.",
+        (
+            Column("Part", Kind.WHOLE, "Its place.", needed=True),
+            Column("Data", Kind.TEXT, "Not to be edited.", needed=True),
         ),
         rare=True,
     ),

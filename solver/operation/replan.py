@@ -7,8 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from solver.case import schema
 from solver.case.build import build_case
-from solver.case.draft import Draft
+from solver.case.draft import Draft, empty_table
 from solver.case.model import Case
 from solver.case.redating import from_step, placed, started_late
 from solver.operation.day import Adopted, Day, Outage
@@ -39,6 +40,7 @@ class Request:
 def rest_of(so_far: SoFar) -> Draft:
     """The draft from the new plan's first step on, with what is left of every limit."""
     draft = from_step(so_far.case.draft, so_far.case.timeline, so_far.step)
+    draft = draft.with_table(schema.MODEL, empty_table(schema.MODEL))  # it is not replayed
     for family in FAMILIES:
         draft = family.left(draft, so_far)
     return draft
@@ -72,7 +74,8 @@ def _volumes(day: Day, traced: Trace, step: int, minute: int, forecast: Forecast
     """(K,) m³ at that minute: the last that is known, carried on by the new forecast."""
     case, known = day.case, day.levels[step].minute if step in day.levels else 0
     pumped = delivered(case, traced.setpoints[step], minute) @ case.incidence
-    drawn = traced.drawn[step] * known + forecast.demand[0] @ case.zone_incidence * (minute - known)
+    expected = forecast.demand[0] @ case.zone_incidence - case.corrections[step]
+    drawn = traced.drawn[step] * known + expected * (minute - known)
     return np.where(case.stores, traced.starts[step] + pumped - drawn / 60, case.initial)
 
 

@@ -114,7 +114,7 @@ def run_rule(rule: Rule, days: tuple[int, ...], read: Callable[[int, Floats], Fl
         flows = step_flows(rule, step, deviations, owed)
         stand_in = case.demand[step]
         if case.reads_levels:
-            net = flows.flow @ case.incidence - case.demand[step] @ case.zone_incidence
+            net = flows.flow @ case.incidence - case.planned_draw[step]
             stand_in = reading + case.timeline.durations[step] * net[..., case.reads]
         reading, owed = where_given(read(step, flows.flow), stand_in), flows.owed
         deviations[..., step, :] = deviation(rule, step, reading, owed)

@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
+from solver.case.model import Case
 from solver.operation.day import Adopted, Day, Reading, Setpoint
 from solver.operation.outages import rule_in_force
 from solver.operation.revision import delivered, orders
@@ -88,14 +89,16 @@ class _Replay:
             start -= earlier @ case.incidence - drawn * levels.minute / 60
         return start
 
-    def _demand_read(self, reading: Reading, forecast: Floats) -> Floats:
+    def _demand_read(self, reading: Reading, planned: Case, own: int) -> Floats:
         """(Z,): as metered, or else what the balance of a gauged tank leaves."""
         day, step, case = self.day, reading.step, self.day.case
-        start = self._start(step, forecast @ case.zone_incidence)
+        start = self._start(step, planned.planned_draw[own])
         if step in day.levels and day.levels[step].minute and step - 1 in day.readings:
             start = where_given(numbers(day.readings[step - 1].volume), start)
         fall = (start - numbers(reading.volume)) / day.timeline.hours
-        by_balance = (self.pumped[step] @ case.incidence + fall)[list(case.zones)]
+        by_balance = (self.pumped[step] @ case.incidence + fall + planned.corrections[own])[
+            list(case.zones)
+        ]
         return where_given(numbers(reading.demand), by_balance)
 
     def _balance(self, step: int, excess: Floats) -> None:
@@ -107,13 +110,13 @@ class _Replay:
         case, own, zones = plan.rule.case, step - plan.step, list(self.day.case.zones)
         reading = day.readings.get(step) or day.skipped(step, self.now)
         self.pumped[step] = where_given(numbers(reading.pumped), self.pumped[step])
-        self.demand[step] = self._demand_read(reading, case.demand[own])
+        self.demand[step] = self._demand_read(reading, case, own)
 
         drawn = self.drawn[step]
         drawn[:] = excess
         expected = np.maximum(case.demand[own] + excess[zones], day.case.least_demand)
         drawn[zones] = demand = where_given(self.demand[step], expected)
-        drawn += case.passed_on(demand - case.demand[own])
+        drawn += case.passed_on(demand - case.demand[own]) - case.corrections[own]
         self.starts[step] = self._start(step, drawn)
         change = day.timeline.hours * (self.pumped[step] @ case.incidence - drawn)
         self.volumes[step] = where_given(numbers(reading.volume), self.starts[step] + change)
@@ -129,8 +132,8 @@ class _Replay:
         if case.reads_levels and count:  # without what the rule itself has pumped
             pumped = self.pumped[steps] * self.day.timeline.hours
             pumped[0] -= plan.pumped or 0.0
-            forecast = case.demand[:count] * case.timeline.durations[:count]
-            net = pumped @ case.incidence - forecast @ case.zone_incidence
+            forecast = case.planned_draw[:count] * case.timeline.durations[:count]
+            net = pumped @ case.incidence - forecast
             news = (self.volumes[steps] - case.initial - np.cumsum(net, axis=0))[:, case.reads]
         return rule.revealed.expected_draw(news)
 

@@ -125,7 +125,7 @@ class Planning:
         """
         case, guide = replace(case, bounds=None), None
         free = started_late(build_case(without_run_limits(case.draft)), case.timeline.late)
-        outset = self.outset(case)
+        free, outset = replace(free, swing=case.swing), self.outset(case)
         if kept is not None:
             guide = Guide(Envelope(kept, kept, kept), _FIRST_GUIDE)
         elif _adapts(case):

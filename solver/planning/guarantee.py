@@ -10,6 +10,8 @@ from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import protects
 from solver.values.text import amount, counted, listed, money
 
+_REPLAYED = "Pressures were replayed in EPANET on the forecast alone."
+
 
 def settings_summary(case: Case) -> str:
     settings = case.settings
@@ -72,7 +74,8 @@ def guarantee(case: Case, relaxed: bool = False) -> list[str]:
         *["No setpoint takes the power above the planned peaks."] * bool(case.charges),
         "Real days can leave that set. The simulated share of days shows how often limits hold.",
         _assumptions(case),
-        "Limits hold at the end of each step. Pressures and water quality are not modelled.",
+        "Limits hold at the end of each step. "
+        + (_REPLAYED if case.has_model else "Pressures and water quality are not modelled."),
     ]
 
 
@@ -133,13 +136,14 @@ def gain_sentence(rule: Rule, step: int, link: int, read: int, tank: int) -> str
 
 
 def rule_summary(rule: Rule) -> str:
-    return settings_summary(rule.case) + (", least violation" if rule.breaches else "")
+    marks = [", least violation"] * rule.relaxed + [", failed its replay"] * bool(rule.cautions)
+    return "".join([settings_summary(rule.case), *marks])
 
 
 def plan_warnings(rule: Rule) -> list[str]:
     """What a rule does not keep, and its user must know."""
     lines = [LEAST_VIOLATION, *breach_lines(rule)] if rule.breaches else []
-    return [*lines, *recovery_notes(rule), *peak_notes(rule)]
+    return [*rule.cautions, *lines, *recovery_notes(rule), *peak_notes(rule)]
 
 
 def cost_parts(rule: Rule) -> str:

@@ -21,7 +21,7 @@ from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.relaxation import Outset, find_outset
 from solver.planning.rule import Breach, Rule
 from solver.planning.size import refuse_large_case
-from solver.planning.steering import Steering
+from solver.planning.steering import Nearness, Steering
 from solver.progress import Progress, silent
 from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import Factors, protects
@@ -39,6 +39,7 @@ class Brief:
     recover: bool = True  # a tank that starts outside its limits gets time to return
     reference: Floats | None = None  # (T, L) m³/h that it will pump, roughly; its runs are kept
     calm: bool = True  # false where only its cost counts, or whether there is a plan
+    near: Nearness | None = None  # with this, the case's own bounds are tried before any search
 
     def start_cost(self, case: Case) -> float:
         """Where limits give, none may give for the sake of a start."""
@@ -102,6 +103,7 @@ def _checked_rule(case: Case, model: Formulation, schedule: Schedule, outset: Ou
 def _solve(case: Case, engine: str, progress: Progress, brief: Brief, steering: Steering) -> Rule:
     progress("Building the program", None)
     outset = find_outset(case, engine, progress, brief.reference, brief.recover)
+    steering = replace(steering, near=brief.near)
     model = Formulation(case, outset.factors, outset.recovery, brief.penalty, steering=steering)
 
     def accept(solution: Solution) -> Rule:
@@ -149,6 +151,11 @@ def _first_rule(case: Case, engine: str, progress: Progress, brief: Brief) -> Ru
             progress=progress,
         )
 
+    if brief.near and case.bounds is not None:
+        try:
+            return _steered(case, engine, progress, brief)
+        except InfeasibleError:
+            case = replace(case, bounds=None)
     if case.limits_runs:
         kept = brief.reference if brief.calm else None
         return planning().limiting_runs(case, brief.start_cost(case), kept)

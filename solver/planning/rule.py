@@ -60,6 +60,7 @@ class Rule:
     seconds: float = 0.0
     reference: Floats | None = None  # (T, L) m³/h that pump errors scale with; else the base flows
     breaches: tuple[Breach, ...] = ()  # none in a plan that keeps every limit
+    cautions: tuple[str, ...] = ()  # how it failed its replay in EPANET
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the cached arrays behind when the rule travels between processes."""

@@ -238,7 +238,7 @@ def backtest(
     if trial.scaled:
         wanted = case_means(case.draft, history, case.timeline, days[0])
         history = history.scaled(scale_factors(wanted, history, case.timeline, days[0]))
-    for table in (schema.DEMAND, schema.SPREAD, schema.TARIFF):
+    for table in (schema.DEMAND, schema.SPREAD, schema.TARIFF, schema.CORRECTIONS):
         draft = by_the_clock(draft, table)
     tested: Tested = {}
     run = _chained if trial.chain else _each_alone

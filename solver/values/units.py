@@ -10,6 +10,7 @@ VOLUME, FLOW, POWER, ENERGY = "m³", "m³/h", "kW", "kWh/m³"
 AREA, MINUTES, PERCENT, PRICE, STEPS = "m²", "min", "%", "/kWh", "steps"
 WATER_PRICE, PEAK_PRICE = "/m³", "/kW"
 PRICES = (PRICE, WATER_PRICE, PEAK_PRICE)
+LENGTH = "m"
 GAUGE = "m³ or m"  # what a tank's gauge shows: a volume, or a level
 
 _GALLON = 0.003785411784  # US
@@ -36,6 +37,7 @@ _FACTORS: dict[str, dict[str, float]] = {
         for energy, kwh in {"wh": 1e-3, "kwh": 1, "mwh": 1e3}.items()
         for volume, size in _VOLUMES.items()
     },
+    LENGTH: _LEVELS | {"psi": 0.70307, "bar": 10.1972, "kpa": 0.101972},
     AREA: {"m2": 1, "ft2": 0.09290304},
     MINUTES: {"min": 1, "mins": 1, "minutes": 1, "h": 60, "hr": 60, "hours": 60},
     PERCENT: {"%": 1, "percent": 1},

@@ -16,6 +16,7 @@ _LISTS = {
     "pump": f"='{schema.PUMPS}'!$A$2:$A$500",
     "state": f"={schema.STATIONS}!$B$2:$B$500",
 }
+_MADE = (*schema.FITTED, schema.CORRECTIONS, schema.MODEL)  # by the app, so they need no help
 _NAME_A_COLUMN = "Head each column with a tank's name and the unit, such as: Town (m³/h)."
 _INTRODUCTION = (
     "Each sheet is one table. Fill in Tanks, then Stations or Variable pumps, then Demand and "
@@ -57,6 +58,8 @@ def _write_table(book: Book, draft: Draft, name: str) -> Any:
     for index, column in enumerate(columns):
         sheet.data_validation(1, index, len(table.rows) + _SPARE_ROWS, index, _validation(column))
     spec = schema.TABLES[name]
+    if name == schema.MODEL:
+        sheet.hide()
     if not any(cell is not None for row in table.rows for cell in row[1:]):
         hint = _NAME_A_COLUMN if name == schema.DEMAND else ""
         box = {"width": 300, "height": 120, "fill": {"color": "#FFF6CC"}, "font": {"size": 10}}
@@ -82,7 +85,7 @@ def _write_help(book: Book, credits: Sequence[str]) -> None:
     for row, line in enumerate((*credits, *_INTRODUCTION), 2):
         put(sheet, row, 0, line)
     for spec in schema.TABLES.values():
-        if spec.name not in (schema.SETTINGS, schema.VARIANTS, schema.SOURCES, *schema.FITTED):
+        if spec.name not in (schema.SETTINGS, schema.VARIANTS, schema.SOURCES, *_MADE):
             row += 2
             put_row(sheet, row, 0, (spec.name, None, spec.help), book.style("header"))
             for column in filter(None, (*spec.columns, *spec.bands, spec.values)):

@@ -85,6 +85,7 @@ def _read(book: Workbook) -> Rule:
         seconds=seconds,
         reference=_numbers(data, at.FIRST_RECOVERY, len(case.tanks), (steps, links), 0.0),
         breaches=_breaches(data, case),
+        cautions=tuple(str(data.cell(4, 1) or "").splitlines()),
     )
     planned = _numbers(sheet, at.FORECAST, at.FIRST_GAIN, (1, steps * reads), np.nan)
     found = violations(rule)

@@ -75,12 +75,12 @@ class TankFormulas:
         return cell(row, at.gain_column(step, place, len(self._case.reads)), RULE)
 
     def _net(self, tank: int, by_link: Mapping[int, str]) -> str:
-        """The links' cells, each with the sign with which it fills the tank."""
-        signs = self._case.incidence[:, tank]
+        """The links' cells, each with the sign or the share with which it fills the tank."""
+        shares = self._case.incidence[:, tank].tolist()
         return "".join(
-            f"{'+' if signs[link] > 0 else '-'}{text}"
+            {1.0: "+", -1.0: "-"}.get(shares[link], f"{shares[link]:+}*") + text
             for link, text in by_link.items()
-            if signs[link]
+            if shares[link]
         )
 
     def deviation(self, step: int, place: int) -> str:
@@ -94,8 +94,8 @@ class TankFormulas:
     def _balance(self, step: int, tank: int) -> str:
         case = self._case
         net = self._net(tank, {link: column.at(step) for link, column in enumerate(self._flows)})
-        if tank in case.zones:
-            net += f"{-float(case.demand[step, case.zones.index(tank)]):+}"
+        if drawn := float(case.planned_draw[step, tank]):
+            net += f"{-drawn:+}"
         for zone in () if case.reads_levels else np.flatnonzero(case.error_incidence[:, tank]):
             net += f"-{self._on_rule_sheet(at.DEVIATION, step, int(zone))}"
         before = self._volumes[tank].at(step - 1) if step else repr(case.tanks[tank].initial)

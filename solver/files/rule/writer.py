@@ -48,7 +48,8 @@ def _title(rule: Rule) -> str:
     case = rule.case
     date = f", {case.timeline.start:%Y-%m-%d}" if case.timeline.dated else ""
     mark = " (least violation: see Guarantee)" if rule.breaches else ""
-    return f"{case.name}{date}: pump setpoints{mark}"
+    failed = "FAILED ITS REPLAY IN EPANET (see Guarantee). " if rule.cautions else ""
+    return f"{failed}{case.name}{date}: pump setpoints{mark}"
 
 
 def _first_step(test: str, column: str, case: Case) -> str:
@@ -303,6 +304,7 @@ def _about(book: Book, sheet: Any, result: Appraisal) -> None:
         ("Worst-case cost", money(rule.worst_cost, case.currency)),
         ("Within limits", f"{percent(result.within_limits)} {days}"),
         ("Final volumes met", f"{percent(result.final_met)} {days}"),
+        *([("EPANET", result.proof.summary(case.currency))] if result.proof else []),
         *([("Real pumps", result.pump_caution)] if result.pump_caution else []),
         *((f"Initial volume of {tank.name}", f"{tank.initial:g} m³") for tank in case.tanks),
         ("Made with", f"WDS-ARO {__version__}, engine {rule.engine}"),
@@ -332,6 +334,7 @@ def _data(sheet: Any, rule: Rule) -> None:
         "Cost": rule.cost,
         "Engine": rule.engine,
         "Seconds": rule.seconds,
+        "Replay": "\n".join(rule.cautions) or None,
     }
     for row, pair in enumerate(facts.items()):
         put_row(sheet, row, 0, pair)

@@ -53,7 +53,9 @@ def _moved(draft: Draft, day: date) -> Draft:
     own = timeline_of(draft).start.date().isoformat()
     problems = check_draft(on_day(draft, day)).problems
     for table in sorted({problem.table for problem in problems if problem.column == "Time"}):
-        if table in (schema.DEMAND, schema.SPREAD, schema.TARIFF):
+        if table == schema.CORRECTIONS:
+            draft = by_the_clock(draft, table)
+        elif table in (schema.DEMAND, schema.SPREAD, schema.TARIFF):
             draft, kind = by_the_clock(draft, table), PRICE if table == schema.TARIFF else DEMAND
             noted = [source.item for source in sources.sources_of(Records(draft), kind)]
             for item in (name for name in draft.named_columns(table) if name not in noted):

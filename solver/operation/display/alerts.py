@@ -241,7 +241,7 @@ def alerts(day: Day, traced: Trace, now: datetime) -> list[Alert]:
 def plan_notes(day: Day, step: int) -> list[str]:
     """What the operator should know of the rule in force, and of the next day's."""
     plan, prepared = day.plan_at(step), day.last(Prepared)
-    notes = []
+    notes = [*plan.rule.cautions[:1]]
     if plan.rule.relaxed:
         notes.append(" ".join(["Least violation:", *breach_lines(plan.rule, False)[:1]]))
     notes += plan.notes

@@ -29,7 +29,10 @@ class Preview:
 
 def _facing(day: Day, drawn: Floats, now: datetime) -> Trace:
     """The rule in force to the day's end, if `drawn` (T, K) m³/h is what its readings will say."""
-    steps, demand = day.timeline.steps, drawn[:, list(day.case.zones)].tolist()
+    steps, demand = (
+        day.timeline.steps,
+        (drawn + day.case.corrections)[:, list(day.case.zones)].tolist(),
+    )
     readings = [
         replace(day.skipped(step, now), demand=tuple(demand[step]))
         for step in range(day.next_reading, steps)

@@ -47,6 +47,7 @@ def _rule_content(rule: Rule) -> tuple[dict[str, object], bytes]:
         "cost": rule.cost,
         "engine": rule.engine,
         "breaches": rule.breaches,
+        "replay": rule.cautions,
     }
     return content, buffer.getvalue()
 
@@ -61,6 +62,7 @@ def _take_rule(content: dict[str, Any], arrays: bytes) -> Rule:
         cost=content.pop("cost"),
         engine=content.pop("engine"),
         breaches=tuple(Breach(Limit(*limit), size) for limit, size in content.pop("breaches", ())),
+        cautions=tuple(content.pop("replay", ())),
     )
 
 

@@ -97,7 +97,7 @@ def hint(day: Day, traced: Trace, step: int, tank: int, way: str) -> str:
         low, high = amount(max(middle - usual, day.case.least_demand[zone])), amount(middle + usual)
         return f"forecast {amount(middle)}, usually {low}{' to ' if '-' in low else '–'}{high}"
     size, digits = _per_unit(case, tank, way), 2 if way == LEVEL else 0
-    net = traced.pumped[step] @ case.incidence - case.demand[own] @ case.zone_incidence
+    net = traced.pumped[step] @ case.incidence - case.planned_draw[own]
     middle = (start_by_forecast(day, traced, step)[tank] + net[tank] * case.timeline.hours) / size
     usual = 2 * step_spread(case, own, traced.pumped[step])[tank] / size
     return f"expected {middle:.{digits}f}, usually ±{usual:.{digits}f}"

@@ -29,13 +29,15 @@ KINDS: tuple[str, ...] = ("low", "high", "final", "empty")  # the last is only e
 
 def add_rows(model: Model) -> None:
     """low ≤ initial + Δ Σ (inflow − outflow − demand) ≤ high (Eq. 6–8), less the margin that
-    minimum runs need. Each step's change in volume continues the one before."""
+    minimum runs and swings within a step need. Each step's change continues the one before."""
     case, margin = model.case, model.curves.tank_margin
     low, high = case.limits(model.recovery)
     low, high = low + margin - case.initial, high - margin - case.initial
     final = case.final + margin[-1] - case.initial
+    if case.swing is not None:
+        low, high = low + case.swing[0], high - case.swing[1]
     shares = case.timeline.durations / case.timeline.hours  # of a whole step
-    drawn = np.cumsum(case.demand @ case.zone_incidence * shares, axis=0) / model.scale.flow
+    drawn = np.cumsum(case.planned_draw * shares, axis=0) / model.scale.flow
     exposure = volume_lost(case, model.loading) * (case.settings.omega / model.scale.volume)
     for tank, signs in enumerate(case.incidence.T):
         links = np.flatnonzero(signs)

@@ -1,0 +1,24 @@
+"""What water in a tank is worth, by which days that end at different volumes are compared."""
+
+import numpy as np
+
+from solver.case.model import Case
+from solver.values.arrays import Floats
+
+
+def water_values(case: Case) -> Floats:
+    """(K,) per m³: the cheapest way to bring water to each tank, at the plan's mean price."""
+    values = np.append(np.full(len(case.tanks), np.inf), 0.0)  # the last is outside
+    for _ in case.tanks:
+        for link, prices, shares in zip(
+            case.links, case.link_prices.T, case.incidence, strict=True
+        ):
+            running = link.flow > 0
+            energy = (
+                (link.power[running] / link.flow[running]).min() if running.any() else link.energy
+            )
+            start = values[-1 if link.source is None else link.source]
+            cost = start + energy * max(prices.mean(), 0) + link.water_price
+            fills = np.flatnonzero(shares > 0)
+            values[fills] = np.minimum(values[fills], cost)
+    return np.where(np.isinf(values), 0.0, values)[:-1]
