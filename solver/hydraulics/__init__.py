@@ -1,0 +1,1 @@
+"""A case from an EPANET model, and a plan replayed in it."""
