@@ -1,0 +1,158 @@
+"""Plans, replays the plan in EPANET, and corrects the case until the two agree."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.case import schema
+from solver.case.build import build_case
+from solver.case.draft import Table
+from solver.case.model import Case
+from solver.case.redating import placed, time_text
+from solver.hydraulics.plant import Plant, plant_of
+from solver.hydraulics.proof import Proof
+from solver.hydraulics.replaying import judged, planned_costs, replay, weak_steps
+from solver.hydraulics.running import Run
+from solver.operation.setpoints import planned_day
+from solver.planning.explain import explain
+from solver.planning.least import softened
+from solver.planning.outcomes import InfeasibleError
+from solver.planning.planner import Brief, find_rule
+from solver.planning.power import Scale
+from solver.planning.rule import Rule
+from solver.planning.steering import Nearness
+from solver.progress import Progress, silent
+from solver.values.arrays import Floats
+
+MOST_PASSES = 25
+_FREE_PASSES, _SHRINK = 2, 0.7  # after those, a flow may move by ever less of its capacity
+_MOVING = 3.0  # the price of moving further, against costs near 1
+_FOR_PRESSURE = 0.05  # of a tank's range, that is added to its floor where a pressure was low
+_CLOSE_ENOUGH = 0.004  # of a tank's range, at which a plan that has passed needs no more passes
+
+
+@dataclass(frozen=True, eq=False)
+class _Learnt:
+    corrections: Floats  # (T, K) m³/h
+    powers: Floats  # (L,): factors on each station's
+    swing: Floats  # (2, T, K) m³ by which the volumes pass their steps' ends
+    for_pressure: Floats  # (T, K) m³
+
+
+def _corrected(case: Case, learnt: _Learnt) -> Case:
+    timeline, stations = case.timeline, case.draft[schema.STATIONS]
+    clocks = timeline.clocks[:-1]
+    by_clock = timeline.days == 1 and all(len(clock) == len("00:00") for clock in clocks)
+    times = clocks if by_clock else [time_text(timeline, step) for step in range(case.steps)]
+    rows = (
+        (time, *row) for time, row in zip(times, learnt.corrections.round(4).tolist(), strict=True)
+    )
+    draft = case.draft.with_table(
+        schema.CORRECTIONS, Table.of(["Time", *(t.name for t in case.tanks)], rows)
+    )
+    factors = dict(
+        zip((link.name.casefold() for link in case.links), learnt.powers.tolist(), strict=True)
+    )
+    place = stations.columns.index("Power")
+    cells = {
+        (number, place): float(f"{power * factors.get(str(row[0]).casefold(), 1.0):.6g}")
+        for number, row in enumerate(stations.rows)
+        if isinstance(power := row[place], float)
+    }
+    swing = learnt.swing + np.stack([learnt.for_pressure, np.zeros_like(learnt.for_pressure)])
+    return replace(
+        build_case(draft.with_table(schema.STATIONS, stations.with_cells(cells))), swing=swing
+    )
+
+
+def _missed_inflows(plant: Plant, rule: Rule, run: Run) -> Floats:
+    """(T, K) m³/h: the replayed change less the planned, without what a full tank refused."""
+    case = rule.case
+    gap = plant.volumes(run.record) - case.volumes(planned_day(rule).flow, case.demand)
+    missed = np.diff(gap, axis=0, prepend=0) / case.timeline.durations
+    # A tank that no plan can keep from filling has a float valve, and its refusal is real.
+    floats = rule.gives("high", len(case.tanks)) > 0
+    full, empty = run.filled()[:, plant.tanks] & ~floats, run.emptied()[:, plant.tanks]
+    return np.where(full, missed.clip(min=0), np.where(empty, missed.clip(max=0), missed))
+
+
+def _swing(plant: Plant, run: Run) -> Floats:
+    """(2, T, K) m³: how far each volume went beyond both ends of a step, put on those ends."""
+    edges = np.array(run.record.volumes)[:, plant.tanks]
+    below = np.minimum(edges[:-1], edges[1:]) - np.array(run.record.lowest)[:, plant.tanks]
+    above = np.array(run.record.highest)[:, plant.tanks] - np.maximum(edges[:-1], edges[1:])
+    swing = np.stack([below, above])
+    swing[:, :-1] = np.maximum(swing[:, :-1], swing[:, 1:])
+    swing[:, -1] = 0  # the final volume may be as high as Max
+    return swing
+
+
+def _learn(plant: Plant, rule: Rule, run: Run, before: _Learnt) -> _Learnt:
+    planned, replayed = planned_costs(rule), plant.energy_costs(run.record)[:-1]
+    sound = (planned > 1e-3 * planned.sum()) & (replayed > 0) & (not run.emptied().any())
+    ratios = np.divide(replayed, planned, out=np.ones(len(planned)), where=sound).clip(0.5, 2)
+    weak = (
+        (weak_steps(plant, run) > 0) @ plant.regions.nodes.T @ plant.regions.tanks[:, plant.tanks]
+    )
+    weak[:-1] |= weak[1:]
+    return _Learnt(
+        corrections=before.corrections + _missed_inflows(plant, rule, run),
+        powers=before.powers * ratios,
+        swing=np.maximum(_SHRINK * before.swing, _swing(plant, run)),
+        for_pressure=before.for_pressure + _FOR_PRESSURE * rule.case.ranges * weak,
+    )
+
+
+def _brief(rule: Rule | None, number: int) -> Brief:
+    if rule is None or number < _FREE_PASSES:
+        return Brief()
+    scale = Scale.of(rule.hulls)
+    capacity = np.stack([link.high for link in rule.case.links], axis=1)
+    leeway = capacity * _SHRINK ** (number - _FREE_PASSES + 1)
+    near = Nearness(rule.base, leeway, _MOVING * scale.cost / scale.flow)
+    return Brief(reference=rule.base.clip(min=0), near=near)
+
+
+def _any_rule(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
+    """Corrections that are still wrong can leave no plan, so limits may give on the way."""
+    try:
+        return find_rule(case, engine, progress, brief)
+    except InfeasibleError:
+        return softened(case, engine, progress, brief)
+
+
+def _rank(tried: tuple[Rule, Proof]) -> tuple[bool, bool, float]:
+    rule, proof = tried
+    return not proof.passed, rule.relaxed, proof.cost if proof.passed else proof.level_error
+
+
+def corrected_rule(
+    case: Case, engine: str = "auto", progress: Progress = silent, may_give: bool = False
+) -> Rule:
+    """The best rule of the passes, marked if it failed its replay.
+
+    Unless limits `may_give`, a case without a plan raises InfeasibleError with its reasons.
+    """
+    started, case, tried = time.perf_counter(), placed(case), list[tuple[Rule, Proof]]()
+    nothing = np.zeros(case.low.shape)
+    learnt = _Learnt(case.corrections, np.ones(len(case.links)), np.stack([nothing] * 2), nothing)
+    with plant_of(case) as plant:
+        for number in range(MOST_PASSES):
+            progress(f"Planning, and replaying in EPANET: pass {number + 1}", None)
+            last = tried[-1][0] if tried else None
+            brief, own = _brief(last, number), _corrected(case, learnt)
+            own = replace(own, bounds=last.case.bounds if last and brief.near else None)
+            try:
+                rule = _any_rule(own, engine, silent, brief)
+            except InfeasibleError:
+                raise InfeasibleError(explain(own, engine, progress)) from None
+            run = replay(plant, rule)
+            tried.append((rule, proof := judged(plant, rule, run)))
+            if proof.passed and number >= _FREE_PASSES and proof.level_error < _CLOSE_ENOUGH:
+                break
+            learnt = _learn(plant, rule, run, learnt)
+    rule, proof = min(tried, key=_rank)
+    if rule.relaxed and not may_give:
+        raise InfeasibleError(explain(replace(rule.case, bounds=None), engine, progress))
+    return replace(rule, cautions=proof.cautions, seconds=time.perf_counter() - started)
