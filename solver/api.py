@@ -13,10 +13,9 @@ from solver.files.case.reader import read_draft
 from solver.files.rule.reader import read_rule_workbook
 from solver.files.rule.writer import write_rule_workbook
 from solver.operation.display.answer import Setpoints, next_setpoints
-from solver.planning import least
-from solver.planning.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Rule
+from solver.studies import solving
 from solver.studies.appraisal import appraise
 from solver.values.problems import CellError, InputError, refusal
 
@@ -52,7 +51,7 @@ def solve(case: Case, engine: str = "auto", *, least_violation: bool = False) ->
 
     With `least_violation`, a case that has no plan gets the one that breaks its limits least.
     """
-    return least.least_violation(case, engine) if least_violation else plan(case, engine)
+    return solving.solve(case, engine, may_give=least_violation)
 
 
 def export_rule(rule: Rule, path: str | os.PathLike[str]) -> None:

@@ -36,6 +36,7 @@ _SETTINGS = {
     "pump-uncertainty": ("Pump uncertainty", "PERCENT"),
     "gauge-error": ("Gauge error", "PERCENT"),
     "start-cost": ("Start cost", "MONEY"),
+    "pressure-floor": ("Pressure floor", "METRES"),
 }
 
 

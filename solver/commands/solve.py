@@ -8,16 +8,17 @@ from pathlib import Path
 
 from solver.case.model import Case
 from solver.commands import common
+from solver.files.case.model_file import NO_MODEL, write_model
 from solver.files.disk import refuse_overwrite
 from solver.files.reports.plan import case_report, plan_report
 from solver.files.rule.writer import write_rule_workbook
-from solver.planning import explain
 from solver.planning.choice import ENGINES
 from solver.planning.guarantee import cost_parts, plan_warnings, rule_summary
-from solver.planning.least import least_violation
 from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
 from solver.planning.rule import Rule
-from solver.studies.appraisal import appraise
+from solver.processes import in_own_process
+from solver.studies.appraisal import Appraisal, appraise
+from solver.studies.solving import confirmed, solve
 from solver.values.problems import refusal
 from solver.values.text import money, percent
 
@@ -29,6 +30,8 @@ def register(commands: common.Commands) -> None:
     parser.add_argument("--engine", choices=ENGINES, default="auto")
     words = "where no plan keeps every limit, give the one that breaks them least"
     parser.add_argument("--least-violation", action="store_true", help=words)
+    words = "write the case's EPANET model with the plan as its controls"
+    parser.add_argument("--inp", type=Path, metavar="OUT.inp", help=words)
     add_outputs(parser)
     parser.set_defaults(run=run)
 
@@ -54,15 +57,20 @@ def _report_failure(arguments: Namespace, case: Case, error: Exception, seconds:
         common.tell(f"{arguments.rule} is from an earlier run, and was left as it is.")
 
 
+def _appraised(plan: Callable[[], Rule]) -> Appraisal:
+    return appraise(plan(), common.show_progress)
+
+
 def plan_and_report(arguments: Namespace, case: Case, plan: Callable[[], Rule]) -> None:
     """Writes what --rule and --json ask for, with a plan or without one."""
     started = time.perf_counter()
     try:
-        rule = plan()
+        work = partial(_appraised, plan)
+        result = in_own_process(work) if case.has_model else work()
     except (InfeasibleError, SolverError) as error:
         _report_failure(arguments, case, error, time.perf_counter() - started)
         raise
-    result, case = appraise(rule, common.show_progress), rule.case
+    rule, case = result.rule, result.rule.case
     for note in plan_warnings(rule):
         common.tell(f"Warning: {note}")
     lines = [
@@ -72,26 +80,33 @@ def plan_and_report(arguments: Namespace, case: Case, plan: Callable[[], Rule]) 
         *[f"Of that: {cost_parts(rule)}."] * bool(cost_parts(rule)),
         f"Of {result.days:,} simulated days, {percent(result.within_limits)} stay within limits "
         f"and {percent(result.final_met)} meet the final volumes.",
-        *filter(None, [result.pump_caution]),
+        *filter(
+            None, [result.pump_caution, result.proof.summary(case.currency) if result.proof else ""]
+        ),
         f"Solved and checked in {rule.seconds:.2f} s, engine {rule.engine}.",
     ]
     if arguments.rule:
         write_rule_workbook(result, arguments.rule)
         lines.append(f"The rule is in {arguments.rule}.")
+    if path := getattr(arguments, "inp", None):
+        write_model(result, path)
+        lines.append(f"The model with the plan is in {path}.")
     common.finish(arguments, plan_report(result), lines)
 
 
 def _plan(arguments: Namespace, case: Case) -> Rule:
-    solve = least_violation if arguments.least_violation else explain.plan
     if arguments.reliability is None:
-        return solve(case, arguments.engine, common.show_progress)
+        return solve(case, arguments.engine, common.show_progress, arguments.least_violation)
     if arguments.least_violation:
         raise refusal("--reliability", "It needs a plan that keeps every limit.", "Use --omega.")
-    return common.reliable_rule(case, arguments)
+    return confirmed(common.reliable_rule(case, arguments), arguments.engine, common.show_progress)
 
 
 def run(arguments: Namespace) -> None:
     refuse_overwrite(arguments.rule, arguments.case)
     refuse_overwrite(arguments.json, arguments.case)
+    refuse_overwrite(arguments.inp, arguments.case)
     case = common.load_case(arguments)
+    if arguments.inp and not case.has_model:
+        raise refusal("--inp", *NO_MODEL)
     plan_and_report(arguments, case, partial(_plan, arguments, case))

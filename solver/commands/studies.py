@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from solver.case.model import Case
@@ -13,8 +14,9 @@ from solver.files.reports.study import write_finding
 from solver.files.timeseries.selection import zone_history
 from solver.operation.journal.store import Journal
 from solver.planning.explain import plan
+from solver.processes import in_own_process
 from solver.studies import backtest, comparison, ratings, starts, sweeps, what_if
-from solver.studies.finding import Findings
+from solver.studies.finding import Finding, Findings
 from solver.values import units
 from solver.values.cells import as_text
 
@@ -31,7 +33,8 @@ def register(commands: common.Commands) -> None:
     rivals = commands.add_parser(
         "compare", help="run the same days through the rule and its rivals"
     )
-    rivals.add_argument("--days", type=int, default=comparison.DAYS, metavar="N")
+    rivals.add_argument("--days", type=int, metavar="N")
+    rivals.add_argument("--plant", choices=("model", "epanet"), default="model")
     rivals.add_argument(
         "--replanned-days", type=int, default=comparison.REPLANNED_DAYS, metavar="N"
     )
@@ -94,10 +97,20 @@ def _backtest(arguments: Namespace) -> Findings:
 
 
 def _compare(arguments: Namespace) -> Findings:
+    usual = comparison.DAYS if arguments.plant == "model" else comparison.EPANET_DAYS
+    days = usual if arguments.days is None else arguments.days
     contest = comparison.Contest(
-        arguments.days, arguments.seed, arguments.pump_error, arguments.replanned_days
+        days, arguments.seed, arguments.pump_error, arguments.replanned_days
     )
-    return comparison.compare(_case(arguments), contest, common.show_progress)
+    if arguments.plant == "model":
+        return comparison.compare(_case(arguments), contest, common.show_progress)
+    return iter([in_own_process(partial(_in_epanet, _case(arguments), contest))])
+
+
+def _in_epanet(case: Case, contest: comparison.Contest) -> Finding:
+    from solver.studies.physics import compare_in_epanet  # EPANET is loaded only if needed
+
+    return deque(compare_in_epanet(case, contest, common.show_progress), maxlen=1)[0]
 
 
 def _sweep(arguments: Namespace) -> Findings:

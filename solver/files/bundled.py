@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+MODEL_EXAMPLE = "two-hills"
 EXAMPLES = {
     "pump-well": ("Pump and well", "One tank, a station and a well. Perelman & Ostfeld (2023)."),
     "sopron": ("Sopron", "Nine tanks and five zones. Selek et al. (2012)."),
@@ -16,4 +17,4 @@ def bundled(folder: str) -> Path:
 
 
 def template(name: str) -> Path:
-    return bundled("templates") / f"{name}.xlsx"
+    return bundled("templates") / f"{name}{'.inp' if name == MODEL_EXAMPLE else '.xlsx'}"

@@ -1,10 +1,11 @@
 """A rule with the figures that say how good it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from solver.case.build import build_case, changed
 from solver.case.edits import without_run_limits
 from solver.case.model import Case
+from solver.hydraulics.proof import Proof
 from solver.operation.setpoints import planned_day
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import Brief, find_rule
@@ -29,6 +30,7 @@ class Appraisal:
     margin_cost: float | None  # what minimum run times and other limits on runs cost
     with_pump_error: float | None  # within limits at the usual error, if the case assumes none
     calm_cost: float | None = None  # what the case's start cost adds to the expected cost
+    proof: Proof | None = None  # for a case with an EPANET model
 
     @property
     def start_cost(self) -> float:
@@ -84,7 +86,18 @@ def _with_pump_error(rule: Rule) -> float | None:
     return float(simulate(rule, pump_error=USUAL_PUMP_ERROR).within_limits.mean())
 
 
+def _proof(rule: Rule, progress: Progress) -> Proof | None:
+    if not rule.case.has_model:
+        return None
+    from solver.hydraulics.replaying import prove  # EPANET is loaded only if needed
+
+    progress("Replaying in EPANET", None)
+    return prove(rule)
+
+
 def appraise(rule: Rule, progress: Progress = silent) -> Appraisal:
+    if proof := _proof(rule, progress):
+        rule = replace(rule, cautions=proof.cautions)
     progress(f"Simulating {RELIABILITY_DAYS:,} days", None)
     days, starts = simulate(rule), count_starts(rule, planned_day(rule).flow)
     return Appraisal(
@@ -101,4 +114,5 @@ def appraise(rule: Rule, progress: Progress = silent) -> Appraisal:
         margin_cost=_margin_cost(rule, progress),
         with_pump_error=_with_pump_error(rule),
         calm_cost=_calm_cost(rule, progress),
+        proof=proof,
     )

@@ -18,6 +18,7 @@ from solver.planning.planner import find_rule
 from solver.planning.relaxation import find_outset
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
+from solver.planning.worth import water_values
 from solver.progress import Progress, silent
 from solver.studies.finding import NAN, Finding, Findings, Plot, Series, share
 from solver.studies.mpc import Replanning
@@ -54,6 +55,7 @@ POLICIES = {
     "steady_levels": "Steady levels",
 }
 DAYS, MOST_DAYS = 1000, 1_000_000
+EPANET_DAYS = 50  # where that is the plant
 REPLANNED_DAYS = 20  # each takes a solve per step
 _RULES = ("adjustable", "levels", "static")
 _ANY_DATE = date(2001, 1, 8)  # for a case without one; far from a clock change
@@ -94,25 +96,6 @@ class _Run(NamedTuple):
     days: Days
     starts: Ints  # (N,)
     infeasible_steps: Ints
-
-
-def water_values(case: Case) -> Floats:
-    """(K,) per m³: the cheapest way to bring water to each tank, at the plan's mean price."""
-    values = np.append(np.full(len(case.tanks), np.inf), 0.0)  # the last is outside
-    for _ in case.tanks:
-        for link, prices in zip(case.links, case.link_prices.T, strict=True):
-            if link.target is not None:
-                running = link.flow > 0
-                energy = (
-                    (link.power[running] / link.flow[running]).min()
-                    if running.any()
-                    else link.energy
-                )
-                start = values[-1 if link.source is None else link.source]
-                values[link.target] = min(
-                    values[link.target], start + energy * max(prices.mean(), 0) + link.water_price
-                )
-    return np.where(np.isinf(values), 0.0, values)[:-1]
 
 
 def _conditions(cell: _Cell, batch: int) -> Conditions:
@@ -242,7 +225,7 @@ def _finding(case: Case, results: dict[str, dict[str, Any]], notes: list[str]) -
     )
 
 
-def _by_levels(case: Case, contest: Contest) -> Case:
+def by_levels(case: Case, contest: Contest) -> Case:
     """The case as a level rule that allows for the simulated pumps, on the simulator's clock."""
     assumed = max(100 * case.settings.pump_uncertainty, contest.pump_error or 0)
     levels = changed(case, method="adjustable", readings="levels", pump_uncertainty=assumed)
@@ -259,7 +242,7 @@ def _planners(case: Case, contest: Contest) -> dict[str, Callable[[], Rule]]:
     }
     seeing = case
     if case.gauged:
-        levels = _by_levels(case, contest)
+        levels = by_levels(case, contest)
         planners["levels"] = partial(plan_to_run, levels)
         seeing = levels if pumps_drift(levels) or case.reads_levels else case
     recovery = find_outset(changed(case, method="adjustable"), "auto", silent).recovery
@@ -271,12 +254,16 @@ def _planners(case: Case, contest: Contest) -> dict[str, Callable[[], Rule]]:
     return planners
 
 
-def compare(case: Case, contest: Contest, progress: Progress = silent) -> Findings:
+def checked(contest: Contest) -> Contest:
     if not 1 <= contest.days <= MOST_DAYS or contest.seed < 0 or contest.replanned_days < 0:
         remedy = f"Use 1 to {MOST_DAYS:,} days, and a seed and replanned days of 0 or more."
         raise refusal("Comparison", "Days or seed is out of range.", remedy)
     check_pump_error(contest.pump_error)
-    contest = replace(contest, replanned_days=min(contest.replanned_days, contest.days))
+    return replace(contest, replanned_days=min(contest.replanned_days, contest.days))
+
+
+def compare(case: Case, contest: Contest, progress: Progress = silent) -> Findings:
+    contest = checked(contest)
     results, rules, notes = dict[str, dict[str, Any]](), dict[str, Rule](), list[str]()
 
     def give_up(policy: str, error: Exception) -> None:

@@ -78,6 +78,13 @@ class Rehearsal:
             reading = replace(reading, volume=tuple(volume))
         return reading
 
+    def _run_step(self, day: Day, step: int, real: Conditions) -> Floats:
+        """(K,) m³ that the tanks hold after a step's orders."""
+        case = day.case
+        inflow = day.given[step].flow * real.delivery[0, step] @ case.incidence
+        change = day.timeline.hours * (inflow - case.drawn(real.demand[0, step], step))
+        return np.asarray(case.settled(self._volumes) + change)
+
     def run_day(self, real: Conditions) -> Rehearsed:
         """`real` is one day of the running day's case."""
         first, self._failures = self.day, []
@@ -92,10 +99,7 @@ class Rehearsal:
                 power[step, index] = curve.power_at(ordered[step, index])
                 highest[step, index] = highest_power(case.links[index], curve, ordered[step, index])
             relaxed += plan.rule.relaxed
-            inflow = ordered[step] * real.delivery[0, step] @ case.incidence
-            change = timeline.hours * (inflow - case.drawn(real.demand[0, step], step))
-            self._volumes = case.settled(self._volumes) + change
-            volumes[step] = self._volumes
+            volumes[step] = self._volumes = self._run_step(day, step, real)
             self._on_their_way.append(self._read(day, step, real))
             if len(self._on_their_way) > case.settings.delay:
                 now = timeline.at(step + 1)

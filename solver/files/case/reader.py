@@ -174,6 +174,9 @@ def read_case_workbook(book: Workbook) -> Imported:
 
 def read_draft(path: Path) -> Imported:
     """A case workbook or a saved document. Raises InputError if its tables cannot be found."""
+    if path.suffix.lower() == ".inp":
+        cause, remedy = "This is an EPANET model.", "Make a case of it with 'wdsaro epanet'."
+        raise refusal(path.name, cause, remedy)
     data = read_bytes(path, MOST_BYTES)
     if document.is_document(path, data):
         return Imported(storage.from_json(path.name, data))

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from solver.case.model import Case
+from solver.hydraulics.proof import Proof
 from solver.planning.guarantee import plan_warnings
 from solver.planning.limits import family_of
 from solver.planning.rule import Rule
@@ -43,6 +44,18 @@ def _breaches(rule: Rule) -> list[Report]:
     ]
 
 
+def _hydraulics(proof: Proof) -> Report:
+    return {
+        "passed": proof.passed,
+        "cost": proof.cost,
+        "own_controls_cost": proof.own_cost,
+        "saving": proof.saving,
+        "level_error": proof.level_error,
+        "least_pressure": proof.least_pressure,
+        "failures": proof.failures,
+    }
+
+
 def plan_report(result: Appraisal) -> Report:
     rule, case = result.rule, result.rule.case
     gains = np.transpose(rule.gain, (1, 3, 0, 2))
@@ -70,6 +83,7 @@ def plan_report(result: Appraisal) -> Report:
         "engine": rule.engine,
         "seconds": rule.seconds,
         "warnings": plan_warnings(rule),
+        **({"hydraulics": _hydraulics(result.proof)} if result.proof else {}),
         **case_report(case),
         "flow": _by_name((link.name for link in case.links), rule.base),
         "gain": {

@@ -1,0 +1,147 @@
+"""Random days with EPANET as the plant: the real setpoint logic against physics."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.case.model import Case
+from solver.hydraulics.correcting import corrected_rule
+from solver.hydraulics.plant import Plant, plant_of
+from solver.hydraulics.replaying import weak_steps
+from solver.hydraulics.running import Run
+from solver.operation.day import Day
+from solver.planning.outcomes import SolverError
+from solver.planning.rule import Rule
+from solver.planning.worth import water_values
+from solver.progress import Progress, silent
+from solver.studies.comparison import POLICIES, Contest, by_levels, checked
+from solver.studies.finding import Finding, Findings, Plot, Series, share
+from solver.studies.parallel import run_cells
+from solver.studies.rehearsal import Rehearsal
+from solver.studies.simulation import Conditions, Days, drifting_plant, judge
+from solver.uncertainty.factors import demand_root, sample_demand
+from solver.values.arrays import Floats
+from solver.values.problems import refusal
+from solver.values.text import counted, money
+
+_NAMES = {name: POLICIES[name] for name in ("levels", "replanned")}
+_NAMES["own_controls"] = "The model's own controls"
+_SHARES = {
+    "emptied": "A tank ran empty (% of days)",
+    "within_limits": "In limits (% of days)",
+    "floors_held": "Pressures held (% of days)",
+}
+
+
+class _InEpanet(Rehearsal):
+    def __init__(self, rule: Rule, replans: bool, plant: Plant) -> None:
+        super().__init__(rule, replans)
+        self._plant, self.run = plant, plant.begin()
+
+    def _run_step(self, day: Day, step: int, real: Conditions) -> Floats:
+        plant, minutes = self._plant, day.timeline.step_minutes
+        switches, factors = (
+            plant.switches(day.given[step].runs),
+            plant.factors(real.demand[0, step], step),
+        )
+        return self.run.step(minutes, switches, factors)[plant.tanks]
+
+
+@dataclass(frozen=True, eq=False)
+class _Cell:
+    policy: str
+    rule: Rule
+    seed: tuple[int, int]
+
+
+class _Outcome(NamedTuple):
+    days: Days
+    emptied: bool
+    floors_held: bool
+
+
+def _run_cell(cell: _Cell) -> _Outcome:
+    case = cell.rule.case
+    demand = sample_demand(case, demand_root(case), 1, np.random.default_rng(cell.seed))
+    with plant_of(case) as plant:
+        if cell.policy == "own_controls":
+            run: Run = plant.run_own(demand[0])
+        else:
+            rehearsal = _InEpanet(cell.rule, cell.policy == "replanned", plant)
+            rehearsal.run_day(drifting_plant(case, demand, 0.0, cell.seed))
+            run = rehearsal.run
+        cost, volumes = plant.energy_costs(run.record).sum(keepdims=True), plant.volumes(run.record)
+        days = judge(case, np.zeros(case.low.shape), volumes[None], cost)
+        emptied = bool(run.emptied().any())
+        return _Outcome(days, emptied, not emptied and not weak_steps(plant, run).any())
+
+
+def _summary(case: Case, outcomes: list[_Outcome]) -> dict[str, Any]:
+    days = Days.joined([each.days for each in outcomes])
+    return {
+        "status": "optimal",
+        "days": len(outcomes),
+        "cost_mean": float(days.cost.mean()),
+        "valued_cost_mean": float((days.cost - days.left_over @ water_values(case)).mean()),
+        "emptied": float(np.mean([each.emptied for each in outcomes])),
+        "within_limits": float(days.within_limits.mean()),
+        "floors_held": float(np.mean([each.floors_held for each in outcomes])),
+        "final_met": float(days.final_met.mean()),
+        **days.breach_report(),
+    }
+
+
+def _finding(case: Case, outcomes: dict[str, dict[int, _Outcome]], notes: list[str]) -> Finding:
+    report = {
+        n: _summary(case, [own[d] for d in sorted(own)]) for n, own in outcomes.items() if own
+    }
+    rows = [
+        [
+            *(
+                _NAMES[name],
+                own["days"],
+                round(own["cost_mean"], 2),
+                round(own["valued_cost_mean"], 2),
+            ),
+            *(share(own[key]) for key in _SHARES),
+            round(own["worst_breach"], 1),
+        ]
+        for name, own in report.items()
+    ]
+    sentences = [
+        f"{_NAMES[name]}: {money(own['valued_cost_mean'], case.currency)} a day, and an empty tank "
+        f"on {round(own['emptied'] * own['days'])} of {counted(own['days'], 'day')}."
+        for name, own in report.items()
+    ]
+    costs = Series("With water valued", [own["valued_cost_mean"] for own in report.values()])
+    money_titles = [f"{title} ({case.currency})" for title in ("Mean cost", "With water valued")]
+    return Finding(
+        title="Comparison in EPANET",
+        sentence=" ".join(sentences),
+        header=["Policy", "Days", *money_titles, *_SHARES.values(), "Worst breach (m³)"],
+        rows=rows,
+        plots=[Plot(f"A day's energy ({case.currency})", "", [_NAMES[n] for n in report], [costs])],
+        report=report,
+        notes=notes,
+    )
+
+
+def compare_in_epanet(case: Case, contest: Contest, progress: Progress = silent) -> Findings:
+    contest = checked(contest)
+    if not case.has_model:
+        raise refusal("Comparison", "The case has no EPANET model.", "Make the case from one.")
+    if contest.pump_error is not None:
+        raise refusal("Pump error", "In EPANET, pumps follow their curves.", "Leave it out.")
+    rule = corrected_rule(by_levels(case, contest), progress=progress, may_give=True)
+    notes = [*rule.cautions, *["The level rule is one of least violation."] * rule.relaxed]
+    days = dict.fromkeys(_NAMES, contest.days) | {"replanned": contest.replanned_days}
+    cells = [_Cell(name, rule, (contest.seed, day)) for name in days for day in range(days[name])]
+    outcomes: dict[str, dict[int, _Outcome]] = {name: {} for name in _NAMES}
+    for index, result in run_cells(_run_cell, cells, "Running days in EPANET", progress):
+        policy, day = cells[index].policy, cells[index].seed[1]
+        if isinstance(result, SolverError):
+            notes.append(f"{_NAMES[policy]}, day {day + 1}, is left out: {result}")
+        else:
+            outcomes[policy][day] = result
+        yield _finding(rule.case, outcomes, notes)

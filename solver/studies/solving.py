@@ -1,0 +1,23 @@
+"""Solve, as the window, the command and the API all mean it."""
+
+from solver.case.model import Case
+from solver.planning.explain import plan
+from solver.planning.least import least_violation
+from solver.planning.rule import Rule
+from solver.progress import Progress, silent
+
+
+def solve(
+    case: Case, engine: str = "auto", progress: Progress = silent, may_give: bool = False
+) -> Rule:
+    """With `may_give`, a case that has no plan gets the one that breaks its limits least."""
+    if case.has_model:
+        from solver.hydraulics.correcting import corrected_rule  # EPANET is loaded only if needed
+
+        return corrected_rule(case, engine, progress, may_give)
+    return (least_violation if may_give else plan)(case, engine, progress)
+
+
+def confirmed(rule: Rule, engine: str = "auto", progress: Progress = silent) -> Rule:
+    """A rule that a search has chosen, solved again with its replay if its case has a model."""
+    return solve(rule.case, engine, progress) if rule.case.has_model else rule
