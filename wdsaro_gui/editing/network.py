@@ -8,7 +8,15 @@ from wdsaro_gui.editing.schematic import Schematic
 from wdsaro_gui.editing.tables import TablesPage
 from wdsaro_gui.shell.document import Document
 
-_TABLES = (schema.TANKS, schema.STATIONS, schema.PUMPS, schema.CURVES, schema.LIMITS, schema.LINKED)
+_TABLES: tuple[str, ...] = (
+    schema.TANKS,
+    schema.STATIONS,
+    schema.PUMPS,
+    schema.CURVES,
+    schema.LIMITS,
+    schema.LINKED,
+)
+_TABLES += (schema.SHARES, schema.MODEL)
 
 
 class NetworkPage(TablesPage):

@@ -59,7 +59,8 @@ class TablesPage(Page):
         for index, name in enumerate(self.editors):
             marked = theme.icon("error", theme.colours().error) if name in broken else QIcon()
             self.tabs.setTabIcon(index, marked)
-            wanted = name in self._asked or bool(self.document.draft[name].rows)
+            used = bool(self.document.draft[name].rows) and name != schema.MODEL
+            wanted = used or name in self._asked
             self.tabs.setTabVisible(index, wanted or not schema.TABLES[name].rare)
 
     def reveal(self, problem: Problem) -> None:

@@ -113,8 +113,8 @@ class Jobs(QObject):
     def _lost(self, worker: _Worker) -> None:
         self._remove(worker)
         if worker.job:
-            message = "The background process stopped, perhaps for lack of memory. Try again."
-            worker.job.failed(SolverError(message))
+            message = "The background process stopped, for lack of memory or inside EPANET."
+            worker.job.failed(SolverError(f"{message} Try again."))
         self.changed.emit()
 
     def _poll(self) -> None:

@@ -4,12 +4,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from solver.case.draft import Draft
 from solver.case.model import Case
+from solver.files.case.model_file import read_model
 from solver.operation.day import Adopted
-from solver.planning.explain import plan
-from solver.planning.least import least_violation
 from solver.planning.rule import Rule
+from solver.progress import Progress
+from solver.studies import solving
 from solver.studies.appraisal import Appraisal, appraise
+from solver.studies.comparison import Contest
 from solver.studies.finding import Finding, Findings
 from solver.studies.reliability import find_omega
 from solver.studies.simulation import simulate
@@ -24,7 +27,7 @@ def call(report: Reporter, function: Callable[..., object], *arguments: object) 
 
 
 def solve(report: Reporter, case: Case) -> Appraisal:
-    return appraise(plan(case, progress=report), report)
+    return appraise(solving.solve(case, progress=report), report)
 
 
 def export(
@@ -36,7 +39,7 @@ def export(
 
 def reliable(report: Reporter, case: Case, percent: float) -> tuple[Appraisal, str]:
     search = find_omega(case, percent, progress=report)
-    return appraise(search.rule, report), str(search)
+    return appraise(solving.confirmed(search.rule, progress=report), report), str(search)
 
 
 def study(report: Reporter, run: Callable[..., Findings]) -> Finding | None:
@@ -47,7 +50,7 @@ def study(report: Reporter, run: Callable[..., Findings]) -> Finding | None:
 
 
 def solve_least(report: Reporter, case: Case) -> Appraisal:
-    return appraise(least_violation(case, progress=report), report)
+    return appraise(solving.solve(case, progress=report, may_give=True), report)
 
 
 def work(report: Reporter, function: Callable[..., object]) -> object:
@@ -60,3 +63,13 @@ def offer(report: Reporter, make: Callable[..., Adopted | Rule]) -> tuple[Adopte
     made = make(progress=report)
     days = simulate(made.rule if isinstance(made, Adopted) else made, _OFFER_DAYS)
     return made, float(days.within_limits.mean())
+
+
+def import_model(report: Reporter, path: Path) -> tuple[Draft, list[str]]:
+    return read_model(path, report)
+
+
+def compare_in_epanet(case: Case, contest: Contest, progress: Progress) -> Findings:
+    from solver.studies import physics  # only a worker loads EPANET
+
+    return physics.compare_in_epanet(case, contest, progress)

@@ -19,6 +19,7 @@ from solver.values.text import counted, money, percent
 from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs
 from wdsaro_gui.plan.power_view import PowerView
+from wdsaro_gui.plan.proof_view import ProofView
 from wdsaro_gui.plan.rule_view import RuleView
 from wdsaro_gui.plan.run_chart import RunChart
 from wdsaro_gui.plan.settings_form import SettingsForm
@@ -31,7 +32,7 @@ from wdsaro_gui.widgets.fields import AmountField
 from wdsaro_gui.widgets.page import Page
 
 SOLVE = "solve"
-_MOST_SLIPS = 2
+_MOST_SLIPS, _PROOF_TAB = 2, 5
 _DAY = {name: schema.SETTING_COLUMNS[name].header() for name in ("Name", "Currency", "Date")}
 _DAY |= {"Time zone": "Time zone", "Start": "Start", "Step": "Step (min)", "Steps": "Steps"}
 _METHOD = {
@@ -47,6 +48,7 @@ _METHOD = {
     "Data delay": "Data delay (steps)",
     "Objective": "Minimise",
     "Start cost": "Cost of a start",
+    "Pressure floor": "Pressure floor (m)",
 }
 _KEYS = (
     "Line: planned   Band: envelope over the set   Dashed: limits   ◀ Final volume   "
@@ -55,6 +57,7 @@ _KEYS = (
     "",
     "Bar: a run, as high as its state's flow   Grey: expensive hours",
     "Line: planned mean   Band: up to the highest that a setpoint can draw   Grey: charged hours",
+    "Dashed: a tank's limits, and each node's pressure floor",
 )
 
 
@@ -111,7 +114,8 @@ class PlanPage(Page):
         pumps = panel(column(self.prices, (self.pumps, 1), spacing=6))
         self.runs, self.power = RunChart(), PowerView()
         views = {"Tanks": self.tanks, "Pumps": pumps, "Rule": self.rule, "Runs": self.runs}
-        views["Power"] = self.power
+        self.proof = ProofView()
+        views |= {"Power": self.power, "EPANET": self.proof}
         for title, view in views.items():
             self.tabs.addTab(panel(column(view, margin=0)), title)
             self.tabs.widget(self.tabs.count() - 1).setContentsMargins(0, 6, 0, 0)  # type: ignore[union-attr]
@@ -188,10 +192,15 @@ class PlanPage(Page):
         self._verdict, case = answer, answer[0].rule.case
         if self._document.draft.plans_like(self._solving):
             self._document.set_settings({"Omega": case.settings.omega})
-        self._document.set_outcome(case.draft, answer[0])
+        solved = self._solving.with_settings({"Omega": case.settings.omega})
+        self._document.set_outcome(solved, answer[0])
 
     def _ended(self, outcome: Appraisal | Exception) -> None:
+        is_first = not isinstance(self._document.outcome, Appraisal)
         self._document.set_outcome(self._solving, outcome)
+        if is_first and isinstance(outcome, Appraisal) and outcome.proof:
+            self.tabs.setTabVisible(_PROOF_TAB, True)
+            self.tabs.setCurrentIndex(_PROOF_TAB)
 
     def _apply_omega(self) -> None:
         if isinstance(outcome := self._document.outcome, InfeasibleError):
@@ -269,7 +278,8 @@ class PlanPage(Page):
         if self._verdict and self._verdict[0] is result:
             notes.insert(0, self._verdict[1])
         if notes:
-            self.banner.say("warning" if serious else "info", "\n".join(notes), actions)
+            level = "error" if result.rule.cautions else "warning" if serious else "info"
+            self.banner.say(level, "\n".join(notes), actions)
         else:
             self.banner.clear()
 
@@ -332,8 +342,10 @@ class PlanPage(Page):
             self.rule.show_rule(rule)
         elif tab == 3:
             self.runs.show_runs(rule)
-        else:
+        elif tab == 4:
             self.power.show_power(rule)
+        elif result.proof:
+            self.proof.show_proof(rule, result.proof)
 
     def restyle(self) -> None:
         self._drawn.clear()
@@ -343,9 +355,13 @@ class PlanPage(Page):
         outcome, solving = self._document.outcome, self._jobs.is_running(SOLVE)
         self.solve_button.setEnabled(not self._document.errors and not solving)
         self.find_button.setEnabled(self.solve_button.isEnabled())
+        method = self.forms[0]
+        has_model = bool(self._document.draft[schema.MODEL].rows)
+        method.form.setRowVisible(method.fields["Pressure floor"], has_model)
         self._draw_banner()
         self._stack.setCurrentIndex(isinstance(outcome, Appraisal))
         if isinstance(outcome, Appraisal):
+            self.tabs.setTabVisible(_PROOF_TAB, outcome.proof is not None)
             self._draw_figures(outcome)
             self._draw_tab(outcome)
         else:

@@ -16,7 +16,7 @@ from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import tooltip
 
 WORKBOOKS = "*.xlsx *.xlsm *.xls *.ods"
-CASES = f"Cases (*.wdsaro {WORKBOOKS})"
+CASES = f"Cases and EPANET models (*.wdsaro {WORKBOOKS} *.inp)"
 TABLES = f"Tables (*.csv *.tsv *.txt {WORKBOOKS})"
 _SAVED_AS = {".wdsaro": "WDS-ARO case", ".xlsx": "Excel workbook", ".png": "Picture"}
 

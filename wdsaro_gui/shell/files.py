@@ -9,15 +9,17 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from solver.case.draft import new_draft
+from solver.case.draft import Draft, new_draft
 from solver.files.bundled import template
 from solver.files.case.document import SUFFIX, save_document
+from solver.files.case.model_file import SUFFIX as MODEL_SUFFIX
+from solver.files.case.model_file import write_model
 from solver.files.case.reader import Imported, import_sheet, read_draft, read_sheet
 from solver.files.case.writer import write_case_workbook
 from solver.files.disk import write_bytes
 from solver.files.rule.writer import write_rule_workbook
 from solver.files.sheets.grid import Sheet
-from solver.values.problems import InputError, errors
+from solver.values.problems import Caution, InputError, errors
 from solver.values.text import counted
 from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs
@@ -33,6 +35,7 @@ _TEXT = (".csv", ".tsv", ".txt")
 
 class CaseFiles(QObject):
     done = Signal(str)  # a line for the status bar
+    model_read = Signal()
     rule_found = Signal(object)  # the path of an opened workbook that also holds a rule
 
     def __init__(self, window: QWidget, document: Document, jobs: Jobs, banner: Banner) -> None:
@@ -85,6 +88,9 @@ class CaseFiles(QObject):
             self._document.open(new_draft())
 
     def open_example(self, name: str) -> None:
+        if template(name).suffix == MODEL_SUFFIX:
+            self._read_model(template(name))
+            return
         self.read(template(name), partial(self._opened, None), read_draft)
 
     def ask_open(self) -> None:
@@ -92,7 +98,25 @@ class CaseFiles(QObject):
             self.open(path)
 
     def open(self, path: Path) -> None:
-        self.read(path, partial(self._opened, path), read_draft)
+        if path.suffix.lower() == MODEL_SUFFIX:
+            self._read_model(path)
+        else:
+            self.read(path, partial(self._opened, path), read_draft)
+
+    def _read_model(self, path: Path) -> None:
+        """Always in a worker, which a crash inside EPANET may take with it."""
+        self._banner.clear()
+        title, task = f"Importing {path.name}", tasks.import_model
+        self._jobs.start(Job("read", title, task, (path,), self._model_read, self._banner.fail))
+
+    def _model_read(self, answer: tuple[Draft, list[str]]) -> None:
+        draft, notes = answer
+        if self.may_discard():
+            self._document.open(draft, unsaved=True)
+            cautions = [note for note in notes if isinstance(note, Caution)]
+            lines = [*cautions, " ".join(note for note in notes if note not in cautions)]
+            self._banner.say("warning" if cautions else "info", "\n".join(lines))
+            self.model_read.emit()
 
     def _opened(self, path: Path | None, imported: Imported) -> None:
         if self.may_discard():
@@ -129,7 +153,9 @@ class CaseFiles(QObject):
 
     def import_file(self, path: Path, table: str | None, whole: bool = True) -> None:
         dialogs.finish_typing()
-        if whole and path.suffix.lower() not in _TEXT:
+        if path.suffix.lower() == MODEL_SUFFIX:
+            self.open(path)
+        elif whole and path.suffix.lower() not in _TEXT:
             opening = self._imported if self._document.is_open else self._opened
             self.read(path, partial(opening, path), read_draft)
         elif table is None:
@@ -194,6 +220,11 @@ class CaseFiles(QObject):
         name = f"{self._document.name} rule"
         if result and (path := dialogs.ask_save(self._window, "Export rule", name, ".xlsx")):
             self.export(write_rule_workbook, result, path)
+
+    def export_model(self) -> None:
+        result, name = self._document.current_result, f"{self._document.name} plan"
+        if result and (path := dialogs.ask_save(self._window, "Export model", name, MODEL_SUFFIX)):
+            self._write(path, partial(write_model, result))
 
     def export(self, write: Callable[[Any, Path], None], content: object, path: Path) -> None:
         """Write a workbook in the background."""

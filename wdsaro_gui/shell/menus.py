@@ -64,6 +64,7 @@ class Menus(QObject):
         self.solve = self._add(plan, "&Solve", commands.solve, "F5", "solve")
         self.cancel = self._add(plan, "&Cancel", commands.cancel, "Shift+F5")
         self.export_rule = self._add(plan, "&Export rule…", files.export_rule, "Ctrl+E", "export")
+        self.export_model = self._add(plan, "Export EPANET &model…", files.export_model)
         self._add_view(view)
         help_menu = bar.addMenu("&Help")
         self.manual = self._add(help_menu, "&Manual", self._show_manual, "F1")
@@ -145,6 +146,9 @@ class Menus(QObject):
         self.import_table.setEnabled(page.table_in_view() is not None)
         self.cancel.setEnabled(busy)
         self.export_rule.setEnabled(document.current_result is not None)
+        self.export_model.setEnabled(
+            bool(document.current_result and document.current_result.proof)
+        )
         self.export_rule.setToolTip(
             "Export rule" if document.current_result else "Solve the case first"
         )

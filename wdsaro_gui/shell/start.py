@@ -29,7 +29,9 @@ class StartPage(Page):
             "Blank template", "Save a workbook to fill in with Excel.", "export"
         )
         self.blank.clicked.connect(files.save_template)
-        self.open = self._choice("Open", "A saved case or a workbook. Or drop it here.", "open")
+        self.open = self._choice(
+            "Open", "A case, a workbook or an EPANET model. Or drop it here.", "open"
+        )
         self.open.clicked.connect(files.ask_open)
         self.recent = QListWidget()
         self.recent.setAccessibleName("Recent files")

@@ -109,6 +109,7 @@ class MainWindow(QMainWindow):
             signal.connect(self._refresh)
         self.operate.attention.connect(self._call_operator)
         self.files.rule_found.connect(self._rule_found)
+        self.files.model_read.connect(self._model_read)
         self.files.done.connect(self._tell)
         self.jobs.cancelled.connect(self._cancelled)
         QGuiApplication.styleHints().colorSchemeChanged.connect(self.restyle)
@@ -176,6 +177,12 @@ class MainWindow(QMainWindow):
     def _rule_found(self, path: Path) -> None:
         self.show_page(self.operate)
         self.operate.use_workbook(path)
+
+    def _model_read(self) -> None:
+        if errors := self.document.errors:
+            self.reveal(errors[0])
+        else:
+            self.solve()
 
     def _cancelled(self) -> None:
         self._tell("Cancelled")

@@ -1,6 +1,7 @@
 """Each study's words, its options, and the call that runs it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -26,7 +27,7 @@ from solver.studies.finding import Findings
 from solver.studies.simulation import MOST_PUMP_ERROR
 from solver.values import units
 from solver.values.problems import CellError, refusal
-from wdsaro_gui.jobs import series_tasks
+from wdsaro_gui.jobs import series_tasks, tasks
 from wdsaro_gui.jobs.runner import Jobs
 from wdsaro_gui.jobs.series_tasks import Choice, Preview
 from wdsaro_gui.shell.document import Document
@@ -121,12 +122,25 @@ class Comparison(Options):
         self.pump_error = _PumpError()
         days = (label("Days"), self.days, label("of them planned again"), self.replanned)
         plant = (label("Pump error"), self.pump_error, label("Seed"), self.seed)
-        self.setLayout(row(*days, *plant, None))
+        self.epanet = QCheckBox("In EPANET")
+        self.epanet.setToolTip("The case's own hydraulic model is the plant")
+        self.epanet.toggled.connect(self._plant_chosen)
+        self.setLayout(row(*days, *plant, self.epanet, None))
+
+    def _plant_chosen(self, in_epanet: bool) -> None:
+        self.days.setValue(comparison.EPANET_DAYS if in_epanet else comparison.DAYS)
+        self.pump_error.setEnabled(not in_epanet)
+
+    def follow(self, case: Case) -> None:
+        self.epanet.setVisible(case.has_model)
+        self.epanet.setChecked(self.epanet.isChecked() and case.has_model)
 
     def run(self, case: Case) -> Run:
         contest = comparison.Contest(
             self.days.value(), self.seed.value(), self.pump_error.percent, self.replanned.value()
         )
+        if self.epanet.isChecked():
+            return partial(tasks.compare_in_epanet, case, replace(contest, pump_error=None))
         return partial(comparison.compare, case, contest)
 
 
