@@ -171,8 +171,9 @@ def test_each_is_named_where_it_leaves_no_plan_and_gives_where_it_must():
 
 
 def test_orders_outside_the_set_say_what_they_break_in_the_workbook_too(tmp_path):
-    for case, demand in zip(robust_cases({})[1:], ([0.0, 2000], [0.0, 900]), strict=True):
-        result, readings = appraise(find_rule(case)), np.array(demand * 3)[:, None]
+    quota = linked([LICENCE[0] | {"Max": 700}], [100] * 6, [1] * 6, **ROBUST)
+    for case in (quota, robust_cases({})[2]):
+        result, readings = appraise(find_rule(case)), np.array([[0.0], [900]] * 3)
         book = recalculated(exported(result, tmp_path), readings)
         (own,), warnings = case.sums, day_columns(book, "Warning")["Warning"]
         values = own.values(follow(result.rule, readings).flow, case.timeline)
