@@ -8,6 +8,7 @@ from solver.case import schema
 from solver.case.charges import build_charges
 from solver.case.correlation import time_correlation, zone_correlation
 from solver.case.draft import Draft
+from solver.case.feeds import build_feeds
 from solver.case.followers import find_followers
 from solver.case.limits import apply_limits
 from solver.case.model import Case, Settings, Supply
@@ -95,6 +96,7 @@ def check_draft(draft: Draft) -> Checked:
     sums = build_sums(records, [link.row for link in links], [link.name for link in links])
     charges = build_charges(records, timeline, [link.supply for link in links])
     corrections = _corrections(records, timeline, [tank.name for tank in tanks])
+    feeds = build_feeds(records, tanks, [link.name for link in links])
     case = None
     if not records.failed:
         names = [fold(tank.name) for tank in tanks]
@@ -128,6 +130,7 @@ def check_draft(draft: Draft) -> Checked:
             followers=followers,
             sums=tuple(sums),
             charges=tuple(charges),
+            feeds=tuple(feeds),
         )
         if not case.reads:
             remedy = "Set Gauge to yes for a tank that stores water, or let the rule read demand."

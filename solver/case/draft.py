@@ -7,6 +7,7 @@ from solver.case import schema
 from solver.case.schema import SETTING_COLUMNS, SETTINGS, TABLES
 from solver.values.cells import Cell, as_text, store_cell
 from solver.values.columns import Column
+from solver.values.measures import Measure, flow_measure
 from solver.values.problems import refusal
 from solver.values.text import fold, listed
 
@@ -75,6 +76,10 @@ class Draft:
     @property
     def currency(self) -> str:
         return as_text(self.setting("Currency"))
+
+    @property
+    def flows_in(self) -> Measure:
+        return flow_measure(as_text(self.setting("Flow unit")))
 
     def named_columns(self, table: str) -> list[str]:
         """Those that the user names: its zones or its tariffs."""

@@ -42,6 +42,8 @@ def _follow(draft: Draft, kind: str, old: str, new: str) -> Draft:
             as_link = column.refers == "link" and kind in ("station", "pump")
             if column.refers == kind or as_link or (column.refers == "item" and as_item):
                 table = _replace(table, column.name, old, new)
+        if name == schema.FEEDS and kind == "tariff":
+            table = _replace(table, "Item", old, new, lambda row: row[2] == "price")
         if name == schema.SOURCES and kind in ("tank", "tariff"):
             table = _replace(
                 table, "Item", old, new, lambda r: (r[0] == "price") == (kind == "tariff")

@@ -12,6 +12,7 @@ from solver.case.records import Record
 from solver.case.run_limits import OFF, History, RunLimits
 from solver.case.sums import FlowSum
 from solver.values.arrays import Floats, Ints, Mask
+from solver.values.measures import Measure
 from solver.values.text import fold
 from solver.values.timeline import Timeline
 
@@ -41,6 +42,8 @@ class Tank:
     area: float | None  # m²
     has_gauge: bool
     initial_error: float  # m³, the standard deviation of `initial`
+    gauge: Measure  # in which it is read
+    shown: Measure  # in which messages and plots give it
     node: str = ""  # its ID in an EPANET model
 
     @property
@@ -132,6 +135,17 @@ class Supply:
     limit: Floats  # (T,) kW; may be infinite
 
 
+@dataclass(frozen=True)
+class Feed:
+    """One column of a file that another system writes."""
+
+    file: str  # a path or a pattern
+    column: str
+    kind: str  # level, volume, demand, flow or price
+    item: int  # a tank; for a flow a link, and for a price a tariff
+    stamps_end: bool  # a mean is stamped with the end of its time
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     draft: Draft  # the tables that all of this was built from
@@ -153,6 +167,7 @@ class Case:
     followers: dict[int, int] = field(default_factory=dict)  # by junction: it follows its demand
     sums: tuple[FlowSum, ...] = ()
     charges: tuple[Charge, ...] = ()
+    feeds: tuple[Feed, ...] = ()
     swing: Floats | None = None  # (2, T, K) m³ to keep clear of Min and Max, as a replay has shown
     bounds: Floats | None = None  # (2, T, L) m³/h: by these a plan keeps its runs and its peaks
 
@@ -162,6 +177,10 @@ class Case:
 
     def is_bounded(self, step: int, index: int) -> bool:
         return self.bounds is not None and bool(np.isfinite(self.bounds[1, step, index]))
+
+    @cached_property
+    def flows_in(self) -> Measure:
+        return self.draft.flows_in
 
     @property
     def steps(self) -> int:

@@ -10,6 +10,7 @@ from solver.case.model import Link, Tank
 from solver.case.records import Record, Records
 from solver.case.run_limits import read_history, run_limits
 from solver.values.arrays import Floats, Ints
+from solver.values.measures import CUBIC_METRES, level_measure
 from solver.values.text import fold
 from solver.values.timeline import Timeline
 
@@ -30,7 +31,7 @@ def _one_each(rows: list[Record], column: str) -> list[Record]:
     return [group[0] for group in groups]
 
 
-def _tank(row: Record, steps: int) -> Tank:
+def _tank(row: Record, steps: int, unit: str) -> Tank:
     minimum, maximum = row.number("Min"), row.number("Max", np.inf)
     initial = row.number("Initial")
     if row.in_order("Min", "Max", " m³") and row.in_order("Final", "Max", " m³"):
@@ -50,6 +51,7 @@ def _tank(row: Record, steps: int) -> Tank:
         final = (minimum + maximum) / 2
         cause = f"It cannot end as full as it starts, so it ends at least half full: {final:g} m³."
         row.report("Final", cause, "Type another Final if you wish.", warning=True)
+    gauge = level_measure("m" if unit == "auto" else unit, row.maybe("Area"), maximum)
     return Tank(
         name=row.text("Tank"),
         low=low,
@@ -61,6 +63,8 @@ def _tank(row: Record, steps: int) -> Tank:
         area=row.maybe("Area"),
         has_gauge=row.text("Gauge") != "no",
         initial_error=row.number("Initial error"),
+        gauge=gauge,
+        shown=CUBIC_METRES if unit == "auto" else gauge,
         node=row.text("Node"),
     )
 
@@ -68,7 +72,8 @@ def _tank(row: Record, steps: int) -> Tank:
 def build_tanks(records: Records, steps: int) -> list[Tank]:
     if not records[schema.TANKS]:
         records.report(schema.TANKS, "There is no tank.", "Add a row for each tank.")
-    return [_tank(row, steps) for row in _one_each(records[schema.TANKS], "Tank")]
+    unit = records.settings.text("Level unit")
+    return [_tank(row, steps, unit) for row in _one_each(records[schema.TANKS], "Tank")]
 
 
 def _shares(records: Records, name: str) -> tuple[tuple[int, float], ...]:

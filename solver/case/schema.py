@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from solver.values import units
 from solver.values.columns import LARGEST, Column, Kind
+from solver.values.measures import FLOW_UNITS
 from solver.values.text import fold
 
 SETTINGS, TANKS, STATIONS, PUMPS = "Settings", "Tanks", "Stations", "Variable pumps"
@@ -13,7 +14,7 @@ TARIFF, PAST = "Tariff", "Past demand"
 TIME_CORRELATION, ZONE_CORRELATION = "Time correlation", "Zone correlation"
 VARIANTS, SOURCES = "Variants", "Sources"
 LINKED, CHARGES = "Linked flows", "Demand charges"
-SHARES, CORRECTIONS, MODEL = "Shares", "Corrections", "EPANET model"
+SHARES, CORRECTIONS, MODEL, FEEDS = "Shares", "Corrections", "EPANET model", "Feeds"
 
 METHODS = ("adjustable", "static", "deterministic")
 SETS = ("ellipsoid", "box")
@@ -167,6 +168,13 @@ _PLANT_SETTINGS = (
         (0, 200),
         "For an EPANET model. Empty: 20 m, or 2 m under the lowest that its own controls give.",
     ),
+    _choice(
+        "Level unit",
+        ("auto", "m", "ft", "%", units.VOLUME),
+        "How tanks are read and shown; 100% is a tank's Max. Auto reads metres and shows m³.",
+    ),
+    _choice("Flow unit", FLOW_UNITS, "How flows are read and shown."),
+    Column("Outbox", Kind.TEXT, "A folder, relative to the case, that gets each setpoint."),
 )
 SETTING_COLUMNS = {column.name: column for column in _SETTINGS}
 SETTING_COLUMNS |= {column.name: replace(column, optional=True) for column in _PLANT_SETTINGS}
@@ -297,7 +305,7 @@ _TABLES = (
     ),
     TableSpec(
         LIMITS,
-        "Tighter limits for part of the day. A Max of 0 on a pump or station is an outage.",
+        "Tighter limits for part of the day, in m³, m³/h or kW. A Max of 0 on a pump is an outage.",
         (
             Column("Item", Kind.NAME, "A tank, station, pump or supply.", "", True, refers="item"),
             _reference(
@@ -313,7 +321,7 @@ _TABLES = (
     ),
     TableSpec(
         LINKED,
-        "Limits between flows. Rows with one name add up, and the first gives the bounds.",
+        "Limits between flows, in m³/h or m³. Rows with one name add up; the first has the bounds.",
         (
             _name("Limit", "Such as 'Blend'."),
             Column("Link", Kind.NAME, "A station or a variable pump.", needed=True, refers="link"),
@@ -371,6 +379,26 @@ _TABLES = (
                 high=366,
             ),
             _rare(_number("Ratchet", units.POWER, "The least peak that is billed in any month.")),
+        ),
+        rare=True,
+    ),
+    TableSpec(
+        FEEDS,
+        "CSV files that another system keeps writing. Their readings are entered as they come.",
+        (
+            Column(
+                "File", Kind.TEXT, "A path or a pattern with *, relative to the case.", needed=True
+            ),
+            Column("Column", Kind.TEXT, "Its header, or its tag in a long file.", needed=True),
+            Column(
+                "Is",
+                Kind.CHOICE,
+                "What it gives.",
+                needed=True,
+                choices=("level", "volume", "demand", "flow", "price"),
+            ),
+            Column("Item", Kind.NAME, "The tank, pump or tariff.", needed=True, refers="item"),
+            _rare(_choice("Stamps", ("start", "end"), "Of the time that a demand or flow is of.")),
         ),
         rare=True,
     ),

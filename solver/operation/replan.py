@@ -25,7 +25,6 @@ from solver.progress import Progress, silent
 from solver.uncertainty.updating import Forecast, with_forecast
 from solver.values.arrays import Floats
 from solver.values.problems import refusal
-from solver.values.text import amount
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def _first_minute(day: Day, now: datetime) -> int:
 def _rates(traced: Trace, steps: int) -> Floats:
     """(steps, L) m³/h at the end of each step: as last ordered, unless that was corrected."""
     rates = traced.pumped[:steps].copy()
-    for row, setpoint in zip(rates, traced.setpoints, strict=False):
+    for row, setpoint in zip(rates, traced.actual, strict=False):
         row[:] = np.where(row == setpoint.flow, setpoint.rates, row)
     return rates
 
@@ -73,7 +72,7 @@ def _rates(traced: Trace, steps: int) -> Floats:
 def _volumes(day: Day, traced: Trace, step: int, minute: int, forecast: Forecast) -> Floats:
     """(K,) m³ at that minute: the last that is known, carried on by the new forecast."""
     case, known = day.case, day.levels[step].minute if step in day.levels else 0
-    pumped = delivered(case, traced.setpoints[step], minute) @ case.incidence
+    pumped = delivered(case, traced.actual[step], minute) @ case.incidence
     expected = forecast.demand[0] @ case.zone_incidence - case.corrections[step]
     drawn = traced.drawn[step] * known + expected * (minute - known)
     return np.where(case.stores, traced.starts[step] + pumped - drawn / 60, case.initial)
@@ -88,8 +87,8 @@ def _case_for(day: Day, so_far: SoFar, forecast: Forecast, omega: float, minute:
 
 def _burst_notes(case: Case, forecast: Forecast) -> list[str]:
     return [
-        f"{zone} draws {amount(abs(more))} m³/h {'more' if more > 0 else 'less'} than forecast, "
-        "and the plan expects that to last."
+        f"{zone} draws {case.flows_in.text(abs(more))} {'more' if more > 0 else 'less'} "
+        "than forecast, and the plan expects that to last."
         for zone, more in zip(case.zone_names, forecast.lasting.tolist(), strict=True)
         if more
     ]
@@ -106,18 +105,20 @@ def plan_again(
     request, in_force, traced = request or Request(), day.plans[-1].rule.case, trace(day, now)
     step, minute = day.current_step(now), _first_minute(day, now)
     forecast = day_forecast(day, traced, step)
-    earlier = delivered(day.case, traced.setpoints[step], minute)
+    earlier, really = (
+        delivered(day.case, s[step], minute) for s in (traced.setpoints, traced.actual)
+    )
     so_far = SoFar(
         case=placed(day.case),
         step=step,
-        pumped=traced.pumped[:step].sum(axis=0) * day.timeline.hours + earlier,
+        pumped=traced.pumped[:step].sum(axis=0) * day.timeline.hours + really,
         rates=_rates(traced, step + 1 if minute else step),
         volumes=_volumes(day, traced, step, minute, forecast).tolist(),
         volume_errors=volume_errors(day, traced, step, minute).tolist(),
         finals=in_force.final.tolist() if request.finals is None else request.finals,
         keep_held=request.keep_held,
-        ran=runs_so_far(traced.setpoints[: step + 1], minute),
-        peaks=month_peaks(day, traced.setpoints, now),
+        ran=runs_so_far(traced.actual[: step + 1], minute),
+        peaks=month_peaks(day, traced.actual, now),
     )
     omega = in_force.settings.omega if request.omega is None else request.omega
     case = _case_for(day, so_far, forecast, omega, minute)

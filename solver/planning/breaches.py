@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from solver.planning.causes import Causes
-from solver.planning.limits import family_of
+from solver.planning.limits import family_of, size_text
 from solver.planning.rule import Limit, Rule
-from solver.values.text import amount
 
 LEAST_VIOLATION = "No plan keeps every limit. This one breaks them least."
 _MOST_LINES = 5
@@ -36,7 +35,11 @@ def excess_lines(excess: Mapping[Limit, float], causes: Causes) -> list[str]:
     """A line for each limit that gives, at its worst time, with why."""
     return _first_few(
         [
-            _paragraph(family_of(limit.kind).breach(limit, amount(excess[limit]), causes))
+            _paragraph(
+                family_of(limit.kind).breach(
+                    limit, size_text(causes.case, limit, excess[limit]), causes
+                )
+            )
             for limit in worst_limits(excess)
         ]
     )
@@ -66,12 +69,12 @@ def breach_lines(rule: Rule, with_causes: bool = True) -> list[str]:
     margins = {limit: size for limit, size in at_most.items() if limit[:2] not in certain}
     lines = []
     for limit in (*worst_limits(expected), *worst_limits(margins)):
-        size = amount(expected.get(limit, at_most[limit]))
+        size = size_text(rule.case, limit, expected.get(limit, at_most[limit]))
         what, *why = family_of(limit.kind).breach(limit, size, causes)
         if limit not in expected:
             what = f"At the edge of the set, {what}"
-        elif amount(at_most[limit]) != size:
-            what += f" (up to {amount(at_most[limit])} m³ in the set)"
+        elif (most := size_text(rule.case, limit, at_most[limit])) != size:
+            what += f" (up to {most} in the set)"
         if limit.kind == "low":
             what += _when_empty(rule, limit.item)
         lines.append(_paragraph([what, *why] if with_causes else [what]))

@@ -10,6 +10,7 @@ from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import protects
 from solver.values.text import amount, counted, listed, money
 
+_EXAMPLE_SIZES = {"m": 0.1, "ft": 0.5, "%": 1, "MGD": 0.1}  # of a reading's error; else 10
 _REPLAYED = "Pressures were replayed in EPANET on the forecast alone."
 
 
@@ -88,7 +89,7 @@ def recovery_notes(rule: Rule) -> list[str]:
         back = case.timeline.labels[int(np.count_nonzero(rule.recovery[:, index])) + 1]
         side = "below its minimum" if below else "above its maximum"
         notes.append(
-            f"{tank.name} starts {amount(gap)} m³ {side}. "
+            f"{tank.name} starts {tank.shown.text(gap)} {side}. "
             f"The plan brings it back as fast as it can, by {back}."
         )
     return notes
@@ -113,7 +114,7 @@ def reading_times(case: Case) -> tuple[str, ...]:
 
 def gain_sentence(rule: Rule, step: int, link: int, read: int, tank: int) -> str:
     """`tank` counts the zones or tanks that the rule reads."""
-    case, change = rule.case, 10 * float(rule.gain[step, link, read, tank])
+    case, flows, own = rule.case, rule.case.flows_in, rule.case.tanks[rule.case.reads[tank]]
     name, when, read_at = (
         case.links[link].name,
         case.timeline.labels[step],
@@ -121,18 +122,17 @@ def gain_sentence(rule: Rule, step: int, link: int, read: int, tank: int) -> str
     )
     if not known_readings(case)[step, link, read]:
         return f"{name} at {when} cannot use the reading of {read_at}."
-    cause = f"10 m³/h more in {rule.reads[tank]} at {read_at}"
+    size = _EXAMPLE_SIZES.get(flows.name, 10) * flows.size
+    cause = f"{flows.text(size)} more in {own.name} at {read_at}"
     if case.reads_levels:
-        area = case.tanks[case.reads[tank]].area
-        depth = f" ({amount(1000 / area)} cm)" if area else ""
-        cause, change = (
-            f"10 m³{depth} less than planned in {rule.reads[tank]} at {read_at}",
-            -change,
-        )
+        size = -_EXAMPLE_SIZES.get(own.shown.name, 10) * own.shown.size
+        depth = f" ({amount(1000 / own.area)} cm)" if own.area and own.shown != own.gauge else ""
+        cause = f"{own.shown.text(-size)}{depth} less than planned in {own.name} at {read_at}"
+    change = size * float(rule.gain[step, link, read, tank])
     if abs(change) < 0.005:
         return f"{cause} does not change {name} at {when}."
     verb = "raises" if change > 0 else "lowers"
-    return f"{cause} {verb} {name} by {amount(abs(change))} m³/h at {when}."
+    return f"{cause} {verb} {name} by {flows.text(abs(change))} at {when}."
 
 
 def rule_summary(rule: Rule) -> str:

@@ -66,7 +66,7 @@ def station_caps(search: ForecastSearch, reach: Floats, progress: Progress) -> F
         if all((t, index) in room for t in steps) and (wanted := reach[steps, index].max()) > 0:
             terms = {key: sign for t in steps for key, sign in room[t, index].items()}
             search.row(terms | {search.variable(0, np.inf, 2.0): 1.0}, wanted / unit)
-    found = within_ranges(search, ranges, progress, gap=0.003, nodes=20) if ranges else {}
+    found = within_ranges(search, ranges, progress, gap=0.01, nodes=20) if ranges else {}
     if found is None:
         return None
     bounds = search.bounds()

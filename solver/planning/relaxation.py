@@ -9,7 +9,7 @@ from solver.planning.choice import run_engines
 from solver.planning.formulation import Formulation
 from solver.planning.model import Penalty, Price, Schedule
 from solver.planning.rule import Limit
-from solver.progress import Progress
+from solver.progress import Progress, silent
 from solver.uncertainty.errors import Errors, as_factors, no_errors, planned_errors, pumps_drift
 from solver.uncertainty.factors import Factors
 from solver.values.arrays import Floats
@@ -66,13 +66,18 @@ def _quickest_recovery(case: Case, outset: Outset, engine: str, progress: Progre
     return recovery
 
 
-def reference_flows(case: Case, engine: str, progress: Progress) -> Floats:
-    """(T, L) m³/h: the plan for the forecast, or the nearest to one. Zero where none is needed."""
-    if not pumps_drift(case):
-        return np.zeros((case.steps, len(case.links)))
+def forecast_flows(case: Case, engine: str = "auto", progress: Progress = silent) -> Floats:
+    """(T, L) m³/h: the plan for the forecast, or the nearest to one."""
     certain = as_factors(case, no_errors(case))
     model = Formulation(case, certain, penalty=lambda limit: Price(_DEAR))
-    return run_engines(model.program, engine, progress, model.read).flow.clip(min=0)
+    return run_engines(model.program, engine, progress, model.read).flow
+
+
+def reference_flows(case: Case, engine: str, progress: Progress) -> Floats:
+    """Those that pump errors are in proportion to; zero where there are none."""
+    if not pumps_drift(case):
+        return np.zeros((case.steps, len(case.links)))
+    return forecast_flows(case, engine, progress).clip(min=0)
 
 
 def find_outset(

@@ -106,3 +106,16 @@ def day_runs(rule: Rule, index: int, flow: Floats) -> list[Run]:
             begun = runs.pop().start if runs and runs[-1].state == state else step * length + start
             runs.append(Run(state, begun, step * length + end))
     return runs
+
+
+def switch_windows(rule: Rule, index: int) -> list[tuple[int, int]]:
+    """Minutes from the plan's start between which a station's state differs over the set."""
+    differs, before = [], rule.case.links[index].state_before
+    for step, flow in enumerate(rule.base[:, index].tolist()):
+        ends = (rule.flows.low[step, index], flow, rule.flows.high[step, index])
+        runs = [step_runs(rule, step, index, float(end), before) for end in ends]
+        states = [np.repeat([r.state for r in own], [r.end - r.start for r in own]) for own in runs]
+        differs.append(np.ptp(states, axis=0) > 0)
+        before = runs[1][-1].state
+    edges = np.flatnonzero(np.diff(np.concatenate(differs), prepend=False, append=False))
+    return [(start, end) for start, end in edges.reshape(-1, 2).tolist()]

@@ -1,4 +1,4 @@
-"""What water in a tank is worth, by which days that end at different volumes are compared."""
+"""Yardsticks for a day's cost: what its water is worth, and what it would cost at a flat price."""
 
 import numpy as np
 
@@ -22,3 +22,14 @@ def water_values(case: Case) -> Floats:
             fills = np.flatnonzero(shares > 0)
             values[fills] = np.minimum(values[fills], cost)
     return np.where(np.isinf(values), 0.0, values)[:-1]
+
+
+SAVING_METHOD = (
+    "The saving is estimated against pumping without regard to the tariff: the same energy at "
+    "the day's mean price. Demand charges are left out of it."
+)
+
+
+def saving_on_flat(case: Case, energy: Floats) -> float:
+    """For kWh (T, L), as `SAVING_METHOD` says."""
+    return float((energy * (case.link_prices.mean(axis=0) - case.link_prices)).sum())

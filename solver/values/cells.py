@@ -17,6 +17,7 @@ _FLAGS = dict.fromkeys(("yes", "y", "true", "1", "x", "✓", "ja", "wahr", "oui"
 _FLAGS |= dict.fromkeys(("no", "n", "false", "0", "-", "nein", "falsch", "non"), "no")
 _SYNONYMS = {"aro": "adjustable", "ro": "static", "ellipsoidal": "ellipsoid"}
 _SYNONYMS |= dict.fromkeys(("worst case", "worst_case", "worstcase"), "worst-case")
+_SYNONYMS |= {"metres": "m", "meters": "m", "feet": "ft", "percent": "%", "lps": "l/s"}
 UNCALCULATED = "#UNCALCULATED "  # a reader puts this before a formula that has no stored value
 _SHEET_ERRORS = ("#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!")
 
@@ -77,9 +78,10 @@ def read_cell(column: Column, value: object, convention: Convention = PLAIN) -> 
         return value.strip() if isinstance(value, str) else text
     choices = ("yes", "no") if column.kind is Kind.FLAG else column.choices
     choice = (_FLAGS if column.kind is Kind.FLAG else _SYNONYMS).get(fold(text), fold(text))
-    if choice not in choices:
+    spelled = next((each for each in choices if fold(each) == choice), None)
+    if spelled is None:
         raise CellError(f"'{text}' is not one of the choices.", f"Use {listed(choices, 'or')}.")
-    return choice
+    return spelled
 
 
 def store_cell(column: Column, value: object, convention: Convention = PLAIN) -> Cell:

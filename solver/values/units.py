@@ -29,7 +29,7 @@ _FLOW_NAMES = {"gpm": "gal/min", "mgd": "mg/d", "lps": "l/s", "cmh": "m3/h", "ml
 _FLOW_NAMES |= {"usgpm": "gal/min", "gpd": "gal/d", "lpm": "l/min", "cfs": "ft3/s", "m3h": "m3/h"}
 _FACTORS: dict[str, dict[str, float]] = {
     VOLUME: _VOLUMES,
-    GAUGE: _VOLUMES | _LEVELS,
+    GAUGE: _VOLUMES | _LEVELS | {"%": 1},
     FLOW: _FLOWS | {short: _FLOWS[long] for short, long in _FLOW_NAMES.items()},
     POWER: {"kw": 1, "w": 1e-3, "mw": 1e3, "hp": 0.745699871582},
     ENERGY: {
@@ -86,6 +86,7 @@ class Unit:
     currency: str = ""  # for prices, where the unit names one
     one_of: tuple[str, ...] = ()  # the currencies that share its sign or its coin
     is_level: bool = False  # a gauge's unit whose factor gives metres, not m³
+    is_share: bool = False  # a gauge's unit that is a percentage of the tank
     coin: str = ""  # the hundredth in which a price is written
 
     def counted_in(self, own: str) -> "Unit":
@@ -113,7 +114,11 @@ def read_unit(text: str, quantity: str) -> Unit | None:
     key = re.sub(r"[\s^.]", "", spelled)
     if quantity not in PRICES:
         factor = _FACTORS.get(quantity, {}).get(key)
-        return None if factor is None else Unit(factor, is_level=key in _LEVELS)
+        return (
+            None
+            if factor is None
+            else Unit(factor, is_level=key in _LEVELS, is_share=quantity == GAUGE and key == "%")
+        )
     key = re.sub(r"(?<=/[km]w)[-·*]?h(rs?|ours?)?$", "h", key)
     key = re.sub(r"(?<=/[km]w)[-·*/]?mo(nth)?$", "", key)
     coin, slash, of = key.rpartition("/")

@@ -65,7 +65,7 @@ class DemandPage(TablesPage):
         checked, zones = self.document.checked, self.document.draft[schema.DEMAND].columns[1:]
         for index, chart in enumerate(self.charts.take(len(zones))):
             series = (checked.demand[:, index], checked.spread[:, index])
-            chart.show_demand(zones[index], checked.timeline, *series)
+            chart.show_demand(zones[index], checked.timeline, *series, self.document.draft.flows_in)
         self._key.setText(
             "Line: forecast   Band: one standard deviation either way"
             if zones

@@ -16,7 +16,7 @@ _TABLES: tuple[str, ...] = (
     schema.LIMITS,
     schema.LINKED,
 )
-_TABLES += (schema.SHARES, schema.MODEL)
+_TABLES += (schema.FEEDS, schema.SHARES, schema.MODEL)
 
 
 class NetworkPage(TablesPage):

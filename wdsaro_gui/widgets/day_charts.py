@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QGridLayout, QScrollArea, QWidget
 from solver.case.model import Case
 from solver.planning.rule import Envelope
 from solver.values.arrays import Floats
+from solver.values.measures import Measure
 from solver.values.text import amount
 from solver.values.timeline import Timeline
 from wdsaro_gui.widgets import theme
@@ -41,7 +42,7 @@ class DayChart(Chart):
         when, *values = self.rows[int(np.clip(x + 0.5 * self._at_edges, 0, len(self.rows) - 1))]
         numbers = np.array(values, dtype=float)
         lines = [
-            f"{name}: {f'{value:.4g}' if 'kWh' in self._unit else amount(value)} {self._unit}"
+            f"{name}: {f'{value:.4g}' if abs(value) < 100 else amount(value)} {self._unit}"
             for name, value in zip(self._names, numbers, strict=True)
             if np.isfinite(value)
         ]
@@ -65,15 +66,18 @@ class DayChart(Chart):
         """
         tank, colours = case.tanks[index], theme.colours()
         initial, now, final = so_far or (tank.initial, None, tank.final)
+        size = tank.shown.size
         low, nominal, high = (
-            np.append(initial, part[:, index])
+            np.append(initial, part[:, index]) / size
             for part in (volumes.low, volumes.nominal, volumes.high)
         )
-        least, most = np.append(tank.low[0], tank.low), np.append(tank.high[0], tank.high)
+        least, most = (np.append(limit[0], limit) / size for limit in (tank.low, tank.high))
         columns = {"Planned" if now is None else "Volume": nominal, "Lowest": low, "Highest": high}
         if old is not None:
-            columns["Rule in force"] = np.append(initial, old[:, index])
-        self.begin_day(tank.name, case.timeline, "m³", columns | {"Min": least, "Max": most})
+            columns["Rule in force"] = np.append(initial, old[:, index]) / size
+        self.begin_day(
+            tank.name, case.timeline, tank.shown.name, columns | {"Min": least, "Max": most}
+        )
         x = np.arange(case.steps + 1.0)
         self._shade_expensive(case)
         self.band(x, low, high, colours.accent)
@@ -85,14 +89,15 @@ class DayChart(Chart):
             self.line(x[: now + 1], nominal[: now + 1], colours.text, width=2.5)
         self.line(x[now or 0 :], nominal[now or 0 :], colours.accent)
         mark = {"symbol": "t3", "symbolSize": 11, "symbolBrush": colours.text, "symbolPen": None}
-        self.line([case.steps], [final], colours.text, **mark)  # type: ignore[arg-type]
-        self.set_ranges((0, case.steps * 1.015), *columns.values(), least, most, [final])
+        self.line([case.steps], [final / size], colours.text, **mark)  # type: ignore[arg-type]
+        self.set_ranges((0, case.steps * 1.015), *columns.values(), least, most, [final / size])
 
     def show_link(self, case: Case, index: int, flows: Envelope, capacity: Floats) -> None:
         colours = theme.colours()
-        low, nominal, high = (part[:, index] for part in (flows.low, flows.nominal, flows.high))
+        size, parts = case.flows_in.size, (flows.low, flows.nominal, flows.high)
+        low, nominal, high, capacity = (*(part[:, index] / size for part in parts), capacity / size)
         columns = {"Planned": nominal, "Lowest": low, "Highest": high, "Capacity": capacity}
-        self.begin_day(case.links[index].name, case.timeline, "m³/h", columns)
+        self.begin_day(case.links[index].name, case.timeline, case.flows_in.name, columns)
         self._shade_expensive(case)
         self.band(*stairs(low), stairs(high)[1], colours.accent)
         self.line(*stairs(capacity), colours.muted, style=DASHED, width=1.2)
@@ -100,7 +105,8 @@ class DayChart(Chart):
         # A capacity far above the flow would flatten the plot.
         self.set_ranges(
             (0, case.steps),
-            [0, case.typical_flow / 100],
+            [0, case.typical_flow / size / 100],
+            low,
             high,
             capacity[capacity <= 4 * high.max()],
         )
@@ -116,12 +122,17 @@ class DayChart(Chart):
             )
         self.set_ranges((0, timeline.steps), [0], *lines.values())
 
-    def show_demand(self, zone: str, timeline: Timeline, demand: Floats, spread: Floats) -> None:
-        self.begin_day(zone, timeline, "m³/h", {"Forecast": demand, "Standard deviation": spread})
+    def show_demand(
+        self, zone: str, timeline: Timeline, demand: Floats, spread: Floats, unit: Measure
+    ) -> None:
+        demand, spread = demand / unit.size, spread / unit.size
+        self.begin_day(
+            zone, timeline, unit.name, {"Forecast": demand, "Standard deviation": spread}
+        )
         if np.isfinite(spread).all():
             self.band(*stairs(demand - spread), stairs(demand + spread)[1], theme.colours().accent)
         self.line(*stairs(demand), theme.colours().accent)
-        self.set_ranges((0, timeline.steps), [0], demand, demand + spread)
+        self.set_ranges((0, timeline.steps), [0], demand, demand - spread, demand + spread)
 
 
 class ChartGrid(QScrollArea):

@@ -1,5 +1,6 @@
 """One of the draft's tables as a Qt model. Its last row is always empty, for typing a new one."""
 
+from dataclasses import replace
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
@@ -7,7 +8,9 @@ from PySide6.QtGui import QColor
 
 from solver.case import edits
 from solver.case.draft import Table, column_spec
-from solver.files.sheets.clipboard import shown, typed_cells
+from solver.files.case.pasting import typed_in
+from solver.files.sheets.clipboard import shown
+from solver.values import units
 from solver.values.cells import Cell
 from solver.values.columns import Column, Kind
 from solver.values.problems import Problem
@@ -41,6 +44,22 @@ class TableModel(QAbstractTableModel):
 
     def spec(self, column: int) -> Column:
         return column_spec(self.name, 0, self.table.columns[column])
+
+    def _size(self, column: int) -> float:
+        """Flows are typed and shown in the case's Flow unit, and stored in m³/h."""
+        return self.document.draft.flows_in.size if self.spec(column).unit == units.FLOW else 1.0
+
+    def shown_cell(self, row: int, column: int) -> Cell:
+        cell, size = self.cell(row, column), self._size(column)
+        return float(f"{cell / size:.7g}") if isinstance(cell, float) and size != 1 else cell
+
+    def shown_spec(self, column: int) -> Column:
+        spec = self.spec(column)
+        return (
+            replace(spec, unit=self.document.draft.flows_in.name)
+            if spec.unit == units.FLOW
+            else spec
+        )
 
     def _follow(self) -> None:
         """Tell views the least that changed, so that they keep their selection."""
@@ -82,7 +101,7 @@ class TableModel(QAbstractTableModel):
             return None
         row, column = index.row(), index.column()
         if role in (Role.DisplayRole, Role.EditRole):
-            return shown(self.cell(row, column), decimal_mark())
+            return shown(self.shown_cell(row, column), decimal_mark())
         if role == Role.TextAlignmentRole and self.spec(column).numeric:
             return (Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter).value
         return _mark(self.document.problem_at(self.name, row, self.table.columns[column]), role)
@@ -95,7 +114,7 @@ class TableModel(QAbstractTableModel):
             return number if role == Role.DisplayRole else None
         if not 0 <= section < len(self.table.columns):
             return None
-        spec, name = self.spec(section), self.table.columns[section]
+        spec, name = self.shown_spec(section), self.table.columns[section]
         if role == Role.DisplayRole:
             return name + spec.header(self.document.draft.currency, "").replace(" ", "\n", 1)
         marked = _mark(self.document.problem_at(self.name, None, name), role)
@@ -106,7 +125,7 @@ class TableModel(QAbstractTableModel):
             return False
         row, column = index.row(), index.column()
         if str(value) != self.data(index):
-            (cell,) = typed_cells(self.spec(column), [str(value)], decimal_mark())
+            (cell,) = typed_in(self.document.draft, self.spec(column), [str(value)], decimal_mark())
             self.set_cells(f"edit {self.table.columns[column]}", {(row, column): cell})
         return True
 

@@ -190,7 +190,9 @@ class TableView(QTableView):
         return range(rows.start, min(rows.stop, len(self.source.table.rows)))
 
     def copy(self) -> None:
-        block = [[self.source.cell(r, c) for c in self._block()[1]] for r in self._filled_rows()]
+        block = [
+            [self.source.shown_cell(r, c) for c in self._block()[1]] for r in self._filled_rows()
+        ]
         QGuiApplication.clipboard().setText(clipboard.to_text(block, decimal_mark()))
 
     def copy_table(self) -> None:

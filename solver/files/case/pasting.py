@@ -1,13 +1,17 @@
 """A block from the clipboard, into one of a case's tables."""
 
+from collections.abc import Sequence
+
 from solver.case import edits, schema
 from solver.case.draft import Draft, column_spec
 from solver.files.case.reader import Imported, import_sheet
 from solver.files.case.table_layout import is_header
 from solver.files.sheets.clipboard import typed_cells
 from solver.files.sheets.grid import Sheet
+from solver.values import units
 from solver.values.cells import Cell
-from solver.values.numbers import decimal_mark
+from solver.values.columns import Column
+from solver.values.numbers import decimal_mark, tidy
 from solver.values.problems import refusal
 from solver.values.text import counted
 
@@ -19,6 +23,12 @@ def block_sheet(block: list[list[str]], mark: str, counted_from: int = 0) -> She
     if decimal_mark(cell for row in block for cell in row) == mark:
         sheet.decimal = mark
     return sheet
+
+
+def typed_in(draft: Draft, column: Column, texts: Sequence[str], mark: str) -> list[Cell]:
+    """The cells for what was typed, with flows in the case's Flow unit."""
+    size = draft.flows_in.size if column.unit == units.FLOW else 1.0
+    return [tidy(c * size) if isinstance(c, float) else c for c in typed_cells(column, texts, mark)]
 
 
 def paste(
@@ -35,6 +45,6 @@ def paste(
         raise refusal(name, f"A table may have {schema.MOST_ROWS:,} rows.", "Paste fewer.")
     cells: dict[tuple[int, int], Cell] = {}
     for column, texts in enumerate(zip(*block, strict=True), left):
-        values = typed_cells(column_spec(name, top, draft[name].columns[column]), texts, mark)
+        values = typed_in(draft, column_spec(name, top, draft[name].columns[column]), texts, mark)
         cells |= {(row, column): value for row, value in enumerate(values, top)}
     return Imported(edits.set_cells(draft, name, cells))

@@ -4,21 +4,29 @@ from dataclasses import replace
 
 from solver.case.model import Case, Tank
 from solver.operation.day import Day, Reading
-from solver.operation.readings.gauges import checked_demand, checked_volume, per_unit
+from solver.operation.readings.gauges import checked_demand, checked_volume
 from solver.operation.readings.plausibility import start_by_forecast, step_spread
 from solver.operation.trace import Trace
 from solver.values.columns import LARGEST
+from solver.values.measures import CUBIC_METRES, Measure
 from solver.values.numbers import parse_number, tidy
 from solver.values.problems import CellError
-from solver.values.text import amount
 
-DEMAND, LEVEL, VOLUME, NOTHING = "Demand (m³/h)", "Level (m)", "Volume (m³)", "No reading"
+DEMAND, LEVEL, VOLUME, NOTHING = "Demand", "Level", "Volume", "No reading"
 GAUGE_WAYS = (LEVEL, VOLUME)
 
 
 def gauge_ways(tank: Tank) -> list[str]:
     """The first is the gauge's own unit."""
-    return [LEVEL, VOLUME] if tank.area else [VOLUME]
+    return [VOLUME] if tank.gauge == CUBIC_METRES else [LEVEL, VOLUME]
+
+
+def measure_of(case: Case, tank: int, way: str) -> Measure:
+    return {DEMAND: case.flows_in, LEVEL: case.tanks[tank].gauge}.get(way, CUBIC_METRES)
+
+
+def way_title(case: Case, tank: int, way: str) -> str:
+    return way if way == NOTHING else f"{way} ({measure_of(case, tank, way).name})"
 
 
 def ways_to_read(case: Case, tank: int) -> list[str]:
@@ -48,14 +56,26 @@ def typed_amount(text: str, mark: str | None, signed: bool = False) -> float:
     return value
 
 
-def with_value(case: Case, reading: Reading, tank: int, way: str, value: float | None) -> Reading:
-    """The reading with one more figure, or a CellError if the tank cannot hold that."""
+def with_value(
+    case: Case,
+    reading: Reading,
+    tank: int,
+    way: str,
+    value: float | None,
+    unit: Measure | None = None,
+) -> Reading:
+    """The reading with one more figure, in the way's own unit unless it has another.
+
+    Raises CellError if the figure cannot be right.
+    """
+    measure = unit or measure_of(case, tank, way)
     if way == DEMAND:
         demand = list(reading.demand)
-        demand[case.zones.index(tank)] = value and checked_demand(case, tank, value)
+        flow = value and checked_demand(case, tank, tidy(value * measure.size))
+        demand[case.zones.index(tank)] = flow
         return replace(reading, demand=tuple(demand))
     volume = list(reading.volume)
-    volume[tank] = None if value is None else checked_volume(case.tanks[tank], value, way == LEVEL)
+    volume[tank] = None if value is None else checked_volume(case.tanks[tank], value, measure)
     return replace(reading, volume=tuple(volume))
 
 
@@ -63,14 +83,8 @@ def value_in(case: Case, reading: Reading | None, tank: int, way: str) -> float 
     """A reading's figure for a tank, as it would be typed in that way."""
     if reading is None or way == NOTHING:
         return None
-    if way == DEMAND:
-        return reading.demand[case.zones.index(tank)]
-    volume = reading.volume[tank]
-    return None if volume is None else tidy(volume / _per_unit(case, tank, way))
-
-
-def _per_unit(case: Case, tank: int, way: str) -> float:
-    return per_unit(case.tanks[tank]) if way == LEVEL else 1.0
+    stored = reading.demand[case.zones.index(tank)] if way == DEMAND else reading.volume[tank]
+    return None if stored is None else float(f"{stored / measure_of(case, tank, way).size:.10g}")
 
 
 def last_way(day: Day, step: int, tank: int, way: str) -> str:
@@ -89,15 +103,15 @@ def hint(day: Day, traced: Trace, step: int, tank: int, way: str) -> str:
     """What is expected, and two standard deviations either way, in the way that it is read."""
     plan = day.plan_at(step)
     case, own = plan.rule.case, step - plan.step
+    figure = measure_of(case, tank, way).figure
     if way == NOTHING:
         return "its balance stands in" if case.reads_levels else "the forecast stands in"
     if way == DEMAND:
         zone = case.zones.index(tank)
         middle, usual = float(case.demand[own, zone]), 2 * float(case.spread[own, zone])
-        low, high = amount(max(middle - usual, day.case.least_demand[zone])), amount(middle + usual)
-        return f"forecast {amount(middle)}, usually {low}{' to ' if '-' in low else '–'}{high}"
-    size, digits = _per_unit(case, tank, way), 2 if way == LEVEL else 0
+        low, high = figure(max(middle - usual, day.case.least_demand[zone])), figure(middle + usual)
+        return f"forecast {figure(middle)}, usually {low}{' to ' if '-' in low else '–'}{high}"
     net = traced.pumped[step] @ case.incidence - case.planned_draw[own]
-    middle = (start_by_forecast(day, traced, step)[tank] + net[tank] * case.timeline.hours) / size
-    usual = 2 * step_spread(case, own, traced.pumped[step])[tank] / size
-    return f"expected {middle:.{digits}f}, usually ±{usual:.{digits}f}"
+    middle = start_by_forecast(day, traced, step)[tank] + net[tank] * case.timeline.hours
+    usual = 2 * step_spread(case, own, traced.pumped[step])[tank]
+    return f"expected {figure(middle)}, usually ±{figure(usual)}"

@@ -8,7 +8,6 @@ from solver.operation.readings.gauges import gauge_text
 from solver.operation.trace import Trace, numbers
 from solver.uncertainty.errors import USUAL_PUMP_ERROR
 from solver.values.arrays import Floats, where_given
-from solver.values.text import amount
 
 _SIGMAS = 5
 _LEAST_GAUGE_ERROR = 0.001  # of a tank's range: typed figures are rounded, whatever the case says
@@ -91,10 +90,10 @@ def _demand_doubt(day: Day, traced: Trace, step: int, zone: int) -> str:
     # Beside a level rule, a tank's balance is judged as a level.
     if not (value < low or value > high) or (case.reads_levels and not metered):
         return ""
-    far = f"far from the forecast of {amount(case.demand[own, zone])}."
+    far = f"far from the forecast of {case.flows_in.figure(case.demand[own, zone])}."
     if metered:
-        return f"{amount(value)} m³/h is {far}"
-    return f"That means a demand of {amount(value)} m³/h, {far}"
+        return f"{case.flows_in.text(value)} is {far}"
+    return f"That means a demand of {case.flows_in.text(value)}, {far}"
 
 
 def doubts(day: Day, traced: Trace, step: int) -> dict[int, str]:
@@ -113,7 +112,7 @@ def doubts(day: Day, traced: Trace, step: int) -> dict[int, str]:
 def pump_doubts(day: Day, reading: Reading) -> list[str]:
     """Corrections of what was pumped that the link can hardly have delivered."""
     return [
-        f"{link.name}: {amount(flow)} m³/h is above its capacity."
+        f"{link.name}: {day.case.flows_in.text(flow)} is above its capacity."
         for link, flow in zip(day.case.links, reading.pumped, strict=True)
         if flow is not None and flow > 1.2 * max(link.high.max(), link.flow.max(initial=0))
     ]

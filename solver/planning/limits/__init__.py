@@ -14,6 +14,7 @@ from solver.planning.limits import (
 )
 from solver.planning.limits.family import Family, Giving
 from solver.planning.rule import Limit
+from solver.values.text import amount
 
 # Rows are written in this order. Flows come first, since they make the rules that others bound.
 ON_WATER: tuple[Family, ...] = (flows, tanks, quotas, running, linked, changes, following)
@@ -32,3 +33,10 @@ def can_give(case: Case, limit: Limit) -> bool:
         if limit.kind in family.KINDS:
             return 0 <= limit.item < len(family.item_names(case)) and 0 <= limit.step < case.steps
     return False
+
+
+def size_text(case: Case, limit: Limit, size: float) -> str:
+    """How far a limit gives, with its unit."""
+    if limit.kind in tanks.KINDS:
+        return case.tanks[limit.item].shown.text(size)
+    return f"{amount(size)} {'kW' if limit.kind in supplies.KINDS else 'm³'}"

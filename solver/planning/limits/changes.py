@@ -72,8 +72,8 @@ def breach(limit: Limit, size: str, causes: Causes) -> list[str]:
     own, span = _own(causes.case)[limit.item], causes.case.timeline.span(limit.step)
     more = "more" if limit.kind == "rise" else "less"
     return [
-        f"{own.name} delivers {size} m³ {more} in the step {span} than its Max change of "
-        f"{own.high:g} m³/h allows"
+        f"{own.name} delivers {size} {more} in the step {span} than its Max change of "
+        f"{causes.case.flows_in.text(own.high)} allows"
     ]
 
 

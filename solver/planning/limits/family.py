@@ -71,7 +71,7 @@ class Giving(Family, Protocol):
         """How far it gives if all goes as forecast; 0 or less if it then holds."""
 
     def breach(self, limit: Limit, size: str, causes: Causes) -> list[str]:
-        """Sentences without their full stops: how it gives, by `size`, and then why."""
+        """Sentences without their full stops: how it gives, by `size` with its unit, and why."""
 
     def loosen(self, draft: Draft, case: Case, limit: Limit, excess: float) -> Loosened | None:
         """The draft with the limit moved by at least `excess`, if it can be."""

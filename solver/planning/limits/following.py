@@ -73,7 +73,7 @@ def expected_excess(rule: Rule, limit: Limit) -> float:
 def breach(limit: Limit, size: str, causes: Causes) -> list[str]:
     case, end = causes.case, "Max" if limit.kind == "follows more" else "Min"
     return [
-        f"{case.links[limit.item].name} passes its {end} flow by {size} m³ in the step "
+        f"{case.links[limit.item].name} passes its {end} flow by {size} in the step "
         f"{case.timeline.span(limit.step)}, as it follows its junction's demand"
     ]
 

@@ -101,7 +101,7 @@ def breach(limit: Limit, size: str, causes: Causes) -> list[str]:
         for index in np.flatnonzero(own.factors).tolist()
         for words in causes.at_link(index, limit.step, (own.factors[index] > 0) == too_low)
     ]
-    return [f"The linked limit {own.name} is {size} m³ {side} {when}", *why[:3]]
+    return [f"The linked limit {own.name} is {size} {side} {when}", *why[:3]]
 
 
 def loosen(draft: Draft, case: Case, limit: Limit, excess: float) -> Loosened:

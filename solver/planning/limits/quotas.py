@@ -75,9 +75,9 @@ def expected_excess(rule: Rule, limit: Limit) -> float:
 def breach(limit: Limit, size: str, causes: Causes) -> list[str]:
     link, too_little = causes.case.links[limit.item], limit.kind == "min volume"
     if too_little:
-        what = f"{link.name} delivers {size} m³ less than its Min volume of {link.min_volume:g} m³"
+        what = f"{link.name} delivers {size} less than its Min volume of {link.min_volume:g} m³"
     else:
-        what = f"{link.name} needs {size} m³ more than its Max volume of {link.max_volume:g} m³"
+        what = f"{link.name} needs {size} more than its Max volume of {link.max_volume:g} m³"
     return [
         what,
         *(w for w in causes.at_link(limit.item, limit.step, too_little) if "volume" not in w),

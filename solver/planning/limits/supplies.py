@@ -47,7 +47,7 @@ def breach(limit: Limit, size: str, causes: Causes) -> list[str]:
     case = causes.case
     supply = case.supplies[limit.item]
     text = (
-        f"{supply.name} needs {size} kW more than its {supply.limit[limit.step]:g} kW "
+        f"{supply.name} needs {size} more than its {supply.limit[limit.step]:g} kW "
         f"in the step {case.timeline.span(limit.step)}"
     )
     if any(case.links[index].min_run for index in case.members(limit.item)):

@@ -7,7 +7,7 @@ import numpy as np
 from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.edits import with_looser_limits, with_values
-from solver.case.model import Case
+from solver.case.model import Case, Tank
 from solver.planning.causes import OUT_OF_SERVICE, Causes
 from solver.planning.limits.family import (
     LAST_RESORT,
@@ -22,6 +22,7 @@ from solver.planning.model import Model, Price
 from solver.planning.outcomes import Loosened
 from solver.planning.rule import Limit, Rule
 from solver.uncertainty.errors import pumps_drift, volume_lost
+from solver.values.measures import CUBIC_METRES
 from solver.values.text import amount
 
 KINDS: tuple[str, ...] = ("low", "high", "final", "empty")  # the last is only ever priced
@@ -110,19 +111,22 @@ def loosen(draft: Draft, case: Case, limit: Limit, excess: float) -> Loosened | 
     return Loosened(draft, f"{tank.name}'s {column} at {value:g} m³")
 
 
+def _exact(tank: Tank, limit: float) -> str:
+    return f"{limit:g} m³" if tank.shown == CUBIC_METRES else tank.shown.text(limit)
+
+
 def _what_gives(case: Case, limit: Limit, size: str) -> str:
     tank, when = case.tanks[limit.item], case.timeline.labels[limit.step + 1]
     if tank.is_junction:
-        gap = f"has {size} m³ too much" if limit.kind == "high" else f"lacks {size} m³"
+        gap = f"has {size} too much" if limit.kind == "high" else f"lacks {size}"
         return f"The junction {tank.name} {gap} by {when}"
     if limit.kind == "final":
-        return f"{tank.name} ends {size} m³ below its final volume of {tank.final:g} m³"
+        return f"{tank.name} ends {size} below its final volume of {_exact(tank, tank.final)}"
     if limit.kind == "low":
-        bound = tank.low[limit.step]
-        return f"{tank.name} falls {size} m³ below its minimum of {bound:g} m³ at {when}"
-    return (
-        f"{tank.name} rises {size} m³ above its maximum of {tank.high[limit.step]:g} m³ at {when}"
-    )
+        bound = _exact(tank, tank.low[limit.step])
+        return f"{tank.name} falls {size} below its minimum of {bound} at {when}"
+    bound = _exact(tank, tank.high[limit.step])
+    return f"{tank.name} rises {size} above its maximum of {bound} at {when}"
 
 
 def _why(limit: Limit, causes: Causes) -> list[str]:
@@ -137,8 +141,11 @@ def _why(limit: Limit, causes: Causes) -> list[str]:
     pumps = causes.around(limit.item, limit.step, short)
     if swing > room + causes.near:
         what = "Uncertainty in demand and pumps" if pumps_drift(case) else "Uncertain demand"
-        outages = [words for words in pumps if OUT_OF_SERVICE in words]
-        return [*outages, f"{what} needs {amount(swing)} m³ of room there; it has {amount(room)}"]
+        shown, outages = tank.shown, [words for words in pumps if OUT_OF_SERVICE in words]
+        return [
+            *outages,
+            f"{what} needs {shown.text(swing)} of room there; it has {shown.figure(room)}",
+        ]
     return pumps
 
 
