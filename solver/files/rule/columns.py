@@ -1,12 +1,13 @@
 """Columns of formulas on the Day and Working sheets, with a row per step."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.files.rule.layout import DAY, FIRST_STEP, WORKING, cell
 from solver.values.arrays import Floats
+from solver.values.measures import Measure
 
 Formula = Callable[[int], str]  # for a step, without its equals sign
 
@@ -28,6 +29,7 @@ class Series(Place):
     name: str
     formulas: list[str]
     values: list[object]
+    number_format: str = "0"
 
 
 class Columns:
@@ -55,6 +57,12 @@ class Columns:
         plain = values.tolist() if isinstance(values, np.ndarray) else list(values)
         self.series.append(Series(place.sheet, place.column, group, name, formulas, plain))
         return self.series[-1]
+
+    def show(self, place: Place, title: str, stored: Series, measure: Measure) -> None:
+        """A column in m³ or m³/h again, in the operator's unit."""
+        group, values = f"{title} ({measure.name})", np.array(stored.values) / measure.size
+        self.add(place, group, stored.name, lambda t: f"{stored.at(t)}/{measure.size!r}", values)
+        self.series[-1] = replace(self.series[-1], number_format=measure.number_format)
 
 
 def for_item(formula: Callable[[int, int], str], item: int) -> Formula:

@@ -30,8 +30,9 @@ class DayFormulas:
         self.series = columns.series
         self.mixes: list[list[object]] = []  # the rows of the Mixes sheet
         self._mix_rows: dict[int, int] = {}
-        self._flow_columns = [columns.reserve(DAY) for _ in case.links]
-        self.first_flow = self._flow_columns[0].column
+        self._shown_flows = [columns.reserve(DAY) for _ in case.links]
+        self._flow_columns = [columns.reserve(WORKING) for _ in case.links]
+        self.first_flow = self._shown_flows[0].column
         self._owed = {
             index: columns.reserve(WORKING) for index, link in enumerate(case.links) if link.min_run
         }
@@ -107,8 +108,9 @@ class DayFormulas:
         if link.is_station:
             given = self._station(index, clipped, clip)
         place = self._flow_columns[index]
-        self._columns.add(place, "Flow (m³/h)", link.name, given.at, given.values)
-        name, tolerance = cell(at.NAMES, place.column, DAY), f"{setpoints.flow_tolerance(case):.6g}"
+        ordered = self._columns.add(place, "Ordered (m³/h)", link.name, given.at, given.values)
+        self._columns.show(self._shown_flows[index], "Flow", ordered, case.flows_in)
+        name, tolerance = cell(at.NAMES, place.column), f"{setpoints.flow_tolerance(case):.6g}"
         return self._columns.add(
             WORKING,
             "Warning",

@@ -19,7 +19,7 @@ from solver.files.sheets.workbooks import (
     is_workbook,
     open_workbook,
 )
-from solver.operation.readings.gauges import checked_volume, per_unit
+from solver.operation.readings.gauges import checked_volume
 from solver.planning.check import violations
 from solver.planning.limits import can_give
 from solver.planning.rule import Breach, Limit, Rule
@@ -100,7 +100,7 @@ def _read(book: Workbook) -> Rule:
 
 
 def _reads(case: Case) -> object:
-    sizes = [per_unit(case.tanks[tank]) for tank in case.reads] if case.reads_levels else None
+    sizes = [case.tanks[tank].gauge for tank in case.reads] if case.reads_levels else case.flows_in
     return case.read_names, sizes, case.timeline.labels
 
 
@@ -122,11 +122,11 @@ def typed_readings(path: Path, case: Case) -> Floats | None:
     for step, place in np.argwhere(~np.isnan(typed)).tolist() if case.reads_levels else ():
         tank = case.tanks[case.reads[place]]
         try:
-            typed[step, place] = checked_volume(tank, typed[step, place], bool(tank.area))
+            typed[step, place] = checked_volume(tank, typed[step, place], tank.gauge)
         except CellError as error:
             where = sheet.place(at.FIRST_STEP + step, 1 + place)
             raise refusal(where, error.cause, error.remedy) from error
-    return typed
+    return typed if case.reads_levels else typed * case.flows_in.size
 
 
 def read_rule_workbook(path: Path) -> Rule:

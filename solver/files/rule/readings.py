@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from solver.case import schema
-from solver.case.model import Case
+from solver.case.model import Case, Tank
 from solver.case.records import Record, index_of, unknown_name
 from solver.files.case.pasting import block_sheet
 from solver.files.case.reader import read_sheet
@@ -18,13 +18,14 @@ from solver.files.rule.reader import typed_readings
 from solver.files.sheets.clipboard import from_text
 from solver.files.sheets.grid import Sheet
 from solver.operation.day import Day, Reading
-from solver.operation.readings.entry import DEMAND, LEVEL, NOTHING, VOLUME, with_value
-from solver.operation.readings.gauges import checked_demand, checked_volume, gauge_unit
+from solver.operation.readings.entry import DEMAND, NOTHING, VOLUME, measure_of, with_value
+from solver.operation.readings.gauges import checked_demand, checked_volume
 from solver.operation.starting import zone_of
 from solver.planning.guarantee import reading_times
 from solver.values import units
 from solver.values.arrays import Floats
 from solver.values.cells import as_text
+from solver.values.measures import CUBIC_METRES, Measure, level_measure
 from solver.values.problems import CellError, InputError, Problem, errors, refusal
 from solver.values.text import fold, listed
 from solver.values.timeline import Timeline, on_clock, stamp
@@ -81,6 +82,14 @@ def _on_their_day(timeline: Timeline, case: Case, times: list[str]) -> Timeline:
     return replace(timeline, start=datetime.combine(day, timeline.start.time(), zone))
 
 
+def _measure(tank: Tank, unit: units.Unit) -> Measure | None:
+    """That of a column's values once they are converted; None if the tank lacks what it needs."""
+    if not unit.is_level and not unit.is_share:
+        return CUBIC_METRES
+    measure = level_measure("%" if unit.is_share else "m", tank.area, tank.maximum)
+    return None if measure == CUBIC_METRES else measure
+
+
 def _column_problems(read: ReadTable, case: Case) -> list[Problem]:
     names, table = read.table.columns[1:], _spec(case).name
     kind = "gauged tank" if case.reads_levels else "zone"
@@ -92,16 +101,18 @@ def _column_problems(read: ReadTable, case: Case) -> list[Problem]:
         else:
             problems.append(Problem(*unknown_name(name, kind, case.read_names), table, None, name))
     for tank in (case.tanks[index] for index in case.reads):
-        unit = gauge_unit(tank) if case.reads_levels else units.FLOW
+        unit = (tank.gauge if case.reads_levels else case.flows_in).name
         source = read.layout.columns.get(tank.name)
         if source is None:
             remedy = f"Add a column '{tank.name} ({unit})', empty where there is no reading."
             problems.append(Problem(f"The {kind} {tank.name} is missing.", remedy, table))
-        elif source.unit.is_level and not tank.area:
-            cause = f"{tank.name} has no Area, so a level gives no volume."
-            problems.append(Problem(cause, "Give m³, or add its Area.", table, None, tank.name))
-        elif case.reads_levels and tank.area and fold(source.header) == fold(tank.name):
-            remedy = f"Head it '{tank.name} (m)' or '{tank.name} (m³)'."
+        elif _measure(tank, source.unit) is None:
+            lacks = "Max" if source.unit.is_share else "Area"
+            cause = f"{tank.name} has no {lacks}, so a level gives no volume."
+            problems.append(Problem(cause, f"Give m³, or add its {lacks}.", table, None, tank.name))
+        elif unit not in (units.VOLUME, units.FLOW) and fold(source.header) == fold(tank.name):
+            stored = units.VOLUME if case.reads_levels else units.FLOW
+            remedy = f"Head it '{tank.name} ({unit})' or '{tank.name} ({stored})'."
             problems.append(Problem("The column has no unit.", remedy, table, None, tank.name))
     return problems
 
@@ -113,8 +124,8 @@ def _values(row: Record, read: ReadTable, case: Case) -> Floats:
         tank, value = case.tanks[case.reads[place]], float(values[place])
         try:
             if case.reads_levels:
-                in_metres = read.layout.columns[tank.name].unit.is_level
-                values[place] = checked_volume(tank, value, in_metres)
+                measure = _measure(tank, read.layout.columns[tank.name].unit) or CUBIC_METRES
+                values[place] = checked_volume(tank, value, measure)
             else:
                 checked_demand(case, case.reads[place], value)
         except CellError as error:
@@ -209,20 +220,21 @@ def pasted_readings(
     """
     block, case = from_text(text), day.case
     own_way = VOLUME if case.reads_levels else DEMAND
+    stored: Measure | None = CUBIC_METRES if case.reads_levels else Measure(units.FLOW)
     if is_header(block[0], _spec(case)):
         sheet, ways = block_sheet(block, mark), [own_way] * len(ways)
     else:
-        pairs = zip(case.read_names, ways, strict=True)
+        own = zip(case.reads, case.read_names, ways, strict=True)
         if case.reads_levels:
-            header = [f"{name} ({'m' if way == LEVEL else 'm³'})" for name, way in pairs]
-        else:
-            header = [f"{name} (m³/h)" for name, _ in pairs]
+            header = [f"{name} ({measure_of(case, tank, way).name})" for tank, name, way in own]
+        else:  # the figures stay as typed, since a field may take a level in place of the meter
+            header, stored = [f"{name} (m³/h)" for name in case.read_names], None
         sheet = block_sheet([["Time", *header], *_with_times(block, day, first)], mark, -1)
         ways = [own_way if case.reads_levels or way == NOTHING else way for way in ways]
     rows, readings = sheet_readings(sheet, case, day.timeline), []
     for step in range(min(day.next_reading, *rows.values, case.steps), rows.last_read + 1):
         before = day.readings.get(step) or day.skipped(step, now)
-        after = _with_row(case, before, ways, rows.values.get(step, np.zeros(0)))
+        after = _with_row(case, before, ways, rows.values.get(step, np.zeros(0)), stored)
         if step not in day.readings or after != before:
             readings.append(replace(after, at=now))
     if not readings:
@@ -230,14 +242,16 @@ def pasted_readings(
     return readings
 
 
-def _with_row(case: Case, reading: Reading, ways: Sequence[str], values: Floats) -> Reading:
+def _with_row(
+    case: Case, reading: Reading, ways: Sequence[str], values: Floats, unit: Measure | None
+) -> Reading:
     """An empty cell leaves what was recorded as it is."""
     for place in np.flatnonzero(~np.isnan(values)).tolist():
         tank, way = case.reads[place], ways[place]
         if way != DEMAND and not case.reads_levels:  # the level now stands in for the meter
             reading = with_value(case, reading, tank, DEMAND, None)
         try:
-            reading = with_value(case, reading, tank, way, float(values[place]))
+            reading = with_value(case, reading, tank, way, float(values[place]), unit)
         except CellError as error:
             where = f"Paste, step {case.timeline.span(reading.step)}"
             raise refusal(where, error.cause, error.remedy) from error

@@ -130,7 +130,9 @@ def add_switches(
     for index, own in minutes.items():
         _Station(rule, columns, index, own, unread[:, index])
     for feeder in rule.feeders:
-        names = '&", "&'.join(cell(at.NAMES, flows[index].column) for index in feeder.shares)
+        names = '&", "&'.join(
+            cell(at.NAMES, flows[index].column, WORKING) for index in feeder.shares
+        )
         text = "Switch with " + ", ".join(rule.case.links[index].name for index in feeder.shares)
         formulas = [f'"Switch with "&{names}'] * rule.case.steps
         title = rule.case.links[feeder.link].name

@@ -11,6 +11,7 @@ from solver.operation.readings import gauges
 from solver.operation.readings.plausibility import gauge_leeway, plausible_demand, pump_leeway
 from solver.operation.setpoints import Flows, volume_tolerance
 from solver.planning.rule import Rule
+from solver.values.measures import CUBIC_METRES
 
 LAST_READ = area(1, 1, 1, 1, WORKING)  # the number of the last step with a reading
 
@@ -29,7 +30,8 @@ class TankFormulas:
         self._columns, self._flows, self._owed = columns, flows, owed
         case = rule.case
         self._planned = case.volumes(unread.flow, case.demand)
-        self._volumes = [columns.reserve(DAY) for _ in case.tanks]
+        shown = [columns.reserve(DAY) for _ in case.tanks]
+        self._volumes = [columns.reserve(WORKING) for _ in case.tanks]
         self.read_steps = columns.add(
             WORKING, "Read", "Step number", self._step_if_read, np.zeros(case.steps)
         )
@@ -39,7 +41,9 @@ class TankFormulas:
         ]
         for k, (tank, place) in enumerate(zip(case.tanks, self._volumes, strict=True)):
             volume = for_item(self._volume, k)
-            columns.add(place, "Volume at end (m³)", tank.name, volume, self._planned[:, k])
+            stored = columns.add(place, "Volume (m³)", tank.name, volume, self._planned[:, k])
+            title = "Volume at end" if tank.shown == CUBIC_METRES else "Level at end"
+            columns.show(shown[k], title, stored, tank.shown)
         note = self._level_note if case.reads_levels else self._demand_note
         self.reading_notes = [
             columns.add(WORKING, "Warning", name, for_item(note, place), [""] * case.steps)
@@ -62,12 +66,12 @@ class TankFormulas:
     def _if_usable(self, step: int, place: int, then: str, otherwise: str) -> str:
         """Usable is a number that the meter or the gauge can have shown."""
         typed, tank = self._typed(step, place), self._case.tanks[self._case.reads[place]]
-        test, highest = f"{typed}>=0", gauges.highest_volume(tank) / gauges.per_unit(tank)
+        test, highest = f"{typed}>=0", gauges.highest_volume(tank) / tank.gauge.size
         if not self._case.reads_levels and self._case.least_demand[place] < 0:
             test = "TRUE"
         if self._case.reads_levels and np.isfinite(highest):
             test = f"AND({test},{typed}<={highest!r})"
-        if self._case.reads_levels and not tank.area:
+        if self._case.reads_levels and tank.gauge == CUBIC_METRES:
             test = f"AND({test},OR({typed}=0,{typed}>={gauges.level_like_volume(tank)!r}))"
         return f"IF(IF(ISNUMBER({typed}),{test},FALSE),{then},{otherwise})"
 
@@ -87,7 +91,8 @@ class TankFormulas:
         """Reading − planned reading, as `setpoints.deviation` has it."""
         planned, tank = self._on_rule_sheet(at.FORECAST, step, place), self._case.reads[place]
         if not self._case.reads_levels:
-            return self._if_usable(step, place, f"{self._typed(step, place)}-{planned}", "0")
+            demand = f"{self._typed(step, place)}*{self._case.flows_in.size!r}"
+            return self._if_usable(step, place, f"{demand}-{planned}", "0")
         owed = self._net(tank, {link: column.at(step) for link, column in self._owed.items()})
         return f"{self._volumes[tank].at(step)}{owed}-{planned}"
 
@@ -107,17 +112,19 @@ class TankFormulas:
         if not case.reads_levels or tank not in case.reads:
             return balance
         place = case.reads.index(tank)
-        gauged = f"{self._typed(step, place)}*{gauges.per_unit(case.tanks[tank])!r}"
+        gauged = f"{self._typed(step, place)}*{case.tanks[tank].gauge.size!r}"
         return self._if_usable(step, place, gauged, balance)
 
     def _note(self, step: int, place: int, is_odd: str, odd: str, stand_in: str) -> str:
-        name = cell(at.NAMES, self._volumes[self._case.reads[place]].column, DAY)
+        name = cell(at.NAMES, self._volumes[self._case.reads[place]].column)
         checked = f'IF({is_odd},{name}&": {odd}, check the reading. ","")'
         unusable = f'{name}&": no usable reading, so {stand_in} is used. "'
         return self._if_usable(step, place, checked, f'IF({step + 1}<={LAST_READ},{unusable},"")')
 
     def _demand_note(self, step: int, place: int) -> str:
-        low, high = (part[step, place] for part in plausible_demand(self._case))
+        low, high = (
+            part[step, place] / self._case.flows_in.size for part in plausible_demand(self._case)
+        )
         typed = self._typed(step, place)
         is_odd = f"OR({typed}<{low:.6g},{typed}>{high:.6g})"
         return self._note(step, place, is_odd, "far from the forecast", "the forecast")
@@ -141,7 +148,7 @@ class TankFormulas:
     def _limit_note(self, index: int) -> Series:
         case, volume = self._case, self._volumes[index]
         tank, tolerance = case.tanks[index], volume_tolerance(case)
-        name = cell(at.NAMES, volume.column, DAY)
+        name = cell(at.NAMES, volume.column)
 
         def tests(step: int) -> list[tuple[int, float, str]]:
             found = [

@@ -29,7 +29,8 @@ from solver.values.columns import LARGEST
 from solver.values.text import amount, money, percent
 
 _COLUMN_WIDTH, _SWITCH_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 19, 180, 58  # characters
-_NUMBER_FORMATS = {"Flow (m³/h)": "0.0", "Run (minutes)": '[<0.5]"–";0'}
+_NUMBER_FORMATS = {"Run (minutes)": '[<0.5]"–";0'}
+_NOTHING = (0, 16_000)  # a cell that no sheet uses
 _ENVELOPE_COLUMNS = ("min", "lowest", "planned", "highest", "max")
 
 
@@ -96,17 +97,17 @@ def _validation(rule: Rule, step: int, place: int) -> dict[str, object]:
         signed = case.least_demand[place] < 0
         return check | {
             "value": -LARGEST if signed else 0,
-            "input_message": f"Forecast: {planned:.1f} m³/h",
-            "error_message": f"Type a number{'' if signed else ' of 0 or more'}, in m³/h.",
+            "input_message": f"Forecast: {case.flows_in.text(planned)}",
+            "error_message": f"Type {'it' if signed else '0 or more,'} in {case.flows_in.name}.",
         }
     tank, when = case.tanks[case.reads[place]], reading_times(case)[step]
     highest, most = gauges.highest_volume(tank), ""
     if np.isfinite(highest):
-        check |= {"criteria": "between", "maximum": highest / gauges.per_unit(tank)}
+        check |= {"criteria": "between", "maximum": highest / tank.gauge.size}
         most = f" Its Max is {gauges.gauge_text(tank, tank.maximum)}."
     return check | {
         "input_message": f"At {when}. Planned: {gauges.gauge_text(tank, planned)}",
-        "error_message": f"Type 0 or more, in {gauges.gauge_unit(tank)}.{most}",
+        "error_message": f"Type 0 or more, in {tank.gauge.name}.{most}",
     }
 
 
@@ -116,9 +117,9 @@ def _day_readings(book: Book, sheet: Any, rule: Rule) -> None:
     for step in range(case.steps):
         put(sheet, FIRST_STEP + step, 0, case.timeline.span(step), book.style("cell"))
     for place, tank in enumerate(case.tanks[index] for index in case.reads):
-        title, digits, column = tank.name, "0.0", 1 + place
+        title, digits, column = tank.name, case.flows_in.number_format, 1 + place
         if case.reads_levels:
-            title, digits = f"{tank.name} ({gauges.gauge_unit(tank)})", "0.00" if tank.area else "0"
+            title, digits = f"{tank.name} ({tank.gauge.name})", tank.gauge.number_format
         put(sheet, NAMES, column, title, book.style("header", align="center"))
         style = book.style("cell", bg_color="#FFF6CC", locked=False, num_format=digits)
         for step, row in enumerate(range(FIRST_STEP, FIRST_STEP + case.steps)):
@@ -129,7 +130,9 @@ def _day_readings(book: Book, sheet: Any, rule: Rule) -> None:
 def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     case, end = formulas.rule.case, formulas.warning.column
     shown = sorted((s for s in formulas.series if s.sheet == at.DAY), key=lambda s: s.column)
-    typed = "Gauge at the step's end" if case.reads_levels else "Demand read (m³/h)"
+    typed = (
+        "Gauge at the step's end" if case.reads_levels else f"Demand read ({case.flows_in.name})"
+    )
     groups = ["", *[typed] * len(case.reads), *(series.group for series in shown)]
     left, used, total = 0, 0.0, 0.0
     breaks: list[int] = []
@@ -193,9 +196,8 @@ def _series(book: Book, sheets: dict[str, Any], formulas: DayFormulas) -> None:
         elif series.group == SWITCHES:
             style = book.style("cell", text_wrap=True, font_size=9, valign="vcenter")
         elif series.sheet == at.DAY:
-            style = book.style(
-                "cell", num_format=_NUMBER_FORMATS.get(series.group, "0"), align="right"
-            )
+            digits = _NUMBER_FORMATS.get(series.group, series.number_format)
+            style = book.style("cell", num_format=digits, align="right")
         else:
             put(sheet, NAMES - 1, series.column, series.group, book.style("header"))
         put(sheet, NAMES, series.column, series.name, book.style("header", align="center"))
@@ -261,11 +263,19 @@ def _gains(book: Book, sheet: Any, formulas: DayFormulas) -> None:
 def _envelopes(book: Book, sheet: Any, rule: Rule) -> None:
     case, volumes, width = rule.case, rule.volumes, len(_ENVELOPE_COLUMNS)
     parts = np.stack([case.low, volumes.low, volumes.nominal, volumes.high, case.high], axis=2)
-    header = [f"{tank.name}: {part} (m³)" for tank in case.tanks for part in _ENVELOPE_COLUMNS]
+    parts /= np.array([[tank.shown.size] for tank in case.tanks])
+    header = [
+        f"{t.name}: {part} ({t.shown.name})" for t in case.tanks for part in _ENVELOPE_COLUMNS
+    ]
     rows = [
         (label, *row.ravel()) for label, row in zip(case.timeline.labels[1:], parts, strict=True)
     ]
-    book.table(sheet, ["Time", *header], rows, number_format="0")
+    book.table(
+        sheet,
+        ["Time", *header],
+        rows,
+        number_format=max((t.shown.number_format for t in case.tanks), key=len),
+    )
     sheet.set_column(1, len(header), 14)
     sheet.fit_to_pages(-(-len(case.tanks) // 2), 1)
     limit = {"color": "#B3261E", "width": 1, "dash_type": "dash"}
@@ -283,7 +293,7 @@ def _envelopes(book: Book, sheet: Any, rule: Rule) -> None:
             )
         # The word in front keeps a name such as =1+1 from being taken for a reference.
         chart.set_title({"name": f"Tank {tank.name}".replace("!", "ǃ"), "name_font": {"size": 11}})
-        chart.set_y_axis({"name": "m³", "major_gridlines": {"visible": False}})
+        chart.set_y_axis({"name": tank.shown.name, "major_gridlines": {"visible": False}})
         chart.set_legend({"position": "bottom"})
         chart.set_size({"width": 470, "height": 300})
         sheet.insert_chart(case.steps + 2, 1 + index * width, chart)
@@ -306,7 +316,7 @@ def _about(book: Book, sheet: Any, result: Appraisal) -> None:
         ("Final volumes met", f"{percent(result.final_met)} {days}"),
         *([("EPANET", result.proof.summary(case.currency))] if result.proof else []),
         *([("Real pumps", result.pump_caution)] if result.pump_caution else []),
-        *((f"Initial volume of {tank.name}", f"{tank.initial:g} m³") for tank in case.tanks),
+        *((f"{tank.name} starts at", tank.shown.text(tank.initial)) for tank in case.tanks),
         ("Made with", f"WDS-ARO {__version__}, engine {rule.engine}"),
     ]
     put(sheet, 0, 0, "What this rule guarantees", book.style("title"))
@@ -368,3 +378,5 @@ def write_rule_workbook(result: Appraisal, path: Path) -> None:
         _data(sheets[at.DATA], rule)
         for sheet in (*sheets.values(), *tables):
             _protect(sheet)
+            if sheet is not day:  # so that printing the workbook prints the day alone
+                sheet.print_area(*_NOTHING, *_NOTHING)
