@@ -12,6 +12,8 @@ from solver.planning.rule import Rule
 from solver.planning.runs import Run
 from solver.values.timeline import Timeline, minutes_between
 
+FEED, SIMULATED = "feed", "simulation"
+RAISED, ACKNOWLEDGED, CLEARED = "raised", "acknowledged", "cleared"
 EARLY_MINUTES = 3  # a reading may be typed this long before its step ends
 
 
@@ -89,12 +91,14 @@ class Prepared:
 
 @dataclass(frozen=True)
 class Joined:
-    """The day took over from the one before."""
+    """The day took over by itself: from the one before, or from none."""
 
     at: datetime
     step: int
     states: tuple[int, ...]  # by link: the state that it was left in
     cautions: tuple[str, ...]
+    rates: tuple[float, ...] = ()  # by link: the m³/h that it was left at, where that is known
+    follows: bool = True
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,7 @@ class Reading:
     demand: tuple[float | None, ...]  # by zone, m³/h
     volume: tuple[float | None, ...]  # by tank, m³ at the step's end
     pumped: tuple[float | None, ...]  # by link, m³/h, where it differed from the setpoint
+    origin: str = ""  # FEED or SIMULATED; empty where it was typed
 
 
 @dataclass(frozen=True)
@@ -133,13 +138,58 @@ class Setpoint:
 
 
 @dataclass(frozen=True)
+class Done:
+    """The switch that was ordered for a minute of a step was made on time."""
+
+    at: datetime
+    step: int
+    link: int
+    minute: int
+
+
+@dataclass(frozen=True)
+class Delayed:
+    """The same, but late or not at all: the link went on as it was for some minutes."""
+
+    at: datetime
+    step: int
+    link: int
+    minute: int
+    minutes: int
+    state: int  # that a station stayed in
+    rate: float  # m³/h that it went on with
+    made: bool
+
+
+@dataclass(frozen=True)
+class Duty:
+    """Who is on duty from now on, and what was handed over."""
+
+    at: datetime
+    step: int
+    who: str
+    note: str
+
+
+@dataclass(frozen=True)
+class AlarmChange:
+    at: datetime
+    step: int
+    cause: str  # the same for as long as the alarm stands
+    change: str  # RAISED, ACKNOWLEDGED or CLEARED
+    priority: int  # 1 is the highest
+    text: str
+
+
+@dataclass(frozen=True)
 class Ended:
     at: datetime
     step: int
 
 
-Fact = Reading | Levels | Outage | Mode | Peak  # what makes a plan out of date
-Event = Fact | Adopted | Prepared | Joined | Setpoint | Ended
+Fact = Reading | Levels | Outage | Mode | Peak | Delayed  # what makes a plan out of date
+Remark = Done | Duty | AlarmChange  # what changes no order
+Event = Fact | Remark | Adopted | Prepared | Joined | Setpoint | Ended
 _Kind = TypeVar("_Kind")
 
 
@@ -179,6 +229,10 @@ class Day:
     def outages(self) -> tuple[Outage, ...]:
         latest = {(event.step, event.link, event.unit): event for event in self.every(Outage)}
         return tuple(event for event in latest.values() if event.back > event.step)
+
+    @cached_property
+    def delays(self) -> list[Delayed]:
+        return self.every(Delayed)
 
     @property
     def replans(self) -> bool:
@@ -246,5 +300,5 @@ class Day:
         return step + 1 + self.case.settings.delay
 
     def skipped(self, step: int, now: datetime) -> Reading:
-        zones, tanks, links = self.case.zones, self.case.tanks, self.case.links
-        return Reading(now, step, *((None,) * len(each) for each in (zones, tanks, links)))
+        zones, tanks, links = map(len, (self.case.zones, self.case.tanks, self.case.links))
+        return Reading(now, step, (None,) * zones, (None,) * tanks, (None,) * links)

@@ -11,8 +11,11 @@ from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.case.redating import started_late, timeline_of
 from solver.case.run_limits import OFF, History
-from solver.operation.day import Adopted, Day, Event, Fact, Joined, Levels, Mode, Prepared
+from solver.operation.alarms import standing
+from solver.operation.day import Adopted, Day, Duty, Event, Fact, Joined, Levels, Mode, Prepared
+from solver.operation.junctions import rates_by_minute
 from solver.operation.knowledge import day_forecast, volume_errors
+from solver.operation.lateness import as_run
 from solver.operation.metering import carried_peaks, month_peaks
 from solver.operation.outages import carried_outages, rule_in_force, with_outages
 from solver.operation.revision import runs_so_far
@@ -27,7 +30,6 @@ from solver.planning.limits.tanks import with_errors, with_volumes
 from solver.planning.runs import step_runs
 from solver.progress import Progress, silent
 from solver.values.problems import refusal
-from solver.values.text import amount
 from solver.values.times import DAY
 
 # Moves a case to a date, with that day's own prices and demand. Says what it could not get.
@@ -50,7 +52,7 @@ def _bursts_left(day: Day, traced: Trace) -> list[str]:
     last = day.timeline.steps - 1
     lasting = day_forecast(day, traced, last).lasting if day.next_reading <= last else ()
     return [
-        f"{zone} drew {amount(more)} m³/h more than forecast as the day before ended. "
+        f"{zone} drew {day.case.flows_in.text(more)} more than forecast as the day before ended. "
         "The plan does not count on that until a reading shows it again."
         for zone, more in zip(day.case.zone_names, lasting, strict=False)
         if more > 0
@@ -66,7 +68,7 @@ def _next_date(day: Day, source: Draft, now: datetime) -> date:
 
 def _runs_by_the_end(day: Day, traced: Trace) -> list[History]:
     """As they were ordered, and in the steps to come as they are expected."""
-    ran, plan = runs_so_far(traced.setpoints, day.timeline.step_minutes), day.plans[-1]
+    ran, plan = runs_so_far(traced.actual, day.timeline.step_minutes), day.plans[-1]
     rule = rule_in_force(day, plan)
     for index in (index for index, link in enumerate(day.case.links) if link.run_limits):
         for step in range(len(traced.setpoints), day.timeline.steps):
@@ -107,7 +109,7 @@ def prepare_next_day(
         raise refusal("The next day", cause, "End this day, and start the next by hand.")
     traced = trace(day, now)
     draft = _following(day, traced, whole) if measured is None else whole.draft
-    draft = carried_peaks(draft, whole, day, month_peaks(day, traced.setpoints, None))
+    draft = carried_peaks(draft, whole, day, month_peaks(day, traced.actual, None))
     case = build_case(without_initial_flows(draft, whole))  # those were of the case's own day
     volumes = traced.volumes[-1].tolist() if measured is None else measured
     case = from_now(case, volumes, now, traced.pumped)
@@ -129,7 +131,7 @@ def carried_levels(day: Day, now: datetime) -> Levels:
 def _states_left(day: Day, case: Case) -> tuple[int, ...]:
     """By link, counted among the states of the next day's case."""
     last = day.given.get(day.timeline.steps - 1)
-    states = last.last_states if last else (OFF,) * len(case.links)
+    states = as_run(day, last).last_states if last else (OFF,) * len(case.links)
     names = [
         None if s == OFF else old.states[s] for old, s in zip(day.case.links, states, strict=True)
     ]
@@ -139,16 +141,24 @@ def _states_left(day: Day, case: Case) -> tuple[int, ...]:
     )
 
 
+def _rates_left(day: Day) -> tuple[float, ...]:
+    last = day.given.get(day.timeline.steps - 1)
+    links = range(len(day.case.links)) if last else ()
+    return tuple(rates_by_minute(day.case, last, index)[-1][0] for index in links if last)
+
+
 def next_day(day: Day, prepared: Prepared, now: datetime) -> Day:
-    """The prepared day, with the outages and runs that carry across."""
+    """The prepared day, with the outages, runs, duty and alarms that carry across."""
     case = prepared.rule.case
     on, volumes = case.timeline.start.date(), case.initial.tolist()
     begun = begin_day(prepared.rule, on, volumes, False, now, prepared.source)
     levels, adopted = begun.events
     carried: list[Event] = [
-        Joined(now, 0, _states_left(day, case), prepared.cautions),
+        Joined(now, 0, _states_left(day, case), prepared.cautions, _rates_left(day)),
         Mode(now, 0, day.replans),
         *carried_outages(day, begun.timeline, now),
+        *(replace(duty, step=0) for duty in day.every(Duty)[-1:]),
+        *(replace(change, step=0) for change in standing(day)),
     ]
     if not prepared.seamless:
         return replace(begun, events=(*carried, levels, adopted))

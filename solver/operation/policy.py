@@ -15,6 +15,7 @@ from solver.case.draft import Draft
 from solver.operation.day import (
     Adopted,
     Day,
+    Delayed,
     Ended,
     Event,
     Fact,
@@ -24,6 +25,7 @@ from solver.operation.day import (
     Peak,
     Prepared,
     Reading,
+    Remark,
     Setpoint,
     grace_minutes,
 )
@@ -121,7 +123,7 @@ class Policy:
         self._store, self._renew = store, renew
         self.day: Day | None = None
         self.previous: Day | None = None  # the day before, while its last readings are to come
-        self._handed_out: set[object] = set()
+        self._handed_out: dict[str, object] = {}
         self._whole_days: tuple[Draft, bool] | None = None  # of the source last looked at
 
     def running(self) -> Day:
@@ -200,12 +202,14 @@ class Policy:
         day = day.after(*new_setpoint(day, now))
         step, minute, traced = day.current_step(now), day.whole_minute(now), trace(day, now)
         held = where_given(numbers(volumes), volumes_now(day, traced, now))
-        pumped = delivered(day.case, traced.setpoints[step], minute)
+        pumped = delivered(day.case, traced.actual[step], minute)
         gauged = tuple(volume is not None for volume in volumes)
         levels = Levels(now, step, tuple(held.tolist()), gauged, minute, tuple(pumped.tolist()))
         self._save(day.after(levels), now, self._closed_previous(now))
 
-    def record(self, events: Sequence[Outage | Mode | Peak], now: datetime) -> None:
+    def record(
+        self, events: Sequence[Outage | Mode | Peak | Delayed | Remark], now: datetime
+    ) -> None:
         """An outage stops its pump's orders at once, whatever is planned next."""
         self._save(self.running().after(*events), now)
 
@@ -248,20 +252,23 @@ class Policy:
         early = minutes_between(prepared.at, now) > 2 * lead
         return early or outdates_next_day(day.since(prepared))
 
+    def may_try(self, what: str, now: datetime) -> bool:
+        """True once for each state of the day, and again after a while."""
+        day, attempt = self.running(), now.timestamp() // (60 * _RETRY_MINUTES)
+        state = (day.number, _facts(day.events), len(day.plans), attempt)
+        is_new = self._handed_out.get(what) != state
+        self._handed_out[what] = state
+        return is_new
+
     def due(self, now: datetime, next_day_only: bool = False) -> Task | None:
-        """The planning that is wanted now. Each is handed out once, and again after a while."""
+        """The planning that is wanted now."""
         day = self.day
         if day is None:
             return None
-        attempt = now.timestamp() // (60 * _RETRY_MINUTES)
-        state = (day.number, _facts(day.events), len(day.plans), attempt)
-        self._handed_out &= {(*state, "again"), (*state, "next day")}
         again = not next_day_only and not day.is_over(now) and _wants_plan(day)
-        if again and (*state, "again") not in self._handed_out:
-            self._handed_out.add((*state, "again"))
+        if again and self.may_try("again", now):
             return self.again(now)
-        if self._next_day_is_due(day, now) and (*state, "next day") not in self._handed_out:
-            self._handed_out.add((*state, "next day"))
+        if self._next_day_is_due(day, now) and self.may_try("next day", now):
             return self.next_day(now)
         return None
 

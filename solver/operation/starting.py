@@ -18,7 +18,7 @@ from solver.progress import Progress, silent
 from solver.values.arrays import Floats
 from solver.values.local_zone import local_zone
 from solver.values.problems import refusal
-from solver.values.text import amount, listed
+from solver.values.text import listed
 from solver.values.timeline import Timeline, find_zone, minutes_between
 
 _SAME_VOLUME = 0.002  # of a step's volume at the typical flow
@@ -73,7 +73,7 @@ def differences(case: Case, on: date, volumes: Sequence[float], under_way: bool)
         found.append(f"The day began at {case.timeline.labels[0]}, and is under way.")
     same = _SAME_VOLUME * case.typical_flow * case.timeline.hours
     gaps = [
-        f"{tank.name} by {amount(volume - tank.initial)} m³"
+        f"{tank.name} by {tank.shown.text(volume - tank.initial)}"
         for tank, volume in zip(case.tanks, volumes, strict=True)
         if abs(volume - tank.initial) > same
     ]

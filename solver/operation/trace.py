@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.operation.day import Adopted, Day, Reading, Setpoint
+from solver.operation.lateness import as_run
 from solver.operation.outages import rule_in_force
 from solver.operation.revision import delivered, orders
 from solver.operation.setpoints import Flows, deviation, step_flows
@@ -20,6 +21,7 @@ from solver.values.arrays import Floats, Mask, where_given
 class Trace:
     demand: Floats  # (T, Z) m³/h as metered or by a tank's balance; NaN if missing or to come
     setpoints: list[Setpoint]  # up to the current step: as given, or else as the rule has them
+    actual: list[Setpoint]  # the same as they ran, with switches that were late
     pumped: Floats  # (T, L) m³/h
     starts: Floats  # (T, K) m³ at the start of each step; traced back from levels measured in it
     volumes: Floats  # (T, K) m³ at the end of each step: as gauged, or else by the balance
@@ -40,6 +42,7 @@ class _Replay:
         self.pumped, self._owed = np.zeros((2, steps, len(case.links)))
         self.starts, self.volumes, self.drawn = np.zeros((3, steps, len(case.tanks)))
         self.setpoints: list[Setpoint] = []
+        self.actual: list[Setpoint] = []
         self._deviations = np.zeros((steps, len(case.reads)))
 
     def follow_readings(self) -> None:
@@ -76,7 +79,8 @@ class _Replay:
             before = self.setpoints[-1] if step else None
             setpoint = orders(day, step, self._flows(step), before, self.now)
         self.setpoints.append(setpoint)
-        self.pumped[step], self._owed[step] = setpoint.flow, setpoint.owed
+        self.actual.append(as_run(day, setpoint))
+        self.pumped[step], self._owed[step] = self.actual[-1].flow, setpoint.owed
 
     def _start(self, step: int, drawn: Floats) -> Floats:
         """(K,) m³. Levels from within the step are traced back with what is `drawn` (m³/h)."""
@@ -144,7 +148,13 @@ def trace(day: Day, now: datetime) -> Trace:
     replay.follow_readings()
     replay.look_ahead()
     return Trace(
-        replay.demand, replay.setpoints, replay.pumped, replay.starts, replay.volumes, replay.drawn
+        replay.demand,
+        replay.setpoints,
+        replay.actual,
+        replay.pumped,
+        replay.starts,
+        replay.volumes,
+        replay.drawn,
     )
 
 
@@ -160,7 +170,7 @@ def volumes_now(day: Day, traced: Trace, now: datetime) -> Floats:
     if day.is_over(now):
         return np.asarray(traced.volumes[-1])
     step, minute = day.current_step(now), day.whole_minute(now)
-    pumped = delivered(day.case, traced.setpoints[step], minute) @ day.case.incidence
+    pumped = delivered(day.case, traced.actual[step], minute) @ day.case.incidence
     volumes = traced.starts[step] + pumped - traced.drawn[step] * minute / 60
     return np.where(day.case.stores, volumes, day.case.initial)
 

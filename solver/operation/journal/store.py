@@ -67,7 +67,7 @@ class Entry:
 
 class Journal:
     def __init__(self, path: Path) -> None:
-        self.path, self._verified = path, False
+        self.path = path
 
     def set_aside(self) -> DamagedError:
         """Rename the file, so that a fresh journal can begin and nothing is overwritten."""
@@ -94,9 +94,6 @@ class Journal:
             require_version(str(self.path), version, VERSION)
             if writing and version < VERSION:  # the old rows stay as they are
                 connection.execute(f"PRAGMA user_version = {VERSION}")
-        if not self._verified and connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
-            raise sqlite3.DatabaseError("the integrity check failed")
-        self._verified = True
 
     @contextmanager
     def _transaction(self, writing: bool = False) -> Iterator[sqlite3.Connection]:
@@ -122,9 +119,10 @@ class Journal:
         with self._transaction() as connection:
             return connection.execute(query, values).fetchall()
 
-    def entries(self) -> list[Entry]:
-        """Every day, the newest first."""
-        rows = self._select("SELECT id, name, start, practice FROM days ORDER BY id DESC")
+    def entries(self, most: int = -1) -> list[Entry]:
+        """The days, the newest first."""
+        query = "SELECT id, name, start, practice FROM days ORDER BY id DESC LIMIT ?"
+        rows = self._select(query, most)
         return [
             Entry(n, name, datetime.fromisoformat(at), bool(drill)) for n, name, at, drill in rows
         ]
