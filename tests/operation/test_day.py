@@ -30,7 +30,9 @@ def test_an_instruction_has_clock_times_and_runs_on_into_the_next_step(path):
         solved([158] * 2, [1] * 2, [tank(high=0)], [state("Station", "Unit 2", 250)]), path
     )
     enter(shift, [158])
-    first, second = (instructions(shift.day, list(shift.day.given.values())[:n])[0] for n in (1, 2))
+    first, second = (
+        instructions(shift.day, list(shift.day.given.values())[:n], NOW)[0] for n in (1, 2)
+    )
     assert first.text == "Off until 00:22, then Unit 2, 00:22–01:00"
     assert second.text == "Unit 2, 01:00–01:38, then off"
     assert second.note == "on since 00:22, 1 start"

@@ -98,8 +98,8 @@ def test_runs_and_outages_carry_across(path):
     shift.advance(at(24))
     (outage,) = shift.day.outages
     assert (outage.step, outage.back) == (0, 3)
-    running, spare = instructions(shift.day, [shift.day.given[0]])
-    assert (running.changed, running.note) == (False, "0 starts")
+    running, spare = instructions(shift.day, [shift.day.given[0]], shift.day.given[0].at)
+    assert running.note == "0 starts"
     assert spare.note.startswith("out of service until 03:00")
 
 
@@ -138,7 +138,9 @@ def test_a_day_started_within_a_step_has_orders_at_once(path):
     rule = plan_start(example_plan("pump-well", time_zone="UTC").rule, DATE, [1400], at(0, 18))
     shift = Shift(Journal(path))
     shift.begin(begin_day(rule, DATE, [1400], False, at(0, 18)), at(0, 18))
-    assert instructions(shift.day, [shift.day.given[0]])[0].text.startswith("Unit 2, 00:18–01:00")
+    assert instructions(shift.day, [shift.day.given[0]], shift.day.given[0].at)[0].text.startswith(
+        "Unit 2, 00:18–01:00"
+    )
     assert trace(shift.journal.load(1), at(0, 18)).volumes == approx(rule.planned_volumes, abs=0.01)
     assert not any("late" in text for text in alert_texts(shift, at(0, 19)))
 

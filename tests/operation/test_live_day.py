@@ -27,8 +27,8 @@ def in_utc(rule):
     return replace(rule, case=changed(rule.case, time_zone="UTC"))
 
 
-def orders(shift, now, waiting=False):
-    return instructions(shift.day, trace(shift.day, now).setpoints, now.minute, waiting)
+def orders(shift, now):
+    return instructions(shift.day, trace(shift.day, now).setpoints, now)
 
 
 def follower(**links):
@@ -90,7 +90,7 @@ def test_a_minimum_run_waits_for_the_reading_and_once_ordered_is_kept(live):
     rule = follower(stations=[state(**{"Min run": 20})])
     shift = live(rule)
     shift.advance(at(1))
-    assert orders(shift, at(1), waiting=True)[0].text == "No change until the reading is in"
+    assert orders(shift, at(1))[0].text.startswith("No change until the reading is in.")
     ordered = shift.day.given[1]
     enter(shift, [60], now=at(1, 15))
     assert shift.day.given[1].runs == ordered.runs

@@ -74,7 +74,7 @@ def test_after_a_burst_the_new_plan_pumps_more_and_the_alert_stays(path):
     assert "does what it can" in alert_texts(shift)[0]
     assert (
         "least violation"
-        in [text for _, _, kind, text in log_lines(shift.day) if kind == "Rule"][-1]
+        in [text for _, _, kind, text, _ in log_lines(shift.day) if kind == "Rule"][-1]
     )
     assert shift.journal.load(1).plans[-1].rule.breaches == plan.rule.breaches
 

@@ -3,7 +3,7 @@
 from pytest import approx
 
 from solver.case.run_limits import OFF
-from solver.operation.display.instructions import link_text
+from solver.operation.display.instructions import order_text
 from solver.operation.display.log import log_lines
 
 
@@ -31,8 +31,10 @@ def assert_log_and_journal_agree(shift, now, shown):
     """`shown` holds each link's order as the screen has it."""
     day, stored = shift.day, shift.journal.load(shift.day.number)
     assert log_lines(stored) == log_lines(day)
-    *_, logged = (text for _, _, kind, text in log_lines(day) if kind.lower().endswith("setpoint"))
+    *_, logged = (
+        text for _, _, kind, text, _ in log_lines(day) if kind.lower().endswith("setpoint")
+    )
     setpoint = stored.given[day.current_step(now)]
     for index, link in enumerate(day.case.links):
-        assert shown[link.name] == link_text(stored, setpoint, index)
+        assert shown[link.name] == order_text(stored, setpoint, index, now)
         assert f"{link.name}: {shown[link.name]}" in logged

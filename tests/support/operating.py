@@ -57,3 +57,9 @@ def report_outage(user, item, until, begins="Now"):
         box.setCurrentText(text)
         assert box.currentText() == text
     user.click(dialog.go)
+
+
+def browse(page):
+    """Shows the latest of the past days."""
+    page.days.aboutToShow.emit()
+    page.days.actions()[0].trigger()

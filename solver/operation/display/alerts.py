@@ -3,13 +3,13 @@
 Demand outside the uncertainty set is no cause, since an ordinary day lies outside it.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from datetime import datetime
 
 import numpy as np
 
 from solver.case.model import Case
+from solver.operation.alarms import Alert
 from solver.operation.day import Day, Joined, Levels, Prepared, Reading, Setpoint, grace_minutes
 from solver.operation.outages import edge_text, outage_name, unplanned
 from solver.operation.setpoints import broken_sums
@@ -17,7 +17,7 @@ from solver.operation.trace import Trace, missing_readings
 from solver.planning.breaches import breach_lines
 from solver.planning.guarantee import peak_notes, reading_times
 from solver.values.arrays import Floats
-from solver.values.text import amount, listed
+from solver.values.text import listed
 from solver.values.timeline import minutes_between
 
 _TANK_DEADBAND = 0.005  # of the tank's size, or of a step's volume at the typical flow
@@ -25,41 +25,18 @@ _PUMP_DEADBAND = 0.02  # of the typical flow
 _REPLAN = "Plan again from now."
 _RESTART = "Plan again with the levels of now."
 _PLANNED_FOR = "The plan in force does what it can about this."
-_PENDING = "A new plan is on its way, and needs your Accept."
+_PENDING = "A new plan is on its way."
 _SIDES = {"low": "below its minimum", "high": "above its maximum"}
 _SOON, _STALE = 2, 2  # steps
 
 
-@dataclass(frozen=True)
-class Alert:
-    text: str
-    action: str
-    urgent: bool = False
-
-    def __str__(self) -> str:
-        return f"{self.text} {self.action}".strip()
-
-    @property
-    def needs_plan(self) -> bool:
-        return self.action in (_REPLAN, _RESTART)
+def needs_plan(action: str) -> bool:
+    return action in (_REPLAN, _RESTART)
 
 
-def alert_lines(found: Sequence[Alert], pending: bool = False) -> list[str]:
-    """Alerts with one action follow it in one paragraph, so that it is said once.
-
-    While a new plan is `pending`, nobody is told to ask for one.
-    """
-    by_action: dict[str, list[str]] = {}
-    for alert in found:
-        by_action.setdefault(alert.action, []).append(alert.text)
-    lines = []
-    for action, texts in by_action.items():
-        advice = _PENDING if pending and action == _REPLAN else action
-        if len(texts) > 1 and advice:
-            lines.append("   •\N{NO-BREAK SPACE}".join([advice, *texts]))
-        else:
-            lines += [f"{text} {advice}".strip() for text in texts]
-    return lines
+def advice(action: str, pending: bool) -> str:
+    """While a new plan is `pending`, nobody is told to ask for one."""
+    return _PENDING if pending and action == _REPLAN else action
 
 
 def _deadbands(case: Case) -> Floats:
@@ -91,9 +68,11 @@ def _outside_now(day: Day, traced: Trace) -> Iterator[Alert]:
     for kind, gaps in (("low", case.low[step] - volumes), ("high", volumes - case.high[step])):
         known = planned | (gaps <= _conceded(day, kind)[step] + _deadbands(case))
         for index in np.flatnonzero(gaps > _deadbands(case)).tolist():
-            gap, when = amount(gaps[index]), day.timeline.clock(moment)
-            text = f"{case.tanks[index].name} was {gap} m³ {_SIDES[kind]} at {when}."
-            yield Alert(text, _PLANNED_FOR if known[index] else _REPLAN, urgent=True)
+            tank, when = case.tanks[index], day.timeline.clock(moment)
+            text = f"{tank.name} was {tank.shown.text(gaps[index])} {_SIDES[kind]} at {when}."
+            yield Alert(
+                text, _PLANNED_FOR if known[index] else _REPLAN, True, f"{kind} {tank.name}"
+            )
 
 
 def _heading_outside(day: Day, traced: Trace) -> Iterator[Alert]:
@@ -104,14 +83,16 @@ def _heading_outside(day: Day, traced: Trace) -> Iterator[Alert]:
         for index, tank in enumerate(case.tanks):
             outside = first + np.flatnonzero(gaps[first:, index] > deadbands[index])
             if outside.size:
-                worst = amount(gaps[outside, index].max())
+                worst = tank.shown.text(gaps[outside, index].max())
                 when = labels[outside[0] + 1]
-                text = f"{tank.name} is heading {_SIDES[kind]} by {when}, by up to {worst} m³"
+                text = f"{tank.name} is heading {_SIDES[kind]} by {when}, by up to {worst}"
                 dry = first + np.flatnonzero(traced.volumes[first:, index] < -deadbands[index])
-                if kind == "low" and dry.size and case.stores[index]:
+                runs_dry = kind == "low" and bool(dry.size and case.stores[index])
+                if runs_dry:
                     text += f", and runs empty by {labels[dry[0] + 1]}"
                 action = _REPLAN if unforeseen[:, index].any() else _PLANNED_FOR
-                yield Alert(f"{text}.", action, urgent=bool(outside[0] - first < _SOON))
+                urgent = bool(outside[0] - first < _SOON) or runs_dry
+                yield Alert(f"{text}.", action, urgent, f"{kind} {tank.name}")
 
 
 def _ending_low(day: Day, traced: Trace) -> Iterator[Alert]:
@@ -120,8 +101,9 @@ def _ending_low(day: Day, traced: Trace) -> Iterator[Alert]:
     for index in np.flatnonzero(short > deadbands).tolist():
         if day.next_reading < day.timeline.steps:
             name, known = case.tanks[index].name, short[index] <= conceded[index] + deadbands[index]
-            text = f"{name} is heading to end {amount(short[index])} m³ below its final volume."
-            yield Alert(text, _PLANNED_FOR if known else _REPLAN)
+            gap = case.tanks[index].shown.text(short[index])
+            text = f"{name} is heading to end {gap} below its final volume."
+            yield Alert(text, _PLANNED_FOR if known else _REPLAN, cause=f"final {name}")
 
 
 def _plan(day: Day, current: int) -> Iterator[Alert]:
@@ -134,30 +116,37 @@ def _plan(day: Day, current: int) -> Iterator[Alert]:
         yield Alert(text, _REPLAN, urgent=outage.step <= current)
     joined, prepared = day.last(Joined), day.last(Prepared)
     for note in peak_notes(day.plans[-1].rule):
-        yield Alert(note, "")
+        yield Alert(note, "", cause="peak")
     for note in peak_notes(prepared.rule) if prepared else ():
-        yield Alert(f"The next day: {note}", "")
+        yield Alert(f"The next day: {note}", "", cause="next peak")
     for caution in joined.cautions if joined else ():
         yield Alert(caution, "")
     for caution in prepared.cautions if prepared else ():
         yield Alert(f"The next day: {caution}", "")
 
 
+def _expected_drift(case: Case, index: int, flow: float) -> float:
+    """m³/h that the plan has allowed for, so that a flow meter raises no alarm each step."""
+    return float(3 * case.settings.pump_uncertainty * case.may_drift[index] * abs(flow))
+
+
 def _pumps(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
-    deadband, latest = _PUMP_DEADBAND * day.case.typical_flow, day.next_reading - 1
+    usual, latest = _PUMP_DEADBAND * day.case.typical_flow, day.next_reading - 1
+    flows = day.case.flows_in
     for index, link in enumerate(day.case.links):
         if latest >= day.plans[-1].step:
-            told, did = traced.setpoints[latest].flow[index], traced.pumped[latest, index]
-            if abs(told - did) > deadband:
-                text = f"{link.name} delivered {amount(did)} m³/h instead of {amount(told)}."
-                yield Alert(text, _REPLAN)
+            told, did = traced.actual[latest].flow[index], traced.pumped[latest, index]
+            if abs(told - did) > usual + _expected_drift(day.case, index, told):
+                text = f"{link.name} delivered {flows.text(did)}, not {flows.figure(told)}."
+                yield Alert(text, _REPLAN, cause=f"delivery {link.name}")
                 continue
         for setpoint in traced.setpoints[current : current + 1]:
             wanted, clipped = setpoint.wanted[index], setpoint.clipped[index]
             is_out = any(o.link == index and o.step <= current < o.back for o in day.outages)
-            if abs(wanted - clipped) > deadband and not is_out:
-                figures = f"it asks for {amount(wanted)} m³/h, clipped to {amount(clipped)}"
-                yield Alert(f"{link.name} cannot follow the rule: {figures}.", _REPLAN)
+            if abs(wanted - clipped) > usual and not is_out:
+                figures = f"it asks for {flows.text(wanted)}, clipped to {flows.figure(clipped)}"
+                text = f"{link.name} cannot follow the rule: {figures}."
+                yield Alert(text, _REPLAN, cause=f"clip {link.name}")
 
 
 def _sums(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
@@ -175,9 +164,9 @@ def _junctions(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
     for setpoint in traced.setpoints[current:]:
         gaps = np.abs(setpoint.rates @ case.incidence - traced.drawn[current])
         for index in np.flatnonzero((gaps > _PUMP_DEADBAND * case.typical_flow) & ~case.stores):
-            name, gap = case.tanks[index].name, amount(gaps[index])
-            text = f"At {name}, inflow and outflow differ by {gap} m³/h."
-            yield Alert(text, "Match its pumps by hand.", urgent=True)
+            name, gap = case.tanks[index].name, case.flows_in.text(gaps[index])
+            text = f"At {name}, inflow and outflow differ by {gap}."
+            yield Alert(text, "Match its pumps by hand.", True, f"junction {name}")
 
 
 def is_stale(day: Day, now: datetime) -> bool:
@@ -194,8 +183,10 @@ def overdue(day: Day, now: datetime) -> list[Alert]:
     text = f"The reading of {timeline.span(waiting)} is overdue"
     if late > _STALE * timeline.step_minutes:
         guesses = "" if day.is_over(now) else ": the orders are guesses"
-        return [Alert(f"{text}, and so are later ones{guesses}.", _RESTART, True)]
-    return [Alert(f"{text}; the forecast stands in for it.", "Type it, or skip it.")]
+        return [Alert(f"{text}, and so are later ones{guesses}.", _RESTART, True, "overdue")]
+    return [
+        Alert(f"{text}; the forecast stands in for it.", "Type it, or skip it.", cause="overdue")
+    ]
 
 
 def without_orders(planning: bool) -> Alert:

@@ -1,14 +1,16 @@
 """The setpoints that follow from the readings so far, with no clock and no journal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 import numpy as np
 
 from solver.case.run_limits import OFF
-from solver.operation.day import Adopted, Day, Levels
+from solver.operation.day import Adopted, Day, Levels, Setpoint
 from solver.operation.display.alerts import alerts, missing_note, plan_notes
 from solver.operation.display.instructions import instructions
+from solver.operation.outages import rule_in_force
 from solver.operation.readings.entry import DEMAND, VOLUME, with_value
 from solver.operation.readings.plausibility import doubts
 from solver.operation.setpoints import flow_tolerance
@@ -16,7 +18,9 @@ from solver.operation.trace import trace
 from solver.planning.guarantee import reading_times
 from solver.planning.rule import Rule
 from solver.planning.runs import state_minutes
+from solver.values import units
 from solver.values.arrays import Floats
+from solver.values.measures import CUBIC_METRES, Measure
 
 
 @dataclass(frozen=True)
@@ -37,12 +41,12 @@ def day_of(rule: Rule, readings: Floats, now: datetime) -> Day:
     gauged = tuple(not error for error in case.initial_errors.tolist())
     first = (Levels(now, 0, tuple(case.initial.tolist()), gauged), Adopted(now, 0, rule))
     day = Day(case.timeline, True, case.draft, first)
-    way = VOLUME if case.reads_levels else DEMAND
+    way, stored = (VOLUME, CUBIC_METRES) if case.reads_levels else (DEMAND, Measure(units.FLOW))
     for step, row in enumerate(readings.tolist()):
         reading = day.skipped(step, now)
         for tank, value in zip(case.reads, row, strict=True):
             if not np.isnan(value):
-                reading = with_value(case, reading, tank, way, value)
+                reading = with_value(case, reading, tank, way, value, stored)
         day = day.after(reading)
     return day
 
@@ -54,6 +58,39 @@ def doubt_notes(day: Day, now: datetime) -> list[str]:
         for step in day.readings
         for tank, doubt in doubts(day, traced, step).items()
     ]
+
+
+def _minutes(day: Day, setpoint: Setpoint, index: int) -> list[float]:
+    """By state. A step that changed under way has only its whole minutes."""
+    plan, link = day.plan_at(setpoint.step), day.case.links[index]
+    if setpoint.since:
+        runs = setpoint.runs[index]
+        return [sum(r.end - r.start for r in runs if r.state == s) for s in range(len(link.states))]
+    rule, own = rule_in_force(day, plan), setpoint.step - plan.step
+    minutes: list[float] = state_minutes(rule, own, index, setpoint.flow[index]).tolist()
+    return minutes
+
+
+def of_step(day: Day, setpoints: Sequence[Setpoint], now: datetime, notes: list[str]) -> Setpoints:
+    """The last of a day's setpoints so far."""
+    links, setpoint = day.case.links, setpoints[-1]
+    stations = [(index, link) for index, link in enumerate(links) if link.is_station]
+    return Setpoints(
+        step=setpoint.step,
+        flow={link.name: flow for link, flow in zip(links, setpoint.rates, strict=True)},
+        minutes={
+            link.name: dict(zip(link.states, _minutes(day, setpoint, index), strict=True))
+            for index, link in stations
+        },
+        instructions={each.link: each.text for each in instructions(day, setpoints, now)},
+        alerts=[*filter(None, notes)],
+        runs={
+            link.name: [
+                (link.states[s], start, end) for s, start, end in setpoint.runs[i] if s != OFF
+            ]
+            for i, link in stations
+        },
+    )
 
 
 def _after(rule: Rule, readings: Floats) -> Setpoints:
@@ -69,33 +106,9 @@ def _after(rule: Rule, readings: Floats) -> Setpoints:
     for link, wanted, clipped in zip(case.links, setpoint.wanted, setpoint.clipped, strict=True):
         said = any(note.startswith(f"{link.name} cannot follow") for note in notes)
         if abs(wanted - clipped) > flow_tolerance(case) and not said:
-            notes.append(
-                f"{link.name} was clipped to its range, by {abs(wanted - clipped):.2g} m³/h."
-            )
-    return Setpoints(
-        step=step,
-        flow={link.name: flow for link, flow in zip(case.links, setpoint.flow, strict=True)},
-        minutes={
-            link.name: dict(
-                zip(
-                    link.states,
-                    state_minutes(rule, step, i, setpoint.flow[i]).tolist(),
-                    strict=True,
-                )
-            )
-            for i, link in enumerate(case.links)
-            if link.is_station
-        },
-        instructions={
-            each.link: each.text for each in instructions(day, traced.setpoints[: step + 1])
-        },
-        alerts=[*filter(None, notes)],
-        runs={
-            link.name: [(link.states[s], start, end) for s, start, end in runs if s != OFF]
-            for link, runs in zip(case.links, setpoint.runs, strict=True)
-            if link.is_station
-        },
-    )
+            by = abs(wanted - clipped) / case.flows_in.size
+            notes.append(f"{link.name} was clipped to its range, by {by:.2g} {case.flows_in.name}.")
+    return of_step(day, traced.setpoints[: step + 1], now, notes)
 
 
 def next_setpoints(rule: Rule, readings: Floats) -> Setpoints:

@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import pairwise
 
+from solver.case.model import Case
 from solver.case.run_limits import OFF
 from solver.operation.day import Day, Joined, Setpoint
 from solver.operation.junctions import rates_by_minute
 from solver.operation.outages import edge_text
+from solver.operation.revision import free_minutes
 from solver.operation.setpoints import flow_tolerance
 from solver.planning.runs import starts_between
 from solver.values.text import amount, counted
+
+WAITING = "No change"
 
 
 @dataclass(frozen=True)
@@ -18,7 +23,6 @@ class Instruction:
     link: str
     text: str
     note: str  # since when it runs, its starts, and whether it was clipped
-    changed: bool  # whether anyone has to act in this step
     out: bool = False  # the link, or a unit of it, is out of service
 
 
@@ -48,23 +52,22 @@ def _station_text(day: Day, setpoint: Setpoint, index: int) -> str:
         day, setpoint, [("" if s == OFF else link.states[s], a, b) for s, a, b in runs]
     )
     is_steady = len(runs) == 1 and runs[0].state != OFF
-    return f"{text} ({amount(link.flow[runs[0].state])} m³/h)" if is_steady else text
+    return f"{text} ({day.case.flows_in.text(link.flow[runs[0].state])})" if is_steady else text
 
 
 def _feeder_text(day: Day, setpoint: Setpoint, index: int) -> str:
     """Empty unless the link feeds a junction at which a station switches within the step."""
     rates = rates_by_minute(day.case, setpoint, index)
-    named = [(_rate_text(rate).replace("Off", ""), first, end) for rate, first, end in rates]
+    named = [
+        (rate_text(day.case, rate).replace("Off", ""), first, end) for rate, first, end in rates
+    ]
     return _switches(day, setpoint, named) if len(rates) > 1 else ""
 
 
-def _rate_text(rate: float) -> str:
-    flow = amount(abs(rate))
-    return "Off" if flow == "0" else f"{flow} m³/h{' in reverse' * (rate < 0)}"
-
-
-def _last_rate_text(day: Day, setpoint: Setpoint, index: int) -> str:
-    return _rate_text(rates_by_minute(day.case, setpoint, index)[-1][0])
+def rate_text(case: Case, rate: float) -> str:
+    if not float(case.flows_in.figure(rate)):
+        return "Off"
+    return case.flows_in.text(abs(rate)) + (" in reverse" if rate < 0 else "")
 
 
 def changed_at(day: Day, setpoint: Setpoint) -> str:
@@ -76,10 +79,29 @@ def link_text(day: Day, setpoint: Setpoint, index: int) -> str:
         return _station_text(day, setpoint, index)
     if following := _feeder_text(day, setpoint, index):
         return following
-    text, rate = _rate_text(setpoint.rates[index]), setpoint.rates[index]
+    text, rate = rate_text(day.case, setpoint.rates[index]), setpoint.rates[index]
     if amount(rate) == amount(setpoint.flow[index]):
         return text
     return f"{text} from {changed_at(day, setpoint)}"
+
+
+def waits_for_reading(day: Day, index: int, now: datetime) -> bool:
+    """No minimum run is begun that the reading which is due might cut short."""
+    step = day.current_step(now)
+    is_out = any(each.link == index and each.step <= step < each.back for each in day.outages)
+    in_time = day.minute_in(step, now) <= free_minutes(day) > 0 and not day.is_over(now)
+    return (
+        bool(day.case.links[index].min_run) and in_time and day.awaits_reading(step) and not is_out
+    )
+
+
+def order_text(day: Day, setpoint: Setpoint, index: int, now: datetime) -> str:
+    """The one wording of an order, for the screen, the log and the outbox."""
+    text = link_text(day, setpoint, index)
+    if setpoint.step != day.current_step(now) or not waits_for_reading(day, index, now):
+        return text
+    latest = _clock(day, setpoint, int(free_minutes(day)))
+    return f"{WAITING} until the reading is in. Without one by {latest}: {text}"
 
 
 def starts_so_far(day: Day, setpoints: Sequence[Setpoint], index: int) -> int:
@@ -115,7 +137,9 @@ def _breaks_hold(day: Day, before: Setpoint, now: Setpoint, index: int) -> bool:
     link, own = plan.rule.case.links[index], now.step - plan.step
     held = link.period[own] < own and link.high[own - 1 : own + 1].all()
     held = held and not any(_outage_notes(day, step, index) for step in (before.step, now.step))
-    return bool(held) and _rate_text(before.rates[index]) != _rate_text(now.rates[index])
+    return bool(held) and rate_text(day.case, before.rates[index]) != rate_text(
+        day.case, now.rates[index]
+    )
 
 
 def _outage_notes(day: Day, step: int, index: int) -> list[str]:
@@ -126,33 +150,20 @@ def _outage_notes(day: Day, step: int, index: int) -> list[str]:
     ]
 
 
-def instructions(
-    day: Day, setpoints: Sequence[Setpoint], minute: float = 0, waiting: bool = False
-) -> list[Instruction]:
-    """For the last of the day's setpoints so far, at a minute of its step.
-
-    While `waiting` for a reading, no minimum run is begun that the reading might cut short.
-    """
+def instructions(day: Day, setpoints: Sequence[Setpoint], at: datetime) -> list[Instruction]:
+    """For the last of the day's setpoints so far."""
     now, before = setpoints[-1], setpoints[-2] if len(setpoints) > 1 else None
-    result, joined = [], day.last(Joined)
+    result, minute = [], day.minute_in(now.step, at)
     for index, link in enumerate(day.case.links):
         outages = _outage_notes(day, now.step, index)
-        if waiting and link.min_run and not outages:
-            result.append(Instruction(link.name, "No change until the reading is in", "", False))
-            continue
         clipped = abs(now.wanted[index] - now.clipped[index]) > flow_tolerance(day.case)
         notes = [*outages] or (["clipped to its range"] if clipped else [])
         if link.is_station:
             runs = now.runs[index]
-            state_before = before.last_states[index] if before else joined and joined.states[index]
-            changed = len(runs) > 1 or runs[0].state != state_before
             since = _running_since(day, setpoints, index)
             notes += [f"on since {since}"] * bool(since and minute < runs[0].end)
             notes.append(counted(starts_so_far(day, setpoints, index), "start"))
         else:
-            changed = not before or _last_rate_text(day, before, index) != link_text(
-                day, now, index
-            )
             notes += [
                 f"follows the demand of {day.case.tanks[tank].name}"
                 for tank, follower in day.case.followers.items()
@@ -160,7 +171,6 @@ def instructions(
             ]
             if before and _breaks_hold(day, before, now, index):
                 notes.append("a late reading ends its hold")
-        text = link_text(day, now, index)
-        changed |= _ran_otherwise(day, now.step - 1, index)
-        result.append(Instruction(link.name, text, ", ".join(notes), changed, bool(outages)))
+        text = order_text(day, now, index, at)
+        result.append(Instruction(link.name, text, ", ".join(notes), bool(outages)))
     return result

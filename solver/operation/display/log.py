@@ -1,8 +1,16 @@
 """A day's events in the operator's words."""
 
+from dataclasses import replace
+
+from solver.case.model import Tank
+from solver.operation.alarms import PRIORITIES
 from solver.operation.day import (
     Adopted,
+    AlarmChange,
     Day,
+    Delayed,
+    Done,
+    Duty,
     Event,
     Joined,
     Levels,
@@ -13,28 +21,37 @@ from solver.operation.day import (
     Reading,
     Setpoint,
 )
-from solver.operation.display.instructions import link_text
+from solver.operation.display.instructions import order_text
 from solver.operation.outages import edge_text, outage_name
-from solver.operation.readings.gauges import gauge_text
 from solver.planning.breaches import breach_lines
 from solver.planning.guarantee import rule_summary
 from solver.planning.rule import Rule
+from solver.values.measures import CUBIC_METRES
 from solver.values.text import amount, listed
 
 
+def _held(tank: Tank, volume: float) -> str:
+    if tank.shown != CUBIC_METRES:
+        return tank.shown.text(volume)
+    return f"{volume:g} m³" + (f" ({tank.gauge.text(volume)})" if tank.gauge != tank.shown else "")
+
+
 def _reading_text(day: Day, reading: Reading) -> str:
-    case, parts = day.case, []
+    case, flows, parts = day.case, day.case.flows_in, []
     demands = dict(zip(case.zones, reading.demand, strict=True))
     for index, (tank, volume) in enumerate(zip(case.tanks, reading.volume, strict=True)):
         if (demand := demands.get(index)) is not None:
-            parts.append(f"{tank.name} {demand:g} m³/h")
+            parts.append(f"{tank.name} {demand / flows.size:g} {flows.name}")
         if volume is not None:
-            level = f" ({gauge_text(tank, volume)})" if tank.area else ""
-            parts.append(f"{tank.name} holds {volume:g} m³{level}")
+            parts.append(f"{tank.name} holds {_held(tank, volume)}")
         if demand is None and volume is None and index in case.reads:
             parts.append(f"{tank.name} skipped")
     pumped = zip(day.case.links, reading.pumped, strict=True)
-    parts += [f"{link.name} pumped {flow:g} m³/h" for link, flow in pumped if flow is not None]
+    parts += [
+        f"{e.name} pumped {flow / flows.size:g} {flows.name}"
+        for e, flow in pumped
+        if flow is not None
+    ]
     return "; ".join(parts)
 
 
@@ -44,8 +61,10 @@ def _rule_text(rule: Rule, notes: tuple[str, ...]) -> str:
 
 
 def _levels_text(day: Day, levels: Levels) -> str:
-    held = [f"{t.name} {amount(v)}" for t, v in zip(day.case.tanks, levels.volumes, strict=True)]
-    return f"{'From the day before: ' if levels.carried else ''}{listed(held, most=99)} m³"
+    held = [
+        f"{t.name} {t.shown.text(v)}" for t, v in zip(day.case.tanks, levels.volumes, strict=True)
+    ]
+    return f"{'From the day before: ' if levels.carried else ''}{listed(held, most=99)}"
 
 
 def _outage_text(day: Day, outage: Outage) -> str:
@@ -56,6 +75,18 @@ def _outage_text(day: Day, outage: Outage) -> str:
     return f"{name} is out from the step of {first} until {back}."
 
 
+def _switch_text(day: Day, event: Done | Delayed) -> str:
+    when = day.timeline.clock(event.step + event.minute / day.timeline.step_minutes)
+    switch = f"{day.case.links[event.link].name}'s switch of {when}"
+    if isinstance(event, Done):
+        return f"{switch} was made on time."
+    return (
+        f"{switch} was made {event.minutes} minutes late."
+        if event.made
+        else f"{switch} was not made."
+    )
+
+
 def _describe(day: Day, event: Event, again: bool) -> tuple[str, str]:
     match event:
         case Adopted():
@@ -63,7 +94,8 @@ def _describe(day: Day, event: Event, again: bool) -> tuple[str, str]:
         case Prepared():
             return "Next day", _rule_text(event.rule, event.cautions)
         case Joined():
-            return "Start", " ".join(["This day took over from the one before.", *event.cautions])
+            how = "took over from the one before" if event.follows else "began from the feeds"
+            return "Start", " ".join([f"This day {how}.", *event.cautions])
         case Levels():
             return "Levels", _levels_text(day, event)
         case Outage():
@@ -73,26 +105,36 @@ def _describe(day: Day, event: Event, again: bool) -> tuple[str, str]:
         case Peak():
             return "Peak", f"{event.charge}: {amount(event.power)} kW so far, by the meter."
         case Reading():
-            return "Correction" if again else "Reading", _reading_text(day, event)
+            origin = f" ({event.origin})" if event.origin else ""
+            return ("Correction" if again else "Reading") + origin, _reading_text(day, event)
         case Setpoint():
+            then = replace(day, events=day.events[: len(day.events) - len(day.since(event))])
             texts = [
-                f"{link.name}: {link_text(day, event, i)}" for i, link in enumerate(day.case.links)
+                f"{link.name}: {order_text(then, event, index, event.at)}"
+                for index, link in enumerate(day.case.links)
             ]
             return "Revised setpoint" if again else "Setpoint", "; ".join(texts)
+        case Done() | Delayed():
+            return "Switch", _switch_text(day, event)
+        case Duty():
+            return "Duty", " ".join([f"{event.who or 'Nobody'} is on duty.", event.note]).strip()
+        case AlarmChange():
+            return f"Alarm {event.change}", f"{PRIORITIES[event.priority]}: {event.text}"
     return "End", "The day was ended."
 
 
-def log_lines(day: Day) -> list[tuple[str, str, str, str]]:
-    """The time, the step, the kind and the content of each event."""
-    lines, seen = [], set()
+LOG_HEADER = ("Time", "Step", "Kind", "Content", "On duty")
+
+
+def log_lines(day: Day) -> list[tuple[str, str, str, str, str]]:
+    """A row under `LOG_HEADER` for each event."""
+    lines, seen, who = [], set(), ""
     for event in day.events:
         key, timeline = (type(event), event.step), day.timeline
-        step = (
-            timeline.span(event.step)
-            if isinstance(event, Reading | Setpoint)
-            else edge_text(day, event.step)
-        )
+        of_step = isinstance(event, Reading | Setpoint)
+        step = timeline.span(event.step) if of_step else edge_text(day, event.step)
         when = f"{event.at.astimezone(timeline.start.tzinfo):%Y-%m-%d %H:%M:%S}"
-        lines.append((when, step, *_describe(day, event, key in seen)))
+        who = event.who if isinstance(event, Duty) else who
+        lines.append((when, step, *_describe(day, event, key in seen), who))
         seen.add(key)
     return lines
