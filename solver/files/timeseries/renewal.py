@@ -1,5 +1,6 @@
 """Moves a case to a new day, with that day's prices and a fresh fit from what it remembers."""
 
+import fnmatch
 import re
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta, tzinfo
@@ -10,7 +11,7 @@ import numpy as np
 from solver.case import schema, sources
 from solver.case.build import check_draft
 from solver.case.draft import Draft
-from solver.case.records import Records
+from solver.case.records import Records, index_of
 from solver.case.redating import by_the_clock, on_day, timeline_of
 from solver.case.sources import DEMAND, PRICE, Source
 from solver.files.timeseries.assumptions import Assumptions
@@ -33,8 +34,10 @@ _GRID_SECONDS = 900  # on which histories are merged
 
 
 def _namesakes(path: Path) -> list[Path]:
-    """The files beside it whose names differ only in their digits, the newest first."""
-    pattern = re.compile(r"\d+".join(map(re.escape, re.split(r"\d+", path.name))))
+    """The files of a pattern, or those that differ from one only in digits; the newest first."""
+    wild = fnmatch.translate(path.name.replace("[", "[[]"))
+    by_digits = r"\d+".join(map(re.escape, re.split(r"\d+", path.name)))
+    pattern = re.compile(wild if re.search("[*?]", path.name) else by_digits)
     try:
         found = [each for each in path.parent.iterdir() if pattern.fullmatch(each.name)]
         return sorted(found, key=lambda each: each.stat().st_mtime, reverse=True) or [path]
@@ -132,9 +135,22 @@ def _with_fit(draft: Draft, day: date, journal: Journal, cautions: list[str]) ->
     return result
 
 
+def _with_price_feeds(draft: Draft) -> Draft:
+    """A price feed is a source that is read for every day."""
+    records = Records(draft)
+    known = {source.item: source for source in sources.sources_of(records, PRICE)}
+    for row in (row for row in records[schema.FEEDS] if row.text("Is") == PRICE):
+        tariff = draft.names("tariff")[index_of(row.text("Item"), draft.names("tariff")) or 0]
+        source = known.get(tariff, Source(PRICE, tariff, ""))
+        draft = sources.with_source(
+            draft, replace(source, file=str(row.values["File"]), column=row.text("Column"))
+        )
+    return draft
+
+
 def renewed(journal: Journal, draft: Draft, day: date) -> tuple[Draft, list[str]]:
     """The case on that day, and what it could not get, for which the last known stands in."""
-    draft, cautions = _moved(draft, day), list[str]()
+    draft, cautions = _moved(_with_price_feeds(draft), day), list[str]()
     for source in sources.sources_of(Records(draft), PRICE):
         if source.file and source.day != day.isoformat():
             try:

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from solver.files.timeseries.assumptions import Role
-from solver.files.timeseries.quality import looks_like_quality
 from solver.files.timeseries.table import Cells, hours_across
 from solver.values import units
 from solver.values.arrays import Floats, Ints
 from solver.values.cells import as_text
 from solver.values.numbers import is_number
 from solver.values.problems import Caution
+from solver.values.quality import looks_like_quality
 from solver.values.text import listed
 
 _KEY = re.compile(

@@ -1,0 +1,1 @@
+"""The control room without its window: feeds in, orders and alarms out."""

@@ -1,0 +1,147 @@
+"""A feed's samples from the rows of its file: a column per reading, or a row per tag."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+
+from solver.files.sheets.delimited import delimited_rows, lines_of, proven_decimal
+from solver.values import units
+from solver.values.cells import as_text
+from solver.values.numbers import decimal_mark, is_number, parse_number
+from solver.values.problems import CellError, refusal
+from solver.values.quality import looks_like_quality, verdicts_on
+from solver.values.text import fold, listed
+from solver.values.timeline import is_repeated
+from solver.values.times import day_comes_first, is_dated, parse_time
+
+_DATED = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{1,4}")
+_CLOCK = re.compile(r"\d{1,2}:\d\d")
+_VALUE = re.compile(r"value|reading|wert|valeur|valor|pv$|level|flow")
+_QUALITY = re.compile(r"qual|status|flag")
+
+
+@dataclass(frozen=True)
+class Sample:
+    seconds: float  # since 1970
+    value: float  # NaN if it is unusable
+    unit: str  # as the file has it, if at all
+    fault: str = ""  # why it is unusable
+
+
+def _title(header: str) -> tuple[str, str]:
+    name, unit = units.split_header(header)
+    return fold(name), unit
+
+
+class Columns:
+    """What a file's header says. It stands just above the first row that has a date."""
+
+    def __init__(self, name: str, head: str) -> None:
+        rows, self.separator = delimited_rows(name, head)
+        filled = [row for row in rows if any(row)]
+        first = next((n for n, row in enumerate(filled) if any(map(_DATED.match, row))), 0)
+        if not first:
+            cause = "The file has no header with a whole dated row under it."
+            raise refusal(name, cause, "Each row needs a time such as 2025-03-31 08:00.")
+        self._name, self._header, self._rows = name, filled[first - 1], filled[first:]
+        row = filled[first]
+        self._date = next(place for place, cell in enumerate(row) if _DATED.match(cell))
+        clocks = [n for n, cell in enumerate(row) if _CLOCK.match(cell)]
+        self._clock = None if _CLOCK.search(row[self._date]) else next(iter(clocks), None)
+        zones = [
+            self._header[n]
+            for n in (self._date, self._clock)
+            if n is not None and n < len(self._header)
+        ]
+        self._is_utc = bool(re.search(r"\b(utc|gmt)\b", fold(" ".join(zones)).replace("_", " ")))
+        self._qualities = [n for n in range(len(self._header)) if self._is_quality(n)]
+
+    def _is_quality(self, place: int) -> bool:
+        cells = [row[place] for row in self._rows if place < len(row)]
+        title = self._header[place]
+        return bool(_QUALITY.search(fold(title))) or looks_like_quality(title, cells)
+
+    def _place(self, wanted: str) -> tuple[int, bool]:
+        """The column of the values, and whether it is shared by the tags of a long file."""
+        named = [n for n, h in enumerate(self._header) if fold(wanted) in (fold(h), _title(h)[0])]
+        shared = [n for n, h in enumerate(self._header) if _VALUE.match(_title(h)[0])]
+        tagged = any(fold(wanted) == _title(cell)[0] for row in self._rows for cell in row)
+        if len(named) == 1:
+            return named[0], False
+        if (
+            not named
+            and len(shared) == 1
+            and (tagged or _title(self._header[shared[0]])[0] == "value")
+        ):
+            return shared[0], True
+        cause = f"{'Two columns are' if named else 'No column is'} called '{wanted}'."
+        raise refusal(self._name, cause, f"Under Feeds, use {listed(self._header, 'or')}.")
+
+    def _moment(self, row: list[str], zone: tzinfo, day_first: bool | None, after: float) -> float:
+        """A repeated hour is its second time once the rows have passed its first."""
+        text = " ".join(row[n] for n in (self._date, self._clock) if n is not None)
+        stored = parse_time(text, day_first)
+        if not is_dated(stored):
+            raise CellError(f"'{text}' has no date.", "")
+        moment = datetime.fromisoformat(stored)
+        moment = moment.replace(tzinfo=moment.tzinfo or (UTC if self._is_utc else zone))
+        is_second = is_repeated(moment) and moment.timestamp() <= after
+        return moment.replace(fold=int(is_second)).timestamp()
+
+    def _quality_of(self, place: int) -> int | None:
+        """The one for the whole row, or else the one that follows the value."""
+        if len(self._qualities) == 1:
+            return self._qualities[0]
+        return place + 1 if place + 1 in self._qualities else None
+
+    def samples(self, text: str, wanted: str, zone: tzinfo, after: float) -> Iterator[Sample]:
+        """Of whole lines, which follow a sample at the time `after`."""
+        place, is_long = self._place(wanted)
+        every = csv.reader(lines_of(text), delimiter=self.separator, skipinitialspace=True)
+        rows = [row for row in every if len(row) > self._date and _DATED.match(row[self._date])]
+        if is_long:
+            rows = [row for row in rows if fold(wanted) in (_title(cell)[0] for cell in row)]
+        known = [*self._rows, *rows]
+        day_first = day_comes_first(row[self._date] for row in known if len(row) > self._date)
+        mark = proven_decimal(text, self.separator) or decimal_mark(c for row in known for c in row)
+        quality = self._quality_of(place)
+        flags = sorted(
+            {fold(row[quality]) for row in known if quality is not None and quality < len(row)}
+        )
+        verdicts = dict(zip(flags, verdicts_on(self._header[quality or 0], flags), strict=True))
+        for row in rows:
+            try:
+                after = (
+                    self._moment(row, zone, day_first, after)
+                    if len(row) > (self._clock or 0)
+                    else after
+                )
+            except CellError as error:
+                raise refusal(self._name, error.cause, error.remedy) from error
+            value, fault = math.nan, self._fault(row, place, quality, verdicts)
+            try:
+                value = value if fault else parse_number(row[place], mark)
+            except CellError as error:
+                fault = error.cause
+            yield Sample(after, value, self._unit(row, place, wanted if is_long else ""), fault)
+
+    def _fault(
+        self, row: list[str], place: int, quality: int | None, verdicts: dict[str, bool | None]
+    ) -> str:
+        if len(row) < len(self._header) - (not self._header[-1]) or any(
+            map(is_number, row[len(self._header) :])
+        ):
+            return "Its row has more or fewer cells than the header."
+        if quality is not None and (flag := fold(row[quality])) and not verdicts[flag]:
+            return f"Its quality is '{row[quality]}', which is not known to be good."
+        return "" if as_text(row[place]) else "It is empty."
+
+    def _unit(self, row: list[str], place: int, tag: str) -> str:
+        stated = [
+            c for h, c in zip(self._header, row, strict=False) if fold(h) in ("unit", "units")
+        ]
+        stated += [unit for name, unit in map(_title, row) if name == fold(tag)] if tag else []
+        return next(filter(None, [_title(self._header[place])[1], *stated]), "")
