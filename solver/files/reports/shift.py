@@ -5,55 +5,55 @@ from pathlib import Path
 
 import numpy as np
 
+from solver.case.draft import unique
 from solver.files.sheets.xlsx import new_workbook, put
-from solver.operation.day import Day
-from solver.operation.display.instructions import link_text, starts_so_far
-from solver.operation.display.log import log_lines
+from solver.operation.account import Account, account
+from solver.operation.day import RAISED, AlarmChange, Day, Duty
+from solver.operation.display.instructions import link_text
+from solver.operation.display.log import LOG_HEADER, log_lines
 from solver.operation.trace import Trace, missing_readings, trace
-from solver.values.text import money
+from solver.planning.worth import SAVING_METHOD
+from solver.values.text import listed, money
 
 
-def _summary(day: Day, traced: Trace, done: int) -> list[tuple[str, object]]:
-    case, timeline, cost = day.case, day.timeline, 0.0
-    for step in range(done):
-        plan = day.plan_at(step)
-        own = step - plan.step
-        # A pump may have run in the step in which its outage began.
-        both = zip(plan.rule.curves[own], day.plans[0].rule.curves[step], strict=True)
-        curves = [curve if curve.high > 0 else first for curve, first in both]
-        hulls = zip(curves, traced.pumped[step], strict=True)
-        power = [max(float(curve.power_at(flow)), 0.0) * (flow > 0) for curve, flow in hulls]
-        cost += float(plan.rule.case.link_prices[own] @ power) * timeline.hours
-    missing = missing_readings(day, traced)[:done]
-    skipped = int(missing.all(axis=1).sum())
+def _summary(day: Day, traced: Trace, own: Account) -> list[tuple[str, object]]:
+    """What went wrong comes first."""
+    case, timeline, duties = day.case, day.timeline, day.every(Duty)
+    missing = missing_readings(day, traced)[: day.next_reading]
     rows: list[tuple[str, object]] = [
+        *(("Breach", line) for line in own.breaches or ["None"]),
+        *(("Outage", line) for line in own.outages or ["None"]),
+        ("Hours without orders", own.hours_without_orders),
+        ("Switches late or not made", len(day.delays)),
+        ("Alarms raised", sum(event.change == RAISED for event in day.every(AlarmChange))),
+        ("On duty", listed(unique([duty.who for duty in duties])) or "Not recorded"),
+        *(("Handover", duty.note) for duty in duties if duty.note),
         ("Day", f"{timeline.start:%Y-%m-%d}, {timeline.span(0, timeline.steps - 1)}"),
         ("Time zone", str(timeline.start.tzinfo)),
         ("Mode", "Practice" if day.practice else "Live"),
-        ("Steps read", f"{done - skipped} of {timeline.steps}"),
-        ("Steps skipped", skipped),
+        ("Steps read", f"{own.readings} of {timeline.steps}"),
         ("Missing readings", int(missing.sum())),
         ("Rules used", len(day.plans)),
-        ("Energy cost of those steps, estimated", money(cost, case.currency)),
+        ("Energy, estimated (kWh)", round(own.energy)),
+        ("Cost of energy and water, estimated", money(own.cost, case.currency)),
+        ("Saving, estimated", f"{money(own.saving, case.currency)}. {SAVING_METHOD}"),
     ]
-    for index, link in enumerate(case.links):
-        rows.append(
-            (f"{link.name}: pumped (m³)", round(traced.pumped[:done, index].sum() * timeline.hours))
-        )
+    for link, flows in zip(case.links, traced.pumped[: own.steps].T, strict=True):
+        rows.append((f"{link.name}: pumped (m³)", round(flows.sum() * timeline.hours)))
         if link.is_station:
-            rows.append(
-                (f"{link.name}: starts", starts_so_far(day, traced.setpoints[:done], index))
-            )
-    return rows
+            rows.append((f"{link.name}: starts", own.starts[link.name]))
+    return [(item, str(value)) for item, value in rows]
 
 
 def write_shift_report(day: Day, path: Path, now: datetime) -> None:
-    case, traced, done = day.case, trace(day, now), day.next_reading
-    links, times = [link.name for link in case.links], [day.timeline.span(t) for t in range(done)]
-    figures = np.hstack([traced.demand, traced.pumped, traced.volumes]).tolist()
-    header = [f"{zone}: demand (m³/h)" for zone in case.zone_names]
-    header += [f"{name}: pumped (m³/h)" for name in links]
-    header += [f"{tank.name}: volume (m³)" for tank in case.tanks]
+    case, traced, flows = day.case, trace(day, now), day.case.flows_in
+    links = [link.name for link in case.links]
+    times = [day.timeline.span(step) for step in range(day.next_reading)]
+    held = traced.volumes / [tank.shown.size for tank in case.tanks]
+    figures = np.hstack([traced.demand / flows.size, traced.pumped / flows.size, held]).tolist()
+    header = [f"{zone}: demand ({flows.name})" for zone in case.zone_names]
+    header += [f"{name}: pumped ({flows.name})" for name in links]
+    header += [f"{tank.name}: holds ({tank.shown.name})" for tank in case.tanks]
     given = [
         (day.timeline.span(step), name, link_text(day, setpoint, index))
         for step, setpoint in sorted(day.given.items())
@@ -61,9 +61,11 @@ def write_shift_report(day: Day, path: Path, now: datetime) -> None:
     ]
     with new_workbook(path) as book:
         summary = book.sheet("Summary")
-        book.table(summary, ["Item", "Value"], _summary(day, traced, done), top=2)
+        book.table(
+            summary, ["Item", "Value"], _summary(day, traced, account(day, traced, now)), top=2
+        )
         put(summary, 0, 0, f"{case.name}: shift report", book.style("title"))
         rows = [(time, *row) for time, row in zip(times, figures, strict=False)]
-        book.table(book.sheet("Steps"), ["Step", *header], rows, number_format="0.0")
+        book.table(book.sheet("Steps"), ["Step", *header], rows, number_format="0.00")
         book.table(book.sheet("Setpoints"), ["Step", "Link", "Instruction"], given)
-        book.table(book.sheet("Log"), ["Time", "Step", "Kind", "Content"], log_lines(day))
+        book.table(book.sheet("Log"), LOG_HEADER, log_lines(day))

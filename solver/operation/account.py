@@ -1,0 +1,111 @@
+"""What a day in the journal came to: its breaches, outages, energy, cost and starts."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from solver.operation.day import Day, Outage, Setpoint, grace_minutes
+from solver.operation.display.instructions import starts_so_far
+from solver.operation.metering import power_by_minute
+from solver.operation.outages import edge_text, outage_name
+from solver.operation.setpoints import volume_tolerance
+from solver.operation.trace import Trace, missing_readings
+from solver.planning.worth import saving_on_flat
+from solver.values.arrays import Floats
+from solver.values.timeline import minutes_between
+
+
+@dataclass(frozen=True)
+class Account:
+    steps: int  # that are over
+    readings: int  # steps with at least one figure
+    energy: float  # kWh
+    cost: float  # of energy and water
+    saving: float  # against the same energy at the day's mean price
+    starts: dict[str, int]  # by station
+    breaches: list[str]  # one for each spell that a tank was outside a limit
+    outages: list[str]
+    hours_without_orders: float
+
+
+def _steps_over(day: Day, now: datetime) -> int:
+    """A day that was ended early counts up to then."""
+    ended = day.events[-1].step if day.ended else day.current_step(now)
+    return min(max(ended, day.next_reading), day.timeline.steps)
+
+
+def _power(day: Day, traced: Trace, steps: int) -> Floats:
+    """(steps, L) kW. Where a flow was corrected, the power is in proportion to it."""
+    case, given = day.case, traced.actual[:steps]
+    minutes = power_by_minute(day, given).reshape(steps, day.timeline.step_minutes, len(case.links))
+    ordered = np.array([setpoint.flow for setpoint in given]).reshape(steps, len(case.links))
+    usual = [e.power.sum() / e.flow.sum() if len(e.flow) else e.energy for e in case.links]
+    energy = np.divide(
+        minutes.mean(axis=1), ordered, out=np.tile(usual, (steps, 1)), where=ordered > 0
+    )
+    return np.asarray(energy * traced.pumped[:steps])
+
+
+def _breaches(day: Day, traced: Trace) -> list[str]:
+    case, read, found = day.case, day.next_reading, []
+    volumes, clocks = traced.volumes[:read], day.timeline.labels
+    sides = {
+        "below its minimum": case.low[:read] - volumes,
+        "above its maximum": volumes - case.high[:read],
+    }
+    for side, gaps in sides.items():
+        for index in np.flatnonzero(case.stores).tolist():
+            tank, outside = case.tanks[index], gaps[:, index] > volume_tolerance(case)
+            edges = np.flatnonzero(np.diff(outside, prepend=False, append=False)).reshape(-1, 2)
+            for first, end in edges.tolist():
+                when = (
+                    f"at {clocks[end]}"
+                    if end == first + 1
+                    else f"from {clocks[first + 1]} to {clocks[end]}"
+                )
+                worst = tank.shown.text(gaps[first:end, index].max())
+                found.append(f"{tank.name} was {side} {when}, by up to {worst}.")
+    return found
+
+
+def _outage(day: Day, outage: Outage) -> str:
+    first, back = (edge_text(day, edge) for edge in (outage.step, outage.back))
+    return f"{outage_name(day, outage)} was out from {first} to {back}."
+
+
+def _hours_without_orders(day: Day, steps: int) -> float:
+    """Steps that got no setpoint, and the minutes before one that came late."""
+    first = {event.step: event.at for event in reversed(day.every(Setpoint))}
+    length, minutes = day.timeline.step_minutes, 0.0
+    for step in () if day.practice else range(steps):
+        began = day.timeline.at(step or day.case.timeline.late / length)
+        late = minutes_between(began, first[step]) if step in first else length
+        minutes += min(late, length) if late > grace_minutes(day.timeline) else 0
+    return round(minutes / 60, 2)
+
+
+def account(day: Day, traced: Trace, now: datetime) -> Account:
+    case, steps, hours = (
+        day.case,
+        min(_steps_over(day, now), len(traced.actual)),
+        day.timeline.hours,
+    )
+    energy = np.zeros(case.link_prices.shape)
+    energy[:steps] = _power(day, traced, steps) * hours
+    water = float(traced.pumped[:steps].sum(axis=0) @ case.water_prices) * hours
+    return Account(
+        steps=steps,
+        readings=int((~missing_readings(day, traced)[: day.next_reading]).any(axis=1).sum()),
+        energy=float(energy.sum()),
+        cost=float((energy * case.link_prices).sum()) + water,
+        saving=saving_on_flat(case, energy),
+        starts={
+            link.name: starts_so_far(day, traced.actual[:steps], index)
+            for index, link in enumerate(case.links)
+            if link.is_station
+        },
+        breaches=_breaches(day, traced),
+        outages=[_outage(day, outage) for outage in day.outages],
+        hours_without_orders=_hours_without_orders(day, steps),
+    )

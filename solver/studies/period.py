@@ -1,0 +1,103 @@
+"""A period of live days from the journal: energy, cost, starts, breaches and saving."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from solver.operation.account import account
+from solver.operation.journal.store import Journal, UnreadableDayError
+from solver.operation.trace import trace
+from solver.planning.worth import SAVING_METHOD
+from solver.progress import Progress, silent
+from solver.studies.finding import Finding, Findings, Plot, Series
+from solver.values.problems import refusal
+from solver.values.text import counted, listed, money
+from solver.values.timeline import minutes_between
+
+USUAL_DAYS = 30
+_COLUMNS = {
+    "readings": "Readings",
+    "energy": "Energy (kWh)",
+    "cost": "Cost ({})",
+    "saving": "Saving ({})",
+    "starts": "Starts",
+    "breaches": "Breaches",
+    "outages": "Outages",
+    "hours_without_orders": "Without orders (h)",
+}
+_ESTIMATED = (
+    "Energy is worked out from the orders and the pumps' ratings, and is no meter's figure."
+)
+
+
+@dataclass(frozen=True)
+class Period:
+    first: date | None = None  # else so many days before the last
+    last: date | None = None  # else the journal's last
+
+
+def _finding(days: dict[date, dict[str, Any]], currencies: set[str], notes: list[str]) -> Finding:
+    currency = listed(sorted(currencies), "or")
+    total = {key: sum(day[key] for day in days.values()) for key in _COLUMNS}
+    rows = [[str(on), *(round(day[key], 2) for key in _COLUMNS)] for on, day in days.items()]
+    series = [
+        Series(key.capitalize(), [day[key] for day in days.values()]) for key in ("cost", "saving")
+    ]
+    sentence = (
+        f"In {counted(len(days), 'day')}, {total['energy']:,.0f} kWh and the water cost "
+        f"{money(total['cost'], currency)}, with an estimated saving of "
+        f"{money(total['saving'], currency)}. "
+        f"Starts: {total['starts']}. Breaches: {total['breaches']}."
+    )
+    return Finding(
+        title="Report",
+        sentence=sentence if days else "The journal has no live day in that period.",
+        header=["Date", *(title.format(currency) for title in _COLUMNS.values())],
+        rows=[*rows, *[["Total", *(round(value, 2) for value in total.values())]] * bool(days)],
+        plots=[Plot(f"Cost and saving ({currency})", "", [f"{on:%d %b}" for on in days], series)]
+        * bool(days),
+        report={
+            "days": [{"date": str(on)} | day for on, day in days.items()],
+            "total": total,
+            "currency": currency,
+            "saving_method": SAVING_METHOD,
+        },
+        notes=[SAVING_METHOD, _ESTIMATED, *notes],
+    )
+
+
+def report(
+    journal: Journal, period: Period, now: datetime, progress: Progress = silent
+) -> Findings:
+    """Days that were begun on one date add up. Time between two of them had no orders."""
+    live = [entry for entry in reversed(journal.entries()) if not entry.practice]
+    last = period.last or max((entry.start.date() for entry in live), default=now.date())
+    first = period.first or last - timedelta(days=USUAL_DAYS - 1)
+    if period.first and period.last and first > last:
+        raise refusal("Report", f"{first} is after {last}.", "Swap the two dates.")
+    entries = [entry for entry in live if first <= entry.start.date() <= last]
+    days, currencies, notes, covered = dict[date, dict[str, Any]](), set[str](), list[str](), None
+    for number, entry in enumerate(entries):
+        progress("Reading the journal", number / len(entries))
+        try:
+            day = journal.load(entry.number)
+        except UnreadableDayError as error:
+            notes.append(f"{entry.start.date()} is left out. {error}")
+            continue
+        own, timeline = account(day, trace(day, now), now), day.timeline
+        figures = {key: getattr(own, key) for key in _COLUMNS}
+        figures |= {
+            "starts": sum(own.starts.values()),
+            "breaches": len(own.breaches),
+            "outages": len(own.outages),
+        }
+        began = timeline.at(day.case.timeline.late / timeline.step_minutes)
+        figures["hours_without_orders"] += max(minutes_between(covered or began, began), 0) / 60
+        covered = timeline.at(own.steps)
+        before = days.get(entry.start.date(), {})
+        days[entry.start.date()] = {
+            key: value + before.get(key, 0) for key, value in figures.items()
+        }
+        notes += [f"{entry.start.date()}: {line}" for line in own.breaches]
+        currencies.add(day.case.currency)
+    yield _finding(days, currencies, notes)
