@@ -36,7 +36,7 @@ __all__ = [
 
 
 def example(name: str) -> Path:
-    """The workbook of a bundled example: pump-well, sopron or hill-town."""
+    """The workbook of a bundled example: riverside, hill-town, pump-well or sopron."""
     return bundled.template(name)
 
 

@@ -144,6 +144,10 @@ def _run(arguments: Namespace) -> None:
     for output in (arguments.json, arguments.xlsx):
         refuse_overwrite(output, arguments.case, getattr(arguments, "file", arguments.case))
     (finding,) = deque(arguments.start(arguments), maxlen=1)
+    show_finding(arguments, finding)
+
+
+def show_finding(arguments: Namespace, finding: Finding) -> None:
     for note in finding.notes:
         common.tell(note)
     if arguments.xlsx:
