@@ -11,6 +11,7 @@ from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import Brief, find_rule
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
+from solver.planning.worth import saving_on_flat
 from solver.progress import Progress, silent
 from solver.studies.simulation import RELIABILITY_DAYS, simulate
 from solver.uncertainty.errors import USUAL_PUMP_ERROR
@@ -36,6 +37,12 @@ class Appraisal:
     def start_cost(self) -> float:
         """The forecast day's starts at their price. This is no part of the rule's cost."""
         return self.rule.case.settings.start_cost * sum(self.starts.values())
+
+    @property
+    def saving(self) -> float:
+        """On the forecast, against the same energy at the mean price."""
+        rule = self.rule
+        return saving_on_flat(rule.case, rule.power(rule.base) * rule.case.timeline.durations)
 
     @property
     def premium(self) -> float | None:

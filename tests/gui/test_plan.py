@@ -39,7 +39,7 @@ def test_open_solve_and_export(user, window, tmp_path):
     assert window.job_status.isVisible()
     user.wait()
     assert window.plan.expected.value.text() == "163.93 EUR"
-    assert window.plan.premium.value.text() == "5.85 EUR"
+    assert window.plan.worst.note.text() == "robustness adds 5.85 EUR"
     assert window.plan.reliability.value.text().endswith("%")
     assert [chart.title.text() for chart in window.plan.tanks.charts] == [
         "Clearwell (m³)",
@@ -236,6 +236,6 @@ def test_a_start_cost_shows_what_it_cost_and_the_runs_are_charted(user, window):
     user.solve()
     assert window.plan.starts.note.text().startswith("calm costs")
     window.plan.tabs.setCurrentIndex(3)
-    rows = window.plan.runs.rows
+    rows = [row for row in window.plan.runs.rows if row[0] != "Price" and row[1] != "may switch"]
     assert {row[0] for row in rows} == set(window.document.outcome.starts)
     assert len(rows) >= int(window.plan.starts.value.text()) > 0

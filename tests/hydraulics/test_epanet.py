@@ -138,9 +138,7 @@ def test_us_units_latin_1_a_volume_curve_and_a_variable_speed():
     assert case.links[1].speeds == (0.9, 0.95, 1.0) and any("read in m³" in note for note in notes)
     proof = prove(api.solve(case))
     assert proof.passed and "Höhe".encode("latin-1") in proof.model
-    feet = build_case(
-        imported(("Units LPS", "Units GPM"))[0]
-    )
+    feet = build_case(imported(("Units LPS", "Units GPM"))[0])
     assert feet.tanks[0].area == approx(np.pi * (11 * 0.3048) ** 2, rel=1e-5)
     assert feet.demand.sum(axis=1)[7] == approx(52 * 0.2271247 * 1.65, rel=0.02)
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
+import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QStackedWidget, QTabWidget
+from PySide6.QtWidgets import QCheckBox, QFrame, QStackedWidget, QTabWidget
 
 from solver.case import schema
 from solver.planning.guarantee import (
@@ -13,6 +14,7 @@ from solver.planning.guarantee import (
     rule_summary,
 )
 from solver.planning.outcomes import InfeasibleError
+from solver.planning.worth import SAVING_METHOD
 from solver.studies.appraisal import RELIABLE, Appraisal
 from solver.values.problems import Problem
 from solver.values.text import counted, money, percent
@@ -21,7 +23,7 @@ from wdsaro_gui.jobs.runner import Job, Jobs
 from wdsaro_gui.plan.power_view import PowerView
 from wdsaro_gui.plan.proof_view import ProofView
 from wdsaro_gui.plan.rule_view import RuleView
-from wdsaro_gui.plan.run_chart import RunChart
+from wdsaro_gui.plan.run_view import RunView
 from wdsaro_gui.plan.settings_form import SettingsForm
 from wdsaro_gui.shell import dialogs
 from wdsaro_gui.shell.document import Document
@@ -35,27 +37,30 @@ SOLVE = "solve"
 _MOST_SLIPS, _PROOF_TAB = 2, 5
 _DAY = {name: schema.SETTING_COLUMNS[name].header() for name in ("Name", "Currency", "Date")}
 _DAY |= {"Time zone": "Time zone", "Start": "Start", "Step": "Step (min)", "Steps": "Steps"}
+_DAY |= {"Level unit": "Tanks in", "Flow unit": "Flows in", "Outbox": "Outbox folder"}
 _METHOD = {
     "Method": "Method",
     "Readings": "The rule reads",
-    "Uncertainty set": "Uncertainty set",
     "Omega": "Safety factor (Ω)",
-    "Demand uncertainty": "Demand uncertainty (%)",
-    "Pump uncertainty": "Pump uncertainty (%)",
-    "Gauge error": "Gauge error (%)",
-    "Hourly correlation": "Hourly correlation",
-    "Zone correlation": "Zone correlation",
-    "Data delay": "Data delay (steps)",
-    "Objective": "Minimise",
     "Start cost": "Cost of a start",
     "Pressure floor": "Pressure floor (m)",
+}
+_UNCERTAINTY = {
+    "Demand uncertainty": "Demand (%)",
+    "Pump uncertainty": "Pumps (%)",
+    "Gauge error": "Gauges (%)",
+    "Hourly correlation": "Hourly correlation",
+    "Zone correlation": "Zone correlation",
+    "Uncertainty set": "Uncertainty set",
+    "Data delay": "Data delay (steps)",
+    "Objective": "Minimise",
 }
 _KEYS = (
     "Line: planned   Band: envelope over the set   Dashed: limits   ◀ Final volume   "
     "Grey: expensive hours",
     "Line: planned flow   Band: its reach over the set   Dashed: capacity   Grey: expensive hours",
     "",
-    "Bar: a run, as high as its state's flow   Grey: expensive hours",
+    "Bar: a run, as high as its flow   Pale bar: where a switch may move   Grey: expensive hours",
     "Line: planned mean   Band: up to the highest that a setpoint can draw   Grey: charged hours",
     "Dashed: a tank's limits, and each node's pressure floor",
 )
@@ -84,7 +89,7 @@ class PlanPage(Page):
         super().__init__()
         self._document, self._jobs, self._solving = document, jobs, document.draft
         self._drawn: dict[int, Appraisal] = {}
-        self.forms = [SettingsForm(document, titles) for titles in (_METHOD, _DAY)]
+        self.forms = [SettingsForm(document, titles) for titles in (_METHOD, _DAY, _UNCERTAINTY)]
         self.solve_button = button("Solve", self.solve, "primary")
         self.wanted = AmountField("Days within limits (%)")
         self.wanted.set_value(99.0)
@@ -96,14 +101,9 @@ class PlanPage(Page):
         )
         self._verdict: tuple[Appraisal, str] | None = None
         self.banner = Banner(closable=False, most_height=240)
-        titles = (
-            "Expected cost",
-            "Worst-case cost",
-            "Premium for robustness",
-            "Days within limits",
-        )
-        self.expected, self.worst, self.premium, self.reliability = map(Figure, titles)
-        self.starts = Figure("Pump starts")
+        titles = ("Expected cost", "Saving", "Days within limits", "Pump starts", "Worst-case cost")
+        figures = [Figure(title) for title in titles]
+        self.expected, self.saving, self.reliability, self.starts, self.worst = figures
         self.tanks, self.pumps, self.prices = (
             ChartGrid(least_height=125),
             ChartGrid(250, 140),
@@ -112,7 +112,7 @@ class PlanPage(Page):
         self.prices.setFixedHeight(125)
         self.rule, self.tabs, self._key = RuleView(), QTabWidget(), label(role="muted")
         pumps = panel(column(self.prices, (self.pumps, 1), spacing=6))
-        self.runs, self.power = RunChart(), PowerView()
+        self.runs, self.power = RunView(), PowerView()
         views = {"Tanks": self.tanks, "Pumps": pumps, "Rule": self.rule, "Runs": self.runs}
         self.proof = ProofView()
         views |= {"Power": self.power, "EPANET": self.proof}
@@ -122,13 +122,8 @@ class PlanPage(Page):
         self.tabs.currentChanged.connect(self.refresh)
         self.summary = label(role="muted")
         self.tabs.setCornerWidget(self.summary)
-        figures = row(
-            *(
-                (f, 1)
-                for f in (self.expected, self.worst, self.premium, self.reliability, self.starts)
-            )
-        )
-        self.results = panel(column(figures, (self.tabs, 1), self._key, spacing=4))
+        cards = row(*((figure, 1) for figure in figures))
+        self.results = panel(column(cards, (self.tabs, 1), self._key, spacing=4))
         self._nothing = label(role="muted", wrap=True)
         self._nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._stack = QStackedWidget()
@@ -143,18 +138,23 @@ class PlanPage(Page):
         jobs.changed.connect(self.refresh)
 
     def _settings(self) -> QFrame:
-        method, day = self.forms
+        method, day, uncertainty = self.forms
+        self.more = QCheckBox("Uncertainty in detail")
+        self.more.toggled.connect(uncertainty.setVisible)
         groups = column(
             label("Planning", "heading"),
             method,
             row(label("Days in limits (%)"), None, self.wanted, self.find_button, spacing=4),
             self.wanted.message,
+            self.more,
+            uncertainty,
             label("The day", "heading"),
             day,
             None,
         )
         side = panel(column((scrolling(panel(groups)), 1), self.solve_button))
         side.setFixedWidth(max(form.sizeHint().width() for form in self.forms) + 16)
+        uncertainty.hide()
         return side
 
     def _forget(self) -> None:
@@ -304,12 +304,12 @@ class PlanPage(Page):
         rule, case, base = result.rule, result.rule.case, result.deterministic_cost
         span = f"{case.steps * case.timeline.hours:g} h from {case.timeline.labels[0]}"
         self.expected.set(money(rule.expected_cost, case.currency), cost_parts(rule) or span)
-        self.worst.set(money(rule.worst_cost, case.currency), "over the uncertainty set")
-        if base is None or result.premium is None:
-            self.premium.set("–", "there is no deterministic plan")
-        else:
-            share = f"{result.premium / base:+.1%} on" if base > 0 else "over"
-            self.premium.set(money(result.premium, case.currency), f"{share} deterministic")
+        self.saving.set(money(result.saving, case.currency), "on pumping at the mean price")
+        self.saving.setToolTip(tooltip(SAVING_METHOD))
+        premium = "over the uncertainty set"
+        if base is not None and result.premium is not None:
+            premium = f"robustness adds {money(result.premium, case.currency)}"
+        self.worst.set(money(rule.worst_cost, case.currency), premium)
         met = f"final volumes: {percent(result.final_met)}"
         self.reliability.set(percent(result.within_limits), met)
         words = [f"Of {result.days:,} simulated days.", *guarantee(case, rule.relaxed)]
@@ -331,7 +331,8 @@ class PlanPage(Page):
             return
         self._drawn[tab] = result
         if tab == 0:
-            for index, chart in enumerate(self.tanks.take(len(case.tanks))):
+            tanks = np.flatnonzero(case.stores).tolist()
+            for index, chart in zip(tanks, self.tanks.take(len(tanks)), strict=True):
                 chart.show_tank(case, index, rule.volumes)
         elif tab == 1:
             prices = dict(zip(case.tariffs, case.prices.T, strict=True))
@@ -370,4 +371,5 @@ class PlanPage(Page):
 
     def reveal(self, problem: Problem) -> None:
         name = list(schema.SETTING_COLUMNS)[problem.row or 0]
+        self.more.setChecked(self.more.isChecked() or name in _UNCERTAINTY)
         next(form for form in self.forms if name in form.fields).fields[name].setFocus()

@@ -92,16 +92,18 @@ class ProofView(QWidget):
         for tank, chart in enumerate(self.tanks.take(len(case.tanks))):
             own = case.tanks[tank]
             planned, replayed = (
-                np.append(own.initial, v[:, tank]) for v in (rule.planned_volumes, proof.volumes)
+                np.append(own.initial, v[:, tank]) / own.shown.size
+                for v in (rule.planned_volumes, proof.volumes)
             )
             chart.begin_day(
-                own.name, case.timeline, "m³", {"Planned": planned, "Replayed": replayed}
+                own.name, case.timeline, own.shown.name, {"Planned": planned, "Replayed": replayed}
             )
-            for limit in (own.minimum, own.maximum):
+            limits = [own.minimum / own.shown.size, own.maximum / own.shown.size]
+            for limit in limits:
                 chart.line([0, case.steps], [limit] * 2, colours.muted, style=DASHED, width=1.2)
             chart.line(edges, planned, colours.accent, "Planned", width=3)
             chart.line(edges, replayed, colours.text, "Replayed", DOTTED)
-            chart.set_ranges((0, case.steps), planned, replayed, [own.minimum, own.maximum])
+            chart.set_ranges((0, case.steps), planned, replayed, limits)
         self._show_pressures(case, proof)
         self.map.show_network(proof)
 

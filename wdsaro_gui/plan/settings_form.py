@@ -42,7 +42,15 @@ class SettingsForm(QWidget):
 
     def _field(self, column: Column, title: str) -> QLineEdit | QComboBox:
         if column.choices:
-            box = combo(title, (_CHOICES.get(c, c.capitalize()) for c in column.choices))
+            box = combo(
+                title,
+                (
+                    _CHOICES.get(
+                        c, c.capitalize() if len(c) > 2 and c.isalpha() and c.islower() else c
+                    )
+                    for c in column.choices
+                ),
+            )
             box.activated.connect(self._chosen)
             return box
         edit = QLineEdit(placeholderText=_EMPTY.get(column.name, shown(column.default, ".")))
