@@ -1,4 +1,4 @@
-"""What to do now, per link, readable from two metres."""
+"""What each link runs now, readable from two metres."""
 
 from collections.abc import Sequence
 
@@ -6,59 +6,48 @@ from PySide6.QtGui import QFont, QFontMetrics, QResizeEvent
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
 
 from solver.operation.display.instructions import Instruction
-from wdsaro_gui.widgets.basics import column, empty, label, panel, row, scrolling, set_style
+from wdsaro_gui.widgets.basics import column, empty, label, panel, scrolling, set_style, tooltip
 
-_SMALLEST, _LARGEST = 14, 34  # pixels
-_NOTE_WIDTH = 220  # a longer note takes two lines
+_SMALLEST, _LARGEST = 13, 26  # pixels
 
 
 class Orders(QFrame):
     def __init__(self) -> None:
         super().__init__()
         self.setProperty("role", "card")
-        self.title, self.note, self._key = (
-            label(role="name"),
-            label(role="muted", wrap=True),
-            label("► changes in this step", "muted"),
-        )
+        self.title, self.note = label(role="name", wrap=True), label(role="muted", wrap=True)
         self.texts: dict[str, QLabel] = {}
-        self._rows: list[tuple[QLabel, ...]] = []
+        self.in_step: dict[str, str] = {}  # each link's order for the whole step, as its tooltip
+        self._rows: list[tuple[QLabel, QLabel, QLabel]] = []
         self._grid = QGridLayout()
         self._grid.setVerticalSpacing(0)
-        self._grid.setHorizontalSpacing(14)
+        self._grid.setHorizontalSpacing(10)
         self._grid.setColumnStretch(2, 1)
-        body = scrolling(panel(column(self._grid, None)))
-        self.setLayout(
-            column(row(self.title, None, self._key), (body, 1), self.note, margin=10, spacing=4)
-        )
+        self._body = panel(column(self._grid, self.note, None, spacing=4))
+        self.setLayout(column(self.title, (scrolling(self._body), 1), margin=10, spacing=4))
 
-    def show_orders(self, title: str, orders: Sequence[Instruction], note: str) -> None:
+    def show_orders(
+        self, title: str, orders: Sequence[Instruction], running: Sequence[str], note: str
+    ) -> None:
         self.title.setText(title)
         self.note.setText(note)
         self.note.setVisible(bool(note))
-        self._key.setVisible(bool(orders))
-        if [order.link for order in orders] != list(self.texts):
-            self._build([order.link for order in orders])
-        for order, (mark, _, text, remark) in zip(orders, self._rows, strict=True):
-            mark.setText("►" if order.changed else "")
-            text.setText(order.text)
+        self.in_step = {order.link: order.text for order in orders}
+        if list(self.in_step) != list(self.texts):
+            self._build(list(self.in_step))
+        for order, now, (_, text, remark) in zip(orders, running, self._rows, strict=True):
+            text.setText(now)
+            text.setToolTip(tooltip(f"In this step: {order.text}"))
             remark.setText(order.note)
-            if remark.property("role") != (role := "problem" if order.out else "muted"):
-                set_style(remark, "role", role)
+            set_style(remark, "role", "problem" if order.out else "muted")
         self._fit_text()
 
     def _build(self, links: list[str]) -> None:
         empty(self._grid)
         self._rows = [
-            (
-                label(),
-                label(link, "name"),
-                label(role="large", wrap=True),
-                label(role="muted", wrap=True),
-            )
-            for link in links
+            (label(n, "name"), label(role="large"), label(role="muted", wrap=True)) for n in links
         ]
-        self.texts = {link: widgets[2] for link, widgets in zip(links, self._rows, strict=True)}
+        self.texts = {link: widgets[1] for link, widgets in zip(links, self._rows, strict=True)}
         for number, widgets in enumerate(self._rows):
             for index, widget in enumerate(widgets):
                 self._grid.addWidget(widget, number, index)
@@ -67,21 +56,16 @@ class Orders(QFrame):
         """As large as the room allows, with every order on one line and in view."""
         font = QFont(self.font())
         font.setPixelSize(100)
-        own, large = self.fontMetrics(), QFontMetrics(font)
-
-        def widest(metrics: QFontMetrics, index: int) -> int:
-            return max((metrics.horizontalAdvance(r[index].text()) for r in self._rows), default=1)
-
-        notes = min(widest(own, 3) + 4, _NOTE_WIDTH)
-        room = self.width() - notes - 100  # less the margins, the gaps and the mark
-        for *_, remark in self._rows:
-            remark.setFixedWidth(notes)
-        across = 100 * room / (1.1 * widest(large, 1) + widest(large, 2)) // 2 * 2
+        widths = [
+            [QFontMetrics(font).horizontalAdvance(w.text()) for w in row[:2]] for row in self._rows
+        ]
+        name, text = map(max, zip(*widths, strict=True)) if widths else (1, 1)
+        across = 100 * 0.58 * self.width() / (1.1 * name + text)
         down = self.height() / (len(self._rows) + 3) / 1.42
-        size = max(_SMALLEST, int(min(across, down, self.width() / 36, _LARGEST)))
+        size = max(_SMALLEST, int(min(across, down, _LARGEST)))
         style = f'QLabel[role="large"], QLabel[role="name"] {{ font-size: {size}px; }}'
-        if style != self.styleSheet():
-            self.setStyleSheet(style)
+        if style != self._body.styleSheet():
+            self._body.setStyleSheet(style)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)

@@ -1,0 +1,55 @@
+"""A tank's level between its limits, with its figure and its trend."""
+
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtWidgets import QSizePolicy, QWidget
+
+from solver.operation.display.tanks import TankNow
+from wdsaro_gui.widgets import theme
+from wdsaro_gui.widgets.basics import tooltip
+
+_TRENDS = {-1: "▼", 0: "", 1: "▲"}
+_MIN_AT, _MAX_AT = 0.1, 0.9  # of the bar's width
+
+
+class LevelBar(QWidget):
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.setAccessibleName(f"Level of {name}")
+        self.setMinimumSize(130, 22)
+        self.setMaximumHeight(44)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
+        self.tank: TankNow | None = None
+
+    @property
+    def text(self) -> str:
+        tank = self.tank
+        return f"{tank.text} {_TRENDS[tank.trend]}{' !' * tank.is_outside}".strip() if tank else ""
+
+    def show_tank(self, tank: TankNow) -> None:
+        self.tank = tank
+        words = f"{self.text}, by the last reading and the orders since. Limits: {tank.limits}."
+        self.setToolTip(tooltip(words))
+        self.setAccessibleDescription(words)
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self.tank is None:
+            return
+        colours, box = theme.colours(), QRectF(self.rect()).adjusted(0, 1, -1, -2)
+        filled = min(max(_MIN_AT + (_MAX_AT - _MIN_AT) * self.tank.share, 0), 1)
+        water = theme.tint(colours.error if self.tank.is_outside else colours.accent, 0.35)
+        with QPainter(self) as painter:
+            painter.fillRect(box, theme.tint(colours.field, 1))
+            painter.fillRect(QRectF(box.x(), box.y(), box.width() * filled, box.height()), water)
+            painter.setPen(colours.error if self.tank.is_outside else colours.line)
+            painter.drawRect(box)
+            for limit in (_MIN_AT, _MAX_AT):
+                mark = QRectF(box.x() + box.width() * limit - 1, box.y(), 2, box.height())
+                painter.fillRect(mark, theme.tint(colours.muted, 1))
+            font = painter.font()
+            font.setPixelSize(int(min(box.height() * 0.72, box.width() / 9, 22)))
+            font.setBold(True)
+            painter.setFont(font)
+            painter.setPen(colours.text)
+            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, self.text)
