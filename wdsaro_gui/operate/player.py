@@ -1,0 +1,82 @@
+"""Plays a practice day on a simulated plant, in which a pump can trip and a main can burst."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QMenu, QPushButton, QWidget
+
+from solver.operation.day import Day, Mode, Outage
+from solver.operation.policy import Policy
+from solver.studies.drill import Drill
+from wdsaro_gui.operate.interventions import Act
+from wdsaro_gui.widgets.basics import button, caption, row
+
+_STEP_MS, _TRIP_STEPS = 1500, 4
+
+
+class Player(QWidget):
+    def __init__(
+        self, policy: Policy, act: Act, clock: Callable[[], datetime], is_busy: Callable[[], bool]
+    ) -> None:
+        super().__init__()
+        self._policy, self._act, self._clock, self._is_busy = policy, act, clock, is_busy
+        self._drill: Drill | None = None
+        self.timer = QTimer(self, interval=_STEP_MS)
+        self.timer.timeout.connect(self.step)
+        self.play, self.trouble = button("", self._toggle, "primary"), QPushButton("Cause…")
+        self.menu = QMenu(self)
+        self.menu.aboutToShow.connect(self.list_troubles)
+        self.menu.triggered.connect(self._cause)
+        self.trouble.setMenu(self.menu)
+        self.setLayout(row(self.play, self.trouble, spacing=6))
+
+    def follow(self, day: Day | None) -> None:
+        can_play = (
+            day is not None and day.practice and not day.ended and not day.is_over(self._clock())
+        )
+        if not can_play:
+            self.timer.stop()
+        self.setVisible(can_play)
+        self.play.setText("Pause" if self.timer.isActive() else "Play the day")
+
+    def _plant(self, day: Day) -> Drill:
+        if self._drill is None or self._drill.number != day.number:
+            self._drill = Drill(day)
+        return self._drill
+
+    def _toggle(self) -> None:
+        if self.timer.isActive():
+            self.timer.stop()
+        else:
+            self.timer.start()
+        self.follow(self._policy.day)
+
+    def step(self) -> None:
+        """Waits for a plan that is being made, and for a choice in the menu."""
+        day = self._policy.day
+        if day and day.practice and not self._is_busy() and not self.menu.isVisible():
+            now = self._clock()
+            self._act(partial(self._policy.enter, [self._plant(day).reading(day, now)], now))
+
+    def list_troubles(self) -> None:
+        case = self._policy.running().case
+        self.menu.clear()
+        for index, link in enumerate(case.links):
+            self.menu.addAction(caption(f"Trip {link.name}")).setData(("trip", index))
+        self.menu.addSeparator()
+        for zone, name in enumerate(case.zone_names):
+            self.menu.addAction(caption(f"Burst in {name}")).setData(("burst", zone))
+
+    def _cause(self, action: QAction) -> None:
+        """From then on the day is planned again at every reading, so that it needs no click."""
+        (kind, index), day, now = action.data(), self._policy.running(), self._clock()
+        step = day.current_step(now)
+        events: list[Mode | Outage] = [] if day.replans else [Mode(now, step, True)]
+        if kind == "trip":
+            events.append(Outage(now, step, index, "", step + _TRIP_STEPS))
+        else:
+            self._plant(day).burst(day, index)
+        self._act(partial(self._policy.record, events, now))
