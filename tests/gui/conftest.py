@@ -33,6 +33,11 @@ class User:
         assert widget.isEnabled()
         self.qtbot.mouseClick(widget, Qt.MouseButton.LeftButton)
 
+    def choose(self, action):
+        assert action.isVisible()
+        assert action.isEnabled()
+        action.trigger()
+
     def press(self, parent, text):
         QApplication.processEvents()
         (found,) = [
@@ -66,6 +71,7 @@ class User:
 
     def setting(self, name):
         self.window.show_page(self.window.plan)
+        self.window.plan.more.setChecked(True)
         return next(f.fields[name] for f in self.window.plan.forms if name in f.fields)
 
     def table(self, name):

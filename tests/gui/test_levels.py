@@ -60,7 +60,7 @@ def test_beside_a_demand_rule_any_tanks_level_can_be_typed(user):
     type_row(user, rule.case.demand[0])
     user.press(form.question, "&Yes, record")  # no pump runs there that could explain it
     assert trace(page.shift.day, user.now).volumes[0, 2] == level
-    assert "T3 is heading" in page.banner.text
+    assert "T3 is heading" in page.view.alarms.text
     assert form.further.isVisible()
 
 

@@ -20,7 +20,15 @@ from solver.values.text import amount
 from tests.support.cases import example_draft, example_plan, with_cell
 from tests.support.days import at, started
 from tests.support.libreoffice import day_columns, exported, named_values, recalculated
-from tests.support.operating import begin, move_to, plan_from, prepare, report_outage, type_row
+from tests.support.operating import (
+    begin,
+    browse,
+    move_to,
+    plan_from,
+    prepare,
+    report_outage,
+    type_row,
+)
 
 
 def test_a_whole_sopron_day_matches_the_workbook_in_libreoffice(user, window, tmp_path):
@@ -38,7 +46,7 @@ def test_a_whole_sopron_day_matches_the_workbook_in_libreoffice(user, window, tm
         given = page.shift.day.given[step]
         assert given.flow == approx(flows[step], abs=1e-6)
         for link, flow, runs in zip(case.links, flows[step], given.runs, strict=True):
-            text = page.view.orders.texts[link.name].text()
+            text = page.view.orders.in_step[link.name]
             if not link.is_station and ", " not in text and "until" not in text:
                 assert text == f"{amount(flow)} m³/h" or flow < case.typical_flow / 50
             for number, name in enumerate(link.states):
@@ -47,7 +55,7 @@ def test_a_whole_sopron_day_matches_the_workbook_in_libreoffice(user, window, tm
         type_row(user, row)
 
     volumes = trace(page.shift.day, user.now).volumes[-1]
-    user.press(page.banner, "End the day")
+    user.press(page.proposal, "End the day")
     assert not window.document.is_open
     user.press(page.proposal, "Start the case from its volumes")
     assert window.document.checked.case.initial == approx(volumes.clip(min=0), abs=0.01)
@@ -72,14 +80,14 @@ def test_a_slipped_decimal_point_asks_first_and_can_be_corrected(user):
     assert page.shift.day.readings == {}
     user.press(form.question, "&Yes, record")
     user.click(form.skip)
-    assert "below its final volume" in page.banner.text
+    assert "below its final volume" in page.view.alarms.text
     form.step.setCurrentIndex(0)
     form.step.activated.emit(0)
     assert form.fields[0].text() == "1316"
     user.fill(form.fields[0], "131.6")
     assert [reading.demand for reading in page.shift.day.readings.values()] == [(131.6,), (None,)]
     assert "01:00" in page.view.orders.note.text()
-    assert "below its final volume" not in page.banner.text
+    assert "below its final volume" not in page.view.alarms.text
 
 
 def test_a_level_stands_in_for_a_meter(user):
@@ -99,7 +107,7 @@ def test_a_day_across_midnight_follows_the_clock_and_catches_up_by_paste(user):
     assert page.view.form.due.text() == "due at 18:30"
     user.now = datetime(2025, 6, 2, 0, 31, tzinfo=UTC)
     page.tick()
-    assert "overdue" in page.banner.text
+    assert "overdue" in page.view.alarms.text
     rows = result.rule.case.demand[:13]
     QGuiApplication.clipboard().setText("\n".join(f"{a}\t{b}".replace(".", ",") for a, b in rows))
     page.view.form.focus_first()
@@ -108,7 +116,7 @@ def test_a_day_across_midnight_follows_the_clock_and_catches_up_by_paste(user):
     user.press(page.view.form.question, "&Yes, record")
     assert page.view.orders.title.text() == "Now: 00:30–01:00"
     assert page.shift.day.given[13].flow == approx(result.rule.base[13])
-    assert "overdue" not in page.banner.text
+    assert "overdue" not in page.view.alarms.text
 
 
 def test_a_clock_change_needs_a_new_plan_and_the_long_day_then_runs(user):
@@ -161,9 +169,9 @@ def test_the_old_rule_holds_until_a_new_plan_is_accepted_and_a_restart_resumes(u
     assert again.operate.view.orders.title.text() == "Now: 03:00–04:00"
     assert again.operate.view.orders.texts["Station"].text() == "Off"
     user.choice, user.path = "End the day", tmp_path / "report.xlsx"
-    user.click(again.operate.end)
-    again.operate.days.activated.emit(1)
-    user.click(again.operate.report)
+    user.choose(again.operate.end)
+    browse(again.operate)
+    user.choose(again.operate.report)
     user.wait()
     report = openpyxl.load_workbook(user.path)
     assert [row[2] for row in report["Log"].values].count("Rule") == 2
@@ -186,7 +194,7 @@ def test_the_next_day_from_a_workbook_starts_from_the_last_volumes(user, tmp_pat
     QGuiApplication.clipboard().setText("1400\n" * 24)
     user.shortcut("Ctrl+V")
     user.press(page.view.form.question, "&Yes, record")
-    user.click(page.end)
+    user.choose(page.end)
     user.window.show_page(page)
     assert page.start.date.date() == QDate(2025, 6, 2)
     assert page.start.volumes.values() == [1400]
@@ -277,12 +285,12 @@ def test_the_expected_volume_follows_a_new_plan_and_not_a_slip(user):
 def test_typing_survives_a_look_at_a_past_day(user):
     page = begin(user, example_plan("pump-well"))
     user.choice = "End the day"
-    user.click(page.end)
+    user.choose(page.end)
     user.click(page.start.start)
     page.view.form.ways[0].setCurrentText("Volume (m³)")
     user.fill(page.view.form.fields[0], "165", enter=False)
-    for index in (1, 0):
-        page.days.activated.emit(index)
+    browse(page)
+    user.click(page.back)
     form = page.view.form
     assert (form.ways[0].currentText(), form.fields[0].text()) == ("Volume (m³)", "165")
     assert "not recorded yet" in form.question.text

@@ -20,7 +20,7 @@ from tests.support.operating import begin, move_to, plan_from, prepare, report_o
 
 
 def shown(page):
-    return {name: label.text() for name, label in page.view.orders.texts.items()}
+    return page.view.orders.in_step
 
 
 def wait_for_plans(user):
@@ -56,7 +56,7 @@ def test_a_trip_stops_the_orders_at_once_and_stays_when_the_plan_is_discarded(us
     move_to(user, 0, 20)
     report_outage(user, "P4", "04:00")
     assert shown(page)["P4"] == "Off from 00:20"
-    assert "Plan again from now." not in page.banner.text
+    assert "Plan again from now." not in page.view.alarms.text
     user.wait()
     dialog = page.replanner.preview
     assert dialog.isVisible()
@@ -64,19 +64,19 @@ def test_a_trip_stops_the_orders_at_once_and_stays_when_the_plan_is_discarded(us
     user.press(page.proposal, "Discard")
     assert shown(page)["P4"] == "Off from 00:20"
     page.tick()
-    assert page.banner.text.count("Plan again from now.") == 1
-    assert "P4 is out until 04:00" in page.banner.text
-    assert "T4 is heading above" in page.banner.text
+    assert page.view.alarms.text.count("Plan again from now.") == 1
+    assert "P4 is out until 04:00" in page.view.alarms.text
+    assert "T4 is heading above" in page.view.alarms.text
 
     plan_from(user)
     user.click(dialog.take)
-    assert "T4 is heading above" not in page.banner.text
+    assert "T4 is heading above" not in page.view.alarms.text
     assert_log_and_journal_agree(page.shift, user.now, shown(page))
 
 
 def test_a_burst_is_pumped_for_without_a_click_and_is_marked(user):
     page = begin(user, town_by_levels(time_zone="UTC"), at(0))
-    user.click(page.replans)
+    user.choose(page.replans)
     wait_for_plans(user)
     run_hours(user, 16)
     move_to(user, 17, 1)
@@ -85,7 +85,7 @@ def test_a_burst_is_pumped_for_without_a_click_and_is_marked(user):
     assert sum(page.shift.day.given[17].flow) == approx(700, abs=0.1)
     assert "Least violation: Town" in page.view.orders.note.text()
     assert "expects that to last" in page.view.orders.note.text()
-    assert "below its minimum" in page.banner.text
+    assert "below its minimum" in page.view.alarms.text
 
 
 def test_the_preview_puts_both_rules_through_the_same_burst(user):
@@ -117,7 +117,7 @@ def test_a_station_changed_within_a_step_shows_its_flow_from_then_on(user):
 
 def test_a_killed_worker_leaves_the_old_rule_and_is_tried_again(user, window):
     page = begin(user, town_by_levels(time_zone="UTC"), at(0))
-    user.click(page.replans)
+    user.choose(page.replans)
     wait_for_plans(user)
     move_to(user, 1, 1)
     read_gauges(user, -20)
@@ -126,10 +126,10 @@ def test_a_killed_worker_leaves_the_old_rule_and_is_tried_again(user, window):
         psutil.Process(process).kill()
     user.wait()
     assert (shown(page), len(page.shift.day.plans)) == (orders, plans)
-    assert "Planning again failed" in page.banner.text
+    assert "Planning again failed" in page.view.alarms.text
     move_to(user, 1, 6)
     wait_for_plans(user)
-    assert (len(page.shift.day.plans), page.banner.text) == (plans + 1, "")
+    assert (len(page.shift.day.plans), page.view.alarms.text) == (plans + 1, "")
 
 
 @pytest.mark.parametrize(("eve", "steps"), [("2025-03-28 23:00", 23), ("2025-10-24 22:00", 25)])
@@ -145,7 +145,7 @@ def test_midnights_and_a_clock_change_need_no_click(user, eve, steps):
     )
     run_hours(user, steps)
     assert (page.shift.day.number, page.view.orders.title.text()) == (3, "Now: 00:00–01:00")
-    assert page.banner.text == ""
+    assert page.view.alarms.text == ""
 
 
 def test_what_is_typed_before_midnight_is_still_there_after_it(user):
@@ -177,7 +177,7 @@ def test_a_restart_after_hours_asks_for_one_set_of_levels(user, hours):
     page, user.now = window.operate, at(hours, 40)
     page.clock = lambda: user.now
     window.begin(None)
-    assert "Plan again with the levels of now" in page.banner.text
+    assert "Plan again with the levels of now" in page.view.alarms.text
     user.click(page.replan)
     user.click(page.interventions.dialog.go)
     assert "empty" in page.interventions.dialog.tanks.columns[0][0].message.text()
@@ -190,14 +190,14 @@ def test_a_restart_after_hours_asks_for_one_set_of_levels(user, hours):
     assert shown(page)["Well"].startswith("Off")
     assert page.shift.day.outages
     assert_orders_stand(page.shift.day, user.now)
-    assert "levels of now" not in page.banner.text
+    assert "levels of now" not in page.view.alarms.text
 
 
 def test_the_next_day_can_come_from_the_open_case(user, window):
     page = begin(user, town_by_levels(time_zone="UTC"), at(0))
     window.document.set_settings({"Omega": 2.5})
     user.choice = "Plan it from the open case"
-    user.click(page.next_day)
+    user.choose(page.next_day)
     wait_for_plans(user)
     run_hours(user, 24)
     assert (page.shift.day.number, page.shift.day.case.settings.omega) == (2, 2.5)
@@ -251,7 +251,7 @@ def something_happens(user, random):
     elif 0.7 < chance < 0.8:
         plan_from(user, f"{random.uniform(0.4, 4.8):.2f}")
     elif 0.8 < chance < 0.86:
-        user.click(page.replans)
+        user.choose(page.replans)
     assert_orders_stand(page.shift.day, user.now)
     wait_for_plans(user)
     if page.replanner.is_pending:
@@ -274,5 +274,5 @@ def test_whatever_happens_there_are_orders_and_screen_log_and_journal_agree(user
         something_happens(user, random)
         assert_orders_stand(page.shift.day, user.now)
         assert_log_and_journal_agree(page.shift, user.now, shown(page))
-        assert "failed" not in page.banner.text
+        assert "failed" not in page.view.alarms.text
     assert page.shift.day.number == 2

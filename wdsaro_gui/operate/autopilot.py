@@ -1,14 +1,16 @@
-"""Does the planning that the policy asks for by itself: at each reading, and for the next day."""
+"""Does in the background what the control room asks for by itself: feeds, and planning."""
 
 import logging
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import datetime
 from functools import partial
 
 from PySide6.QtCore import QObject, Signal
 
-from solver.operation.display.alerts import Alert
-from solver.operation.policy import Policy, Task
+from solver.control.feeds import Fed, FeedFiles
+from solver.control.room import ControlRoom
+from solver.operation.policy import Task
 from solver.values.timeline import minutes_between
 from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs
@@ -23,37 +25,39 @@ class Autopilot(QObject):
     failed = Signal()
 
     def __init__(
-        self, parent: QObject, policy: Policy, jobs: Jobs, clock: Callable[[], datetime]
+        self, parent: QObject, room: ControlRoom, jobs: Jobs, clock: Callable[[], datetime]
     ) -> None:
         super().__init__(parent)
-        self._policy, self._jobs, self._clock = policy, jobs, clock
+        self._room, self._jobs, self._clock = room, jobs, clock
         self._task: Task | None = None
-        self._failures: dict[bool, tuple[Task, str]] = {}  # by whether it was for the next day
+        self._reader = ThreadPoolExecutor(1)  # a file on a network drive can hang
+        self._reading: tuple[FeedFiles, Future[Fed]] | None = None
 
     @property
     def is_planning(self) -> bool:
         return self._jobs.is_running(AUTOPILOT)
 
-    def alerts(self) -> list[Alert]:
-        """A failure stands until a plan of its kind is made, by whoever asks."""
-        day = self._policy.day
-        return [
-            Alert(
-                f"{'Planning the next day' if next_day else 'Planning again'} failed. {why}",
-                "It will be tried again." if next_day else "The rule in force goes on.",
-                urgent=next_day,
-            )
-            for next_day, (task, why) in self._failures.items()
-            if day and not task.is_answered(day)
-        ]
+    def close(self) -> None:
+        self._reader.shutdown(wait=False, cancel_futures=True)
 
-    def follow(self, next_day_only: bool) -> None:
+    def read_feeds(self) -> None:
+        """Takes what the last reading of the files found, and begins the next."""
+        files = self._room.feed_files()
+        if self._reading and self._reading[1].done():
+            (own, future), self._reading = self._reading, None
+            if own is files:
+                self._room.fed = future.result()
+        if self._reading is None and files and self._room.leads:
+            self._reading = (files, self._reader.submit(files.read, self._clock()))
+
+    def plan(self, next_day_only: bool) -> None:
         now = self._clock()
         if self.is_planning and self._task and minutes_between(self._task.now, now) > _PATIENCE:
             self._jobs.cancel(AUTOPILOT)
             self._failed(self._task, TimeoutError(f"It took more than {_PATIENCE} minutes."))
-        if not self.is_planning and (task := self._policy.due(now, next_day_only)):
+        if not self.is_planning and (task := self._room.due(now, next_day_only)):
             self.start(task)
+        self._room.is_planning = self.is_planning
 
     def start(self, task: Task) -> None:
         self._task, title = task, "Planning the next day" if task.for_next_day else "Planning again"
@@ -64,5 +68,5 @@ class Autopilot(QObject):
         logging.getLogger("wdsaro").error("%s", error)
         fault = isinstance(error, UnexpectedError)
         why = "Something went wrong inside the program; see the log." if fault else str(error)
-        self._failures[task.for_next_day] = (task, why)
+        self._room.failed(task, why)
         self.failed.emit()

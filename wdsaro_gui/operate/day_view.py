@@ -1,21 +1,27 @@
-"""A day at a glance: the reading on the left, the orders on the right, tanks and log below."""
+"""A day at a glance: alarms on top, then tanks, next switches and what runs, then the outlook."""
 
 from collections.abc import Callable
 from datetime import datetime
 
 import numpy as np
 from PySide6.QtCore import QTimer
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QTabWidget, QWidget
 
-from solver.operation.day import Day, grace_minutes
+from solver.control.room import View
+from solver.operation.day import Day
+from solver.operation.display.actions import running_now
 from solver.operation.display.alerts import missing_note, plan_notes
 from solver.operation.display.instructions import changed_at, instructions
-from solver.operation.display.log import log_lines
-from solver.operation.trace import Trace, outlook, trace
+from solver.operation.display.log import LOG_HEADER, log_lines
+from solver.operation.display.tanks import tanks_now
+from solver.operation.trace import outlook, trace
+from wdsaro_gui.operate.alarm_list import AlarmList
+from wdsaro_gui.operate.next_list import NextList
 from wdsaro_gui.operate.orders import Orders
+from wdsaro_gui.operate.outlook_chart import OutlookChart
 from wdsaro_gui.operate.reading_form import ReadingForm
-from wdsaro_gui.widgets.banner import Banner
-from wdsaro_gui.widgets.basics import column, label, panel, splitter
+from wdsaro_gui.widgets.basics import column, scrolling, splitter
 from wdsaro_gui.widgets.day_charts import ChartGrid
 from wdsaro_gui.widgets.result_table import ResultTable
 
@@ -23,71 +29,81 @@ from wdsaro_gui.widgets.result_table import ResultTable
 class DayView(QWidget):
     def __init__(self, clock: Callable[[], datetime]) -> None:
         super().__init__()
-        self.form, self.orders = ReadingForm(clock), Orders()
-        self.tanks, self.log, self.tabs = (
-            ChartGrid(230, 120),
-            ResultTable("The day's log"),
-            QTabWidget(),
-        )
+        self.alarms, self.form = AlarmList(), ReadingForm(clock)
+        self.next, self.orders = NextList(clock), Orders()
+        self.outlook, self.tanks = OutlookChart(), ChartGrid(230, 120)
+        self.log, self.history = ResultTable("The day's log"), ResultTable("The day's alarms")
+        self.tabs = QTabWidget()
         self.tabs.setMinimumHeight(60)
+        self.tabs.addTab(scrolling(self.outlook), "Outlook")
         self.tabs.addTab(self.tanks, "Tanks")
         self.tabs.addTab(self.log, "Log")
-        self.tabs.setCornerWidget(
-            label("Bold: so far   Line and band: outlook   Dashed: limits", "muted")
-        )
+        self.tabs.addTab(self.history, "Alarm history")
         self.tabs.currentChanged.connect(self._draw_below)
-        top = splitter("operate", (self.form, 41), (self.orders, 59))
-        # Alerts take their room from the plots, so that neither the form nor the orders move.
-        self.banner = Banner(closable=False, most_height=88)
-        below = panel(column(self.banner, (self.tabs, 1), spacing=4))
-        self.setLayout(column(splitter("operate rows", (top, 67), (below, 33), vertical=True)))
-        self._latest: tuple[Day, Trace] | None = None
+        top = splitter("control", (self.form, 43), (self.next, 26), (self.orders, 31))
+        rows = splitter("control rows", (top, 57), (self.tabs, 43), vertical=True)
+        self.setLayout(column(self.alarms, (rows, 1), spacing=6))
+        self._latest: View | None = None
         # The setpoints reach the screen first; the plots follow a moment later.
         self._later = QTimer(self, singleShot=True, interval=80)
         self._later.timeout.connect(self._draw_below)
 
-    def show_day(
-        self, day: Day, traced: Trace, now: datetime, previous: Day | None, restyled: bool
-    ) -> None:
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self.alarms.setFixedHeight(max(self.height() // 9, 74))
+
+    def show_view(self, view: View, previous: Day | None) -> None:
         """`previous` is the day before, while its last readings are still to be typed."""
+        day, now = view.day, view.now
         if previous:
             self.form.show_day(previous, trace(previous, now))
         else:
-            self.form.show_day(day, traced)
+            self.form.show_day(day, view.traced)
+        self.form.show_tanks(tanks_now(day, view.traced, now))
+        self.next.show_view(view)
         if day.ended or day.is_over(now):
-            self.orders.show_orders("The day is over", [], "Its setpoints are in the log.")
+            self.orders.show_orders("The day is over", [], [], "Its setpoints are in the log.")
         elif day.current_step(now) in day.given:
-            self._show_orders(day, traced, now, awaited=previous is not None)
+            self._show_orders(view, awaited=previous is not None)
         else:
-            self.orders.show_orders("No setpoints", [], "They could not be written to the journal.")
-        if restyled or self._latest is None or self._latest[0] is not day:
-            self._latest = (day, traced)
-            self._later.start()
+            note = "They could not be written to the journal."
+            self.orders.show_orders("No setpoints", [], [], note)
+        self._latest = view
+        self._later.start()
 
-    def _show_orders(self, day: Day, traced: Trace, now: datetime, awaited: bool) -> None:
-        step, timeline = day.current_step(now), day.timeline
-        minute, setpoint = day.minute_in(step, now), day.given[step]
-        waiting = day.awaits_reading(step) and minute <= grace_minutes(timeline)
-        orders = instructions(day, [*traced.setpoints[:step], setpoint], minute, waiting)
-        title = f"{'Next' if minute < 0 else 'Now'}: {timeline.span(step)}"
+    def _show_orders(self, view: View, awaited: bool) -> None:
+        day, now, timeline = view.day, view.now, view.day.timeline
+        step = day.current_step(now)
+        setpoint = day.given[step]
+        title = f"{'Next' if day.minute_in(step, now) < 0 else 'Now'}: {timeline.span(step)}"
         if awaited or day.awaits_reading(step):
             title += ", until the reading is in"
         elif setpoint.since:
             title += f", from {changed_at(day, setpoint)}"
         elif day.elapsed(now) < 0:
             title += f" on {timeline.start:%d %b}"
-        notes = [*plan_notes(day, step), missing_note(day, traced, step)]
-        self.orders.show_orders(title, orders, " ".join(filter(None, notes)))
+        orders = instructions(day, [*view.traced.setpoints[:step], setpoint], now)
+        notes = " ".join(
+            filter(None, [*plan_notes(day, step), missing_note(day, view.traced, step)])
+        )
+        self.orders.show_orders(title, orders, running_now(day, view.runs, now), notes)
 
     def _draw_below(self) -> None:
-        if self._latest is None:
+        view, shown = self._latest, self.tabs.currentWidget()
+        if view is None:
             return
-        day, traced = self._latest
-        if self.tabs.currentWidget() is self.log:
-            self.log.fill(["Time", "Step", "Kind", "Content"], log_lines(day)[::-1])
-            return
-        volumes = outlook(day, traced)
+        if shown is self.tanks:
+            self._draw_tanks(view)
+        elif isinstance(shown, ResultTable):
+            lines = log_lines(view.day)[::-1]
+            own = [line for line in lines if line[2].startswith("Alarm") == (shown is self.history)]
+            shown.fill(LOG_HEADER, own)
+        else:
+            self.outlook.show_view(view)
+
+    def _draw_tanks(self, view: View) -> None:
+        day, volumes = view.day, outlook(view.day, view.traced)
         tanks = np.flatnonzero(day.case.stores).tolist()
         for index, chart in zip(tanks, self.tanks.take(len(tanks)), strict=True):
-            start, final = traced.starts[0, index], day.plans[-1].rule.case.final[index]
+            start, final = view.traced.starts[0, index], day.plans[-1].rule.case.final[index]
             chart.show_tank(day.case, index, volumes, (start, day.next_reading, final))

@@ -1,14 +1,16 @@
-"""What an operator does to a running day: an outage, a new plan, or another case for the next."""
+"""What an operator does to a running day: an outage, a new plan, a handover and the like."""
 
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
+from pathlib import Path
 
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QDialog, QWidget
 
+from solver.case.feeds import anchored
 from solver.case.model import Case
-from solver.operation.day import Mode, Peak, Prepared
+from solver.operation.day import Duty, Mode, Peak, Prepared
 from solver.operation.display.alerts import is_stale
 from solver.operation.metering import month_peaks
 from solver.operation.outages import in_steps_of
@@ -18,13 +20,14 @@ from solver.operation.trace import trace, volumes_now
 from solver.planning.guarantee import plan_warnings
 from solver.values.text import money
 from wdsaro_gui.operate.autopilot import Autopilot
+from wdsaro_gui.operate.duty_dialog import DutyDialog
 from wdsaro_gui.operate.outage_dialog import OutageDialog
 from wdsaro_gui.operate.peak_dialog import PeakDialog
 from wdsaro_gui.operate.replan_dialog import ReplanDialog
 from wdsaro_gui.operate.replanner import Replanner
 from wdsaro_gui.shell import dialogs
 
-Act = Callable[[Callable[[], object]], None]  # runs something that writes to the journal
+Act = Callable[[Callable[[], object]], object]  # runs something that writes to the journal
 _FROM_OPEN_CASE = "Plan it from the open case"
 
 
@@ -66,9 +69,17 @@ class Interventions(QObject):
         if not running.replans and not running.is_over(now):
             self._replanner.plan_again()
 
+    def ask_duty(self) -> None:
+        dialog = DutyDialog(self._page, self._policy.running().last(Duty))
+        self._open(dialog, partial(self._record_duty, dialog))
+
+    def _record_duty(self, dialog: DutyDialog) -> None:
+        now, who, note = self._clock(), dialog.who.text().strip(), dialog.note.toPlainText().strip()
+        self._policy.record([Duty(now, self._policy.running().current_step(now), who, note)], now)
+
     def ask_peaks(self) -> None:
         day, now = self._policy.running(), self._clock()
-        dialog = PeakDialog(self._page, month_peaks(day, trace(day, now).setpoints, now))
+        dialog = PeakDialog(self._page, month_peaks(day, trace(day, now).actual, now))
         self._open(dialog, partial(self._record_peaks, dialog))
 
     def _record_peaks(self, dialog: PeakDialog) -> None:
@@ -104,7 +115,7 @@ class Interventions(QObject):
         now = self._clock()
         self._policy.record([Mode(now, self._policy.running().current_step(now), replans)], now)
 
-    def ask_next_day(self, open_case: Case | None) -> None:
+    def ask_next_day(self, open_case: Case | None, folder: Path) -> None:
         text = "The next day is planned in this one's last hour, from the case that it began with."
         if prepared := self._policy.running().last(Prepared):
             case = prepared.rule.case
@@ -114,4 +125,6 @@ class Interventions(QObject):
         if open_case is None:
             dialogs.messages(self._page).say("info", f"{text} To use another case, open it.")
         elif dialogs.decide(self._page, "The next day", text, [_FROM_OPEN_CASE]):
-            self._autopilot.start(self._policy.next_day(self._clock(), open_case.draft))
+            self._autopilot.start(
+                self._policy.next_day(self._clock(), anchored(open_case.draft, folder))
+            )

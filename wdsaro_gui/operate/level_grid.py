@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from solver.case.model import Case
-from solver.operation.readings.gauges import checked_volume, gauge_text, gauge_unit, gauge_value
+from solver.operation.readings.gauges import checked_volume, gauge_text
 from solver.values.problems import CellError
 from wdsaro_gui.widgets.fields import AmountGrid
 
@@ -16,10 +16,12 @@ class LevelGrid(AmountGrid):
         self._case, self._tanks = case, list(tanks)
         shown = [case.tanks[tank] for tank in tanks]
         self.fill(
-            [f"{tank.name} ({gauge_unit(tank)})" for tank in shown],
+            [f"{tank.name} ({tank.gauge.name})" for tank in shown],
             {
                 heading: [
-                    None if (held := volumes[tank]) is None else gauge_value(case.tanks[tank], held)
+                    None
+                    if (held := volumes[tank]) is None
+                    else case.tanks[tank].gauge.rounded(held)
                     for tank in tanks
                 ]
                 for heading, volumes in columns.items()
@@ -42,7 +44,7 @@ class LevelGrid(AmountGrid):
             tank, value = self._case.tanks[index], field.value()
             try:
                 if value is not None:
-                    volumes[index] = checked_volume(tank, value, in_metres=bool(tank.area))
+                    volumes[index] = checked_volume(tank, value, tank.gauge)
             except CellError as error:
                 field.complain(str(error))
             sound &= index in volumes

@@ -1,22 +1,26 @@
 """The step that has just ended: a field for each zone or tank that is read. Enter confirms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import chain, pairwise
 
+import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QLabel, QWidget
 
+from solver.case.model import Case
 from solver.files.rule.readings import pasted_readings
-from solver.operation.day import Day, Reading
+from solver.operation.day import FEED, Day, Reading
+from solver.operation.display.tanks import TankNow
 from solver.operation.policy import with_readings
 from solver.operation.readings import entry
 from solver.operation.readings.plausibility import doubts, pump_doubts
 from solver.operation.trace import Trace, trace
 from solver.planning.guarantee import reading_times
 from solver.values.problems import CellError, InputError
-from solver.values.text import amount, counted
+from solver.values.text import counted
+from wdsaro_gui.operate.level_bar import LevelBar
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import (
     button,
@@ -28,10 +32,11 @@ from wdsaro_gui.widgets.basics import (
     panel,
     row,
     scrolling,
+    tooltip,
 )
 from wdsaro_gui.widgets.fields import AmountField, AmountGrid
 
-_MOST_LARGE_FIELDS = 6
+_MOST_LARGE_FIELDS = 4
 _Place = tuple[int, int, Reading | None]  # a day's number, a step, and the reading that it had
 
 
@@ -50,6 +55,7 @@ class ReadingForm(QFrame):
         self.fields: list[AmountField] = []
         self.ways: list[QComboBox] = []
         self._hints: list[QLabel] = []
+        self.bars: dict[int, LevelBar] = {}
         self.title, self.due, self.step = label(role="name"), label(role="muted"), combo("Step")
         self.step.activated.connect(self._load)
         self._grid, self.question = QGridLayout(), Banner(most_height=70)
@@ -85,30 +91,47 @@ class ReadingForm(QFrame):
         empty(self._grid)
         self.fields, self.ways, self._hints = [], [], []
         case = day.case
-        size = "large" if len(case.reads) <= _MOST_LARGE_FIELDS else ""
-        for place, (tank, name) in enumerate(zip(case.reads, case.read_names, strict=True)):
-            field = AmountField(name, size)
-            way = combo(f"{name}: what is read", entry.ways_to_read(case, tank))
-            field.returnPressed.connect(self._enter_pressed)
-            field.block_pasted.connect(self._paste)
-            field.textEdited.connect(self.question.clear)
-            way.currentIndexChanged.connect(self._way_changed)
-            hint = label(role="muted", wrap=True)
-            for index, widget in enumerate(
-                (label(name, "name" if size else "heading", wrap=True), field, way, hint)
-            ):
-                self._grid.addWidget(widget, 2 * place, index)
-                widget.show()  # at once, so that it can take the focus
-            self._grid.addWidget(field.message, 2 * place + 1, 1, 1, 3)
-            self.fields.append(field)
-            self.ways.append(way)
-            self._hints.append(hint)
-        self._grid.setColumnStretch(3, 1)
+        stores = np.flatnonzero(case.stores).tolist()
+        tanks = [*case.reads, *(tank for tank in stores if tank not in case.reads)]
+        size, self.bars = "large" if len(tanks) <= _MOST_LARGE_FIELDS else "", {}
+        for place, tank in enumerate(tanks):
+            name = case.tanks[tank].name
+            widgets: list[QWidget | None] = [label(name, "name" if size else "heading"), None]
+            if tank in stores:
+                widgets[1] = self.bars[tank] = LevelBar(name)
+            if tank in case.reads:
+                widgets += self._entry(case, tank, size)
+                self._grid.addWidget(self._hints[-1], 3 * place + 1, 2, 1, 2)
+                self._grid.addWidget(self.fields[-1].message, 3 * place + 2, 1, 1, 3)
+                self._hints[-1].setVisible(bool(size))
+            for index, widget in enumerate(widgets):
+                if widget:
+                    self._grid.addWidget(widget, 3 * place, index, 1 + bool(size and index < 2), 1)
+                    widget.show()  # at once, so that it can take the focus
+        self._grid.setColumnStretch(1, 1)
         self.show_further.setText("Meters…" if case.reads_levels else "Levels…")
         self.show_further.setVisible(bool(entry.further_readings(case)))
         buttons = (self.confirm, self.skip, self.show_further, self.show_pumped)
         for first, second in pairwise([self.step, *self.fields, *buttons, *self.ways]):
             self.setTabOrder(first, second)
+
+    def _entry(self, case: Case, tank: int, size: str) -> list[QWidget]:
+        name = case.tanks[tank].name
+        field, way = AmountField(name, size), combo(f"{name}: what is read")
+        for own in entry.ways_to_read(case, tank):
+            way.addItem(entry.way_title(case, tank, own), own)
+        field.returnPressed.connect(self._enter_pressed)
+        field.block_pasted.connect(self._paste)
+        field.textEdited.connect(self.question.clear)
+        way.currentIndexChanged.connect(self._way_changed)
+        self.fields.append(field)
+        self.ways.append(way)
+        self._hints.append(label(role="muted"))
+        return [field, way]
+
+    def show_tanks(self, tanks: Sequence[TankNow]) -> None:
+        for index, bar in self.bars.items():
+            bar.show_tank(tanks[index])
 
     def forget(self) -> None:
         """Another day is running, or none. After a damaged journal it may have the same number."""
@@ -124,11 +147,14 @@ class ReadingForm(QFrame):
             self._build(day)
         if state != self._shown:
             self._shown = state
-            last = min(day.next_reading, day.timeline.steps - 1)
+            last, typed = min(day.next_reading, day.timeline.steps - 1), self.step.currentIndex()
             self.step.clear()
             self.step.addItems([day.timeline.span(step) for step in range(last + 1)])
-            self.step.setCurrentIndex(last)
-            self._load()
+            # What a feed has entered meanwhile is corrected by what is being typed.
+            overtaken = self._loaded and self._typing() and day.readings.get(typed)
+            self.step.setCurrentIndex(typed if overtaken and overtaken.origin == FEED else last)
+            if self.step.currentIndex() == last or not overtaken:
+                self._load()
         elif day is not before:  # its plan or its orders have changed
             self._show_hints()
         self._show_due()
@@ -140,16 +166,21 @@ class ReadingForm(QFrame):
         reading = day.readings.get(step)
         self._set_aside()
         for tank, field, way in self._rows(day):
-            way.setCurrentText(entry.last_way(day, step, tank, way.currentText()))
-            field.set_value(entry.value_in(day.case, reading, tank, way.currentText()))
+            way.setCurrentIndex(way.findData(entry.last_way(day, step, tank, way.currentData())))
+            field.set_value(entry.value_in(day.case, reading, tank, way.currentData()))
         further = entry.further_readings(day.case)
         self.further.fill(
-            [f"{day.case.tanks[tank].name}: {way[0].lower()}{way[1:]}" for tank, way in further],
+            [
+                f"{day.case.tanks[t].name}: {entry.way_title(day.case, t, way)}"
+                for t, way in further
+            ],
             {"Optional": [entry.value_in(day.case, reading, *each) for each in further]},
         )
         names = [link.name for link in day.case.links]
         corrected = reading.pumped if reading else [None] * len(names)
-        self.pumped.fill(names, {"Pumped (m³/h)": corrected})
+        flows = day.case.flows_in
+        shown = [flow and float(f"{flow / flows.size:.10g}") for flow in corrected]
+        self.pumped.fill(names, {f"Pumped ({flows.name})": shown})
         self._loaded = (day.number, step, reading)
         restored = self._restore_typed(self._loaded)
         self._way_changed()
@@ -175,14 +206,14 @@ class ReadingForm(QFrame):
     def _set_aside(self) -> None:
         """Keep what is being typed while another step or day is looked at."""
         if self._loaded and self._typing():
-            ways, texts = [w.currentText() for w in self.ways], [f.text() for f in self._all()]
+            ways, texts = [w.currentData() for w in self.ways], [f.text() for f in self._all()]
             self._unconfirmed[self._loaded] = (ways, texts)
         self._loaded = None
 
     def _restore_typed(self, place: _Place) -> bool:
         ways, texts = self._unconfirmed.pop(place, ([], []))
         for box, way in zip(self.ways, ways, strict=False):
-            box.setCurrentText(way)
+            box.setCurrentIndex(box.findData(way))
         for field, text in zip(self._all(), texts, strict=False):
             field.setText(text)
             field.setModified(True)
@@ -192,16 +223,17 @@ class ReadingForm(QFrame):
         self.question.clear()
         if self._loaded:
             self._show_hints()
+            self._show_due()
 
     def _show_hints(self) -> None:
         day, traced, step = self._day, self._traced, self.step.currentIndex()
         if day is None or traced is None or step < 0:
             return
         for hint, (tank, field, way) in zip(self._hints, self._rows(day), strict=True):
-            field.setEnabled(way.currentText() != entry.NOTHING)
-            hint.setText(entry.hint(day, traced, step, tank, way.currentText()))
+            hint.setText(entry.hint(day, traced, step, tank, way.currentData()))
+            field.setToolTip(tooltip(hint.text()))
         # A level that stands in for a zone's meter has its field above.
-        above = {t for t, _, way in self._rows(day) if way.currentText() in entry.GAUGE_WAYS}
+        above = {t for t, _, way in self._rows(day) if way.currentData() in entry.GAUGE_WAYS}
         notes = []
         for tank, field, own_way in self._further_rows(day):
             field.setEnabled(own_way == entry.DEMAND or tank not in above)
@@ -209,7 +241,9 @@ class ReadingForm(QFrame):
                 field.clear()
             notes.append(entry.hint(day, traced, step, tank, own_way))
         self.further.annotate(notes)
-        self.pumped.annotate([f"setpoint {amount(flow)}" for flow in traced.setpoints[step].flow])
+        self.pumped.annotate(
+            [f"ran {day.case.flows_in.figure(flow)}" for flow in traced.actual[step].flow]
+        )
 
     def _show_due(self) -> None:
         if self._day is None:
@@ -219,8 +253,16 @@ class ReadingForm(QFrame):
         asked = "Levels after" if day.case.reads_levels else "Reading for"
         self.title.setText("Correct" if again and possible else asked)
         self.confirm.setText("Correct" if again else "Confirm")
-        for widget in (self.confirm, self.show_further, self.show_pumped, self._body):
+        for widget in (
+            self.confirm,
+            self.show_further,
+            self.show_pumped,
+            self.further,
+            self.pumped,
+        ):
             widget.setEnabled(possible)
+        for field, way in zip(self.fields, self.ways, strict=True):
+            field.setEnabled(possible and way.currentData() != entry.NOTHING)
         self.skip.setEnabled(possible and not again)
         waiting = day.due(step) > day.elapsed(now)
         due = f"due at {day.timeline.clock(day.due(step))}" if waiting else "due now"
@@ -283,7 +325,7 @@ class ReadingForm(QFrame):
     def _typed(self, day: Day, skipping: bool = False) -> Reading | None:
         reading, wrong = day.skipped(self.step.currentIndex(), self._clock()), []
         needed = [
-            (tank, field, way.currentText())
+            (tank, field, way.currentData())
             for tank, field, way in self._rows(day)
             if field.text().strip() or not skipping  # Skip leaves out only what is empty
         ]
@@ -307,7 +349,7 @@ class ReadingForm(QFrame):
         if wrong:
             self._point_at(wrong[0])
             return None
-        return replace(reading, pumped=pumped)
+        return replace(reading, pumped=tuple(f and f * day.case.flows_in.size for f in pumped))
 
     def submit(self) -> None:
         if self._day and self.confirm.isEnabled() and (reading := self._typed(self._day)):
@@ -320,7 +362,7 @@ class ReadingForm(QFrame):
     def _paste(self, text: str) -> None:
         if self._day is None:
             return
-        step, ways = self.step.currentIndex(), [way.currentText() for way in self.ways]
+        step, ways = self.step.currentIndex(), [way.currentData() for way in self.ways]
         try:
             readings = pasted_readings(text, self._day, step, ways, decimal_mark(), self._clock())
         except InputError as error:

@@ -48,7 +48,7 @@ class Replanner(QObject):
     ) -> None:
         super().__init__(page)
         self._page, self._policy, self._jobs = page, policy, jobs
-        self._banner, self._clock = banner, clock
+        self.banner, self._clock = banner, clock
         self._request: Request | None = None
         self._task: Task | None = None
         self._plan: Adopted | None = None
@@ -70,15 +70,15 @@ class Replanner(QObject):
 
     def _forget(self) -> None:
         self._task = self._plan = None
-        self._banner.clear()
+        self.banner.clear()
         if self.preview:
             self.preview.hide()
 
     def plan_start(self, make: Callable[..., Rule], accept: Callable[[Rule], None]) -> None:
         """A rule for a day that has not begun."""
         offered = partial(self._offer_start, accept)
-        self._jobs.start(Job(REPLAN, "Planning", tasks.offer, (make,), offered, self._banner.fail))
-        self._banner.say("info", "Planning. The day begins when you accept the plan.")
+        self._jobs.start(Job(REPLAN, "Planning", tasks.offer, (make,), offered, self.banner.fail))
+        self.banner.say("info", "Planning. The day begins when you accept the plan.")
 
     def _offer_start(self, accept: Callable[[Rule], None], answer: tuple[Rule, float]) -> None:
         rule, (level, lines) = answer[0], _summary(*answer)
@@ -87,7 +87,7 @@ class Replanner(QObject):
                 f" It takes the levels that you typed for those of {rule.case.timeline.labels[0]}."
             )
         actions: list[Action] = [("Accept", partial(accept, rule)), ("Discard", self.cancel)]
-        self._banner.say(level, "\n".join(lines), actions)
+        self.banner.say(level, "\n".join(lines), actions)
 
     def plan_again(self, request: Request | None = None) -> None:
         """With no request, that of a plan which is still pending holds."""
@@ -96,7 +96,7 @@ class Replanner(QObject):
         self._task = task = self._policy.again(self._clock(), self._request)
         title = "Planning again"
         self._jobs.start(Job(REPLAN, title, tasks.offer, (task.work,), self._offer, self._failed))
-        self._banner.say("info", _WAIT)
+        self.banner.say("info", _WAIT)
 
     def follow(self) -> None:
         """A plan that the day has overtaken is made again, unless the policy does that itself."""
@@ -110,7 +110,7 @@ class Replanner(QObject):
 
     def _failed(self, error: Exception) -> None:
         self._task = None
-        self._banner.fail(error)
+        self.banner.fail(error)
 
     def _offer(self, answer: tuple[Adopted, float]) -> None:
         self._plan, within_limits = answer
@@ -126,7 +126,7 @@ class Replanner(QObject):
         self.preview.summary.say(level, "\n".join([opening, *lines[1:]]))
         self.preview.show()
         actions: list[Action] = [("Show", self.preview.show), ("Accept", self._accept)]
-        self._banner.say(level, " ".join(lines[:2]), [*actions, ("Discard", self.cancel)])
+        self.banner.say(level, " ".join(lines[:2]), [*actions, ("Discard", self.cancel)])
 
     def _accept(self) -> None:
         self.follow()
