@@ -38,6 +38,7 @@ class Document(QObject):
         self.undo = QUndoStack(self)
         self.is_open = False
         self.path: Path | None = None
+        self.folder = Path.home()  # that its feeds and its outbox are relative to
         self.outcome: Appraisal | Exception | None = None
         self._outcome_of = new_draft()
         self.show_draft(new_draft())
@@ -50,6 +51,7 @@ class Document(QObject):
 
     def open(self, draft: Draft, path: Path | None = None, unsaved: bool = False) -> None:
         self.is_open, self.path, self.outcome = True, path, None
+        self.folder = path.parent if path else self.folder
         self.undo.clear()
         if unsaved:
             self.undo.resetClean()
@@ -58,7 +60,7 @@ class Document(QObject):
         self.outcome_changed.emit()
 
     def mark_saved(self, path: Path) -> None:
-        self.path = path
+        self.path, self.folder = path, path.parent
         self.undo.setClean()
         self.saved.emit()
 

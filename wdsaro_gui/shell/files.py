@@ -123,6 +123,7 @@ class CaseFiles(QObject):
             # A workbook is only ever read: Save then asks for a document of the app's own.
             self._document.open(imported.draft, path if path and not imported.tables else None)
             if path:
+                self._document.folder = path.parent
                 Preferences().remember(path)
                 self._tell_problems(path, imported)
             if path and imported.has_rule:

@@ -16,6 +16,7 @@ PAGES = {
     "operating": "The operator's day",
     "cases": "Setting up a case",
     "data": "Prices and history",
+    "epanet": "EPANET models",
     "studies": "Studies",
     "workbooks": "Workbooks and files",
     "commands": "Commands and Python",

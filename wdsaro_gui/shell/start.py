@@ -5,7 +5,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCommandLinkButton, QListWidget, QListWidgetItem
 
-from solver.files.bundled import EXAMPLES
+from solver.files.bundled import EXAMPLES, READY
 from wdsaro_gui.shell.files import CaseFiles
 from wdsaro_gui.shell.preferences import Preferences
 from wdsaro_gui.widgets import theme
@@ -19,7 +19,9 @@ class StartPage(Page):
     def __init__(self, files: CaseFiles) -> None:
         super().__init__()
         self._files = files
-        self.examples = {name: self._choice(*words, "network") for name, words in EXAMPLES.items()}
+        self.examples = {
+            name: self._choice(*words, "network") for name, words in (READY | EXAMPLES).items()
+        }
         for name, choice in self.examples.items():
             choice.setObjectName(name)
             choice.clicked.connect(self._open_example)
@@ -39,20 +41,23 @@ class StartPage(Page):
         self.recent.itemActivated.connect(self._open_recent)
         self.recent.itemClicked.connect(self._open_recent)
         self._recent_title = label("Recent files", "heading")
-        words = "Plan the day's pumping as a rule: type each hour's demand, get the next setpoints."
-        examples = column(label("Try an example", "heading"), *self.examples.values())
+        words = "Plan the day's pumping as a rule: type each hour's levels, get the next setpoints."
+        first = [self.examples[name] for name in (*READY, "hill-town")]
+        examples = column(label("Try an example", "heading"), *first)
+        others = [choice for choice in self.examples.values() if choice not in first]
+        paper = column(label("The paper's examples", "heading"), *others, None)
         own = column(label("Your own network", "heading"), self.new, self.blank, self.open)
         content = panel(
             column(
                 label("WDS-ARO", "title"),
                 label(words, "muted", wrap=True),
-                row((examples, 1), (own, 1), spacing=20),
+                row((examples, 1), (own, 1), (paper, 1), spacing=20),
                 self._recent_title,
                 self.recent,
                 spacing=14,
             )
         )
-        content.setMaximumWidth(900)
+        content.setMaximumWidth(1150)
         self.setLayout(column(None, row(None, (content, 20), None), None, None, margin=10))
 
     def _choice(self, title: str, words: str, icon: str) -> QCommandLinkButton:

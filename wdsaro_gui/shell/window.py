@@ -14,6 +14,7 @@ from wdsaro_gui.jobs.runner import Jobs
 from wdsaro_gui.operate.page import OperatePage
 from wdsaro_gui.plan.page import PlanPage
 from wdsaro_gui.shell import dialogs
+from wdsaro_gui.shell.alarm_bar import AlarmBar
 from wdsaro_gui.shell.document import Document
 from wdsaro_gui.shell.files import CaseFiles
 from wdsaro_gui.shell.job_status import JobStatus
@@ -21,6 +22,7 @@ from wdsaro_gui.shell.menus import Commands, Menus
 from wdsaro_gui.shell.preferences import Preferences
 from wdsaro_gui.shell.start import StartPage
 from wdsaro_gui.studies.page import StudiesPage
+from wdsaro_gui.studies.report_page import ReportPage
 from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import column, panel, row
@@ -43,6 +45,8 @@ class MainWindow(QMainWindow):
         self.plan = PlanPage(self.document, self.jobs)
         self.operate = OperatePage(self.document, self.jobs, self.files)
         self.studies = StudiesPage(self.document, self.jobs, self.files)
+        self.report = ReportPage(self.jobs, self.files)
+        self.alarm_bar = AlarmBar(self._show_operate)
         self.pages: list[Page] = [
             self.network,
             self.demand,
@@ -50,6 +54,7 @@ class MainWindow(QMainWindow):
             self.plan,
             self.operate,
             self.studies,
+            self.report,
         ]
         self.page: Page = self.start
         self.job_status = JobStatus(self.jobs)
@@ -87,7 +92,7 @@ class MainWindow(QMainWindow):
         for page in (self.start, *self.pages):
             self._stack.addWidget(page)
         self._stack.setMinimumHeight(360)  # messages never push the status bar off the screen
-        content = column(self.banner, (self._stack, 1), spacing=0)
+        content = column(self.alarm_bar, self.banner, (self._stack, 1), spacing=0)
         self.setCentralWidget(panel(row(self.rail, (content, 1), spacing=0)))
         self.statusBar().addPermanentWidget(self.job_status)
         self.statusBar().setFixedHeight(self.job_status.sizeHint().height() + 6)
@@ -108,6 +113,7 @@ class MainWindow(QMainWindow):
         ):
             signal.connect(self._refresh)
         self.operate.attention.connect(self._call_operator)
+        self.operate.alarms_changed.connect(self.alarm_bar.show_alarms)
         self.files.rule_found.connect(self._rule_found)
         self.files.model_read.connect(self._model_read)
         self.files.done.connect(self._tell)
@@ -172,7 +178,10 @@ class MainWindow(QMainWindow):
         item.setIcon(
             theme.icon("warning", theme.colours().warning) if due else theme.icon("operate")
         )
-        item.setToolTip("A reading is due" if due else "")
+        item.setToolTip("A reading or a switch is due" if due else "")
+
+    def _show_operate(self) -> None:
+        self.show_page(self.operate)
 
     def _rule_found(self, path: Path) -> None:
         self.show_page(self.operate)
@@ -198,6 +207,7 @@ class MainWindow(QMainWindow):
     def show_page(self, page: Page) -> None:
         if self.document.is_open or not page.needs_case:
             self.page = page
+            self.alarm_bar.set_wanted(page is not self.operate)
             # Hiding a page can pass the focus to the rail, which then picks a row of its own.
             with QSignalBlocker(self.rail):
                 self._stack.setCurrentWidget(page)
@@ -247,5 +257,7 @@ class MainWindow(QMainWindow):
             return
         self._save_layout()
         self.files.recovery.close()
+        self.operate.shut_down()
+        self.alarm_bar.horn.stop()
         self.jobs.shut_down()
         event.accept()

@@ -18,6 +18,7 @@ from PySide6.QtWidgets import (
 
 from solver.case import schema
 from solver.case.model import Case
+from solver.files.bundled import TOWN, town_history
 from solver.files.folders import journal_path
 from solver.files.sheets.clipboard import shown
 from solver.operation.journal.store import Journal
@@ -32,7 +33,7 @@ from wdsaro_gui.jobs.runner import Jobs
 from wdsaro_gui.jobs.series_tasks import Choice, Preview
 from wdsaro_gui.shell.document import Document
 from wdsaro_gui.widgets.basics import button, column, combo, decimal_mark, label, refill, row
-from wdsaro_gui.widgets.series_dialog import ask_series
+from wdsaro_gui.widgets.series_dialog import SeriesDialog, ask_series
 from wdsaro_gui.widgets.table_editor import TableEditor
 
 Run = Callable[..., Findings]  # takes `progress` by name
@@ -154,12 +155,13 @@ class Backtest(Options):
             _whole("Days", backtest.DAYS, 1, 3650),
             label("No history chosen", "muted"),
         )
+        self.example = button("The town's history…", self._use_example)
         sources = (button("Meter export…", self._ask_file), button("Journal…", self._ask_journal))
         self.chain = QCheckBox("Each day starts where the last ended")
         self.replans, self.pump_error = QCheckBox("Plan again at every step"), _PumpError()
         self.setLayout(
             column(
-                row(label("Last days"), self.days, *sources, (self._source, 1)),
+                row(label("Last days"), self.days, *sources, self.example, (self._source, 1)),
                 row(label("Pump error"), self.pump_error, self.chain, self.replans, None),
             )
         )
@@ -169,6 +171,14 @@ class Backtest(Options):
 
     def _ask_file(self) -> None:
         ask_series(self, self.jobs, self.document.draft, units.FLOW, self._chosen)
+
+    def follow(self, case: Case) -> None:
+        self.example.setVisible(case.name.casefold().startswith(TOWN))
+
+    def _use_example(self) -> None:
+        dialog = SeriesDialog(self, self.jobs, self.document.draft, town_history(), units.FLOW)
+        dialog.chosen.connect(self._chosen)
+        dialog.open()
 
     def _ask_journal(self) -> None:
         ask_series(self, self.jobs, self.document.draft, units.FLOW, self._chosen, journal=True)

@@ -1,0 +1,83 @@
+"""A period's energy, cost, starts, breaches and saving, from the journal."""
+
+from datetime import UTC, date, datetime
+from functools import partial
+
+from PySide6.QtCore import QDate
+from PySide6.QtWidgets import QDateEdit
+
+from solver.files.folders import journal_path
+from solver.files.reports.study import write_finding
+from solver.operation.journal.store import Journal
+from solver.studies.finding import Finding
+from solver.studies.period import USUAL_DAYS, Period, report
+from wdsaro_gui.jobs import tasks
+from wdsaro_gui.jobs.runner import Job, Jobs
+from wdsaro_gui.shell import dialogs
+from wdsaro_gui.shell.files import CaseFiles
+from wdsaro_gui.studies.chart import StudyChart
+from wdsaro_gui.widgets.banner import Banner
+from wdsaro_gui.widgets.basics import button, column, label, panel, row, splitter
+from wdsaro_gui.widgets.page import Page
+from wdsaro_gui.widgets.result_table import ResultTable
+
+_WORDS = "What the live days of a period came to. Choose the dates, and press Show."
+
+
+def _date_field(name: str, days_ago: int) -> QDateEdit:
+    field = QDateEdit(QDate.currentDate().addDays(-days_ago))
+    field.setCalendarPopup(True)
+    field.setDisplayFormat("yyyy-MM-dd")
+    field.setAccessibleName(name)
+    return field
+
+
+class ReportPage(Page):
+    title = "Report"
+    needs_case = allows_undo = False
+
+    def __init__(self, jobs: Jobs, files: CaseFiles) -> None:
+        super().__init__()
+        self._jobs, self._files = jobs, files
+        self._finding: Finding | None = None
+        self.first, self.last = _date_field("From", USUAL_DAYS - 1), _date_field("To", 0)
+        self.go, self.excel = (
+            button("Show", self._run, "primary"),
+            button("Export to Excel…", self._export),
+        )
+        self.sentence, self.banner = label(_WORDS, "heading", wrap=True), Banner(False, 80)
+        self.chart, self.table = StudyChart(), ResultTable("Days")
+        self._output = panel(
+            column(splitter("report", (self.chart, 45), (self.table, 55), vertical=True))
+        )
+        top = row(label("From"), self.first, label("to"), self.last, self.go, None, self.excel)
+        self.setLayout(
+            column(top, self.sentence, self.banner, (self._output, 1000), None, margin=10)
+        )
+
+    def _run(self) -> None:
+        chosen = (field.date() for field in (self.first, self.last))
+        period = Period(*(date(each.year(), each.month(), each.day()) for each in chosen))
+        call = partial(report, Journal(journal_path()), period, datetime.now(UTC))
+        self._jobs.start(
+            Job("report", "Reporting", tasks.study, (call,), self._done, self.banner.fail)
+        )
+
+    def _done(self, finding: Finding) -> None:
+        self._finding = finding
+        self.banner.say("info", "\n".join(finding.notes))
+        self.refresh()
+
+    def draw(self) -> None:
+        finding = self._finding
+        for widget in (self._output, self.excel):
+            widget.setVisible(finding is not None and bool(finding.rows))
+        if finding:
+            self.sentence.setText(finding.sentence)
+            self.table.fill(finding.header, finding.rows)
+        if finding and finding.plots:
+            self.chart.show_plot(finding.plots[0])
+
+    def _export(self) -> None:
+        if self._finding and (path := dialogs.ask_save(self, "Export", "Report", ".xlsx")):
+            self._files.export(write_finding, self._finding, path)
