@@ -3,8 +3,9 @@
 python -m installer.templates
 """
 
+from installer.town import history, town
 from solver.case.draft import new_draft
-from solver.files.bundled import template
+from solver.files.bundled import TOWN, template, town_history
 from solver.files.case.reader import read_draft
 from solver.files.case.writer import write_case_workbook
 
@@ -21,6 +22,8 @@ CREDITS = {
 
 def main() -> None:
     write_case_workbook(new_draft(), template("blank"))
+    write_case_workbook(town(), template(TOWN), CREDITS["hill-town"])
+    town_history().write_bytes(history())
     for name, lines in CREDITS.items():
         write_case_workbook(read_draft(template(name)).draft, template(name), lines)
 

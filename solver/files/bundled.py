@@ -2,7 +2,11 @@
 
 from pathlib import Path
 
-MODEL_EXAMPLE = "two-hills"
+TOWN, MODEL_EXAMPLE = "riverside", "two-hills"
+READY = {
+    TOWN: ("Riverside", "A synthetic town that is ready to run. Start here."),
+    MODEL_EXAMPLE: ("Two hills", "A synthetic EPANET model, which proves its own plan."),
+}
 EXAMPLES = {
     "pump-well": ("Pump and well", "One tank, a station and a well. Perelman & Ostfeld (2023)."),
     "sopron": ("Sopron", "Nine tanks and five zones. Selek et al. (2012)."),
@@ -18,3 +22,7 @@ def bundled(folder: str) -> Path:
 
 def template(name: str) -> Path:
     return bundled("templates") / f"{name}{'.inp' if name == MODEL_EXAMPLE else '.xlsx'}"
+
+
+def town_history() -> Path:
+    return bundled("templates") / f"{TOWN}-history.csv"
