@@ -93,7 +93,8 @@ def check_draft(draft: Draft) -> Checked:
     in_time, between_zones = time_correlation(records, timeline), zone_correlation(records, zones)
     uncertain = [zone for zone, own in zip(zones, spread.T, strict=True) if (own > 0).any()]
     followers = find_followers(records, tanks, links, uncertain)
-    sums = build_sums(records, [link.row for link in links], [link.name for link in links])
+    ranges = np.array([(link.low, link.high) for link in links])
+    sums = build_sums(records, [link.row for link in links], [link.name for link in links], ranges)
     charges = build_charges(records, timeline, [link.supply for link in links])
     corrections = _corrections(records, timeline, [tank.name for tank in tanks])
     feeds = build_feeds(records, tanks, [link.name for link in links])

@@ -27,6 +27,15 @@ def _energy(records: Records) -> None:
             row.report(column, cause, "Check the figure and its unit.", warning=True)
 
 
+def _ramps(records: Records, case: Case) -> None:
+    for row in records[schema.PUMPS]:
+        if row.number("Max change", np.inf) * case.timeline.hours < row.number(
+            "Least running flow"
+        ):
+            cause = "In one step that is less than its Least running flow: it cannot start or stop."
+            row.report("Max change", cause, "Raise it, or leave it empty.", warning=True)
+
+
 def _tanks(records: Records, case: Case) -> None:
     names = [tank.name for tank in case.tanks]
     for row in records[schema.TANKS]:
@@ -107,6 +116,7 @@ def _other_days(records: Records, case: Case) -> None:
 def warn_of_slips(records: Records, case: Case | None) -> None:
     _energy(records)
     if case is not None:
+        _ramps(records, case)
         _tanks(records, case)
         _huge_tanks(records, case)
         _series(records, case)

@@ -24,6 +24,7 @@ class FlowSum:
     low: float  # either may be infinite
     high: float
     before: float | None = None  # m³/h, from which the first change counts
+    restarts: Floats | float = 0.0  # (T,) m³/h: the Min flow of a link that was standing still
 
     @property
     def is_volume(self) -> bool:
@@ -33,7 +34,8 @@ class FlowSum:
         """(T,) each, for `values`. A volume is judged at the end, unless it can only grow."""
         low, high = (np.full(timeline.steps, end) for end in (self.low, self.high))
         if self.over == CHANGE:
-            return low * timeline.durations[:, 0], high * timeline.durations[:, 0]
+            hours = timeline.durations[:, 0]
+            return low * hours, np.maximum(high * hours, self.restarts)
         if self.is_volume:
             low[:-1] = -np.inf
             high[:-1] = self.high if (self.factors >= 0).all() else np.inf
@@ -69,17 +71,20 @@ def _linked(rows: list[Record], names: Sequence[str]) -> FlowSum:
     return FlowSum(first.text("Limit"), first.text("Over") or STEP, factors, low, high)
 
 
-def build_sums(records: Records, links: Sequence[Record], names: Sequence[str]) -> list[FlowSum]:
-    """`links` holds the first row of each link."""
+def build_sums(
+    records: Records, links: Sequence[Record], names: Sequence[str], ranges: Floats
+) -> list[FlowSum]:
+    """`links` holds the first row of each link, and `ranges` (L, 2, T) their Min and Max flows."""
     groups: dict[str, list[Record]] = {}
     for row in records[schema.LINKED]:
         groups.setdefault(fold(row.text("Limit")), []).append(row)
     sums = [_linked(rows, names) for rows in groups.values()]
-    for row, name, own in zip(links, names, np.eye(len(names)), strict=True):
+    for row, name, own, (low, high) in zip(links, names, np.eye(len(names)), ranges, strict=True):
         least, most = row.number("Min volume") or -np.inf, row.number("Max volume", np.inf)
         if np.isfinite([least, most]).any():
             sums.append(FlowSum(name, QUOTA, own, least, most))
         if (change := row.maybe("Max change")) is not None:
             before = row.maybe("Flow before")
-            sums.append(FlowSum(name, CHANGE, own, -change, change, before))
+            stood = np.append(before == 0, high[:-1] == 0)
+            sums.append(FlowSum(name, CHANGE, own, -change, change, before, low * stood))
     return sums

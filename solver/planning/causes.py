@@ -1,6 +1,7 @@
 """Why a limit gives in a relaxation: what keeps the pumps around it from helping."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def spans(case: Case, steps: Mask) -> str:
 class Causes:
     def __init__(self, case: Case, flows: Envelope, swing: Floats, peak: Floats) -> None:
         """`swing` (T, K) is how far each tank may move either way; `peak` (T, L) is in kW."""
-        self.case, self.curves, self.swing = case, Curves(case), swing
+        self.case, self.curves, self.swing = case, Curves(replace(case, bounds=None)), swing
         self._flow, self._reach, self._peak = flows.nominal, flows.high - flows.nominal, peak
         self.near = _NEAR * case.typical_flow
 
@@ -68,6 +69,10 @@ class Causes:
                 states[f"is held back by the limit of {case.supplies[link.supply].name}"] = (
                     held_back
                 )
+            if case.bounds is not None:
+                bounded = (flow + reach >= case.bounds[1, :, index] - self.near) & ~full
+                why = "its limits on runs" if link.run_limits else "the planned peak"
+                states[f"is held back by {why}"] = bounded & (high > 0)
         for words, steps in states.items():
             if (steps & so_far).any():
                 yield f"{link.name} {words} {spans(case, steps & so_far)}"

@@ -184,3 +184,16 @@ def test_orders_outside_the_set_say_what_they_break_in_the_workbook_too(tmp_path
             result.rule, [{"A": each} for (each,) in readings[: broken.argmax()]]
         )
         assert any(own.trouble in alert for alert in answer.alerts)
+
+
+def test_a_pump_goes_straight_to_its_min_flow_after_an_outage():
+    pumps = [pump(high=100, Min_flow=60, Max_change=20)]
+    outage = [limit("P", "01:00", "02:00", Max=0)]
+    rule = solved([0, 0, 0, 200], [2, 2, 2, 1], [tank(initial=400)], pumps=pumps, limits=outage)
+    assert rule.base[:, 0] == approx([60, 0, 60, 80])
+
+
+def test_a_pump_that_can_never_reach_its_least_running_flow_is_pointed_out():
+    pumps = [pump(Least_running_flow=60, Max_change=20)]
+    (problem,) = check_draft(network([10], [1], pumps=pumps)).problems
+    assert (problem.column, problem.warning) == ("Max change", True)

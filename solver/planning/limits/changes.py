@@ -1,4 +1,7 @@
-"""Max change: how fast a variable pump's flow may rise or fall. An outage stops it at once."""
+"""Max change: how fast a variable pump's flow may rise or fall.
+
+An outage stops it at once, and after one it goes straight to its Min flow.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -27,16 +30,16 @@ def add_rows(model: Model) -> None:
     """|flow − the flow before| ≤ Max change × the step's hours, written as m³ in a whole step."""
     case, whole = model.case, model.case.timeline.hours
     for index, own in _own(case).items():
-        flows = model.flows[:, index].tolist()
+        flows, (fall, rise) = model.flows[:, index].tolist(), own.bounds(case.timeline)
         for step in range(own.before is None, case.steps):
             if case.links[index].high[step] == 0 or (step and flows[step] == flows[step - 1]):
                 continue
             terms = {flows[step]: 1.0} | ({flows[step - 1]: -1.0} if step else {})
             offset = 0.0 if step else -(own.before or 0.0) / model.scale.flow
-            most = own.high * case.timeline.durations[step, 0] * whole
-            change = model.builder.quantity(terms, offset)
             model.keep(
-                change, {Limit("fall", index, step): -most}, {Limit("rise", index, step): most}
+                model.builder.quantity(terms, offset),
+                {Limit("fall", index, step): fall[step] * whole},
+                {Limit("rise", index, step): rise[step] * whole},
             )
 
 
