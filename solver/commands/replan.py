@@ -3,6 +3,7 @@
 import math
 from argparse import Namespace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 from solver.case.records import index_of, unknown_name
@@ -64,6 +65,13 @@ def _outage(day: Day, text: str, now: datetime) -> Outage:
     return Outage(now, day.next_reading, index, unit, day.next_reading + max(steps, 1))
 
 
+def _plan(day: Day, now: datetime) -> Rule:
+    proposal = plan_again(day, now, progress=common.show_progress)
+    for note in proposal.notes:
+        common.tell(note)
+    return proposal.rule
+
+
 def run(arguments: Namespace) -> None:
     for output in (arguments.rule, arguments.json):
         refuse_overwrite(output, arguments.old, arguments.readings)
@@ -75,10 +83,4 @@ def run(arguments: Namespace) -> None:
     for note in (*notes, *doubt_notes(day, now)):
         common.tell(f"Warning: {note}")
 
-    def plan() -> Rule:
-        proposal = plan_again(day, now, progress=common.show_progress)
-        for note in proposal.notes:
-            common.tell(note)
-        return proposal.rule
-
-    solve.plan_and_report(arguments, old.case, plan)
+    solve.plan_and_report(arguments, old.case, partial(_plan, day, now))

@@ -43,7 +43,9 @@ class _Learnt:
 def _corrected(case: Case, learnt: _Learnt) -> Case:
     timeline, stations = case.timeline, case.draft[schema.STATIONS]
     clocks = timeline.clocks[:-1]
-    by_clock = timeline.days == 1 and all(len(clock) == len("00:00") for clock in clocks)
+    by_clock = (
+        timeline.days == 1 and len({c for c in clocks if len(c) == len("00:00")}) == case.steps
+    )
     times = clocks if by_clock else [time_text(timeline, step) for step in range(case.steps)]
     rows = (
         (time, *row) for time, row in zip(times, learnt.corrections.round(4).tolist(), strict=True)

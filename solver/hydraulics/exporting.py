@@ -49,7 +49,7 @@ def _with_initial_levels(plant: Plant, text: ModelText) -> ModelText:
 
 
 def with_plan(plant: Plant, steps: Sequence[Switches], cautions: Sequence[str]) -> ModelText:
-    """The start time and the initial levels change too, where the case has others."""
+    """The start, the duration and the initial levels change too, where the plan needs it."""
     text = _with_initial_levels(plant, model_of(plant.case.draft).without_controls(plant.units))
     if plant.offset:
         clock, patterns = plant.own.start_minute, plant.own.pattern_start // 60
@@ -57,5 +57,7 @@ def with_plan(plant: Plant, steps: Sequence[Switches], cautions: Sequence[str]) 
         text = text.with_section(
             "TIMES", [*times, f"PATTERN START {_time(patterns + plant.offset)}"]
         )
+    if (minutes := plant.case.timeline.clock_minutes.size) > 60 * plant.own.hours:
+        text = text.with_section("TIMES", [f"DURATION {_time(minutes)}"])
     remarks = [f"; {line}" for line in ("The plan of WDS-ARO, for its forecast.", *cautions)]
     return text.with_section("CONTROLS", [*remarks, *_controls(plant, steps)])

@@ -227,7 +227,8 @@ def import_model(data: bytes, name: str, progress: Progress = silent) -> tuple[D
     ]
     if left:
         notes.append(
-            f"{listed([ids[n] for n in left])}: no tank depends on it, so it keeps its controls."
+            f"{listed([ids[n] for n in left])}: no tank depends on it, so it keeps its controls. "
+            "Its energy is no part of a plan's cost, and the replay prices it at the first tariff."
         )
     if project.hours != HOURS:
         notes.append(f"The model runs for {project.hours:g} h. The case has its first {HOURS} h.")

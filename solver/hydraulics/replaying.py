@@ -83,7 +83,7 @@ def judged(plant: Plant, rule: Rule, run: Run) -> Proof:
         float(plant.energy_costs(own.record).sum()),
     )
     cost_error = abs(costs[:-1].sum() - planned) / max(abs(planned), 1e-9)
-    more_water = (volumes[-1] - plant.volumes(own.record)[-1]) @ water_values(case)
+    more_water = (volumes[-1] - plant.volumes(own.record)[-1]) @ water_values(case, bought=False)
     is_sound = not own.emptied().any()
     return Proof(
         volumes=volumes,

@@ -40,7 +40,8 @@ class ModelText:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             text, encoding = data.decode("latin-1"), "latin-1"
-        return ModelText(tuple(re.findall(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text)), encoding)
+        lines = re.findall(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text)
+        return ModelText(tuple(lines), "utf-8" if wide else encoding)  # EPANET reads no UTF-16
 
     @property
     def data(self) -> bytes:

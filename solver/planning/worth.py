@@ -4,23 +4,28 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.values.arrays import Floats
+from solver.values.columns import LARGEST
+
+_LEAST_SHARE = 0.1  # of a tank's largest inflow; a trickle sets no value
 
 
-def water_values(case: Case) -> Floats:
-    """(K,) per m³: the cheapest way to bring water to each tank, at the plan's mean price."""
+def water_values(case: Case, bought: bool = True) -> Floats:
+    """(K,) per m³: the cheapest way to bring water to each tank, at the plan's mean price.
+
+    Water prices count only where the costs that it is set against have what was `bought`.
+    """
     values = np.append(np.full(len(case.tanks), np.inf), 0.0)  # the last is outside
+    inflows = case.incidence * np.minimum([[link.high.max()] for link in case.links], LARGEST)
+    filling = inflows > _LEAST_SHARE * np.minimum(inflows.max(axis=0), case.typical_flow).clip(0)
     for _ in case.tanks:
-        for link, prices, shares in zip(
-            case.links, case.link_prices.T, case.incidence, strict=True
-        ):
+        for link, prices, fills in zip(case.links, case.link_prices.T, filling, strict=True):
             running = link.flow > 0
             energy = (
                 (link.power[running] / link.flow[running]).min() if running.any() else link.energy
             )
             start = values[-1 if link.source is None else link.source]
-            cost = start + energy * max(prices.mean(), 0) + link.water_price
-            fills = np.flatnonzero(shares > 0)
-            values[fills] = np.minimum(values[fills], cost)
+            cost = start + energy * max(prices.mean(), 0) + link.water_price * bought
+            values[:-1] = np.where(fills, np.minimum(values[:-1], cost), values[:-1])
     return np.where(np.isinf(values), 0.0, values)[:-1]
 
 

@@ -83,7 +83,9 @@ def _summary(case: Case, outcomes: list[_Outcome]) -> dict[str, Any]:
         "status": "optimal",
         "days": len(outcomes),
         "cost_mean": float(days.cost.mean()),
-        "valued_cost_mean": float((days.cost - days.left_over @ water_values(case)).mean()),
+        "valued_cost_mean": float(
+            (days.cost - days.left_over @ water_values(case, bought=False)).mean()
+        ),
         "emptied": float(np.mean([each.emptied for each in outcomes])),
         "within_limits": float(days.within_limits.mean()),
         "floors_held": float(np.mean([each.floors_held for each in outcomes])),

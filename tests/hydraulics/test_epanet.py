@@ -206,6 +206,35 @@ def test_the_commands_write_only_what_was_asked_for(tmp_path, monkeypatch, capsy
     assert sorted(path.name for path in tmp_path.iterdir()) == ["plan.inp", "town.inp", "town.xlsx"]
 
 
+def test_the_rule_of_a_model_can_be_planned_again(tmp_path):
+    (readings := tmp_path / "levels.csv").write_text(
+        "Time,Low (m),High (m)\n01:00,3,2.5\n", "utf-8"
+    )
+    assert (
+        main(["replan", str(exported(appraise(api.solve(town())), tmp_path)), str(readings)]) == 0
+    )
+
+
+def test_neither_a_water_price_nor_a_controlled_pipe_moves_the_saving():
+    saving = prove(api.solve(town())).saving
+    bought = with_values(
+        town().draft, schema.STATIONS, {town().links[0].name: {"Water price": 0.3}}
+    )
+    piped = imported(
+        ("Booster STATUS IS OPEN", "Booster STATUS IS OPEN\nAND PIPE Loop STATUS IS OPEN"),
+        ("Booster STATUS IS CLOSED", "Booster STATUS IS CLOSED\nAND PIPE Loop STATUS IS CLOSED"),
+    )[0]
+    for draft in (bought, piped):
+        assert prove(api.solve(build_case(draft))).saving == approx(saving, rel=0.1)
+
+
+def test_a_short_day_with_24_steps_and_a_plan_longer_than_the_model():
+    assert prove(
+        api.solve(changed(town(), date="2026-03-29", time_zone="Europe/Berlin", steps=24))
+    ).passed
+    assert b"DURATION 30:00" in prove(api.solve(changed(town(), steps=30))).model
+
+
 def test_a_crash_costs_only_its_job():
     with pytest.raises(SolverError, match="EPANET stopped"):
         in_own_process(partial(os._exit, 139))
