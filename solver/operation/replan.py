@@ -85,10 +85,13 @@ def _case_for(day: Day, so_far: SoFar, forecast: Forecast, omega: float, minute:
     return started_late(build_case(with_outages(draft, case, day.outages, 0)), minute)
 
 
+LASTING = "and the plan expects that to last."
+
+
 def _burst_notes(case: Case, forecast: Forecast) -> list[str]:
     return [
         f"{zone} draws {case.flows_in.text(abs(more))} {'more' if more > 0 else 'less'} "
-        "than forecast, and the plan expects that to last."
+        f"than forecast, {LASTING}"
         for zone, more in zip(case.zone_names, forecast.lasting.tolist(), strict=True)
         if more
     ]

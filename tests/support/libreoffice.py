@@ -1,6 +1,7 @@
 """A real spreadsheet engine, as the judge of exported workbooks."""
 
 import os
+import re
 import subprocess
 
 import numpy as np
@@ -85,3 +86,9 @@ def assert_switches_follow_app(rule, book, readings):
             before, clock = runs[-1].state, lambda m, t=step: case.timeline.clock(t + m / 60)
             words = [f"{link.states[s]} {clock(a)}–{clock(b)}" for s, a, b in runs if s != OFF]
             assert text == (" ".join(words) or "Off")
+
+
+def pages(path):
+    """How many pages the whole workbook prints."""
+    (printed,) = convert([path], "pdf", path.parent)
+    return len(re.findall(rb"/Type\s*/Page\b", printed.read_bytes()))

@@ -128,15 +128,15 @@ def _words(day: Day, index: int, before: Running, after: Running) -> str:
 
 
 def minute_now(day: Day, now: datetime) -> float:
-    return (
-        max(day.elapsed(now), day.current_step(now) * (day.elapsed(now) >= 0))
-        * day.timeline.step_minutes
-    )
+    return day.elapsed(now) * day.timeline.step_minutes
 
 
 def running_now(day: Day, runs: list[list[Running]], now: datetime) -> list[str]:
-    """By link: what it is ordered to run at this minute, unless its switch was left out."""
-    minute, texts = max(minute_now(day, now), 0), []
+    """By link: what it is ordered to run at this minute, unless its switch was left out.
+
+    After an early reading, it is what the coming step begins with.
+    """
+    minute, texts = max(minute_now(day, now), day.current_step(now) * day.timeline.step_minutes), []
     for index, own in enumerate(runs):
         run = next((each for each in own if each.end > minute), own[-1])
         left_out = [

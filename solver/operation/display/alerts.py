@@ -12,6 +12,7 @@ from solver.case.model import Case
 from solver.operation.alarms import Alert
 from solver.operation.day import Day, Joined, Levels, Prepared, Reading, Setpoint, grace_minutes
 from solver.operation.outages import edge_text, outage_name, unplanned
+from solver.operation.replan import LASTING
 from solver.operation.setpoints import broken_sums
 from solver.operation.trace import Trace, missing_readings
 from solver.planning.breaches import breach_lines
@@ -114,8 +115,13 @@ def _plan(day: Day, current: int) -> Iterator[Alert]:
             "and the rule in force was made without that."
         )
         yield Alert(text, _REPLAN, urgent=outage.step <= current)
-    joined, prepared = day.last(Joined), day.last(Prepared)
-    for note in peak_notes(day.plans[-1].rule):
+    plan, joined, prepared = day.plans[-1], day.last(Joined), day.last(Prepared)
+    for note in (note for note in plan.notes if note.endswith(LASTING)):
+        zone, more = note.partition(" draws ")[0], " more " in note
+        yield Alert(note, "Look for a burst." if more else "Check the meter.", cause=f"draw {zone}")
+    if plan.rule.relaxed:
+        yield Alert("The plan in force cannot keep every limit.", "", cause="least violation")
+    for note in peak_notes(plan.rule):
         yield Alert(note, "", cause="peak")
     for note in peak_notes(prepared.rule) if prepared else ():
         yield Alert(f"The next day: {note}", "", cause="next peak")

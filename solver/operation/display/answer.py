@@ -108,6 +108,11 @@ def _after(rule: Rule, readings: Floats) -> Setpoints:
         if abs(wanted - clipped) > flow_tolerance(case) and not said:
             by = abs(wanted - clipped) / case.flows_in.size
             notes.append(f"{link.name} was clipped to its range, by {by:.2g} {case.flows_in.name}.")
+    notes += [
+        f"{case.links[link].name} is for the forecast. It must follow the demand of "
+        f"{case.tanks[tank].name}."
+        for tank, link in case.followers.items()
+    ]
     return of_step(day, traced.setpoints[: step + 1], now, notes)
 
 
