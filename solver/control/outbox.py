@@ -3,14 +3,14 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 
 from solver.files.disk import write_bytes
 from solver.operation.alarms import Alarm
-from solver.operation.day import Day
+from solver.operation.day import Day, Setpoint
 from solver.operation.display.alerts import plan_notes
 from solver.operation.display.answer import Setpoints, of_step
 from solver.operation.junctions import rates_by_minute
@@ -38,22 +38,22 @@ def _text(name: str) -> str:
     return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
-def _table(day: Day, now: datetime) -> bytes:
-    """A row for each run and rest, up to the end of the step."""
-    text, step = io.StringIO(), day.current_step(now)
-    rows = csv.writer(text)
-    rows.writerow(_HEADER)
-    setpoint = None if day.ended else day.given.get(step)
-    for index, link in enumerate(day.case.links) if setpoint else ():
+def _rows(day: Day, setpoint: Setpoint) -> Iterator[list[object]]:
+    start = day.timeline.at(setpoint.step)
+    for index, link in enumerate(day.case.links):
         names, flows = (*link.states, "Off"), (*link.flow.tolist(), 0.0)
-        spans = [
-            (names[state], flows[state], *minutes)
-            for state, *minutes in day.given[step].runs[index]
-        ]
-        spans = spans or [("", *own) for own in rates_by_minute(day.case, day.given[step], index)]
+        spans = [(names[state], flows[state], *minutes) for state, *minutes in setpoint.runs[index]]
+        spans = spans or [("", *own) for own in rates_by_minute(day.case, setpoint, index)]
         for state, flow, *minutes in spans:
-            stamps = [later(day.timeline.at(step), minute).isoformat() for minute in minutes]
-            rows.writerow([_text(link.name), _text(state), *stamps, round(flow, 3)])
+            stamps = [later(start, minute).isoformat() for minute in minutes]
+            yield [_text(link.name), _text(state), *stamps, round(flow, 3)]
+
+
+def _table(day: Day, now: datetime) -> bytes:
+    """A row for each run and rest of the step under way, and of the next after an early reading."""
+    text, steps = io.StringIO(), range(max(int(day.elapsed(now)), 0), day.current_step(now) + 1)
+    given = [day.given[step] for step in steps if step in day.given and not day.ended]
+    csv.writer(text).writerows([_HEADER, *(row for each in given for row in _rows(day, each))])
     return text.getvalue().encode()
 
 

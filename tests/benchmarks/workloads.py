@@ -88,7 +88,7 @@ def month():
             application.processEvents()
             application.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         assert page.shift.day.next_reading == 24
-        page.end.click()
+        page.end.trigger()
         memory.append(psutil.Process().memory_info().rss / 1e6)
     window.document.undo.setClean()
     window.close()

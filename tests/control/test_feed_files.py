@@ -1,0 +1,121 @@
+"""Files as SCADA systems write them, while they are being written."""
+
+import math
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from solver.case.model import Feed
+from solver.control.feeds import FeedFiles
+
+NOW = datetime(2025, 6, 13, 8, 5, tzinfo=UTC)
+EIGHT = NOW.timestamp() - 300
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "levels.csv"
+
+
+def following(path, zone=UTC):
+    feed = Feed(str(path), "Town", "level", 0, False)
+    return feed, FeedFiles([feed], zone)
+
+
+def append(path, text):
+    with path.open("a", encoding="utf-8") as file:
+        file.write(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("Time,Town\n2025-06-13 08:00,3.25\n", "utf-8"),
+        ("Time,Town\r\n2025-06-13T10:00:00+02:00,3.25\r\n", "utf-8-sig"),
+        ("Export für Süd\n\nDatum;Zeit;Town (m)\n13.06.2025;08:00:00;3,25\n", "cp1252"),
+        ("Time\tOther\tTown\n6/13/2025 8:00 AM\t9\t3.25\n", "utf-16"),
+        (
+            "Tag,Time,Value,Quality\nMill,2025-06-13 08:00,9,Good\n"
+            "Town,2025-06-13 08:00,3.25,192\n",
+            "utf-8",
+        ),
+    ],
+)
+def test_each_form_gives_the_same_sample(path, text, encoding):
+    path.write_bytes(text.encode(encoding))
+    feed, files = following(path)
+    assert [(s.seconds, s.value, s.fault) for s in files.read(NOW).samples[feed]] == [
+        (EIGHT, 3.25, "")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("2025-06-13 08:00,3.25,Bad\n", "quality is 'Bad'"),
+        ("2025-06-13 08:00,,Good\n", "empty"),
+        ("2025-06-13 08:00,#N/A,Good\n", "N/A"),
+        ("2025-06-13 08:00,3,25,Good\n", "quality|cells"),
+        ("2025-06-13 08:00,3.25,Good\n2025-06-13 08:00,4.1,Good\n", "comes twice"),
+    ],
+)
+def test_a_doubtful_row_has_no_value(path, rows, words):
+    path.write_text(f"Time,Town,Quality\n2025-06-13 07:55,3.2,Good\n{rows}", "utf-8")
+    feed, files = following(path)
+    last = files.read(NOW).samples[feed][-1]
+    assert math.isnan(last.value) and any(word in last.fault for word in words.split("|"))
+
+
+def test_half_a_line_waits_for_its_end(path):
+    path.write_text("Time,Town\n2025-06-13 07:55,3.2\n2025-06-13 08:00,3", "utf-8")
+    feed, files = following(path)
+    assert [s.value for s in files.read(NOW).samples[feed]] == [3.2]
+    append(path, ".25\n")
+    assert [s.value for s in files.read(NOW).samples[feed]] == [3.2, 3.25]
+
+
+def test_a_growing_file_is_not_read_again_and_old_samples_are_let_go(path):
+    times = (NOW - timedelta(minutes=n) for n in range(9000, 5, -1))
+    path.write_text("Time,Town\n" + "".join(f"{t:%Y-%m-%d %H:%M},3.1\n" for t in times), "utf-8")
+    feed, files = following(path)
+    files.read(NOW)
+    before = files.bytes_read
+    append(path, "2025-06-13 08:00,3.25\n")
+    samples = files.read(NOW).samples[feed]
+    assert samples[-1].value == 3.25 and len(samples) <= 2 * 1440
+    assert files.bytes_read - before < 500 < 100_000 < before
+
+
+def test_a_file_that_is_written_anew_or_one_of_a_pattern_is_followed(path, tmp_path):
+    path.write_text("Time,Town\n2025-06-13 07:50,3.1\n", "utf-8")
+    feed, files = following(tmp_path / "lev*.csv")
+    files.read(NOW)
+    path.write_text("Time,Town\n2025-06-13 07:55,3.20\n", "utf-8")
+    (tmp_path / "levels 2.csv").write_text("Time,Town\n2025-06-13 08:00,3.3\n", "utf-8")
+    assert [s.value for s in files.read(NOW).samples[feed]] == [3.1, 3.2, 3.3]
+
+
+def test_a_missing_or_locked_file_or_a_wrong_column_says_so_and_recovers(path, monkeypatch):
+    feed, files = following(path)
+    assert "no such file" in files.read(NOW).troubles[feed]
+    path.write_text("Time,Tower\n2025-06-13 08:00,3.25\n", "utf-8")
+    assert "No column is called 'Town'" in files.read(NOW).troubles[feed]
+    path.write_text("Time,Town\n2025-06-13 08:00,3.25\n", "utf-8")
+
+    def locked(*_):
+        raise PermissionError(13, "It is being used by another process")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", locked)
+        assert "locked" in files.read(NOW).troubles[feed]
+    assert (files.read(NOW).troubles, len(files.read(NOW).samples[feed])) == ({}, 1)
+
+
+def test_the_repeated_hour_of_autumn_is_told_apart(path):
+    clocks = ("01:30", "02:00", "02:30", "02:00", "02:30", "03:00")
+    path.write_text("Time,Town\n" + "".join(f"2025-10-26 {c},3\n" for c in clocks), "utf-8")
+    feed, files = following(path, ZoneInfo("Europe/Berlin"))
+    samples = files.read(datetime(2025, 10, 26, 3, tzinfo=UTC)).samples[feed]
+    assert [s.seconds - samples[0].seconds for s in samples] == [1800 * n for n in range(6)]

@@ -1,0 +1,191 @@
+"""Days that run from feeds, against a plant that only sees the outbox."""
+
+import json
+from contextlib import closing
+from dataclasses import replace
+from datetime import timedelta
+
+import openpyxl
+import pytest
+from pytest import approx
+
+from solver.case import schema
+from solver.case.build import build_case
+from solver.cli import main
+from solver.control.room import ControlRoom
+from solver.control.unattended import Unattended
+from solver.files.case.writer import write_case_workbook
+from solver.files.folders import journal_path
+from solver.operation.display.log import log_lines
+from solver.operation.journal.store import Journal
+from tests.support.cases import town_by_levels, with_rows
+from tests.support.days import at
+from tests.support.scada import Site, fed
+
+
+class Works:
+    def __init__(self, folder, start, feeds=(), **settings):
+        draft = fed(town_by_levels(**settings).rule.case.draft, f"{folder}/")
+        self.case = build_case(with_rows(draft, schema.FEEDS, feeds))
+        self.site, self.rooms = Site(self.case, folder, start), []
+        self.room, self.work = self.another()
+
+    def another(self):
+        self.rooms.append(room := ControlRoom(Journal(journal_path())))
+        return room, Unattended(room, self.case, lambda: self.site.now, replans=False)
+
+    def tick(self):
+        return self.work.tick(wait=True)
+
+    def run_to(self, *time):
+        orders = self.tick()
+        while self.site.now < at(*time):
+            self.site.run_minute()
+            orders = orders if self.site.now.minute % 5 else self.tick()
+        return " ".join(self.tick()["alerts"])
+
+    @property
+    def readings(self):
+        return self.room.shift.day.readings
+
+
+@pytest.fixture
+def start(tmp_path):
+    made = []
+    yield lambda *a, **k: made.append(Works(tmp_path, *a, **k)) or made[-1]
+    for room in made[0].rooms:
+        room.close()
+
+
+def test_orders_stand_at_every_minute_over_midnight_and_the_tank_holds(start):
+    works = start(at(20, 15))
+    assert works.run_to(27) == ""
+    day = works.room.shift.day
+    assert (day.number, list(day.readings), works.site.furthest_outside) == (2, [0, 1, 2], 0)
+    assert day.readings[2].volume[0] == approx(works.site.volumes[0], abs=0.3)
+    assert "Reading (feed)" in [line[2] for line in log_lines(day)]
+
+
+def test_a_stale_file_gives_no_reading_but_orders_and_an_alarm_until_it_is_mended(start):
+    works = start(at(0))
+    works.run_to(1, 30)
+    works.site.writes = False
+    assert "its last is of 01 Jun 01:30" in works.run_to(2, 20)
+    assert list(works.readings) == [0]
+    works.site.writes = True
+    assert works.run_to(3, 5) == ""
+    assert [reading.volume[0] is None for reading in works.readings.values()] == [
+        False,
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("310\n", "is above Town"),
+        ("-1\n", "negative"),
+        ("0.9\n", "do not explain"),
+        ("3", "half written"),
+    ],
+)
+def test_an_impossible_or_unfinished_figure_never_becomes_a_reading(start, row, words):
+    works = start(at(0))
+    works.run_to(0, 45)
+    works.site.writes = False
+    works.run_to(1)
+    works.site.append(f"2025-06-01 01:00,{row}")
+    assert words in works.run_to(1, 10)
+    assert works.readings == {}
+
+
+def test_a_frozen_gauge_is_noticed(start):
+    works = start(at(0))
+    works.site.writes = False
+    for hour in (1, 2, 3):
+        works.site.append(f"2025-06-01 0{hour}:00,3.01\n")
+    assert "The level of Town for 03:00 was not entered" in works.run_to(3, 10)
+    assert 2 not in works.readings
+
+
+def test_what_is_typed_overrides_a_feed_before_and_after_it(start):
+    works = start(at(0))
+    works.run_to(0, 57)
+    for step, until in ((0, (1, 10)), (1, (2, 30))):
+        shift, now = works.room.shift, works.site.now
+        typed = replace(shift.day.skipped(step, now), volume=(works.site.volumes[0] + 9,))
+        shift.enter([typed], now)
+        works.run_to(*until)
+        assert works.readings[step] == typed
+        works.run_to(2, 5)
+
+
+def test_demands_and_flows_are_means_in_the_files_own_units(start, tmp_path):
+    file = str(tmp_path / "meters.csv")
+    feeds = [
+        {"File": file, "Column": "Zone", "Is": "demand", "Item": "Town"},
+        {"File": file, "Column": "W", "Is": "flow", "Item": "Well"},
+    ]
+    works = start(at(0), feeds)
+    well = works.tick()["flow"]["Well"]
+    rows = [f"2025-06-01 00:{15 * n:02},{30 + 4 * n},{well}\n" for n in range(4)]
+    (tmp_path / "meters.csv").write_text("".join(["Time,Zone (L/s),W\n", *rows]), "utf-8")
+    works.run_to(1, 5)
+    assert works.readings[0].demand == approx((36 * 3.6,))
+    assert works.readings[0].pumped == (None, approx(well))
+
+
+def test_after_days_without_the_app_the_feeds_start_it_again(start):
+    works = start(at(0))
+    works.run_to(1)
+    works.site.now, works.site.volumes[0] = at(57, 40), 1200
+    works.site.write()
+    works.run_to(58, 5)
+    assert works.room.shift.day.plans[0].rule.case.initial == approx([1200])
+
+
+def test_two_copies_give_the_same_orders_and_one_takes_over_from_the_other(start):
+    works = start(at(22))
+    room, other = works.another()
+    for hour in (22, 23, 24):
+        works.run_to(hour, 20)
+        assert other.tick(wait=True) == works.tick()
+    assert not room.leads
+    works.room.close()
+    works.room, works.work = room, other
+    works.run_to(25, 5)
+    assert list(works.readings) == [0]
+
+
+def test_run_once_by_the_clock_that_is_given_and_the_report_of_it(tmp_path, capsys):
+    case = build_case(fed(town_by_levels().rule.case.draft))
+    write_case_workbook(case.draft, path := tmp_path / "town.xlsx")
+    site = Site(case, tmp_path, at(21))
+    for _ in range(5):
+        now = f"{site.now:%Y-%m-%d %H:%M}"
+        assert main(["run", str(path), "--once", "--now", now, "--json", "-"]) == 0
+        orders = json.loads(capsys.readouterr().out)
+        assert orders == json.loads((tmp_path / "out" / "setpoints.json").read_text("utf-8"))
+        assert orders["start"] == site.now.isoformat() and {"flow", "runs", "minutes"} < {*orders}
+        for _ in range(60):
+            site.run_minute()
+    assert sorted(each.name for each in (tmp_path / "out").iterdir()) == [
+        "setpoints.csv",
+        "setpoints.json",
+    ]
+    book = tmp_path / "report.xlsx"
+    assert main(["report", "--to", "2025-06-01", "--json", "-", "--xlsx", str(book)]) == 0
+    (day,) = json.loads(capsys.readouterr().out)["days"]
+    assert (day["date"], day["readings"], day["breaches"]) == ("2025-06-01", 3, 0)
+    assert "mean price" in str([*openpyxl.load_workbook(book).worksheets[0].values])
+
+
+def test_a_day_is_not_started_from_old_levels(tmp_path, capsys):
+    case = build_case(fed(town_by_levels().rule.case.draft))
+    write_case_workbook(case.draft, path := tmp_path / "town.xlsx")
+    Site(case, tmp_path, at(8) - timedelta(hours=1))
+    assert main(["run", str(path), "--once", "--now", "2025-06-01 08:00"]) == 2
+    assert "its last is of 01 Jun 07:00" in capsys.readouterr().err
+    with closing(ControlRoom(Journal(journal_path()))) as room:
+        assert room.shift.journal.entries() == []
