@@ -20,10 +20,10 @@ _TANKS = (
     ("Harbour", 220, 0.8, 5.0, 2.4),
 )
 _STATES = (
-    ("Works", "One pump", None, "Centre", 290, 72, "1"),
-    ("Works", "Both pumps", None, "Centre", 520, 142, "1+2"),
-    ("Booster", "On", "Centre", "Hillside", 110, 22, None),
-    ("Well", "On", None, "Harbour", 130, 36, None),
+    ("Works", "One pump", None, "Centre", 290, 72, "1", 10),
+    ("Works", "Both pumps", None, "Centre", 520, 142, "1+2", None),
+    ("Booster", "On", "Centre", "Hillside", 110, 22, None, 10),
+    ("Well", "On", None, "Harbour", 130, 36, None, 10),
 )
 _PRICES = (("00:00", 0.11), ("07:00", 0.19), ("17:00", 0.31), ("21:00", 0.19), ("23:00", 0.11))
 
@@ -40,13 +40,15 @@ def _with_rows(draft: Draft, name: str, columns: str, rows: list[tuple[object, .
 
 
 def town() -> Draft:
-    settings = {"Name": "Riverside (synthetic)", "Start cost": 1.5, "Level unit": "m"}
+    settings = {"Name": "Riverside (synthetic)", "Start cost": 3, "Level unit": "m"}
     draft = new_draft().with_settings(settings | {"Demand uncertainty": 8})
     tanks: list[tuple[object, ...]] = [
         (n, area, *(round(area * m) for m in levels)) for n, area, *levels in _TANKS
     ]
     draft = _with_rows(draft, schema.TANKS, "Tank,Area,Min,Max,Initial", tanks)
-    draft = _with_rows(draft, schema.STATIONS, "Station,State,From,To,Flow,Power,Units", [*_STATES])
+    draft = _with_rows(
+        draft, schema.STATIONS, "Station,State,From,To,Flow,Power,Units,Min run", [*_STATES]
+    )
     draft = _with_rows(
         draft, schema.CHARGES, "Price,Start,End", [(14, "17:00", "21:00"), (6, None, None)]
     )

@@ -40,7 +40,7 @@ class DayView(QWidget):
         self.tabs.addTab(self.log, "Log")
         self.tabs.addTab(self.history, "Alarm history")
         self.tabs.currentChanged.connect(self._draw_below)
-        top = splitter("control", (self.form, 43), (self.next, 26), (self.orders, 31))
+        top = splitter("control", (self.form, 41), (self.next, 30), (self.orders, 29))
         rows = splitter("control rows", (top, 57), (self.tabs, 43), vertical=True)
         self.setLayout(column(self.alarms, (rows, 1), spacing=6))
         self._latest: View | None = None

@@ -9,6 +9,7 @@ from solver.operation.display.instructions import Instruction
 from wdsaro_gui.widgets.basics import column, empty, label, panel, scrolling, set_style, tooltip
 
 _SMALLEST, _LARGEST = 13, 26  # pixels
+_MOST_WITH_TWO_LINES = 4  # links, whose remarks then stand under their orders
 
 
 class Orders(QFrame):
@@ -48,9 +49,11 @@ class Orders(QFrame):
             (label(n, "name"), label(role="large"), label(role="muted", wrap=True)) for n in links
         ]
         self.texts = {link: widgets[1] for link, widgets in zip(links, self._rows, strict=True)}
-        for number, widgets in enumerate(self._rows):
-            for index, widget in enumerate(widgets):
-                self._grid.addWidget(widget, number, index)
+        below = len(links) <= _MOST_WITH_TWO_LINES
+        for number, (name, text, remark) in enumerate(self._rows):
+            self._grid.addWidget(name, 2 * number, 0)
+            self._grid.addWidget(text, 2 * number, 1, 1, 1 + below)
+            self._grid.addWidget(remark, 2 * number + below, 2 - below, 1, 1 + below)
 
     def _fit_text(self) -> None:
         """As large as the room allows, with every order on one line and in view."""
@@ -60,8 +63,9 @@ class Orders(QFrame):
             [QFontMetrics(font).horizontalAdvance(w.text()) for w in row[:2]] for row in self._rows
         ]
         name, text = map(max, zip(*widths, strict=True)) if widths else (1, 1)
-        across = 100 * 0.58 * self.width() / (1.1 * name + text)
-        down = self.height() / (len(self._rows) + 3) / 1.42
+        share, lines = (0.86, 1.8) if len(self._rows) <= _MOST_WITH_TWO_LINES else (0.58, 1)
+        across = 100 * share * self.width() / (1.1 * name + text)
+        down = self.height() / (lines * len(self._rows) + 3) / 1.42
         size = max(_SMALLEST, int(min(across, down, _LARGEST)))
         style = f'QLabel[role="large"], QLabel[role="name"] {{ font-size: {size}px; }}'
         if style != self._body.styleSheet():

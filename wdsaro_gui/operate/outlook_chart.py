@@ -15,7 +15,7 @@ class OutlookChart(LaneChart):
     def show_view(self, view: View) -> None:
         day, case, length = view.day, view.day.case, view.day.timeline.step_minutes
         self.begin_lanes("Runs and tanks", day.timeline)
-        self.title.hide()
+        self.hide_heading()
         for index, (link, runs) in enumerate(zip(case.links, view.runs, strict=True)):
             most = max(link.flow.max(initial=0), *(abs(run.rate) for run in runs))
             bars = [

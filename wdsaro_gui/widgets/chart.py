@@ -76,6 +76,10 @@ class Chart(QFrame):
         self.readout.hide()
         self.setMinimumSize(200, 120)
 
+    def hide_heading(self) -> None:
+        self.title.hide()
+        self._key.hide()
+
     def begin(self, title: str, x_title: str = "", y_title: str = "") -> None:
         """Empty the plot, in the current theme."""
         colours = theme.colours()

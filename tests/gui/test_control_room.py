@@ -1,0 +1,154 @@
+"""The control room in the real window."""
+
+from datetime import timedelta
+
+import openpyxl
+import pytest
+from pytest import approx
+
+from solver.case.build import build_case
+from solver.control.room import ControlRoom
+from solver.control.unattended import Unattended
+from solver.operation.journal.store import Journal
+from solver.operation.trace import trace
+from solver.planning.planner import find_rule
+from solver.studies.appraisal import appraise
+from tests.support.cases import town_by_levels
+from tests.support.days import at
+from tests.support.journals import record_days
+from tests.support.operating import begin, move_to, report_outage
+from tests.support.scada import Site, fed
+from wdsaro_gui.shell.alarm_bar import AlarmBar
+
+
+@pytest.fixture
+def sounds(monkeypatch):
+    heard = []
+    monkeypatch.setattr(AlarmBar, "_sound", lambda _: heard.append(1))
+    return heard
+
+
+def test_the_next_switch_counts_down_and_a_late_done_reaches_the_level_bar(user):
+    page = begin(user, town_by_levels(time_zone="UTC"), at(0))
+    coming = page.view.next
+    assert page.view.form.bars[0].text.startswith("3.00 m")
+    action = coming.chosen
+    assert action.is_firm and action.words.startswith("Start") and action.minute < 45
+    if action.minute > 2:
+        assert (coming.countdown.text(), coming.done.isEnabled()) == (
+            f"in {action.minute} min",
+            False,
+        )
+    move_to(user, 0, action.minute + 5)
+    assert coming.countdown.text() == "5 min ago"
+    before = page.view.form.bars[0].tank.share
+    user.click(coming.done)
+    lost = (before - page.view.form.bars[0].tank.share) * page.shift.day.case.ranges[0]
+    assert lost == approx(action.after.rate * 5 / 60, abs=0.5)
+    assert coming.chosen != action
+
+
+def test_an_urgent_alarm_sounds_on_every_page_until_it_is_acknowledged(user, window, sounds):
+    page = begin(user, town_by_levels(time_zone="UTC"), at(0))
+    report_outage(user, "Station", "20:00")
+    page.replanner.cancel()
+    page.tick()
+    window.show_page(window.network)
+    assert "new. Station is out until 20:00" in window.alarm_bar.text
+    assert sounds and window.alarm_bar.horn.isActive()
+    user.press(window.alarm_bar, "Show")
+    user.click(page.view.alarms.acknowledge)
+    assert not window.alarm_bar.horn.isActive() and "Station is out" in page.view.alarms.text
+    page.view.tabs.setCurrentWidget(page.view.history)
+    assert page.view.history.rows[0][2] == "Alarm acknowledged"
+
+
+def test_duty_and_handover_reach_the_run_sheet(user, tmp_path):
+    page = begin(user, town_by_levels(time_zone="UTC"), at(0))
+    user.click(page.heading.duty)
+    dialog = page.interventions.dialog
+    dialog.note.setPlainText("The <b>well</b> is noisy")
+    user.fill(dialog.who, "Night & day")
+    assert page.heading.duty.text().startswith("On duty: Night && day")
+    user.path = tmp_path / "sheet.xlsx"
+    user.choose(page.run_sheet)
+    user.wait()
+    assert "Night & day. The <b>well</b>" in openpyxl.load_workbook(user.path).active["A2"].value
+
+
+def follow(user, site, until):
+    page = user.window.operate
+    while site.now < until:
+        site.run_minute()
+        user.now = site.now
+        if not site.now.minute % 10:
+            page.tick()
+            user.qtbot.waitUntil(lambda: page.tick() or page.room.fed.samples != {})
+            user.qtbot.wait(10)
+            page.tick()
+
+
+def test_a_feed_enters_readings_and_typing_corrects_one(user, tmp_path):
+    case = build_case(fed(town_by_levels().rule.case.draft, f"{tmp_path}/"))
+    site, page = Site(case, tmp_path, at(0)), begin(user, appraise(find_rule(case)), at(0))
+    follow(user, site, at(0, 57))
+    page.tick()
+    user.fill(page.view.form.fields[0], level := f"{site.volumes[0] / 500 + 0.03:.2f}", enter=False)
+    follow(user, site, at(1, 10))
+    assert page.heading.age.text().endswith("(feed)")
+    user.click(page.view.form.confirm)
+    follow(user, site, at(1, 30))
+    assert page.shift.day.readings[0].volume == approx((float(level) * 500,))
+
+
+def test_the_window_watches_a_day_that_runs_without_it(user, window, tmp_path, data_folder):
+    case = build_case(fed(town_by_levels().rule.case.draft, f"{tmp_path}/"))
+    site, room = Site(case, tmp_path, at(23)), ControlRoom(Journal(data_folder / "journal.sqlite"))
+    work, page = Unattended(room, case, lambda: site.now, replans=True), window.operate
+    page.clock = lambda: site.now
+    window.show_page(page)
+    while site.now <= at(25):
+        orders = work.tick(wait=True)
+        page.tick()
+        assert page.view.orders.in_step == orders["instructions"] and not window.jobs.running
+        for _ in range(30):
+            site.run_minute()
+    room.close()
+    assert site.now - page.shift.day.timeline.start == timedelta(minutes=90)
+
+
+def test_riverside_is_ready_and_plays_a_day_with_a_trip_and_a_burst(user, window):
+    user.open_example("riverside")
+    user.solve()
+    result = window.document.current_result
+    assert window.plan.banner.text == "" and result.within_limits > 0.99
+    assert result.rule.demand_cost > 0 and sum(result.starts.values()) <= 16
+    page, alarms = begin(user, result), ""
+    page.player.timer.setInterval(1)
+    user.click(page.player.play)
+    user.qtbot.waitUntil(lambda: page.shift.day.next_reading >= 19, timeout=60_000)
+    page.player.menu.aboutToShow.emit()
+    for action in page.player.menu.actions():
+        if action.text() in ("Trip Well", "Burst in Centre"):
+            action.trigger()
+    assert page.view.orders.texts["Well"].text() == "Off"
+    while page.player.timer.isActive():
+        user.qtbot.wait(20)
+        alarms += page.view.alarms.text
+    assert "Look for a burst" in alarms and page.shift.day.next_reading == 24
+    assert trace(page.shift.day, user.now).volumes.min() > 0
+
+
+def test_the_report_page_adds_up_the_journals_days(user, window, data_folder):
+    record_days(town_by_levels().rule, data_folder / "journal.sqlite", 2, {})
+    window.show_page(page := window.report)
+    page.first.setDate(page.first.date().fromString("2025-06-01", "yyyy-MM-dd"))
+    user.click(page.go)
+    user.wait()
+    assert [row[:2] for row in page.table.rows] == [
+        ["2025-06-01", 24],
+        ["2025-06-02", 24],
+        ["Total", 48],
+    ]
+    assert page.table.rows[-1][3] == approx(2 * town_by_levels().rule.expected_cost, rel=0.1)
+    assert "mean price" in page.banner.text
