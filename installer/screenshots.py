@@ -2,13 +2,15 @@
 
 import os
 import tempfile
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication
 
 from installer.bootstrap import ROOT
-from solver.studies.simulation import exact, play, seeded_days, true_volumes
+from solver.operation.day import FEED
+from solver.studies.drill import Drill
 from wdsaro_gui.operate.outage_dialog import OutageDialog
 from wdsaro_gui.shell.window import MainWindow
 
@@ -32,24 +34,19 @@ def _operate(window: MainWindow) -> None:
     page, midnight = window.operate, datetime(2025, 6, 2, tzinfo=UTC)
     page.clock = lambda: midnight
     window.show_page(page)
-    _shoot(window, "start-day")
     page.start.start.click()
-    if page.shift.day is None:
-        raise RuntimeError(page.proposal.text)
-    rule = page.shift.day.plans[0].rule
-    real = exact(rule.case, next(seeded_days(rule.case, 1, 1)))
-    volumes = true_volumes(rule.case, play(rule, real).flow, real)[0, :10, rule.case.reads].T
-    for hour, row in enumerate(volumes, 1):
-        page.clock = (midnight + timedelta(hours=hour, minutes=1)).astimezone
-        page.tick()
-        for field, value in zip(page.view.form.fields, row, strict=True):
-            field.setText(f"{value:.0f}")
-        if hour == 10:
-            _shoot(window, "operate")
-        page.view.form.submit()
+    plant = Drill(page.shift.running())
+    for hour in range(1, 10):
+        now = midnight + timedelta(hours=hour)
+        page.clock = (now + timedelta(minutes=4)).astimezone
+        page.shift.advance(now)
+        reading = plant.reading(page.shift.running(), now)
+        page.shift.enter([replace(reading, origin=FEED)], now)
+    page.tick()
+    _shoot(window, "operate")
     page.report_outage()
     if isinstance(dialog := page.interventions.dialog, OutageDialog):
-        dialog.item.setCurrentText("P6")
+        dialog.item.setCurrentText("Works")
         dialog.go.click()
     _settle(window)
     _settle(window)
@@ -66,10 +63,17 @@ def main() -> None:
         window = MainWindow()
         window.resize(1366, 730)
         window.show()
-        window.files.open_example("sopron")
-        window.document.set_settings({"Omega": 3, "Time zone": "UTC"})
-        window.document.set_settings({"Readings": "levels", "Pump uncertainty": 3})
+        window.files.open_example("two-hills")
+        _settle(window)
+        _settle(window)
+        window.plan.tabs.setCurrentWidget(window.plan.proof)
+        _shoot(window, "proof")
+        window.document.undo.setClean()
+        window.files.open_example("riverside")
+        _settle(window)
+        window.document.set_settings({"Time zone": "UTC"})
         window.solve()
+        window.plan.tabs.setCurrentIndex(0)
         _shoot(window, "plan")
         window.plan.tabs.setCurrentIndex(2)
         _shoot(window, "rule")
