@@ -18,6 +18,8 @@ from solver.values.timeline import is_repeated
 from solver.values.times import day_comes_first, is_dated, parse_time
 
 _DATED = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{1,4}")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED = re.compile(rf"(?i)\b(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](?:20)?(\d\d)\b")
 _CLOCK = re.compile(r"\d{1,2}:\d\d")
 _VALUE = re.compile(r"value|reading|wert|valeur|valor|pv$|level|flow")
 _QUALITY = re.compile(r"qual|status|flag")
@@ -31,6 +33,13 @@ class Sample:
     fault: str = ""  # why it is unusable
 
 
+def _numbered(text: str) -> str:
+    """Historians write dates such as 13-Jun-25."""
+    return _NAMED.sub(
+        lambda m: f"20{m[3]}-{_MONTHS.index(m[2].lower()) + 1:02}-{m[1].zfill(2)}", text
+    )
+
+
 def _title(header: str) -> tuple[str, str]:
     name, unit = units.split_header(header)
     return fold(name), unit
@@ -40,7 +49,7 @@ class Columns:
     """What a file's header says. It stands just above the first row that has a date."""
 
     def __init__(self, name: str, head: str) -> None:
-        rows, self.separator = delimited_rows(name, head)
+        rows, self.separator = delimited_rows(name, _numbered(head))
         filled = [row for row in rows if any(row)]
         first = next((n for n, row in enumerate(filled) if any(map(_DATED.match, row))), 0)
         if not first:
@@ -49,6 +58,9 @@ class Columns:
         self._name, self._header, self._rows = name, filled[first - 1], filled[first:]
         row = filled[first]
         self._date = next(place for place, cell in enumerate(row) if _DATED.match(cell))
+        if first > 1 and len(filled[first - 2]) == len(row) and not self._header[0]:  # of units
+            titles = zip(filled[first - 2], self._header, strict=False)
+            self._header = [f"{title} ({unit})" if unit else title for title, unit in titles]
         clocks = [n for n, cell in enumerate(row) if _CLOCK.match(cell)]
         self._clock = None if _CLOCK.search(row[self._date]) else next(iter(clocks), None)
         zones = [
@@ -100,7 +112,9 @@ class Columns:
     def samples(self, text: str, wanted: str, zone: tzinfo, after: float) -> Iterator[Sample]:
         """Of whole lines, which follow a sample at the time `after`."""
         place, is_long = self._place(wanted)
-        every = csv.reader(lines_of(text), delimiter=self.separator, skipinitialspace=True)
+        every = csv.reader(
+            lines_of(_numbered(text)), delimiter=self.separator, skipinitialspace=True
+        )
         rows = [row for row in every if len(row) > self._date and _DATED.match(row[self._date])]
         if is_long:
             rows = [row for row in rows if fold(wanted) in (_title(cell)[0] for cell in row)]

@@ -35,6 +35,7 @@ def append(path, text):
         ("Time,Town\n2025-06-13 08:00,3.25\n", "utf-8"),
         ("Time,Town\r\n2025-06-13T10:00:00+02:00,3.25\r\n", "utf-8-sig"),
         ("Export für Süd\n\nDatum;Zeit;Town (m)\n13.06.2025;08:00:00;3,25\n", "cp1252"),
+        ("Time,Town\n,m\n13-Jun-25 08:00:00,3.25\n", "utf-8"),
         ("Time\tOther\tTown\n6/13/2025 8:00 AM\t9\t3.25\n", "utf-16"),
         (
             "Tag,Time,Value,Quality\nMill,2025-06-13 08:00,9,Good\n"
