@@ -1,10 +1,13 @@
 """Every stored sample still opens, and means what it meant to the release that wrote it."""
 
 import shutil
+from typing import get_args
 
 import pytest
 
 from solver import api
+from solver.hydraulics.text import model_of
+from solver.operation.day import Event
 from solver.operation.journal.store import Journal
 from tests.support.cases import SAMPLES
 from tests.support.figures import assert_as_released, case_figures, day_figures, rule_figures
@@ -61,6 +64,25 @@ def test_a_version_2_case_has_its_figures_and_what_that_version_added(suffix):
     assert (case.reads_levels, case.settings.start_cost) == (True, 2)
     assert (case.links[0].unit_names, case.tanks[0].initial_error) == (["1", "2"], 5)
     assert case.draft["Sources"].column("Scale to") == [200]
+    assert (case.tanks[0].shown.name, case.flows_in.name, case.feeds[0].column) == (
+        "ft",
+        "L/s",
+        "LT1",
+    )
+    assert (case.charges[0].price, case.water_prices[1], case.sums[0].high) == (12, 0.05, 600)
+    assert case.draft["Stations"].column("Max starts")[0] == 6
+
+
+def test_a_version_2_case_keeps_its_epanet_model():
+    case = api.load_case(SAMPLES / "model-v2.wdsaro")
+    assert b"Works1" in model_of(case.draft).data and case.tanks[0].node == "Low"
+    assert case.corrections.any()
+
+
+def test_a_version_2_journal_has_an_event_of_every_kind(tmp_path):
+    journal = Journal(shutil.copy(SAMPLES / "journal-v2.sqlite", tmp_path / "journal.sqlite"))
+    events = [event for entry in journal.entries() for event in journal.load(entry.number).events]
+    assert {type(event) for event in events} == {*get_args(Event)}
 
 
 def test_a_version_2_rule_has_its_figures_its_breaches_and_its_setpoints():
