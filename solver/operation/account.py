@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import compress
 
 import numpy as np
 
@@ -85,23 +86,30 @@ def _hours_without_orders(day: Day, steps: int) -> float:
     return round(minutes / 60, 2)
 
 
+def _steps_read(day: Day, traced: Trace) -> list[int]:
+    missing = missing_readings(day, traced)
+    return [step for step in range(day.next_reading) if not missing[step].all()]
+
+
 def account(day: Day, traced: Trace, now: datetime) -> Account:
+    """Nothing is counted for a step that had neither orders nor a reading."""
     case, steps, hours = (
         day.case,
         min(_steps_over(day, now), len(traced.actual)),
         day.timeline.hours,
     )
     energy = np.zeros(case.link_prices.shape)
-    energy[:steps] = _power(day, traced, steps) * hours
-    water = float(traced.pumped[:steps].sum(axis=0) @ case.water_prices) * hours
+    known = np.isin(range(steps), [*day.given, *_steps_read(day, traced)])[:, None]
+    energy[:steps] = _power(day, traced, steps) * hours * known
+    water = float((traced.pumped[:steps] * known).sum(axis=0) @ case.water_prices) * hours
     return Account(
         steps=steps,
-        readings=int((~missing_readings(day, traced)[: day.next_reading]).any(axis=1).sum()),
+        readings=len(_steps_read(day, traced)),
         energy=float(energy.sum()),
         cost=float((energy * case.link_prices).sum()) + water,
         saving=saving_on_flat(case, energy),
         starts={
-            link.name: starts_so_far(day, traced.actual[:steps], index)
+            link.name: starts_so_far(day, [*compress(traced.actual, known)], index)
             for index, link in enumerate(case.links)
             if link.is_station
         },

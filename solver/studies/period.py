@@ -44,7 +44,7 @@ def _finding(days: dict[date, dict[str, Any]], currencies: set[str], notes: list
         Series(key.capitalize(), [day[key] for day in days.values()]) for key in ("cost", "saving")
     ]
     sentence = (
-        f"In {counted(len(days), 'day')}, {total['energy']:,.0f} kWh and the water cost "
+        f"In {counted(len(days), 'day')}, pumping took {total['energy']:,.0f} kWh and cost "
         f"{money(total['cost'], currency)}, with an estimated saving of "
         f"{money(total['saving'], currency)}. "
         f"Starts: {total['starts']}. Breaches: {total['breaches']}."

@@ -89,6 +89,11 @@ def test_the_account_of_a_day_by_hand(shift):
     assert (own.starts, own.breaches, own.hours_without_orders) == ({"P3": 1}, [], 0)
 
 
+def test_hours_in_which_the_app_was_closed_are_not_counted_as_pumped(shift):
+    own = account(shift.day, trace(shift.day, at(3)), at(3))
+    assert (own.energy, own.hours_without_orders) == approx((5, 2))
+
+
 def test_the_shift_report_leads_with_what_went_wrong(shift, tmp_path):
     shift.record([Duty(at(0), 0, "=Night shift", "P3 is noisy")], at(0))
     take_out(shift, at(0, 5), 0, 1)
