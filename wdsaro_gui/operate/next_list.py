@@ -54,7 +54,7 @@ class NextList(QFrame):
         self.setLayout(column(heading, self.first, buttons, (self.list, 1), margin=10, spacing=4))
 
     def show_view(self, view: View) -> None:
-        self._view, self._listed = view, view.actions[:_MOST]
+        before, self._view, self._listed = self.chosen, view, view.actions[:_MOST]
         picked = [each for each in self._listed if (each.link, each.minute) == self._picked]
         chosen = picked[0] if picked else actions.first_due(view.day, self._listed, view.now)
         blocked, scrolled = self.list.blockSignals(True), self.list.verticalScrollBar().value()
@@ -65,6 +65,8 @@ class NextList(QFrame):
                 item.setForeground(theme.tint(theme.colours().muted, 1))
         self.list.verticalScrollBar().setValue(scrolled)
         self.list.setCurrentRow(self._listed.index(chosen) if chosen else -1)
+        if chosen and not picked and chosen != before:
+            self.list.scrollToItem(self.list.currentItem(), QListWidget.ScrollHint.PositionAtTop)
         self.list.blockSignals(blocked)
         self._show_chosen()
 

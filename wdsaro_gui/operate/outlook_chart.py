@@ -6,16 +6,27 @@ from solver.control.room import View
 from solver.operation.display.actions import minute_now, running_text
 from solver.operation.display.tanks import shares_of_range
 from solver.operation.trace import outlook
+from wdsaro_gui.widgets.chart import Axis
 from wdsaro_gui.widgets.run_chart import Bar, LaneChart
 
 _LANE, _TANK_LANES = 14, 2.2  # pixels at the least; a tank's height in those of a pump
 
 
 class OutlookChart(LaneChart):
+    def __init__(self) -> None:
+        super().__init__()
+        self.hide_heading()
+        # On top, the clock stays in view where a large network has to be scrolled.
+        self._clock = Axis("top")
+        self.plot.setAxisItems({"top": self._clock})
+        self.plot.hideAxis("bottom")
+
     def show_view(self, view: View) -> None:
         day, case, length = view.day, view.day.case, view.day.timeline.step_minutes
         self.begin_lanes("Runs and tanks", day.timeline)
-        self.hide_heading()
+        self._clock.labels, own = day.timeline.labels, self.plot.getAxis("bottom")
+        self._clock.setPen(own.pen())
+        self._clock.setTextPen(own.textPen())
         for index, (link, runs) in enumerate(zip(case.links, view.runs, strict=True)):
             most = max(link.flow.max(initial=0), *(abs(run.rate) for run in runs))
             bars = [

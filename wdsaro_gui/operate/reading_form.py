@@ -74,7 +74,9 @@ class ReadingForm(QFrame):
             button("Pumped…", self._toggle_pumped),
         )
         self.show_pumped.setToolTip("Correct what was pumped, where it was not the setpoint")
-        self._area = scrolling(body := panel(column(self._grid, self.further, self.pumped, None)))
+        self._area = scrolling(
+            body := panel(column((self._grid, 4), self.further, self.pumped, None))
+        )
         self._body: QWidget = body
         self.setLayout(
             column(
