@@ -103,12 +103,11 @@ class ControlRoom:
     def enter_fed(self, now: datetime) -> None:
         """Every reading that the feeds have and the journal lacks."""
         shift, running = self.shift, self.shift.running()
-        after_a_break = is_stale(running, now) and not running.is_over(now)
         while (day := shift.reading_day) and (reading := feeding.next_reading(day, self.fed, now)):
             shift.enter([reading], now)
         if day and (reading := feeding.completed(day, self.fed, now)):
             shift.enter([reading], now)
-        if after_a_break and self._lost_track(shift.running(), now):
+        if not running.is_over(now) and self._lost_track(shift.running(), now):
             shift.measure(feeding.latest_levels(running.case, self.fed, now)[0], now)
 
     def _lost_track(self, day: Day, now: datetime) -> bool:
@@ -119,7 +118,8 @@ class ControlRoom:
         lacking = any(
             new is not None and old is None for new, old in zip(volumes, read, strict=True)
         )
-        return lacking and not faults and step not in day.given and step + 1 not in day.levels
+        unordered = step >= 0 and step not in day.given and step + 1 not in day.levels
+        return lacking and unordered and not faults
 
     def due(self, now: datetime, next_day_only: bool = False) -> Task | None:
         """The planning that is wanted now. After a break, the feeds' levels start a new day."""

@@ -19,7 +19,7 @@ from solver.files.folders import journal_path
 from solver.operation.display.log import log_lines
 from solver.operation.journal.store import Journal
 from tests.support.cases import town_by_levels, with_rows
-from tests.support.days import at
+from tests.support.days import at, take_out
 from tests.support.scada import Site, fed
 
 
@@ -100,13 +100,33 @@ def test_an_impossible_or_unfinished_figure_never_becomes_a_reading(start, row, 
     assert works.readings == {}
 
 
-def test_a_frozen_gauge_is_noticed(start):
+def test_a_frozen_gauge_is_never_believed_again(start):
     works = start(at(0))
-    works.site.writes = False
-    for hour in (1, 2, 3):
-        works.site.append(f"2025-06-01 0{hour}:00,3.01\n")
-    assert "The level of Town for 03:00 was not entered" in works.run_to(3, 10)
-    assert 2 not in works.readings
+    works.run_to(1)
+    works.site.writes, level = False, works.site.volumes[0] / 500
+    for minutes in range(65, 700, 5):
+        works.site.append(f"{at(0, minutes):%Y-%m-%d %H:%M},{level:.3f}\n")
+    assert "repeats one figure" in works.run_to(11, 10)
+    assert [step for step, each in works.readings.items() if each.volume[0]] == [0]
+
+
+def test_a_burst_is_believed_since_the_level_falls_by_degrees_and_a_jump_is_not(start):
+    works = start(at(0))
+    works.site.more_demand = 500
+    works.run_to(1, 5)
+    assert works.readings[0].volume[0] < 1300
+    works.site.more_demand, works.site.volumes[0] = 0, works.site.volumes[0] + 900
+    assert "do not explain" in works.run_to(2, 10)
+    assert list(works.readings) == [0]
+
+
+def test_a_day_that_follows_an_ended_one_knows_what_is_out(start):
+    works = start(at(0))
+    works.run_to(0, 30)
+    take_out(works.room.shift, works.site.now, 0, 5)
+    works.room.shift.end(works.site.now)
+    assert works.tick()["runs"]["Station"] == []
+    assert (works.room.shift.day.number, works.room.shift.day.outages[0].back) == (2, 5)
 
 
 def test_what_is_typed_overrides_a_feed_before_and_after_it(start):
@@ -129,7 +149,8 @@ def test_demands_and_flows_are_means_in_the_files_own_units(start, tmp_path):
     ]
     works = start(at(0), feeds)
     well = works.tick()["flow"]["Well"]
-    rows = [f"2025-06-01 00:{15 * n:02},{30 + 4 * n},{well}\n" for n in range(4)]
+    flows = {0: 30, 15: 34, 30: 38, 45: 38, 50: 44}
+    rows = [f"2025-06-01 00:{minute:02},{flow},{well}\n" for minute, flow in flows.items()]
     (tmp_path / "meters.csv").write_text("".join(["Time,Zone (L/s),W\n", *rows]), "utf-8")
     works.run_to(1, 5)
     assert works.readings[0].demand == approx((36 * 3.6,))
@@ -189,3 +210,12 @@ def test_a_day_is_not_started_from_old_levels(tmp_path, capsys):
     assert "its last is of 01 Jun 07:00" in capsys.readouterr().err
     with closing(ControlRoom(Journal(journal_path()))) as room:
         assert room.shift.journal.entries() == []
+
+
+def test_a_call_that_leaves_no_orders_fails(tmp_path, capsys):
+    case = build_case(fed(town_by_levels().rule.case.draft))
+    write_case_workbook(case.draft, path := tmp_path / "town.xlsx")
+    Site(case, tmp_path, at(22))
+    calls = (["run", str(path), "--once", "--now", f"2025-06-0{day} 22:00"] for day in (1, 3))
+    assert [main(call) for call in calls] == [0, 2]
+    assert "There are no orders" in capsys.readouterr().err

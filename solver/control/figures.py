@@ -1,0 +1,113 @@
+"""A step's figure from a feed's samples, in m³ or m³/h."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from solver.case import feeds as kinds
+from solver.case.model import Case, Feed
+from solver.control.feeds import Fed
+from solver.control.samples import Sample
+from solver.operation.day import EARLY_MINUTES, Day, Reading, grace_minutes
+from solver.operation.readings.gauges import checked_demand, checked_volume
+from solver.values import units
+from solver.values.arrays import Floats
+from solver.values.measures import CUBIC_METRES, Measure, level_measure
+from solver.values.problems import CellError
+
+_COVERED = 0.75  # of a step must have samples of a flow
+_LONGEST = 1.5  # times the usual time between samples; more is a gap
+
+
+class NotYetError(CellError):
+    """The file has nothing for that time, and may still get it."""
+
+
+def _missing(fed: Fed, feed: Feed, zone: datetime) -> NotYetError:
+    own = fed.samples.get(feed, [])
+    if feed in fed.troubles:
+        return NotYetError(fed.troubles[feed], "")
+    if feed in fed.cut_short:
+        return NotYetError("The file's last line is half written, or lacks its line end.", "")
+    if not own:
+        return NotYetError("The file has no recent row for it.", "")
+    last = datetime.fromtimestamp(own[-1].seconds, zone.tzinfo)
+    return NotYetError(f"The file has no row for that time; its last is of {last:%d %b %H:%M}.", "")
+
+
+def stored(case: Case, feed: Feed, sample: Sample) -> float:
+    """m³ or m³/h. A figure without a unit is in the operator's own."""
+    if sample.fault:
+        raise CellError(sample.fault, "")
+    of_tank = feed.kind in (kinds.LEVEL, kinds.VOLUME)
+    unit = units.read_unit(sample.unit, units.GAUGE if of_tank else units.FLOW)
+    if sample.unit and unit is None:
+        raise CellError(f"'{sample.unit}' is no unit of a {feed.kind}.", "")
+    if not of_tank:
+        return sample.value * (unit.factor if unit else case.flows_in.size)
+    tank = case.tanks[feed.item]
+    measure: Measure = CUBIC_METRES
+    if unit is None and feed.kind == kinds.LEVEL:
+        measure = level_measure("m", tank.area, 0) if tank.gauge == CUBIC_METRES else tank.gauge
+    elif unit and (unit.is_level or unit.is_share):
+        measure = level_measure("%" if unit.is_share else "m", tank.area, tank.maximum)
+        if measure == CUBIC_METRES:
+            raise CellError(f"{tank.name} lacks the Area or the Max for '{sample.unit}'.", "")
+    return checked_volume(tank, sample.value * (unit.factor if unit else 1.0), measure)
+
+
+def level_at(case: Case, fed: Fed, feed: Feed, at: datetime, before: float, after: float) -> float:
+    """m³ by the sound sample nearest to a moment, within so many minutes of it."""
+    gaps = [((s.seconds - at.timestamp()) / 60, s) for s in fed.samples.get(feed, [])]
+    near = [(bool(s.fault), abs(gap), s) for gap, s in gaps if -before <= gap <= after]
+    if not near:
+        raise _missing(fed, feed, at)
+    return stored(case, feed, min(near, key=lambda each: each[:2])[2])
+
+
+def _spans(feed: Feed, own: list[Sample], length: float) -> tuple[Floats, Floats]:
+    """The seconds that each sample stands for: up to its neighbour, unless that is a gap."""
+    times = np.array([sample.seconds for sample in own])
+    gaps = np.diff(times)
+    usual = min(float(np.median(gaps[-50:])), length) if gaps.size else length
+    gaps = np.where(gaps > _LONGEST * usual, usual, gaps)
+    if feed.stamps_end:
+        return times - np.append(usual, gaps), times
+    return times, times + np.append(gaps, usual)
+
+
+def _mean(case: Case, fed: Fed, feed: Feed, start: datetime, end: datetime) -> float:
+    """m³/h, weighted by time."""
+    own, (first, last) = fed.samples.get(feed, []), (start.timestamp(), end.timestamp())
+    if not own:
+        raise _missing(fed, feed, end)
+    begins, ends = _spans(feed, own, last - first)
+    if ends[-1] + (ends[-1] - begins[-1]) / 2 < last:
+        raise _missing(fed, feed, end)
+    seconds = (ends.clip(first, last) - begins.clip(first, last)).tolist()
+    inside = {sample: weight for sample, weight in zip(own, seconds, strict=True) if weight}
+    sound = {sample: weight for sample, weight in inside.items() if not sample.fault}
+    if sum(sound.values()) < _COVERED * (last - first):
+        faults = [sample.fault for sample in inside if sample.fault]
+        raise CellError(faults[0] if faults else "The file has gaps in that step.", "")
+    return float(np.average([stored(case, feed, s) for s in sound], weights=[*sound.values()]))
+
+
+def with_figure(case: Case, reading: Reading, feed: Feed, value: float | None) -> Reading:
+    part = {kinds.DEMAND: "demand", kinds.FLOW: "pumped"}.get(feed.kind, "volume")
+    figures = list(getattr(reading, part))
+    figures[case.zones.index(feed.item) if part == "demand" else feed.item] = value
+    return replace(reading, **{part: tuple(figures)})  # type: ignore[arg-type]
+
+
+def figure_of(day: Day, fed: Fed, feed: Feed, step: int) -> float:
+    case, start, end = day.case, day.timeline.at(step), day.timeline.at(step + 1)
+    if feed.kind in (kinds.LEVEL, kinds.VOLUME):
+        return level_at(case, fed, feed, end, EARLY_MINUTES, grace_minutes(day.timeline))
+    flow = _mean(case, fed, feed, start, end)
+    if feed.kind == kinds.DEMAND:
+        return checked_demand(case, feed.item, flow)
+    if flow < -0.01 * case.typical_flow and not case.links[feed.item].is_two_way:
+        raise CellError("It is negative.", "")
+    return flow

@@ -1,0 +1,94 @@
+"""Whether to believe a feed's figure. The samples around it tell a burst from a broken gauge."""
+
+from contextlib import suppress
+from datetime import datetime
+from itertools import takewhile
+
+import numpy as np
+
+from solver.case import feeds as kinds
+from solver.case.model import Feed
+from solver.control.feeds import Fed
+from solver.control.figures import stored, with_figure
+from solver.operation.day import Day, Reading
+from solver.operation.readings.plausibility import doubts, gauge_leeway, pump_doubts, step_spread
+from solver.operation.trace import Trace, trace
+from solver.values.problems import CellError
+
+_LEAST_SAMPLES = 3  # to call a level frozen, or its way steady
+_FROZEN = "It repeats one figure, though the tank should have moved."
+
+
+def _way(day: Day, fed: Fed, feed: Feed, step: int) -> list[tuple[float, float]]:
+    """The sound levels up to a step's end, the latest first: the time in steps, and m³."""
+    start, length, way = day.timeline.start.timestamp(), 60 * day.timeline.step_minutes, []
+    for sample in reversed(fed.samples[feed]):
+        if (time := (sample.seconds - start) / length) <= step + 1:
+            with suppress(CellError):  # it is reported where it would have been the reading
+                way.append((time, stored(day.case, feed, sample)))
+    return way
+
+
+def _is_frozen(
+    day: Day, before: Trace, way: list[tuple[float, float]], tank: int, step: int
+) -> bool:
+    same = [time for time, _ in takewhile(lambda each: each[1] == way[0][1], way)]
+    if len(same) < _LEAST_SAMPLES or same[-1] > step:
+        return False
+    expected = before.volumes[max(int(same[-1]), 0) : step + 1, tank]
+    leeway = gauge_leeway(day.case) + 2 * step_spread(day.case, step, before.pumped[step])
+    return bool(np.abs(expected - way[0][1]).max() > leeway[tank])
+
+
+def _came_steadily(day: Day, way: list[tuple[float, float]], tank: int, surprise: float) -> bool:
+    """Since the last level that was believed. Water moves by degrees, and a fault jumps."""
+    read = [step + 1 for step, each in day.readings.items() if each.volume[tank] is not None]
+    since = max(
+        [*read, *(e.step + e.minute / day.timeline.step_minutes for e in day.levels.values())]
+    )
+    levels = [level for time, level in way if time >= since]
+    levels += [level for time, level in way if time < since][:1]
+    return len(levels) > _LEAST_SAMPLES and bool(np.abs(np.diff(levels)).max() < abs(surprise) / 2)
+
+
+def _level_fault(
+    day: Day, fed: Fed, feed: Feed, reading: Reading, doubt: str, before: Trace
+) -> str:
+    tank, step = feed.item, reading.step
+    way, surprise = (
+        _way(day, fed, feed, step),
+        (reading.volume[tank] or 0) - before.volumes[step, tank],
+    )
+    if way and way[0][1] == reading.volume[tank] and _is_frozen(day, before, way, tank, step):
+        return _FROZEN
+    return "" if doubt and _came_steadily(day, way, tank, surprise) else doubt
+
+
+def believed(
+    day: Day, fed: Fed, blank: Reading, figures: dict[Feed, float], now: datetime
+) -> tuple[Reading, dict[Feed, str]]:
+    """The reading with the figures that can be right, and why each other one cannot.
+
+    Flows are judged first, then demands, and then levels beside those that passed.
+    """
+    reading, faults, case = blank, {}, day.case
+    for group in ((kinds.FLOW,), (kinds.DEMAND,), (kinds.LEVEL, kinds.VOLUME)):
+        own = {feed: value for feed, value in figures.items() if feed.kind in group}
+        if not own:
+            continue
+        before, trial = trace(day.after(reading), now), reading
+        for feed, value in own.items():
+            trial = with_figure(case, trial, feed, value)
+        after = day.after(trial)
+        doubted = doubts(after, trace(after, now), trial.step)
+        for feed, value in own.items():
+            why = doubted.get(feed.item, "")
+            if feed.kind == kinds.FLOW:
+                why = " ".join(pump_doubts(day, with_figure(case, blank, feed, value)))
+            elif feed.kind != kinds.DEMAND:
+                why = _level_fault(day, fed, feed, trial, why, before)
+            if why:
+                faults[feed] = why
+            else:
+                reading = with_figure(case, reading, feed, value)
+    return reading, faults
