@@ -33,13 +33,13 @@ class _File:
         self.samples: dict[Feed, dict[float, Sample]] = {}
         self.troubles: dict[Feed, str] = {}
 
-    def _take(self, feed: Feed, text: str, anew: bool, zone: tzinfo) -> None:
+    def _take(self, feed: Feed, text: str, anew: bool, now: datetime) -> None:
         """A file that is written anew may change a value; within one writing, none may."""
         kept = self.samples.setdefault(feed, {})
         fresh = {} if anew else kept
         columns = Columns(self.tail.path.name, self.tail.head)
         try:
-            for sample in columns.samples(text, feed.column, zone, max(fresh, default=-math.inf)):
+            for sample in columns.samples(text, feed.column, now, max(fresh, default=-math.inf)):
                 other = fresh.get(sample.seconds, sample)
                 differs = (other.value, other.fault) != (
                     sample.value,
@@ -55,11 +55,11 @@ class _File:
             ) from error
         kept |= fresh
 
-    def follow(self, feeds: Sequence[Feed], zone: tzinfo, oldest: float) -> None:
-        text, anew = self.tail.news()
+    def follow(self, feeds: Sequence[Feed], now: datetime) -> None:
+        (text, anew), oldest = self.tail.news(), now.timestamp() - _KEPT_SECONDS
         for feed in feeds if text or anew else ():
             try:
-                self._take(feed, text, anew, zone)
+                self._take(feed, text, anew, now)
                 self.troubles.pop(feed, None)
             except InputError as error:
                 self.troubles[feed] = str(error)
@@ -79,7 +79,7 @@ class FeedFiles:
         known = self._files.get(pattern, {})
         self._files[pattern] = {path: known.get(path) or _File(path) for path in matching(pattern)}
         for file in self._files[pattern].values():
-            file.follow(feeds, self.zone, now.timestamp() - _KEPT_SECONDS)
+            file.follow(feeds, now.astimezone(self.zone))
         return list(self._files[pattern].values())
 
     def read(self, now: datetime) -> Fed:
@@ -91,7 +91,9 @@ class FeedFiles:
                     newest = matching(pattern)[-1]
                     prices.append((newest, newest.stat().st_mtime_ns))
                     continue
-                last = self._follow(pattern, own, now)[-1]
+                *older, last = self._follow(pattern, own, now)
+                if older and last.tail.head.count("\n") < 2:  # it has only just been begun
+                    last = older[-1]
                 troubles |= last.troubles
                 cut_short |= {*own} if last.tail.is_cut_short else set()
             except (InputError, OSError) as error:

@@ -5,7 +5,8 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
+from functools import partial
 
 from solver.files.sheets.delimited import delimited_rows, lines_of, proven_decimal
 from solver.values import units
@@ -15,14 +16,15 @@ from solver.values.problems import CellError, refusal
 from solver.values.quality import looks_like_quality, verdicts_on
 from solver.values.text import fold, listed
 from solver.values.timeline import is_repeated
-from solver.values.times import day_comes_first, is_dated, parse_time
+from solver.values.times import day_comes_first, parse_time
 
 _DATED = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{1,4}")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAMED = re.compile(rf"(?i)\b(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](?:20)?(\d\d)\b")
 _CLOCK = re.compile(r"\d{1,2}:\d\d")
 _VALUE = re.compile(r"value|reading|wert|valeur|valor|pv$|level|flow")
-_QUALITY = re.compile(r"qual|status|flag")
+_QUALITY = re.compile(r".*qual|(status|flag)$")
+_UNIT = re.compile(r"(eng(ineering)?\W?)?units?|uom|eu|einheit|unit[eé]|unidad")
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class Columns:
     def _is_quality(self, place: int) -> bool:
         cells = [row[place] for row in self._rows if place < len(row)]
         title = self._header[place]
-        return bool(_QUALITY.search(fold(title))) or looks_like_quality(title, cells)
+        return bool(_QUALITY.match(fold(title))) or looks_like_quality(title, cells)
 
     def _place(self, wanted: str) -> tuple[int, bool]:
         """The column of the values, and whether it is shared by the tags of a long file."""
@@ -95,22 +97,48 @@ class Columns:
     def _moment(self, row: list[str], zone: tzinfo, day_first: bool | None, after: float) -> float:
         """A repeated hour is its second time once the rows have passed its first."""
         text = " ".join(row[n] for n in (self._date, self._clock) if n is not None)
-        stored = parse_time(text, day_first)
-        if not is_dated(stored):
-            raise CellError(f"'{text}' has no date.", "")
+        try:
+            stored = parse_time(text, day_first)
+        except CellError as error:
+            raise refusal(self._name, error.cause, error.remedy) from error
         moment = datetime.fromisoformat(stored)
         moment = moment.replace(tzinfo=moment.tzinfo or (UTC if self._is_utc else zone))
         is_second = is_repeated(moment) and moment.timestamp() <= after
         return moment.replace(fold=int(is_second)).timestamp()
 
-    def _quality_of(self, place: int) -> int | None:
-        """The one for the whole row, or else the one that follows the value."""
-        if len(self._qualities) == 1:
-            return self._qualities[0]
-        return place + 1 if place + 1 in self._qualities else None
+    def _qualities_of(self, place: int) -> list[int]:
+        """The one that follows the value or bears its name, and those of the whole row."""
+        names = [_title(header)[0] for header in self._header]
+        values = [name for n, name in enumerate(names) if name and n not in self._qualities]
 
-    def samples(self, text: str, wanted: str, zone: tzinfo, after: float) -> Iterator[Sample]:
-        """Of whole lines, which follow a sample at the time `after`."""
+        def applies(n: int) -> bool:
+            owners = [name for name in values if re.search(rf"\b{re.escape(name)}(\b|_)", names[n])]
+            if owners:
+                return names[place] in owners
+            return n == place + 1 or names.count(names[n]) == 1
+
+        return [n for n in self._qualities if applies(n)]
+
+    def _verdicts(self, place: int, rows: list[list[str]]) -> dict[str, bool | None]:
+        flags = sorted({fold(row[place]) for row in rows if place < len(row)})
+        return dict(zip(flags, verdicts_on(self._header[place], flags), strict=True))
+
+    def _day_first(self, rows: list[list[str]], now: datetime) -> bool | None:
+        """Where the dates leave it open, the order that makes one of them today's."""
+        dates = {
+            row[self._date].split()[0] for row in rows if "".join(row[self._date :][:1]).strip()
+        }
+        if (proven := day_comes_first(dates)) is not None:
+            return proven
+        parts = {tuple(map(int, re.findall(r"\d+", each)[:2])) for each in dates}
+        for day in (now, now - timedelta(days=1)):
+            orders = [own in parts for own in ((day.day, day.month), (day.month, day.day))]
+            if sum(orders) == 1:
+                return orders[0]
+        return None
+
+    def samples(self, text: str, wanted: str, now: datetime, after: float) -> Iterator[Sample]:
+        """Of whole lines, which follow a sample at the time `after`. `now` is in their zone."""
         place, is_long = self._place(wanted)
         every = csv.reader(
             lines_of(_numbered(text)), delimiter=self.separator, skipinitialspace=True
@@ -119,43 +147,42 @@ class Columns:
         if is_long:
             rows = [row for row in rows if fold(wanted) in (_title(cell)[0] for cell in row)]
         known = [*self._rows, *rows]
-        day_first = day_comes_first(row[self._date] for row in known if len(row) > self._date)
-        mark = proven_decimal(text, self.separator) or decimal_mark(c for row in known for c in row)
-        quality = self._quality_of(place)
-        flags = sorted(
-            {fold(row[quality]) for row in known if quality is not None and quality < len(row)}
+        moment = partial(
+            self._moment, zone=now.tzinfo or UTC, day_first=self._day_first(known, now)
         )
-        verdicts = dict(zip(flags, verdicts_on(self._header[quality or 0], flags), strict=True))
+        # No program groups thousands in such a file, so a lone separator is the decimal mark.
+        mark = proven_decimal(text, self.separator) or decimal_mark(c for row in known for c in row)
+        verdicts = {
+            quality: self._verdicts(quality, known) for quality in self._qualities_of(place)
+        }
+        rows = [row for row in rows if len(row) > (self._clock or 0)]
+        if rows and moment(rows[0], after=after) > moment(rows[-1], after=math.inf):
+            rows.reverse()
         for row in rows:
+            after = moment(row, after=after)
+            value, fault = math.nan, self._fault(row, place, verdicts)
             try:
-                after = (
-                    self._moment(row, zone, day_first, after)
-                    if len(row) > (self._clock or 0)
-                    else after
+                value = (
+                    value
+                    if fault
+                    else parse_number(row[place], mark or ("," if "," in row[place] else "."))
                 )
-            except CellError as error:
-                raise refusal(self._name, error.cause, error.remedy) from error
-            value, fault = math.nan, self._fault(row, place, quality, verdicts)
-            try:
-                value = value if fault else parse_number(row[place], mark)
             except CellError as error:
                 fault = error.cause
             yield Sample(after, value, self._unit(row, place, wanted if is_long else ""), fault)
 
     def _fault(
-        self, row: list[str], place: int, quality: int | None, verdicts: dict[str, bool | None]
+        self, row: list[str], place: int, verdicts: dict[int, dict[str, bool | None]]
     ) -> str:
-        if len(row) < len(self._header) - (not self._header[-1]) or any(
-            map(is_number, row[len(self._header) :])
-        ):
+        width = len(self._header)
+        if len(row) < width - (not self._header[-1]) or any(map(is_number, row[width:])):
             return "Its row has more or fewer cells than the header."
-        if quality is not None and (flag := fold(row[quality])) and not verdicts[flag]:
-            return f"Its quality is '{row[quality]}', which is not known to be good."
+        for quality, own in verdicts.items():
+            if (flag := fold(row[quality])) and not own[flag]:
+                return f"Its quality is '{row[quality]}', which is not known to be good."
         return "" if as_text(row[place]) else "It is empty."
 
     def _unit(self, row: list[str], place: int, tag: str) -> str:
-        stated = [
-            c for h, c in zip(self._header, row, strict=False) if fold(h) in ("unit", "units")
-        ]
+        stated = [c for h, c in zip(self._header, row, strict=False) if _UNIT.fullmatch(fold(h))]
         stated += [unit for name, unit in map(_title, row) if name == fold(tag)] if tag else []
         return next(filter(None, [_title(self._header[place])[1], *stated]), "")

@@ -36,6 +36,8 @@ def append(path, text):
         ("Time,Town\r\n2025-06-13T10:00:00+02:00,3.25\r\n", "utf-8-sig"),
         ("Export für Süd\n\nDatum;Zeit;Town (m)\n13.06.2025;08:00:00;3,25\n", "cp1252"),
         ("Time,Town\n,m\n13-Jun-25 08:00:00,3.25\n", "utf-8"),
+        ("Time;Town;Pump status\n13.06.2025 08:00;3.250;Running\n", "utf-8"),
+        ("Time,Town,Mill,Mill quality\n2025-06-13 08:00,3.25,0,Bad\n", "utf-8"),
         ("Time\tOther\tTown\n6/13/2025 8:00 AM\t9\t3.25\n", "utf-16"),
         (
             "Tag,Time,Value,Quality\nMill,2025-06-13 08:00,9,Good\n"
@@ -120,3 +122,27 @@ def test_the_repeated_hour_of_autumn_is_told_apart(path):
     feed, files = following(path, ZoneInfo("Europe/Berlin"))
     samples = files.read(datetime(2025, 10, 26, 3, tzinfo=UTC)).samples[feed]
     assert [s.seconds - samples[0].seconds for s in samples] == [1800 * n for n in range(6)]
+
+
+def test_the_repeated_hour_with_the_newest_row_first(path):
+    rows = zip(("03:00", "02:00", "02:00", "01:00"), "4321", strict=True)
+    path.write_text("Time,Town\n" + "".join(f"2025-10-26 {c},{v}\n" for c, v in rows), "utf-8")
+    feed, files = following(path, ZoneInfo("Europe/Berlin"))
+    samples = files.read(datetime(2025, 10, 26, 3, tzinfo=UTC)).samples[feed]
+    assert [sample.value for sample in samples] == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("date", ["06/10/2025", "10/06/2025"])
+def test_today_settles_the_order_of_day_and_month(path, date):
+    path.write_text(f"Time,Town\n{date} 08:00,3\n", "utf-8")
+    feed, files = following(path)
+    assert files.read(NOW - timedelta(days=3)).samples[feed][0].seconds == EIGHT - 3 * 86400
+    assert "may come first" in following(path)[1].read(NOW).troubles[feed]
+
+
+def test_a_rows_quality_and_unit_count_wherever_they_stand(path):
+    text = "Time,Town,Mill,Quality,Flag,EngUnits\n2025-06-13 08:00,3,1,Bad,,ft\n"
+    path.write_text(text, "utf-8")
+    feed, files = following(path)
+    (sample,) = files.read(NOW).samples[feed]
+    assert "Bad" in sample.fault and sample.unit == "ft"
