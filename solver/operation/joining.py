@@ -30,6 +30,7 @@ from solver.planning.limits.tanks import with_errors, with_volumes
 from solver.planning.runs import step_runs
 from solver.progress import Progress, silent
 from solver.values.problems import refusal
+from solver.values.timeline import Timeline
 from solver.values.times import DAY
 
 # Moves a case to a date, with that day's own prices and demand. Says what it could not get.
@@ -50,11 +51,11 @@ def outdates_next_day(news: Sequence[Event]) -> bool:
 
 def _bursts_left(day: Day, traced: Trace) -> list[str]:
     last = day.timeline.steps - 1
-    lasting = day_forecast(day, traced, last).lasting if day.next_reading <= last else ()
+    bursts = day_forecast(day, traced, last).lasting if day.next_reading <= last else ()
     return [
         f"{zone} drew {day.case.flows_in.text(more)} more than forecast as the day before ended. "
         "The plan does not count on that until a reading shows it again."
-        for zone, more in zip(day.case.zone_names, lasting, strict=False)
+        for zone, more in zip(day.case.zone_names, bursts, strict=False)
         if more > 0
     ]
 
@@ -147,6 +148,12 @@ def _rates_left(day: Day) -> tuple[float, ...]:
     return tuple(rates_by_minute(day.case, last, index)[-1][0] for index in links if last)
 
 
+def lasting(day: Day, timeline: Timeline, now: datetime) -> list[Event]:
+    """The outages that reach into another day, and who is on duty."""
+    duty = [replace(each, step=0) for each in day.every(Duty)[-1:]]
+    return [*carried_outages(day, timeline, now), *duty]
+
+
 def next_day(day: Day, prepared: Prepared, now: datetime) -> Day:
     """The prepared day, with the outages, runs, duty and alarms that carry across."""
     case = prepared.rule.case
@@ -156,8 +163,7 @@ def next_day(day: Day, prepared: Prepared, now: datetime) -> Day:
     carried: list[Event] = [
         Joined(now, 0, _states_left(day, case), prepared.cautions, _rates_left(day)),
         Mode(now, 0, day.replans),
-        *carried_outages(day, begun.timeline, now),
-        *(replace(duty, step=0) for duty in day.every(Duty)[-1:]),
+        *lasting(day, begun.timeline, now),
         *(replace(change, step=0) for change in standing(day)),
     ]
     if not prepared.seamless:

@@ -6,11 +6,12 @@ from itertools import count, takewhile
 from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.operation.joining import Renewal
+from solver.operation.day import Day
+from solver.operation.joining import Renewal, lasting
 from solver.operation.journal.store import Journal, UnreadableDayError
 from solver.operation.metering import carried_peaks, month_peaks
 from solver.operation.policy import Policy
-from solver.operation.starting import dated, same_tanks, zone_of
+from solver.operation.starting import dated, same_network, same_tanks, zone_of
 from solver.operation.trace import trace
 from solver.values.problems import refusal
 
@@ -40,6 +41,14 @@ class Shift(Policy):
             raise self.journal.set_aside() from error
         self.previous, self.day = [None, None, *days][-2:]
         return True
+
+    def begin(self, day: Day, now: datetime) -> None:
+        """A live day takes over the outages and the duty of the last one, however that ended."""
+        for entry in [e for e in self.journal.entries() if not (e.practice or day.practice)][:1]:
+            last = self.journal.load(entry.number)
+            if same_network(last.case, day.case):
+                day = day.after(*lasting(last, day.timeline, now))
+        super().begin(day, now)
 
     def volumes_left(self, case: Case, now: datetime) -> list[float] | None:
         """What the last live day left in these tanks, if it was read to its end within a day."""
