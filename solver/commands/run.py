@@ -22,7 +22,7 @@ from solver.operation.journal.store import Journal
 from solver.operation.starting import zone_of
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.studies.period import Period, report
-from solver.values.problems import InputError
+from solver.values.problems import InputError, refusal
 from solver.values.timeline import on_clock
 
 _TICK_SECONDS = 5
@@ -102,3 +102,6 @@ def _run(arguments: Namespace) -> None:
             _show(arguments, orders := work.tick(wait=arguments.once))
             if not arguments.once:
                 _keep_running(arguments, work, orders)
+            elif not orders["flow"]:
+                remedy = "Feed the level of every gauged tank, or type them in the window."
+                raise refusal("The day", "There are no orders; the alerts say why.", remedy)

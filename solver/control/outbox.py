@@ -25,12 +25,13 @@ def orders_of(day: Day, alarms: Sequence[Alarm], now: datetime) -> Orders:
     """Only what the journal has. Without orders, `flow` is empty."""
     step, timeline = day.current_step(now), day.timeline
     notes = [f"{alarm.text} {alarm.action}".strip() for alarm in alarms]
-    answer = Setpoints(step, {}, {}, {}, notes)
+    answer, since = Setpoints(step, {}, {}, {}, notes), timeline.at(step)
     if step in day.given and not day.ended:
         given = [day.given[each] for each in sorted(day.given) if each <= step]
-        answer = of_step(day, given, now, [*notes, *plan_notes(day, step)])
+        notes += [note for note in plan_notes(day, step) if note not in " ".join(notes)]
+        answer, since = of_step(day, given, now, notes), later(since, given[-1].since)
     start, end = (timeline.at(edge).isoformat() for edge in (step, step + 1))
-    return asdict(answer) | {"start": start, "end": end}
+    return asdict(answer) | {"start": start, "end": end, "since": since.isoformat()}
 
 
 def _text(name: str) -> str:

@@ -72,7 +72,7 @@ def _breaches(day: Day, traced: Trace) -> list[str]:
 
 def _outage(day: Day, outage: Outage) -> str:
     first, back = (edge_text(day, edge) for edge in (outage.step, outage.back))
-    return f"{outage_name(day, outage)} was out from {first} to {back}."
+    return f"{outage_name(day, outage)} was taken out from {first} to {back}."
 
 
 def _hours_without_orders(day: Day, steps: int) -> float:

@@ -70,9 +70,14 @@ def _rates(traced: Trace, steps: int) -> Floats:
 
 
 def _volumes(day: Day, traced: Trace, step: int, minute: int, forecast: Forecast) -> Floats:
-    """(K,) m³ at that minute: the last that is known, carried on by the new forecast."""
+    """(K,) m³ at that minute: the last that is known, carried on by the new forecast.
+
+    What a switch that is left out will still add or withhold in this step counts as there already.
+    """
     case, known = day.case, day.levels[step].minute if step in day.levels else 0
-    pumped = delivered(case, traced.actual[step], minute) @ case.incidence
+    ordered, length = traced.setpoints[step], day.timeline.step_minutes
+    astray = delivered(case, traced.actual[step], length) - delivered(case, ordered, length)
+    pumped = (delivered(case, ordered, minute) + astray) @ case.incidence
     expected = forecast.demand[0] @ case.zone_incidence - case.corrections[step]
     drawn = traced.drawn[step] * known + expected * (minute - known)
     return np.where(case.stores, traced.starts[step] + pumped - drawn / 60, case.initial)

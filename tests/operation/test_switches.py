@@ -56,6 +56,11 @@ def test_a_late_or_missed_switch_goes_into_the_balance_and_the_journal(shift, wh
     assert ("Start P3" in [each.words for each in coming(shift, 1, 2)]) == (pumped == 0)
 
 
+def test_a_new_plan_makes_up_for_all_of_a_switch_that_is_left_out(shift):
+    say(shift, actions.not_done, 0, 36)
+    assert shift.again(at(0, 36)).work().rule.case.initial == approx([100 - 30 + 10 - 50])
+
+
 def test_an_alarm_stays_with_its_cause_and_sounds_again_when_it_grows_urgent(shift):
     def supervise(minute, *alerts):
         shift.record(alarms.changes(shift.day, alerts, at(0, minute)), at(0, minute))
@@ -103,7 +108,7 @@ def test_the_shift_report_leads_with_what_went_wrong(shift, tmp_path):
     sheet = openpyxl.load_workbook(tmp_path / "report.xlsx")["Summary"]
     assert list(sheet.values)[3:6] == [
         ("Breach", "A was below its minimum at 01:00, by up to 50 m³."),
-        ("Outage", "P3 was out from 00:00 to 01:00."),
+        ("Outage", "P3 was taken out from 00:00 to 01:00."),
         ("Hours without orders", "1.0"),
     ]
     assert {("On duty", "=Night shift"), ("Handover", "P3 is noisy")} < {*sheet.values}

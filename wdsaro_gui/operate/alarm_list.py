@@ -44,7 +44,7 @@ class AlarmList(QFrame):
         self.setLayout(row((self.list, 1), side, margin=4))
 
     def show_alarms(self, alarms: Sequence[Alarm], zone: tzinfo | None, pending: bool) -> None:
-        """While a new plan is `pending`, nobody is told to ask for one."""
+        """Without a `zone` they have no time. While a plan is `pending`, none asks for one."""
         advised = [advice(alarm.action, pending) for alarm in alarms]
         lines = [
             alarm.text if own in ("", *advised[:place]) else f"{alarm.text} {own}"
@@ -56,9 +56,9 @@ class AlarmList(QFrame):
         self._shown, new = state, [alarm for alarm in alarms if not alarm.acknowledged]
         self.list.clear()
         for alarm, line in zip(alarms, lines, strict=True):
-            level, since = LEVELS[alarm.priority], f"{alarm.since.astimezone(zone):%H:%M}"
+            level, since = LEVELS[alarm.priority], f"{alarm.since.astimezone(zone):%H:%M}  "
             icon = theme.icon(level, getattr(colours, level, colours.accent))
-            item = QListWidgetItem(icon, f"{since}  {line}", self.list)
+            item = QListWidgetItem(icon, since + line if zone else line, self.list)
             item.setToolTip(tooltip(f"{PRIORITIES[alarm.priority]}. {line}"))
             font = item.font()
             font.setWeight(QFont.Weight.Normal if alarm.acknowledged else QFont.Weight.DemiBold)

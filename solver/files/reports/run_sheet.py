@@ -5,8 +5,9 @@ from pathlib import Path
 
 from solver.files.sheets.xlsx import new_workbook, put, put_row
 from solver.operation.day import Day, Duty
-from solver.operation.display.actions import actions, runs_of_day
+from solver.operation.display.actions import actions, running_now, runs_of_day
 from solver.operation.display.alerts import plan_notes
+from solver.operation.outages import edge_text, outage_name
 from solver.operation.trace import trace
 
 _ADVICE = (
@@ -21,7 +22,8 @@ def write_run_sheet(day: Day, path: Path, now: datetime) -> None:
     case, timeline, traced = day.case, day.timeline, trace(day, now)
     first, duty = min(day.current_step(now), case.steps - 1), day.last(Duty)
     switches: dict[int, list[str]] = {}
-    for action in actions(day, runs_of_day(day, traced), now):
+    runs = runs_of_day(day, traced)
+    for action in actions(day, runs, now):
         clock = timeline.clock(action.minute / timeline.step_minutes)
         step = max(action.minute // timeline.step_minutes, first)
         switches.setdefault(step, []).append(
@@ -30,9 +32,18 @@ def write_run_sheet(day: Day, path: Path, now: datetime) -> None:
     tanks = [(case.tanks[index], traced.volumes[:, index]) for index in case.gauged]
     header = [f"{tank.name} ({tank.gauge.name}): expected, read" for tank, _ in tanks]
     made = f"Printed {now.astimezone(timeline.start.tzinfo):%Y-%m-%d %H:%M}."
+    running = (
+        f"{e.name} {t}" for e, t in zip(case.links, running_now(day, runs, now), strict=True)
+    )
     notes = [
         made,
         *[f"On duty: {duty.who}. {duty.note}" for duty in filter(None, [duty])],
+        f"Now: {'; '.join(running)}.",
+        *(
+            f"{outage_name(day, each)} is out until {edge_text(day, each.back)}."
+            for each in day.outages
+            if each.back > first
+        ),
         *plan_notes(day, first),
     ]
     width = max(_WIDTH - 14 * len(tanks) - 22, 70)

@@ -39,6 +39,7 @@ def _summary(day: Day, traced: Trace, own: Account) -> list[tuple[str, object]]:
         ("Saving, estimated", f"{money(own.saving, case.currency)}. {SAVING_METHOD}"),
     ]
     for link, flows in zip(case.links, traced.pumped[: own.steps].T, strict=True):
+        rows.append((f"{link.name}: mean flow", case.flows_in.text(flows.sum() / (own.steps or 1))))
         rows.append((f"{link.name}: pumped (m³)", round(flows.sum() * timeline.hours)))
         if link.is_station:
             rows.append((f"{link.name}: starts", own.starts[link.name]))

@@ -40,7 +40,7 @@ def advice(action: str, pending: bool) -> str:
     return _PENDING if pending and action == _REPLAN else action
 
 
-def _deadbands(case: Case) -> Floats:
+def tank_deadbands(case: Case) -> Floats:
     """(K,) m³. A Max far above what a tank ever holds does not count as its size."""
     step = case.typical_flow * case.timeline.hours
     held = 2 * np.maximum(np.maximum(case.initial, case.final), case.low[0])
@@ -67,8 +67,8 @@ def _outside_now(day: Day, traced: Trace) -> Iterator[Alert]:
     volumes = np.array(levels.volumes) if levels else traced.volumes[step]
     planned = not any(isinstance(event, Reading | Levels) for event in day.since(day.plans[-1]))
     for kind, gaps in (("low", case.low[step] - volumes), ("high", volumes - case.high[step])):
-        known = planned | (gaps <= _conceded(day, kind)[step] + _deadbands(case))
-        for index in np.flatnonzero(gaps > _deadbands(case)).tolist():
+        known = planned | (gaps <= _conceded(day, kind)[step] + tank_deadbands(case))
+        for index in np.flatnonzero(gaps > tank_deadbands(case)).tolist():
             tank, when = case.tanks[index], day.timeline.clock(moment)
             text = f"{tank.name} was {tank.shown.text(gaps[index])} {_SIDES[kind]} at {when}."
             yield Alert(
@@ -78,7 +78,7 @@ def _outside_now(day: Day, traced: Trace) -> Iterator[Alert]:
 
 def _heading_outside(day: Day, traced: Trace) -> Iterator[Alert]:
     case, labels, first = day.case, day.timeline.labels, int(_last_known(day)[0])
-    deadbands = _deadbands(case)
+    deadbands = tank_deadbands(case)
     for kind, gaps in (("low", case.low - traced.volumes), ("high", traced.volumes - case.high)):
         unforeseen = (gaps > _conceded(day, kind) + deadbands)[first:]
         for index, tank in enumerate(case.tanks):
@@ -97,7 +97,7 @@ def _heading_outside(day: Day, traced: Trace) -> Iterator[Alert]:
 
 
 def _ending_low(day: Day, traced: Trace) -> Iterator[Alert]:
-    case, deadbands = day.plans[-1].rule.case, _deadbands(day.case)
+    case, deadbands = day.plans[-1].rule.case, tank_deadbands(day.case)
     short, conceded = case.final - traced.volumes[-1], _conceded(day, "final")[-1]
     for index in np.flatnonzero(short > deadbands).tolist():
         if day.next_reading < day.timeline.steps:

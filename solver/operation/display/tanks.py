@@ -7,8 +7,8 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.operation.day import Day
+from solver.operation.display.alerts import tank_deadbands
 from solver.operation.readings.gauges import gauge_text
-from solver.operation.setpoints import volume_tolerance
 from solver.operation.trace import Trace, volumes_now
 from solver.values.arrays import Floats
 from solver.values.timeline import minutes_between
@@ -37,7 +37,8 @@ def shares_of_range(case: Case, volumes: Floats) -> Floats:
 def tanks_now(day: Day, traced: Trace, now: datetime) -> list[TankNow]:
     """By tank. The trend is that of the step under way."""
     case, step = day.case, min(day.current_step(now), day.timeline.steps - 1)
-    volumes, slack = volumes_now(day, traced, now), volume_tolerance(case)
+    volumes = volumes_now(day, traced, now)
+    outside = np.maximum(case.low[step] - volumes, volumes - case.high[step]) > tank_deadbands(case)
     changes = (traced.volumes[step] - traced.starts[step]) / np.maximum(case.ranges, 1e-9)
     return [
         TankNow(
@@ -45,13 +46,14 @@ def tanks_now(day: Day, traced: Trace, now: datetime) -> list[TankNow]:
             limits=f"{gauge_text(tank, tank.low[step])} to {gauge_text(tank, tank.high[step])}",
             share=share,
             trend=int(np.sign(change)) if abs(change) > _STEADY else 0,
-            is_outside=not tank.low[step] - slack <= volume <= tank.high[step] + slack,
+            is_outside=bool(is_outside),
         )
-        for tank, volume, share, change in zip(
+        for tank, volume, share, change, is_outside in zip(
             case.tanks,
             volumes.tolist(),
             shares_of_range(case, volumes).tolist(),
             changes,
+            outside,
             strict=True,
         )
     ]
