@@ -27,10 +27,18 @@ class Fed:
     prices: tuple[object, ...] = ()  # changes whenever a price file does
 
 
+def _one_of(earlier: Sample, later: Sample) -> Sample:
+    """Of a minute's samples, the first sound one is kept. Two for one moment must agree."""
+    if earlier.seconds != later.seconds:
+        return later if earlier.fault else earlier
+    differs = not later.fault and earlier.fault in ("", _REPEATED) and earlier.value != later.value
+    return replace(later, value=math.nan, fault=_REPEATED) if differs else later
+
+
 class _File:
     def __init__(self, path: Path) -> None:
         self.tail = Tail(path)
-        self.samples: dict[Feed, dict[float, Sample]] = {}
+        self.samples: dict[Feed, dict[float, Sample]] = {}  # by the start of their minute
         self.troubles: dict[Feed, str] = {}
 
     def _take(self, feed: Feed, text: str, anew: bool, now: datetime) -> None:
@@ -38,21 +46,14 @@ class _File:
         kept = self.samples.setdefault(feed, {})
         fresh = {} if anew else kept
         columns = Columns(self.tail.path.name, self.tail.head)
+        after = max((sample.seconds for sample in fresh.values()), default=-math.inf)
         try:
-            for sample in columns.samples(text, feed.column, now, max(fresh, default=-math.inf)):
-                other = fresh.get(sample.seconds, sample)
-                differs = (other.value, other.fault) != (
-                    sample.value,
-                    sample.fault,
-                ) and not sample.fault
-                clash = replace(sample, value=math.nan, fault=_REPEATED)
-                fresh[sample.seconds] = (
-                    clash if differs and other.fault in ("", _REPEATED) else sample
-                )
+            for sample in columns.samples(text, feed.column, now, after):
+                minute = sample.seconds // 60 * 60
+                fresh[minute] = _one_of(fresh.get(minute, sample), sample)
         except csv.Error as error:
-            raise refusal(
-                self.tail.path.name, "The text cannot be split into cells.", ""
-            ) from error
+            name = self.tail.path.name
+            raise refusal(name, "The text cannot be split into cells.", "") from error
         kept |= fresh
 
     def follow(self, feeds: Sequence[Feed], now: datetime) -> None:

@@ -22,6 +22,7 @@ _DATED = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{1,4}")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAMED = re.compile(rf"(?i)\b(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](?:20)?(\d\d)\b")
 _CLOCK = re.compile(r"\d{1,2}:\d\d")
+_SECONDS = re.compile(r"(?<=\d:\d\d):(\d\d(?:\.\d+)?)")
 _VALUE = re.compile(r"value|reading|wert|valeur|valor|pv$|level|flow")
 _QUALITY = re.compile(r".*qual|(status|flag)$")
 _UNIT = re.compile(r"(eng(ineering)?\W?)?units?|uom|eu|einheit|unit[eé]|unidad")
@@ -98,10 +99,11 @@ class Columns:
         """A repeated hour is its second time once the rows have passed its first."""
         text = " ".join(row[n] for n in (self._date, self._clock) if n is not None)
         try:
-            stored = parse_time(text, day_first)
+            stored = parse_time(_SECONDS.sub("", text, 1), day_first)
         except CellError as error:
             raise refusal(self._name, error.cause, error.remedy) from error
-        moment = datetime.fromisoformat(stored)
+        seconds = float(found[1]) if (found := _SECONDS.search(text)) else 0.0
+        moment = datetime.fromisoformat(stored) + timedelta(seconds=seconds)
         moment = moment.replace(tzinfo=moment.tzinfo or (UTC if self._is_utc else zone))
         is_second = is_repeated(moment) and moment.timestamp() <= after
         return moment.replace(fold=int(is_second)).timestamp()

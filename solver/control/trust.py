@@ -23,7 +23,11 @@ def _way(day: Day, fed: Fed, feed: Feed, step: int) -> list[tuple[float, float]]
     """The sound levels up to a step's end, the latest first: the time in steps, and m³."""
     start, length, way = day.timeline.start.timestamp(), 60 * day.timeline.step_minutes, []
     for sample in reversed(fed.samples[feed]):
-        if (time := (sample.seconds - start) / length) <= step + 1:
+        if (
+            -1
+            <= (time := (sample.seconds - start) / length)
+            <= step + 1 + 1 / day.timeline.step_minutes
+        ):
             with suppress(CellError):  # it is reported where it would have been the reading
                 way.append((time, stored(day.case, feed, sample)))
     return way

@@ -146,3 +146,12 @@ def test_a_rows_quality_and_unit_count_wherever_they_stand(path):
     feed, files = following(path)
     (sample,) = files.read(NOW).samples[feed]
     assert "Bad" in sample.fault and sample.unit == "ft"
+
+
+def test_of_many_samples_in_a_minute_the_first_is_kept(path):
+    times = ("07:59:40.5", "08:00:00", "08:00:10", "08:00:50", "08:01:00")
+    rows = (f"2025-06-13 {time},{level}\n" for level, time in enumerate(times))
+    path.write_text("".join(["Time,Town\n", *rows]), "utf-8")
+    feed, files = following(path)
+    samples = files.read(NOW).samples[feed]
+    assert [(s.seconds - EIGHT, s.value) for s in samples] == [(-19.5, 0), (0, 1), (60, 4)]
