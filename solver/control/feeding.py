@@ -66,10 +66,18 @@ def next_reading(day: Day, fed: Fed, now: datetime) -> Reading | None:
     return None if own.may_grow and late < grace_minutes(day.timeline) / 2 else own.reading
 
 
+def _incomplete(day: Day, fed: Fed) -> Reading | None:
+    """The last reading, if the feeds made it and some of them gave nothing for it."""
+    last = day.readings.get(day.next_reading - 1)
+    if last is None or last.origin != FEED:
+        return None
+    figures = sum(each is not None for each in (*last.demand, *last.volume, *last.pumped))
+    return last if figures < len(fed.samples) else None
+
+
 def completed(day: Day, fed: Fed, now: datetime) -> Reading | None:
     """The feeds' last reading again, if figures that it lacked have come. Never a typed one."""
-    last = day.readings.get(day.next_reading - 1)
-    if last is None or last.origin != FEED or not fed.samples:
+    if (last := _incomplete(day, fed)) is None:
         return None
     fresh = offer(day, fed, last.step, now).reading
     old, new = ((*each.demand, *each.volume, *each.pumped) for each in (last, fresh))
@@ -79,13 +87,13 @@ def completed(day: Day, fed: Fed, now: datetime) -> Reading | None:
 
 def _latest_offer(day: Day, fed: Fed, now: datetime) -> Offer | None:
     """For the step that is due, or else for the feeds' last reading."""
-    step, last = day.next_reading, day.readings.get(day.next_reading - 1)
+    step, last = day.next_reading, _incomplete(day, fed)
     late = day.minute_in(day.due(step), now) if step < day.timeline.steps else -1
     if late >= 0:
         own = offer(day, fed, step, now)
         if not own.may_grow or late >= grace_minutes(day.timeline) / 2:
             return own
-    return offer(day, fed, last.step, now) if last and last.origin == FEED else None
+    return offer(day, fed, last.step, now) if last else None
 
 
 def feed_alerts(day: Day, fed: Fed, now: datetime) -> list[Alert]:
