@@ -293,3 +293,18 @@ def test_a_name_cleared_or_mistyped_and_typed_again_is_followed(user, window):
     for name in ("Low", "Top"):
         user.type(schema.TANKS, row, 0, f"{name}\n")
     assert window.document.checked.case.zone_names == ["Low", "Top"]
+
+
+def test_tables_show_and_take_the_operators_units_and_store_their_own(user, window):
+    user.open_example("riverside")
+    window.document.set_settings({"Level unit": "ft", "Flow unit": "L/s"})
+    user.type(schema.TANKS, 0, 1, "10 ft\n")
+    user.type(schema.TANKS, 0, 3, "60%\n")
+    user.type(schema.STATIONS, 0, 4, "100\n")
+    draft = window.document.draft
+    assert (draft[schema.TANKS].rows[0][1:4], draft[schema.STATIONS].rows[0][4]) == (
+        (1524, 3000, 1800),
+        360,
+    )
+    tanks, stations = (user.table(name).view.source for name in (schema.TANKS, schema.STATIONS))
+    assert (tanks.index(0, 1).data(), stations.index(0, 4).data()) == ("1524 (10.00 ft)", "100")

@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 from PySide6.QtGui import QColor
 
-from solver.case import edits
+from solver.case import edits, levels
 from solver.case.draft import Table, column_spec
 from solver.files.case.pasting import typed_in
 from solver.files.sheets.clipboard import shown
@@ -101,7 +101,9 @@ class TableModel(QAbstractTableModel):
             return None
         row, column = index.row(), index.column()
         if role in (Role.DisplayRole, Role.EditRole):
-            return shown(self.shown_cell(row, column), decimal_mark())
+            text = shown(self.shown_cell(row, column), decimal_mark())
+            level = levels.as_level(self.document.draft, self.name, row, column)
+            return f"{text} ({level})" if level and role == Role.DisplayRole else text
         if role == Role.TextAlignmentRole and self.spec(column).numeric:
             return (Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter).value
         return _mark(self.document.problem_at(self.name, row, self.table.columns[column]), role)
@@ -124,8 +126,10 @@ class TableModel(QAbstractTableModel):
         if not index.isValid() or role != Role.EditRole:
             return False
         row, column = index.row(), index.column()
-        if str(value) != self.data(index):
-            (cell,) = typed_in(self.document.draft, self.spec(column), [str(value)], decimal_mark())
+        if str(value) != self.data(index, Role.EditRole):
+            draft, mark = self.document.draft, decimal_mark()
+            (cell,) = typed_in(draft, self.spec(column), [str(value)], mark)
+            cell = levels.from_level(draft, self.name, row, column, cell, mark)
             self.set_cells(f"edit {self.table.columns[column]}", {(row, column): cell})
         return True
 

@@ -26,6 +26,7 @@ _PUMP_DEADBAND = 0.02  # of the typical flow
 _REPLAN = "Plan again from now."
 _RESTART = "Plan again with the levels of now."
 _PLANNED_FOR = "The plan in force does what it can about this."
+_LOOK = "Look for a burst, or a pump that does not run."
 _PENDING = "A new plan is on its way."
 _SIDES = {"low": "below its minimum", "high": "above its maximum"}
 _SOON, _STALE = 2, 2  # steps
@@ -118,7 +119,7 @@ def _plan(day: Day, current: int) -> Iterator[Alert]:
     plan, joined, prepared = day.plans[-1], day.last(Joined), day.last(Prepared)
     for note in (note for note in plan.notes if note.endswith(LASTING)):
         zone, more = note.partition(" draws ")[0], " more " in note
-        yield Alert(note, "Look for a burst." if more else "Check the meter.", cause=f"draw {zone}")
+        yield Alert(note, _LOOK if more else "Check the meter.", cause=f"draw {zone}")
     if plan.rule.relaxed:
         yield Alert("The plan in force cannot keep every limit.", "", cause="least violation")
     for note in peak_notes(plan.rule):
