@@ -24,7 +24,8 @@ from solver.progress import Progress
 from solver.uncertainty.factors import protects
 from solver.values.arrays import Floats
 
-_MARGIN_SHARES = (0.3, 0.3, 0.6, 1.0)  # of a static plan's margins, in each round of a search
+# Of a static plan's margins, in each round of a search. A repeat would find the same runs.
+_MARGIN_SHARES = (0.3, 0.6, 1.0, 0.6, 1.5, 2.0)
 _SHORT_OF_MARGIN = Price(5.0, expected=5.0)  # these prices are against costs near 1
 _FIRST_GUIDE, _LATER_GUIDE, _OUTSIDE = 0.03, 0.5, 0.3
 _PASSING = 3.0  # times the charges on that much power
@@ -150,7 +151,7 @@ class Planning:
         for group in (at_junctions, rounding) if in_turn else (rounding,):
             free = without_rounding(case, group)
             search = self._search(
-                free, self.outset(free), _MARGIN_SHARES[0 if group != rounding else -1]
+                free, self.outset(free), _MARGIN_SHARES[0] if group != rounding else 1.0
             )
             if rule := self._within(case, whole_runs(case, group, search, self.progress)):
                 return rule

@@ -8,7 +8,9 @@ import pytest
 from pytest import approx
 
 from solver import api
+from solver.case import schema
 from solver.case.build import build_case, changed
+from solver.case.edits import with_values
 from solver.operation.journal.store import Journal
 from solver.operation.setpoints import follow
 from solver.planning.check import violations
@@ -17,7 +19,17 @@ from solver.planning.planner import find_rule
 from solver.planning.runs import day_runs
 from solver.studies.appraisal import appraise
 from solver.values.problems import InputError
-from tests.support.cases import LEVELS, limit, network, pump, solved, state, tank
+from tests.support.cases import (
+    LEVELS,
+    example_draft,
+    limit,
+    network,
+    pump,
+    solved,
+    state,
+    tank,
+    with_cell,
+)
 from tests.support.days import at, enter, plan_again, settle, started, take_out
 from tests.support.libreoffice import (
     assert_sheet_follows_app,
@@ -149,3 +161,17 @@ def test_limits_that_contradict_each_other_are_named():
     case = build_case(network([50] * 2, [1] * 2, None, stations, limits=[limit("S", Min=100)]))
     with pytest.raises(InfeasibleError, match="S has Min rest 120, and must deliver a least flow"):
         api.solve(changed(case))
+
+
+def test_a_search_whose_first_runs_leave_no_room_goes_on_until_some_do():
+    columns = ("Max starts", "Min run", "Min rest", "Ran before")
+    limits = {
+        "Station": (2.0, 90.0, 120.0, "Off 300; Both 30"),
+        "Well": (1.0, 120.0, 45.0, "On 200; Off 10"),
+    }
+    cells = {name: dict(zip(columns, own, strict=True)) for name, own in limits.items()}
+    draft = with_values(example_draft("pump-well"), schema.STATIONS, cells)
+    for row, units in enumerate(("1", "2", "1+2")):
+        draft = with_cell(draft, schema.STATIONS, row, "Units", units)
+    starts = appraise(find_rule(build_case(draft))).starts
+    assert starts["Station"] <= 2 and starts["Well"] <= 1
