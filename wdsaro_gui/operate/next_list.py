@@ -45,6 +45,8 @@ class NextList(QFrame):
         self.all_on_time.setToolTip("Every switch that is due was made on time")
         self.list = QListWidget()
         self.list.setObjectName("next")
+        self.list.setWordWrap(True)
+        self.list.setResizeMode(QListWidget.ResizeMode.Adjust)
         self.list.setAccessibleName("Coming switches")
         self.list.setToolTip("~ marks a switch that a reading may still move")
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

@@ -6,7 +6,7 @@ from datetime import datetime
 from itertools import chain, pairwise
 
 import numpy as np
-from PySide6.QtCore import Signal
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QLabel, QWidget
 
 from solver.case.model import Case
@@ -103,12 +103,16 @@ class ReadingForm(QFrame):
                 widgets[1] = self.bars[tank] = LevelBar(name)
             if tank in case.reads:
                 widgets += self._entry(case, tank, size)
-                self._grid.addWidget(self._hints[-1], 3 * place + 1, 2, 1, 2)
+                self._grid.addWidget(
+                    self._hints[-1], 3 * place + 1, 2, 1, 2, Qt.AlignmentFlag.AlignTop
+                )
                 self._grid.addWidget(self.fields[-1].message, 3 * place + 2, 1, 1, 3)
                 self._hints[-1].setVisible(bool(size))
             for index, widget in enumerate(widgets):
                 if widget:
                     self._grid.addWidget(widget, 3 * place, index, 1 + bool(size and index < 2), 1)
+                    if size and index >= 2:  # just above its hint
+                        self._grid.setAlignment(widget, Qt.AlignmentFlag.AlignBottom)
                     widget.show()  # at once, so that it can take the focus
         self._grid.setColumnStretch(1, 1)
         self.show_further.setText("Meters…" if case.reads_levels else "Levels…")

@@ -307,7 +307,7 @@ class PlanPage(Page):
         self.saving.set(money(result.saving, case.currency), "on pumping at the mean price")
         self.saving.setToolTip(tooltip(SAVING_METHOD))
         premium = "over the uncertainty set"
-        if base is not None and result.premium is not None:
+        if result.premium is not None and case.settings.method != "deterministic":
             premium = f"robustness adds {money(result.premium, case.currency)}"
         self.worst.set(money(rule.worst_cost, case.currency), premium)
         met = f"final volumes: {percent(result.final_met)}"
