@@ -301,7 +301,7 @@ class PlanPage(Page):
         return notes
 
     def _draw_figures(self, result: Appraisal) -> None:
-        rule, case, base = result.rule, result.rule.case, result.deterministic_cost
+        rule, case = result.rule, result.rule.case
         span = f"{case.steps * case.timeline.hours:g} h from {case.timeline.labels[0]}"
         self.expected.set(money(rule.expected_cost, case.currency), cost_parts(rule) or span)
         self.saving.set(money(result.saving, case.currency), "on pumping at the mean price")
