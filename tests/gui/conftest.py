@@ -103,6 +103,7 @@ def user(qtbot, monkeypatch):
         assert window.close()
         window.deleteLater()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    QApplication.instance().setStyleSheet("")
     gc.collect()
 
 

@@ -34,7 +34,6 @@ _MESSAGE_MS, _ROOMY = 8000, QSize(1500, 900)
 class MainWindow(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
-        theme.apply(Preferences().text("theme"))
         self.document, self.jobs, self.banner = Document(self), Jobs(self), Banner()
         self.banner.setObjectName("messages")
         self.files = CaseFiles(self, self.document, self.jobs, self.banner)
@@ -61,7 +60,7 @@ class MainWindow(QMainWindow):
         self._lay_out()
         self.menus = Menus(self, self.files, self.pages, self._commands())
         self._connect()
-        self.restyle()
+        self.restyle()  # last: under a style sheet, nesting widgets takes twice as long
         self._refresh()
         next(iter(self.start.examples.values())).setFocus()  # the rail would pick a page
 

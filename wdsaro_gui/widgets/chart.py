@@ -58,13 +58,14 @@ class Chart(QFrame):
         self._key.setWordWrap(True)
         self._key.setAlignment(Qt.AlignmentFlag.AlignRight)
         self._entries: list[str] = []
-        self.view = pg.PlotWidget(axisItems={side: Axis(side) for side in ("left", "bottom")})
+        self.view = pg.PlotWidget(
+            enableMenu=False, axisItems={side: Axis(side) for side in ("left", "bottom")}
+        )
         self.view.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.view.setAntialiasing(True)
         self.view.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.view.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.plot = self.view.getPlotItem()
-        self.plot.setMenuEnabled(False)
         self.plot.setMouseEnabled(False, False)
         self.plot.hideButtons()
         self.plot.layout.setContentsMargins(0, 6, 20, 0)
