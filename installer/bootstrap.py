@@ -168,6 +168,7 @@ def test(arguments: list[str]) -> None:
     call(PYTHON, "-m", "ruff", "format", "--check", ".")
     call(PYTHON, "-m", "mypy")
     call(SCRIPTS / "lint-imports", PYTHONUTF8="1")
+    call(PYTHON, "-m", "compileall", "-q", "solver", "wdsaro_gui")  # for each worker's start
     call(PYTHON, "-m", "pytest", "-q", "-n", "2", *arguments)
 
 

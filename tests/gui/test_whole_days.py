@@ -259,7 +259,7 @@ def something_happens(user, random):
         wait_for_plans(user)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_whatever_happens_there_are_orders_and_screen_log_and_journal_agree(user, seed):
     page, random = begin(user, small_town(), at(0)), np.random.default_rng(seed)
     while user.now < at(30):

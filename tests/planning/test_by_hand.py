@@ -102,9 +102,15 @@ def test_a_junction_balances_for_every_demand():
     assert rule.base[:, 0] == approx(rule.base[:, 1])
 
 
-def test_a_junction_cannot_serve_an_uncertain_demand():
+def test_a_junctions_pump_needs_room_to_follow_an_uncertain_demand():
+    def served_by(high):
+        return solved(
+            [50, 50], [1, 1], [tank(high=0)], pumps=[pump(high=high)], method="adjustable", **ROBUST
+        )
+
+    assert served_by(100).cost == approx(100)
     with pytest.raises(InfeasibleError):
-        solved([50, 50], [1, 1], [tank(high=0)], pumps=[pump()], method="adjustable", **ROBUST)
+        served_by(51)
 
 
 @pytest.mark.parametrize(("shape", "margin"), [("ellipsoid", 5), ("box", 7)])

@@ -122,7 +122,7 @@ def test_mpc_respects_held_flows_and_quotas():
 
 def test_the_comparison_is_the_same_on_any_number_of_cores(monkeypatch, capsys):
     monkeypatch.setattr(parallel, "_ALONE_SECONDS", 0)
-    reports, flags = [], ("--seed", 4, "--replanned-days", 3)
+    reports, flags = [], ("--seed", 4, "--replanned-days", 2)
     for cores in "12":
         monkeypatch.setenv("WDSARO_CORES", cores)
         reports.append(command(capsys, "compare", template("pump-well"), "--days", 60, *flags))

@@ -3,6 +3,9 @@
 import os
 import re
 import subprocess
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import openpyxl
@@ -16,12 +19,18 @@ from solver.operation.setpoints import follow
 from solver.planning.runs import state_minutes, step_runs
 
 
+@cache
+def _profile():
+    """One for each process, since LibreOffice takes seconds to make it."""
+    return TemporaryDirectory(ignore_cleanup_errors=True)
+
+
 def convert(paths, kind, folder):
     program = find_libreoffice()
     if program is None:
         assert not os.environ.get("CI"), "CI must have LibreOffice Calc"
         pytest.skip("LibreOffice Calc is not installed")
-    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    profile = f"-env:UserInstallation={Path(_profile().name).as_uri()}"
     command = [program, profile, "--headless", "--convert-to", kind, "--outdir", folder / kind]
     subprocess.run([*command, *paths], check=True, capture_output=True, timeout=300)
     return [folder / kind / f"{path.stem}.{kind}" for path in paths]
