@@ -99,7 +99,9 @@ def test_fit_and_backtest(command, tmp_path):
 
 
 def test_compare(command):
-    found = command("compare", CASE, f"--days 20 --seed 1 {SETTINGS} --xlsx c.xlsx --json -")
+    found = command(
+        "compare", CASE, f"--days 20 --seed 1 --replanned-days 1 {SETTINGS} --xlsx c.xlsx --json -"
+    )
     assert set(found) >= POLICIES
     assert all(set(found[policy]) >= FIGURES for policy in POLICIES)
     assert found["static"]["cost_mean"] == approx(1985.496, rel=1e-5)
