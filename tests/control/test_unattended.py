@@ -157,6 +157,21 @@ def test_demands_and_flows_are_means_in_the_files_own_units(start, tmp_path):
     assert works.readings[0].pumped == (None, approx(well))
 
 
+def test_a_price_file_that_comes_late_has_the_next_day_planned_again(start, tmp_path):
+    feed = {
+        "File": f"{tmp_path}/prices-*.csv",
+        "Column": "Price",
+        "Is": "price",
+        "Item": "Standard",
+    }
+    works = start(at(22), [feed])
+    assert "no such file" in works.run_to(23, 10)
+    rows = (f"2025-06-02 {hour:02}:00,{100 + hour}\n" for hour in range(24))
+    (tmp_path / "prices-0602.csv").write_text("".join(["Time,Price (EUR/MWh)\n", *rows]), "utf-8")
+    assert "no such file" not in works.run_to(24, 10)
+    assert works.room.shift.day.case.prices[:, 0] == approx([0.1 + h / 1000 for h in range(24)])
+
+
 def test_after_days_without_the_app_the_feeds_start_it_again(start):
     works = start(at(0))
     works.run_to(1)
