@@ -49,7 +49,8 @@ def test_a_version_1_rule_has_its_figures_and_its_setpoints():
 
 
 @pytest.mark.parametrize(
-    "name", ["journal-v1.sqlite", "journal-v1-live.sqlite", "journal-v2.sqlite"]
+    "name",
+    ["journal-v1.sqlite", "journal-v1-live.sqlite", "journal-v2.sqlite", "journal-v2-full.sqlite"],
 )
 def test_a_journal_has_its_days_with_their_setpoints_and_volumes(name, tmp_path):
     journal = Journal(shutil.copy(SAMPLES / name, tmp_path / name))
@@ -64,6 +65,12 @@ def test_a_version_2_case_has_its_figures_and_what_that_version_added(suffix):
     assert (case.reads_levels, case.settings.start_cost) == (True, 2)
     assert (case.links[0].unit_names, case.tanks[0].initial_error) == (["1", "2"], 5)
     assert case.draft["Sources"].column("Scale to") == [200]
+
+
+@pytest.mark.parametrize("suffix", [".wdsaro", ".xlsx"])
+def test_a_version_2_case_keeps_its_units_feeds_bill_and_limits(suffix):
+    case = api.load_case(SAMPLES / f"case-v2-full{suffix}")
+    assert_as_released("case-v2", case_figures(case))
     assert (case.tanks[0].shown.name, case.flows_in.name, case.feeds[0].column) == (
         "ft",
         "L/s",
@@ -80,7 +87,7 @@ def test_a_version_2_case_keeps_its_epanet_model():
 
 
 def test_a_version_2_journal_has_an_event_of_every_kind(tmp_path):
-    journal = Journal(shutil.copy(SAMPLES / "journal-v2.sqlite", tmp_path / "journal.sqlite"))
+    journal = Journal(shutil.copy(SAMPLES / "journal-v2-full.sqlite", tmp_path / "journal.sqlite"))
     events = [event for entry in journal.entries() for event in journal.load(entry.number).events]
     assert {type(event) for event in events} == {*get_args(Event)}
 
