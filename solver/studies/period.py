@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 from solver.operation.account import account
-from solver.operation.journal.store import Journal, UnreadableDayError
+from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
 from solver.planning.worth import SAVING_METHOD
 from solver.progress import Progress, silent
@@ -70,20 +70,14 @@ def report(
     journal: Journal, period: Period, now: datetime, progress: Progress = silent
 ) -> Findings:
     """Days that were begun on one date add up. Time between two of them had no orders."""
-    live = [entry for entry in reversed(journal.entries()) if not entry.practice]
+    live = journal.live_entries()[::-1]
     last = period.last or max((entry.start.date() for entry in live), default=now.date())
     first = period.first or last - timedelta(days=USUAL_DAYS - 1)
     if period.first and period.last and first > last:
         raise refusal("Report", f"{first} is after {last}.", "Swap the two dates.")
     entries = [entry for entry in live if first <= entry.start.date() <= last]
     days, currencies, notes, covered = dict[date, dict[str, Any]](), set[str](), list[str](), None
-    for number, entry in enumerate(entries):
-        progress("Reading the journal", number / len(entries))
-        try:
-            day = journal.load(entry.number)
-        except UnreadableDayError as error:
-            notes.append(f"{entry.start.date()} is left out. {error}")
-            continue
+    for entry, day in journal.readable(entries, notes, progress):
         own, timeline = account(day, trace(day, now), now), day.timeline
         figures = {key: getattr(own, key) for key in _COLUMNS}
         figures |= {

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.operation.day import Day
-from solver.operation.journal.store import Journal, UnreadableDayError
+from solver.operation.journal.store import Journal
 from solver.operation.starting import same_network
 from solver.progress import Progress, silent
 from solver.studies.delivery import Delivery, estimate_delivery, has_evidence
@@ -103,17 +102,9 @@ def pump_ratings(
     if days < 1 or not case.may_drift.any():
         cause = "There is no station that could be off its rating, or no day to look at."
         raise refusal("Pump ratings", cause, "It needs a station between tanks, and 1 day or more.")
-    entries = [entry for entry in journal.entries() if not entry.practice][:days]
-    usable, notes = list[Day](), list[str]()
-    for number, entry in enumerate(entries):
-        progress("Reading the journal", number / len(entries))
-        try:
-            day = journal.load(entry.number)
-        except UnreadableDayError as error:
-            notes.append(f"{entry.start:%Y-%m-%d} was left out. {error}")
-            continue
-        if same_network(case, day.case) and has_evidence(day):
-            usable.append(day)
+    notes: list[str] = []
+    read = journal.readable(journal.live_entries()[:days], notes, progress)
+    usable = [day for _, day in read if same_network(case, day.case) and has_evidence(day)]
     if not usable:
         cause = "The journal has no live day of this network with levels or pumped flows."
         raise refusal("Pump ratings", cause, "Enter levels under Operate for a few days first.")

@@ -19,7 +19,7 @@ _MOST_DAYS = 400
 
 def journal_series(journal: Journal, since: date, progress: Progress = silent) -> TimeSeries | None:
     """None if no demand was read on a live day since then."""
-    entries = [entry for entry in journal.entries() if not entry.practice][:_MOST_DAYS]
+    entries = journal.live_entries()[:_MOST_DAYS]
     entries = [entry for entry in entries if entry.start.date() >= since]
     rows: dict[float, tuple[float, dict[str, float]]] = {}
     zone = None

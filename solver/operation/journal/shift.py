@@ -44,16 +44,14 @@ class Shift(Policy):
 
     def begin(self, day: Day, now: datetime) -> None:
         """A live day takes over the outages and the duty of the last one, however that ended."""
-        for entry in [e for e in self.journal.entries() if not (e.practice or day.practice)][:1]:
-            last = self.journal.load(entry.number)
-            if same_network(last.case, day.case):
-                day = day.after(*lasting(last, day.timeline, now))
+        last = None if day.practice else self.journal.last_live_day()
+        if last and same_network(last.case, day.case):
+            day = day.after(*lasting(last, day.timeline, now))
         super().begin(day, now)
 
     def volumes_left(self, case: Case, now: datetime) -> list[float] | None:
         """What the last live day left in these tanks, if it was read to its end within a day."""
-        for entry in [entry for entry in self.journal.entries() if not entry.practice][:1]:
-            day = self.journal.load(entry.number)
+        if day := self.journal.last_live_day():
             recent = abs(now - day.timeline.at(day.timeline.steps)) < timedelta(days=1)
             if recent and day.next_reading == day.timeline.steps and same_tanks(case, day.case):
                 return [
@@ -64,13 +62,10 @@ class Shift(Policy):
 
     def with_month_peaks(self, case: Case, on: date) -> Draft | None:
         """The case on a date, if the journal has seen higher peaks in that month than it has."""
-        live = [entry for entry in self.journal.entries() if not entry.practice]
-        if not case.charges or not live:
+        day = self.journal.last_live_day() if case.charges else None
+        if day is None:
             return None
-        day, later = (
-            self.journal.load(live[0].number),
-            build_case(dated(case.draft, on, zone_of(case))),
-        )
+        later = build_case(dated(case.draft, on, zone_of(case)))
         given = [day.given[step] for step in takewhile(day.given.__contains__, count())]
         draft = carried_peaks(later.draft, later, day, month_peaks(day, given, None))
         pairs = zip(build_case(draft).charges, later.charges, strict=True)

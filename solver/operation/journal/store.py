@@ -17,6 +17,7 @@ from zoneinfo import ZoneInfo
 from solver.case.storage import from_json, require_version, to_json
 from solver.operation.day import Day
 from solver.operation.journal.rows import VERSION, decoded, encode
+from solver.progress import Progress
 from solver.values.problems import InputError, Problem, refusal
 from solver.values.timeline import Timeline
 
@@ -126,6 +127,27 @@ class Journal:
         return [
             Entry(n, name, datetime.fromisoformat(at), bool(drill)) for n, name, at, drill in rows
         ]
+
+    def live_entries(self) -> list[Entry]:
+        """Those that were no practice, the newest first."""
+        return [entry for entry in self.entries() if not entry.practice]
+
+    def last_live_day(self) -> Day | None:
+        live = self.live_entries()
+        return self.load(live[0].number) if live else None
+
+    def readable(
+        self, entries: list[Entry], notes: list[str], progress: Progress
+    ) -> Iterator[tuple[Entry, Day]]:
+        """Each that cannot be read is left out, and gets a line in `notes`."""
+        for number, entry in enumerate(entries):
+            progress("Reading the journal", number / len(entries))
+            try:
+                day = self.load(entry.number)
+            except UnreadableDayError as error:
+                notes.append(f"{entry.start:%Y-%m-%d} was left out. {error}")
+            else:
+                yield entry, day
 
     def running(self) -> list[tuple[int, int]]:
         """The number and the rows of each day that has not ended: the running one comes last."""
