@@ -13,7 +13,7 @@ from solver.hydraulics.regions import Regions
 from solver.hydraulics.running import Run, pressure_floors
 from solver.hydraulics.text import ModelText, packed
 from solver.progress import Progress, silent
-from solver.values.arrays import Floats, Mask
+from solver.values.arrays import Floats, Mask, stretches
 from solver.values.cells import Cell
 from solver.values.problems import Caution, refusal
 from solver.values.text import counted, fold, listed
@@ -119,8 +119,9 @@ class _Import:
         return name
 
     def _hours(self, item: dict[str, Cell], hours: Mask) -> Rows:
-        edges = np.flatnonzero(np.diff(hours, prepend=False, append=False)).reshape(-1, 2)
-        spans: Rows = [{"Start": self._times[a], "End": self._times[b]} for a, b in edges.tolist()]
+        spans: Rows = [
+            {"Start": self._times[a], "End": self._times[b]} for a, b in stretches(hours)
+        ]
         return [item] if hours.all() else [item | span for span in spans]
 
     def _ends(self, name: str, shares: Floats) -> dict[str, Cell]:

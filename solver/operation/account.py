@@ -6,14 +6,14 @@ from itertools import compress
 
 import numpy as np
 
-from solver.operation.day import Day, Outage, Setpoint, grace_minutes
+from solver.operation.day import Day, Outage, grace_minutes
 from solver.operation.display.instructions import starts_so_far
 from solver.operation.metering import power_by_minute
 from solver.operation.outages import edge_text, outage_name
 from solver.operation.setpoints import volume_tolerance
 from solver.operation.trace import Trace, missing_readings
 from solver.planning.worth import saving_on_flat
-from solver.values.arrays import Floats
+from solver.values.arrays import Floats, stretches
 from solver.values.timeline import minutes_between
 
 
@@ -58,8 +58,7 @@ def _breaches(day: Day, traced: Trace) -> list[str]:
     for side, gaps in sides.items():
         for index in np.flatnonzero(case.stores).tolist():
             tank, outside = case.tanks[index], gaps[:, index] > volume_tolerance(case)
-            edges = np.flatnonzero(np.diff(outside, prepend=False, append=False)).reshape(-1, 2)
-            for first, end in edges.tolist():
+            for first, end in stretches(outside):
                 when = (
                     f"at {clocks[end]}"
                     if end == first + 1
@@ -77,7 +76,7 @@ def _outage(day: Day, outage: Outage) -> str:
 
 def _hours_without_orders(day: Day, steps: int) -> float:
     """Steps that got no setpoint, and the minutes before one that came late."""
-    first = {event.step: event.at for event in reversed(day.every(Setpoint))}
+    first = day.first_given
     length, minutes = day.timeline.step_minutes, 0.0
     for step in () if day.practice else range(steps):
         began = day.timeline.at(step or day.case.timeline.late / length)
@@ -99,12 +98,13 @@ def account(day: Day, traced: Trace, now: datetime) -> Account:
         day.timeline.hours,
     )
     energy = np.zeros(case.link_prices.shape)
-    known = np.isin(range(steps), [*day.given, *_steps_read(day, traced)])[:, None]
+    read = _steps_read(day, traced)
+    known = np.isin(range(steps), [*day.given, *read])[:, None]
     energy[:steps] = _power(day, traced, steps) * hours * known
     water = float((traced.pumped[:steps] * known).sum(axis=0) @ case.water_prices) * hours
     return Account(
         steps=steps,
-        readings=len(_steps_read(day, traced)),
+        readings=len(read),
         energy=float(energy.sum()),
         cost=float((energy * case.link_prices).sum()) + water,
         saving=saving_on_flat(case, energy),

@@ -264,6 +264,11 @@ class Day:
     def next_reading(self) -> int:
         return max(self.readings, default=-1) + 1
 
+    @property
+    def first_given(self) -> dict[int, datetime]:
+        """By step: when it first had a setpoint."""
+        return {event.step: event.at for event in reversed(self.every(Setpoint))}
+
     def elapsed(self, now: datetime) -> float:
         """Steps since the day began. In practice the readings are the clock."""
         if self.practice or self.ended:

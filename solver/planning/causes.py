@@ -11,7 +11,7 @@ from solver.planning.model import Schedule
 from solver.planning.rule import Envelope, Rule
 from solver.uncertainty.errors import volume_lost
 from solver.uncertainty.factors import Factors, radius
-from solver.values.arrays import Floats, Mask
+from solver.values.arrays import Floats, Mask, stretches
 from solver.values.text import listed
 
 OUT_OF_SERVICE = "is out of service"
@@ -22,8 +22,7 @@ _NEAR = 2e-3  # of the typical flow
 def spans(case: Case, steps: Mask) -> str:
     if steps.all():
         return "throughout"
-    edges = np.flatnonzero(np.diff(steps, prepend=False, append=False)).reshape(-1, 2)
-    return listed([case.timeline.span(first, end - 1) for first, end in edges.tolist()], most=3)
+    return listed([case.timeline.span(first, end - 1) for first, end in stretches(steps)], most=3)
 
 
 class Causes:

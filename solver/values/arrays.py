@@ -16,3 +16,10 @@ Mask = NDArray[np.bool_]
 def where_given(values: Floats, otherwise: Floats) -> Floats:
     """The values, with `otherwise` in the place of each that is NaN."""
     return np.where(np.isnan(values), otherwise, values)
+
+
+def stretches(mask: Mask) -> list[list[int]]:
+    """The first index and the end of each stretch in which a mask holds."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    found: list[list[int]] = edges.reshape(-1, 2).tolist()
+    return found

@@ -10,7 +10,7 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.operation.alarms import Alert
-from solver.operation.day import Day, Joined, Levels, Prepared, Reading, Setpoint, grace_minutes
+from solver.operation.day import Day, Joined, Levels, Prepared, Reading, grace_minutes
 from solver.operation.outages import edge_text, outage_name, unplanned
 from solver.operation.replan import LASTING
 from solver.operation.setpoints import broken_sums
@@ -212,7 +212,7 @@ def _clock(day: Day, now: datetime, current: int) -> Iterator[Alert]:
     if unseen:
         text = f"No setpoints were shown for {timeline.span(unseen[0], unseen[-1])}."
         yield Alert(text, "Correct what was pumped, unless it followed the rule.")
-    first = {e.step: e.at for e in reversed(day.events) if isinstance(e, Setpoint)}
+    first = day.first_given
     for step in sorted(step for step in first if step >= waiting):
         begun_late = 0 if step else day.case.timeline.late
         if (late := day.minute_in(step, first[step]) - begun_late) > grace_minutes(timeline):
