@@ -10,6 +10,7 @@ from solver.case.records import Records, index_of
 from solver.values.measures import CUBIC_METRES
 
 LEVEL, VOLUME, DEMAND, FLOW, PRICE = "level", "volume", "demand", "flow", "price"
+OF_TANKS = (LEVEL, VOLUME)
 
 
 def build_feeds(records: Records, tanks: Sequence[Tank], links: Sequence[str]) -> list[Feed]:

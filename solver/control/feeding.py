@@ -108,7 +108,7 @@ def feed_alerts(day: Day, fed: Fed, now: datetime) -> list[Alert]:
     for feed, why in latest.faults.items() if latest else ():
         if latest and feed not in fed.troubles:
             when = day.timeline.clock(latest.reading.step + 1)
-            urgent = feed in latest.doubted and feed.kind in (kinds.LEVEL, kinds.VOLUME)
+            urgent = feed in latest.doubted and feed.kind in kinds.OF_TANKS
             text = f"{_subject(day.case, feed)} for {when} was not entered. {why}"
             found.append(Alert(text, _TYPE_IT, urgent, f"feed {feed.kind} {feed.item}"))
     return found
@@ -118,7 +118,7 @@ def latest_levels(case: Case, fed: Fed, now: datetime) -> tuple[list[float | Non
     """m³ by tank, None where no feed gives one; and why a feed that should does not."""
     volumes: list[float | None] = [None] * len(case.tanks)
     faults = []
-    for feed in (feed for feed in fed.samples if feed.kind in (kinds.LEVEL, kinds.VOLUME)):
+    for feed in (feed for feed in fed.samples if feed.kind in kinds.OF_TANKS):
         try:
             volumes[feed.item] = level_at(case, fed, feed, now, FRESH_MINUTES, 1)
         except CellError as error:

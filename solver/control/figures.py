@@ -40,7 +40,7 @@ def stored(case: Case, feed: Feed, sample: Sample) -> float:
     """m³ or m³/h. A figure without a unit is in the operator's own."""
     if sample.fault:
         raise CellError(sample.fault, "")
-    of_tank = feed.kind in (kinds.LEVEL, kinds.VOLUME)
+    of_tank = feed.kind in kinds.OF_TANKS
     unit = units.read_unit(sample.unit, units.GAUGE if of_tank else units.FLOW)
     if sample.unit and unit is None:
         raise CellError(f"'{sample.unit}' is no unit of a {feed.kind}.", "")
@@ -103,7 +103,7 @@ def with_figure(case: Case, reading: Reading, feed: Feed, value: float | None) -
 
 def figure_of(day: Day, fed: Fed, feed: Feed, step: int) -> float:
     case, start, end = day.case, day.timeline.at(step), day.timeline.at(step + 1)
-    if feed.kind in (kinds.LEVEL, kinds.VOLUME):
+    if feed.kind in kinds.OF_TANKS:
         return level_at(case, fed, feed, end, EARLY_MINUTES, grace_minutes(day.timeline))
     flow = _mean(case, fed, feed, start, end)
     if feed.kind == kinds.DEMAND:

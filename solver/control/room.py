@@ -113,13 +113,14 @@ class ControlRoom:
     def _lost_track(self, day: Day, now: datetime) -> bool:
         """Nobody gave orders, so the levels fit no balance. They are all there, and fresh."""
         step = day.current_step(now) - 1
+        if step < 0 or step in day.given or step + 1 in day.levels:
+            return False
         volumes, faults = feeding.latest_levels(day.case, self.fed, now)
         read = day.readings.get(step, day.skipped(step, now)).volume
         lacking = any(
             new is not None and old is None for new, old in zip(volumes, read, strict=True)
         )
-        unordered = step >= 0 and step not in day.given and step + 1 not in day.levels
-        return lacking and unordered and not faults
+        return lacking and not faults
 
     def due(self, now: datetime, next_day_only: bool = False) -> Task | None:
         """The planning that is wanted now. After a break, the feeds' levels start a new day."""

@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from solver.case import feeds as kinds
-from solver.case.model import Feed
+from solver.case.model import Case, Feed
 from solver.control.feeds import Fed
 from solver.control.figures import stored, with_figure
 from solver.operation.day import Day, Reading
@@ -68,6 +68,31 @@ def _level_fault(
     return "" if doubt and _came_steadily(day, way, tank, surprise) else doubt
 
 
+def _with_all(case: Case, reading: Reading, figures: dict[Feed, float]) -> Reading:
+    for feed, value in figures.items():
+        reading = with_figure(case, reading, feed, value)
+    return reading
+
+
+def _faults(
+    day: Day, fed: Fed, reading: Reading, figures: dict[Feed, float], now: datetime
+) -> dict[Feed, str]:
+    """For figures of one kind, beside the reading so far. An empty text is no fault."""
+    case, kind = day.case, next(iter(figures)).kind
+    if kind == kinds.FLOW:
+        return {
+            feed: " ".join(pump_doubts(day, with_figure(case, reading, feed, value)))
+            for feed, value in figures.items()
+        }
+    after = day.after(trial := _with_all(case, reading, figures))
+    doubted = doubts(after, trace(after, now), trial.step)
+    faults = {feed: doubted.get(feed.item, "") for feed in figures}
+    if kind == kinds.DEMAND:
+        return faults
+    before = trace(day.after(reading), now)
+    return {feed: _level_fault(day, fed, feed, trial, why, before) for feed, why in faults.items()}
+
+
 def believed(
     day: Day, fed: Fed, blank: Reading, figures: dict[Feed, float], now: datetime
 ) -> tuple[Reading, dict[Feed, str]]:
@@ -75,24 +100,9 @@ def believed(
 
     Flows are judged first, then demands, and then levels beside those that passed.
     """
-    reading, faults, case = blank, {}, day.case
-    for group in ((kinds.FLOW,), (kinds.DEMAND,), (kinds.LEVEL, kinds.VOLUME)):
-        own = {feed: value for feed, value in figures.items() if feed.kind in group}
-        if not own:
-            continue
-        before, trial = trace(day.after(reading), now), reading
-        for feed, value in own.items():
-            trial = with_figure(case, trial, feed, value)
-        after = day.after(trial)
-        doubted = doubts(after, trace(after, now), trial.step)
-        for feed, value in own.items():
-            why = doubted.get(feed.item, "")
-            if feed.kind == kinds.FLOW:
-                why = " ".join(pump_doubts(day, with_figure(case, blank, feed, value)))
-            elif feed.kind != kinds.DEMAND:
-                why = _level_fault(day, fed, feed, trial, why, before)
-            if why:
-                faults[feed] = why
-            else:
-                reading = with_figure(case, reading, feed, value)
+    reading, faults = blank, dict[Feed, str]()
+    for group in ((kinds.FLOW,), (kinds.DEMAND,), kinds.OF_TANKS):
+        if own := {feed: value for feed, value in figures.items() if feed.kind in group}:
+            faults |= {f: why for f, why in _faults(day, fed, reading, own, now).items() if why}
+            reading = _with_all(day.case, reading, {f: own[f] for f in own if f not in faults})
     return reading, faults
