@@ -78,3 +78,17 @@ def test_errors_keep_their_classes_and_their_text_is_the_message(tmp_path):
     with pytest.raises(api.InputError, match="negative"):
         api.setpoints(api.solve(pump_well()), [{"Town": -1}])
     assert issubclass(api.SolverError, Exception)
+
+
+def test_what_version_2_added_a_level_rule_its_runs_and_a_least_violation():
+    assert api.load_case(api.example("riverside")).zone_names == ["Centre", "Hillside", "Harbour"]
+    added = {"Readings": "levels", "Pump uncertainty": 3, "Gauge error": 0.25, "Start cost": 0}
+    added |= {"Pressure floor": 20, "Level unit": "m", "Flow unit": "L/s", "Outbox": "out"}
+    rule = api.solve(pump_well(**added))
+    assert rule.reads == ["Town"]
+    answer = api.setpoints(rule, [{"Town": 1500.0}, {"Town": None}])
+    assert all(len(run) == 3 for run in answer.runs["Station"])
+    assert answer.flow["Station"] == 0 or answer.runs["Station"]
+
+    impossible = pump_well(**{"Method": "static", "Uncertainty set": "box"})
+    assert api.solve(impossible, "auto", least_violation=True).expected_cost > 0

@@ -1,6 +1,7 @@
 """Every released command, flag and JSON key. These tests may gain lines, and never lose one."""
 
 import json
+import shutil
 from importlib.metadata import entry_points
 
 import openpyxl
@@ -9,9 +10,13 @@ from pytest import approx
 
 from solver import api
 from solver.cli import main
+from solver.files.folders import journal_path
+from solver.hydraulics.text import model_of
+from tests.support.cases import SAMPLES
 from tests.support.histories import demand_days, meter_file
 
 CASE = api.example("pump-well")
+IMPORTED = SAMPLES / "imported-v2.wdsaro"
 SETTINGS = "--method adjustable --set ellipsoid --uncertainty 10 --delay 0 --objective expected"
 READING = "--time-zone UTC --date-order year-first --stamps start --values interval --decimal point"
 ALWAYS = {"status", "cost", "engine", "seconds", "omega", "times", "demand", "price"}
@@ -125,3 +130,92 @@ def test_whatif(command):
     timing = command("whatif", CASE, "--outage Well --hours 22 --json -")
     assert timing["best"] in timing["cost"]
     command("whatif", CASE, "", code=2)  # it has no variants
+
+
+# What version 2 added.
+
+BILL = {"energy_cost", "water_cost", "demand_cost", "peaks", "start_cost", "calm_cost"}
+BREACH_SIZES = {"mean_breach", "worst_breach", "nearly_within_limits"}
+LEVELS = "--readings levels --pump-uncertainty 3 --gauge-error 0.25 --start-cost 0"
+
+
+def test_solve_with_levels_and_a_bill(command):
+    plan = command("solve", SAMPLES / "case-v2-full.wdsaro", f"{LEVELS} --json -")
+    assert set(plan) >= BILL | {"reads", "breaches", "within_limits_with_pump_error"}
+    assert set(plan) >= {"name", "currency"}
+    assert (plan["reads"], plan["breaches"]) == (["Town"], [])
+    assert set(plan["peaks"][0]) >= {"charge", "so_far", "planned"}
+    parts = plan["energy_cost"] + plan["water_cost"] + plan["demand_cost"]
+    assert parts == approx(plan["expected_cost"])
+
+
+def test_a_least_violation_and_a_remedy(command):
+    assert "remedy" in command("solve", CASE, "--method static --set box --json -", code=3)
+    plan = command("solve", CASE, "--method static --set box --least-violation --json -")
+    assert plan["status"] == "relaxed"
+    assert set(plan["breaches"][0]) >= {"item", "kind", "step", "amount", "expected"}
+
+
+def test_replan_and_the_runs_of_setpoints(command, tmp_path):
+    command("solve", CASE, "--rule r.xlsx")
+    (tmp_path / "r.csv").write_text("Time,Town (m3/h)\n00:00,131.62\n01:00,120\n")
+    assert "Station" in command("setpoints", "r.xlsx r.csv --json -")["runs"]
+    rest = command("replan", "r.xlsx r.csv --out Well=2 --rule rest.xlsx --json -")
+    assert set(rest) >= ALWAYS | WITH_A_PLAN
+    assert (len(rest["flow"]["Well"]), rest["flow"]["Well"][:2]) == (22, [0, 0])
+    assert (tmp_path / "rest.xlsx").exists()
+
+
+def test_epanet_and_the_proof_of_its_plan(command, tmp_path):
+    (tmp_path / "m.inp").write_bytes(model_of(api.load_case(IMPORTED).draft).data)
+    command("epanet", "m.inp -o short.wdsaro")
+    command("epanet", "m.inp --output m.wdsaro")
+    flags = "--method deterministic --pressure-floor 10 --inp plan.inp --json -"
+    proof = command("solve", f"m.wdsaro {flags}")["hydraulics"]
+    assert set(proof) >= {"cost", "own_controls_cost", "saving", "level_error", "least_pressure"}
+    assert (proof["passed"], proof["failures"]) == (True, [])
+    assert (tmp_path / "plan.inp").exists()
+
+
+def test_compare_in_epanet(command):
+    report = command("compare", IMPORTED, "--plant epanet --days 1 --replanned-days 0 --json -")
+    keys = {"days", "cost_mean", "valued_cost_mean", "emptied", "within_limits", "floors_held"}
+    for policy in ("levels", "own_controls"):
+        assert set(report[policy]) >= keys | {"final_met"} | BREACH_SIZES
+
+
+def test_compare_with_real_pumps(command):
+    flags = "--plant model --days 5 --replanned-days 1 --pump-error 3 --json -"
+    report = command("compare", CASE, flags)
+    for policy in POLICIES | {"levels", "replanned"}:
+        assert set(report[policy]) >= FIGURES | BREACH_SIZES | {"days", "cost_percentiles"}
+        assert set(report[policy]["on_replanned_days"]) >= {"valued_cost_mean", "within_limits"}
+
+
+def test_a_chained_backtest_and_the_new_ways_to_read_a_file(command, tmp_path):
+    history = meter_file(tmp_path, demand_days(35))
+    flags = "--zone Town=Meter --scale-to-case --time-zone UTC --hold 1 --role Meter=value"
+    flags += " --days 2 --until 2024-02-03 --chain --replan never --pump-error 3 --seed 2"
+    past = command("backtest", CASE, history, f"{flags} --json -")
+    assert set(past) >= BREACH_SIZES | {"days_relaxed", "failed_plans"}
+    assert past["days"] == 2
+
+
+def test_the_sweep_of_starts(command):
+    cells = command("sweep", CASE, "starts --json -")["cells"]
+    assert set(cells[0]) >= {"start_cost", "cost", "starts", "within_limits"}
+
+
+def test_report_and_pumps(command, data_folder, tmp_path):
+    data_folder.mkdir()
+    shutil.copy(SAMPLES / "journal-v2-live.sqlite", journal_path())
+    period = command("report", "--from 2025-06-01 --to 2025-06-01 --xlsx r.xlsx --json -")
+    figures = {"readings", "energy", "cost", "saving", "starts", "breaches", "outages"}
+    assert set(period) >= {"days", "total", "currency", "saving_method"}
+    assert set(period["total"]) >= figures | {"hours_without_orders"}
+    assert set(period["days"][0]) >= {*period["total"], "date"}
+
+    case = SAMPLES / "journal-v2-live.wdsaro"
+    pumps = command("pumps", case, "--days 3 -o new.wdsaro --xlsx p.xlsx --json -")
+    assert pumps["days"] == 1
+    assert set(pumps["stations"]["Well"]) >= {"delivers", "sd", "verdict"}

@@ -50,7 +50,13 @@ def test_a_version_1_rule_has_its_figures_and_its_setpoints():
 
 @pytest.mark.parametrize(
     "name",
-    ["journal-v1.sqlite", "journal-v1-live.sqlite", "journal-v2.sqlite", "journal-v2-full.sqlite"],
+    [
+        "journal-v1.sqlite",
+        "journal-v1-live.sqlite",
+        "journal-v2.sqlite",
+        "journal-v2-full.sqlite",
+        "journal-v2-live.sqlite",
+    ],
 )
 def test_a_journal_has_its_days_with_their_setpoints_and_volumes(name, tmp_path):
     journal = Journal(shutil.copy(SAMPLES / name, tmp_path / name))
@@ -97,3 +103,16 @@ def test_a_version_2_rule_has_its_figures_its_breaches_and_its_setpoints():
     answer = api.setpoints(rule, [{"Town": value} for value in (1900, None, 2100)])
     added = {"setpoints": [answer.flow, answer.runs], "breaches": rule.breaches}
     assert_as_released("rule-v2.xlsx", rule_figures(rule) | added)
+
+
+@pytest.mark.parametrize("suffix", [".wdsaro", ".xlsx"])
+def test_a_case_imported_by_version_2_has_its_figures_and_still_solves(suffix):
+    case = api.load_case(SAMPLES / f"imported-v2{suffix}")
+    measured = {
+        "corrections": case.corrections,
+        "shares": case.incidence,
+        "flows": [link.flow for link in case.links],
+        "powers": [link.power for link in case.links],
+    }
+    assert_as_released("imported-v2", case_figures(case) | measured)
+    assert api.solve(case).expected_cost <= 134.318 * 1.01
