@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.case import schema
-from solver.case.charges import build_charges
-from solver.case.correlation import time_correlation, zone_correlation
 from solver.case.draft import Draft
-from solver.case.feeds import build_feeds
-from solver.case.followers import find_followers
-from solver.case.limits import apply_limits
 from solver.case.model import Case, Settings, Supply
-from solver.case.network import build_links, build_tanks
-from solver.case.records import Records, index_of, unknown_name
-from solver.case.series import build_timeline, step_values
-from solver.case.slips import warn_of_slips
-from solver.case.sums import build_sums
+from solver.case.tables.charges import build_charges
+from solver.case.tables.correlation import time_correlation, zone_correlation
+from solver.case.tables.feeds import build_feeds
+from solver.case.tables.followers import find_followers
+from solver.case.tables.limits import apply_limits
+from solver.case.tables.network import build_links, build_tanks
+from solver.case.tables.records import Records, index_of, unknown_name
+from solver.case.tables.series import build_timeline, step_values
+from solver.case.tables.slips import warn_of_slips
+from solver.case.tables.sums import build_sums
 from solver.values.arrays import Floats
 from solver.values.problems import InputError, Problem, errors
 from solver.values.text import fold

@@ -5,8 +5,8 @@ from itertools import product
 
 from solver.case import schema
 from solver.case.draft import Draft, Row, Table, empty_table, unique
-from solver.case.records import index_of
-from solver.case.run_limits import COLUMNS
+from solver.case.tables.records import index_of
+from solver.case.tables.run_limits import COLUMNS
 from solver.values.cells import Cell, as_text
 from solver.values.numbers import tidy
 from solver.values.text import fold

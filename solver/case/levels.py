@@ -4,7 +4,7 @@ import re
 
 from solver.case import schema
 from solver.case.draft import Draft
-from solver.case.records import index_of
+from solver.case.tables.records import index_of
 from solver.values.cells import Cell, as_text
 from solver.values.measures import CUBIC_METRES, Measure, level_measure
 from solver.values.numbers import is_number, parse_number, tidy

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from solver.case import schema
-from solver.case.charges import Charge
 from solver.case.draft import Draft, unique
-from solver.case.records import Record
-from solver.case.run_limits import OFF, History, RunLimits
-from solver.case.sums import FlowSum
+from solver.case.tables.charges import Charge
+from solver.case.tables.records import Record
+from solver.case.tables.run_limits import OFF, History, RunLimits
+from solver.case.tables.sums import FlowSum
 from solver.values.arrays import Floats, Ints, Mask
 from solver.values.measures import Measure
 from solver.values.text import fold

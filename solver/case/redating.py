@@ -6,8 +6,8 @@ from datetime import date, datetime, timedelta, tzinfo
 from solver.case.build import changed
 from solver.case.draft import Draft, Table
 from solver.case.model import Case
-from solver.case.records import Records
-from solver.case.series import build_timeline, step_values
+from solver.case.tables.records import Records
+from solver.case.tables.series import build_timeline, step_values
 from solver.values.arrays import Floats
 from solver.values.cells import as_text
 from solver.values.timeline import ANY_DAY, Timeline, stamp, steps_in_day

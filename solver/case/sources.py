@@ -5,7 +5,7 @@ from datetime import date
 
 from solver.case import schema
 from solver.case.draft import Draft, Table
-from solver.case.records import Records, index_of
+from solver.case.tables.records import Records, index_of
 from solver.values.cells import as_text
 from solver.values.text import fold, listed
 

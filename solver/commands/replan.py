@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-from solver.case.records import index_of, unknown_name
+from solver.case.tables.records import index_of, unknown_name
 from solver.commands import common, solve
 from solver.files.disk import refuse_overwrite
 from solver.files.rule.reader import read_rule_workbook

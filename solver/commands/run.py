@@ -9,8 +9,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from solver.case.build import build_case
-from solver.case.feeds import anchored
 from solver.case.model import Case
+from solver.case.tables.feeds import anchored
 from solver.commands import common, series
 from solver.commands.studies import show_finding
 from solver.control.outbox import Orders

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from solver.case import feeds as kinds
 from solver.case.model import Case, Feed
+from solver.case.tables import feeds as kinds
 from solver.control.feeds import Fed
 from solver.control.figures import NotYetError, figure_of, level_at
 from solver.control.trust import believed

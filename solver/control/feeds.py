@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, tzinfo
 from pathlib import Path
 
-from solver.case.feeds import PRICE
 from solver.case.model import Feed
+from solver.case.tables.feeds import PRICE
 from solver.control.samples import Columns, Sample
 from solver.control.tail import Tail, matching
 from solver.values.problems import InputError, refusal

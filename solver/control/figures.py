@@ -5,8 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
-from solver.case import feeds as kinds
 from solver.case.model import Case, Feed
+from solver.case.tables import feeds as kinds
 from solver.control.feeds import Fed
 from solver.control.samples import Sample
 from solver.operation.day import EARLY_MINUTES, Day, Reading, grace_minutes

@@ -6,8 +6,8 @@ from itertools import takewhile
 
 import numpy as np
 
-from solver.case import feeds as kinds
 from solver.case.model import Case, Feed
+from solver.case.tables import feeds as kinds
 from solver.control.feeds import Fed
 from solver.control.figures import stored, with_figure
 from solver.operation.day import Day, Reading

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.model import Case
-from solver.case.run_limits import OFF
+from solver.case.tables.run_limits import OFF
 from solver.hydraulics import measuring
 from solver.hydraulics.project import CLOSED, Project, opened
 from solver.hydraulics.regions import Regions

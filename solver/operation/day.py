@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.case.run_limits import OFF
+from solver.case.tables.run_limits import OFF
 from solver.planning.rule import Rule
 from solver.planning.runs import Run
 from solver.values.timeline import Timeline, minutes_between

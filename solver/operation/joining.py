@@ -10,7 +10,7 @@ from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.case.redating import started_late, timeline_of
-from solver.case.run_limits import OFF, History
+from solver.case.tables.run_limits import OFF, History
 from solver.operation.alarms import standing
 from solver.operation.day import Adopted, Day, Duty, Event, Fact, Joined, Levels, Mode, Prepared
 from solver.operation.junctions import rates_by_minute

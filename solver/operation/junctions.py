@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.case.coupling import feeders
 from solver.case.model import Case
-from solver.case.run_limits import OFF
+from solver.case.tables.run_limits import OFF
 from solver.operation.day import Setpoint
 from solver.values.arrays import Floats
 

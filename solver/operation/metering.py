@@ -6,9 +6,9 @@ from datetime import datetime
 import numpy as np
 
 from solver.case import schema
-from solver.case.charges import USUAL_MONTH, Charge
 from solver.case.draft import Draft
 from solver.case.model import Case
+from solver.case.tables.charges import USUAL_MONTH, Charge
 from solver.operation.day import Day, Peak, Setpoint
 from solver.operation.junctions import rates_by_minute
 from solver.operation.revision import delivered

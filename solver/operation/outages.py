@@ -10,8 +10,8 @@ from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.edits import with_outage
 from solver.case.model import Case
-from solver.case.records import index_of
 from solver.case.redating import placed, started_late, time_text
+from solver.case.tables.records import index_of
 from solver.operation.day import Adopted, Day, Outage
 from solver.planning.rule import Rule
 from solver.values.timeline import Timeline, minutes_between

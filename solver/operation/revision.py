@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.case.coupling import feeders
 from solver.case.model import Case
-from solver.case.run_limits import OFF, History
+from solver.case.tables.run_limits import OFF, History
 from solver.operation.day import Adopted, Day, Joined, Outage, Setpoint, grace_minutes
 from solver.operation.outages import rule_in_force
 from solver.operation.setpoints import Flows, flow_tolerance

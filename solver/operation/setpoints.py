@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.case.model import Case
-from solver.case.sums import CHANGE, FlowSum
+from solver.case.tables.sums import CHANGE, FlowSum
 from solver.planning.curves import round_flow
 from solver.planning.limits.family import TOLERANCE
 from solver.planning.rule import Rule

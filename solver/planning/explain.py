@@ -6,7 +6,7 @@ from dataclasses import replace
 from solver.case.build import build_case, changed, check_draft
 from solver.case.edits import without_run_limits
 from solver.case.model import Case
-from solver.case.run_limits import COLUMNS
+from solver.case.tables.run_limits import COLUMNS
 from solver.planning.breaches import excess_lines, worst_limits
 from solver.planning.causes import Causes
 from solver.planning.choice import run_engines

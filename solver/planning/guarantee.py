@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.case.model import Case
-from solver.case.sums import QUOTA
+from solver.case.tables.sums import QUOTA
 from solver.planning.breaches import LEAST_VIOLATION, breach_lines
 from solver.planning.rule import Rule, known_readings
 from solver.uncertainty.errors import pumps_drift

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.case.network import price_periods
+from solver.case.tables.network import price_periods
 from solver.planning.clearance import Clearance
 from solver.planning.curves import Curve
 from solver.planning.rule import Rule

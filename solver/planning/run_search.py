@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.case.run_limits import OFF, RunLimits
+from solver.case.tables.run_limits import OFF, RunLimits
 from solver.planning.curves import ROUNDING, Curve
 from solver.planning.forecast_search import ForecastSearch
 from solver.planning.limits.running import states_on

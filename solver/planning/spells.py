@@ -6,7 +6,7 @@ from itertools import accumulate
 import numpy as np
 
 from solver.case.model import Case, Link
-from solver.case.run_limits import OFF, RunLimits
+from solver.case.tables.run_limits import OFF, RunLimits
 from solver.planning.runs import starts_between
 from solver.values.text import fold
 from solver.values.times import DAY

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag, cholesky, solve_triangular
 
 from solver.case.model import Case, Link
-from solver.case.run_limits import OFF
+from solver.case.tables.run_limits import OFF
 from solver.operation.day import Day
 from solver.operation.trace import Trace, numbers, trace
 from solver.planning.runs import Run

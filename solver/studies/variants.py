@@ -3,7 +3,7 @@
 from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.edits import with_outage
-from solver.case.records import Record
+from solver.case.tables.records import Record
 from solver.values.cells import Cell, as_text
 from solver.values.numbers import tidy
 from solver.values.problems import InputError, Problem, errors

@@ -10,7 +10,7 @@ from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.edits import with_outage
 from solver.case.model import Case
-from solver.case.records import index_of, unknown_name
+from solver.case.tables.records import index_of, unknown_name
 from solver.operation.setpoints import was_clipped
 from solver.planning.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError

@@ -8,9 +8,9 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.draft import Draft
-from solver.case.records import Records
 from solver.case.redating import clock_day, daily_values
 from solver.case.sources import DEMAND, sources_of
+from solver.case.tables.records import Records
 from solver.uncertainty.screening import known, screen, weeks_away
 from solver.uncertainty.series import TimeSeries
 from solver.values.arrays import Floats

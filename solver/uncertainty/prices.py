@@ -7,8 +7,8 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.draft import Draft, Table
-from solver.case.records import index_of, unknown_name
 from solver.case.redating import clock_day, daily_values, on_day, timeline_of
+from solver.case.tables.records import index_of, unknown_name
 from solver.uncertainty.series import TimeSeries
 from solver.values import units
 from solver.values.numbers import tidy

@@ -11,8 +11,8 @@ from pytest import approx
 from solver.case import schema
 from solver.case.build import build_case
 from solver.case.edits import set_cells
-from solver.case.records import Records
 from solver.case.sources import PRICE, sources_of
+from solver.case.tables.records import Records
 from solver.cli import main
 from solver.files.bundled import template
 from solver.files.case.reader import read_draft

@@ -6,7 +6,7 @@ from pytest import approx
 
 from solver.case import schema
 from solver.case.build import build_case
-from solver.case.run_limits import OFF
+from solver.case.tables.run_limits import OFF
 from solver.operation.setpoints import follow
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule

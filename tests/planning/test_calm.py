@@ -8,7 +8,7 @@ from pytest import approx
 
 from solver import api
 from solver.case.build import build_case, changed
-from solver.case.run_limits import OFF
+from solver.case.tables.run_limits import OFF
 from solver.cli import main
 from solver.operation.setpoints import follow, planned_day
 from solver.planning import rounding

@@ -2,7 +2,7 @@
 
 from pytest import approx
 
-from solver.case.run_limits import OFF
+from solver.case.tables.run_limits import OFF
 from solver.operation.display.instructions import order_text
 from solver.operation.display.log import log_lines
 

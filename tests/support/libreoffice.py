@@ -13,7 +13,7 @@ import pytest
 from pytest import approx
 
 from installer.bootstrap import find_libreoffice
-from solver.case.run_limits import OFF
+from solver.case.tables.run_limits import OFF
 from solver.files.rule.writer import write_rule_workbook
 from solver.operation.setpoints import follow
 from solver.planning.runs import state_minutes, step_runs

@@ -8,8 +8,8 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QDialog, QWidget
 
-from solver.case.feeds import anchored
 from solver.case.model import Case
+from solver.case.tables.feeds import anchored
 from solver.operation.day import Duty, Mode, Peak, Prepared
 from solver.operation.display.alerts import is_stale
 from solver.operation.metering import month_peaks

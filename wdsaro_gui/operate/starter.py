@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QWidget
 
 from solver.case.build import build_case
 from solver.case.draft import Draft
-from solver.case.feeds import anchored
+from solver.case.tables.feeds import anchored
 from solver.files.rule.reader import read_rule_workbook
 from solver.operation import starting
 from solver.operation.day import Day

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import (
 
 from solver.case import edits, schema
 from solver.case.draft import columns_in_use
-from solver.case.records import index_of
+from solver.case.tables.records import index_of
 from solver.values.problems import Problem
 from wdsaro_gui.shell.document import Document
 from wdsaro_gui.widgets.basics import button, caption, column, label, row

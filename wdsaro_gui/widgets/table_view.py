@@ -15,7 +15,7 @@ from PySide6.QtWidgets import (
 
 from solver.case import edits, schema
 from solver.case.draft import Row
-from solver.case.records import index_of
+from solver.case.tables.records import index_of
 from solver.files.case import pasting
 from solver.files.sheets import clipboard
 from solver.values.problems import InputError, refusal

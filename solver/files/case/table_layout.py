@@ -7,8 +7,8 @@ from math import isclose
 from statistics import fmean
 
 from solver.case import schema
-from solver.case.records import index_of
 from solver.case.schema import TableSpec
+from solver.case.tables.records import index_of
 from solver.files.sheets.grid import Sheet
 from solver.values import units
 from solver.values.cells import as_text

@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.model import Case, Tank
-from solver.case.records import Record, index_of, unknown_name
+from solver.case.tables.records import Record, index_of, unknown_name
 from solver.files.case.pasting import block_sheet
 from solver.files.case.reader import read_sheet
 from solver.files.case.table_layout import is_header

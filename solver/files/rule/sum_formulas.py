@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.case.model import Case
-from solver.case.sums import CHANGE, FlowSum
+from solver.case.tables.sums import CHANGE, FlowSum
 from solver.files.rule import layout as at
 from solver.files.rule.columns import Columns, Place, Series
 from solver.operation.setpoints import sum_bounds

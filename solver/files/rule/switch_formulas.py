@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from solver.case.run_limits import OFF
+from solver.case.tables.run_limits import OFF
 from solver.files.rule import layout as at
 from solver.files.rule.columns import Columns, Place, Series, for_item
 from solver.files.rule.layout import DAY, WORKING, cell

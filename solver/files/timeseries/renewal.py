@@ -11,9 +11,9 @@ import numpy as np
 from solver.case import schema, sources
 from solver.case.build import check_draft
 from solver.case.draft import Draft
-from solver.case.records import Records, index_of
 from solver.case.redating import by_the_clock, on_day, timeline_of
 from solver.case.sources import DEMAND, PRICE, Source
+from solver.case.tables.records import Records, index_of
 from solver.files.timeseries.assumptions import Assumptions
 from solver.files.timeseries.contents import SeriesFile
 from solver.files.timeseries.from_journal import journal_series

@@ -7,9 +7,9 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 
 from solver.case.draft import Draft
-from solver.case.records import index_of, unknown_name
 from solver.case.redating import timeline_of
 from solver.case.sources import DEMAND, PRICE, Source, with_source
+from solver.case.tables.records import index_of, unknown_name
 from solver.files.timeseries.contents import Meter, SeriesFile
 from solver.files.timeseries.naming import find_column
 from solver.uncertainty.fitted_tables import apply_fit

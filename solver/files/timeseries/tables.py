@@ -11,7 +11,7 @@ from pathlib import Path
 
 from python_calamine import CalamineSheet, CalamineWorkbook
 
-from solver.case.records import index_of, unknown_name
+from solver.case.tables.records import index_of, unknown_name
 from solver.files.disk import MEGABYTE, read_bytes, too_big
 from solver.files.sheets.delimited import decode, delimited_rows, lines_of, proven_decimal
 from solver.files.sheets.extent import refuse_far_cells

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
 
-from solver.case.run_limits import OFF
+from solver.case.tables.run_limits import OFF
 from solver.operation.alarms import Alert
 from solver.operation.day import Day, Delayed, Done, Joined, Setpoint, grace_minutes
 from solver.operation.display.instructions import WAITING, rate_text, waits_for_reading

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from solver.case.run_limits import OFF
+from solver.case.tables.run_limits import OFF
 from solver.operation.day import Adopted, Day, Levels, Setpoint
 from solver.operation.display.alerts import alerts, missing_note, plan_notes
 from solver.operation.display.instructions import instructions

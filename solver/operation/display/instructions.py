@@ -6,7 +6,7 @@ from datetime import datetime
 from itertools import pairwise
 
 from solver.case.model import Case
-from solver.case.run_limits import OFF
+from solver.case.tables.run_limits import OFF
 from solver.operation.day import Day, Joined, Setpoint
 from solver.operation.junctions import rates_by_minute
 from solver.operation.outages import edge_text

@@ -11,7 +11,7 @@ from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.edits import with_values
 from solver.case.model import Case
-from solver.case.sums import CHANGE, FlowSum
+from solver.case.tables.sums import CHANGE, FlowSum
 from solver.planning.causes import Causes
 from solver.planning.limits.family import LAST_RESORT, TOLERANCE, SoFar, beyond, rounded
 from solver.planning.model import Model, Price

@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.case.run_limits import History
+from solver.case.tables.run_limits import History
 from solver.planning.causes import Causes
 from solver.planning.model import Model, Price
 from solver.planning.outcomes import Loosened

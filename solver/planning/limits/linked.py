@@ -9,7 +9,7 @@ from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.edits import with_values
 from solver.case.model import Case
-from solver.case.sums import PLAN, STEP, FlowSum
+from solver.case.tables.sums import PLAN, STEP, FlowSum
 from solver.planning.causes import Causes
 from solver.planning.limits.family import LAST_RESORT, TARGET, TOLERANCE, SoFar, beyond, rounded
 from solver.planning.model import Model, Price

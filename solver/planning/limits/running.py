@@ -13,7 +13,7 @@ from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.edits import with_values
 from solver.case.model import Case, Link
-from solver.case.run_limits import BEFORE, OFF, History, RunLimits, history_text
+from solver.case.tables.run_limits import BEFORE, OFF, History, RunLimits, history_text
 from solver.planning.curves import Curve
 from solver.planning.limits.family import TOLERANCE, SoFar
 from solver.planning.model import Model

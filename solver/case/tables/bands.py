@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from solver.case.records import Record
+from solver.case.tables.records import Record
 from solver.values.arrays import Floats, Ints, Mask
 from solver.values.calendar import applies, reach
 from solver.values.timeline import Timeline

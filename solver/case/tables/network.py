@@ -7,8 +7,8 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.model import Link, Tank
-from solver.case.records import Record, Records
-from solver.case.run_limits import read_history, run_limits
+from solver.case.tables.records import Record, Records
+from solver.case.tables.run_limits import read_history, run_limits
 from solver.values.arrays import Floats, Ints
 from solver.values.measures import CUBIC_METRES, level_measure
 from solver.values.text import fold

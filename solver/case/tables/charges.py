@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.case import schema
-from solver.case.records import Record, Records
-from solver.case.series import window_minutes
+from solver.case.tables.records import Record, Records
+from solver.case.tables.series import window_minutes
 from solver.values.arrays import Floats, Mask
 from solver.values.timeline import Timeline
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.case.records import Record, index_of, unknown_name
+from solver.case.tables.records import Record, index_of, unknown_name
 from solver.values.text import fold
 from solver.values.times import DAY
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.case import schema
-from solver.case.records import Record, Records
+from solver.case.tables.records import Record, Records
 from solver.values.arrays import Floats
 from solver.values.text import fold
 from solver.values.timeline import Timeline

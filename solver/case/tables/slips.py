@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.case import schema, sources
 from solver.case.model import Case
-from solver.case.records import Records, index_of
+from solver.case.tables.records import Records, index_of
 from solver.values.columns import LARGEST
 from solver.values.text import amount
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.case import schema
-from solver.case.records import Records, index_of
+from solver.case.tables.records import Records, index_of
 from solver.values.arrays import Floats
 from solver.values.timeline import Timeline
 from solver.values.times import DAY, is_dated, minute_of_day

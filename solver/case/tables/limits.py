@@ -6,8 +6,8 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.model import Link, Supply, Tank
-from solver.case.records import Record, Records, index_of, unknown_name
-from solver.case.series import limit_steps
+from solver.case.tables.records import Record, Records, index_of, unknown_name
+from solver.case.tables.series import limit_steps
 from solver.values.arrays import Mask
 from solver.values.text import amount, fold
 from solver.values.timeline import Timeline

@@ -6,7 +6,7 @@ from pathlib import Path
 from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.model import Feed, Tank
-from solver.case.records import Records, index_of
+from solver.case.tables.records import Records, index_of
 from solver.values.measures import CUBIC_METRES
 
 LEVEL, VOLUME, DEMAND, FLOW, PRICE = "level", "volume", "demand", "flow", "price"

@@ -5,8 +5,8 @@ from datetime import date, datetime, time
 import numpy as np
 
 from solver.case import schema
-from solver.case.bands import banded_values, on_its_days
-from solver.case.records import Record, Records
+from solver.case.tables.bands import banded_values, on_its_days
+from solver.case.tables.records import Record, Records
 from solver.values.arrays import Floats, Mask
 from solver.values.problems import CellError
 from solver.values.timeline import ANY_DAY, Timeline, find_zone, later, on_clock, steps_in_day
