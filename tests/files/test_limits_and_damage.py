@@ -14,8 +14,8 @@ from solver.files.case.document import save_document
 from solver.files.case.reader import read_draft
 from solver.files.rule.reader import read_rule_workbook
 from solver.files.rule.readings import read_readings
-from solver.files.timeseries import tables
 from solver.files.timeseries.selection import take_demand, take_prices
+from solver.files.timeseries.table import sheets as tables
 from solver.values import units
 from solver.values.problems import InputError
 from tests.support.cases import FAULTS, example, example_draft, example_plan

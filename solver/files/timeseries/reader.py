@@ -11,19 +11,19 @@ from pathlib import Path
 
 import numpy as np
 
-from solver.files.timeseries import clock
 from solver.files.timeseries.assumptions import HOLD_HOURS, Assumptions, Role
 from solver.files.timeseries.contents import Meter, Outline, SeriesFile, UnreadError
-from solver.files.timeseries.layout import Block, blocks_of
-from solver.files.timeseries.local_time import LocalTime, local_time
-from solver.files.timeseries.meters import Rows, read_meter
+from solver.files.timeseries.meters.layout import Block, blocks_of
+from solver.files.timeseries.meters.meter import Rows, read_meter
 from solver.files.timeseries.naming import distinct, find_column
-from solver.files.timeseries.roles import ignored_notes, other_roles
-from solver.files.timeseries.stamps import Stamps, read_stamps, repeats_the_time, times_told
-from solver.files.timeseries.table import Cells, NoSeriesError, hours_across
-from solver.files.timeseries.tables import read_tables
-from solver.files.timeseries.time_roles import time_roles
-from solver.files.timeseries.values import read_numbers, unit_of
+from solver.files.timeseries.table.columns import Cells, NoSeriesError, hours_across
+from solver.files.timeseries.table.roles import ignored_notes, other_roles
+from solver.files.timeseries.table.sheets import read_tables
+from solver.files.timeseries.table.values import read_numbers, unit_of
+from solver.files.timeseries.time import clock
+from solver.files.timeseries.time.local_time import LocalTime, local_time
+from solver.files.timeseries.time.stamps import Stamps, read_stamps, repeats_the_time, times_told
+from solver.files.timeseries.time.time_roles import time_roles
 from solver.progress import Progress, silent
 from solver.values import units
 from solver.values.cells import as_text

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from solver.files.timeseries import clock, dates
 from solver.files.timeseries.assumptions import Assumptions, Role
-from solver.files.timeseries.dates import DAY, Read
-from solver.files.timeseries.table import Cells, NoSeriesError, spaced
-from solver.files.timeseries.time_roles import ends_interval
-from solver.files.timeseries.zones import Stated, stated_in_title, stated_zone
+from solver.files.timeseries.table.columns import Cells, NoSeriesError, spaced
+from solver.files.timeseries.time import clock, dates
+from solver.files.timeseries.time.dates import DAY, Read
+from solver.files.timeseries.time.time_roles import ends_interval
+from solver.files.timeseries.time.zones import Stated, stated_in_title, stated_zone
 from solver.values.arrays import Floats, Ints, where_given
 from solver.values.numbers import is_number
 from solver.values.problems import Caution, CellError, InputError, refusal

@@ -5,9 +5,9 @@ from datetime import UTC, datetime, time, timezone, tzinfo
 
 import numpy as np
 
-from solver.files.timeseries import clock
-from solver.files.timeseries.layout import Block
-from solver.files.timeseries.zones import Stated
+from solver.files.timeseries.meters.layout import Block
+from solver.files.timeseries.time import clock
+from solver.files.timeseries.time.zones import Stated
 from solver.values.arrays import Floats, where_given
 from solver.values.problems import Caution, CellError
 from solver.values.timeline import find_zone

@@ -16,7 +16,7 @@ from solver.files.disk import MEGABYTE, read_bytes, too_big
 from solver.files.sheets.delimited import decode, delimited_rows, lines_of, proven_decimal
 from solver.files.sheets.extent import refuse_far_cells
 from solver.files.sheets.workbooks import is_workbook, open_zip, reading
-from solver.files.timeseries.table import MOST_CELLS, Cells, cells_of
+from solver.files.timeseries.table.columns import MOST_CELLS, Cells, cells_of
 from solver.progress import Progress
 from solver.values.problems import Caution, refusal
 

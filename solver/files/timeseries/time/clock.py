@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from solver.files.timeseries.dates import DAY
+from solver.files.timeseries.time.dates import DAY
 from solver.values.arrays import Floats
 from solver.values.local_zone import LIKELY, local_zone
 from solver.values.problems import refusal

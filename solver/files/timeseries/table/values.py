@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from solver.files.timeseries.table import Cells, NoSeriesError
+from solver.files.timeseries.table.columns import Cells, NoSeriesError
 from solver.progress import Progress
 from solver.values import units
 from solver.values.arrays import Floats

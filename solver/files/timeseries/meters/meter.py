@@ -5,10 +5,11 @@ from datetime import tzinfo
 
 import numpy as np
 
-from solver.files.timeseries import clock, counters
 from solver.files.timeseries.assumptions import HOLD_HOURS, Assumptions
 from solver.files.timeseries.contents import Meter
-from solver.files.timeseries.dates import DAY
+from solver.files.timeseries.meters import counters
+from solver.files.timeseries.time import clock
+from solver.files.timeseries.time.dates import DAY
 from solver.uncertainty.series import TimeSeries
 from solver.values import units
 from solver.values.arrays import Floats, Mask

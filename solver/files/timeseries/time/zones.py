@@ -7,7 +7,7 @@ from functools import cache
 
 from tzlocal.windows_tz import win_tz
 
-from solver.files.timeseries.clock import offsets_of
+from solver.files.timeseries.time.clock import offsets_of
 from solver.values.text import fold
 from solver.values.timeline import find_zone, zone_names
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from solver.files.timeseries.assumptions import Role
-from solver.files.timeseries.dates import has_time_of_day
-from solver.files.timeseries.table import Cells, hours_across
-from solver.files.timeseries.zones import stated_zone
+from solver.files.timeseries.table.columns import Cells, hours_across
+from solver.files.timeseries.time.dates import has_time_of_day
+from solver.files.timeseries.time.zones import stated_zone
 from solver.values.arrays import Floats
 from solver.values.cells import as_text
 from solver.values.numbers import is_number

@@ -12,7 +12,7 @@ import pandas as pd
 
 from solver.files.disk import too_big
 from solver.files.sheets.grid import column_letter, is_blank
-from solver.files.timeseries.dates import DAY, column_kind, read_clock
+from solver.files.timeseries.time.dates import DAY, column_kind, read_clock
 from solver.progress import Progress
 from solver.values.arrays import Ints
 from solver.values.cells import as_text

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from solver.files.timeseries.assumptions import Role
-from solver.files.timeseries.table import Cells, hours_across
+from solver.files.timeseries.table.columns import Cells, hours_across
 from solver.values import units
 from solver.values.arrays import Floats, Ints
 from solver.values.cells import as_text

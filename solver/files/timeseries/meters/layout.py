@@ -8,12 +8,12 @@ import numpy as np
 
 from solver.files.disk import too_big
 from solver.files.timeseries.assumptions import Role
-from solver.files.timeseries.clock import periods_on_the_clock
-from solver.files.timeseries.dates import DAY
-from solver.files.timeseries.quality import sound_rows
-from solver.files.timeseries.roles import grouped
-from solver.files.timeseries.stamps import Stamps
-from solver.files.timeseries.table import Cells, hours_across, periods_across
+from solver.files.timeseries.meters.quality import sound_rows
+from solver.files.timeseries.table.columns import Cells, hours_across, periods_across
+from solver.files.timeseries.table.roles import grouped
+from solver.files.timeseries.time.clock import periods_on_the_clock
+from solver.files.timeseries.time.dates import DAY
+from solver.files.timeseries.time.stamps import Stamps
 from solver.values.arrays import Floats, Ints, Mask
 from solver.values.problems import CellError
 from solver.values.text import listed

@@ -1,0 +1,1 @@
+"""Splits a table into meters, and reads each as a series."""
