@@ -15,8 +15,8 @@ from solver.files.rule.writer import write_rule_workbook
 from solver.operation.display.answer import Setpoints, next_setpoints
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Rule
-from solver.studies import solving
-from solver.studies.appraisal import appraise
+from solver.studies.plan import solving
+from solver.studies.plan.appraisal import appraise
 from solver.values.problems import CellError, InputError, refusal
 
 __all__ = [

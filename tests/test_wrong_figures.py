@@ -27,8 +27,8 @@ from solver.planning import choice
 from solver.planning.check import violations
 from solver.planning.outcomes import SolverError
 from solver.planning.planner import find_rule
-from solver.studies.appraisal import appraise
 from solver.studies.comparison import Contest, compare
+from solver.studies.plan.appraisal import appraise
 from solver.values import units
 from tests.support.cases import FAULTS, ROOT, example, example_draft, example_plan, with_rows
 from tests.support.histories import read, written

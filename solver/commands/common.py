@@ -14,7 +14,7 @@ from solver.files.case.reader import Imported, read_draft
 from solver.files.disk import write_bytes
 from solver.planning.outcomes import Explanation, InfeasibleError
 from solver.planning.rule import Rule
-from solver.studies.reliability import find_omega
+from solver.studies.plan.reliability import find_omega
 from solver.values.cells import Convention, check_cell, read_cell
 from solver.values.problems import CellError, InputError, errors, refusal
 

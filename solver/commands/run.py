@@ -21,7 +21,7 @@ from solver.files.folders import journal_path
 from solver.operation.journal.store import Journal
 from solver.operation.starting import zone_of
 from solver.planning.outcomes import InfeasibleError, SolverError
-from solver.studies.period import Period, report
+from solver.studies.journal.period import Period, report
 from solver.values.problems import InputError, refusal
 from solver.values.timeline import on_clock
 

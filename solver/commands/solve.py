@@ -17,8 +17,8 @@ from solver.planning.guarantee import cost_parts, plan_warnings, rule_summary
 from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
 from solver.planning.rule import Rule
 from solver.processes import in_own_process
-from solver.studies.appraisal import Appraisal, appraise
-from solver.studies.solving import confirmed, solve
+from solver.studies.plan.appraisal import Appraisal, appraise
+from solver.studies.plan.solving import confirmed, solve
 from solver.values.problems import refusal
 from solver.values.text import money, percent
 

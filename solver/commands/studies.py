@@ -15,8 +15,9 @@ from solver.files.timeseries.selection import zone_history
 from solver.operation.journal.store import Journal
 from solver.planning.explain import plan
 from solver.processes import in_own_process
-from solver.studies import backtest, comparison, ratings, starts, sweeps, what_if
-from solver.studies.finding import Finding, Findings
+from solver.studies import backtest, comparison, starts, sweeps, what_if
+from solver.studies.journal import ratings
+from solver.studies.result import Finding, Findings
 from solver.values import units
 from solver.values.cells import as_text
 

@@ -17,11 +17,11 @@ from solver.planning.least import plan_to_run
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
 from solver.progress import Progress, silent
-from solver.studies.finding import Finding, Findings, Plot, Series, tank_plots, tightest_first
+from solver.simulation.closed_loop import Rehearsal, Rehearsed
+from solver.simulation.days import SLIGHT, Days, check_pump_error, simulated_plant
 from solver.studies.parallel import one_thread, run_cells
-from solver.studies.rehearsal import Rehearsal, Rehearsed
-from solver.studies.reliability import check_wanted, find_omega
-from solver.studies.simulation import SLIGHT, Days, check_pump_error, simulated_plant
+from solver.studies.plan.reliability import check_wanted, find_omega
+from solver.studies.result import Finding, Findings, Plot, Series, tank_plots, tightest_first
 from solver.uncertainty.fitted_tables import apply_fit
 from solver.uncertainty.fitting import case_means, fit_history, scale_factors
 from solver.uncertainty.series import TimeSeries

@@ -20,11 +20,8 @@ from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
 from solver.planning.worth import water_values
 from solver.progress import Progress, silent
-from solver.studies.finding import NAN, Finding, Findings, Plot, Series, share
-from solver.studies.mpc import Replanning
-from solver.studies.parallel import run_cells
-from solver.studies.rehearsal import Rehearsal
-from solver.studies.simulation import (
+from solver.simulation.closed_loop import Rehearsal
+from solver.simulation.days import (
     BATCH,
     Conditions,
     Days,
@@ -38,6 +35,9 @@ from solver.studies.simulation import (
     simulated_plant,
     true_volumes,
 )
+from solver.simulation.mpc import Replanning
+from solver.studies.parallel import run_cells
+from solver.studies.result import NAN, Finding, Findings, Plot, Series, share
 from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import demand_root
 from solver.values.arrays import Floats, Ints

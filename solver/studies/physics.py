@@ -15,11 +15,11 @@ from solver.planning.outcomes import SolverError
 from solver.planning.rule import Rule
 from solver.planning.worth import water_values
 from solver.progress import Progress, silent
+from solver.simulation.closed_loop import Rehearsal
+from solver.simulation.days import Conditions, Days, drifting_plant, judge
 from solver.studies.comparison import POLICIES, Contest, by_levels, checked
-from solver.studies.finding import Finding, Findings, Plot, Series, share
 from solver.studies.parallel import run_cells
-from solver.studies.rehearsal import Rehearsal
-from solver.studies.simulation import Conditions, Days, drifting_plant, judge
+from solver.studies.result import Finding, Findings, Plot, Series, share
 from solver.uncertainty.factors import demand_root, sample_demand
 from solver.values.arrays import Floats
 from solver.values.problems import refusal

@@ -10,9 +10,9 @@ from solver.planning.planner import find_rule
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
 from solver.progress import Progress, silent
-from solver.studies.finding import Finding, Findings, Plot, Series, share
+from solver.simulation.days import BATCH, play, run_conditions, seeded_days, simulated_plant
 from solver.studies.parallel import run_cells
-from solver.studies.simulation import BATCH, play, run_conditions, seeded_days, simulated_plant
+from solver.studies.result import Finding, Findings, Plot, Series, share
 from solver.values.text import money
 
 _SHARES = (0.01, 0.03, 0.06, 0.15, 0.4)  # of the cheapest plan's cost for each of its starts

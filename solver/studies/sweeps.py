@@ -11,9 +11,9 @@ from solver.case.model import Case
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import Brief, find_rule
 from solver.progress import Progress, silent
-from solver.studies.finding import NAN, Finding, Findings, Plot, Series, share
+from solver.simulation.days import simulate
 from solver.studies.parallel import run_cells
-from solver.studies.simulation import simulate
+from solver.studies.result import NAN, Finding, Findings, Plot, Series, share
 from solver.uncertainty.errors import pumps_drift
 from solver.values.text import counted, money, percent
 

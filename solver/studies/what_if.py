@@ -16,7 +16,9 @@ from solver.planning.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
 from solver.progress import Progress, silent
-from solver.studies.finding import (
+from solver.simulation.days import exact, play, run_days, simulate
+from solver.studies.parallel import run_cells
+from solver.studies.result import (
     NAN,
     Finding,
     Findings,
@@ -26,8 +28,6 @@ from solver.studies.finding import (
     tank_plots,
     tightest_first,
 )
-from solver.studies.parallel import run_cells
-from solver.studies.simulation import exact, play, run_days, simulate
 from solver.studies.sweeps import Priced, price_groups
 from solver.studies.variants import variant_drafts
 from solver.values.arrays import Floats

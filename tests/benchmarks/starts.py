@@ -12,7 +12,7 @@ from solver.case.edits import with_values
 from solver.operation.setpoints import follow
 from solver.planning.planner import Brief, find_rule
 from solver.planning.runs import count_starts
-from solver.studies.simulation import seeded_days
+from solver.simulation.days import seeded_days
 from tests.support.cases import example
 
 

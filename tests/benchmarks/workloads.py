@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from solver.simulation.days import seeded_days, simulate
 from solver.studies.comparison import Contest, compare
-from solver.studies.simulation import seeded_days, simulate
 from tests.benchmarks.measure import measured, print_machine
 from tests.support.cases import example, example_plan
 from tests.support.histories import read

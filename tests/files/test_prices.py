@@ -15,7 +15,7 @@ from solver.files.timeseries.assumptions import Assumptions
 from solver.files.timeseries.reader import read_series
 from solver.files.timeseries.selection import take_prices
 from solver.planning.planner import find_rule
-from solver.studies.appraisal import appraise
+from solver.studies.plan.appraisal import appraise
 from solver.uncertainty.prices import likely_day
 from solver.values import units
 from solver.values.problems import InputError

@@ -8,8 +8,8 @@ from pytest import approx
 from solver.files.bundled import template
 from solver.files.rule.reader import read_rule_workbook
 from solver.operation.setpoints import follow, was_clipped
-from solver.studies.appraisal import appraise
-from solver.studies.simulation import seeded_days
+from solver.simulation.days import seeded_days
+from solver.studies.plan.appraisal import appraise
 from solver.values.problems import InputError
 from tests.support.cases import SAMPLES, example_plan, pump, solved, state, tank
 from tests.support.libreoffice import (

@@ -12,7 +12,7 @@ from solver.control.unattended import Unattended
 from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule
-from solver.studies.appraisal import appraise
+from solver.studies.plan.appraisal import appraise
 from tests.support.cases import town_by_levels
 from tests.support.days import at
 from tests.support.journals import record_days

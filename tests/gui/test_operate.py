@@ -14,8 +14,8 @@ from solver.operation.journal.shift import Shift
 from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule
-from solver.studies.appraisal import appraise
-from solver.studies.simulation import seeded_days
+from solver.simulation.days import seeded_days
+from solver.studies.plan.appraisal import appraise
 from solver.values.text import amount
 from tests.support.cases import example_draft, example_plan, with_cell
 from tests.support.days import at, started

@@ -12,7 +12,7 @@ from solver.case.build import build_case
 from solver.operation.display.preview import preview
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule
-from solver.studies.appraisal import appraise
+from solver.studies.plan.appraisal import appraise
 from tests.support.agreement import assert_log_and_journal_agree, assert_orders_stand
 from tests.support.cases import FAULTS, example_plan, network, pump, state, tank, town_by_levels
 from tests.support.days import at

@@ -21,9 +21,9 @@ from solver.hydraulics.importing import import_model
 from solver.hydraulics.replaying import prove
 from solver.planning.outcomes import SolverError
 from solver.processes import in_own_process
-from solver.studies.appraisal import appraise
 from solver.studies.comparison import Contest
 from solver.studies.physics import compare_in_epanet
+from solver.studies.plan.appraisal import appraise
 from solver.values.problems import InputError
 from tests.benchmarks.hydraulics import priced_case
 from tests.support.cases import outside_file, series, with_rows

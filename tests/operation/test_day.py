@@ -10,7 +10,7 @@ from solver.operation.readings.plausibility import doubts
 from solver.operation.replan import Request
 from solver.operation.setpoints import follow
 from solver.operation.trace import outlook, trace, volumes_now
-from solver.studies.simulation import seeded_days
+from solver.simulation.days import seeded_days
 from solver.values.problems import InputError
 from tests.support.cases import example_plan, solved, state, tank
 from tests.support.days import NOW, enter, plan_again, started, take_out

@@ -13,7 +13,7 @@ from solver.operation.display.instructions import instructions
 from solver.operation.setpoints import follow
 from solver.operation.trace import trace, volumes_now
 from solver.planning.planner import find_rule
-from solver.studies.simulation import seeded_days
+from solver.simulation.days import seeded_days
 from tests.support.cases import example_draft, example_plan, pump, solved, state, tank, with_cell
 from tests.support.days import alert_texts, at, enter, plan_again, run_live, started, take_out
 

@@ -11,8 +11,8 @@ from solver.operation.setpoints import follow
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
 from solver.planning.runs import count_starts, starts_between, step_runs
-from solver.studies.appraisal import appraise
-from solver.studies.simulation import run_days, seeded_days
+from solver.simulation.days import run_days, seeded_days
+from solver.studies.plan.appraisal import appraise
 from tests.support.cases import example_draft, solved, state, tank, with_cell
 from tests.support.libreoffice import assert_sheet_follows_app, exported, recalculated
 from tests.support.random_networks import extreme_demands, random_case

@@ -9,7 +9,7 @@ from solver.cli import main
 from solver.files.rule.readings import read_readings
 from solver.operation.display.answer import next_setpoints
 from solver.operation.setpoints import follow
-from solver.studies.simulation import seeded_days
+from solver.simulation.days import seeded_days
 from solver.values.problems import InputError
 from tests.support.cases import example, example_plan
 from tests.support.libreoffice import exported

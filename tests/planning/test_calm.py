@@ -15,8 +15,8 @@ from solver.planning import rounding
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import Brief, find_rule
 from solver.planning.runs import count_starts, day_runs
-from solver.studies.appraisal import appraise
-from solver.studies.simulation import simulate
+from solver.simulation.days import simulate
+from solver.studies.plan.appraisal import appraise
 from solver.studies.starts import price_of_calm
 from tests.support.cases import FAULTS, LEVELS, example_plan, network, pump, solved, state, tank
 from tests.support.days import at, started, take_out

@@ -17,7 +17,7 @@ from solver.planning import rounding
 from solver.planning.guarantee import plan_warnings
 from solver.planning.planner import find_rule
 from solver.planning.runs import step_runs
-from solver.studies.appraisal import appraise
+from solver.studies.plan.appraisal import appraise
 from tests.support.cases import LEVELS, network, pump, state, tank, with_rows
 from tests.support.days import alert_texts, at, enter, plan_again, settle, started
 from tests.support.libreoffice import exported

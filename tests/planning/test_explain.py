@@ -6,7 +6,7 @@ from solver.case.build import build_case, changed
 from solver.planning.explain import plan
 from solver.planning.guarantee import recovery_notes
 from solver.planning.outcomes import InfeasibleError
-from solver.studies.simulation import run_days
+from solver.simulation.days import run_days
 from tests.support.cases import example, example_draft, limit, network, pump, state, tank, with_cell
 from tests.support.random_networks import extreme_demands
 

@@ -10,7 +10,7 @@ from solver.planning.check import violations
 from solver.planning.guarantee import gain_sentence, guarantee
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
-from solver.studies.simulation import simulate
+from solver.simulation.days import simulate
 from solver.values.problems import InputError
 from tests.support.cases import (
     LEVELS,

@@ -14,8 +14,8 @@ from solver.planning.check import violations
 from solver.planning.least import least_violation
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
-from solver.studies.appraisal import appraise
-from solver.studies.simulation import simulate
+from solver.simulation.days import simulate
+from solver.studies.plan.appraisal import appraise
 from solver.uncertainty.screening import screen
 from solver.values.problems import InputError
 from tests.support.cases import FAULTS, LEVELS, limit, network, pump, solved, state, tank, with_rows

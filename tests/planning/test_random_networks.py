@@ -4,7 +4,7 @@ import pytest
 from solver.operation.setpoints import follow, was_clipped
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
-from solver.studies.simulation import run_days
+from solver.simulation.days import run_days
 from tests.support.plain_model import plain_cost
 from tests.support.random_networks import extreme_demands, random_case
 

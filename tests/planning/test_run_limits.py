@@ -17,7 +17,7 @@ from solver.planning.check import violations
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
 from solver.planning.runs import day_runs
-from solver.studies.appraisal import appraise
+from solver.studies.plan.appraisal import appraise
 from solver.values.problems import InputError
 from tests.support.cases import (
     LEVELS,

@@ -8,10 +8,10 @@ from pytest import approx
 
 from solver import api
 from solver.cli import main
+from solver.simulation.closed_loop import Rehearsal
+from solver.simulation.days import play, seeded_days, simulated_plant, true_volumes
 from solver.studies.backtest import Trial, backtest
 from solver.studies.comparison import Contest, compare
-from solver.studies.rehearsal import Rehearsal
-from solver.studies.simulation import play, seeded_days, simulated_plant, true_volumes
 from solver.values.problems import InputError
 from tests.support.cases import LEVELS, example, example_plan, town_by_levels
 from tests.support.histories import as_history, demand_days, meter_file

@@ -7,7 +7,7 @@ from solver import api
 from solver.case.build import build_case
 from solver.cli import main
 from solver.operation.journal.store import Journal
-from solver.studies.ratings import pump_ratings
+from solver.studies.journal.ratings import pump_ratings
 from solver.values.problems import InputError
 from tests.support.cases import LEVELS, example, example_plan, town_by_levels
 from tests.support.journals import record_days

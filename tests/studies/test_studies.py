@@ -16,12 +16,12 @@ from solver.files.bundled import template
 from solver.planning.outcomes import SolverError
 from solver.planning.planner import Brief, find_rule
 from solver.progress import silent
+from solver.simulation.days import exact, seeded_days, simulate
+from solver.simulation.mpc import Replanning
 from solver.studies import parallel, sweeps, what_if
 from solver.studies.backtest import Past, Trial, backtest
 from solver.studies.comparison import Contest, compare
-from solver.studies.mpc import Replanning
-from solver.studies.reliability import find_omega
-from solver.studies.simulation import exact, seeded_days, simulate
+from solver.studies.plan.reliability import find_omega
 from solver.values.problems import InputError
 from tests.support import reference
 from tests.support.cases import (

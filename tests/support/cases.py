@@ -11,7 +11,7 @@ from solver.case.draft import Table, column_spec, empty_draft
 from solver.files.bundled import template
 from solver.files.case.reader import read_draft
 from solver.planning.planner import find_rule
-from solver.studies.appraisal import appraise
+from solver.studies.plan.appraisal import appraise
 from solver.values.cells import store_cell
 
 ROOT = Path(__file__).resolve().parents[2]

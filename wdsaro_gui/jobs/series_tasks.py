@@ -17,7 +17,7 @@ from solver.files.timeseries.opening import read_file
 from solver.operation.journal.store import Journal
 from solver.progress import Progress
 from solver.studies.backtest import Trial, backtest
-from solver.studies.finding import Findings
+from solver.studies.result import Findings
 from solver.values import units
 from solver.values.cells import as_text
 from solver.values.problems import Caution, InputError

@@ -10,12 +10,12 @@ from solver.files.case.model_file import read_model
 from solver.operation.day import Adopted
 from solver.planning.rule import Rule
 from solver.progress import Progress
-from solver.studies import solving
-from solver.studies.appraisal import Appraisal, appraise
+from solver.simulation.days import simulate
 from solver.studies.comparison import Contest
-from solver.studies.finding import Finding, Findings
-from solver.studies.reliability import find_omega
-from solver.studies.simulation import simulate
+from solver.studies.plan import solving
+from solver.studies.plan.appraisal import Appraisal, appraise
+from solver.studies.plan.reliability import find_omega
+from solver.studies.result import Finding, Findings
 from wdsaro_gui.jobs.worker import Reporter
 
 _OFFER_DAYS = 2000

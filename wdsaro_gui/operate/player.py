@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 
 from solver.operation.day import Day, Mode, Outage
 from solver.operation.policy import Policy
-from solver.studies.drill import Drill
+from solver.simulation.practice import Drill
 from wdsaro_gui.operate.interventions import Act
 from wdsaro_gui.widgets.basics import button, caption, row
 

@@ -13,7 +13,7 @@ from solver.operation.policy import Policy, Task
 from solver.operation.replan import Request
 from solver.planning.guarantee import plan_warnings
 from solver.planning.rule import Rule
-from solver.studies.appraisal import RELIABLE
+from solver.studies.plan.appraisal import RELIABLE
 from solver.values.text import money, percent
 from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs

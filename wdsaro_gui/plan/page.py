@@ -15,7 +15,7 @@ from solver.planning.guarantee import (
 )
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.worth import SAVING_METHOD
-from solver.studies.appraisal import RELIABLE, Appraisal
+from solver.studies.plan.appraisal import RELIABLE, Appraisal
 from solver.values.problems import Problem
 from solver.values.text import counted, money, percent
 from wdsaro_gui.jobs import tasks

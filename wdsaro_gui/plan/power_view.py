@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.planning.rule import Rule
-from solver.studies.power import power_profiles
+from solver.studies.plan.power import power_profiles
 from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.chart import DASHED, DOTTED
 from wdsaro_gui.widgets.day_charts import ChartGrid, stairs

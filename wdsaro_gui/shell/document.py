@@ -9,7 +9,7 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 from solver.case import schema
 from solver.case.build import check_draft
 from solver.case.draft import Draft, new_draft
-from solver.studies.appraisal import Appraisal
+from solver.studies.plan.appraisal import Appraisal
 from solver.values.problems import Problem, errors
 
 

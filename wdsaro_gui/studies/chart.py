@@ -4,7 +4,7 @@ import textwrap
 
 import numpy as np
 
-from solver.studies.finding import Plot
+from solver.studies.result import Plot
 from solver.values.text import amount
 from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.chart import DASHED, STYLES, Chart

@@ -23,9 +23,10 @@ from solver.files.folders import journal_path
 from solver.files.sheets.clipboard import shown
 from solver.operation.journal.store import Journal
 from solver.operation.readings.entry import typed_amount
-from solver.studies import backtest, comparison, ratings, starts, sweeps, what_if
-from solver.studies.finding import Findings
-from solver.studies.simulation import MOST_PUMP_ERROR
+from solver.simulation.days import MOST_PUMP_ERROR
+from solver.studies import backtest, comparison, starts, sweeps, what_if
+from solver.studies.journal import ratings
+from solver.studies.result import Findings
 from solver.values import units
 from solver.values.problems import CellError, refusal
 from wdsaro_gui.jobs import series_tasks, tasks

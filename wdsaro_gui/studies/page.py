@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QListWidget
 
 from solver.case.draft import Draft
 from solver.files.reports.study import write_finding
-from solver.studies.finding import Finding, Plot
+from solver.studies.result import Finding, Plot
 from solver.values.problems import InputError
 from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs

@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QDateEdit
 from solver.files.folders import journal_path
 from solver.files.reports.study import write_finding
 from solver.operation.journal.store import Journal
-from solver.studies.finding import Finding
-from solver.studies.period import USUAL_DAYS, Period, report
+from solver.studies.journal.period import USUAL_DAYS, Period, report
+from solver.studies.result import Finding
 from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs
 from wdsaro_gui.shell import dialogs

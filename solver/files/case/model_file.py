@@ -6,7 +6,7 @@ from solver.case.draft import Draft
 from solver.files.disk import read_bytes, write_bytes
 from solver.hydraulics.text import MOST_BYTES
 from solver.progress import Progress, silent
-from solver.studies.appraisal import Appraisal
+from solver.studies.plan.appraisal import Appraisal
 from solver.values.problems import refusal
 
 SUFFIX = ".inp"

@@ -9,7 +9,7 @@ from solver.hydraulics.proof import Proof
 from solver.planning.guarantee import plan_warnings
 from solver.planning.limits import family_of
 from solver.planning.rule import Rule
-from solver.studies.appraisal import Appraisal
+from solver.studies.plan.appraisal import Appraisal
 from solver.values.arrays import Floats
 
 Report = dict[str, object]

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from solver.files.sheets.xlsx import new_workbook, put
-from solver.studies.finding import Finding
+from solver.studies.result import Finding
 
 _DATA = "Plot data"
 

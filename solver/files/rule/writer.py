@@ -24,7 +24,7 @@ from solver.planning.guarantee import (
     rule_summary,
 )
 from solver.planning.rule import Rule
-from solver.studies.appraisal import Appraisal
+from solver.studies.plan.appraisal import Appraisal
 from solver.values.columns import LARGEST
 from solver.values.text import amount, money, percent
 

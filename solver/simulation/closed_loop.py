@@ -14,7 +14,7 @@ from solver.operation.starting import begin_day
 from solver.planning.curves import highest_power
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
-from solver.studies.simulation import Conditions, Days, bill, judge
+from solver.simulation.days import Conditions, Days, bill, judge
 from solver.values.arrays import Floats
 from solver.values.problems import InputError
 

@@ -13,7 +13,7 @@ from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
 from solver.planning.worth import saving_on_flat
 from solver.progress import Progress, silent
-from solver.studies.simulation import RELIABILITY_DAYS, simulate
+from solver.simulation.days import RELIABILITY_DAYS, simulate
 from solver.uncertainty.errors import USUAL_PUMP_ERROR
 from solver.values.text import percent
 

@@ -9,7 +9,7 @@ from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
 from solver.planning.worth import SAVING_METHOD
 from solver.progress import Progress, silent
-from solver.studies.finding import Finding, Findings, Plot, Series
+from solver.studies.result import Finding, Findings, Plot, Series
 from solver.values.problems import refusal
 from solver.values.text import counted, listed, money
 from solver.values.timeline import minutes_between

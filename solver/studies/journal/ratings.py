@@ -8,8 +8,8 @@ from solver.case.model import Case
 from solver.operation.journal.store import Journal
 from solver.operation.starting import same_network
 from solver.progress import Progress, silent
-from solver.studies.delivery import Delivery, estimate_delivery, has_evidence
-from solver.studies.finding import Finding, Findings, Plot, Series
+from solver.studies.journal.delivery import Delivery, estimate_delivery, has_evidence
+from solver.studies.result import Finding, Findings, Plot, Series
 from solver.values.cells import as_text
 from solver.values.problems import refusal
 from solver.values.text import counted, fold, listed

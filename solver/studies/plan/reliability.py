@@ -10,7 +10,7 @@ from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
 from solver.planning.rule import Rule
 from solver.progress import Progress, silent
-from solver.studies.simulation import RELIABILITY_DAYS, simulate
+from solver.simulation.days import RELIABILITY_DAYS, simulate
 from solver.values.problems import refusal
 from solver.values.text import percent
 

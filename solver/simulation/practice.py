@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.operation.day import SIMULATED, Day, Reading
 from solver.operation.trace import trace
-from solver.studies.simulation import drifting_plant
+from solver.simulation.days import drifting_plant
 from solver.uncertainty.factors import demand_root, sample_demand
 
 _BURST, _BURST_STEPS = 1.5, 4  # times a zone's mean demand; until it is mended

@@ -1,0 +1,1 @@
+"""One simulated plant, and the policies that are run in it."""

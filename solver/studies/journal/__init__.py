@@ -1,0 +1,1 @@
+"""Studies of the days that really ran."""

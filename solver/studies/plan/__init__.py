@@ -1,0 +1,1 @@
+"""Solves one plan, and works out the figures that say how good it is."""
