@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QApplication
 from installer.bootstrap import ROOT
 from solver.operation.day import FEED
 from solver.simulation.practice import Drill
-from wdsaro_gui.operate.outage_dialog import OutageDialog
+from wdsaro_gui.operate.dialogs.outage import OutageDialog
 from wdsaro_gui.shell.window import MainWindow
 
 

@@ -16,11 +16,11 @@ from solver.operation.display.instructions import changed_at, instructions
 from solver.operation.display.log import LOG_HEADER, log_lines
 from solver.operation.display.tanks import tanks_now
 from solver.operation.trace import outlook, trace
-from wdsaro_gui.operate.alarm_list import AlarmList
-from wdsaro_gui.operate.next_list import NextList
-from wdsaro_gui.operate.orders import Orders
-from wdsaro_gui.operate.outlook_chart import OutlookChart
-from wdsaro_gui.operate.reading_form import ReadingForm
+from wdsaro_gui.operate.panels.alarm_list import AlarmList
+from wdsaro_gui.operate.panels.next_list import NextList
+from wdsaro_gui.operate.panels.orders import Orders
+from wdsaro_gui.operate.panels.outlook_chart import OutlookChart
+from wdsaro_gui.operate.panels.reading_form import ReadingForm
 from wdsaro_gui.widgets.basics import column, scrolling, splitter
 from wdsaro_gui.widgets.day_charts import ChartGrid
 from wdsaro_gui.widgets.result_table import ResultTable

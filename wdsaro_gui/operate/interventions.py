@@ -20,10 +20,10 @@ from solver.operation.trace import trace, volumes_now
 from solver.planning.guarantee import plan_warnings
 from solver.values.text import money
 from wdsaro_gui.operate.autopilot import Autopilot
-from wdsaro_gui.operate.duty_dialog import DutyDialog
-from wdsaro_gui.operate.outage_dialog import OutageDialog
-from wdsaro_gui.operate.peak_dialog import PeakDialog
-from wdsaro_gui.operate.replan_dialog import ReplanDialog
+from wdsaro_gui.operate.dialogs.duty import DutyDialog
+from wdsaro_gui.operate.dialogs.outage import OutageDialog
+from wdsaro_gui.operate.dialogs.peak import PeakDialog
+from wdsaro_gui.operate.dialogs.replan import ReplanDialog
 from wdsaro_gui.operate.replanner import Replanner
 from wdsaro_gui.shell import dialogs
 

@@ -24,8 +24,8 @@ from solver.values.problems import InputError
 from wdsaro_gui.jobs.runner import Jobs
 from wdsaro_gui.operate.autopilot import Autopilot
 from wdsaro_gui.operate.day_view import DayView
-from wdsaro_gui.operate.heading import Heading
 from wdsaro_gui.operate.interventions import Interventions
+from wdsaro_gui.operate.panels.heading import Heading
 from wdsaro_gui.operate.player import Player
 from wdsaro_gui.operate.replanner import Replanner
 from wdsaro_gui.operate.starter import REPLANS, Starter

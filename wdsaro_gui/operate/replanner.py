@@ -17,7 +17,7 @@ from solver.studies.plan.appraisal import RELIABLE
 from solver.values.text import money, percent
 from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs
-from wdsaro_gui.operate.preview_dialog import PreviewDialog
+from wdsaro_gui.operate.dialogs.preview import PreviewDialog
 from wdsaro_gui.widgets.banner import Action, Banner
 
 REPLAN = "replan"

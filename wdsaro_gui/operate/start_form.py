@@ -12,7 +12,7 @@ from solver.operation.readings.gauges import gauge_text
 from solver.operation.starting import likely_date
 from solver.planning.guarantee import rule_summary
 from solver.planning.rule import Rule
-from wdsaro_gui.operate.level_grid import LevelGrid
+from wdsaro_gui.operate.panels.level_grid import LevelGrid
 from wdsaro_gui.widgets.basics import button, column, label, panel, row, scrolling
 
 

@@ -6,7 +6,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 from solver.operation.alarms import NOTICE, URGENT, Alarm
-from wdsaro_gui.operate.alarm_list import LEVELS, count_text
+from wdsaro_gui.operate.panels.alarm_list import LEVELS, count_text
 from wdsaro_gui.widgets.banner import Banner
 
 _REPEAT_MS = 5000

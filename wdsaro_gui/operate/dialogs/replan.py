@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QWidget
 from solver.case import schema
 from solver.case.model import Case
 from solver.operation.replan import Request
-from wdsaro_gui.operate.level_grid import LevelGrid
+from wdsaro_gui.operate.panels.level_grid import LevelGrid
 from wdsaro_gui.widgets.basics import button, column, label, panel, row, scrolling
 from wdsaro_gui.widgets.fields import AmountField
 

@@ -20,7 +20,7 @@ from solver.operation.trace import Trace, trace
 from solver.planning.guarantee import reading_times
 from solver.values.problems import CellError, InputError
 from solver.values.text import counted
-from wdsaro_gui.operate.level_bar import LevelBar
+from wdsaro_gui.operate.panels.level_bar import LevelBar
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import (
     button,

@@ -1,0 +1,1 @@
+"""The parts of the Operate page that show a running day."""
