@@ -11,9 +11,9 @@ from pathlib import Path
 from solver.files.disk import write_bytes
 from solver.operation.alarms import Alarm
 from solver.operation.day import Day, Setpoint
+from solver.operation.dispatch.junctions import rates_by_minute
 from solver.operation.display.alerts import plan_notes
 from solver.operation.display.answer import Setpoints, of_step
-from solver.operation.junctions import rates_by_minute
 from solver.values.problems import refusal
 from solver.values.timeline import later
 

@@ -14,7 +14,7 @@ from solver.hydraulics.plant import Plant, plant_of
 from solver.hydraulics.proof import Proof
 from solver.hydraulics.replaying import judged, planned_costs, replay, weak_steps
 from solver.hydraulics.running import Run
-from solver.operation.setpoints import planned_day
+from solver.operation.dispatch.setpoints import planned_day
 from solver.planning.explain import explain
 from solver.planning.least import softened
 from solver.planning.outcomes import InfeasibleError

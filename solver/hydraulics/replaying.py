@@ -8,11 +8,11 @@ from solver.hydraulics.exporting import with_plan
 from solver.hydraulics.plant import Plant, plant_of
 from solver.hydraulics.proof import Network, Proof
 from solver.hydraulics.running import Run
-from solver.operation.setpoints import planned_day
+from solver.operation.dispatch.setpoints import planned_day
 from solver.planning.rule import Rule
 from solver.planning.runs import Run as StateRun
 from solver.planning.runs import step_runs
-from solver.planning.worth import water_values
+from solver.planning.valuation import water_values
 from solver.values.arrays import Floats
 from solver.values.text import amount, counted, listed
 

@@ -7,12 +7,12 @@ from itertools import compress
 import numpy as np
 
 from solver.operation.day import Day, Outage, grace_minutes
+from solver.operation.dispatch.metering import power_by_minute
+from solver.operation.dispatch.setpoints import volume_tolerance
 from solver.operation.display.instructions import starts_so_far
-from solver.operation.metering import power_by_minute
 from solver.operation.outages import edge_text, outage_name
-from solver.operation.setpoints import volume_tolerance
 from solver.operation.trace import Trace, missing_readings
-from solver.planning.worth import saving_on_flat
+from solver.planning.valuation import saving_on_flat
 from solver.values.arrays import Floats, stretches
 from solver.values.timeline import minutes_between
 

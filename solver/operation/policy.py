@@ -29,7 +29,9 @@ from solver.operation.day import (
     Setpoint,
     grace_minutes,
 )
-from solver.operation.joining import (
+from solver.operation.dispatch.revision import delivered
+from solver.operation.replan import Request, plan_again, require_steps_left
+from solver.operation.rollover import (
     Renewal,
     carried_levels,
     days_covered,
@@ -37,8 +39,6 @@ from solver.operation.joining import (
     outdates_next_day,
     prepare_next_day,
 )
-from solver.operation.replan import Request, plan_again, require_steps_left
-from solver.operation.revision import delivered
 from solver.operation.trace import current_setpoint, numbers, trace, volumes_now
 from solver.values.arrays import where_given
 from solver.values.problems import refusal

@@ -13,10 +13,10 @@ from solver.case.draft import Draft, empty_table
 from solver.case.model import Case
 from solver.case.redating import from_step, placed, started_late
 from solver.operation.day import Adopted, Day, Outage
+from solver.operation.dispatch.metering import month_peaks
+from solver.operation.dispatch.revision import delivered, free_minutes, runs_so_far
 from solver.operation.knowledge import day_forecast, volume_errors
-from solver.operation.metering import month_peaks
 from solver.operation.outages import with_outages
-from solver.operation.revision import delivered, free_minutes, runs_so_far
 from solver.operation.trace import Trace, trace
 from solver.planning.least import plan_to_run
 from solver.planning.limits import FAMILIES

@@ -8,10 +8,10 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.operation.day import Adopted, Day, Reading, Setpoint
-from solver.operation.lateness import as_run
+from solver.operation.dispatch.lateness import as_run
+from solver.operation.dispatch.revision import delivered, orders
+from solver.operation.dispatch.setpoints import Flows, deviation, step_flows
 from solver.operation.outages import rule_in_force
-from solver.operation.revision import delivered, orders
-from solver.operation.setpoints import Flows, deviation, step_flows
 from solver.planning.rule import Envelope
 from solver.uncertainty.factors import protects, radius
 from solver.values.arrays import Floats, Mask, where_given

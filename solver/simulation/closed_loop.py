@@ -8,8 +8,8 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.operation.day import Day, Reading
-from solver.operation.joining import Renewal
 from solver.operation.policy import Policy
+from solver.operation.rollover import Renewal
 from solver.operation.starting import begin_day
 from solver.planning.curves import highest_power
 from solver.planning.outcomes import InfeasibleError, SolverError

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.setpoints import Flows, run_rule, volume_tolerance
+from solver.operation.dispatch.setpoints import Flows, run_rule, volume_tolerance
 from solver.planning.rule import Rule
 from solver.uncertainty.errors import STEP_NOISE
 from solver.uncertainty.factors import demand_root, sample_demand

@@ -12,7 +12,7 @@ from solver.case.build import build_case
 from solver.case.draft import Draft, empty_table
 from solver.case.model import Case
 from solver.case.redating import by_the_clock, on_day, timeline_of
-from solver.operation.joining import days_covered
+from solver.operation.rollover import days_covered
 from solver.planning.least import plan_to_run
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule

@@ -11,14 +11,14 @@ import numpy as np
 from solver.case.build import build_case, changed
 from solver.case.edits import without_run_limits
 from solver.case.model import Case
-from solver.operation.setpoints import round_days
+from solver.operation.dispatch.setpoints import round_days
 from solver.planning.least import plan_to_run
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
 from solver.planning.relaxation import find_outset
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
-from solver.planning.worth import water_values
+from solver.planning.valuation import water_values
 from solver.progress import Progress, silent
 from solver.simulation.closed_loop import Rehearsal
 from solver.simulation.days import (

@@ -13,7 +13,7 @@ from solver.hydraulics.running import Run
 from solver.operation.day import Day
 from solver.planning.outcomes import SolverError
 from solver.planning.rule import Rule
-from solver.planning.worth import water_values
+from solver.planning.valuation import water_values
 from solver.progress import Progress, silent
 from solver.simulation.closed_loop import Rehearsal
 from solver.simulation.days import Conditions, Days, drifting_plant, judge

@@ -12,7 +12,7 @@ from dataclasses import replace
 from solver import api
 from solver.case import schema
 from solver.case.build import build_case
-from solver.operation.setpoints import planned_day
+from solver.operation.dispatch.setpoints import planned_day
 from solver.planning.planner import find_rule
 from tests.support.cases import with_rows
 

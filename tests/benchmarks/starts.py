@@ -9,7 +9,7 @@ from solver import api
 from solver.case import schema
 from solver.case.build import build_case, changed
 from solver.case.edits import with_values
-from solver.operation.setpoints import follow
+from solver.operation.dispatch.setpoints import follow
 from solver.planning.planner import Brief, find_rule
 from solver.planning.runs import count_starts
 from solver.simulation.days import seeded_days

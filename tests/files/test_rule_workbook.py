@@ -7,7 +7,7 @@ from pytest import approx
 
 from solver.files.bundled import template
 from solver.files.rule.reader import read_rule_workbook
-from solver.operation.setpoints import follow, was_clipped
+from solver.operation.dispatch.setpoints import follow, was_clipped
 from solver.simulation.days import seeded_days
 from solver.studies.plan.appraisal import appraise
 from solver.values.problems import InputError

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from solver.operation.dispatch.setpoints import follow
 from solver.operation.display.alerts import alerts
 from solver.operation.display.instructions import instructions
 from solver.operation.readings.plausibility import doubts
 from solver.operation.replan import Request
-from solver.operation.setpoints import follow
 from solver.operation.trace import outlook, trace, volumes_now
 from solver.simulation.days import seeded_days
 from solver.values.problems import InputError

@@ -11,10 +11,10 @@ from solver import api
 from solver.cli import main
 from solver.files.rule.reader import read_rule_workbook
 from solver.files.rule.readings import pasted_readings, read_readings
+from solver.operation.dispatch.setpoints import follow, planned_day, was_clipped
 from solver.operation.display.alerts import alerts
 from solver.operation.readings.entry import LEVEL
 from solver.operation.readings.plausibility import doubts
-from solver.operation.setpoints import follow, planned_day, was_clipped
 from solver.operation.trace import outlook, trace
 from solver.values.problems import InputError
 from tests.support.cases import LEVELS, example_plan, town_by_levels

@@ -8,9 +8,9 @@ from pytest import approx
 
 from solver.case import schema
 from solver.case.build import build_case, changed
+from solver.operation.dispatch.setpoints import follow
 from solver.operation.display.alerts import alerts
 from solver.operation.display.instructions import instructions
-from solver.operation.setpoints import follow
 from solver.operation.trace import trace, volumes_now
 from solver.planning.planner import find_rule
 from solver.simulation.days import seeded_days

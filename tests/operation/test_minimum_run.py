@@ -7,7 +7,7 @@ from pytest import approx
 from solver.case import schema
 from solver.case.build import build_case
 from solver.case.tables.run_limits import OFF
-from solver.operation.setpoints import follow
+from solver.operation.dispatch.setpoints import follow
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
 from solver.planning.runs import count_starts, starts_between, step_runs

@@ -7,8 +7,8 @@ from pytest import approx
 
 from solver.cli import main
 from solver.files.rule.readings import read_readings
+from solver.operation.dispatch.setpoints import follow
 from solver.operation.display.answer import next_setpoints
-from solver.operation.setpoints import follow
 from solver.simulation.days import seeded_days
 from solver.values.problems import InputError
 from tests.support.cases import example, example_plan

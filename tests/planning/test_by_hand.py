@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from solver.case.build import build_case
-from solver.operation.setpoints import follow
+from solver.operation.dispatch.setpoints import follow
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
 from solver.planning.runs import state_minutes

@@ -10,7 +10,7 @@ from solver import api
 from solver.case.build import build_case, changed
 from solver.case.tables.run_limits import OFF
 from solver.cli import main
-from solver.operation.setpoints import follow, planned_day
+from solver.operation.dispatch.setpoints import follow, planned_day
 from solver.planning import rounding
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import Brief, find_rule

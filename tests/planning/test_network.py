@@ -9,7 +9,7 @@ from pytest import approx
 from solver import api
 from solver.case import schema
 from solver.case.build import build_case, changed, check_draft
-from solver.operation.setpoints import follow
+from solver.operation.dispatch.setpoints import follow
 from solver.planning.check import violations
 from solver.planning.least import least_violation
 from solver.planning.outcomes import InfeasibleError

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from solver.operation.setpoints import follow, was_clipped
+from solver.operation.dispatch.setpoints import follow, was_clipped
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
 from solver.simulation.days import run_days

@@ -11,8 +11,8 @@ from solver import api
 from solver.case import schema
 from solver.case.build import build_case, changed
 from solver.case.edits import with_values
+from solver.operation.dispatch.setpoints import follow
 from solver.operation.journal.store import Journal
-from solver.operation.setpoints import follow
 from solver.planning.check import violations
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule

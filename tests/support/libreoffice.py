@@ -15,7 +15,7 @@ from pytest import approx
 from installer.bootstrap import find_libreoffice
 from solver.case.tables.run_limits import OFF
 from solver.files.rule.writer import write_rule_workbook
-from solver.operation.setpoints import follow
+from solver.operation.dispatch.setpoints import follow
 from solver.planning.runs import state_minutes, step_runs
 
 

@@ -5,7 +5,7 @@ Its stations are off in proportion to the flow that they are ordered.
 
 import numpy as np
 
-from solver.operation.setpoints import run_rule
+from solver.operation.dispatch.setpoints import run_rule
 
 
 def _records(draft, name):

@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QDialog, QWidget
 from solver.case.model import Case
 from solver.case.tables.feeds import anchored
 from solver.operation.day import Duty, Mode, Peak, Prepared
+from solver.operation.dispatch.metering import month_peaks
 from solver.operation.display.alerts import is_stale
-from solver.operation.metering import month_peaks
 from solver.operation.outages import in_steps_of
 from solver.operation.policy import Policy
 from solver.operation.replan import require_steps_left

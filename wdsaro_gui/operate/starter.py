@@ -14,8 +14,8 @@ from solver.case.tables.feeds import anchored
 from solver.files.rule.reader import read_rule_workbook
 from solver.operation import starting
 from solver.operation.day import Day
-from solver.operation.joining import tomorrow
 from solver.operation.journal.shift import Shift
+from solver.operation.rollover import tomorrow
 from solver.operation.trace import trace
 from solver.planning.rule import Rule
 from wdsaro_gui.operate.interventions import Act

@@ -14,7 +14,7 @@ from solver.planning.guarantee import (
     rule_summary,
 )
 from solver.planning.outcomes import InfeasibleError
-from solver.planning.worth import SAVING_METHOD
+from solver.planning.valuation import SAVING_METHOD
 from solver.studies.plan.appraisal import RELIABLE, Appraisal
 from solver.values.problems import Problem
 from solver.values.text import counted, money, percent

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.case.tables.run_limits import OFF
-from solver.operation.setpoints import planned_day
+from solver.operation.dispatch.setpoints import planned_day
 from solver.planning.rule import Rule
 from solver.planning.runs import day_runs, switch_windows
 from wdsaro_gui.widgets.day_charts import stairs

@@ -12,7 +12,7 @@ from solver.operation.day import RAISED, AlarmChange, Day, Duty
 from solver.operation.display.instructions import link_text
 from solver.operation.display.log import LOG_HEADER, log_lines
 from solver.operation.trace import Trace, missing_readings, trace
-from solver.planning.worth import SAVING_METHOD
+from solver.planning.valuation import SAVING_METHOD
 from solver.values.text import listed, money
 
 

@@ -13,7 +13,7 @@ from solver.files.rule.layout import DAY, FIRST_STEP, MIXES, RULE, WORKING, area
 from solver.files.rule.sum_formulas import sum_note
 from solver.files.rule.switch_formulas import add_switches
 from solver.files.rule.tank_formulas import TankFormulas
-from solver.operation import setpoints
+from solver.operation.dispatch import setpoints
 from solver.planning.curves import ROUNDING, Curve, round_share, rounding_interval
 from solver.planning.rule import Rule, known_readings
 from solver.planning.runs import state_minutes

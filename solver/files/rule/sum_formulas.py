@@ -8,7 +8,7 @@ from solver.case.model import Case
 from solver.case.tables.sums import CHANGE, FlowSum
 from solver.files.rule import layout as at
 from solver.files.rule.columns import Columns, Place, Series
-from solver.operation.setpoints import sum_bounds
+from solver.operation.dispatch.setpoints import sum_bounds
 from solver.values.arrays import Floats
 
 

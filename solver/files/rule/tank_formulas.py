@@ -7,9 +7,9 @@ import numpy as np
 from solver.files.rule import layout as at
 from solver.files.rule.columns import Columns, Place, Series, for_item
 from solver.files.rule.layout import DAY, FIRST_STEP, RULE, WORKING, area, cell
+from solver.operation.dispatch.setpoints import Flows, volume_tolerance
 from solver.operation.readings import gauges
 from solver.operation.readings.plausibility import gauge_leeway, plausible_demand, pump_leeway
-from solver.operation.setpoints import Flows, volume_tolerance
 from solver.planning.rule import Rule
 from solver.values.measures import CUBIC_METRES
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from solver.case.tables.run_limits import OFF
 from solver.operation.alarms import Alert
 from solver.operation.day import Day, Delayed, Done, Joined, Setpoint, grace_minutes
+from solver.operation.dispatch.junctions import rates_by_minute
 from solver.operation.display.instructions import WAITING, rate_text, waits_for_reading
-from solver.operation.junctions import rates_by_minute
 from solver.operation.outages import rule_in_force
 from solver.operation.trace import Trace
 from solver.planning.runs import step_runs

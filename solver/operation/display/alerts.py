@@ -11,9 +11,9 @@ import numpy as np
 from solver.case.model import Case
 from solver.operation.alarms import Alert
 from solver.operation.day import Day, Joined, Levels, Prepared, Reading, grace_minutes
+from solver.operation.dispatch.setpoints import broken_sums
 from solver.operation.outages import edge_text, outage_name, unplanned
 from solver.operation.replan import LASTING
-from solver.operation.setpoints import broken_sums
 from solver.operation.trace import Trace, missing_readings
 from solver.planning.breaches import breach_lines
 from solver.planning.guarantee import peak_notes, reading_times

@@ -8,12 +8,12 @@ import numpy as np
 
 from solver.case.tables.run_limits import OFF
 from solver.operation.day import Adopted, Day, Levels, Setpoint
+from solver.operation.dispatch.setpoints import flow_tolerance
 from solver.operation.display.alerts import alerts, missing_note, plan_notes
 from solver.operation.display.instructions import instructions
 from solver.operation.outages import rule_in_force
 from solver.operation.readings.entry import DEMAND, VOLUME, with_value
 from solver.operation.readings.plausibility import doubts
-from solver.operation.setpoints import flow_tolerance
 from solver.operation.trace import trace
 from solver.planning.guarantee import reading_times
 from solver.planning.rule import Rule

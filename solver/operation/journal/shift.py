@@ -7,10 +7,10 @@ from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.operation.day import Day
-from solver.operation.joining import Renewal, lasting
+from solver.operation.dispatch.metering import carried_peaks, month_peaks
 from solver.operation.journal.store import Journal, UnreadableDayError
-from solver.operation.metering import carried_peaks, month_peaks
 from solver.operation.policy import Policy
+from solver.operation.rollover import Renewal, lasting
 from solver.operation.starting import dated, same_network, same_tanks, zone_of
 from solver.operation.trace import trace
 from solver.values.problems import refusal

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from solver.operation.day import Adopted, Day, Event, Levels, Outage, Reading, Setpoint
-from solver.operation.revision import delivered
+from solver.operation.dispatch.revision import delivered
 from solver.values.arrays import Floats, where_given
 from solver.values.timeline import minutes_between
 

@@ -7,7 +7,7 @@ from typing import Any
 from solver.operation.account import account
 from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
-from solver.planning.worth import SAVING_METHOD
+from solver.planning.valuation import SAVING_METHOD
 from solver.progress import Progress, silent
 from solver.studies.result import Finding, Findings, Plot, Series
 from solver.values.problems import refusal

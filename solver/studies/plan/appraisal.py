@@ -6,12 +6,12 @@ from solver.case.build import build_case, changed
 from solver.case.edits import without_run_limits
 from solver.case.model import Case
 from solver.hydraulics.proof import Proof
-from solver.operation.setpoints import planned_day
+from solver.operation.dispatch.setpoints import planned_day
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import Brief, find_rule
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
-from solver.planning.worth import saving_on_flat
+from solver.planning.valuation import saving_on_flat
 from solver.progress import Progress, silent
 from solver.simulation.days import RELIABILITY_DAYS, simulate
 from solver.uncertainty.errors import USUAL_PUMP_ERROR

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from solver.operation.day import Day, Delayed, Setpoint
-from solver.operation.junctions import rates_by_minute
+from solver.operation.dispatch.junctions import rates_by_minute
 from solver.planning.runs import Run
 
 

@@ -11,8 +11,8 @@ from solver.case.coupling import feeders
 from solver.case.model import Case
 from solver.case.tables.run_limits import OFF, History
 from solver.operation.day import Adopted, Day, Joined, Outage, Setpoint, grace_minutes
+from solver.operation.dispatch.setpoints import Flows, flow_tolerance
 from solver.operation.outages import rule_in_force
-from solver.operation.setpoints import Flows, flow_tolerance
 from solver.planning.curves import round_flow
 from solver.planning.rule import Rule
 from solver.planning.runs import Run, step_runs

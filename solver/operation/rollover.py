@@ -13,12 +13,12 @@ from solver.case.redating import started_late, timeline_of
 from solver.case.tables.run_limits import OFF, History
 from solver.operation.alarms import standing
 from solver.operation.day import Adopted, Day, Duty, Event, Fact, Joined, Levels, Mode, Prepared
-from solver.operation.junctions import rates_by_minute
+from solver.operation.dispatch.junctions import rates_by_minute
+from solver.operation.dispatch.lateness import as_run
+from solver.operation.dispatch.metering import carried_peaks, month_peaks
+from solver.operation.dispatch.revision import runs_so_far
 from solver.operation.knowledge import day_forecast, volume_errors
-from solver.operation.lateness import as_run
-from solver.operation.metering import carried_peaks, month_peaks
 from solver.operation.outages import carried_outages, rule_in_force, with_outages
-from solver.operation.revision import runs_so_far
 from solver.operation.starting import begin_day, dated, from_now, same_network, zone_of
 from solver.operation.trace import Trace, trace
 from solver.planning.least import plan_to_run
