@@ -91,7 +91,7 @@ def check_draft(draft: Draft) -> Checked:
     apply_limits(records, timeline, tanks, links, supplies)
     zones = list(draft[schema.DEMAND].columns[1:])
     in_time, between_zones = time_correlation(records, timeline), zone_correlation(records, zones)
-    uncertain = [zone for zone, own in zip(zones, spread.T, strict=True) if (own > 0).any()]
+    uncertain = [zone for zone, spreads in zip(zones, spread.T, strict=True) if (spreads > 0).any()]
     followers = find_followers(records, tanks, links, uncertain)
     ranges = np.array([(link.low, link.high) for link in links])
     sums = build_sums(records, [link.row for link in links], [link.name for link in links], ranges)

@@ -27,7 +27,7 @@ def is_valve(link: Link) -> bool:
 
 def _is_tied(case: Case, index: int) -> bool:
     """Whether more depends on a valve's own flow than the tanks at its ends."""
-    in_sums = any(each.factors[index] for each in case.sums)
+    in_sums = any(flow_sum.factors[index] for flow_sum in case.sums)
     return in_sums or index in case.followers.values() or case.links[index].is_two_way
 
 
@@ -43,11 +43,13 @@ def opposed_valves(case: Case) -> list[tuple[int, int]]:
 
 
 def feeders(case: Case) -> list[Feeder]:
-    found: dict[int, Feeder] = {}
+    by_link: dict[int, Feeder] = {}
     for signs in case.incidence.T[~case.stores]:
         members = np.flatnonzero(signs).tolist()
         variable = [index for index in members if not case.links[index].is_station]
-        if len(variable) == 1 < len(members) and not case.links[own := variable[0]].is_held:
-            shares = {index: float(-signs[index] * signs[own]) for index in members if index != own}
-            found.setdefault(own, Feeder(own, shares))
-    return list(found.values())
+        if len(variable) == 1 < len(members) and not case.links[feeder := variable[0]].is_held:
+            shares = {
+                index: float(-signs[index] * signs[feeder]) for index in members if index != feeder
+            }
+            by_link.setdefault(feeder, Feeder(feeder, shares))
+    return list(by_link.values())

@@ -87,14 +87,14 @@ class Draft:
 
     def has_bands(self, table: str) -> bool:
         """Whether some of its rows hold only on certain days or in certain months."""
-        own = self[table]
-        return any(any(own.column(name)) for name in own.columns if TABLES[table].band(name))
+        cells = self[table]
+        return any(any(cells.column(name)) for name in cells.columns if TABLES[table].band(name))
 
     def names(self, kind: str) -> list[str]:
         """The names that a reference of this kind may hold."""
         if kind == "item":
             kinds = ("tank", "station", "pump", "supply")
-            return unique([name for each in kinds for name in self.names(each)])
+            return unique([name for member in kinds for name in self.names(member)])
         if kind == "link":
             return unique([*self.names("station"), *self.names("pump")])
         if kind == "tariff":
@@ -121,19 +121,20 @@ def column_spec(table: str, row: int, title: str) -> Column:
     spec = TABLES[table]
     if table == SETTINGS and title == "Value":
         return list(SETTING_COLUMNS.values())[row]
-    found = next((each for each in spec.columns if each.name == title), None)
-    if column := found or spec.band(title) or spec.values:
+    declared = next((candidate for candidate in spec.columns if candidate.name == title), None)
+    if column := declared or spec.band(title) or spec.values:
         return column
     raise KeyError(title)
 
 
 def columns_in_use(draft: Draft, table: str) -> list[int]:
     """The places of its columns, without the rare ones that are empty."""
-    own = draft[table]
+    cells = draft[table]
     return [
         place
-        for place, title in enumerate(own.columns)
-        if not column_spec(table, 0, title).rare or any(row[place] is not None for row in own.rows)
+        for place, title in enumerate(cells.columns)
+        if not column_spec(table, 0, title).rare
+        or any(row[place] is not None for row in cells.rows)
     ]
 
 

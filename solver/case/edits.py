@@ -165,7 +165,7 @@ def delete_column(draft: Draft, name: str, column: int) -> Draft:
 def with_values(draft: Draft, table: str, values: Mapping[str, Mapping[str, Cell]]) -> Draft:
     """`values` gives cells by the name in a row's first column, then by column."""
     rows = draft[table]
-    by_name = {fold(name): own for name, own in values.items()}
+    by_name = {fold(name): by_column for name, by_column in values.items()}
     cells = {
         (row, rows.columns.index(column)): tidy(value) if isinstance(value, float) else value
         for row, (name, *_) in enumerate(rows.rows)

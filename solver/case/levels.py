@@ -36,7 +36,7 @@ def as_level(draft: Draft, name: str, row: int, column: int) -> str:
 
 def from_level(draft: Draft, name: str, row: int, column: int, cell: Cell, mark: str) -> Cell:
     """m³ for a text such as '2.5 m'. Any other cell stays as it is."""
-    found = _LEVEL.fullmatch(cell) if isinstance(cell, str) else None
-    if found and is_number(found[1]) and (measure := _measure(draft, name, row, column, found[2])):
-        return tidy(parse_number(found[1], mark) * measure.size)
+    match = _LEVEL.fullmatch(cell) if isinstance(cell, str) else None
+    if match and is_number(match[1]) and (measure := _measure(draft, name, row, column, match[2])):
+        return tidy(parse_number(match[1], mark) * measure.size)
     return cell

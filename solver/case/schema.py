@@ -37,7 +37,7 @@ class TableSpec:
     rare: bool = False  # out of sight until it is used or asked for
 
     def band(self, title: str) -> Column | None:
-        return next((each for each in self.bands if fold(each.name) == fold(title)), None)
+        return next((band for band in self.bands if fold(band.name) == fold(title)), None)
 
 
 def _name(name: str, text: str) -> Column:

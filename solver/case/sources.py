@@ -70,6 +70,7 @@ def of_other_days(records: Records, kind: str, day: date) -> list[str]:
             items.setdefault(source.day, []).append(source.item)
     what = "The prices of {} are those of" if kind == PRICE else "The forecast of {} was made for"
     return [
-        f"{what.format(listed(names))} {date.fromisoformat(own):%A} {own}, not {day:%A} {day}."
-        for own, names in items.items()
+        f"{what.format(listed(names))} {date.fromisoformat(source_day):%A} {source_day}, "
+        f"not {day:%A} {day}."
+        for source_day, names in items.items()
     ]

@@ -12,9 +12,9 @@ from solver.values.problems import refusal
 FORMAT, VERSION = "wdsaro-case", 2
 
 
-def require_version(name: str, found: object, newest: int) -> None:
-    if str(found).removesuffix(".0") not in map(str, range(1, newest + 1)):
-        cause = f"It has format version {found}, and this release reads up to {newest}."
+def require_version(name: str, version: object, newest: int) -> None:
+    if str(version).removesuffix(".0") not in map(str, range(1, newest + 1)):
+        cause = f"It has format version {version}, and this release reads up to {newest}."
         raise refusal(name, cause, "Open it with a newer WDS-ARO.")
 
 
@@ -49,10 +49,10 @@ def _with_stored(draft: Draft, name: str, stored: Any) -> Draft:
         names = list(schema.SETTING_COLUMNS)
         cells = {(names.index(str(row["Setting"])), 1): row["Value"] for row in rows}
         return draft.with_table(name, draft[name].with_cells(cells))
-    own = [column for column in columns if column not in draft[name].columns]
-    if own and schema.TABLES[name].values is None:
-        raise ValueError(f"the table {name} has no column {own[0]}")
-    order = [*draft[name].columns, *own]
+    added = [column for column in columns if column not in draft[name].columns]
+    if added and schema.TABLES[name].values is None:
+        raise ValueError(f"the table {name} has no column {added[0]}")
+    order = [*draft[name].columns, *added]
     return draft.with_table(name, Table.of(order, (map(row.get, order) for row in rows)))
 
 

@@ -74,8 +74,8 @@ def _show(arguments: Namespace, orders: Orders) -> None:
     instructions, alerts = orders["instructions"], orders["alerts"]
     for alert in alerts if isinstance(alerts, list) else ():
         common.tell(f"Alert: {alert}")
-    own = instructions.items() if isinstance(instructions, dict) else ()
-    lines = [f"{link}: {text}" for link, text in own]
+    by_link = instructions.items() if isinstance(instructions, dict) else ()
+    lines = [f"{link}: {text}" for link, text in by_link]
     common.finish(arguments, orders, [f"Step from {orders['start']}", *(lines or ["No orders."])])
 
 

@@ -74,7 +74,9 @@ class FeedFiles:
 
     @property
     def bytes_read(self) -> int:
-        return sum(file.tail.bytes_read for own in self._files.values() for file in own.values())
+        return sum(
+            file.tail.bytes_read for by_path in self._files.values() for file in by_path.values()
+        )
 
     def _follow(self, pattern: str, feeds: list[Feed], now: datetime) -> list[_File]:
         known = self._files.get(pattern, {})
@@ -86,20 +88,20 @@ class FeedFiles:
     def read(self, now: datetime) -> Fed:
         samples, troubles, cut_short, prices = {}, dict[Feed, str](), set[Feed](), list[object]()
         for pattern in dict.fromkeys(feed.file for feed in self.feeds):
-            own = [feed for feed in self.feeds if feed.file == pattern and feed.kind != PRICE]
+            sampled = [feed for feed in self.feeds if feed.file == pattern and feed.kind != PRICE]
             try:
-                if not own:  # prices are read with the next day's plan
+                if not sampled:  # prices are read with the next day's plan
                     newest = matching(pattern)[-1]
                     prices.append((newest, newest.stat().st_mtime_ns))
                     continue
-                *older, last = self._follow(pattern, own, now)
+                *older, last = self._follow(pattern, sampled, now)
                 if older and last.tail.head.count("\n") < 2:  # it has only just been begun
                     last = older[-1]
                 troubles |= last.troubles
-                cut_short |= {*own} if last.tail.is_cut_short else set()
+                cut_short |= {*sampled} if last.tail.is_cut_short else set()
             except (InputError, OSError) as error:
                 troubles |= {feed: str(error) for feed in self.feeds if feed.file == pattern}
-            for feed in own:
+            for feed in sampled:
                 files = self._files.get(pattern, {}).values()
                 merged = {t: s for file in files for t, s in file.samples.get(feed, {}).items()}
                 samples[feed] = [merged[t] for t in sorted(merged) if t <= now.timestamp() + 30]

@@ -18,12 +18,12 @@ def matching(pattern: str) -> list[Path]:
     """The newest files of a path or a pattern, the oldest of them first."""
     wild = glob.escape(pattern).replace("[*]", "*").replace("[?]", "?")
     try:
-        found = sorted((os.stat(name).st_mtime, name) for name in glob.glob(wild))  # noqa: PTH116, PTH207
+        by_age = sorted((os.stat(name).st_mtime, name) for name in glob.glob(wild))  # noqa: PTH116, PTH207
     except OSError as error:
         raise refusal(pattern, f"A file cannot be read ({error.strerror}).", "") from error
-    if not found:
+    if not by_age:
         raise refusal(pattern, "There is no such file.", "Check its name under Feeds.")
-    return [Path(name) for _, name in found[-_MOST_FILES:]]
+    return [Path(name) for _, name in by_age[-_MOST_FILES:]]
 
 
 class Tail:

@@ -49,7 +49,7 @@ def _power(day: Day, traced: Trace, steps: int) -> Floats:
 
 
 def _breaches(day: Day, traced: Trace) -> list[str]:
-    case, read, found = day.case, day.next_reading, []
+    case, read, breaches = day.case, day.next_reading, []
     volumes, clocks = traced.volumes[:read], day.timeline.labels
     sides = {
         "below its minimum": case.low[:read] - volumes,
@@ -65,8 +65,8 @@ def _breaches(day: Day, traced: Trace) -> list[str]:
                     else f"from {clocks[first + 1]} to {clocks[end]}"
                 )
                 worst = tank.shown.text(gaps[first:end, index].max())
-                found.append(f"{tank.name} was {side} {when}, by up to {worst}.")
-    return found
+                breaches.append(f"{tank.name} was {side} {when}, by up to {worst}.")
+    return breaches
 
 
 def _outage(day: Day, outage: Outage) -> str:

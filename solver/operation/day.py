@@ -214,7 +214,7 @@ class Day:
 
     def since(self, event: Event) -> tuple[Event, ...]:
         """What was recorded after one of its events."""
-        place = next(place for place, each in enumerate(self.events) if each is event)
+        place = next(place for place, candidate in enumerate(self.events) if candidate is event)
         return self.events[place + 1 :]
 
     @cached_property

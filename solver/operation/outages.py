@@ -29,7 +29,7 @@ def with_outages(draft: Draft, case: Case, outages: Iterable[Outage], first: int
 
 def unplanned(day: Day, plan: Adopted, step: int = 0) -> tuple[Outage, ...]:
     """The outages in which, from a step on, a plan could still order what is out."""
-    found = []
+    outages = []
     for outage in day.outages:
         link = plan.rule.case.links[outage.link]
         steps = slice(*(max(edge - plan.step, 0) for edge in (max(outage.step, step), outage.back)))
@@ -37,8 +37,8 @@ def unplanned(day: Day, plan: Adopted, step: int = 0) -> tuple[Outage, ...]:
         if outage.unit:
             runs &= link.allowed[steps][:, link.states_with(outage.unit)].any(axis=1)
         if runs.any():
-            found.append(outage)
-    return tuple(found)
+            outages.append(outage)
+    return tuple(outages)
 
 
 @lru_cache(maxsize=8)
@@ -66,8 +66,8 @@ def _shifted(outage: Outage, old: Timeline, new: Timeline) -> Outage:
 
 def carried_outages(day: Day, timeline: Timeline, now: datetime) -> list[Outage]:
     """Those that reach into another day, in its steps. Of two that begin together, the longer."""
-    shifted = (_shifted(replace(each, at=now), day.timeline, timeline) for each in day.outages)
-    return sorted((each for each in shifted if each.back > 0), key=lambda each: each.back)
+    shifted = (_shifted(replace(outage, at=now), day.timeline, timeline) for outage in day.outages)
+    return sorted((outage for outage in shifted if outage.back > 0), key=lambda outage: outage.back)
 
 
 def in_steps_of(day: Day, then: Day, outages: Iterable[Outage]) -> list[Outage]:

@@ -31,9 +31,11 @@ def zone_of(case: Case) -> tzinfo:
 
 
 def on_date(case: Case, on: date) -> Timeline:
-    own = case.timeline
-    start = datetime.combine(on, own.start.time(), zone_of(case))  # keeps which of two 02:00 it is
-    return Timeline(start, own.step_minutes, own.steps)
+    timeline = case.timeline
+    start = datetime.combine(
+        on, timeline.start.time(), zone_of(case)
+    )  # keeps which of two 02:00 it is
+    return Timeline(start, timeline.step_minutes, timeline.steps)
 
 
 def likely_date(case: Case, now: datetime) -> date:
@@ -64,13 +66,13 @@ def is_under_way(case: Case, on: date, now: datetime) -> bool:
 
 def differences(case: Case, on: date, volumes: Sequence[float], under_way: bool) -> list[str]:
     """Why this day had better be planned again."""
-    found = []
+    reasons = []
     if not fits_clock(case, on):
-        found.append(f"The clocks change, so the plan's steps do not fit {on}.")
+        reasons.append(f"The clocks change, so the plan's steps do not fit {on}.")
     elif case.timeline.dated and case.timeline.start.date() != on:
-        found.append(f"The plan was made for {case.timeline.start.date()}.")
+        reasons.append(f"The plan was made for {case.timeline.start.date()}.")
     if under_way:
-        found.append(f"The day began at {case.timeline.labels[0]}, and is under way.")
+        reasons.append(f"The day began at {case.timeline.labels[0]}, and is under way.")
     same = _SAME_VOLUME * case.typical_flow * case.timeline.hours
     gaps = [
         f"{tank.name} by {tank.shown.text(volume - tank.initial)}"
@@ -78,8 +80,8 @@ def differences(case: Case, on: date, volumes: Sequence[float], under_way: bool)
         if abs(volume - tank.initial) > same
     ]
     if gaps:
-        found.append(f"Volumes differ from the plan's: {listed(gaps, most=4)}.")
-    return found
+        reasons.append(f"Volumes differ from the plan's: {listed(gaps, most=4)}.")
+    return reasons
 
 
 def dated(draft: Draft, on: date, zone: tzinfo) -> Draft:

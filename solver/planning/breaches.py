@@ -51,7 +51,10 @@ def _least_noticed(rule: Rule) -> float:
 
 def expected_breaches(rule: Rule) -> dict[Limit, float]:
     """The limits that give even if all goes as forecast, and by how much."""
-    excess = {each: family_of(each.kind).expected_excess(rule, each) for each, _ in rule.breaches}
+    excess = {
+        breached: family_of(breached.kind).expected_excess(rule, breached)
+        for breached, _ in rule.breaches
+    }
     return {limit: size for limit, size in excess.items() if size > _least_noticed(rule)}
 
 

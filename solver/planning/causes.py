@@ -93,13 +93,13 @@ class Causes:
     def around(self, tank: int, last: int, short: bool) -> list[str]:
         """The links at the tank, and those further up where these were free to help."""
         case, queue = self.case, [tank]
-        found: list[str] = []
-        for each in queue:
-            for index in np.flatnonzero(case.incidence[:, each]).tolist():
-                link, helps = case.links[index], (case.incidence[index, each] > 0) == short
+        reasons: list[str] = []
+        for visited in queue:
+            for index in np.flatnonzero(case.incidence[:, visited]).tolist():
+                link, helps = case.links[index], (case.incidence[index, visited] > 0) == short
                 words = list(self.at_link(index, last, wanted_more=helps))
-                found += [text for text in words if text not in found]
-                other = link.source if link.target == each else link.target
+                reasons += [text for text in words if text not in reasons]
+                other = link.source if link.target == visited else link.target
                 if helps and not words and other is not None and other not in queue:
                     queue.append(other)
-        return found[:_MOST_PUMPS]
+        return reasons[:_MOST_PUMPS]

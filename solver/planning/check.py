@@ -12,7 +12,7 @@ def violations(rule: Rule) -> list[str]:
         np.isfinite(part).all() for part in (rule.base, rule.gain, rule.reference_flows, rule.cost)
     ):
         return ["the rule holds values that are not numbers"]
-    found = [words for family in FAMILIES for words in family.check(rule)]
+    failures = [words for family in FAMILIES for words in family.check(rule)]
     if rule.gain[~known_readings(rule.case)].any():
-        found.insert(0, "a flow depends on a reading that is not known in time")
-    return found
+        failures.insert(0, "a flow depends on a reading that is not known in time")
+    return failures

@@ -207,7 +207,7 @@ class Curves:
             return curve
         if not len(link.flow):
             return replace(curve, high=max(curve.low, allowance / link.energy))
-        sides = [self.side(step, index, each) for each in {False, upper}]
+        sides = [self.side(step, index, side) for side in {False, upper}]
         allowance = max(allowance, sides[0].power.min())
         mixes = [m for s in sides for m in (s.mix[s.power <= allowance], _crossings(s, allowance))]
         within = _through(link, np.vstack(mixes), curve.low, curve.high, upper)

@@ -131,14 +131,16 @@ def explain(case: Case, engine: str = "auto", progress: Progress = silent) -> Ex
                 return Explanation(tuple(_run_limit_lines(case)), gave_up=True)
             case = free
         reasons, excess = _smallest_relaxation(case, engine, searching)
-        found = Explanation(tuple(reasons))
+        explanation = Explanation(tuple(reasons))
         if protects(case):
             reasons[0] = f"At best, with demand at the edge of the set: {reasons[0]}"
-            found = _ways_out(case, reasons, engine, searching)
+            explanation = _ways_out(case, reasons, engine, searching)
         gave_up = any(link.min_run for link in case.links) and _has_plan(
             build_case(without_run_limits(case.draft)), engine, searching
         )
-        return replace(found, remedy=_remedy(case, excess, engine, searching), gave_up=gave_up)
+        return replace(
+            explanation, remedy=_remedy(case, excess, engine, searching), gave_up=gave_up
+        )
     except (SolverError, InfeasibleError, InputError) as error:
         return Explanation((*reasons, f"The search for the cause stopped early. {error}"))
 

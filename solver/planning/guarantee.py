@@ -55,7 +55,7 @@ def _assumptions(case: Case) -> str:
 
 def guarantee(case: Case, relaxed: bool = False) -> list[str]:
     covered = "every tank limit, final volume, pump range, quota and supply limit holds"
-    if any(each.over != QUOTA for each in case.sums):
+    if any(flow_sum.over != QUOTA for flow_sum in case.sums):
         covered = covered.replace("quota", "quota, linked flow, Max change")
     if relaxed:
         covered += ", but for the breaches that are listed"

@@ -100,9 +100,9 @@ def count_starts(rule: Rule, flow: Floats) -> Ints:
 def day_runs(rule: Rule, index: int, flow: Floats) -> list[Run]:
     """A station's runs and rests over a day of flows (T,), in minutes from the plan's start."""
     runs, length = list[Run](), rule.case.timeline.step_minutes
-    for step, own in enumerate(flow.tolist()):
+    for step, step_flows in enumerate(flow.tolist()):
         before = runs[-1].state if runs else rule.case.links[index].state_before
-        for state, start, end in step_runs(rule, step, index, own, before):
+        for state, start, end in step_runs(rule, step, index, step_flows, before):
             begun = runs.pop().start if runs and runs[-1].state == state else step * length + start
             runs.append(Run(state, begun, step * length + end))
     return runs
@@ -114,7 +114,10 @@ def switch_windows(rule: Rule, index: int) -> list[tuple[int, int]]:
     for step, flow in enumerate(rule.base[:, index].tolist()):
         ends = (rule.flows.low[step, index], flow, rule.flows.high[step, index])
         runs = [step_runs(rule, step, index, float(end), before) for end in ends]
-        states = [np.repeat([r.state for r in own], [r.end - r.start for r in own]) for own in runs]
+        states = [
+            np.repeat([r.state for r in link_runs], [r.end - r.start for r in link_runs])
+            for link_runs in runs
+        ]
         differs.append(np.ptp(states, axis=0) > 0)
         before = runs[1][-1].state
     edges = np.flatnonzero(np.diff(np.concatenate(differs), prepend=False, append=False))

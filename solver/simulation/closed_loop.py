@@ -74,7 +74,7 @@ class Rehearsal:
             reading = replace(reading, demand=tuple(real.demand[0, step].tolist()))
         if case.reads_levels or day.replans or step == case.steps - 1:
             shown = (self._volumes + real.misread[0, step]).tolist()
-            volume = (each if tank in case.gauged else None for tank, each in enumerate(shown))
+            volume = (level if tank in case.gauged else None for tank, level in enumerate(shown))
             reading = replace(reading, volume=tuple(volume))
         return reading
 

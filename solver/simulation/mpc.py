@@ -70,7 +70,9 @@ class Replanning:
 
         row_in_program = {int(row): index for index, row in enumerate(model.built.kept_rows)}
         self._tank_limits = [limit for limit in model.limit_rows if limit.kind in _TANK_SIGNS]
-        self._tank_rows = [row_in_program[model.limit_rows[each]] for each in self._tank_limits]
+        self._tank_rows = [
+            row_in_program[model.limit_rows[tank_limit]] for tank_limit in self._tank_limits
+        ]
 
         real = [limit for limit in model.slacks if limit.kind not in _STEADY_KINDS]
         self._slack_steps = np.array([limit.step for limit in real])

@@ -111,7 +111,7 @@ def _chained(
         progress(f"Running {day}", (day - days[0]) / (days[-1] - days[0] + timedelta(days=1)))
         if rehearsal.day.timeline.start.date() != day:
             cause = "No plan was found for this day, so the chain ends before it."
-            yield from ((each, SolverError(cause)) for each in days if each >= day)
+            yield from ((later, SolverError(cause)) for later in days if later >= day)
             return
         with one_thread():
             result = past.run(rehearsal)
@@ -180,7 +180,11 @@ def _finding(case: Case, tested: Tested, notes: list[str]) -> Finding:
     met = {day: day in ran and bool(ran[day].outcome.final_met[0]) for day in tested}
     worst, ordered = sorted(tested, key=lambda d: (-round(breach[d], 1), met[d], d)), sorted(tested)
     notes = [*notes, *(f"{day}: {tested[day]}" for day in ordered if day not in ran)]
-    notes += [f"The old rule went on at {text}" for each in ran.values() for text in each.failures]
+    notes += [
+        f"The old rule went on at {text}"
+        for day_result in ran.values()
+        for text in day_result.failures
+    ]
     report, line = _report(tested, notes), Series("Outside limits", [breach[d] for d in ordered])
     header = [
         "Day",

@@ -160,8 +160,8 @@ def _summary(case: Case, runs: list[_Run], contest: Contest) -> dict[str, object
     }
 
 
-def _against(case: Case, own: dict[str, Any], other: dict[str, Any], name: str) -> str:
-    gap = (other["valued_cost_mean"] - own["valued_cost_mean"]) / case.timeline.days
+def _against(case: Case, figures: dict[str, Any], other: dict[str, Any], name: str) -> str:
+    gap = (other["valued_cost_mean"] - figures["valued_cost_mean"]) / case.timeline.days
     return (
         f"{money(abs(gap), case.currency)} {'less' if gap >= 0 else 'more'} than "
         f"{POLICIES[name]} ({percent(other['within_limits'])} in limits)"
@@ -171,11 +171,13 @@ def _against(case: Case, own: dict[str, Any], other: dict[str, Any], name: str) 
 def _sentence(case: Case, results: dict[str, dict[str, Any]]) -> str:
     ran = {name: result for name, result in results.items() if result["status"] == "optimal"}
     sentences = []
-    if own := ran.get("adjustable"):
-        sentences.append(f"The rule keeps {percent(own['within_limits'])} of days within limits.")
+    if figures := ran.get("adjustable"):
+        sentences.append(
+            f"The rule keeps {percent(figures['within_limits'])} of days within limits."
+        )
         rivals = [name for name in ("static", "robust_mpc", "steady_levels") if name in ran]
         if rivals:
-            gaps = [_against(case, own, ran[name], name) for name in rivals]
+            gaps = [_against(case, figures, ran[name], name) for name in rivals]
             sentences.append(f"With left-over water valued, a day costs {listed(gaps)}.")
     elif "adjustable" in results:
         sentences.append("The adjustable rule has no plan with these settings.")
@@ -211,7 +213,8 @@ def _finding(case: Case, results: dict[str, dict[str, Any]], notes: list[str]) -
         rows.append([POLICIES[name], result.get("days"), *figures])
     spreads = [results[name].get("cost_percentiles", [NAN] * len(_PERCENTILES)) for name in names]
     boxes = [
-        Series(f"{p}%", [each[n] / days for each in spreads]) for n, p in enumerate(_PERCENTILES)
+        Series(f"{p}%", [spread[n] / days for spread in spreads])
+        for n, p in enumerate(_PERCENTILES)
     ]
     title = f"A day's cost ({case.currency}): median, middle half, and 1% to 99% of days"
     return Finding(
@@ -293,12 +296,14 @@ def compare(case: Case, contest: Contest, progress: Progress = silent) -> Findin
     cells = [_Cell(name, rules[name], case, contest, n) for name in numbers for n in numbers[name]]
     runs: dict[str, dict[int, _Run]] = {policy: {} for policy in rules}
     for index, result in run_cells(_run_cell, cells, f"Running {contest.days:,} days", progress):
-        policy, own = cells[index].policy, runs[cells[index].policy]
+        policy, policy_runs = cells[index].policy, runs[cells[index].policy]
         if isinstance(result, SolverError):
             give_up(policy, result)
         else:
-            own[cells[index].number] = result
-            if len(own) < len(numbers[policy]):
+            policy_runs[cells[index].number] = result
+            if len(policy_runs) < len(numbers[policy]):
                 continue
-            results[policy] = _summary(case, [own[number] for number in sorted(own)], contest)
+            results[policy] = _summary(
+                case, [policy_runs[number] for number in sorted(policy_runs)], contest
+            )
         yield _finding(case, results, notes)

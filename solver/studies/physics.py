@@ -78,7 +78,7 @@ def _run_cell(cell: _Cell) -> _Outcome:
 
 
 def _summary(case: Case, outcomes: list[_Outcome]) -> dict[str, Any]:
-    days = Days.joined([each.days for each in outcomes])
+    days = Days.joined([outcome.days for outcome in outcomes])
     return {
         "status": "optimal",
         "days": len(outcomes),
@@ -86,9 +86,9 @@ def _summary(case: Case, outcomes: list[_Outcome]) -> dict[str, Any]:
         "valued_cost_mean": float(
             (days.cost - days.left_over @ water_values(case, bought=False)).mean()
         ),
-        "emptied": float(np.mean([each.emptied for each in outcomes])),
+        "emptied": float(np.mean([outcome.emptied for outcome in outcomes])),
         "within_limits": float(days.within_limits.mean()),
-        "floors_held": float(np.mean([each.floors_held for each in outcomes])),
+        "floors_held": float(np.mean([outcome.floors_held for outcome in outcomes])),
         "final_met": float(days.final_met.mean()),
         **days.breach_report(),
     }
@@ -96,27 +96,32 @@ def _summary(case: Case, outcomes: list[_Outcome]) -> dict[str, Any]:
 
 def _finding(case: Case, outcomes: dict[str, dict[int, _Outcome]], notes: list[str]) -> Finding:
     report = {
-        n: _summary(case, [own[d] for d in sorted(own)]) for n, own in outcomes.items() if own
+        n: _summary(case, [figures[d] for d in sorted(figures)])
+        for n, figures in outcomes.items()
+        if figures
     }
     rows = [
         [
             *(
                 _NAMES[name],
-                own["days"],
-                round(own["cost_mean"], 2),
-                round(own["valued_cost_mean"], 2),
+                figures["days"],
+                round(figures["cost_mean"], 2),
+                round(figures["valued_cost_mean"], 2),
             ),
-            *(share(own[key]) for key in _SHARES),
-            round(own["worst_breach"], 1),
+            *(share(figures[key]) for key in _SHARES),
+            round(figures["worst_breach"], 1),
         ]
-        for name, own in report.items()
+        for name, figures in report.items()
     ]
     sentences = [
-        f"{_NAMES[name]}: {money(own['valued_cost_mean'], case.currency)} a day, and an empty tank "
-        f"on {round(own['emptied'] * own['days'])} of {counted(own['days'], 'day')}."
-        for name, own in report.items()
+        f"{_NAMES[name]}: {money(figures['valued_cost_mean'], case.currency)} a day, "
+        f"and an empty tank on {round(figures['emptied'] * figures['days'])} "
+        f"of {counted(figures['days'], 'day')}."
+        for name, figures in report.items()
     ]
-    costs = Series("With water valued", [own["valued_cost_mean"] for own in report.values()])
+    costs = Series(
+        "With water valued", [figures["valued_cost_mean"] for figures in report.values()]
+    )
     money_titles = [f"{title} ({case.currency})" for title in ("Mean cost", "With water valued")]
     return Finding(
         title="Comparison in EPANET",

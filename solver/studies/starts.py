@@ -38,15 +38,15 @@ def _solved(case: Case) -> Point:
     return point_of(find_rule(case))
 
 
-def _finding(case: Case, found: list[Point], notes: list[str]) -> Finding:
-    points, currency = sorted(found, key=lambda each: each.start_cost), case.currency
-    cheapest, calmest = points[0], min(points, key=lambda each: each.starts)
+def _finding(case: Case, results: list[Point], notes: list[str]) -> Finding:
+    points, currency = sorted(results, key=lambda point: point.start_cost), case.currency
+    cheapest, calmest = points[0], min(points, key=lambda point: point.starts)
     sentence = f"The cheapest plan has {cheapest.starts:.0f} starts."
     if calmest.starts < cheapest.starts - 0.5:
         more = money(calmest.cost - cheapest.cost, currency)
         sentence += f" The calmest has {calmest.starts:.0f}, and costs {more} more."
-    ordered = sorted(points, key=lambda each: each.starts)
-    labels = [f"{each.starts:.1f}" for each in ordered]
+    ordered = sorted(points, key=lambda point: point.starts)
+    labels = [f"{point.starts:.1f}" for point in ordered]
     header = [f"Start cost ({currency})", "Starts", f"Cost ({currency})", "In limits (% of days)"]
     return Finding(
         title="The price of calm",
@@ -61,11 +61,11 @@ def _finding(case: Case, found: list[Point], notes: list[str]) -> Finding:
                 f"Cost ({currency})", "Starts", labels, [Series("Cost", [p.cost for p in ordered])]
             )
         ],
-        report={"cells": [asdict(each) for each in points]},
+        report={"cells": [asdict(point) for point in points]},
         notes=[f"Starts are the mean of {BATCH} simulated days.", *notes],
         settings={
-            (row, column): {"Start cost": each.start_cost}
-            for row, each in enumerate(points)
+            (row, column): {"Start cost": point.start_cost}
+            for row, point in enumerate(points)
             for column in range(len(header))
         },
     )
@@ -74,8 +74,8 @@ def _finding(case: Case, found: list[Point], notes: list[str]) -> Finding:
 def price_of_calm(case: Case, progress: Progress = silent) -> Findings:
     points, notes = [point_of(plan(changed(case, start_cost=0), "auto", progress))], list[str]()
     yield _finding(case, points, notes)
-    each = abs(points[0].cost) / points[0].starts if points[0].starts else 0.0
-    prices = sorted({float(f"{part * each:.1g}") for part in _SHARES} - {0.0})
+    cost_per_start = abs(points[0].cost) / points[0].starts if points[0].starts else 0.0
+    prices = sorted({float(f"{part * cost_per_start:.1g}") for part in _SHARES} - {0.0})
     cases = [changed(case, start_cost=price) for price in prices]
     for index, result in run_cells(_solved, cases, "Pricing starts", progress):
         if isinstance(result, SolverError):

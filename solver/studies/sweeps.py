@@ -73,10 +73,10 @@ class _Cell:
         return chosen | {"Omega": self.omega, "Demand uncertainty": self.level}
 
     def case(self, case: Case, fitted: bool) -> Case:
-        own = changed(case, method=self.method, uncertainty_set=self.shape, omega=self.omega)
+        varied = changed(case, method=self.method, uncertainty_set=self.shape, omega=self.omega)
         if fitted:
-            return replace(own, spread=own.spread * self.level)
-        return changed(own, demand_uncertainty=self.level)
+            return replace(varied, spread=varied.spread * self.level)
+        return changed(varied, demand_uncertainty=self.level)
 
 
 def _only_demand_varies(case: Case) -> bool:
@@ -248,7 +248,7 @@ def _delay_finding(case: Case, delays: list[int], results: dict[int, Priced]) ->
 def delay(case: Case, progress: Progress = silent) -> Findings:
     """Up to the delay at which no reading arrives in time, which is the static plan."""
     delays, results = list(range(case.steps)), dict[int, Priced]()
-    cases = [[changed(case, method="adjustable", data_delay=each)] for each in delays]
+    cases = [[changed(case, method="adjustable", data_delay=steps)] for steps in delays]
     for index, (priced,) in price_groups(cases, "Pricing late data", progress):
         results[index] = priced
         yield _delay_finding(case, delays, results)

@@ -203,7 +203,7 @@ def _outage_finding(case: Case, link: str, spans: list[str], results: dict[int, 
 
 
 def outage_timing(case: Case, link: str, hours: float, progress: Progress = silent) -> Findings:
-    names, timeline = [each.name for each in case.links], case.timeline
+    names, timeline = [candidate.name for candidate in case.links], case.timeline
     if index_of(link, names) is None:
         raise refusal("Outage", *unknown_name(link, "station or pump", names))
     if not 0 < hours <= case.steps * timeline.hours:

@@ -114,8 +114,8 @@ def _ordered_root(covariance: Floats) -> tuple[Floats, Ints]:
     """
     columns, leaders = np.zeros_like(covariance), list[int]()
     for row in range(len(covariance)):
-        found = columns[: len(leaders), row:]
-        rest = covariance[row, row:] - found[:, 0] @ found
+        earlier = columns[: len(leaders), row:]
+        rest = covariance[row, row:] - earlier[:, 0] @ earlier
         if rest[0] > _NOTHING_NEW * covariance[row, row]:
             columns[len(leaders), row:] = rest / np.sqrt(rest[0])
             leaders.append(row)

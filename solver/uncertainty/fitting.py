@@ -148,11 +148,11 @@ def case_means(draft: Draft, history: TimeSeries, timeline: Timeline, day: date)
 
     A scaled fit changes that mean. While nobody has edited the fit, the one before it counts.
     """
-    own = daily_values(draft, schema.DEMAND, _slots(history, timeline, day))
+    by_zone = daily_values(draft, schema.DEMAND, _slots(history, timeline, day))
     for name in history.names:
-        if name not in own or not own[name].mean() > 0:
+        if name not in by_zone or not by_zone[name].mean() > 0:
             raise _nothing_to_scale(name)
-    means = {name: round(float(own[name].mean()), 6) for name in history.names}
+    means = {name: round(float(by_zone[name].mean()), 6) for name in history.names}
     for source in sources_of(Records(draft), DEMAND):
         if source.scale_to and math.isclose(
             means.get(source.item, 0), source.mean or -1, rel_tol=1e-5

@@ -22,8 +22,8 @@ _WHOLE = 0.999  # of a step must have a price
 
 def likely_day(draft: Draft, prices: TimeSeries, today: date) -> date:
     """The case's own day unless that is past; else tomorrow, or the last that the prices cover."""
-    last, own = prices.days[1], timeline_of(draft).start.date()
-    wanted = [own] if own >= today else []
+    last, case_day = prices.days[1], timeline_of(draft).start.date()
+    wanted = [case_day] if case_day >= today else []
     for day in (*wanted, today + timedelta(days=1), *(last - timedelta(days=n) for n in range(3))):
         values = prices.over(timeline_of(on_day(draft, day, prices.zone)), _WHOLE)
         if np.isfinite(values).any(axis=1).all():
@@ -61,7 +61,7 @@ def _cell(value: float) -> float | None:
 
 def _by_step(draft: Draft, prices: TimeSeries, plan: Timeline, name: str) -> Table:
     """Every tariff with a row per step, and one of them with the new prices."""
-    others = [each for each in draft.names("tariff") if each != name]
+    others = [other for other in draft.names("tariff") if other != name]
     timeline = _rows_for(plan, prices, several=bool(others))
     columns = daily_values(draft, schema.TARIFF, timeline) if others else {}
     if timeline.dated:
@@ -114,7 +114,7 @@ def apply_prices(
     table = (_beside_bands if keeps_bands else _by_step)(draft, prices, plan, name)
     moved = moved.with_table(schema.TARIFF, table)
     notes.append(f"They are now the tariff {name}.")
-    old, others = timeline_of(draft), [each for each in names if each != name]
+    old, others = timeline_of(draft), [other for other in names if other != name]
     if others and not keeps_bands and old.dated and old.start.date() != day:
         kept = f"{listed(others)}: the prices of {old.start.date()} were kept by the clock."
         notes.append(Caution(f"{kept} Import those that change from day to day too."))

@@ -88,7 +88,7 @@ def _gives_back(days: Floats) -> Mask:
 
 def screen(days: Floats, hours: float, names: Sequence[str]) -> tuple[Floats, list[str]]:
     """The days (D, T, Z) with NaN for what is unsound, and a line per zone on what that was."""
-    clean, found = days.copy(), {"missing": np.isnan(days)}
+    clean, faults = days.copy(), {"missing": np.isnan(days)}
     gives_back = _gives_back(days)
     tests: dict[str, Callable[[], Mask]] = {
         "negative": lambda: (clean < 0) & ~gives_back,
@@ -97,8 +97,8 @@ def screen(days: Floats, hours: float, names: Sequence[str]) -> tuple[Floats, li
         "like a meter outage": lambda: _outages(clean, hours),
     }
     for reason, test in tests.items():
-        found[reason] = test() & ~np.isnan(clean)
-        clean[found[reason]] = np.nan
+        faults[reason] = test() & ~np.isnan(clean)
+        clean[faults[reason]] = np.nan
     notes: list[str] = [
         Caution(f"{name} is negative on many days, so it is taken to give water back.")
         for name, gives in zip(names, gives_back, strict=True)
@@ -106,7 +106,7 @@ def screen(days: Floats, hours: float, names: Sequence[str]) -> tuple[Floats, li
     ]
     for zone, name in enumerate(names):
         parts = [
-            f"{n} {reason}" for reason, mask in found.items() if (n := int(mask[..., zone].sum()))
+            f"{n} {reason}" for reason, mask in faults.items() if (n := int(mask[..., zone].sum()))
         ]
         if parts:
             notes.append(

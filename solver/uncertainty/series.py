@@ -24,8 +24,8 @@ class TimeSeries:
 
     def seconds(self, wall: datetime) -> float:
         """A moment with a zone of its own is converted; one without is on this series' clock."""
-        own = wall.tzinfo is not None and self.zone is not None
-        return (wall if own else wall.replace(tzinfo=self.zone or UTC)).timestamp()
+        has_zone = wall.tzinfo is not None and self.zone is not None
+        return (wall if has_zone else wall.replace(tzinfo=self.zone or UTC)).timestamp()
 
     @property
     def days(self) -> tuple[date, date]:

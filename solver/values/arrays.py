@@ -21,5 +21,5 @@ def where_given(values: Floats, otherwise: Floats) -> Floats:
 def stretches(mask: Mask) -> list[list[int]]:
     """The first index and the end of each stretch in which a mask holds."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    found: list[list[int]] = edges.reshape(-1, 2).tolist()
-    return found
+    pairs: list[list[int]] = edges.reshape(-1, 2).tolist()
+    return pairs

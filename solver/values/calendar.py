@@ -22,11 +22,11 @@ def _place(word: str, names: Sequence[str]) -> int:
     word = word.strip(" .")
     if word.isdecimal() and names is MONTHS and 1 <= int(word) <= len(names):
         return int(word) - 1
-    found = [place for place, name in enumerate(names) if word and name.startswith(word)]
-    if len(found) != 1:
+    places = [place for place, name in enumerate(names) if word and name.startswith(word)]
+    if len(places) != 1:
         kind, example = ("day", "Mon–Fri or Sat, Sun") if names is DAYS else ("month", "Jun–Sep")
         raise CellError(f"'{word}' is not a {kind}.", f"Write it as {example}.")
-    return found[0]
+    return places[0]
 
 
 @lru_cache(maxsize=256)

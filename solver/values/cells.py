@@ -78,7 +78,7 @@ def read_cell(column: Column, value: object, convention: Convention = PLAIN) -> 
         return value.strip() if isinstance(value, str) else text
     choices = ("yes", "no") if column.kind is Kind.FLAG else column.choices
     choice = (_FLAGS if column.kind is Kind.FLAG else _SYNONYMS).get(fold(text), fold(text))
-    spelled = next((each for each in choices if fold(each) == choice), None)
+    spelled = next((candidate for candidate in choices if fold(candidate) == choice), None)
     if spelled is None:
         raise CellError(f"'{text}' is not one of the choices.", f"Use {listed(choices, 'or')}.")
     return spelled

@@ -25,8 +25,8 @@ class Measure:
 
     def rounded(self, value: float) -> float:
         """As a number to be typed over."""
-        own = value / self.size
-        return round(own, _DECIMALS.get(self.name, 0 if abs(own) >= 100 else 2)) + 0.0
+        in_unit = value / self.size
+        return round(in_unit, _DECIMALS.get(self.name, 0 if abs(in_unit) >= 100 else 2)) + 0.0
 
     @property
     def number_format(self) -> str:

@@ -27,12 +27,12 @@ def tidy(value: float) -> float:
 def _readings(text: str) -> dict[str, float]:
     """The number that the text means under each decimal mark that fits it."""
     key = fold(text).replace("−", "-").replace("–", "-").lstrip("'")
-    found = {
+    by_mark = {
         mark: float(re.sub(rf"[{_OTHER_MARK[mark]} '’]", "", key).replace(mark, "."))
         for mark, pattern in _PATTERNS.items()
         if pattern.fullmatch(key)
     }
-    return {mark: value for mark, value in found.items() if math.isfinite(value)}
+    return {mark: value for mark, value in by_mark.items() if math.isfinite(value)}
 
 
 def decimal_mark(values: Iterable[object]) -> str | None:

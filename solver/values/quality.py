@@ -48,4 +48,4 @@ def looks_like_quality(header: str, cells: Sequence[object]) -> bool:
     flags = [fold(as_text(cell)) for cell in cells]
     if not _ASKS.fullmatch(fold(header)) and all(_code(flag) is not None for flag in flags):
         return flags.count("192") > len(flags) / 2 and not any((_code(f) or 0) % 4 for f in flags)
-    return sum(each is not None for each in verdicts_on(header, flags)) > 0.8 * len(flags)
+    return sum(verdict is not None for verdict in verdicts_on(header, flags)) > 0.8 * len(flags)

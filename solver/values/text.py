@@ -21,9 +21,9 @@ def fold(text: str) -> str:
 
 
 def closest(name: str, known: Iterable[str], cutoff: float = 0.65) -> str | None:
-    by_key = {fold(each): each for each in known}
-    found = difflib.get_close_matches(fold(name), by_key, 1, cutoff)
-    return by_key[found[0]] if found else None
+    by_key = {fold(spelling): spelling for spelling in known}
+    matches = difflib.get_close_matches(fold(name), by_key, 1, cutoff)
+    return by_key[matches[0]] if matches else None
 
 
 def listed(names: Sequence[str], last: str = "and", most: int = 8) -> str:

@@ -89,15 +89,17 @@ class Unit:
     is_share: bool = False  # a gauge's unit that is a percentage of the tank
     coin: str = ""  # the hundredth in which a price is written
 
-    def counted_in(self, own: str) -> "Unit":
-        """For a case whose currency is `own`, which may itself be such a coin."""
-        coin = fold(own.replace("GBp", "p"))
+    def counted_in(self, case_currency: str) -> "Unit":
+        """The unit in the case's currency, which may itself be a coin such as pence."""
+        coin = fold(case_currency.replace("GBp", "p"))
         is_same = self.coin and (self.coin == coin or {self.coin, coin} <= {*_CENTS})
         return Unit(self.factor * 100) if is_same else self
 
-    def currency_for(self, own: str) -> str:
-        """Its currency as seen from a case in `own`; '' where it could be any."""
-        return self.currency or (own if own in self.one_of else "".join(self.one_of[:1]))
+    def currency_for(self, case_currency: str) -> str:
+        """The unit's currency, as a case in that currency reads it; '' if it could be any."""
+        return self.currency or (
+            case_currency if case_currency in self.one_of else "".join(self.one_of[:1])
+        )
 
 
 def currency_code(text: str) -> str:
@@ -175,4 +177,11 @@ def find_unit(header: str, quantity: str) -> str:
     brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", text)
     alone = len(text.split()) == 1 or re.search("vol|total|consum|unit", fold(text))
     phrases = [p for p in _phrases(text, quantity) if alone or not _may_be_a_name(p, text)]
-    return next((each for each in (*brackets, *phrases) if each and read_unit(each, quantity)), "")
+    return next(
+        (
+            candidate
+            for candidate in (*brackets, *phrases)
+            if candidate and read_unit(candidate, quantity)
+        ),
+        "",
+    )

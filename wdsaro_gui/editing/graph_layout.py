@@ -38,10 +38,10 @@ def _layers(order: Sequence[Node], edges: Sequence[Edge]) -> dict[Node, int]:
         after[start].append(end)
     layer: dict[Node, int] = {}
     for node in order:
-        layer[node] = max((layer[each] + 1 for each in before[node]), default=0)
+        layer[node] = max((layer[neighbour] + 1 for neighbour in before[node]), default=0)
     for node in reversed(order):  # draw sources up to what they feed, so that lines stay short
         if after[node] and len(after[node]) >= len(before[node]):
-            layer[node] = min(layer[each] for each in after[node]) - 1
+            layer[node] = min(layer[neighbour] for neighbour in after[node]) - 1
     return layer
 
 
@@ -64,19 +64,23 @@ def _first_heights(nodes: Sequence[Node], near: dict[Node, list[Node]]) -> dict[
     while stack:
         if (node := stack.pop()) not in height:
             height[node] = len(height)
-            stack += sorted(near[node], key=lambda each: -_branch(each, near, height))
+            stack += sorted(near[node], key=lambda neighbour: -_branch(neighbour, near, height))
     return height
 
 
 def _branch(start: Node, near: dict[Node, list[Node]], taken: Container[Node]) -> int:
     """How many nodes can be reached from one without passing those taken."""
-    found = [start] if start not in taken else []
-    seen = set(found)
-    for node in found:
-        fresh = [each for each in near[node] if each not in seen and each not in taken]
+    reached = [start] if start not in taken else []
+    seen = set(reached)
+    for node in reached:
+        fresh = [
+            neighbour
+            for neighbour in near[node]
+            if neighbour not in seen and neighbour not in taken
+        ]
         seen.update(fresh)
-        found += fresh
-    return len(found)
+        reached += fresh
+    return len(reached)
 
 
 def lay_out(
@@ -89,7 +93,7 @@ def lay_out(
     routes: list[list[Node]] = []
     for number, (start, end) in enumerate(edges):
         between = range(layer[start], layer[end], 1 if layer[start] < layer[end] else -1)[1:]
-        bends: dict[Node, int] = {("bend", number, each): each for each in between}
+        bends: dict[Node, int] = {("bend", number, waypoint): waypoint for waypoint in between}
         layer |= bends
         routes.append([start, *bends, end])
     near: dict[Node, list[Node]] = {node: [] for node in layer}

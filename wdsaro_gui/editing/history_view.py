@@ -42,7 +42,7 @@ class HistoryView(QWidget):
         if self._shown is None or not self.zone.count():
             return
         (draft, checked), zone = self._shown, self.zone.currentText()
-        own, past = checked.timeline, past_days(draft, zone)
+        timeline, past = checked.timeline, past_days(draft, zone)
         times = [as_text(cell) for cell in draft[schema.TIME_CORRELATION].column("Time")]
         dates = [as_text(cell)[:10] for cell in draft[schema.PAST].column("Time")[:: past.shape[1]]]
         self.days.begin(f"The last {len(past)} days (m³/h)")
@@ -62,10 +62,10 @@ class HistoryView(QWidget):
 
         self.days.describe = nearest if len(past) else None
         spread = checked.spread[:, draft[schema.DEMAND].columns.index(zone) - 1]
-        self.spread.show_lines("Spread", own, "m³/h", {"Standard deviation": spread})
+        self.spread.show_lines("Spread", timeline, "m³/h", {"Standard deviation": spread})
         self.correlation.begin("Correlation between times")
         if checked.case is not None:
-            matrix, labels = checked.case.time_correlation, own.labels[:-1]
+            matrix, labels = checked.case.time_correlation, timeline.labels[:-1]
             self.correlation.show_matrix(matrix, labels, labels, "correlation", 1.0)
 
             def pair(x: float, y: float) -> str:

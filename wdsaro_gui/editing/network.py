@@ -41,5 +41,5 @@ class NetworkPage(TablesPage):
 
     def _show_symbol(self, table: str, row: int) -> None:
         name = fold(as_text(self.editors[table].model.cell(row, 0)))
-        keys = [(each, name) for each in (table, *_TABLES)]
+        keys = [(candidate, name) for candidate in (table, *_TABLES)]
         self.schematic.select(next((key for key in keys if key in self.schematic.symbols), None))

@@ -63,12 +63,12 @@ def _file(choice: Choice, draft: Draft, progress: Progress) -> SeriesFile:
 
 def _completed(choice: Choice, file: SeriesFile, draft: Draft) -> Choice:
     names = file.names
-    columns = {own: column for own, column in choice.columns.items() if column in names}
+    columns = {item: column for item, column in choice.columns.items() if column in names}
     if choice.quantity == units.PRICE:
         tariffs = draft.names("tariff") or [""]
-        own, column = next(iter(columns.items()), ("", names[0]))
+        item, column = next(iter(columns.items()), ("", names[0]))
         day = choice.day or selection.day_of_prices(draft, file, column, date.today())
-        return replace(choice, columns={own if own in tariffs else tariffs[0]: column}, day=day)
+        return replace(choice, columns={item if item in tariffs else tariffs[0]: column}, day=day)
     columns = {tank: column for tank, column in columns.items() if tank in draft.names("tank")}
     zones = draft[schema.DEMAND].columns[1:]
     if not columns and choice.day is None:
@@ -85,7 +85,7 @@ def _completed(choice: Choice, file: SeriesFile, draft: Draft) -> Choice:
 
 def _without_stale(choice: Choice, outline: Outline) -> Choice:
     """What was remembered may be of a file with other headers."""
-    roles = tuple(each for each in choice.given.roles if each[0] in outline.headers)
+    roles = tuple(role for role in choice.given.roles if role[0] in outline.headers)
     return replace(choice, given=replace(choice.given, roles=roles))
 
 
@@ -101,8 +101,8 @@ def preview(progress: Progress, draft: Draft, choice: Choice) -> Preview:
         choice = replace(choice, given=replace(choice.given, unit=""))
         file = _file(choice, draft, progress)
     choice = _completed(choice, file, draft)
-    found = {meter.unit for meter in file.meters if meter.name in choice.columns.values()}
-    used = replace(file.used, unit=", ".join(sorted(found - {""})))
+    stated_units = {meter.unit for meter in file.meters if meter.name in choice.columns.values()}
+    used = replace(file.used, unit=", ".join(sorted(stated_units - {""})))
     result: Draft | None = None
     try:
         if choice.quantity == units.PRICE and choice.day:

@@ -259,9 +259,11 @@ class PlanPage(Page):
 
     def _slips(self) -> list[str]:
         """The first of the case's warnings, since a plan on a slip looks like any other."""
-        found = [str(problem) for problem in self._document.checked.problems]
-        rest = len(found) - _MOST_SLIPS
-        return found[:_MOST_SLIPS] + [f"The case has {counted(rest, 'more warning')}."] * (rest > 0)
+        warnings = [str(problem) for problem in self._document.checked.problems]
+        rest = len(warnings) - _MOST_SLIPS
+        return warnings[:_MOST_SLIPS] + [f"The case has {counted(rest, 'more warning')}."] * (
+            rest > 0
+        )
 
     def _say_cautions(self, result: Appraisal) -> None:
         slips = self._slips()

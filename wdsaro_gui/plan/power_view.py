@@ -12,13 +12,13 @@ from wdsaro_gui.widgets.day_charts import ChartGrid, stairs
 class PowerView(ChartGrid):
     def show_power(self, rule: Rule) -> None:
         profiles, colours, timeline = power_profiles(rule), theme.colours(), rule.case.timeline
-        for chart, own in zip(self.take(len(profiles)), profiles, strict=True):
-            columns = {"Mean": own.mean, "Highest possible": own.highest, **own.lines}
-            chart.begin_day(own.name, timeline, "kW", columns)
-            for step in np.flatnonzero(own.window).tolist():
+        for chart, profile in zip(self.take(len(profiles)), profiles, strict=True):
+            columns = {"Mean": profile.mean, "Highest possible": profile.highest, **profile.lines}
+            chart.begin_day(profile.name, timeline, "kW", columns)
+            for step in np.flatnonzero(profile.window).tolist():
                 chart.shade(step, step + 1)
-            chart.band(*stairs(own.mean), stairs(own.highest)[1], colours.accent)
-            chart.line(*stairs(own.mean), colours.accent)
-            for (name, values), style in zip(own.lines.items(), (DASHED, DOTTED), strict=False):
+            chart.band(*stairs(profile.mean), stairs(profile.highest)[1], colours.accent)
+            chart.line(*stairs(profile.mean), colours.accent)
+            for (name, values), style in zip(profile.lines.items(), (DASHED, DOTTED), strict=False):
                 chart.line(*stairs(values), colours.text, name, style, width=1.4)
             chart.set_ranges((0, timeline.steps), [0], *columns.values())

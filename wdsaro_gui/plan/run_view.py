@@ -20,7 +20,9 @@ class RunView(LaneChart):
         self.add_curve("Price", 1.5, x, heights[None], words, limits=False)
         for step in np.flatnonzero(case.expensive_steps).tolist():
             self.shade(step, step + 1)
-        for index, link in ((n, each) for n, each in enumerate(case.links) if each.is_station):
+        for index, link in (
+            (n, candidate) for n, candidate in enumerate(case.links) if candidate.is_station
+        ):
             bars = [
                 Bar(
                     start / length,

@@ -74,7 +74,7 @@ def decide(parent: QWidget, title: str, text: str, choices: Sequence[str]) -> st
     box.exec()
     clicked = box.clickedButton()
     box.deleteLater()
-    return next((c for c, each in zip(choices, buttons, strict=True) if each is clicked), "")
+    return next((c for c, pressed in zip(choices, buttons, strict=True) if pressed is clicked), "")
 
 
 def messages(widget: QWidget) -> Banner:

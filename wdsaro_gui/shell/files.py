@@ -130,10 +130,12 @@ class CaseFiles(QObject):
                 self.rule_found.emit(path)
 
     def _tell_problems(self, path: Path, imported: Imported) -> None:
-        found = [p for p in errors(imported.check()[1]) if p.table in imported.tables]
-        lines = [str(problem) for problem in (*found, *imported.notes)]
-        if found:
-            heading = f"{path.name} has {counted(len(found), 'error')}; the cells are marked."
+        table_errors = [p for p in errors(imported.check()[1]) if p.table in imported.tables]
+        lines = [str(problem) for problem in (*table_errors, *imported.notes)]
+        if table_errors:
+            heading = (
+                f"{path.name} has {counted(len(table_errors), 'error')}; the cells are marked."
+            )
             self._banner.say("error", "\n".join([heading, *lines]))
             self._complaint = self._banner.text
         elif lines:

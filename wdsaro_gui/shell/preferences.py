@@ -32,5 +32,5 @@ class Preferences(QSettings):
         return [Path(name) for name in self.text("recent").splitlines()]
 
     def remember(self, path: Path) -> None:
-        paths = [path.resolve(), *(each for each in self.recent if each != path.resolve())]
+        paths = [path.resolve(), *(other for other in self.recent if other != path.resolve())]
         self.setValue("recent", "\n".join(map(str, paths[:_MOST_RECENT])))

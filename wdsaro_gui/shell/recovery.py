@@ -29,8 +29,8 @@ def origin(path: Path) -> Path | None:
 
 
 def discard(path: Path) -> None:
-    for each in (path, _origin(path)):
-        each.unlink(missing_ok=True)
+    for file in (path, _origin(path)):
+        file.unlink(missing_ok=True)
 
 
 class Recovery(QObject):
@@ -69,9 +69,9 @@ class Recovery(QObject):
 
     def abandoned(self) -> list[Path]:
         """The copies that no running window holds, the newest first."""
-        found = []
+        copies = []
         for path in self._folder.glob(f"*{SUFFIX}"):
             if path != self._path and (lock := _lock(path)).tryLock(0):
                 lock.unlock()
-                found.append(path)
-        return sorted(found, key=lambda path: -path.stat().st_mtime)
+                copies.append(path)
+        return sorted(copies, key=lambda path: -path.stat().st_mtime)

@@ -46,12 +46,12 @@ class StartPage(Page):
         examples = column(label("Try an example", "heading"), *first)
         others = [choice for choice in self.examples.values() if choice not in first]
         paper = column(label("The paper's examples", "heading"), *others, None)
-        own = column(label("Your own network", "heading"), self.new, self.blank, self.open)
+        own_network = column(label("Your own network", "heading"), self.new, self.blank, self.open)
         content = panel(
             column(
                 label("WDS-ARO", "title"),
                 label(words, "muted", wrap=True),
-                row((examples, 1), (own, 1), (paper, 1), spacing=20),
+                row((examples, 1), (own_network, 1), (paper, 1), spacing=20),
                 self._recent_title,
                 self.recent,
                 spacing=14,

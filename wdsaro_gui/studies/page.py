@@ -73,7 +73,7 @@ class StudiesPage(Page):
         for part in (*self.options, self._output):
             part.hide()  # until the page is drawn; all at once they would stretch the window
         self.setLayout(row(self.list, (main, 1), margin=10, spacing=10))
-        for signal in (document.changed, jobs.changed, *(each.edited for each in self.options)):
+        for signal in (document.changed, jobs.changed, *(option.edited for option in self.options)):
             signal.connect(self.refresh)
         document.replaced.connect(self._forget)
 

@@ -48,8 +48,8 @@ class Banner(QFrame):
         self.setAccessibleDescription(self._label.text())
         empty(self._buttons)
         for title, action in actions:
-            self._buttons.addWidget(each := button(title, action))
-            each.show()  # at once, so that the text is fitted to the room that is left
+            self._buttons.addWidget(push_button := button(title, action))
+            push_button.show()  # at once, so that the text is fitted to the room that is left
         self._paint_icons()
         self.show()
         self._fit()

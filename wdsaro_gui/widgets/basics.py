@@ -70,8 +70,8 @@ def refill(box: QComboBox, items: Iterable[str], default: int = 0) -> None:
     current, blocked = box.currentText(), box.blockSignals(True)
     box.clear()
     box.addItems(list(items))
-    found = box.findText(current)
-    box.setCurrentIndex(found if found >= 0 else default)
+    position = box.findText(current)
+    box.setCurrentIndex(position if position >= 0 else default)
     box.blockSignals(blocked)
 
 

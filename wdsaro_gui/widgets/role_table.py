@@ -36,7 +36,7 @@ class RoleTable(ResultTable):
             box = self.boxes[header] = combo(f"Role of {header}", Role)
             box.setToolTip(tooltip("\n".join(f"{name}: {text}" for name, text in _HELP.items())))
             box.setCurrentText(role)
-            box.textActivated.connect(lambda text, own=header: self.chosen.emit(own, text))
+            box.textActivated.connect(lambda text, title=header: self.chosen.emit(title, text))
             self.setCellWidget(0, column, box)
             self.setColumnWidth(column, max(self.columnWidth(column), box.sizeHint().width() + 8))
             self.setRowHeight(0, box.sizeHint().height() + 2)

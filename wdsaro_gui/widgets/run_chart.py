@@ -39,10 +39,10 @@ class LaneChart(Chart):
     def add_runs(self, name: str, bars: Sequence[Bar], windows: Sequence[Bar] = ()) -> None:
         """`windows` are the times within which a switch may move."""
         floor, colours = self._lane(name, 1.0, [*bars, *windows]), theme.colours()
-        for own, colour, opacity in ((windows, colours.muted, 0.3), (bars, colours.accent, 0.85)):
-            if own:  # one outline for all, since a plot item for each is slow
-                x = np.array([(b.start, b.start, b.end, b.end) for b in own]).ravel()
-                tops = np.array([(0, b.height, b.height, 0) for b in own]).ravel()
+        for spans, colour, opacity in ((windows, colours.muted, 0.3), (bars, colours.accent, 0.85)):
+            if spans:  # one outline for all, since a plot item for each is slow
+                x = np.array([(b.start, b.start, b.end, b.end) for b in spans]).ravel()
+                tops = np.array([(0, b.height, b.height, 0) for b in spans]).ravel()
                 self.band(x, np.full(len(x), floor), floor + _FILLED * tops, colour, opacity)
 
     def add_curve(

@@ -138,8 +138,8 @@ class SeriesDialog(QDialog):
             "hold": ("1", "2", "6", "12", "24", "72"),
         }
         for name, box in self.assumed.items():
-            given, found = getattr(self._choice.given, name), getattr(used, name)
-            automatic = "As found" + ("" if given else f": {found or 'none'}")
+            given, detected = getattr(self._choice.given, name), getattr(used, name)
+            automatic = "As found" + ("" if given else f": {detected or 'none'}")
             refill(box, dict.fromkeys([automatic, *options[name], given or automatic]))
             box.setCurrentText(given or automatic)
 

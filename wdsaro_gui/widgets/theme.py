@@ -86,10 +86,10 @@ def apply(choice: str) -> None:
         (now.accent, [role.Link, role.Accent]),
         (now.muted, [role.PlaceholderText]),
     ):
-        for each in roles:
-            palette.setColor(each, QColor(colour))
-    for each in (role.WindowText, role.Text, role.ButtonText):
-        palette.setColor(QPalette.ColorGroup.Disabled, each, tint(now.muted, 0.6))
+        for colour_role in roles:
+            palette.setColor(colour_role, QColor(colour))
+    for colour_role in (role.WindowText, role.Text, role.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, colour_role, tint(now.muted, 0.6))
     application = QApplication.instance()
     if isinstance(application, QApplication):
         sheet = Template((bundled("resources") / "style.qss").read_text(encoding="utf-8"))

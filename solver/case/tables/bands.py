@@ -43,27 +43,27 @@ def on_its_days(row: Record, timeline: Timeline, opens: int = 0) -> Mask:
 
 def _rows_of(rows: list[Record], name: str, day: date) -> dict[int, Record]:
     """By minute. Of two rows for one time, the one for fewer days counts."""
-    found: dict[int, Record] = {}
+    by_minute: dict[int, Record] = {}
     for row in sorted(rows, key=lambda row: -reach(*_band(row))):
         if applies(day, *_band(row)):
-            other = found.get(minute := minute_of_day(row.text("Time")))
+            other = by_minute.get(minute := minute_of_day(row.text("Time")))
             if other and reach(*_band(other)) == reach(*_band(row)) and "Time" not in row.bad:
                 cause = f"Row {other.row + 1} also gives {name} for this time on {day:%A} {day}."
                 row.report("Time", cause, "Keep one of them, or narrow its Days or Months.")
-            found[minute] = row
-    return dict(sorted(found.items()))
+            by_minute[minute] = row
+    return dict(sorted(by_minute.items()))
 
 
 def _day_values(rows: list[Record], name: str, day: date) -> Floats:
     """(minutes of a day,): each row holds until the next, also over midnight."""
-    values, own = np.full(DAY, np.nan), _rows_of(rows, name, day)
+    values, by_minute = np.full(DAY, np.nan), _rows_of(rows, name, day)
     earlier = (_rows_of(rows, name, day - timedelta(days=n + 1)) for n in range(_LOOK_BACK))
-    if 0 not in own and (before := next(filter(None, earlier), None)):
+    if 0 not in by_minute and (before := next(filter(None, earlier), None)):
         values[:] = (last := before[max(before)]).number(name)
-        if not own or own[max(own)].number(name) != last.number(name):
+        if not by_minute or by_minute[max(by_minute)].number(name) != last.number(name):
             cause = f"This price goes on into {day:%A} {day}, which has no row for 00:00."
             last.report(name, cause, "Add one if that day begins otherwise.", warning=True)
-    for minute, row in own.items():
+    for minute, row in by_minute.items():
         values[minute:] = row.number(name)
     if np.isnan(values[0]):
         remedy = "Add a row for 00:00 whose Days and Months take it in."
@@ -73,10 +73,12 @@ def _day_values(rows: list[Record], name: str, day: date) -> Floats:
 
 def banded_values(rows: list[Record], name: str, timeline: Timeline) -> Floats:
     """(T, step minutes) of one column. A row without a value in it does not count."""
-    own, numbers = [row for row in rows if row.maybe(name) is not None], _day_numbers(timeline)
-    if not own and not any(name in row.bad for row in rows):
+    filled, numbers = [row for row in rows if row.maybe(name) is not None], _day_numbers(timeline)
+    if not filled and not any(name in row.bad for row in rows):
         rows[0].report(name, "The price is empty.", "Type a price, or remove the tariff.")
-    if not own or not all(_has_date(row, timeline) for row in own):
+    if not filled or not all(_has_date(row, timeline) for row in filled):
         return np.full(numbers.shape, np.nan)
     days = (timeline.start.date() + timedelta(days=n) for n in range(numbers.max() + 1))
-    return np.array([_day_values(own, name, day) for day in days])[numbers, timeline.clock_minutes]
+    return np.array([_day_values(filled, name, day) for day in days])[
+        numbers, timeline.clock_minutes
+    ]

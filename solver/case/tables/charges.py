@@ -74,7 +74,7 @@ def build_charges(
             Charge(
                 name=_name(row),
                 supply=supply,
-                links=np.array([supply in (None, own) for own in supplies], dtype=bool),
+                links=np.array([supply in (None, on_supply) for on_supply in supplies], dtype=bool),
                 minutes=window_minutes(row, timeline),
                 price=row.number("Price"),
                 so_far=max(row.number("Peak so far"), row.number("Ratchet")),

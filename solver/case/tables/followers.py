@@ -31,7 +31,7 @@ def find_followers(
     settings, followers = records.settings, {}
     needed = settings.text("Method") != "deterministic" and settings.number("Omega") > 0
     for row in records[schema.TANKS]:
-        tank = index_of(row.text("Tank"), [each.name for each in tanks])
+        tank = index_of(row.text("Tank"), [candidate.name for candidate in tanks])
         if tank is None or not tanks[tank].is_junction:
             continue
         able = {link.name: n for n, link in enumerate(links) if _can_follow(link, tank)}

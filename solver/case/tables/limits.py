@@ -18,18 +18,18 @@ Item = Tank | Link | Supply
 
 def _item(row: Record, items: Sequence[Item]) -> Item | None:
     name = row.text("Item")
-    found = [item for item in items if fold(item.name) == fold(name)]
+    matches = [item for item in items if fold(item.name) == fold(name)]
     if row.text("State"):
-        found = [item for item in found if isinstance(item, Link)] or found
-    if not found:
+        matches = [item for item in matches if isinstance(item, Link)] or matches
+    if not matches:
         names = [item.name for item in items]
         row.report("Item", *unknown_name(name, "tank, station, pump or supply", names))
-    elif len(found) > 1:
+    elif len(matches) > 1:
         row.report("Item", f"Two things are called '{name}'.", "Rename one of them.")
-    elif row.text("State") and not (isinstance(found[0], Link) and found[0].is_station):
+    elif row.text("State") and not (isinstance(matches[0], Link) and matches[0].is_station):
         row.report("State", f"{name} is not a station, so it has no states.", "Leave State empty.")
     else:
-        return found[0]
+        return matches[0]
     return None
 
 

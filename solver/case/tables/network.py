@@ -129,9 +129,9 @@ def _station(records: Records, rows: list[Record], timeline: Timeline) -> Link:
         if row.maybe("Flow") == 0:
             row.report("Flow", "A state needs a flow.", "Delete the row: off is always possible.")
         for column in schema.STATION_WIDE:
-            own, shared = row.text(column), first.text(column)
-            if own and fold(own) != fold(shared) and column not in first.bad:
-                cause = f"The station's first row has '{shared}' here, and this one '{own}'."
+            stated, shared = row.text(column), first.text(column)
+            if stated and fold(stated) != fold(shared) and column not in first.bad:
+                cause = f"The station's first row has '{shared}' here, and this one '{stated}'."
                 row.report(column, cause, "Use one value for all states of a station.")
     states = _one_each(rows, "State")
     link = _link(records, first, first.text("Station"), states, timeline.steps)

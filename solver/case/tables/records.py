@@ -66,7 +66,7 @@ class Record:
 
 def index_of(name: str, names: Sequence[str]) -> int | None:
     key = fold(name)
-    return next((index for index, each in enumerate(names) if fold(each) == key), None)
+    return next((index for index, candidate in enumerate(names) if fold(candidate) == key), None)
 
 
 def unknown_name(name: str, kind: str, names: Sequence[str]) -> tuple[str, str]:

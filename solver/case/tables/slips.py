@@ -100,8 +100,8 @@ def _peaks(records: Records, case: Case) -> None:
         ]
     )
     for row, charge in zip(records[schema.CHARGES], case.charges, strict=True):
-        if charge.so_far > _SPIKE * (own := float(most @ charge.links)):
-            cause = f"That is far above the {amount(own)} kW that its pumps can draw."
+        if charge.so_far > _SPIKE * (most_power := float(most @ charge.links)):
+            cause = f"That is far above the {amount(most_power)} kW that its pumps can draw."
             row.report("Peak so far", cause, "Give kW, not kWh.", warning=True)
 
 

@@ -79,12 +79,14 @@ def build_sums(
     for row in records[schema.LINKED]:
         groups.setdefault(fold(row.text("Limit")), []).append(row)
     sums = [_linked(rows, names) for rows in groups.values()]
-    for row, name, own, (low, high) in zip(links, names, np.eye(len(names)), ranges, strict=True):
+    for row, name, unit_factors, (low, high) in zip(
+        links, names, np.eye(len(names)), ranges, strict=True
+    ):
         least, most = row.number("Min volume") or -np.inf, row.number("Max volume", np.inf)
         if np.isfinite([least, most]).any():
-            sums.append(FlowSum(name, QUOTA, own, least, most))
+            sums.append(FlowSum(name, QUOTA, unit_factors, least, most))
         if (change := row.maybe("Max change")) is not None:
             before = row.maybe("Flow before")
             stood = np.append(before == 0, high[:-1] == 0)
-            sums.append(FlowSum(name, CHANGE, own, -change, change, before, low * stood))
+            sums.append(FlowSum(name, CHANGE, unit_factors, -change, change, before, low * stood))
     return sums

@@ -82,12 +82,12 @@ class Layout:
             return units.Unit(1.0)
         quantities = [column.unit] if column.unit else [units.VOLUME, units.FLOW, units.POWER]
         parts = [text] if column.unit else re.split(r",|;| or | / ", text)
-        found = [
+        stated = [
             next(filter(None, (units.read_unit(p, q) for q in quantities)), None) for p in parts
         ]
-        if len(found) == 1 and found[0]:
-            return found[0]
-        plain = not column.unit and (not any(found) or all(u and u.factor == 1 for u in found))
+        if len(stated) == 1 and stated[0]:
+            return stated[0]
+        plain = not column.unit and (not any(stated) or all(u and u.factor == 1 for u in stated))
         if not plain:
             choices = units.CHOICES.get(column.unit, (column.unit or "m³, m³/h or kW",))
             remedy = f"Use {listed(choices, 'or')}."
@@ -106,8 +106,8 @@ def _match(header: str, spec: TableSpec, loosely: bool) -> tuple[Column, str] | 
 
 def _recognised(cells: Sequence[object], spec: TableSpec) -> int:
     texts = {cell for cell in cells if isinstance(cell, str)}
-    found = [_match(text, spec, False) or _match(text, spec, True) for text in texts]
-    return len({each[0].name for each in found if each})
+    matches = [_match(text, spec, False) or _match(text, spec, True) for text in texts]
+    return len({match[0].name for match in matches if match})
 
 
 def is_header(cells: Sequence[object], spec: TableSpec) -> bool:
@@ -149,7 +149,7 @@ def _fixed_columns(layout: Layout, spec: TableSpec, headers: dict[int, str]) -> 
     """Takes the columns that the schema names out of `headers`."""
     named = {key(header): index for index, header in headers.items()}
     matches = (_match(h, spec, False) or _match(h, spec, True) for h in headers.values())
-    timed = sum(bool(found and found[0] in spec.columns) for found in matches)
+    timed = sum(bool(match and match[0] in spec.columns) for match in matches)
     for word in (
         named.keys() & _BESIDE.keys() if spec.values or spec.name == schema.SETTINGS else ()
     ):
@@ -158,12 +158,12 @@ def _fixed_columns(layout: Layout, spec: TableSpec, headers: dict[int, str]) -> 
             del headers[named[word]]
     for loosely in (False, True):
         for index, header in list(headers.items()):
-            found = _match(header, spec, loosely)
-            if found and found[0].name not in layout.columns:
-                unit = layout.unit(*found, layout.header, index)
-                layout.columns[found[0].name] = Source(index, headers.pop(index), unit)
-            elif found and not loosely:
-                cause = f"There are two {found[0].name} columns."
+            match = _match(header, spec, loosely)
+            if match and match[0].name not in layout.columns:
+                unit = layout.unit(*match, layout.header, index)
+                layout.columns[match[0].name] = Source(index, headers.pop(index), unit)
+            elif match and not loosely:
+                cause = f"There are two {match[0].name} columns."
                 layout.report(layout.header, index, cause, "Remove or rename one.")
                 del headers[index]
     missing = [column for column in spec.columns if column.name not in layout.columns]
@@ -232,7 +232,7 @@ def _sums_up(cells: list[object], above: list[list[object]]) -> bool:
         column = [value for row in above if isinstance(value := row[index], int | float)]
         if len(column) < 2 or not isinstance(cell, int | float):
             return False
-        return any(isclose(cell, each, rel_tol=0.01) for each in (sum(column), fmean(column)))
+        return any(isclose(cell, total, rel_tol=0.01) for total in (sum(column), fmean(column)))
 
     return all(fits(index, cell) for index, cell in enumerate(cells) if index and cell is not None)
 

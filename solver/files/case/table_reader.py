@@ -167,7 +167,7 @@ def read_table(
     columns = {column.name: column for column in spec.columns}
     if spec.values is not None:
         further = sorted(layout.columns.keys() - columns, key=lambda n: layout.columns[n].index)
-        columns |= {each: spec.band(each) or spec.values for each in further}
+        columns |= {extra: spec.band(extra) or spec.values for extra in further}
     series = spec.values is not None and spec.rows_hold
     cells = [_column(layout, *column, series) for column in columns.items()]
     if spec.values is not None and spec.columns[0].kind is Kind.TIME:

@@ -40,9 +40,9 @@ def write_run_sheet(day: Day, path: Path, now: datetime) -> None:
         *[f"On duty: {duty.who}. {duty.note}" for duty in filter(None, [duty])],
         f"Now: {'; '.join(running)}.",
         *(
-            f"{outage_name(day, each)} is out until {edge_text(day, each.back)}."
-            for each in day.outages
-            if each.back > first
+            f"{outage_name(day, outage)} is out until {edge_text(day, outage.back)}."
+            for outage in day.outages
+            if outage.back > first
         ),
         *plan_notes(day, first),
     ]

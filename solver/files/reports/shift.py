@@ -16,14 +16,14 @@ from solver.planning.valuation import SAVING_METHOD
 from solver.values.text import listed, money
 
 
-def _summary(day: Day, traced: Trace, own: Account) -> list[tuple[str, object]]:
+def _summary(day: Day, traced: Trace, totals: Account) -> list[tuple[str, object]]:
     """What went wrong comes first."""
     case, timeline, duties = day.case, day.timeline, day.every(Duty)
     missing = missing_readings(day, traced)[: day.next_reading]
     rows: list[tuple[str, object]] = [
-        *(("Breach", line) for line in own.breaches or ["None"]),
-        *(("Outage", line) for line in own.outages or ["None"]),
-        ("Hours without orders", own.hours_without_orders),
+        *(("Breach", line) for line in totals.breaches or ["None"]),
+        *(("Outage", line) for line in totals.outages or ["None"]),
+        ("Hours without orders", totals.hours_without_orders),
         ("Switches late or not made", len(day.delays)),
         ("Alarms raised", sum(event.change == RAISED for event in day.every(AlarmChange))),
         ("On duty", listed(unique([duty.who for duty in duties])) or "Not recorded"),
@@ -31,18 +31,20 @@ def _summary(day: Day, traced: Trace, own: Account) -> list[tuple[str, object]]:
         ("Day", f"{timeline.start:%Y-%m-%d}, {timeline.span(0, timeline.steps - 1)}"),
         ("Time zone", str(timeline.start.tzinfo)),
         ("Mode", "Practice" if day.practice else "Live"),
-        ("Steps read", f"{own.readings} of {timeline.steps}"),
+        ("Steps read", f"{totals.readings} of {timeline.steps}"),
         ("Missing readings", int(missing.sum())),
         ("Rules used", len(day.plans)),
-        ("Energy, estimated (kWh)", round(own.energy)),
-        ("Cost of energy and water, estimated", money(own.cost, case.currency)),
-        ("Saving, estimated", f"{money(own.saving, case.currency)}. {SAVING_METHOD}"),
+        ("Energy, estimated (kWh)", round(totals.energy)),
+        ("Cost of energy and water, estimated", money(totals.cost, case.currency)),
+        ("Saving, estimated", f"{money(totals.saving, case.currency)}. {SAVING_METHOD}"),
     ]
-    for link, flows in zip(case.links, traced.pumped[: own.steps].T, strict=True):
-        rows.append((f"{link.name}: mean flow", case.flows_in.text(flows.sum() / (own.steps or 1))))
+    for link, flows in zip(case.links, traced.pumped[: totals.steps].T, strict=True):
+        rows.append(
+            (f"{link.name}: mean flow", case.flows_in.text(flows.sum() / (totals.steps or 1)))
+        )
         rows.append((f"{link.name}: pumped (m³)", round(flows.sum() * timeline.hours)))
         if link.is_station:
-            rows.append((f"{link.name}: starts", own.starts[link.name]))
+            rows.append((f"{link.name}: starts", totals.starts[link.name]))
     return [(item, str(value)) for item, value in rows]
 
 

@@ -27,7 +27,7 @@ def write_finding(finding: Finding, path: Path) -> None:
             chart, last = book.workbook.add_chart({"type": "line"}), top + len(plot.labels)
             columns = [
                 (plot.title, plot.labels),
-                *((each.name, each.values) for each in plot.series),
+                *((series.name, series.values) for series in plot.series),
             ]
             for column, (name, values) in enumerate(columns):
                 put(data, top, column, name, book.style("header"))

@@ -68,12 +68,16 @@ class DayFormulas:
     def _wanted_flow(self, step: int, index: int) -> str:
         """Less what would circle through opposed valves, or what a junction's stations lose."""
         flow = self._rule_flow(step, index)
-        for pair in (each for each in setpoints.netted_valves(self.rule, step) if index in each):
+        for pair in (
+            candidate
+            for candidate in setpoints.netted_valves(self.rule, step)
+            if index in candidate
+        ):
             spare = (
                 f"{self._rule_flow(step, i)}-{self._on_rule_sheet(step, i, at.LEAST)}" for i in pair
             )
             flow += f"-MIN({','.join(spare)})"
-        for feeder in (each for each in self.rule.feeders if each.link == index):
+        for feeder in (candidate for candidate in self.rule.feeders if candidate.link == index):
             for i, share in feeder.shares.items():
                 flow += f"{share:+g}*({self._clipped[i].at(step)}-{self._wanted[i].at(step)})"
         return flow

@@ -88,13 +88,13 @@ def _read(book: Workbook) -> Rule:
         cautions=tuple(str(data.cell(4, 1) or "").splitlines()),
     )
     planned = _numbers(sheet, at.FORECAST, at.FIRST_GAIN, (1, steps * reads), np.nan)
-    found = violations(rule)
+    failures = violations(rule)
     if not np.allclose(planned.ravel(), rule.planned_readings.ravel(), atol=1e-6):
-        found.append("the readings that it expects differ from its case")
-    if case.charges and not found and rule.expected_cost > cost + 1e-3 * abs(cost):
-        found.append("its ranges allow a higher peak than it has paid for")
-    if found:
-        cause = f"The workbook was changed, and its rule no longer holds: {found[0]}."
+        failures.append("the readings that it expects differ from its case")
+    if case.charges and not failures and rule.expected_cost > cost + 1e-3 * abs(cost):
+        failures.append("its ranges allow a higher peak than it has paid for")
+    if failures:
+        cause = f"The workbook was changed, and its rule no longer holds: {failures[0]}."
         raise refusal(book.name, cause, _EXPORT_AGAIN)
     return rule
 
@@ -109,8 +109,8 @@ def typed_readings(path: Path, case: Case) -> Floats | None:
     data = read_bytes(path, MOST_BYTES)
     if not is_workbook(data) or not holds_rule(book := open_workbook(path.name, data)):
         return None
-    own = read_case_workbook(book).case()
-    if _reads(own) != _reads(case):
+    stored_case = read_case_workbook(book).case()
+    if _reads(stored_case) != _reads(case):
         cause = "This rule workbook has other readings or steps."
         raise refusal(path.name, cause, "Use it as the rule too.")
     sheet = book.sheet(at.DAY, schema.MOST_ROWS)

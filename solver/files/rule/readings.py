@@ -151,21 +151,21 @@ def _read_rows(read: ReadTable, case: Case, timeline: Timeline) -> Rows:
                 row.take(name, spec.values, cell)
     timed = [row for row in rows if "Time" not in row.bad]
     timeline = _on_their_day(timeline, case, [row.text("Time") for row in timed])
-    found, marked = dict[int, Floats](), list[int]()
+    by_step, marked = dict[int, Floats](), list[int]()
     for row in timed:
-        step = _step(row.text("Time"), case, timeline, list(found))
+        step = _step(row.text("Time"), case, timeline, list(by_step))
         if step is None:
             _report_time(row, case, timeline)
         elif step < 0:
             cause = "This row is of the plan's start, so it was left out."
             row.report("Time", cause, "The plan has its own initial volumes.", warning=True)
         else:
-            found[step] = _values(row, read, case)
+            by_step[step] = _values(row, read, case)
             if any(as_text(cell) for cell in read.table.rows[row.row][1:]):
                 marked.append(step)
     if errors(problems):
         raise InputError(map(read.locate, errors(problems)))
-    return Rows(found, marked, [*read.layout.problems, *map(read.locate, problems)])
+    return Rows(by_step, marked, [*read.layout.problems, *map(read.locate, problems)])
 
 
 def sheet_readings(sheet: Sheet, case: Case, timeline: Timeline) -> Rows:
@@ -204,7 +204,7 @@ def _with_times(block: list[list[str]], day: Day, first: int) -> list[list[str]]
     names, timeline = day.case.read_names, day.timeline
     if len(block[0]) == len(names) and first + len(block) <= timeline.steps:
         edge = first + 1 if day.case.reads_levels else first
-        return [[stamp(timeline.at(each)), *row] for each, row in enumerate(block, edge)]
+        return [[stamp(timeline.at(row_edge)), *row] for row_edge, row in enumerate(block, edge)]
     if len(block[0]) != 1 + len(names):
         remedy = f"Paste a row per step with the readings of {listed(names)}, in that order."
         raise refusal("Paste", "The block does not fit the fields or the steps left.", remedy)
@@ -224,9 +224,11 @@ def pasted_readings(
     if is_header(block[0], _spec(case)):
         sheet, ways = block_sheet(block, mark), [own_way] * len(ways)
     else:
-        own = zip(case.reads, case.read_names, ways, strict=True)
+        by_place = zip(case.reads, case.read_names, ways, strict=True)
         if case.reads_levels:
-            header = [f"{name} ({measure_of(case, tank, way).name})" for tank, name, way in own]
+            header = [
+                f"{name} ({measure_of(case, tank, way).name})" for tank, name, way in by_place
+            ]
         else:  # the figures stay as typed, since a field may take a level in place of the meter
             header, stored = [f"{name} (m³/h)" for name in case.read_names], None
         sheet = block_sheet([["Time", *header], *_with_times(block, day, first)], mark, -1)

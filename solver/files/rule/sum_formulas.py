@@ -13,20 +13,20 @@ from solver.values.arrays import Floats
 
 
 def sum_note(
-    case: Case, own: FlowSum, columns: Columns, flows: Sequence[Place], unread: Floats
+    case: Case, flow_sum: FlowSum, columns: Columns, flows: Sequence[Place], unread: Floats
 ) -> Series:
     """`flows` is by link, and `unread` (T, L) the day while nothing has been typed."""
-    place, (low, high) = columns.reserve(at.WORKING), sum_bounds(case, own)
-    terms = [pair for pair in zip(own.factors.tolist(), flows, strict=True) if pair[0]]
+    place, (low, high) = columns.reserve(at.WORKING), sum_bounds(case, flow_sum)
+    terms = [pair for pair in zip(flow_sum.factors.tolist(), flows, strict=True) if pair[0]]
 
     def total(step: int) -> str:
         return f"(0{''.join(f'{factor:+}*{flow.at(step)}' for factor, flow in terms)})"
 
     def value(step: int) -> str:
-        if own.over == CHANGE:
-            first = total(0) if own.before is None else f"({own.before!r})"
+        if flow_sum.over == CHANGE:
+            first = total(0) if flow_sum.before is None else f"({flow_sum.before!r})"
             return f"{total(step)}-{total(step - 1) if step else first}"
-        if own.is_volume:
+        if flow_sum.is_volume:
             hours = float(case.timeline.durations[step, 0])
             return f"{total(step)}*{hours!r}+{place.at(step - 1) if step else 0}"
         return total(step)
@@ -35,9 +35,11 @@ def sum_note(
         ends = (("<", float(low[step])), (">", float(high[step])))
         tests = [f"{place.at(step)}{sign}{end!r}" for sign, end in ends if np.isfinite(end)]
         name = at.cell(at.NAMES, place.column)
-        return f'IF(OR({",".join(tests)}),{name}&" {own.trouble}. ","")' if tests else '""'
+        return f'IF(OR({",".join(tests)}),{name}&" {flow_sum.trouble}. ","")' if tests else '""'
 
-    values = own.values(unread, case.timeline)
-    columns.add(place, "Sum of flows", own.name, value, values)
-    texts = [f"{own.name} {own.trouble}. " * bool(x) for x in (values < low) | (values > high)]
-    return columns.add(at.WORKING, "Warning", own.name, note, texts)
+    values = flow_sum.values(unread, case.timeline)
+    columns.add(place, "Sum of flows", flow_sum.name, value, values)
+    texts = [
+        f"{flow_sum.name} {flow_sum.trouble}. " * bool(x) for x in (values < low) | (values > high)
+    ]
+    return columns.add(at.WORKING, "Warning", flow_sum.name, note, texts)

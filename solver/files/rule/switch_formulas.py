@@ -25,9 +25,9 @@ class _Station:
         self._link = link = rule.case.links[index]
         self._states = [s for s in np.argsort(link.flow, kind="stable").tolist() if s in minutes]
         self._runs: list[tuple[Run, ...]] = []
-        for step, own in enumerate(flow.tolist()):
+        for step, step_flow in enumerate(flow.tolist()):
             before = self._runs[-1][-1].state if step else link.state_before
-            self._runs.append(step_runs(rule, step, index, own, before))
+            self._runs.append(step_runs(rule, step, index, step_flow, before))
         self._from_top = [self._at_least(place) for place in range(len(self._states))]
         self._up, self._last = columns.reserve(WORKING), columns.reserve(WORKING)
         self._add_order()
@@ -89,13 +89,13 @@ class _Station:
         return f'TEXT(INT({now}/60),"00")&":"&TEXT(MOD({now},60),"00")'
 
     def _part(self, step: int, place: int) -> str:
-        own, length = self._from_top[place].at(step), self._case.timeline.step_minutes
+        from_top, length = self._from_top[place].at(step), self._case.timeline.step_minutes
         above = self._from_top[place + 1].at(step) if place + 1 < len(self._states) else "0"
-        start = f"IF({self._up.at(step)}=1,{length}-{own},{above})"
-        end = f"IF({self._up.at(step)}=1,{length}-{above},{own})"
+        start = f"IF({self._up.at(step)}=1,{length}-{from_top},{above})"
+        end = f"IF({self._up.at(step)}=1,{length}-{above},{from_top})"
         name = cell(at.NAMES, self._from_top[place].column)
         span = f'{self._clock(step, start)}&"–"&{self._clock(step, end)}'
-        return f'IF({own}>{above},{name}&" "&{span}&" ","")'
+        return f'IF({from_top}>{above},{name}&" "&{span}&" ","")'
 
     def _joined(self, step: int) -> str:
         rising, falling = (
@@ -127,8 +127,8 @@ def add_switches(
     unread: Floats,
 ) -> None:
     """A Day column for each station, and one for each link that must follow a station."""
-    for index, own in minutes.items():
-        _Station(rule, columns, index, own, unread[:, index])
+    for index, by_state in minutes.items():
+        _Station(rule, columns, index, by_state, unread[:, index])
     for feeder in rule.feeders:
         names = '&", "&'.join(
             cell(at.NAMES, flows[index].column, WORKING) for index in feeder.shares

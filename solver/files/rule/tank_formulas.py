@@ -151,13 +151,13 @@ class TankFormulas:
         name = cell(at.NAMES, volume.column)
 
         def tests(step: int) -> list[tuple[int, float, str]]:
-            found = [
+            bounds = [
                 (-1, float(tank.low[step]), " is below its minimum. "),
                 (1, float(tank.high[step]), " is above its maximum. "),
             ]
             if step == case.steps - 1:
-                found.append((-1, tank.final, " ends below its final volume. "))
-            return [(s, bound + s * tolerance, text) for s, bound, text in found if bound < np.inf]
+                bounds.append((-1, tank.final, " ends below its final volume. "))
+            return [(s, bound + s * tolerance, text) for s, bound, text in bounds if bound < np.inf]
 
         def formula(step: int) -> str:
             result = '""'

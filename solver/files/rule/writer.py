@@ -80,8 +80,10 @@ def _day_heading(book: Book, sheet: Any, formulas: DayFormulas) -> None:
         f"(LEN(TRIM({warnings}))>0)*(ROW({warnings})-{FIRST_STEP}>={last})", warnings, case
     )
     text = f'IFERROR("Warning for "&INDEX({steps},{first})&": "&INDEX({warnings},{first}),"")'
-    found = [(timeline.span(t), words) for t, words in enumerate(formulas.warning.values) if words]
-    value = "Warning for {}: {}".format(*found[0]) if found else ""
+    by_step = [
+        (timeline.span(t), words) for t, words in enumerate(formulas.warning.values) if words
+    ]
+    value = "Warning for {}: {}".format(*by_step[0]) if by_step else ""
     _write_formula(sheet, 3, 0, f"={text}", book.style("bold", font_color="#B3261E"), value)
 
     # A slip goes on moving the flows long after its own row has scrolled away.

@@ -54,10 +54,12 @@ def from_text(text: str) -> list[list[str]]:
 
 def typed_cells(column: Column, texts: Sequence[str], mark: str) -> list[Cell]:
     """What was typed or pasted into one column. The user's own decimal mark is taken as one."""
-    own = Convention.of(texts)
+    convention = Convention.of(texts)
     return [
         store_cell(
-            column, text, Convention(own.mark or (mark if mark in text else None), own.day_first)
+            column,
+            text,
+            Convention(convention.mark or (mark if mark in text else None), convention.day_first),
         )
         for text in texts
     ]

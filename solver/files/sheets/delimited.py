@@ -29,8 +29,8 @@ _SAMPLE = 200_000  # bytes
 def _code_page(sample: bytes, names: Sequence[str]) -> str:
     """The code page that spells the most of the names expected in the file."""
     wanted = [name for name in (*names, "m³", "m²") if not name.isascii()]
-    found = {p: sum(n in sample.decode(p, "replace") for n in wanted) for p in _CODE_PAGES}
-    best = [page for page in _CODE_PAGES if found[page] == max(found.values())]
+    scores = {p: sum(n in sample.decode(p, "replace") for n in wanted) for p in _CODE_PAGES}
+    best = [page for page in _CODE_PAGES if scores[page] == max(scores.values())]
     if re.search(rb"[\x80-\xff]{3}", sample):  # a script other than Latin with accents
         guess = charset_normalizer.from_bytes(sample, cp_isolation=best).best()
         return guess.encoding if guess else best[0]
@@ -40,7 +40,7 @@ def _code_page(sample: bytes, names: Sequence[str]) -> str:
 def decode(name: str, data: bytes, names: Sequence[str] = ()) -> tuple[str, list[str]]:
     """The text, and a note if its encoding had to be guessed."""
     sample = data[:_SAMPLE]
-    encoding = next((each for mark, each in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = next((marked for mark, marked in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and sample.count(0) > len(sample) / 4:
         encoding = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
     notes = []
@@ -79,7 +79,7 @@ def _separator(text: str) -> str:
         return max((lines for width, lines in widths.items() if width > 1), default=0)
 
     best = max(map(agreement, _SEPARATORS))
-    return next(each for each in _SEPARATORS if agreement(each) >= 0.8 * best)
+    return next(candidate for candidate in _SEPARATORS if agreement(candidate) >= 0.8 * best)
 
 
 def delimited_rows(name: str, text: str) -> tuple[Iterator[list[str]], str]:

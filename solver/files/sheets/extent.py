@@ -64,7 +64,7 @@ def _ods_extents(content: IO[bytes]) -> list[Extent]:
     extents, row, column = [Extent()], 0, 0
     for piece in _pieces(content):
         for part, attributes in _OPEN_DOCUMENT.findall(piece):
-            count = int(found[1]) if (found := _REPEATS.search(attributes)) else 1
+            count = int(repeats[1]) if (repeats := _REPEATS.search(attributes)) else 1
             if not part:
                 extents, row = [*extents, Extent()], 0
             elif part == b"-row":

@@ -75,5 +75,5 @@ def read_sheet(name: str, table: Element, most_rows: int) -> Sheet:
 
 
 def tables(content: bytes) -> dict[str, Element]:
-    found = fromstring(content).iter(f"{_TABLE}table")
-    return {table.get(f"{_TABLE}name", ""): table for table in found}
+    elements = fromstring(content).iter(f"{_TABLE}table")
+    return {table.get(f"{_TABLE}name", ""): table for table in elements}

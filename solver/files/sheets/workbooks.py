@@ -100,7 +100,7 @@ class _Xlsx(Workbook):
 
     @property
     def properties(self) -> dict[str, str]:
-        return {each.name: str(each.value) for each in self._values.custom_doc_props}
+        return {entry.name: str(entry.value) for entry in self._values.custom_doc_props}
 
     def _read(self, title: str, most_rows: int, most_bytes: int) -> Sheet:
         values = self._values[title]

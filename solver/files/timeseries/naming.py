@@ -18,23 +18,26 @@ def find_column(names: Sequence[str], wanted: str) -> int:
     key, keys = fold(wanted), [fold(name) for name in names]
     words = re.findall(r"\w+", key)
     for matches in (
-        (key == each for each in keys),
+        (key == candidate for candidate in keys),
         (key in (fold(units.split_header(name)[0]), fold(name.split(":")[0])) for name in names),
-        (_has_word(each, key) or key == str(n) for n, each in enumerate(keys, 1)),
-        (key in each for each in keys),
-        (len(words) > 1 and all(_has_word(each, word) for word in words) for each in keys),
+        (_has_word(candidate, key) or key == str(n) for n, candidate in enumerate(keys, 1)),
+        (key in candidate for candidate in keys),
+        (
+            len(words) > 1 and all(_has_word(candidate, word) for word in words)
+            for candidate in keys
+        ),
     ):
-        found = [index for index, fits in enumerate(matches) if fits]
-        if len(found) == 1:
-            return found[0]
-        if found:
+        fitting = [index for index, fits in enumerate(matches) if fits]
+        if len(fitting) == 1:
+            return fitting[0]
+        if fitting:
             break
     cause = (
-        f"{'Several columns fit' if found else 'No column fits'} '{wanted}'."
+        f"{'Several columns fit' if fitting else 'No column fits'} '{wanted}'."
         if wanted
         else "It has several columns."
     )
-    choices = [f"'{names[n]}'" for n in found or range(len(names))]
+    choices = [f"'{names[n]}'" for n in fitting or range(len(names))]
     raise refusal("The file", cause, f"Choose {listed(choices, 'or', 20)}.")
 
 

@@ -78,7 +78,7 @@ class _Reading:
 
         @cache
         def meaning(text: str) -> list[units.Unit | None]:
-            return [units.read_unit(text, each) for each in self._quantities]
+            return [units.read_unit(text, quantity) for quantity in self._quantities]
 
         @cache
         def unit(*texts: str) -> str:
@@ -115,22 +115,22 @@ class _Reading:
         step = clock.usual_step(self._name, block.wall)
         position = clock.stamp_position(block.wall, step)
         if position == "middle":
-            agree = all(clock.stamp_position(each.wall, step) == position for each in blocks)
+            agree = all(clock.stamp_position(other.wall, step) == position for other in blocks)
             position = position if agree else "start"
         if position != "start" and self._local_time(block, position, zone).begins_a_day(block):
             return "start"  # it only looked otherwise, on another clock
         return position
 
     def _clocks(self, blocks: Sequence[Block]) -> dict[Stamps, tuple[str, LocalTime]]:
-        found: dict[Stamps, tuple[str, LocalTime]] = {}
+        by_stamps: dict[Stamps, tuple[str, LocalTime]] = {}
         zone = self._case_zone
         for block in sorted(blocks, key=lambda each: -len(each.wall)):
-            if block.stamps not in found:
+            if block.stamps not in by_stamps:
                 position = self._position(block, blocks, zone)
                 local = self._local_time(block, position, zone)
-                found[block.stamps], zone = (position, local), zone or local.zone
+                by_stamps[block.stamps], zone = (position, local), zone or local.zone
                 self._notes += local.notes
-        return found
+        return by_stamps
 
     def _meters(
         self, blocks: Sequence[Block], clocks: dict[Stamps, tuple[str, LocalTime]]
@@ -150,7 +150,7 @@ class _Reading:
                 meters.append(
                     (column, read_meter(rows, self._quantity, self._given, position, zone))
                 )
-        return [meter for _, meter in sorted(meters, key=lambda each: each[0])]
+        return [meter for _, meter in sorted(meters, key=lambda entry: entry[0])]
 
     def read(self, progress: Progress) -> SeriesFile:
         name, cells, stamps = self._name, self._cells, self._settle_roles()

@@ -39,8 +39,8 @@ def _namesakes(path: Path) -> list[Path]:
     by_digits = r"\d+".join(map(re.escape, re.split(r"\d+", path.name)))
     pattern = re.compile(wild if re.search("[*?]", path.name) else by_digits)
     try:
-        found = [each for each in path.parent.iterdir() if pattern.fullmatch(each.name)]
-        return sorted(found, key=lambda each: each.stat().st_mtime, reverse=True) or [path]
+        similar = [file for file in path.parent.iterdir() if pattern.fullmatch(file.name)]
+        return sorted(similar, key=lambda file: file.stat().st_mtime, reverse=True) or [path]
     except OSError as error:
         cause = f"The folder cannot be read ({error.strerror})."
         raise refusal(path.parent, cause, "Check that it is there.") from error
@@ -53,7 +53,7 @@ def _read(path: Path, source: Source, draft: Draft, quantity: str) -> SeriesFile
 
 def _moved(draft: Draft, day: date) -> Draft:
     """Dated rows that do not reach the day go on by the clock, with their day in Sources."""
-    own = timeline_of(draft).start.date().isoformat()
+    case_day = timeline_of(draft).start.date().isoformat()
     problems = check_draft(on_day(draft, day)).problems
     for table in sorted({problem.table for problem in problems if problem.column == "Time"}):
         if table == schema.CORRECTIONS:
@@ -62,7 +62,7 @@ def _moved(draft: Draft, day: date) -> Draft:
             draft, kind = by_the_clock(draft, table), PRICE if table == schema.TARIFF else DEMAND
             noted = [source.item for source in sources.sources_of(Records(draft), kind)]
             for item in (name for name in draft.named_columns(table) if name not in noted):
-                draft = sources.with_source(draft, Source(kind, item, own))
+                draft = sources.with_source(draft, Source(kind, item, case_day))
     return on_day(draft, day)
 
 

@@ -77,8 +77,8 @@ def take_prices(
         draft, prices, unit.currency_for(units.currency_code(draft.currency)), day, tariff
     )
     tariffs = result.names("tariff")
-    own = tariffs[index_of(tariff, tariffs) or 0]
-    return with_source(result, _source(PRICE, own, day, file, name)), [*outcome, *notes]
+    chosen = tariffs[index_of(tariff, tariffs) or 0]
+    return with_source(result, _source(PRICE, chosen, day, file, name)), [*outcome, *notes]
 
 
 def zone_history(
@@ -103,7 +103,9 @@ def zone_history(
             assumed = units.VOLUME if meter.values == "cumulative" else units.FLOW
             cause = f"No unit is given for {meter.name}: taken as {assumed}."
             notes.append(Caution(f"{cause} If not, choose it."))
-        elif not any(units.read_unit(meter.unit, each) for each in (units.FLOW, units.VOLUME)):
+        elif not any(
+            units.read_unit(meter.unit, quantity) for quantity in (units.FLOW, units.VOLUME)
+        ):
             remedy = f"Choose it (--unit), such as {listed(units.CHOICES[units.FLOW], 'or')}."
             raise refusal(meter.name, f"The unit '{meter.unit}' is not known.", remedy)
     return history, notes
@@ -118,7 +120,7 @@ def day_of_prices(draft: Draft, file: SeriesFile, column: str, today: date) -> d
 
 def day_to_fit(draft: Draft, file: SeriesFile, columns: Sequence[str]) -> date:
     """The case's own date, or else the day after the history in those columns, or in any."""
-    meters = [file.meters[find_column(file.names, each)] for each in columns]
+    meters = [file.meters[find_column(file.names, column)] for column in columns]
     for chosen in () if timeline_of(draft).dated else (meters, file.meters):
         if ends := [m.series.days[1] for m in chosen if not np.isnan(m.series.values).all()]:
             return max(ends) + timedelta(days=1)

@@ -22,7 +22,7 @@ def rates_by_minute(case: Case, setpoint: Setpoint, index: int) -> list[tuple[fl
     """A variable link's m³/h for the rest of a step, each with its first and its end minute."""
     link, since = case.links[index], setpoint.since
     rates = np.full(case.timeline.step_minutes, setpoint.rates[index])
-    feeder = next((each for each in feeders(case) if each.link == index), None)
+    feeder = next((candidate for candidate in feeders(case) if candidate.link == index), None)
     if feeder and link.high[setpoint.step] > 0 and (setpoint.rates[index] > 0 or link.is_two_way):
         # Beside that, it may serve the junction's demand, or a tiny tank's change.
         beside = setpoint.rates[index] - feeder.following(setpoint.rates)

@@ -27,8 +27,10 @@ def _with(values: tuple[float, ...], index: int, value: float) -> tuple[float, .
 
 
 def _station(day: Day, setpoint: Setpoint, late: Delayed, span: range) -> Setpoint:
-    own, flows = setpoint.runs[late.link], np.append(day.case.links[late.link].flow, 0.0)
-    ordered = np.repeat([run.state for run in own], [run.end - run.start for run in own])
+    ordered_runs, flows = setpoint.runs[late.link], np.append(day.case.links[late.link].flow, 0.0)
+    ordered = np.repeat(
+        [run.state for run in ordered_runs], [run.end - run.start for run in ordered_runs]
+    )
     states = np.where(np.isin(range(len(ordered)), span), late.state, ordered)
     same = [(state, [*minutes]) for state, minutes in groupby(range(len(states)), states.item)]
     runs = list(setpoint.runs)

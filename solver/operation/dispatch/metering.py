@@ -22,11 +22,11 @@ def power_by_minute(day: Day, setpoints: Sequence[Setpoint]) -> Floats:
     """(minutes, L) kW through the steps of these setpoints, which are the day's first."""
     case, length, curves = day.case, day.timeline.step_minutes, Curves(day.case)
     power = np.zeros((len(setpoints), length, len(case.links)))
-    for own, setpoint in zip(power, setpoints, strict=True):
+    for step_power, setpoint in zip(power, setpoints, strict=True):
         earlier = delivered(case, setpoint, setpoint.since) * 60 / (setpoint.since or 1)
         for index, link in enumerate(case.links):
             for state, start, end in setpoint.runs[index]:
-                own[start:end, index] = np.append(link.power, 0.0)[state]
+                step_power[start:end, index] = np.append(link.power, 0.0)[state]
             if not link.is_station:
                 curve = curves.side(int(link.high.argmax()), index)
                 spans = [
@@ -34,7 +34,7 @@ def power_by_minute(day: Day, setpoints: Sequence[Setpoint]) -> Floats:
                     *rates_by_minute(case, setpoint, index),
                 ]
                 for rate, start, end in spans:
-                    own[start:end, index] = curve.power_at(rate) if rate > 0 else 0.0
+                    step_power[start:end, index] = curve.power_at(rate) if rate > 0 else 0.0
     return power.reshape(-1, len(case.links))
 
 
@@ -45,7 +45,7 @@ def month_peaks(day: Day, setpoints: Sequence[Setpoint], now: datetime | None) -
     power = power_by_minute(day, setpoints)
     if now is not None:
         power = power[: day.current_step(now) * day.timeline.step_minutes + day.whole_minute(now)]
-    corrections, peaks = {each.charge: each for each in day.every(Peak)}, {}
+    corrections, peaks = {peak.charge: peak for peak in day.every(Peak)}, {}
     for charge in day.case.charges:
         known, since = charge.so_far, 0
         if read := corrections.get(charge.name):
@@ -70,7 +70,9 @@ def carried_peaks(draft: Draft, later: Case, day: Day, peaks: dict[str, float]) 
     """The draft of a `later` case, with the peaks that a day left. A new month starts at none."""
     passed = (later.timeline.start.date() - day.timeline.start.date()).days
     before, carried = {charge.name: charge for charge in day.case.charges}, {}
-    for charge in (each for each in later.charges if each.name in before and passed >= 0):
+    for charge in (
+        candidate for candidate in later.charges if candidate.name in before and passed >= 0
+    ):
         typed = day.case.draft[schema.CHARGES].column("Days left")[before[charge.name].row]
         left = int(typed) - passed if isinstance(typed, float) else 0
         same_month = f"{later.timeline.start:%Y%m}" == f"{day.timeline.start:%Y%m}"

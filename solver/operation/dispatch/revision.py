@@ -29,7 +29,7 @@ def delivered(case: Case, setpoint: Setpoint, minute: float) -> Floats:
             spans = [
                 (link.flow[r.state], min(r.end, minute) - r.start) for r in runs if r.state != OFF
             ]
-            volumes.append(sum(each * max(span, 0) for each, span in spans))
+            volumes.append(sum(run_flow * max(span, 0) for run_flow, span in spans))
         else:
             since = setpoint.since
             earlier = (flow * length - rate * (length - since)) / since if since else rate
@@ -57,9 +57,9 @@ def _last_states(day: Day, before: Setpoint | None) -> tuple[int, ...]:
     return joined.states if joined else tuple(link.state_before for link in day.case.links)
 
 
-def _whole_step(rule: Rule, own: int, blank: Setpoint, states: tuple[int, ...]) -> Setpoint:
+def _whole_step(rule: Rule, plan_step: int, blank: Setpoint, states: tuple[int, ...]) -> Setpoint:
     runs = [
-        step_runs(rule, own, index, flow, state)
+        step_runs(rule, plan_step, index, flow, state)
         for index, (flow, state) in enumerate(zip(blank.flow, states, strict=True))
     ]
     return replace(blank, runs=tuple(runs))
@@ -72,13 +72,13 @@ def _at_rest(case: Case, fresh: Setpoint) -> Setpoint:
     return replace(fresh, flow=(0.0,) * len(case.links), runs=runs)
 
 
-def _is_barred(rule: Rule, own: int, index: int, given: Setpoint, minute: int) -> bool:
+def _is_barred(rule: Rule, plan_step: int, index: int, given: Setpoint, minute: int) -> bool:
     """Whether the orders for the rest of the step use something that is out."""
     link = rule.case.links[index]
     states = [run.state for run in given.runs[index] if run.end > minute and run.state != OFF]
-    if link.high[own] == 0:
+    if link.high[plan_step] == 0:
         return bool(states) or given.rates[index] != 0
-    return not link.allowed[own, states].all()
+    return not link.allowed[plan_step, states].all()
 
 
 class _News(NamedTuple):
@@ -88,7 +88,7 @@ class _News(NamedTuple):
 
 
 def _revised(
-    rule: Rule, own: int, given: Setpoint, fresh: Setpoint, minute: int, news: _News
+    rule: Rule, plan_step: int, given: Setpoint, fresh: Setpoint, minute: int, news: _News
 ) -> Setpoint:
     """The rest of the step makes up the fresh flows' volumes, as far as the ranges allow.
 
@@ -97,13 +97,13 @@ def _revised(
     case, hours, (first, anew, before) = rule.case, rule.case.timeline.hours, news
     left, so_far = case.timeline.step_minutes - minute, delivered(case, given, minute)
     flow, rate, runs = list(given.flow), list(given.rates), list(given.runs)
-    for index, (link, curve) in enumerate(zip(case.links, rule.curves[own], strict=True)):
+    for index, (link, curve) in enumerate(zip(case.links, rule.curves[plan_step], strict=True)):
         same = abs(fresh.flow[index] - given.flow[index]) <= flow_tolerance(case)
         keeps_runs = link.min_run and not first
         if link.run_limits:  # it may switch once in a step, unless a new plan has allowed for more
             ran = {before[index], *(run.state for run in runs[index] if run.start < minute)}
             same, keeps_runs = same and not anew, len(ran) > 1 and not anew
-        if (same or keeps_runs) and not _is_barred(rule, own, index, given, minute):
+        if (same or keeps_runs) and not _is_barred(rule, plan_step, index, given, minute):
             continue
         due = (fresh.flow[index] * hours - so_far[index]) * 60 / left
         rate[index] = (
@@ -118,16 +118,16 @@ def _revised(
             past = tuple(
                 r._replace(end=min(r.end, minute)) for r in runs[index] if r.start < minute
             )
-            rest = step_runs(rule, own, index, rate[index], past[-1].state, minute)
+            rest = step_runs(rule, plan_step, index, rate[index], past[-1].state, minute)
             runs[index] = _joined(past, rest)
     for feeder in rule.feeders:
-        index, curve = feeder.link, rule.curves[own][feeder.link]
+        index, curve = feeder.link, rule.curves[plan_step][feeder.link]
         beside = fresh.flow[index] - feeder.following(fresh.flow)
         if any(runs[station] != given.runs[station] for station in feeder.shares):
             rate[index] = float(np.clip(beside + feeder.following(rate), curve.low, curve.high))
             flow[index] = float(so_far[index] + rate[index] * left / 60) / hours
     owed = tuple(
-        debt + (wanted - actual) * hours if link.min_run and link.high[own] > 0 else debt
+        debt + (wanted - actual) * hours if link.min_run and link.high[plan_step] > 0 else debt
         for link, debt, wanted, actual in zip(case.links, fresh.owed, fresh.flow, flow, strict=True)
     )
     if not first and (tuple(flow), tuple(runs)) == (given.flow, given.runs):
@@ -166,8 +166,8 @@ def runs_so_far(setpoints: Sequence[Setpoint], minute: int) -> list[History]:
 def orders(day: Day, step: int, flows: Flows, before: Setpoint | None, now: datetime) -> Setpoint:
     """The step's setpoint: the one given, unless a reading, an outage or a plan has changed it."""
     plan, given = day.plan_at(step), day.given.get(step)
-    rule, own = rule_in_force(day, plan), step - plan.step
-    late = 0 if own else rule.case.timeline.late
+    rule, plan_step = rule_in_force(day, plan), step - plan.step
+    late = 0 if plan_step else rule.case.timeline.late
     parts = (flows.wanted, flows.clipped, _step_means(day, plan, step, flows.flow), flows.owed)
     wanted, clipped, flow, owed = (tuple(part.tolist()) for part in parts)
     fresh = Setpoint(now, step, wanted, clipped, flow, owed, runs=())
@@ -175,15 +175,15 @@ def orders(day: Day, step: int, flows: Flows, before: Setpoint | None, now: date
     if given is None:
         if late:  # the day itself began within this step
             return _revised(
-                rule, own, _at_rest(day.case, fresh), fresh, late, _News(True, True, states)
+                rule, plan_step, _at_rest(day.case, fresh), fresh, late, _News(True, True, states)
             )
-        return _whole_step(rule, own, fresh, states)
+        return _whole_step(rule, plan_step, fresh, states)
     news = any(isinstance(event, Adopted | Outage) for event in day.since(given))
     if not news and np.allclose(given.wanted, wanted, rtol=0, atol=1e-6):
         return given
     minute = max(day.whole_minute(now), given.since, late)
-    stops = any(_is_barred(rule, own, index, given, minute) for index in range(len(flow)))
+    stops = any(_is_barred(rule, plan_step, index, given, minute) for index in range(len(flow)))
     if not minute or not (stops or late or given.since or minute > free_minutes(day)):
-        return _whole_step(rule, own, fresh, states)
+        return _whole_step(rule, plan_step, fresh, states)
     anew = any(event is plan for event in day.since(given))
-    return _revised(rule, own, given, fresh, minute, _News(False, anew, states))
+    return _revised(rule, plan_step, given, fresh, minute, _News(False, anew, states))

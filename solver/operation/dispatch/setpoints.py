@@ -36,24 +36,24 @@ def was_clipped(case: Case, flows: Flows) -> Mask:
     return np.abs(flows.wanted - flows.clipped) > flow_tolerance(case)
 
 
-def sum_bounds(case: Case, own: FlowSum) -> tuple[Floats, Floats]:
+def sum_bounds(case: Case, flow_sum: FlowSum) -> tuple[Floats, Floats]:
     """(T,) each: beyond these, orders are said to break it. A pump that is out may stop at once."""
-    low, high = own.bounds(case.timeline)
-    if own.over == CHANGE:
-        low = np.where(case.links[own.factors.argmax()].high > 0, low, -np.inf)
-    hours = case.steps * case.timeline.hours if own.is_volume else 1.0
-    tolerance = flow_tolerance(case) * hours * max(float(np.abs(own.factors).max()), 1.0)
+    low, high = flow_sum.bounds(case.timeline)
+    if flow_sum.over == CHANGE:
+        low = np.where(case.links[flow_sum.factors.argmax()].high > 0, low, -np.inf)
+    hours = case.steps * case.timeline.hours if flow_sum.is_volume else 1.0
+    tolerance = flow_tolerance(case) * hours * max(float(np.abs(flow_sum.factors).max()), 1.0)
     return low - tolerance, high + tolerance
 
 
 def broken_sums(case: Case, flow: Floats, step: int) -> list[tuple[str, str]]:
     """The name and the trouble of each that the flows (steps, L) up to a step break in it."""
-    found = []
-    for own in case.sums:
-        low, high = sum_bounds(case, own)
-        if not low[step] <= own.values(flow, case.timeline)[step] <= high[step]:
-            found.append((own.name, own.trouble))
-    return found
+    broken = []
+    for flow_sum in case.sums:
+        low, high = sum_bounds(case, flow_sum)
+        if not low[step] <= flow_sum.values(flow, case.timeline)[step] <= high[step]:
+            broken.append((flow_sum.name, flow_sum.trouble))
+    return broken
 
 
 def round_runs(rule: Rule, step: int, clipped: Floats, owed: Floats) -> tuple[Floats, Floats]:

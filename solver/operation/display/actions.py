@@ -50,7 +50,9 @@ def _expected(day: Day, traced: Trace) -> list[Setpoint]:
     for step in range(len(traced.setpoints), day.timeline.steps):
         flows = tuple(traced.pumped[step].tolist())
         before = zip(flows, coming[-1].last_states, strict=True)
-        runs = tuple(step_runs(rule, step - plan.step, n, *own) for n, own in enumerate(before))
+        runs = tuple(
+            step_runs(rule, step - plan.step, n, *last_state) for n, last_state in enumerate(before)
+        )
         coming.append(replace(coming[0], step=step, flow=flows, runs=runs, since=0, rate=()))
     return coming[1:]
 
@@ -77,13 +79,13 @@ def _in_step(day: Day, setpoint: Setpoint, index: int) -> Iterator[Running]:
 
 
 def _is_same(day: Day, one: Running, other: Running) -> bool:
-    texts = {rate_text(day.case, each.rate) for each in (one, other)}
+    texts = {rate_text(day.case, running.rate) for running in (one, other)}
     return one.state == other.state and len(texts) == 1
 
 
 def runs_of_day(day: Day, traced: Trace) -> list[list[Running]]:
     """By link: as ordered so far, and from there on as expected."""
-    setpoints, found = [*traced.setpoints, *_expected(day, traced)], []
+    setpoints, by_link = [*traced.setpoints, *_expected(day, traced)], []
     for index in range(len(day.case.links)):
         runs: list[Running] = []
         for run in (run for setpoint in setpoints for run in _in_step(day, setpoint, index)):
@@ -92,8 +94,8 @@ def runs_of_day(day: Day, traced: Trace) -> list[list[Running]]:
             )
             goes_on = runs and _is_same(day, runs[-1], run) and not left_out
             runs.append(runs.pop()._replace(end=run.end) if goes_on else run)
-        found.append(runs)
-    return found
+        by_link.append(runs)
+    return by_link
 
 
 def _end(day: Day, late: Delayed) -> int:
@@ -137,8 +139,8 @@ def running_now(day: Day, runs: list[list[Running]], now: datetime) -> list[str]
     After an early reading, it is what the coming step begins with.
     """
     minute, texts = max(minute_now(day, now), day.current_step(now) * day.timeline.step_minutes), []
-    for index, own in enumerate(runs):
-        run = next((each for each in own if each.end > minute), own[-1])
+    for index, link_runs in enumerate(runs):
+        run = next((each for each in link_runs if each.end > minute), link_runs[-1])
         left_out = [
             d for d in day.delays if d.link == index and not d.made and minute < _end(day, d)
         ]
@@ -155,21 +157,23 @@ def actions(day: Day, runs: list[list[Running]], now: datetime) -> list[Action]:
     said = {
         (e.link, e.step * length + e.minute) for e in day.events if isinstance(e, Done | Delayed)
     }
-    found = []
-    for index, own in enumerate(runs):
+    switches = []
+    for index, link_runs in enumerate(runs):
         before, waits = _at_first(day, index), waits_for_reading(day, index, now)
-        for run in own:
+        for run in link_runs:
             is_news = not _is_same(day, before, run) and (index, run.start) not in said
             if is_news and run.end > minute and run.start > minute - length:
                 is_firm = run.start < (step + 1) * length and not (
                     waits and run.start >= step * length
                 )
-                found.append(Action(index, _words(day, index, before, run), before, run, is_firm))
+                switches.append(
+                    Action(index, _words(day, index, before, run), before, run, is_firm)
+                )
             stayed = [
                 d for d in day.delays if d.link == index and not d.made and _end(day, d) == run.end
             ]
             before = run._replace(state=stayed[-1].state, rate=stayed[-1].rate) if stayed else run
-    return sorted(found, key=lambda action: action.minute)
+    return sorted(switches, key=lambda action: action.minute)
 
 
 def is_imminent(day: Day, action: Action, now: datetime) -> bool:

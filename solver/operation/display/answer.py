@@ -66,8 +66,8 @@ def _minutes(day: Day, setpoint: Setpoint, index: int) -> list[float]:
     if setpoint.since:
         runs = setpoint.runs[index]
         return [sum(r.end - r.start for r in runs if r.state == s) for s in range(len(link.states))]
-    rule, own = rule_in_force(day, plan), setpoint.step - plan.step
-    minutes: list[float] = state_minutes(rule, own, index, setpoint.flow[index]).tolist()
+    rule, plan_step = rule_in_force(day, plan), setpoint.step - plan.step
+    minutes: list[float] = state_minutes(rule, plan_step, index, setpoint.flow[index]).tolist()
     return minutes
 
 
@@ -82,7 +82,7 @@ def of_step(day: Day, setpoints: Sequence[Setpoint], now: datetime, notes: list[
             link.name: dict(zip(link.states, _minutes(day, setpoint, index), strict=True))
             for index, link in stations
         },
-        instructions={each.link: each.text for each in instructions(day, setpoints, now)},
+        instructions={order.link: order.text for order in instructions(day, setpoints, now)},
         alerts=[*filter(None, notes)],
         runs={
             link.name: [

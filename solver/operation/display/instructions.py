@@ -88,7 +88,9 @@ def link_text(day: Day, setpoint: Setpoint, index: int) -> str:
 def waits_for_reading(day: Day, index: int, now: datetime) -> bool:
     """No minimum run is begun that the reading which is due might cut short."""
     step = day.current_step(now)
-    is_out = any(each.link == index and each.step <= step < each.back for each in day.outages)
+    is_out = any(
+        outage.link == index and outage.step <= step < outage.back for outage in day.outages
+    )
     in_time = day.minute_in(step, now) <= free_minutes(day) > 0 and not day.is_over(now)
     return (
         bool(day.case.links[index].min_run) and in_time and day.awaits_reading(step) and not is_out
@@ -134,8 +136,8 @@ def _running_since(day: Day, setpoints: Sequence[Setpoint], index: int) -> str:
 def _breaks_hold(day: Day, before: Setpoint, now: Setpoint, index: int) -> bool:
     """A late reading or a correction can move a flow that was to be held."""
     plan = day.plan_at(now.step)
-    link, own = plan.rule.case.links[index], now.step - plan.step
-    held = link.period[own] < own and link.high[own - 1 : own + 1].all()
+    link, plan_step = plan.rule.case.links[index], now.step - plan.step
+    held = link.period[plan_step] < plan_step and link.high[plan_step - 1 : plan_step + 1].all()
     held = held and not any(_outage_notes(day, step, index) for step in (before.step, now.step))
     return bool(held) and rate_text(day.case, before.rates[index]) != rate_text(
         day.case, now.rates[index]
@@ -144,9 +146,9 @@ def _breaks_hold(day: Day, before: Setpoint, now: Setpoint, index: int) -> bool:
 
 def _outage_notes(day: Day, step: int, index: int) -> list[str]:
     return [
-        f"{f'{each.unit} ' if each.unit else ''}out of service until {edge_text(day, each.back)}"
-        for each in day.outages
-        if each.link == index and each.step <= step < each.back
+        f"{outage.unit} out of service until {edge_text(day, outage.back)}".strip()
+        for outage in day.outages
+        if outage.link == index and outage.step <= step < outage.back
     ]
 
 

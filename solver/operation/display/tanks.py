@@ -64,9 +64,9 @@ def reading_age(day: Day, now: datetime) -> str:
     length = day.timeline.step_minutes
     known = [(e.step + e.minute / length, "") for e in day.levels.values() if any(e.gauged)]
     known += [
-        (each.step + 1.0, each.origin)
-        for each in day.readings.values()
-        if {*each.demand, *each.volume} != {None}
+        (reading.step + 1.0, reading.origin)
+        for reading in day.readings.values()
+        if {*reading.demand, *reading.volume} != {None}
     ]
     if not known:
         return "No reading yet today"

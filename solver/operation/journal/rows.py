@@ -78,7 +78,7 @@ def encode(event: Event) -> Row:
         content |= of_rule
     if "source" in content:
         content["source"] = to_json(content["source"]).decode()
-    kind = next(name for name, each in _KINDS.items() if isinstance(event, each))
+    kind = next(name for name, event_type in _KINDS.items() if isinstance(event, event_type))
     return at.isoformat(), kind, step, json.dumps(content | {"format": VERSION}), arrays
 
 
@@ -94,12 +94,14 @@ def _fields(content: dict[str, Any], arrays: bytes | None) -> dict[str, Any]:
 
 def decoded(day: Day, rows: Sequence[Row]) -> Day:
     """The day with the events of these rows. Version 1 wrote no format into its rows."""
-    found: list[Event] = []
+    day_events: list[Event] = []
     for time, kind, step, text, arrays in rows:
         at, content = datetime.fromisoformat(time), json.loads(text)
         version, values = content.pop("format", 1), _fields(content, arrays)
         if version == 1 and kind in version_1.CHANGED:
-            found += version_1.upgraded(replace(day, events=tuple(found)), kind, at, step, values)
+            day_events += version_1.upgraded(
+                replace(day, events=tuple(day_events)), kind, at, step, values
+            )
         else:
-            found.append(_KINDS[kind](at, step, **values))
-    return version_1.with_carried_volumes(replace(day, events=tuple(found)))
+            day_events.append(_KINDS[kind](at, step, **values))
+    return version_1.with_carried_volumes(replace(day, events=tuple(day_events)))

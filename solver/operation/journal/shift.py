@@ -69,4 +69,4 @@ class Shift(Policy):
         given = [day.given[step] for step in takewhile(day.given.__contains__, count())]
         draft = carried_peaks(later.draft, later, day, month_peaks(day, given, None))
         pairs = zip(build_case(draft).charges, later.charges, strict=True)
-        return draft if any(seen.so_far > own.so_far for seen, own in pairs) else None
+        return draft if any(seen.so_far > typed.so_far for seen, typed in pairs) else None

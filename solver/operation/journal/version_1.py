@@ -84,7 +84,7 @@ def with_carried_volumes(day: Day) -> Day:
 
 def _outages(day: Day, at: datetime, step: int, declared: dict[int, int]) -> list[Outage]:
     """Each rule listed every outage, so one that it leaves out is over."""
-    ended = [replace(each, at=at, back=step) for each in day.outages if each.back > step]
+    ended = [replace(outage, at=at, back=step) for outage in day.outages if outage.back > step]
     first = min(day.current_step(at), step) if day.plans else step
     return [*ended, *(Outage(at, first, link, "", back) for link, back in declared.items())]
 

@@ -91,10 +91,12 @@ def last_way(day: Day, step: int, tank: int, way: str) -> str:
     """How a tank was last read up to a step, as near to `way` as can be."""
     ways = ways_to_read(day.case, tank)
     # A metered demand comes first, since a level beside it is one of the further readings.
-    nearest = sorted(ways, key=lambda each: (each != DEMAND, each != way))
-    for each in range(step, -1, -1):
+    nearest = sorted(
+        ways, key=lambda candidate_step: (candidate_step != DEMAND, candidate_step != way)
+    )
+    for candidate_step in range(step, -1, -1):
         for candidate in nearest:
-            if value_in(day.case, day.readings.get(each), tank, candidate) is not None:
+            if value_in(day.case, day.readings.get(candidate_step), tank, candidate) is not None:
                 return candidate
     return ways[0] if way == NOTHING else way
 
@@ -102,16 +104,16 @@ def last_way(day: Day, step: int, tank: int, way: str) -> str:
 def hint(day: Day, traced: Trace, step: int, tank: int, way: str) -> str:
     """What is expected, and two standard deviations either way, in the way that it is read."""
     plan = day.plan_at(step)
-    case, own = plan.rule.case, step - plan.step
+    case, plan_step = plan.rule.case, step - plan.step
     figure = measure_of(case, tank, way).figure
     if way == NOTHING:
         return "its balance stands in" if case.reads_levels else "the forecast stands in"
     if way == DEMAND:
         zone = case.zones.index(tank)
-        middle, usual = float(case.demand[own, zone]), 2 * float(case.spread[own, zone])
+        middle, usual = float(case.demand[plan_step, zone]), 2 * float(case.spread[plan_step, zone])
         low, high = figure(max(middle - usual, day.case.least_demand[zone])), figure(middle + usual)
         return f"forecast {figure(middle)}, usually {low}{' to ' if '-' in low else '–'}{high}"
-    net = traced.pumped[step] @ case.incidence - case.planned_draw[own]
+    net = traced.pumped[step] @ case.incidence - case.planned_draw[plan_step]
     middle = start_by_forecast(day, traced, step)[tank] + net[tank] * case.timeline.hours
-    usual = 2 * step_spread(case, own, traced.pumped[step])[tank]
+    usual = 2 * step_spread(case, plan_step, traced.pumped[step])[tank]
     return f"expected {figure(middle)}, usually ±{figure(usual)}"

@@ -36,9 +36,9 @@ def _recursion(program: Program) -> tuple[sparse.csr_array, Ints]:
     count, width = len(program.width), program.width
     follows = program.continues & (width >= np.roll(width, 1))
     difference = sparse.eye_array(count) - sparse.diags_array(follows[1:] * 1.0, offsets=-1)
-    own = sparse.eye_array(count, format="csr")[program.own]
+    selection = sparse.eye_array(count, format="csr")[program.own]
     derived = np.setdiff1d(np.arange(count), program.own)
-    return pruned(difference - difference @ program.rules @ own)[derived], derived
+    return pruned(difference - difference @ program.rules @ selection)[derived], derived
 
 
 def _cones(
@@ -66,11 +66,11 @@ def _cones(
         seen = cp.reshape(block, (len(group), size), order="C") + program.loading[group, :size]
         # Factors that no decision can see yet collapse into one constant under the norm.
         unseen = radius(program.loading[group, size:], program.uncertainty_set)
-        own = radii[np.searchsorted(program.cones, group)]
+        group_radii = radii[np.searchsorted(program.cones, group)]
         if program.uncertainty_set == "box":
-            constraints.append(cp.sum(cp.abs(seen), axis=1) + unseen <= own)
+            constraints.append(cp.sum(cp.abs(seen), axis=1) + unseen <= group_radii)
         else:
-            constraints.append(cp.SOC(own, cp.hstack([seen, unseen[:, None]]), axis=1))
+            constraints.append(cp.SOC(group_radii, cp.hstack([seen, unseen[:, None]]), axis=1))
     return entries, starts, constraints
 
 

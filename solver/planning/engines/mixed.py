@@ -39,8 +39,10 @@ class MixedProgram:
         self._highs.setOptionValue("mip_rel_gap", gap)
         self._highs.setOptionValue("mip_max_nodes", nodes)
         self._highs.run()
-        found = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-        return self.values if found else None
+        has_solution = (
+            self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        )
+        return self.values if has_solution else None
 
     def bound(self, variable: int, low: float, high: float) -> None:
         self._highs.changeColBounds(variable, low, high)

@@ -24,12 +24,12 @@ def _errors(case: Case) -> dict[int, tuple[Floats, Floats]]:
     reach = case.settings.omega * radius(root, case.settings.uncertainty_set)
     more = reach.reshape(case.demand.shape)
     less = np.minimum(more, case.demand - case.least_demand)
-    found = {}
+    by_link = {}
     for tank, index in case.followers.items():
         zone = case.zones.index(tank)
         ends = (less[:, zone], more[:, zone])
-        found[index] = ends if case.incidence[index, tank] > 0 else ends[::-1]
-    return found
+        by_link[index] = ends if case.incidence[index, tank] > 0 else ends[::-1]
+    return by_link
 
 
 def add_rows(model: Model) -> None:
@@ -62,7 +62,7 @@ def price(case: Case, limit: Limit) -> Price:
 
 
 def item_names(case: Case) -> list[str]:
-    return [each.name for each in case.links]
+    return [link.name for link in case.links]
 
 
 def expected_excess(rule: Rule, limit: Limit) -> float:

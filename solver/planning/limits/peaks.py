@@ -21,11 +21,11 @@ from solver.values.numbers import tidy
 
 def metered(case: Case) -> list[list[int]]:
     """Each step and link that draws power in some charge's window."""
-    found = np.zeros((case.steps, len(case.links)), dtype=bool)
+    is_metered = np.zeros((case.steps, len(case.links)), dtype=bool)
     for charge in case.charges:
-        found |= np.outer(charge.steps, charge.links)
+        is_metered |= np.outer(charge.steps, charge.links)
     draws = [bool(link.energy or link.power.any()) for link in case.links]
-    places: list[list[int]] = np.argwhere(found & draws).tolist()
+    places: list[list[int]] = np.argwhere(is_metered & draws).tolist()
     return places
 
 

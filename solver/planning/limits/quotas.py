@@ -63,7 +63,7 @@ def price(case: Case, limit: Limit) -> Price:
 
 
 def item_names(case: Case) -> list[str]:
-    return [each.name for each in case.links]
+    return [link.name for link in case.links]
 
 
 def expected_excess(rule: Rule, limit: Limit) -> float:
@@ -107,7 +107,7 @@ def _with_quotas(draft: Draft, case: Case, used: Sequence[tuple[float, float]]) 
 
 def left(draft: Draft, so_far: SoFar) -> Draft:
     """Each quota less what has been pumped."""
-    return _with_quotas(draft, so_far.case, [(each, each) for each in so_far.pumped.tolist()])
+    return _with_quotas(draft, so_far.case, [(volume, volume) for volume in so_far.pumped.tolist()])
 
 
 def carried(tomorrow: Case, today: Case, pumped: Floats) -> Draft:
@@ -116,7 +116,12 @@ def carried(tomorrow: Case, today: Case, pumped: Floats) -> Draft:
     What was not used of a Max volume lapses, and no debt is more than one day's own quota.
     """
     used = [
-        (-min(max(own.min_volume - total, 0.0), link.min_volume), max(total - own.max_volume, 0.0))
-        for link, own, total in zip(tomorrow.links, today.links, pumped.tolist(), strict=True)
+        (
+            -min(max(link_today.min_volume - total, 0.0), link.min_volume),
+            max(total - link_today.max_volume, 0.0),
+        )
+        for link, link_today, total in zip(
+            tomorrow.links, today.links, pumped.tolist(), strict=True
+        )
     ]
     return _with_quotas(tomorrow.draft, tomorrow, used)

@@ -60,7 +60,7 @@ def price(case: Case, limit: Limit) -> None:
 
 
 def item_names(case: Case) -> list[str]:
-    return [each.name for each in case.supplies]
+    return [supply.name for supply in case.supplies]
 
 
 def expected_excess(rule: Rule, limit: Limit) -> float:

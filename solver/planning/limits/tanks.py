@@ -82,7 +82,7 @@ def price(case: Case, limit: Limit) -> Price | None:
 
 
 def item_names(case: Case) -> list[str]:
-    return [each.name for each in case.tanks]
+    return [tank.name for tank in case.tanks]
 
 
 def _bound(case: Case, limit: Limit) -> float:
@@ -103,9 +103,11 @@ def loosen(draft: Draft, case: Case, limit: Limit, excess: float) -> Loosened | 
         return None
     value = max(rounded(bound, case.ranges[limit.item], up), 0.0)
     column = {"low": "Min", "high": "Max", "final": "Final"}[limit.kind]
-    own = {"Min": min(tank.minimum, value), "Max": max(tank.maximum, value), "Final": value}[column]
-    if np.isfinite(own):
-        draft = with_values(draft, schema.TANKS, {tank.name: {column: own}})
+    cell = {"Min": min(tank.minimum, value), "Max": max(tank.maximum, value), "Final": value}[
+        column
+    ]
+    if np.isfinite(cell):
+        draft = with_values(draft, schema.TANKS, {tank.name: {column: cell}})
     if column != "Final":
         draft = with_looser_limits(draft, tank.name, column, value)
     return Loosened(draft, f"{tank.name}'s {column} at {value:g} m³")

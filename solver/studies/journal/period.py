@@ -78,20 +78,20 @@ def report(
     entries = [entry for entry in live if first <= entry.start.date() <= last]
     days, currencies, notes, covered = dict[date, dict[str, Any]](), set[str](), list[str](), None
     for entry, day in journal.readable(entries, notes, progress):
-        own, timeline = account(day, trace(day, now), now), day.timeline
-        figures = {key: getattr(own, key) for key in _COLUMNS}
+        totals, timeline = account(day, trace(day, now), now), day.timeline
+        figures = {key: getattr(totals, key) for key in _COLUMNS}
         figures |= {
-            "starts": sum(own.starts.values()),
-            "breaches": len(own.breaches),
-            "outages": len(own.outages),
+            "starts": sum(totals.starts.values()),
+            "breaches": len(totals.breaches),
+            "outages": len(totals.outages),
         }
         began = timeline.at(day.case.timeline.late / timeline.step_minutes)
         figures["hours_without_orders"] += max(minutes_between(covered or began, began), 0) / 60
-        covered = timeline.at(own.steps)
+        covered = timeline.at(totals.steps)
         before = days.get(entry.start.date(), {})
         days[entry.start.date()] = {
             key: value + before.get(key, 0) for key, value in figures.items()
         }
-        notes += [f"{entry.start.date()}: {line}" for line in own.breaches]
+        notes += [f"{entry.start.date()}: {line}" for line in totals.breaches]
         currencies.add(day.case.currency)
     yield _finding(days, currencies, notes)

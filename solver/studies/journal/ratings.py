@@ -25,10 +25,10 @@ _WORDS = {
 }
 
 
-def _verdict(found: Delivery, place: int) -> str:
-    off, spread = abs(found.off[place]), found.spread[place]
+def _verdict(delivery: Delivery, place: int) -> str:
+    off, spread = abs(delivery.off[place]), delivery.spread[place]
     if spread > _SURE:
-        return "confounded" if found.spread_if_demand_known[place] < 0.8 * spread else "unknown"
+        return "confounded" if delivery.spread_if_demand_known[place] < 0.8 * spread else "unknown"
     return "off" if off > max(2 * spread, _WORTH_CORRECTING) else "as rated"
 
 
@@ -46,9 +46,9 @@ def corrected(draft: Draft, factors: Mapping[str, float]) -> Draft:
     return draft.with_table(schema.STATIONS, table.with_cells(cells))
 
 
-def _sentence(found: Delivery, factors: Mapping[str, float], confounded: list[str]) -> str:
+def _sentence(delivery: Delivery, factors: Mapping[str, float], confounded: list[str]) -> str:
     shares = [f"{name} delivers {factor:.1%} of its rating" for name, factor in factors.items()]
-    text = f"Over {counted(found.days, 'day')}, "
+    text = f"Over {counted(delivery.days, 'day')}, "
     text += f"{listed(shares)}." if shares else "no station is shown to be off its rating."
     if confounded:
         text += (
@@ -58,17 +58,17 @@ def _sentence(found: Delivery, factors: Mapping[str, float], confounded: list[st
     return text
 
 
-def _finding(case: Case, found: Delivery, notes: list[str]) -> Finding:
-    names = [case.links[index].name for index in found.stations]
-    verdicts = [_verdict(found, place) for place in range(len(names))]
+def _finding(case: Case, delivery: Delivery, notes: list[str]) -> Finding:
+    names = [case.links[index].name for index in delivery.stations]
+    verdicts = [_verdict(delivery, place) for place in range(len(names))]
     figures = list(
-        zip(names, (1 + found.off).tolist(), found.spread.tolist(), verdicts, strict=True)
+        zip(names, (1 + delivery.off).tolist(), delivery.spread.tolist(), verdicts, strict=True)
     )
     factors = {name: factor for name, factor, _, verdict in figures if verdict == "off"}
-    if found.odd_days:
-        odd = counted(found.odd_days, "day")
+    if delivery.odd_days:
+        odd = counted(delivery.odd_days, "day")
         notes = [*notes, f"Left out: {odd} whose levels fit no ordinary demand, as in a burst."]
-    middle, reach = 100 * (1 + found.off), 200 * found.spread
+    middle, reach = 100 * (1 + delivery.off), 200 * delivery.spread
     lines = [
         Series("Estimate", middle.tolist()),
         Series("At least", (middle - reach).tolist(), limit=True),
@@ -76,7 +76,7 @@ def _finding(case: Case, found: Delivery, notes: list[str]) -> Finding:
     ]
     return Finding(
         title="Pump ratings",
-        sentence=_sentence(found, factors, [n for n, *_, v in figures if v == "confounded"]),
+        sentence=_sentence(delivery, factors, [n for n, *_, v in figures if v == "confounded"]),
         header=["Station", "Delivers (% of rating)", "Give or take (2 sd, %)", "Verdict"],
         rows=[
             [name, round(100 * factor, 1), round(200 * spread, 1), _WORDS[verdict]]
@@ -84,7 +84,7 @@ def _finding(case: Case, found: Delivery, notes: list[str]) -> Finding:
         ],
         plots=[Plot("Delivered (% of rating)", "Station", names, lines, "ranges")],
         report={
-            "days": found.days,
+            "days": delivery.days,
             "stations": {
                 name: {"delivers": factor, "sd": spread, "verdict": verdict}
                 for name, factor, spread, verdict in figures

@@ -75,8 +75,8 @@ def _margin_cost(rule: Rule, progress: Progress) -> float | None:
         return None
     progress("Pricing the minimum run times", None)
     cost = cost_of(build_case(without_run_limits(rule.case.draft)))
-    own = cost_of(rule.case) if rule.case.settings.start_cost else rule.expected_cost
-    return None if cost is None or own is None else own - cost
+    plain_cost = cost_of(rule.case) if rule.case.settings.start_cost else rule.expected_cost
+    return None if cost is None or plain_cost is None else plain_cost - cost
 
 
 def _calm_cost(rule: Rule, progress: Progress) -> float | None:

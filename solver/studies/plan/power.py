@@ -27,14 +27,14 @@ def power_profiles(rule: Rule) -> list[Profile]:
     def profile(name: str, links: Mask, lines: dict[str, Floats], window: Mask) -> Profile:
         return Profile(name, mean @ links, highest @ links, lines, window)
 
-    found, never = [], np.zeros(case.steps, dtype=bool)
+    profiles, never = [], np.zeros(case.steps, dtype=bool)
     for charge, peak in zip(case.charges, rule.peaks, strict=True):
         peaks = {"Planned peak": peak} | ({"So far": charge.so_far} if charge.so_far else {})
         lines = {name: np.where(charge.steps, power, np.inf) for name, power in peaks.items()}
         if charge.steps.any():
-            found.append(profile(charge.name, charge.links, lines, charge.steps))
+            profiles.append(profile(charge.name, charge.links, lines, charge.steps))
     for number, supply in enumerate(case.supplies):
         if np.isfinite(supply.limit).any():
             links = np.isin(range(len(case.links)), case.members(number))
-            found.append(profile(supply.name, links, {"Limit of the mean": supply.limit}, never))
-    return found or [profile("All pumps", np.ones(len(case.links), dtype=bool), {}, never)]
+            profiles.append(profile(supply.name, links, {"Limit of the mean": supply.limit}, never))
+    return profiles or [profile("All pumps", np.ones(len(case.links), dtype=bool), {}, never)]

@@ -59,9 +59,9 @@ def find_omega(
     wanted, tried = wanted_percent / 100, dict[int, Search]()
 
     def attempt(steps: int) -> Search:
-        own = changed(case, omega=round(steps * _STEP, 2))
-        progress(f"Trying Ω = {own.settings.omega:g}", min(len(tried) / 7, 0.95))
-        rule = find_rule(own, engine) if steps else plan(own, engine, progress)
+        trial = changed(case, omega=round(steps * _STEP, 2))
+        progress(f"Trying Ω = {trial.settings.omega:g}", min(len(tried) / 7, 0.95))
+        rule = find_rule(trial, engine) if steps else plan(trial, engine, progress)
         tried[steps] = Search(wanted, rule, float(simulate(rule).within_limits.mean()))
         return tried[steps]
 

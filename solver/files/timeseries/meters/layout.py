@@ -72,7 +72,7 @@ def _meters(name: str, cells: Cells, keys: list[int], width: int) -> list[tuple[
     for rows in np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]):
         texts = (texts[codes[rows[0]]] for codes, texts in map(cells.coded, keys))
         found.append((" ".join(filter(None, texts)), rows))
-    return sorted(found, key=lambda each: each[0])
+    return sorted(found, key=lambda entry: entry[0])
 
 
 def _oldest_first(rows: Ints, wall: Floats) -> Ints:
@@ -84,11 +84,11 @@ def _unit(cells: Cells, column: int | None, rows: Ints, name: str) -> str:
     if column is None:
         return ""
     codes, texts = cells.coded(column)
-    found = [texts[code] for code in np.unique(codes[rows]) if texts[code]]
-    if len(found) > 1:
+    stated = [texts[code] for code in np.unique(codes[rows]) if texts[code]]
+    if len(stated) > 1:
         remedy = f"Give {cells.headers[column]} the role 'key' (--role), or use one unit."
-        raise CellError(f"The rows of {name} are in {listed(found)}.", remedy)
-    return "".join(found)
+        raise CellError(f"The rows of {name} are in {listed(stated)}.", remedy)
+    return "".join(stated)
 
 
 def _down(block: Block, seconds: dict[int, float], name: str) -> Block:
@@ -111,9 +111,9 @@ def _down(block: Block, seconds: dict[int, float], name: str) -> Block:
 def _counted_through(block: Block, days: Floats, length: float, zones: Sequence[str]) -> Block:
     """Numbered periods on the clock. Each day ends with its last filled one."""
     filled = ~block.blank.reshape(len(days), -1)
-    own = np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]
-    day, period = np.nonzero(own)
-    rows = own.ravel()
+    in_day = np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]
+    day, period = np.nonzero(in_day)
+    rows = in_day.ravel()
     return replace(
         block,
         wall=periods_on_the_clock(days[day], period + 1.0, length, zones) + length,
@@ -138,7 +138,10 @@ def blocks_of(
         for wanted in (Role.VALUE, Role.KEY, Role.QUALITY, Role.UNIT)
     )
     flagged, notes = _flagged(cells, values, flags)
-    blank, firsts = cells.frame[values].isna().to_numpy(), [each.column for each in clocks]
+    blank, firsts = (
+        cells.frame[values].isna().to_numpy(),
+        [clock_column.column for clock_column in clocks],
+    )
     across = {n: at for n, at in hours_across(cells.headers).items() if n in values}
     meters, blocks = _meters(name, cells, keys, 1 if across else len(values)), []
     is_numbered = bool(across) and across == periods_across(cells.headers)
@@ -147,8 +150,8 @@ def blocks_of(
         stamps = replace(told, at_end=True) if is_numbered and whole_days else told
         places = [p for p, n in enumerate(values) if _partner(n, values, firsts) == stamps.column]
         columns = [values[p] for p in places]
-        for label, own in meters if places else ():
-            rows, prefix = _oldest_first(own, stamps.wall), f"{label}: " if keys else ""
+        for label, meter_rows in meters if places else ():
+            rows, prefix = _oldest_first(meter_rows, stamps.wall), f"{label}: " if keys else ""
             names = [prefix + cells.headers[n] for n in columns]
             stated = [
                 _unit(cells, _partner(n, values, units), rows, label or name) for n in columns

@@ -64,7 +64,7 @@ def _once_each(times: Floats, values: Floats) -> tuple[Floats, Floats, int]:
     """Distinct rising times, their values, and how many of those were given differently."""
     order = np.argsort(times, kind="stable")
     moments, firsts = np.unique(times[order], return_index=True)
-    low, high = (each.reduceat(values[order], firsts) for each in (np.fmin, np.fmax))
+    low, high = (extreme.reduceat(values[order], firsts) for extreme in (np.fmin, np.fmax))
     return moments, np.where(low == high, low, np.nan), int((low < high).sum())
 
 
@@ -100,8 +100,8 @@ def read_meter(
 ) -> Meter:
     """`position` is where in its interval a time lies."""
     longest = _hold(given)
-    own = _own_rows(rows, longest)
-    times, sound = rows.real[own], np.where(rows.flagged, np.nan, rows.values)[own]
+    kept = _own_rows(rows, longest)
+    times, sound = rows.real[kept], np.where(rows.flagged, np.nan, rows.values)[kept]
     if len(np.unique(times)) < 2 or np.median(np.diff(np.unique(times))) >= 0.9 * DAY:
         nothing = TimeSeries((rows.name,), np.zeros(1), np.ones(1), np.full((1, 1), np.nan), zone)
         return Meter(rows.name, rows.unit, nothing, notes=("It has one value a day or fewer.",))

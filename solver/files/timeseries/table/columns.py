@@ -102,16 +102,16 @@ def hours_across(headers: Sequence[str]) -> dict[int, float]:
     """Where each row is a day and each column a time of it: those columns' seconds."""
     if periods := periods_across(headers):
         return periods
-    found = {}
+    by_column = {}
     for index, header in enumerate(headers):
         text = re.sub(r"^(?:hour|he|h) ?|\s*[(\[].*|\s*[-–].*", "", fold(header))
         if re.fullmatch(r"[0-9]{1,2}(:[0-9]{2}){0,2}", text) and int(text.split(":")[0]) <= 24:
-            found[index] = read_clock(text if ":" in text else f"{text}:00")[0]
-    if len(found) < 12:
+            by_column[index] = read_clock(text if ":" in text else f"{text}:00")[0]
+    if len(by_column) < 12:
         return {}
-    seconds = np.array([*found.values()])
+    seconds = np.array([*by_column.values()])
     past_midnight = np.cumsum(np.diff(seconds, prepend=0) < -DAY / 2)
-    return dict(zip(found, (seconds + DAY * past_midnight).tolist(), strict=True))
+    return dict(zip(by_column, (seconds + DAY * past_midnight).tolist(), strict=True))
 
 
 def _names_hours(cells: Sequence[object]) -> bool:

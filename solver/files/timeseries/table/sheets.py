@@ -106,4 +106,4 @@ def read_tables(path: Path, sheet: str, progress: Progress) -> list[Table]:
         sheets = sorted(
             map(book.get_sheet_by_name, _chosen(name, sheet, names)), key=lambda s: -s.height
         )
-    return [partial(_sheet_cells, name, each, names, progress) for each in sheets]
+    return [partial(_sheet_cells, name, candidate, names, progress) for candidate in sheets]

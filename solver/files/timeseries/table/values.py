@@ -40,11 +40,11 @@ def read_numbers(
     columns = {}
     for number, (column, sample) in enumerate(samples.items()):
         progress(f"Reading {name}", 0.55 + 0.4 * number / len(samples))
-        own = _MARKS.get(given) or decimal_mark(sample) or mark
+        column_mark = _MARKS.get(given) or decimal_mark(sample) or mark
         try:
             for cell in filter(is_number, sample):
-                parse_number(cell, own)
-            columns[column] = _numbers(cells.frame[column], own)
+                parse_number(cell, column_mark)
+            columns[column] = _numbers(cells.frame[column], column_mark)
         except CellError as error:
             place, remedy = (
                 f"{name}, column {cells.headers[column]}",
@@ -56,6 +56,11 @@ def read_numbers(
 
 def unit_of(texts: Sequence[str], quantities: Sequence[str]) -> str:
     """From the first text that names one. One that is not known counts too, if in the header."""
-    found = (unit for text in texts for each in quantities if (unit := units.find_unit(text, each)))
+    named = (
+        unit
+        for text in texts
+        for quantity in quantities
+        if (unit := units.find_unit(text, quantity))
+    )
     inside = units.split_header(texts[0])[1]
-    return next(found, inside if units.looks_like_flow(inside) else "")
+    return next(named, inside if units.looks_like_flow(inside) else "")

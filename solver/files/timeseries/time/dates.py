@@ -69,7 +69,7 @@ def read_clocks(texts: "pd.Series[str]") -> Read:
     read = np.array([read_clock(dotted.sub(r"\1:\2", text)) for text in distinct]).reshape(-1, 2)
     if len(np.unique(read[~np.isnan(read[:, 1]), 1])) > _MOST_OFFSETS:
         read[:, 1] = np.nan  # 08:00-09:00 is an interval, and no offset
-    words = [found[0] if (found := _ZONE_WORDS.search(text)) else "" for text in distinct]
+    words = [match[0] if (match := _ZONE_WORDS.search(text)) else "" for text in distinct]
     which, zones = pd.factorize(np.where(np.isnan(read[:, 1]), words, ""))
     return Read(np.zeros(len(read)), read[:, 0], read[:, 1], (which, zones.tolist())).at(codes)
 
@@ -176,10 +176,14 @@ def has_time_of_day(sample: Sequence[object], kind: str) -> bool:
 
 def dates_in(titles: Sequence[str]) -> list[str]:
     """Beside a plain date, one with a time of day is that of the export."""
-    either = "|".join(each.removeprefix(r"^\s*") for each in (_DATE, _NAMED_DATE))
-    found = [each for title in titles for each in re.finditer(rf"\b(?:{either})", title)]
-    days = [each for each in found if not re.match(r"[ ,T-]+\d\d?:\d\d", each.string[each.end() :])]
-    return sorted({each[0] for each in days or found})
+    either = "|".join(match.removeprefix(r"^\s*") for match in (_DATE, _NAMED_DATE))
+    matches = [match for title in titles for match in re.finditer(rf"\b(?:{either})", title)]
+    days = [
+        match
+        for match in matches
+        if not re.match(r"[ ,T-]+\d\d?:\d\d", match.string[match.end() :])
+    ]
+    return sorted({match[0] for match in days or matches})
 
 
 def read_dates(name: str, column: "pd.Series[str]", kind: str, order: str) -> Read:

@@ -35,15 +35,17 @@ class LocalTime:
         return datetime.fromtimestamp(float(np.nanmin(real)), find_zone(self.zone)).time() == time()
 
 
-def _by_offsets(block: Block, own: tzinfo | None, local: str, given: str, case: str) -> LocalTime:
+def _by_offsets(
+    block: Block, file_zone: tzinfo | None, local: str, given: str, case: str
+) -> LocalTime:
     """The file states its own offsets, so a zone that is given says where to convert it to."""
-    offset = where_given(block.offset, block.wall - clock.to_utc(block.wall, own))
+    offset = where_given(block.offset, block.wall - clock.to_utc(block.wall, file_zone))
     target = "" if given == "UTC" else given
     zone = target or case or given or local or clock.zone_by_offsets(block.wall, offset)
     remedy = "To convert it, give the case a time zone."
     notes: list[str] = [Caution(f"The file is in UTC, and so are its days. {remedy}")]
-    name = str(own) if own else zone if offset.any() else "UTC"
-    return LocalTime(own, zone, name, notes=notes if zone == "UTC" and not case else [])
+    name = str(file_zone) if file_zone else zone if offset.any() else "UTC"
+    return LocalTime(file_zone, zone, name, notes=notes if zone == "UTC" and not case else [])
 
 
 def _meanings(stated: Stated, case_zone: str) -> list[tzinfo | None]:
@@ -81,18 +83,18 @@ def local_time(block: Block, back: float, given: str, case_zone: str) -> LocalTi
     else:
         options = [find_zone(n) if n else None for n in (case_zone, "", *clock.likely_zones())]
     best, shift = clock.best_fits(filled, options, back)
-    own, notes = best[0], _doubts(stated, best, filled) if stated and not given else []
-    if stated and isinstance(own, timezone) and not given:
-        fixed = _by_offsets(block, own, stated.local, "", case_zone)
+    file_zone, notes = best[0], _doubts(stated, best, filled) if stated and not given else []
+    if stated and isinstance(file_zone, timezone) and not given:
+        fixed = _by_offsets(block, file_zone, stated.local, "", case_zone)
         return replace(fixed, notes=[*fixed.notes, *notes])
-    name = str(own or "")
+    name = str(file_zone or "")
     if not given and not stated and case_zone and name not in ("", case_zone):
         cause = f"Its clock changes are those of {name}, and not of the case's {case_zone}."
         raise CellError(cause, "Choose the file's time zone (--time-zone).")
-    if case_zone and not own:
+    if case_zone and not file_zone:
         cause = f"The file lacks the clock changes of {case_zone}, but was read as that clock."
         notes.append(Caution(f"{cause} If it is in UTC or in standard time, choose its time zone."))
-    elif np.isnan(clock.to_utc(filled - shift, own)).any():
+    elif np.isnan(clock.to_utc(filled - shift, file_zone)).any():
         remedy = "choose a zone such as Etc/GMT-1 for CET"
         notes.append(Caution(f"If the file keeps winter time all year, {remedy}."))
-    return LocalTime(own, (case_zone or name) if own else "", name, shift, notes)
+    return LocalTime(file_zone, (case_zone or name) if file_zone else "", name, shift, notes)

@@ -39,17 +39,17 @@ class Stamps:
 
 def times_told(cells: Cells, roles: Mapping[int, Role]) -> list[Told]:
     """Each column of dates begins a time of its own. A single time zone holds for them all."""
-    found: list[Told] = [{}]
+    times: list[Told] = [{}]
     for column in sorted(n for n, role in roles.items() if role in _TELL_TIME):
         has_date = roles[column] == Role.TIME and cells.kinds[column] != "clock"
         part = _DATE if has_date else roles[column]
-        if part in found[-1] and not has_date:
+        if part in times[-1] and not has_date:
             remedy = "Give one of them another role (--role)."
             raise CellError(f"Two columns have the role '{part}'.", remedy)
-        found += [{}] if part in found[-1] else []
-        found[-1][part] = column
-    zones = [each[Role.ZONE] for each in found if Role.ZONE in each]
-    return [each | {Role.ZONE: zones[0]} for each in found] if len(zones) == 1 else found
+        times += [{}] if part in times[-1] else []
+        times[-1][part] = column
+    zones = [told[Role.ZONE] for told in times if Role.ZONE in told]
+    return [told | {Role.ZONE: zones[0]} for told in times] if len(zones) == 1 else times
 
 
 def _numbers(cells: Cells, column: int) -> Floats:
@@ -140,10 +140,10 @@ def _row_offsets(wall: Floats, codes: Ints, zones: Sequence[Stated | None]) -> F
 
 def _stated_above(cells: Cells, told: Told, given: Assumptions, case_zone: str) -> Stated | None:
     headers = [spaced(cells.headers[column]) for column in told.values()]
-    found = [stated_zone(header, case_zone) for header in headers]
-    found += [stated_in_title(title, case_zone) for title in cells.titles]
+    stated = [stated_zone(header, case_zone) for header in headers]
+    stated += [stated_in_title(title, case_zone) for title in cells.titles]
     unknown = re.findall(r"[(\[]([A-Z]{2,3}T)[)\]]", " ".join(headers))
-    return next(filter(None, found), None) or _zone_of("".join(unknown[:1]), given, case_zone)
+    return next(filter(None, stated), None) or _zone_of("".join(unknown[:1]), given, case_zone)
 
 
 def read_stamps(name: str, cells: Cells, told: Told, given: Assumptions, case_zone: str) -> Stamps:

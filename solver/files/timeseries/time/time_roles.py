@@ -90,9 +90,9 @@ def _dates(cells: Cells, free: list[int], given: Mapping[int, Role]) -> list[int
 def _time_of_day(cells: Cells, near: list[int], given: Mapping[int, Role]) -> dict[int, Role]:
     """Among the columns `near` a date that has none."""
 
-    def fitting(role: Role, found: list[int]) -> list[int]:
+    def fitting(role: Role, candidates: list[int]) -> list[int]:
         chosen = [n for n in near if given.get(n) == role and n not in roles]
-        return chosen or [n for n in found if n not in given and n not in roles]
+        return chosen or [n for n in candidates if n not in given and n not in roles]
 
     def ends(n: int) -> bool:
         return ends_interval(cells.words[n])

@@ -47,13 +47,15 @@ class Stated:
     @property
     def offset(self) -> float | None:
         """Seconds ahead of UTC, if taken literally."""
-        fixed = [each.utcoffset(None) for each in self.meanings if isinstance(each, timezone)]
+        fixed = [
+            meaning.utcoffset(None) for meaning in self.meanings if isinstance(meaning, timezone)
+        ]
         return fixed[0].total_seconds() if fixed else None
 
 
 @cache
 def _abbreviations(name: str) -> dict[str, Stated]:
-    zone, found = find_zone(name), {}
+    zone, by_word = find_zone(name), {}
     seasons = (datetime(2025, month, 15, tzinfo=zone) for month in (1, 7))
     standard, summer = sorted(seasons, key=lambda moment: moment.utcoffset() or timedelta())
     for moment in (summer, standard):
@@ -61,10 +63,13 @@ def _abbreviations(name: str) -> dict[str, Stated]:
         loose = moment is standard
         # In Europe, CET is the everyday name of the clock, in summer too.
         meanings = (zone, fixed) if loose and word.endswith("ET") else (fixed, zone)
-        found[word] = Stated(word, meanings, name, loose)
-    if (word := str(standard.tzname())).endswith("ST") and len(found) > 1:
-        found |= {each: Stated(each, (zone,), name) for each in (f"{word[:-2]}T", f"{word[:-2]}PT")}
-    return found
+        by_word[word] = Stated(word, meanings, name, loose)
+    if (word := str(standard.tzname())).endswith("ST") and len(by_word) > 1:
+        by_word |= {
+            spelling: Stated(spelling, (zone,), name)
+            for spelling in (f"{word[:-2]}T", f"{word[:-2]}PT")
+        }
+    return by_word
 
 
 @cache
@@ -100,19 +105,19 @@ def stated_zone(text: str, case_zone: str, any_case: bool = True) -> Stated | No
     short = _SPELLED_OUT.sub(lambda m: "".join(w[0] for w in m[0].upper().split()), text)
     words = [w.upper() if any_case and len(w) > 2 else w for w in re.findall(r"[A-Za-z]+", short)]
     known = _known(case_zone)
-    found = list(dict.fromkeys(known[word] for word in words if word in known))
-    local = next((each for each in found if each.local), None)
+    candidates = list(dict.fromkeys(known[word] for word in words if word in known))
+    local = next((candidate for candidate in candidates if candidate.local), None)
     offsets = {(sign == "+", int(h), int(m or 0)) for sign, h, m in _OFFSET.findall(text)}
-    both_seasons = len(offsets) > 1 or (len(found) > 1 and not offsets)  # as in CET/CEST
+    both_seasons = len(offsets) > 1 or (len(candidates) > 1 and not offsets)  # as in CET/CEST
     if local and (both_seasons or _WINDOWS_TITLE.search(text)):
         return Stated(local.local, (find_zone(local.local),), local.local)
     if len(offsets) == 1 and (only := offsets.pop())[1] <= 14 and only[2] < 60:
         fixed = timezone(timedelta(hours=only[1], minutes=only[2]) * (1 if only[0] else -1))
         return Stated(str(fixed), (fixed,), local.local if local else "")
-    if case_zone and not found and not offsets and (winter := _WINTER.search(text)):
+    if case_zone and not candidates and not offsets and (winter := _WINTER.search(text)):
         fixed = timezone(timedelta(seconds=min(offsets_of(find_zone(case_zone)))))
         return Stated(winter[0], (fixed,), case_zone)
-    return found[0] if found and not offsets else None
+    return candidates[0] if candidates and not offsets else None
 
 
 def stated_in_title(title: str, case_zone: str) -> Stated | None:

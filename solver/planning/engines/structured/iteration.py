@@ -88,11 +88,11 @@ class _Step:
         wanted[:, 0] += centre
         linear = (centre - guess.slack[0] * guess.dual[0]) / self.point[0]
         target = (linear - self.point[0], self.scaling.divide(wanted) - self.point[1])
-        found = self._direction(*self._solve(target), target)
+        direction = self._direction(*self._solve(target), target)
         for _ in range(refinements):
-            dy, du = self._solve(found.dual)
-            found = self._direction(found.y + dy, found.u + du, target)
-        return found
+            dy, du = self._solve(direction.dual)
+            direction = self._direction(direction.y + dy, direction.u + du, target)
+        return direction
 
     def reach(self, scaled: tuple[Floats, Floats]) -> float:
         """How far along a direction the cones' boundary is, or a little past a whole step."""
@@ -133,13 +133,17 @@ def _path(problem: Problem, cost: Floats, offset: float) -> Iterator[Point]:
                 refinements = int(point.error < 1e-3) + int(
                     doubt > 0.1 * gap and point.error < 1e-3
                 )
-                found = step.correct(guess, centre, refinements)
+                direction = step.correct(guess, centre, refinements)
                 length, dual_length = (
-                    min(0.98 * step.reach(x), 1.0) for x in (found.slack, found.dual)
+                    min(0.98 * step.reach(x), 1.0) for x in (direction.slack, direction.dual)
                 )
         except (LinAlgError, FloatingPointError):
             return  # the caller judges the last point
-        y, u, z = y + length * found.y, u + length * found.u, step.duals(found.dual, dual_length)
+        y, u, z = (
+            y + length * direction.y,
+            u + length * direction.u,
+            step.duals(direction.dual, dual_length),
+        )
         s = slacks()
         if max(length, dual_length) < 1e-4:
             return

@@ -16,9 +16,9 @@ def _separable(rows: sparse.csr_array, candidates: range) -> Ints:
     """Variables of which no two share a row, so that their block of GᵀEG is diagonal."""
     columns, taken, chosen = rows.tocsc(), np.zeros(rows.shape[0], dtype=bool), []
     for index in sorted(candidates, key=lambda j: columns.indptr[j + 1] - columns.indptr[j]):
-        own = columns.indices[columns.indptr[index] : columns.indptr[index + 1]]
-        if not taken[own].any():
-            taken[own] = True
+        entries = columns.indices[columns.indptr[index] : columns.indptr[index + 1]]
+        if not taken[entries].any():
+            taken[entries] = True
             chosen.append(index)
     return np.array(chosen, dtype=int)
 
