@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QApplication
 
 from installer.bootstrap import ROOT
 from solver.operation.day import FEED
-from solver.simulation.practice import Drill
+from solver.simulation.practice import PracticePlant
 from wdsaro_gui.operate.dialogs.outage import OutageDialog
 from wdsaro_gui.shell.window import MainWindow
 
@@ -35,7 +35,7 @@ def _operate(window: MainWindow) -> None:
     page.clock = lambda: midnight
     window.show_page(page)
     page.start.start.click()
-    plant = Drill(page.shift.running())
+    plant = PracticePlant(page.shift.running())
     for hour in range(1, 10):
         now = midnight + timedelta(hours=hour)
         page.clock = (now + timedelta(minutes=4)).astimezone

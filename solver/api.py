@@ -51,7 +51,7 @@ def solve(case: Case, engine: str = "auto", *, least_violation: bool = False) ->
 
     With `least_violation`, a case that has no plan gets the one that breaks its limits least.
     """
-    return solving.solve(case, engine, may_give=least_violation)
+    return solving.solve(case, engine, soften=least_violation)
 
 
 def export_rule(rule: Rule, path: str | os.PathLike[str]) -> None:

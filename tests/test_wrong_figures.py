@@ -106,8 +106,10 @@ def test_a_plan_over_a_day_names_its_days_and_gives_figures_per_day(capsys):
         r"\d+ \w+ 06:00–\d+ \w+ 12:00|day 1 06:00–day 2 12:00", case.timeline.span(6, 35)
     )
     short = changed(example("pump-well"), steps=24, step=120)
-    *_, finding = compare(short, Contest(days=2, replanned_days=0))
-    assert finding.rows[0][2] == approx(finding.report["adjustable"]["cost_mean"] / 2, abs=0.06)
+    *_, study_result = compare(short, Contest(days=2, replanned_days=0))
+    assert study_result.rows[0][2] == approx(
+        study_result.report["adjustable"]["cost_mean"] / 2, abs=0.06
+    )
 
 
 def test_the_journal_commits_so_as_to_survive_a_power_cut(tmp_path):

@@ -12,7 +12,7 @@ from solver.case.build import build_case
 from solver.case.model import Case
 from solver.case.tables.feeds import anchored
 from solver.commands import common, series
-from solver.commands.studies import show_finding
+from solver.commands.studies import show_result
 from solver.control.outbox import Orders
 from solver.control.room import ControlRoom
 from solver.control.unattended import Unattended
@@ -58,8 +58,10 @@ def _report(arguments: Namespace) -> None:
     for output in (arguments.json, arguments.xlsx):
         refuse_overwrite(output, journal_path())
     period = Period(arguments.first, arguments.last)
-    (finding,) = report(Journal(journal_path()), period, datetime.now(UTC), common.show_progress)
-    show_finding(arguments, finding)
+    (study_result,) = report(
+        Journal(journal_path()), period, datetime.now(UTC), common.show_progress
+    )
+    show_result(arguments, study_result)
 
 
 def _clock(arguments: Namespace, case: Case) -> Callable[[], datetime]:

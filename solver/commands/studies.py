@@ -10,14 +10,14 @@ from solver.case.model import Case
 from solver.commands import common, series
 from solver.files.disk import refuse_overwrite
 from solver.files.folders import journal_path
-from solver.files.reports.study import write_finding
+from solver.files.reports.study import write_result
 from solver.files.timeseries.selection import zone_history
 from solver.operation.journal.store import Journal
 from solver.planning.explain import plan
 from solver.processes import in_own_process
 from solver.studies import backtest, comparison, starts, sweeps, what_if
 from solver.studies.journal import ratings
-from solver.studies.result import Finding, Findings
+from solver.studies.result import StudyResult, StudyResults
 from solver.values import units
 from solver.values.cells import as_text
 
@@ -57,7 +57,7 @@ def register(commands: common.Commands) -> None:
     for parser in (rivals, sweep, other, pumps):
         common.add_case(parser)
     sweep.add_argument("study", choices=tuple(_SWEEPS))
-    studies: dict[ArgumentParser, Callable[[Namespace], Findings]] = {
+    studies: dict[ArgumentParser, Callable[[Namespace], StudyResults]] = {
         past: _backtest,
         rivals: _compare,
         sweep: _sweep,
@@ -76,7 +76,7 @@ def _case(arguments: Namespace) -> Case:
     return case if arguments.reliability is None else common.reliable_rule(case, arguments).case
 
 
-def _backtest(arguments: Namespace) -> Findings:
+def _backtest(arguments: Namespace) -> StudyResults:
     case, zones = common.load_case(arguments), series.zones(arguments)
     file = series.read(arguments, case.draft, units.FLOW)
     history, notes = zone_history(case.draft, file, zones, arguments.scale_to_case)
@@ -97,7 +97,7 @@ def _backtest(arguments: Namespace) -> Findings:
     return backtest.backtest(case, history, trial, common.show_progress)
 
 
-def _compare(arguments: Namespace) -> Findings:
+def _compare(arguments: Namespace) -> StudyResults:
     usual = comparison.DAYS if arguments.plant == "model" else comparison.EPANET_DAYS
     days = usual if arguments.days is None else arguments.days
     contest = comparison.Contest(
@@ -108,17 +108,17 @@ def _compare(arguments: Namespace) -> Findings:
     return iter([in_own_process(partial(_in_epanet, _case(arguments), contest))])
 
 
-def _in_epanet(case: Case, contest: comparison.Contest) -> Finding:
+def _in_epanet(case: Case, contest: comparison.Contest) -> StudyResult:
     from solver.studies.physics import compare_in_epanet  # EPANET is loaded only if needed
 
     return deque(compare_in_epanet(case, contest, common.show_progress), maxlen=1)[0]
 
 
-def _sweep(arguments: Namespace) -> Findings:
+def _sweep(arguments: Namespace) -> StudyResults:
     return _SWEEPS[arguments.study](_case(arguments), common.show_progress)
 
 
-def _what_if(arguments: Namespace) -> Findings:
+def _what_if(arguments: Namespace) -> StudyResults:
     case = _case(arguments)
     if arguments.replay is not None:
         day = what_if.scaled_day(case, arguments.replay)
@@ -128,32 +128,34 @@ def _what_if(arguments: Namespace) -> Findings:
     return what_if.variants(case, common.show_progress)
 
 
-def _pumps(arguments: Namespace) -> Findings:
+def _pumps(arguments: Namespace) -> StudyResults:
     if arguments.output:
         series.check_output(arguments.output, arguments.case)
     case, journal = common.load_case(arguments), Journal(journal_path())
-    for finding in ratings.pump_ratings(case, journal, arguments.days, common.show_progress):
+    for study_result in ratings.pump_ratings(case, journal, arguments.days, common.show_progress):
         if arguments.output:
             notes = (
-                [] if finding.correction else ["No station needs correcting, so this is a copy."]
+                []
+                if study_result.correction
+                else ["No station needs correcting, so this is a copy."]
             )
-            series.write_case(arguments.output, finding.correction or case.draft, notes)
-        yield finding
+            series.write_case(arguments.output, study_result.correction or case.draft, notes)
+        yield study_result
 
 
 def _run(arguments: Namespace) -> None:
     for output in (arguments.json, arguments.xlsx):
         refuse_overwrite(output, arguments.case, getattr(arguments, "file", arguments.case))
-    (finding,) = deque(arguments.start(arguments), maxlen=1)
-    show_finding(arguments, finding)
+    (study_result,) = deque(arguments.start(arguments), maxlen=1)
+    show_result(arguments, study_result)
 
 
-def show_finding(arguments: Namespace, finding: Finding) -> None:
-    for note in finding.notes:
+def show_result(arguments: Namespace, study_result: StudyResult) -> None:
+    for note in study_result.notes:
         common.tell(note)
     if arguments.xlsx:
-        write_finding(finding, arguments.xlsx)
-    table = [[as_text(cell) for cell in row] for row in (finding.header, *finding.rows)]
+        write_result(study_result, arguments.xlsx)
+    table = [[as_text(cell) for cell in row] for row in (study_result.header, *study_result.rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-    common.finish(arguments, finding.report, [*lines, "", finding.sentence])
+    common.finish(arguments, study_result.report, [*lines, "", study_result.sentence])

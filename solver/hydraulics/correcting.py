@@ -18,7 +18,7 @@ from solver.operation.dispatch.setpoints import planned_day
 from solver.planning.explain import explain
 from solver.planning.least import softened
 from solver.planning.outcomes import InfeasibleError
-from solver.planning.planner import Brief, find_rule
+from solver.planning.planner import SolveOptions, find_rule
 from solver.planning.power import Scale
 from solver.planning.rule import Rule
 from solver.planning.steering import Nearness
@@ -74,7 +74,7 @@ def _missed_inflows(plant: Plant, rule: Rule, run: Run) -> Floats:
     gap = plant.volumes(run.record) - case.volumes(planned_day(rule).flow, case.demand)
     missed = np.diff(gap, axis=0, prepend=0) / case.timeline.durations
     # A tank that no plan can keep from filling has a float valve, and its refusal is real.
-    floats = rule.gives("high", len(case.tanks)) > 0
+    floats = rule.violation_sizes("high", len(case.tanks)) > 0
     full, empty = run.filled()[:, plant.tanks] & ~floats, run.emptied()[:, plant.tanks]
     return np.where(full, missed.clip(min=0), np.where(empty, missed.clip(max=0), missed))
 
@@ -106,22 +106,22 @@ def _learn(plant: Plant, rule: Rule, run: Run, before: _Learnt) -> _Learnt:
     )
 
 
-def _brief(rule: Rule | None, number: int) -> Brief:
+def _brief(rule: Rule | None, number: int) -> SolveOptions:
     if rule is None or number < _FREE_PASSES:
-        return Brief()
+        return SolveOptions()
     scale = Scale.of(rule.hulls)
     capacity = np.stack([link.high for link in rule.case.links], axis=1)
     leeway = capacity * _SHRINK ** (number - _FREE_PASSES + 1)
     near = Nearness(rule.base, leeway, _MOVING * scale.cost / scale.flow)
-    return Brief(reference=rule.base.clip(min=0), near=near)
+    return SolveOptions(reference=rule.base.clip(min=0), near=near)
 
 
-def _any_rule(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
+def _any_rule(case: Case, engine: str, progress: Progress, options: SolveOptions) -> Rule:
     """Corrections that are still wrong can leave no plan, so limits may give on the way."""
     try:
-        return find_rule(case, engine, progress, brief)
+        return find_rule(case, engine, progress, options)
     except InfeasibleError:
-        return softened(case, engine, progress, brief)
+        return softened(case, engine, progress, options)
 
 
 def _rank(tried: tuple[Rule, Proof]) -> tuple[bool, bool, float]:
@@ -130,11 +130,11 @@ def _rank(tried: tuple[Rule, Proof]) -> tuple[bool, bool, float]:
 
 
 def corrected_rule(
-    case: Case, engine: str = "auto", progress: Progress = silent, may_give: bool = False
+    case: Case, engine: str = "auto", progress: Progress = silent, soften: bool = False
 ) -> Rule:
     """The best rule of the passes, marked if it failed its replay.
 
-    Unless limits `may_give`, a case without a plan raises InfeasibleError with its reasons.
+    Unless limits `soften`, a case without a plan raises InfeasibleError with its reasons.
     """
     started, case, tried = time.perf_counter(), placed(case), list[tuple[Rule, Proof]]()
     nothing = np.zeros(case.low.shape)
@@ -143,10 +143,10 @@ def corrected_rule(
         for number in range(MOST_PASSES):
             progress(f"Planning, and replaying in EPANET: pass {number + 1}", None)
             last = tried[-1][0] if tried else None
-            brief, own = _brief(last, number), _corrected(case, learnt)
-            own = replace(own, bounds=last.case.bounds if last and brief.near else None)
+            options, own = _brief(last, number), _corrected(case, learnt)
+            own = replace(own, bounds=last.case.bounds if last and options.near else None)
             try:
-                rule = _any_rule(own, engine, silent, brief)
+                rule = _any_rule(own, engine, silent, options)
             except InfeasibleError:
                 raise InfeasibleError(explain(own, engine, progress)) from None
             run = replay(plant, rule)
@@ -155,6 +155,6 @@ def corrected_rule(
                 break
             learnt = _learn(plant, rule, run, learnt)
     rule, proof = min(tried, key=_rank)
-    if rule.relaxed and not may_give:
+    if rule.relaxed and not soften:
         raise InfeasibleError(explain(replace(rule.case, bounds=None), engine, progress))
     return replace(rule, cautions=proof.cautions, seconds=time.perf_counter() - started)

@@ -11,11 +11,11 @@ from solver.case.model import Case
 from solver.case.redating import started_late
 from solver.planning.curves import Curves
 from solver.planning.forecast_search import ForecastSearch
-from solver.planning.model import Penalty, Price, nothing_gives
+from solver.planning.model import Penalty, SlackPenalty, hard_limits
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.peak_search import covering, open_places, station_caps
 from solver.planning.power import Scale
-from solver.planning.relaxation import Outset
+from solver.planning.relaxation import ProblemData
 from solver.planning.rule import Envelope, Limit, Rule
 from solver.planning.run_search import Guide, run_bounds
 from solver.planning.steering import Steering
@@ -26,7 +26,7 @@ from solver.values.arrays import Floats
 
 # Of a static plan's margins, in each round of a search. A repeat would find the same runs.
 _MARGIN_SHARES = (0.3, 0.6, 1.0, 0.6, 1.5, 2.0)
-_SHORT_OF_MARGIN = Price(5.0, expected=5.0)  # these prices are against costs near 1
+_SHORT_OF_MARGIN = SlackPenalty(5.0, expected=5.0)  # these prices are against costs near 1
 _FIRST_GUIDE, _LATER_GUIDE, _OUTSIDE = 0.03, 0.5, 0.3
 _PASSING = 3.0  # times the charges on that much power
 
@@ -35,7 +35,7 @@ def _adapts(case: Case) -> bool:
     return case.settings.method == "adjustable" and protects(case)
 
 
-def _soft(limit: Limit) -> Price | None:
+def _soft(limit: Limit) -> SlackPenalty | None:
     return _SHORT_OF_MARGIN if limit.kind in ("low", "high", "final") else None
 
 
@@ -58,7 +58,7 @@ def _demand_cost(rule: Rule, bounds: Floats) -> float:
 
 def _total(rule: Rule, bounds: Floats) -> float:
     """What a rule costs once it is clipped to bounds that cover it, with the limits that give."""
-    given = _SHORT_OF_MARGIN.own * sum(amount for _, amount in rule.breaches)
+    given = _SHORT_OF_MARGIN.worst_case * sum(amount for _, amount in rule.breaches)
     scale = Scale.of(rule.hulls)
     return (
         rule.energy_cost
@@ -79,19 +79,19 @@ def _toward(case: Case, bounds: Floats) -> Steering:
 
 @dataclass(frozen=True)
 class Planning:
-    """The planner's own steps, for one engine and one brief."""
+    """The planner's own steps, for one engine and one options."""
 
-    outset: Callable[[Case], Outset]
+    problem: Callable[[Case], ProblemData]
     steered: Callable[[Case, Steering], Rule]  # one solve
     finished: Callable[[Case], Rule]  # the calmest rule that the planner can make
     penalty: Penalty
     progress: Progress
 
-    def _search(self, case: Case, outset: Outset, share: float) -> ForecastSearch:
+    def _search(self, case: Case, problem: ProblemData, share: float) -> ForecastSearch:
         if not _adapts(case):
-            return ForecastSearch(case, outset, 1.0, self.penalty)
-        penalty = _soft if self.penalty is nothing_gives else self.penalty
-        return ForecastSearch(case, outset, share, penalty)
+            return ForecastSearch(case, problem, 1.0, self.penalty)
+        penalty = _soft if self.penalty is hard_limits else self.penalty
+        return ForecastSearch(case, problem, share, penalty)
 
     def _within(self, case: Case, bounds: Floats | None) -> Rule | None:
         try:
@@ -110,7 +110,7 @@ class Planning:
         rule = self.steered(case, _unsteered(case))
         choices = [covering(case, rule)]
         if _demand_cost(rule, choices[0]) > 0:
-            search = self._search(case, self.outset(case), _MARGIN_SHARES[0])
+            search = self._search(case, self.problem(case), _MARGIN_SHARES[0])
             caps = station_caps(search, rule.flows.high - rule.base, self.progress)
             if caps is not None:
                 calm = self.steered(case, _below(case, caps))
@@ -126,13 +126,15 @@ class Planning:
         """
         case, guide = replace(case, bounds=None), None
         free = started_late(build_case(without_run_limits(case.draft)), case.timeline.late)
-        free, outset = replace(free, swing=case.swing), self.outset(case)
+        free, problem = replace(free, swing=case.swing), self.problem(case)
         if kept is not None:
             guide = Guide(Envelope(kept, kept, kept), _FIRST_GUIDE)
         elif _adapts(case):
             guide = Guide(self.steered(free, _unsteered(case)).flows, _FIRST_GUIDE)
         for share in _MARGIN_SHARES if _adapts(case) else (1.0,):
-            bounds = run_bounds(self._search(case, outset, share), start_cost, guide, self.progress)
+            bounds = run_bounds(
+                self._search(case, problem, share), start_cost, guide, self.progress
+            )
             if bounds is None:
                 break
             if rule := self._within(case, bounds):
@@ -151,7 +153,7 @@ class Planning:
         for group in (at_junctions, rounding) if in_turn else (rounding,):
             free = without_rounding(case, group)
             search = self._search(
-                free, self.outset(free), _MARGIN_SHARES[0] if group != rounding else 1.0
+                free, self.problem(free), _MARGIN_SHARES[0] if group != rounding else 1.0
             )
             if rule := self._within(case, whole_runs(case, group, search, self.progress)):
                 return rule

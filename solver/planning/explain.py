@@ -12,10 +12,10 @@ from solver.planning.causes import Causes
 from solver.planning.choice import run_engines
 from solver.planning.formulation import Formulation
 from solver.planning.limits import family_of
-from solver.planning.model import Price
+from solver.planning.model import SlackPenalty
 from solver.planning.outcomes import Explanation, InfeasibleError, Loosened, SolverError
-from solver.planning.planner import Brief, find_rule
-from solver.planning.relaxation import find_outset, relax
+from solver.planning.planner import SolveOptions, find_rule
+from solver.planning.relaxation import problem_data, relax
 from solver.planning.rule import Limit, Rule
 from solver.progress import Progress, silent
 from solver.uncertainty.factors import protects
@@ -23,12 +23,12 @@ from solver.values.problems import InputError
 from solver.values.text import listed
 
 
-def _penalty(limit: Limit) -> Price:
+def _penalty(limit: Limit) -> SlackPenalty:
     """The largest breach of each limit counts; a little on every step keeps the others clean."""
     if limit.kind == "supply":
-        return Price(1.0, 10.0)  # a supply gives only where nothing else can
+        return SlackPenalty(1.0, 10.0)  # a supply gives only where nothing else can
     # In a tie, name the final volume, and a tank's own limits last.
-    return Price(
+    return SlackPenalty(
         1e-3, 0.98 if limit.kind == "final" else 1.0 if limit.kind in ("low", "high") else 0.99
     )
 
@@ -37,9 +37,9 @@ def _smallest_relaxation(
     case: Case, engine: str, progress: Progress
 ) -> tuple[list[str], dict[Limit, float]]:
     """What must give: in words, and by how much."""
-    outset = find_outset(case, engine, progress)
-    schedule = relax(case, outset, _penalty, engine, progress)
-    lines = excess_lines(schedule.excess, Causes.of_schedule(case, outset.factors, schedule))
+    problem = problem_data(case, engine, progress)
+    schedule = relax(case, problem, _penalty, engine, progress)
+    lines = excess_lines(schedule.excess, Causes.of_schedule(case, problem.factors, schedule))
     by_a_hair = "The limits are missed by a hair: loosen any tight one a little."
     return lines or [by_a_hair], schedule.excess
 
@@ -62,7 +62,7 @@ def _remedy(
 
 def _has_plan(case: Case, engine: str, progress: Progress) -> bool:
     try:
-        find_rule(case, engine, progress, Brief(calm=False))
+        find_rule(case, engine, progress, SolveOptions(calm=False))
     except InfeasibleError:
         return False
     return True
@@ -70,8 +70,8 @@ def _has_plan(case: Case, engine: str, progress: Progress) -> bool:
 
 def largest_omega(case: Case, engine: str = "auto", progress: Progress = silent) -> float | None:
     """The largest Ω up to the case's own that has a plan, rounded down and tried."""
-    outset = find_outset(case, engine, progress)
-    model = Formulation(case, outset.factors, outset.recovery)
+    problem = problem_data(case, engine, progress)
+    model = Formulation(case, problem.factors, problem.recovery)
     try:
         stretch = run_engines(
             model.program.least_stretch(), engine, progress, lambda s: s.objective

@@ -9,8 +9,8 @@ from solver.case.model import Case
 from solver.planning.engines.builder import extra_place
 from solver.planning.engines.mixed import MixedProgram
 from solver.planning.formulation import Formulation
-from solver.planning.model import Penalty, nothing_gives
-from solver.planning.relaxation import Outset
+from solver.planning.model import Penalty, hard_limits
+from solver.planning.relaxation import ProblemData
 from solver.values.arrays import Floats
 
 
@@ -21,13 +21,13 @@ def _row(matrix: sparse.csr_array, number: int) -> dict[int, float]:
 
 class ForecastSearch(MixedProgram):
     def __init__(
-        self, case: Case, outset: Outset, share: float = 1.0, penalty: Penalty = nothing_gives
+        self, case: Case, problem: ProblemData, share: float = 1.0, penalty: Penalty = hard_limits
     ) -> None:
         """It keeps that `share` of the margins which a static plan needs."""
         super().__init__()
-        never = np.full_like(outset.factors.first_step, case.steps)
-        unread = replace(outset.factors, loading=share * outset.factors.loading, first_step=never)
-        self.model = Formulation(case, unread, outset.recovery, penalty)
+        never = np.full_like(problem.factors.first_step, case.steps)
+        unread = replace(problem.factors, loading=share * problem.factors.loading, first_step=never)
+        self.model = Formulation(case, unread, problem.recovery, penalty)
         program = self.model.program
         rows = sparse.csr_array(program.rows @ program.expand)
         for price in (program.cost @ program.expand).tolist():

@@ -6,7 +6,7 @@ from solver.case.model import Case
 from solver.planning import limits
 from solver.planning.engines.builder import extra_place
 from solver.planning.engines.program import Program, Solution
-from solver.planning.model import Model, Penalty, Schedule, nothing_gives
+from solver.planning.model import Model, Penalty, Schedule, hard_limits
 from solver.planning.power import PowerModel
 from solver.planning.steering import Steering
 from solver.uncertainty.factors import Factors
@@ -21,7 +21,7 @@ class Formulation(Model):
         case: Case,
         factors: Factors,
         recovery: Floats | None = None,
-        penalty: Penalty = nothing_gives,
+        penalty: Penalty = hard_limits,
         priced: bool = True,
         steady: bool = False,
         steering: Steering | None = None,

@@ -11,9 +11,9 @@ from solver.planning.curves import Curves
 from solver.planning.explain import explain
 from solver.planning.limits import family_of
 from solver.planning.limits.family import LAST_RESORT, TARGET
-from solver.planning.model import Penalty, Price
+from solver.planning.model import Penalty, SlackPenalty
 from solver.planning.outcomes import InfeasibleError, SolverError
-from solver.planning.planner import Brief, find_rule
+from solver.planning.planner import SolveOptions, find_rule
 from solver.planning.power import Scale
 from solver.planning.rule import Limit, Rule
 from solver.progress import Progress, silent
@@ -28,22 +28,22 @@ def _penalty(case: Case, junctions_give: bool) -> Penalty:
     dearest = prices.max() / prices.mean() if prices.any() else 1.0
     unit = _OVER_ENERGY * (dearest + charged * scale.power / scale.cost)
 
-    def penalty(limit: Limit) -> Price | None:
-        price = family_of(limit.kind).price(case, limit)
+    def penalty(limit: Limit) -> SlackPenalty | None:
+        price = family_of(limit.kind).slack_penalty(case, limit)
         if price is None and junctions_give and limit.kind != "supply":
-            price = Price(2 * LAST_RESORT)
-        return price and Price(*(unit * part for part in price))
+            price = SlackPenalty(2 * LAST_RESORT)
+        return price and SlackPenalty(*(unit * part for part in price))
 
     return penalty
 
 
-def softened(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
+def softened(case: Case, engine: str, progress: Progress, options: SolveOptions) -> Rule:
     """A junction gives only where least flows or its own demand leave it no way to balance."""
-    brief = replace(brief, recover=False)
+    options = replace(options, recover=False)
     try:
-        return find_rule(case, engine, progress, replace(brief, penalty=_penalty(case, False)))
+        return find_rule(case, engine, progress, replace(options, penalty=_penalty(case, False)))
     except InfeasibleError:
-        return find_rule(case, engine, progress, replace(brief, penalty=_penalty(case, True)))
+        return find_rule(case, engine, progress, replace(options, penalty=_penalty(case, True)))
 
 
 def least_violation(case: Case, engine: str = "auto", progress: Progress = silent) -> Rule:
@@ -53,7 +53,7 @@ def least_violation(case: Case, engine: str = "auto", progress: Progress = silen
     except InfeasibleError:
         progress("No plan keeps every limit; finding the least violation", None)
     try:
-        return softened(case, engine, progress, Brief())
+        return softened(case, engine, progress, SolveOptions())
     except InfeasibleError:
         raise InfeasibleError(explain(case, engine, progress)) from None
 
@@ -61,7 +61,10 @@ def least_violation(case: Case, engine: str = "auto", progress: Progress = silen
 def _on_the_forecast(case: Case) -> Rule:
     certain = replace(case, settings=replace(case.settings, method="deterministic"))
     return softened(
-        certain, "auto", silent, Brief(reference=np.zeros(case.link_prices.shape), calm=False)
+        certain,
+        "auto",
+        silent,
+        SolveOptions(reference=np.zeros(case.link_prices.shape), calm=False),
     )
 
 
@@ -70,13 +73,13 @@ def _harm(rule: Rule) -> float:
     return sum(
         excess
         for limit, excess in expected_breaches(rule).items()
-        if family_of(limit.kind).price(rule.case, limit) != TARGET
+        if family_of(limit.kind).slack_penalty(rule.case, limit) != TARGET
     )
 
 
-def _keeping_limits(case: Case, brief: Brief, progress: Progress) -> Rule | None:
+def _keeping_limits(case: Case, options: SolveOptions, progress: Progress) -> Rule | None:
     try:
-        return find_rule(case, "auto", progress, brief)
+        return find_rule(case, "auto", progress, options)
     except (InfeasibleError, SolverError):
         progress("No plan keeps every limit; finding the least violation", None)
         return None
@@ -94,8 +97,8 @@ def plan_to_run(
     `reference` (T, L) is about what it will pump. The `freer` case is taken only if it keeps the
     limits clearly better. If the plan is `likely` to keep them all, that is tried before all else.
     """
-    brief = Brief(recover=False, reference=reference)
-    if likely and (rule := _keeping_limits(case, brief, progress)):
+    options = SolveOptions(recover=False, reference=reference)
+    if likely and (rule := _keeping_limits(case, options, progress)):
         return rule
     outline, is_tried = _on_the_forecast(case), likely
     if freer and _harm(outline):
@@ -103,6 +106,6 @@ def plan_to_run(
         if _harm(rival := _on_the_forecast(other)) < 0.9 * _harm(outline):
             case, outline, is_tried = other, rival, False
     # If the forecast alone breaks a limit, no rule can keep it.
-    if not is_tried and not outline.relaxed and (rule := _keeping_limits(case, brief, progress)):
+    if not is_tried and not outline.relaxed and (rule := _keeping_limits(case, options, progress)):
         return rule
-    return softened(case, "auto", progress, brief)
+    return softened(case, "auto", progress, options)

@@ -15,18 +15,18 @@ from solver.uncertainty.factors import Factors
 from solver.values.arrays import Floats
 
 
-class Price(NamedTuple):
-    """What it costs when a limit gives by 1, in the program's units."""
+class SlackPenalty(NamedTuple):
+    """The cost of violating a soft constraint by 1, in the program's units."""
 
-    own: float  # over the whole set
+    worst_case: float  # for the violation at the edge of the uncertainty set
     largest: float = 0.0  # again, for the largest excess of its kind and item
-    expected: float = 0.0  # again, where it gives even if all goes as forecast
+    expected: float = 0.0  # again, for the violation on the forecast
 
 
-Penalty = Callable[[Limit], Price | None]  # None for a limit that holds
+Penalty = Callable[[Limit], SlackPenalty | None]  # None for a hard constraint
 
 
-def nothing_gives(limit: Limit) -> None:
+def hard_limits(limit: Limit) -> None:
     return None
 
 
@@ -37,15 +37,15 @@ class Schedule:
     flow: Floats  # (T, L) m³/h
     response: Floats  # (T, L, F) m³/h per unit of each factor, in the order they were given
     peak: Floats  # (T, L) kW set aside on a shared supply; infinite elsewhere
-    excess: dict[Limit, float]  # in a relaxation: how far each limit gives, in its own unit
+    excess: dict[Limit, float]  # each soft constraint's violation, in its limit's unit
     cost: float  # without demand charges, which follow from a rule's ranges
     engine: str
 
 
 class Model:
-    """Limits may give at the prices that `penalty` sets; the program is then a relaxation.
+    """Limits for which `penalty` gives a slack penalty are soft constraints; the rest are hard.
 
-    With `steady`, each tank's distance from where it began counts as such a limit too.
+    With `steady`, each tank's distance from where it began is a soft constraint too.
     """
 
     def __init__(
@@ -93,7 +93,7 @@ class Model:
     def add_limit(self, limit: Limit, terms: Terms, bound: float, unit: float) -> None:
         """terms ≤ bound / unit, where the bound is in the limit's own unit."""
         if price := self._penalty(limit):
-            self.slacks[limit] = self.slack(price.own)
+            self.slacks[limit] = self.slack(price.worst_case)
             if price.largest:
                 self._price_largest(limit, price.largest)
             terms = {**terms, self.slacks[limit]: -1.0}
@@ -101,7 +101,7 @@ class Model:
         self.units[limit] = unit
 
     def price_expected(self, limit: Limit, quantity: int, sign: int, bound: float) -> None:
-        """Price what a volume's nominal value passes a floor (−1) or a ceiling (+1) by, in m³."""
+        """Penalise a volume's nominal value below a floor (−1) or above a ceiling (+1), in m³."""
         if (price := self._penalty(limit)) and price.expected:
             terms = {**nominal(quantity, sign), self.slack(price.expected): -1.0}
             self.builder.at_most(terms, sign * bound / self.scale.volume)
@@ -114,6 +114,6 @@ class Model:
                     terms = extreme(quantity, sign, sign)
                     self.add_limit(limit, terms, sign * bound, self.scale.volume)
                     self.price_expected(limit, quantity, sign, bound)
-        gives = any(limit in self.slacks for limit in (*low, *high))
-        if not gives and max(low.values()) == min(high.values()):
+        is_soft = any(limit in self.slacks for limit in (*low, *high))
+        if not is_soft and max(low.values()) == min(high.values()):
             self.builder.pin(quantity, max(low.values()) / self.scale.volume)

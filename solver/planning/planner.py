@@ -16,9 +16,9 @@ from solver.planning.engines.program import Solution
 from solver.planning.feedback import NOISE, gains
 from solver.planning.formulation import Formulation
 from solver.planning.limits.family import TOLERANCE
-from solver.planning.model import Penalty, Schedule, nothing_gives
+from solver.planning.model import Penalty, Schedule, hard_limits
 from solver.planning.outcomes import InfeasibleError, SolverError
-from solver.planning.relaxation import Outset, find_outset
+from solver.planning.relaxation import ProblemData, problem_data
 from solver.planning.rule import Breach, Rule
 from solver.planning.size import refuse_large_case
 from solver.planning.steering import Nearness, Steering
@@ -32,10 +32,10 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
+class SolveOptions:
     """What a plan may do, and what it knows already."""
 
-    penalty: Penalty = nothing_gives
+    penalty: Penalty = hard_limits
     recover: bool = True  # a tank that starts outside its limits gets time to return
     reference: Floats | None = None  # (T, L) m³/h that it will pump, roughly; its runs are kept
     calm: bool = True  # false where only its cost counts, or whether there is a plan
@@ -43,7 +43,7 @@ class Brief:
 
     def start_cost(self, case: Case) -> float:
         """Where limits give, none may give for the sake of a start."""
-        counts = self.calm and self.penalty is nothing_gives
+        counts = self.calm and self.penalty is hard_limits
         return case.settings.start_cost if counts else 0.0
 
 
@@ -69,16 +69,16 @@ def _allowances(model: Formulation, peak: Floats) -> Floats:
     return allowance
 
 
-def _checked_rule(case: Case, model: Formulation, schedule: Schedule, outset: Outset) -> Rule:
+def _checked_rule(case: Case, model: Formulation, schedule: Schedule, problem: ProblemData) -> Rule:
     rule = Rule(
         case,
         base=np.where(np.abs(schedule.flow) < NOISE * case.typical_flow, 0.0, schedule.flow),
-        gain=gains(case, outset.errors, schedule.response),
+        gain=gains(case, problem.errors, schedule.response),
         allowance=_allowances(model, schedule.peak),
-        recovery=outset.recovery,
+        recovery=problem.recovery,
         cost=schedule.cost,
         engine=schedule.engine,
-        reference=outset.reference,
+        reference=problem.reference,
         breaches=tuple(
             Breach(limit, float(excess))
             for limit, excess in schedule.excess.items()
@@ -100,28 +100,30 @@ def _checked_rule(case: Case, model: Formulation, schedule: Schedule, outset: Ou
     return rule
 
 
-def _solve(case: Case, engine: str, progress: Progress, brief: Brief, steering: Steering) -> Rule:
+def _solve(
+    case: Case, engine: str, progress: Progress, options: SolveOptions, steering: Steering
+) -> Rule:
     progress("Building the program", None)
-    outset = find_outset(case, engine, progress, brief.reference, brief.recover)
-    steering = replace(steering, near=brief.near)
-    model = Formulation(case, outset.factors, outset.recovery, brief.penalty, steering=steering)
+    problem = problem_data(case, engine, progress, options.reference, options.recover)
+    steering = replace(steering, near=options.near)
+    model = Formulation(case, problem.factors, problem.recovery, options.penalty, steering=steering)
 
     def accept(solution: Solution) -> Rule:
         progress("Checking the rule", None)
-        return _checked_rule(case, model, model.read(solution), outset)
+        return _checked_rule(case, model, model.read(solution), problem)
 
     return run_engines(model.program, engine, progress, accept)
 
 
-def _from_scratch(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
+def _from_scratch(case: Case, engine: str, progress: Progress, options: SolveOptions) -> Rule:
     """A first rule shows where the runs can lie, and what flows the pumps' errors scale with."""
     plain = against_circling(Curves(case))
-    first, start_cost = _solve(case, engine, progress, brief, plain), brief.start_cost(case)
-    steering = toward_long_runs(first, start_cost, progress) if brief.calm else None
+    first, start_cost = _solve(case, engine, progress, options, plain), options.start_cost(case)
+    steering = toward_long_runs(first, start_cost, progress) if options.calm else None
     if steering is None and not (pumps_drift(case) and protects(case)):
         return first
     again = partial(
-        _solve, case, engine, progress, replace(brief, reference=first.base.clip(min=0))
+        _solve, case, engine, progress, replace(options, reference=first.base.clip(min=0))
     )
     try:
         rule = again(steering or plain)
@@ -130,39 +132,41 @@ def _from_scratch(case: Case, engine: str, progress: Progress, brief: Brief) -> 
     return calmer(rule, start_cost, again, progress) if start_cost else rule
 
 
-def _steered(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
-    if brief.reference is None:
-        return _from_scratch(case, engine, progress, brief)
-    if not brief.calm:
-        return _solve(case, engine, progress, brief, against_circling(Curves(case)))
-    steering = keeping_runs(case, brief.reference, brief.start_cost(case))
-    return _solve(case, engine, progress, brief, steering)
+def _steered(case: Case, engine: str, progress: Progress, options: SolveOptions) -> Rule:
+    if options.reference is None:
+        return _from_scratch(case, engine, progress, options)
+    if not options.calm:
+        return _solve(case, engine, progress, options, against_circling(Curves(case)))
+    steering = keeping_runs(case, options.reference, options.start_cost(case))
+    return _solve(case, engine, progress, options, steering)
 
 
-def _first_rule(case: Case, engine: str, progress: Progress, brief: Brief) -> Rule:
+def _first_rule(case: Case, engine: str, progress: Progress, options: SolveOptions) -> Rule:
     def planning() -> "Planning":
         from solver.planning.bounding import Planning  # HiGHS is loaded only when needed
 
         return Planning(
-            outset=lambda each: find_outset(each, engine, progress, brief.reference, brief.recover),
-            steered=lambda each, steering: _solve(each, engine, progress, brief, steering),
-            finished=lambda each: _steered(each, engine, progress, brief),
-            penalty=brief.penalty,
+            problem=lambda each: problem_data(
+                each, engine, progress, options.reference, options.recover
+            ),
+            steered=lambda each, steering: _solve(each, engine, progress, options, steering),
+            finished=lambda each: _steered(each, engine, progress, options),
+            penalty=options.penalty,
             progress=progress,
         )
 
-    if brief.near and case.bounds is not None:
+    if options.near and case.bounds is not None:
         try:
-            return _steered(case, engine, progress, brief)
+            return _steered(case, engine, progress, options)
         except InfeasibleError:
             case = replace(case, bounds=None)
     if case.limits_runs:
-        kept = brief.reference if brief.calm else None
-        return planning().limiting_runs(case, brief.start_cost(case), kept)
+        kept = options.reference if options.calm else None
+        return planning().limiting_runs(case, options.start_cost(case), kept)
     try:
         if case.charges:
             return planning().limiting_peaks(case)
-        return _steered(case, engine, progress, brief)
+        return _steered(case, engine, progress, options)
     except InfeasibleError:
         if not any(link.min_run for link in case.links):
             raise
@@ -170,10 +174,13 @@ def _first_rule(case: Case, engine: str, progress: Progress, brief: Brief) -> Ru
 
 
 def find_rule(
-    case: Case, engine: str = "auto", progress: Progress = silent, brief: Brief | None = None
+    case: Case,
+    engine: str = "auto",
+    progress: Progress = silent,
+    options: SolveOptions | None = None,
 ) -> Rule:
     """The cheapest checked rule, or InfeasibleError without its reasons, or SolverError."""
-    started, brief = time.perf_counter(), brief or Brief()
+    started, options = time.perf_counter(), options or SolveOptions()
     refuse_large_case(case)
-    rule = _first_rule(case, engine, progress, brief)
+    rule = _first_rule(case, engine, progress, options)
     return replace(rule, seconds=time.perf_counter() - started)

@@ -7,7 +7,7 @@ import numpy as np
 from solver.case.model import Case
 from solver.planning.choice import run_engines
 from solver.planning.formulation import Formulation
-from solver.planning.model import Penalty, Price, Schedule
+from solver.planning.model import Penalty, Schedule, SlackPenalty
 from solver.planning.rule import Limit
 from solver.progress import Progress, silent
 from solver.uncertainty.errors import Errors, as_factors, no_errors, planned_errors, pumps_drift
@@ -20,7 +20,7 @@ _DEAR = 1000.0  # a penalty against costs near 1
 
 
 @dataclass(frozen=True, eq=False)
-class Outset:
+class ProblemData:
     """What must be known before a case's program can be written."""
 
     reference: Floats  # (T, L) m³/h: the flows that pump errors are in proportion to
@@ -30,10 +30,10 @@ class Outset:
 
 
 def relax(
-    case: Case, outset: Outset, penalty: Penalty, engine: str, progress: Progress
+    case: Case, problem: ProblemData, penalty: Penalty, engine: str, progress: Progress
 ) -> Schedule:
     """The schedule that breaks limits least. Only breaches that matter are in its `excess`."""
-    model = Formulation(case, outset.factors, outset.recovery, penalty, priced=False)
+    model = Formulation(case, problem.factors, problem.recovery, penalty, priced=False)
     schedule = run_engines(model.program, engine, progress, model.read)
     for limit, excess in list(schedule.excess.items()):
         if excess < NEGLIGIBLE * model.units[limit]:
@@ -41,7 +41,7 @@ def relax(
     return schedule
 
 
-def _quickest_recovery(case: Case, outset: Outset, engine: str, progress: Progress) -> Floats:
+def _quickest_recovery(case: Case, problem: ProblemData, engine: str, progress: Progress) -> Floats:
     """(T, K) m³: how far outside each tank that started there must still be, until it is back."""
     recovery = np.zeros(case.low.shape)
     sides = {
@@ -50,12 +50,12 @@ def _quickest_recovery(case: Case, outset: Outset, engine: str, progress: Progre
     if not sides:
         return recovery
 
-    def penalty(limit: Limit) -> Price:
+    def penalty(limit: Limit) -> SlackPenalty:
         returning = sides.get(limit.item) == limit.kind and limit.step < case.steps - 1
-        return Price(0.01 if returning else case.steps / 4)
+        return SlackPenalty(0.01 if returning else case.steps / 4)
 
     progress("Planning the quickest recovery", None)
-    excess = relax(case, outset, penalty, engine, progress).excess
+    excess = relax(case, problem, penalty, engine, progress).excess
     leeway = _LEEWAY * case.typical_flow * case.timeline.hours
     for tank in sides:
         for step in range(case.steps - 1):
@@ -69,7 +69,7 @@ def _quickest_recovery(case: Case, outset: Outset, engine: str, progress: Progre
 def forecast_flows(case: Case, engine: str = "auto", progress: Progress = silent) -> Floats:
     """(T, L) m³/h: the plan for the forecast, or the nearest to one."""
     certain = as_factors(case, no_errors(case))
-    model = Formulation(case, certain, penalty=lambda limit: Price(_DEAR))
+    model = Formulation(case, certain, penalty=lambda limit: SlackPenalty(_DEAR))
     return run_engines(model.program, engine, progress, model.read).flow
 
 
@@ -80,18 +80,18 @@ def reference_flows(case: Case, engine: str, progress: Progress) -> Floats:
     return forecast_flows(case, engine, progress).clip(min=0)
 
 
-def find_outset(
+def problem_data(
     case: Case,
     engine: str,
     progress: Progress,
     reference: Floats | None = None,
     recover: bool = True,
-) -> Outset:
+) -> ProblemData:
     """Unless it is to `recover`, a tank that starts outside its limits gets no time to return."""
     if reference is None:
         reference = reference_flows(case, engine, progress)
     errors = planned_errors(case, reference)
-    outset = Outset(reference, errors, as_factors(case, errors), np.zeros(case.low.shape))
+    problem = ProblemData(reference, errors, as_factors(case, errors), np.zeros(case.low.shape))
     if not recover:
-        return outset
-    return replace(outset, recovery=_quickest_recovery(case, outset, engine, progress))
+        return problem
+    return replace(problem, recovery=_quickest_recovery(case, problem, engine, progress))

@@ -102,7 +102,7 @@ class Rule:
         """Whether this is a plan of least violation, which does not keep every limit."""
         return bool(self.breaches)
 
-    def gives(self, kind: str, items: int) -> Floats:
+    def violation_sizes(self, kind: str, items: int) -> Floats:
         """(T, items): how far the limits of one kind give."""
         amounts = np.zeros((self.case.steps, items))
         for limit, amount in self.breaches:

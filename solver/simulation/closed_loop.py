@@ -31,7 +31,7 @@ class _Unwritten:
 
 
 @dataclass(frozen=True, eq=False)
-class Rehearsed:
+class SimulatedDay:
     """One day."""
 
     case: Case  # as it was first planned
@@ -43,7 +43,7 @@ class Rehearsed:
     failures: list[str]  # of planning, after which the rule in force went on
 
 
-class Rehearsal:
+class ClosedLoop:
     """Every solve is done before the clock moves on."""
 
     def __init__(self, rule: Rule, replans: bool, renew: Renewal | None = None) -> None:
@@ -85,7 +85,7 @@ class Rehearsal:
         change = day.timeline.hours * (inflow - case.drawn(real.demand[0, step], step))
         return np.asarray(case.settled(self._volumes) + change)
 
-    def run_day(self, real: Conditions) -> Rehearsed:
+    def run_day(self, real: Conditions) -> SimulatedDay:
         """`real` is one day of the running day's case."""
         first, self._failures = self.day, []
         case, timeline = first.case, first.timeline
@@ -108,4 +108,4 @@ class Rehearsal:
         cost = bill(case, ordered[None], power[None], highest[None])
         outcome = judge(case, np.zeros(case.low.shape), volumes[None], cost)
         planned = first.plans[0].rule.volumes
-        return Rehearsed(case, planned, outcome, ordered, volumes, relaxed, self._failures)
+        return SimulatedDay(case, planned, outcome, ordered, volumes, relaxed, self._failures)

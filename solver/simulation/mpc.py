@@ -17,7 +17,7 @@ from solver.planning.engines.builder import extra_place
 from solver.planning.engines.elimination import pruned
 from solver.planning.engines.linear import LinearProgram
 from solver.planning.formulation import Formulation
-from solver.planning.model import Price
+from solver.planning.model import SlackPenalty
 from solver.planning.relaxation import reference_flows
 from solver.planning.rule import Limit
 from solver.progress import silent
@@ -32,8 +32,8 @@ _STEADY_KINDS = ("under", "over")
 _TANK_SIGNS = {"low": 1, "final": 1, "under": 1, "high": -1, "over": -1}
 
 
-def _penalty(limit: Limit) -> Price:
-    return Price(_UNSTEADY if limit.kind in _STEADY_KINDS else _BREACH)
+def _penalty(limit: Limit) -> SlackPenalty:
+    return SlackPenalty(_UNSTEADY if limit.kind in _STEADY_KINDS else _BREACH)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from solver.uncertainty.factors import demand_root, sample_demand
 _BURST, _BURST_STEPS = 1.5, 4  # times a zone's mean demand; until it is mended
 
 
-class Drill:
+class PracticePlant:
     """The day has the case's own errors. It goes on from whatever was last entered."""
 
     def __init__(self, day: Day) -> None:

@@ -17,11 +17,18 @@ from solver.planning.least import plan_to_run
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
 from solver.progress import Progress, silent
-from solver.simulation.closed_loop import Rehearsal, Rehearsed
+from solver.simulation.closed_loop import ClosedLoop, SimulatedDay
 from solver.simulation.days import SLIGHT, Days, check_pump_error, simulated_plant
 from solver.studies.parallel import one_thread, run_cells
 from solver.studies.plan.reliability import check_wanted, find_omega
-from solver.studies.result import Finding, Findings, Plot, Series, tank_plots, tightest_first
+from solver.studies.result import (
+    Plot,
+    Series,
+    StudyResult,
+    StudyResults,
+    tank_plots,
+    tightest_first,
+)
 from solver.uncertainty.fitted_tables import apply_fit
 from solver.uncertainty.fitting import case_means, fit_history, scale_factors
 from solver.uncertainty.series import TimeSeries
@@ -69,32 +76,32 @@ class Past:
     def first_rule(self, day: date) -> Rule:
         return plan_to_run(build_case(self.renew(self.draft, day)[0]))
 
-    def run(self, rehearsal: Rehearsal) -> Rehearsed:
-        """The rehearsal's running day. Where a reading is missing, the forecast is drawn."""
-        case = rehearsal.day.case
+    def run(self, simulation: ClosedLoop) -> SimulatedDay:
+        """The simulation's running day. Where a reading is missing, the forecast is drawn."""
+        case = simulation.day.case
         demand, zones = case.demand.copy(), [case.zone_names.index(n) for n in self.history.names]
         measured = self.history.over(case.timeline)
         demand[:, zones] = np.where(
             measured >= case.least_demand[zones], measured, demand[:, zones]
         )
         seed = (self.trial.seed, case.timeline.start.toordinal())
-        return rehearsal.run_day(simulated_plant(case, demand[None], self.trial.pump_error, seed))
+        return simulation.run_day(simulated_plant(case, demand[None], self.trial.pump_error, seed))
 
 
-Tested = dict[date, Rehearsed | SolverError]
+Tested = dict[date, SimulatedDay | SolverError]
 
 
-def _alone(cell: tuple[Past, date]) -> Rehearsed:
+def _alone(cell: tuple[Past, date]) -> SimulatedDay:
     past, day = cell
     try:
-        return past.run(Rehearsal(past.first_rule(day), past.trial.replans))
+        return past.run(ClosedLoop(past.first_rule(day), past.trial.replans))
     except InfeasibleError as error:
         raise SolverError("Its power supplies leave no plan at all.") from error
 
 
 def _each_alone(
     past: Past, days: list[date], progress: Progress
-) -> Iterator[tuple[date, Rehearsed | SolverError]]:
+) -> Iterator[tuple[date, SimulatedDay | SolverError]]:
     for index, result in run_cells(
         _alone, [(past, d) for d in days], "Testing past days", progress
     ):
@@ -103,23 +110,23 @@ def _each_alone(
 
 def _chained(
     past: Past, days: list[date], progress: Progress
-) -> Iterator[tuple[date, Rehearsed | SolverError]]:
+) -> Iterator[tuple[date, SimulatedDay | SolverError]]:
     """A day with too few readings is run too, but not counted."""
     with one_thread():
-        rehearsal = Rehearsal(past.first_rule(days[0]), past.trial.replans, past.renew)
+        simulation = ClosedLoop(past.first_rule(days[0]), past.trial.replans, past.renew)
     for day in (days[0] + timedelta(days=n) for n in range((days[-1] - days[0]).days + 1)):
         progress(f"Running {day}", (day - days[0]) / (days[-1] - days[0] + timedelta(days=1)))
-        if rehearsal.day.timeline.start.date() != day:
+        if simulation.day.timeline.start.date() != day:
             cause = "No plan was found for this day, so the chain ends before it."
             yield from ((later, SolverError(cause)) for later in days if later >= day)
             return
         with one_thread():
-            result = past.run(rehearsal)
+            result = past.run(simulation)
         if day in days:
             yield day, result
 
 
-def _day_plots(day: date, result: Rehearsed) -> list[Plot]:
+def _day_plots(day: date, result: SimulatedDay) -> list[Plot]:
     real = Envelope(result.volumes, result.volumes, result.volumes)
     plots = tank_plots(result.case, {"Planned": result.planned, "Real": real}, f" on {day}")
     return tightest_first(result.case, real, plots)
@@ -127,7 +134,7 @@ def _day_plots(day: date, result: Rehearsed) -> list[Plot]:
 
 def _report(tested: Tested, notes: list[str]) -> dict[str, object]:
     """A day without a plan counts as outside its limits."""
-    ran = [result for result in tested.values() if isinstance(result, Rehearsed)]
+    ran = [result for result in tested.values() if isinstance(result, SimulatedDay)]
     report: dict[str, object] = {"days": len(tested), "cost_mean": None}
     report |= dict.fromkeys(("within_limits", "final_met", "nearly_within_limits"), 0.0)
     report |= dict.fromkeys(("mean_breach", "worst_breach"))
@@ -166,7 +173,7 @@ def _sentence(case: Case, report: dict[str, Any]) -> str:
     return text
 
 
-def _row(day: date, result: Rehearsed | SolverError) -> list[object]:
+def _row(day: date, result: SimulatedDay | SolverError) -> list[object]:
     if isinstance(result, SolverError):
         return [str(day), "no plan", None, None, None, None]
     outcome, met = result.outcome, "yes" if result.outcome.final_met[0] else "no"
@@ -174,8 +181,8 @@ def _row(day: date, result: Rehearsed | SolverError) -> list[object]:
     return [str(day), breach, met, cost, result.case.settings.omega, result.relaxed_steps]
 
 
-def _finding(case: Case, tested: Tested, notes: list[str]) -> Finding:
-    ran = {day: result for day, result in tested.items() if isinstance(result, Rehearsed)}
+def _study_result(case: Case, tested: Tested, notes: list[str]) -> StudyResult:
+    ran = {day: result for day, result in tested.items() if isinstance(result, SimulatedDay)}
     breach = {day: float(ran[day].outcome.breach[0]) if day in ran else np.inf for day in tested}
     met = {day: day in ran and bool(ran[day].outcome.final_met[0]) for day in tested}
     worst, ordered = sorted(tested, key=lambda d: (-round(breach[d], 1), met[d], d)), sorted(tested)
@@ -193,7 +200,7 @@ def _finding(case: Case, tested: Tested, notes: list[str]) -> Finding:
         f"Cost ({case.currency})",
         "Ω used",
     ]
-    return Finding(
+    return StudyResult(
         title="Backtest",
         sentence=_sentence(case, report),
         header=[*header, "Least violation (steps)"],
@@ -221,7 +228,7 @@ def _days_to_test(case: Case, history: TimeSeries, trial: Trial) -> list[date]:
 
 def backtest(
     case: Case, history: TimeSeries, trial: Trial, progress: Progress = silent
-) -> Findings:
+) -> StudyResults:
     """The last days that have readings. `history` has a column per zone, in m³/h."""
     check_pump_error(trial.pump_error)
     if trial.reliability is not None:
@@ -249,4 +256,4 @@ def backtest(
     for day, result in run(Past(draft, history, trial), days, progress):
         tested[day] = result
         if len(tested) % 5 == 1 or len(tested) == len(days):
-            yield _finding(case, tested, notes)
+            yield _study_result(case, tested, notes)

@@ -15,12 +15,12 @@ from solver.operation.dispatch.setpoints import round_days
 from solver.planning.least import plan_to_run
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
-from solver.planning.relaxation import find_outset
+from solver.planning.relaxation import problem_data
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
 from solver.planning.valuation import water_values
 from solver.progress import Progress, silent
-from solver.simulation.closed_loop import Rehearsal
+from solver.simulation.closed_loop import ClosedLoop
 from solver.simulation.days import (
     BATCH,
     Conditions,
@@ -37,7 +37,7 @@ from solver.simulation.days import (
 )
 from solver.simulation.mpc import Replanning
 from solver.studies.parallel import run_cells
-from solver.studies.result import NAN, Finding, Findings, Plot, Series, share
+from solver.studies.result import NAN, Plot, Series, StudyResult, StudyResults, share
 from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import demand_root
 from solver.values.arrays import Floats, Ints
@@ -106,7 +106,7 @@ def _conditions(cell: _Cell, batch: int) -> Conditions:
 
 def _run_replanned(cell: _Cell) -> _Run:
     batch, day = divmod(cell.number, BATCH)
-    result = Rehearsal(cell.rule, replans=True).run_day(_conditions(cell, batch).of_day(day))
+    result = ClosedLoop(cell.rule, replans=True).run_day(_conditions(cell, batch).of_day(day))
     starts = count_starts(cell.rule, result.ordered[None]).sum(axis=-1)
     return _Run(result.outcome, starts, np.array([result.relaxed_steps + len(result.failures)]))
 
@@ -190,7 +190,7 @@ def _sentence(case: Case, results: dict[str, dict[str, Any]]) -> str:
     return " ".join(sentences)
 
 
-def _finding(case: Case, results: dict[str, dict[str, Any]], notes: list[str]) -> Finding:
+def _study_result(case: Case, results: dict[str, dict[str, Any]], notes: list[str]) -> StudyResult:
     names, rows = [name for name in POLICIES if name in results], []
     days = case.timeline.days
     per = dict.fromkeys(_TOTALS, days)
@@ -217,7 +217,7 @@ def _finding(case: Case, results: dict[str, dict[str, Any]], notes: list[str]) -
         for n, p in enumerate(_PERCENTILES)
     ]
     title = f"A day's cost ({case.currency}): median, middle half, and 1% to 99% of days"
-    return Finding(
+    return StudyResult(
         title="Comparison",
         sentence=_sentence(case, results),
         header=["Policy", "Days", *(title.format(case.currency) for title in _FIGURES.values())],
@@ -248,7 +248,7 @@ def _planners(case: Case, contest: Contest) -> dict[str, Callable[[], Rule]]:
         levels = by_levels(case, contest)
         planners["levels"] = partial(plan_to_run, levels)
         seeing = levels if pumps_drift(levels) or case.reads_levels else case
-    recovery = find_outset(changed(case, method="adjustable"), "auto", silent).recovery
+    recovery = problem_data(changed(case, method="adjustable"), "auto", silent).recovery
     planners["perfect_foresight"] = partial(
         _delivery, build_case(without_run_limits(case.draft)), recovery
     )
@@ -265,7 +265,7 @@ def checked(contest: Contest) -> Contest:
     return replace(contest, replanned_days=min(contest.replanned_days, contest.days))
 
 
-def compare(case: Case, contest: Contest, progress: Progress = silent) -> Findings:
+def compare(case: Case, contest: Contest, progress: Progress = silent) -> StudyResults:
     contest = checked(contest)
     results, rules, notes = dict[str, dict[str, Any]](), dict[str, Rule](), list[str]()
 
@@ -306,4 +306,4 @@ def compare(case: Case, contest: Contest, progress: Progress = silent) -> Findin
             results[policy] = _summary(
                 case, [policy_runs[number] for number in sorted(policy_runs)], contest
             )
-        yield _finding(case, results, notes)
+        yield _study_result(case, results, notes)

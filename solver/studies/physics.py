@@ -15,11 +15,11 @@ from solver.planning.outcomes import SolverError
 from solver.planning.rule import Rule
 from solver.planning.valuation import water_values
 from solver.progress import Progress, silent
-from solver.simulation.closed_loop import Rehearsal
+from solver.simulation.closed_loop import ClosedLoop
 from solver.simulation.days import Conditions, Days, drifting_plant, judge
 from solver.studies.comparison import POLICIES, Contest, by_levels, checked
 from solver.studies.parallel import run_cells
-from solver.studies.result import Finding, Findings, Plot, Series, share
+from solver.studies.result import Plot, Series, StudyResult, StudyResults, share
 from solver.uncertainty.factors import demand_root, sample_demand
 from solver.values.arrays import Floats
 from solver.values.problems import refusal
@@ -34,7 +34,7 @@ _SHARES = {
 }
 
 
-class _InEpanet(Rehearsal):
+class _InEpanet(ClosedLoop):
     def __init__(self, rule: Rule, replans: bool, plant: Plant) -> None:
         super().__init__(rule, replans)
         self._plant, self.run = plant, plant.begin()
@@ -68,9 +68,9 @@ def _run_cell(cell: _Cell) -> _Outcome:
         if cell.policy == "own_controls":
             run: Run = plant.run_own(demand[0])
         else:
-            rehearsal = _InEpanet(cell.rule, cell.policy == "replanned", plant)
-            rehearsal.run_day(drifting_plant(case, demand, 0.0, cell.seed))
-            run = rehearsal.run
+            simulation = _InEpanet(cell.rule, cell.policy == "replanned", plant)
+            simulation.run_day(drifting_plant(case, demand, 0.0, cell.seed))
+            run = simulation.run
         cost, volumes = plant.energy_costs(run.record).sum(keepdims=True), plant.volumes(run.record)
         days = judge(case, np.zeros(case.low.shape), volumes[None], cost)
         emptied = bool(run.emptied().any())
@@ -94,7 +94,9 @@ def _summary(case: Case, outcomes: list[_Outcome]) -> dict[str, Any]:
     }
 
 
-def _finding(case: Case, outcomes: dict[str, dict[int, _Outcome]], notes: list[str]) -> Finding:
+def _study_result(
+    case: Case, outcomes: dict[str, dict[int, _Outcome]], notes: list[str]
+) -> StudyResult:
     report = {
         n: _summary(case, [figures[d] for d in sorted(figures)])
         for n, figures in outcomes.items()
@@ -123,7 +125,7 @@ def _finding(case: Case, outcomes: dict[str, dict[int, _Outcome]], notes: list[s
         "With water valued", [figures["valued_cost_mean"] for figures in report.values()]
     )
     money_titles = [f"{title} ({case.currency})" for title in ("Mean cost", "With water valued")]
-    return Finding(
+    return StudyResult(
         title="Comparison in EPANET",
         sentence=" ".join(sentences),
         header=["Policy", "Days", *money_titles, *_SHARES.values(), "Worst breach (m³)"],
@@ -134,13 +136,13 @@ def _finding(case: Case, outcomes: dict[str, dict[int, _Outcome]], notes: list[s
     )
 
 
-def compare_in_epanet(case: Case, contest: Contest, progress: Progress = silent) -> Findings:
+def compare_in_epanet(case: Case, contest: Contest, progress: Progress = silent) -> StudyResults:
     contest = checked(contest)
     if not case.has_model:
         raise refusal("Comparison", "The case has no EPANET model.", "Make the case from one.")
     if contest.pump_error is not None:
         raise refusal("Pump error", "In EPANET, pumps follow their curves.", "Leave it out.")
-    rule = corrected_rule(by_levels(case, contest), progress=progress, may_give=True)
+    rule = corrected_rule(by_levels(case, contest), progress=progress, soften=True)
     notes = [*rule.cautions, *["The level rule is one of least violation."] * rule.relaxed]
     days = dict.fromkeys(_NAMES, contest.days) | {"replanned": contest.replanned_days}
     cells = [_Cell(name, rule, (contest.seed, day)) for name in days for day in range(days[name])]
@@ -151,4 +153,4 @@ def compare_in_epanet(case: Case, contest: Contest, progress: Progress = silent)
             notes.append(f"{_NAMES[policy]}, day {day + 1}, is left out: {result}")
         else:
             outcomes[policy][day] = result
-        yield _finding(rule.case, outcomes, notes)
+        yield _study_result(rule.case, outcomes, notes)

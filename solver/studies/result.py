@@ -32,7 +32,7 @@ class Plot:
 
 
 @dataclass(frozen=True)
-class Finding:
+class StudyResult:
     title: str
     sentence: str
     header: Sequence[str]
@@ -48,7 +48,7 @@ class Finding:
     correction: Draft | None = None  # the case as the study would have it
 
 
-Findings = Iterator[Finding]
+StudyResults = Iterator[StudyResult]
 NAN = float("nan")
 
 

@@ -12,7 +12,7 @@ from solver.planning.runs import count_starts
 from solver.progress import Progress, silent
 from solver.simulation.days import BATCH, play, run_conditions, seeded_days, simulated_plant
 from solver.studies.parallel import run_cells
-from solver.studies.result import Finding, Findings, Plot, Series, share
+from solver.studies.result import Plot, Series, StudyResult, StudyResults, share
 from solver.values.text import money
 
 _SHARES = (0.01, 0.03, 0.06, 0.15, 0.4)  # of the cheapest plan's cost for each of its starts
@@ -38,7 +38,7 @@ def _solved(case: Case) -> Point:
     return point_of(find_rule(case))
 
 
-def _finding(case: Case, results: list[Point], notes: list[str]) -> Finding:
+def _study_result(case: Case, results: list[Point], notes: list[str]) -> StudyResult:
     points, currency = sorted(results, key=lambda point: point.start_cost), case.currency
     cheapest, calmest = points[0], min(points, key=lambda point: point.starts)
     sentence = f"The cheapest plan has {cheapest.starts:.0f} starts."
@@ -48,7 +48,7 @@ def _finding(case: Case, results: list[Point], notes: list[str]) -> Finding:
     ordered = sorted(points, key=lambda point: point.starts)
     labels = [f"{point.starts:.1f}" for point in ordered]
     header = [f"Start cost ({currency})", "Starts", f"Cost ({currency})", "In limits (% of days)"]
-    return Finding(
+    return StudyResult(
         title="The price of calm",
         sentence=sentence,
         header=header,
@@ -71,9 +71,9 @@ def _finding(case: Case, results: list[Point], notes: list[str]) -> Finding:
     )
 
 
-def price_of_calm(case: Case, progress: Progress = silent) -> Findings:
+def price_of_calm(case: Case, progress: Progress = silent) -> StudyResults:
     points, notes = [point_of(plan(changed(case, start_cost=0), "auto", progress))], list[str]()
-    yield _finding(case, points, notes)
+    yield _study_result(case, points, notes)
     cost_per_start = abs(points[0].cost) / points[0].starts if points[0].starts else 0.0
     prices = sorted({float(f"{part * cost_per_start:.1g}") for part in _SHARES} - {0.0})
     cases = [changed(case, start_cost=price) for price in prices]
@@ -82,4 +82,4 @@ def price_of_calm(case: Case, progress: Progress = silent) -> Findings:
             notes.append(f"At a start cost of {prices[index]:g}: {result}")
         else:
             points.append(result)
-        yield _finding(case, points, notes)
+        yield _study_result(case, points, notes)

@@ -9,11 +9,11 @@ from solver.case import schema
 from solver.case.build import changed
 from solver.case.model import Case
 from solver.planning.outcomes import InfeasibleError, SolverError
-from solver.planning.planner import Brief, find_rule
+from solver.planning.planner import SolveOptions, find_rule
 from solver.progress import Progress, silent
 from solver.simulation.days import simulate
 from solver.studies.parallel import run_cells
-from solver.studies.result import NAN, Finding, Findings, Plot, Series, share
+from solver.studies.result import NAN, Plot, Series, StudyResult, StudyResults, share
 from solver.uncertainty.errors import pumps_drift
 from solver.values.text import counted, money, percent
 
@@ -37,7 +37,7 @@ class Priced:
 def price_cases(cases: list[Case]) -> list[Priced]:
     """Cases that are one problem, solved once. Each is simulated under its own spread."""
     try:
-        rule = find_rule(cases[0], brief=Brief(calm=False))
+        rule = find_rule(cases[0], options=SolveOptions(calm=False))
     except InfeasibleError:
         return [Priced("infeasible")] * len(cases)
     rules = (replace(rule, case=replace(case, bounds=rule.case.bounds)) for case in cases)
@@ -108,7 +108,7 @@ def _cell_text(result: Priced | None, base: Priced) -> str:
 
 def _robustness_finding(
     case: Case, cells: list[_Cell], results: dict[_Cell, Priced], base: Priced
-) -> Finding:
+) -> StudyResult:
     fitted = bool(case.draft[schema.SPREAD].rows)
     levels, names = (
         list(dict.fromkeys(getattr(cell, key) for cell in cells)) for key in ("level", "name")
@@ -143,7 +143,7 @@ def _robustness_finding(
         Series(name, [_premium(results.get(c), base) for c in row])
         for name, row in zip(names, grid, strict=True)
     ]
-    return Finding(
+    return StudyResult(
         title="The price of robustness",
         sentence=sentence,
         header=[f"Cost ({case.currency})", *labels],
@@ -162,7 +162,7 @@ def _robustness_finding(
     )
 
 
-def robustness(case: Case, progress: Progress = silent) -> Findings:
+def robustness(case: Case, progress: Progress = silent) -> StudyResults:
     fitted = bool(case.draft[schema.SPREAD].rows)
     methods = ("static", "adjustable")
     cells = [
@@ -186,7 +186,7 @@ def robustness(case: Case, progress: Progress = silent) -> Findings:
         yield _robustness_finding(case, cells, results, base)
 
 
-def _delay_finding(case: Case, delays: list[int], results: dict[int, Priced]) -> Finding:
+def _delay_finding(case: Case, delays: list[int], results: dict[int, Priced]) -> StudyResult:
     hours, costs = (
         case.timeline.hours,
         {d: r.cost for d, r in results.items() if r.cost is not None},
@@ -226,7 +226,7 @@ def _delay_finding(case: Case, delays: list[int], results: dict[int, Priced]) ->
         if delay in results
     ]
     line = Series("Cost", [costs.get(delay, NAN) for delay in delays])
-    return Finding(
+    return StudyResult(
         title="The price of late data",
         sentence=sentence,
         header=[
@@ -245,7 +245,7 @@ def _delay_finding(case: Case, delays: list[int], results: dict[int, Priced]) ->
     )
 
 
-def delay(case: Case, progress: Progress = silent) -> Findings:
+def delay(case: Case, progress: Progress = silent) -> StudyResults:
     """Up to the delay at which no reading arrives in time, which is the static plan."""
     delays, results = list(range(case.steps)), dict[int, Priced]()
     cases = [[changed(case, method="adjustable", data_delay=steps)] for steps in delays]

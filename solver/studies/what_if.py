@@ -20,10 +20,10 @@ from solver.simulation.days import exact, play, run_days, simulate
 from solver.studies.parallel import run_cells
 from solver.studies.result import (
     NAN,
-    Finding,
-    Findings,
     Plot,
     Series,
+    StudyResult,
+    StudyResults,
     share,
     tank_plots,
     tightest_first,
@@ -60,7 +60,7 @@ def _variant_plots(case: Case, rules: dict[str, Rule]) -> list[Plot]:
     return plots
 
 
-def _variants_finding(case: Case, results: dict[str, tuple[Rule, float] | str]) -> Finding:
+def _variants_result(case: Case, results: dict[str, tuple[Rule, float] | str]) -> StudyResult:
     solved = {name: result for name, result in results.items() if not isinstance(result, str)}
     base = solved[_BASE][0].expected_cost if _BASE in solved else NAN
     rows: list[list[object]] = []
@@ -88,7 +88,7 @@ def _variants_finding(case: Case, results: dict[str, tuple[Rule, float] | str]) 
                 )
     costs = [f"{title} ({case.currency})" for title in ("Expected cost", "Change", "Worst case")]
     keys = ("cost", "change", "worst_case_cost", "within_limits_percent", "message")
-    return Finding(
+    return StudyResult(
         title="Variants",
         sentence=f"{listed(words)}." * bool(words),
         header=["Variant", *costs, "In limits (% of days)", "Remark"],
@@ -98,14 +98,14 @@ def _variants_finding(case: Case, results: dict[str, tuple[Rule, float] | str]) 
     )
 
 
-def variants(case: Case, progress: Progress = silent) -> Findings:
+def variants(case: Case, progress: Progress = silent) -> StudyResults:
     drafts = {_BASE: case.draft} | variant_drafts(case.draft)
     if len(drafts) == 1:
         raise refusal(schema.VARIANTS, "The case has no variant.", "Add a row to this table.")
     names, results = list(drafts), dict[str, tuple[Rule, float] | str]()
     for index, result in run_cells(_solve, list(drafts.values()), "Solving variants", progress):
         results[names[index]] = str(result) if isinstance(result, SolverError) else result
-        yield _variants_finding(case, {name: results[name] for name in names if name in results})
+        yield _variants_result(case, {name: results[name] for name in names if name in results})
 
 
 def scaled_day(case: Case, percent: float) -> Floats:
@@ -114,7 +114,7 @@ def scaled_day(case: Case, percent: float) -> Floats:
     return case.demand * percent / 100
 
 
-def replay(rule: Rule, demand: Floats, progress: Progress = silent) -> Findings:
+def replay(rule: Rule, demand: Floats, progress: Progress = silent) -> StudyResults:
     """One day (T, Z) through the rule as it is."""
     case, day = rule.case, run_days(rule, demand[None])
     flows = play(rule, exact(case, demand[None]))
@@ -136,7 +136,7 @@ def replay(rule: Rule, demand: Floats, progress: Progress = silent) -> Findings:
         for step in range(case.steps)
     ]
     what = "day" if case.timeline.days == 1 else "plan"
-    yield Finding(
+    yield StudyResult(
         title="Replay",
         sentence=f"This {what} costs {money(cost, case.currency)}. The tanks {limits}, and the "
         f"final volumes are {'met' if day.final_met[0] else 'missed'}.",
@@ -158,7 +158,9 @@ def replay(rule: Rule, demand: Floats, progress: Progress = silent) -> Findings:
     )
 
 
-def _outage_finding(case: Case, link: str, spans: list[str], results: dict[int, Priced]) -> Finding:
+def _outage_finding(
+    case: Case, link: str, spans: list[str], results: dict[int, Priced]
+) -> StudyResult:
     base, costs = (
         results.get(0, Priced("")).cost,
         [results.get(n + 1, Priced("")).cost for n in range(len(spans))],
@@ -182,7 +184,7 @@ def _outage_finding(case: Case, link: str, spans: list[str], results: dict[int, 
         if n + 1 in results
     ]
     line = Series("Cost", [NAN if cost is None else cost for cost in costs])
-    return Finding(
+    return StudyResult(
         title="Outage timing",
         sentence=sentence,
         header=["Out of service", "Plan", f"Cost ({case.currency})"],
@@ -202,7 +204,7 @@ def _outage_finding(case: Case, link: str, spans: list[str], results: dict[int, 
     )
 
 
-def outage_timing(case: Case, link: str, hours: float, progress: Progress = silent) -> Findings:
+def outage_timing(case: Case, link: str, hours: float, progress: Progress = silent) -> StudyResults:
     names, timeline = [candidate.name for candidate in case.links], case.timeline
     if index_of(link, names) is None:
         raise refusal("Outage", *unknown_name(link, "station or pump", names))

@@ -32,7 +32,7 @@ def main(arguments):
     method = arguments.pop(0) if arguments[0] in schema.METHODS else "deterministic"
     for path in map(Path, arguments):
         started = time.perf_counter()
-        rule = corrected_rule(priced_case(path, Method=method), may_give=True)
+        rule = corrected_rule(priced_case(path, Method=method), soften=True)
         proof = prove(rule)
         own = (
             "none" if proof.own_cost is None else f"{proof.own_cost:.2f}, saving {proof.saving:.2f}"

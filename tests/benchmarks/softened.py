@@ -14,7 +14,7 @@ from solver.case.build import build_case, changed
 from solver.case.edits import with_outage, with_values
 from solver.case.redating import from_step, time_text
 from solver.planning.least import softened
-from solver.planning.planner import Brief
+from solver.planning.planner import SolveOptions
 from solver.progress import silent
 from tests.support.cases import LEVELS
 
@@ -43,8 +43,8 @@ def main(path):
         case = changed(api.load_case(path), omega=3, **(LEVELS if number % 2 else {}))
         case = in_trouble(case, random)
         started = time.process_time()
-        brief = Brief(reference=np.zeros(case.link_prices.shape), calm=False)
-        engines.append(softened(case, "auto", silent, brief).engine)
+        options = SolveOptions(reference=np.zeros(case.link_prices.shape), calm=False)
+        engines.append(softened(case, "auto", silent, options).engine)
         seconds.append(time.process_time() - started)
         print(f"{case.steps} steps: {engines[-1]}, {seconds[-1]:.1f} s", flush=True)
     print(f"{engines.count('clarabel')} of {PROGRAMS} fell back to Clarabel.")

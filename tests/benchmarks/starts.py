@@ -10,7 +10,7 @@ from solver.case import schema
 from solver.case.build import build_case, changed
 from solver.case.edits import with_values
 from solver.operation.dispatch.setpoints import follow
-from solver.planning.planner import Brief, find_rule
+from solver.planning.planner import SolveOptions, find_rule
 from solver.planning.runs import count_starts
 from solver.simulation.days import seeded_days
 from tests.support.cases import example
@@ -27,7 +27,7 @@ def report(name, rule, free):
 
 def main(path=None, *start_costs):
     case = api.load_case(path, {"Omega": 3}) if path else example("sopron", omega=3)
-    free = find_rule(case, brief=Brief(calm=False))
+    free = find_rule(case, options=SolveOptions(calm=False))
     report("without regard to starts", free, free)
     for cost in (0, *map(float, start_costs or (5, 6.5, 25))):
         report(f"start cost {cost:g}", find_rule(changed(case, start_cost=cost)), free)

@@ -242,8 +242,8 @@ def test_a_crash_costs_only_its_job():
 
 def test_in_epanet_the_rules_empty_no_tank_and_cost_less_than_the_controls(monkeypatch):
     monkeypatch.setenv("WDSARO_CORES", "1")
-    *_, finding = compare_in_epanet(town(), Contest(days=3, replanned_days=1))
-    report = finding.report
+    *_, study_result = compare_in_epanet(town(), Contest(days=3, replanned_days=1))
+    report = study_result.report
     assert [report[name]["emptied"] for name in ("levels", "replanned")] == [0, 0]
     assert report["levels"]["valued_cost_mean"] < report["own_controls"]["valued_cost_mean"]
 

@@ -13,7 +13,7 @@ from solver.cli import main
 from solver.operation.dispatch.setpoints import follow, planned_day
 from solver.planning import rounding
 from solver.planning.outcomes import InfeasibleError
-from solver.planning.planner import Brief, find_rule
+from solver.planning.planner import SolveOptions, find_rule
 from solver.planning.runs import count_starts, day_runs
 from solver.simulation.days import simulate
 from solver.studies.plan.appraisal import appraise
@@ -43,7 +43,7 @@ def test_of_equally_cheap_plans_the_calm_one_is_taken(settings):
     case = fault("needless-starts", **settings)
     rule = find_rule(case)
     assert starts(rule) <= 4
-    assert rule.cost == approx(find_rule(case, brief=Brief(calm=False)).cost, rel=1e-5)
+    assert rule.cost == approx(find_rule(case, options=SolveOptions(calm=False)).cost, rel=1e-5)
     assert settings or rule.cost == approx(162.508, abs=1e-3)
 
 
@@ -85,7 +85,9 @@ def test_the_study_offers_each_start_cost_that_it_tried():
 def test_planning_again_keeps_the_announced_runs_unless_a_change_is_worth_a_start():
     announced = np.array([[100.0], [100], [0], [0]])
     kept, moved = (
-        find_rule(cheap_every_other_hour(start_cost=price), brief=Brief(reference=announced))
+        find_rule(
+            cheap_every_other_hour(start_cost=price), options=SolveOptions(reference=announced)
+        )
         for price in (5, 0)
     )
     assert (starts(kept), moved.cost) == (1, approx(20))
@@ -161,7 +163,7 @@ def test_the_feeder_stops_with_a_station_that_trips_within_a_step(tmp_path):
 @pytest.mark.parametrize("omega", [2, 3])
 def test_the_calm_plan_keeps_as_many_days_as_the_one_that_it_replaces(omega):
     calm = example_plan("pump-well", omega=omega).rule
-    free = find_rule(calm.case, brief=Brief(calm=False))
+    free = find_rule(calm.case, options=SolveOptions(calm=False))
     assert count_starts(calm, calm.base).sum() < count_starts(free, free.base).sum()
     shares = [simulate(rule).within_limits.mean() for rule in (calm, free)]
     assert shares[0] == approx(shares[1], abs=0.005)

@@ -14,7 +14,7 @@ from solver.case.draft import Table
 from solver.cli import main
 from solver.files.bundled import template
 from solver.planning.outcomes import SolverError
-from solver.planning.planner import Brief, find_rule
+from solver.planning.planner import SolveOptions, find_rule
 from solver.progress import silent
 from solver.simulation.days import exact, seeded_days, simulate
 from solver.simulation.mpc import Replanning
@@ -37,8 +37,8 @@ from tests.support.cases import (
 from tests.support.histories import START, as_history, demand_days
 
 
-def last(findings):
-    return deque(findings, maxlen=1)[0]
+def last(study_results):
+    return deque(study_results, maxlen=1)[0]
 
 
 def command(capsys, *words):
@@ -47,7 +47,7 @@ def command(capsys, *words):
 
 
 def test_simulated_reliability_is_the_measured_one():
-    days = simulate(find_rule(example("pump-well"), brief=Brief(calm=False)))
+    days = simulate(find_rule(example("pump-well"), options=SolveOptions(calm=False)))
     assert (days.within_limits.mean(), days.final_met.mean()) == approx((0.87, 0.84), abs=0.015)
     assert days.cost.std() == approx(77, abs=3)
 
@@ -134,14 +134,17 @@ def test_the_comparison_is_the_same_on_any_number_of_cores(monkeypatch, capsys):
 
 
 def test_a_policy_with_no_plan_is_reported_as_such():
-    finding = last(
+    study_result = last(
         compare(example("pump-well", uncertainty_set="box"), Contest(5, replanned_days=0))
     )
-    assert (finding.report["static"]["status"], finding.report["static"]["cost_mean"]) == (
+    assert (
+        study_result.report["static"]["status"],
+        study_result.report["static"]["cost_mean"],
+    ) == (
         "infeasible",
         None,
     )
-    assert len(finding.rows) == 7
+    assert len(study_result.rows) == 7
 
 
 def test_one_failed_cell_does_not_lose_the_others():
@@ -161,15 +164,15 @@ def test_variants_are_compared_with_the_case():
         {"Variant": "Broken", "Change": "demand %", "Value": 200},
     ]
     case = build_case(with_rows(example_draft("pump-well"), schema.VARIANTS, rows))
-    finding = last(what_if.variants(case))
-    assert finding.report["Dear"]["change"] == approx(1911.32, abs=0.02)
-    assert "Station is out of service" in finding.report["Broken"]["message"]
+    study_result = last(what_if.variants(case))
+    assert study_result.report["Dear"]["change"] == approx(1911.32, abs=0.02)
+    assert "Station is out of service" in study_result.report["Broken"]["message"]
 
 
 def test_replaying_the_forecast_gives_the_plan():
     rule = example_plan("pump-well").rule
-    finding = last(what_if.replay(rule, rule.case.demand))
-    assert finding.plots[0].series[1].values == approx(rule.volumes.nominal[:, 0])
+    study_result = last(what_if.replay(rule, rule.case.demand))
+    assert study_result.plots[0].series[1].values == approx(rule.volumes.nominal[:, 0])
     assert not last(what_if.replay(rule, 2 * rule.case.demand)).report["within_limits"]
 
 
@@ -195,18 +198,20 @@ def test_later_data_cannot_change_a_days_plan():
 def test_the_backtest_puts_the_worst_day_first():
     days = demand_days(50)
     days[47] *= 3
-    finding = last(backtest(example("pump-well", omega=3), as_history(days), Trial(days=10)))
-    assert (finding.report["days"], finding.report["within_limits"]) == (10, 0.9)
-    assert finding.rows[0][0] == "2024-02-17"
-    assert min(finding.row_plots[0][0].series[1].values) == approx(
-        500 - finding.rows[0][1], abs=0.1
+    study_result = last(backtest(example("pump-well", omega=3), as_history(days), Trial(days=10)))
+    assert (study_result.report["days"], study_result.report["within_limits"]) == (10, 0.9)
+    assert study_result.rows[0][0] == "2024-02-17"
+    assert min(study_result.row_plots[0][0].series[1].values) == approx(
+        500 - study_result.rows[0][1], abs=0.1
     )
 
 
 def test_the_backtest_says_where_it_did_not_test_what_was_asked():
     history = as_history(demand_days(30))
-    finding = last(backtest(example("pump-well", omega=8, method="static"), history, Trial(days=2)))
-    assert finding.sentence.endswith("On 2 days a plan of least violation was used.")
+    study_result = last(
+        backtest(example("pump-well", omega=8, method="static"), history, Trial(days=2))
+    )
+    assert study_result.sentence.endswith("On 2 days a plan of least violation was used.")
     low = replace(history, names=("Low",))
     assert (
         "High had no readings"
@@ -218,8 +223,8 @@ def test_the_backtest_says_where_it_did_not_test_what_was_asked():
 
 def test_an_outage_that_lowers_the_cost_says_why():
     draft = network([10] * 2, [1] * 2, [tank(initial=50, Final=0)], pumps=[pump(Min_flow=20)])
-    finding = last(what_if.outage_timing(build_case(draft), "P", 1))
-    assert "20.00 EUR less, as it frees a fixed or least flow" in finding.sentence
+    study_result = last(what_if.outage_timing(build_case(draft), "P", 1))
+    assert "20.00 EUR less, as it frees a fixed or least flow" in study_result.sentence
 
 
 def test_pump_well_keeps_95_percent_of_real_days_within_limits(capsys):

@@ -17,7 +17,7 @@ from solver.files.timeseries.opening import read_file
 from solver.operation.journal.store import Journal
 from solver.progress import Progress
 from solver.studies.backtest import Trial, backtest
-from solver.studies.result import Findings
+from solver.studies.result import StudyResults
 from solver.values import units
 from solver.values.cells import as_text
 from solver.values.problems import Caution, InputError
@@ -119,7 +119,7 @@ def preview(progress: Progress, draft: Draft, choice: Choice) -> Preview:
     return Preview(choice, file.names, file.outline, used, result, notes)
 
 
-def backtest_file(case: Case, choice: Choice, trial: Trial, progress: Progress) -> Findings:
+def backtest_file(case: Case, choice: Choice, trial: Trial, progress: Progress) -> StudyResults:
     file = _file(choice, case.draft, progress)
     history, _ = selection.zone_history(case.draft, file, choice.columns, choice.scaled)
     return backtest(case, history, replace(trial, scaled=choice.scaled), progress)

@@ -15,7 +15,7 @@ from solver.studies.comparison import Contest
 from solver.studies.plan import solving
 from solver.studies.plan.appraisal import Appraisal, appraise
 from solver.studies.plan.reliability import find_omega
-from solver.studies.result import Finding, Findings
+from solver.studies.result import StudyResult, StudyResults
 from wdsaro_gui.jobs.worker import Reporter
 
 _OFFER_DAYS = 2000
@@ -42,15 +42,15 @@ def reliable(report: Reporter, case: Case, percent: float) -> tuple[Appraisal, s
     return appraise(solving.confirmed(search.rule, progress=report), report), str(search)
 
 
-def study(report: Reporter, run: Callable[..., Findings]) -> Finding | None:
-    finding = None
-    for finding in run(progress=report):
-        report.partial(finding)
-    return finding
+def study(report: Reporter, run: Callable[..., StudyResults]) -> StudyResult | None:
+    study_result = None
+    for study_result in run(progress=report):
+        report.partial(study_result)
+    return study_result
 
 
 def solve_least(report: Reporter, case: Case) -> Appraisal:
-    return appraise(solving.solve(case, progress=report, may_give=True), report)
+    return appraise(solving.solve(case, progress=report, soften=True), report)
 
 
 def work(report: Reporter, function: Callable[..., object]) -> object:
@@ -69,7 +69,7 @@ def import_model(report: Reporter, path: Path) -> tuple[Draft, list[str]]:
     return read_model(path, report)
 
 
-def compare_in_epanet(case: Case, contest: Contest, progress: Progress) -> Findings:
+def compare_in_epanet(case: Case, contest: Contest, progress: Progress) -> StudyResults:
     from solver.studies import physics  # only a worker loads EPANET
 
     return physics.compare_in_epanet(case, contest, progress)

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 
 from solver.operation.day import Day, Mode, Outage
 from solver.operation.policy import Policy
-from solver.simulation.practice import Drill
+from solver.simulation.practice import PracticePlant
 from wdsaro_gui.operate.interventions import Act
 from wdsaro_gui.widgets.basics import button, caption, row
 
@@ -23,7 +23,7 @@ class Player(QWidget):
     ) -> None:
         super().__init__()
         self._policy, self._act, self._clock, self._is_busy = policy, act, clock, is_busy
-        self._drill: Drill | None = None
+        self._practice: PracticePlant | None = None
         self.timer = QTimer(self, interval=_STEP_MS)
         self.timer.timeout.connect(self.step)
         self.play, self.trouble = button("", self._toggle, "primary"), QPushButton("Cause…")
@@ -42,10 +42,10 @@ class Player(QWidget):
         self.setVisible(can_play)
         self.play.setText("Pause" if self.timer.isActive() else "Play the day")
 
-    def _plant(self, day: Day) -> Drill:
-        if self._drill is None or self._drill.number != day.number:
-            self._drill = Drill(day)
-        return self._drill
+    def _plant(self, day: Day) -> PracticePlant:
+        if self._practice is None or self._practice.number != day.number:
+            self._practice = PracticePlant(day)
+        return self._practice
 
     def _toggle(self) -> None:
         if self.timer.isActive():

@@ -26,7 +26,7 @@ from solver.operation.readings.entry import typed_amount
 from solver.simulation.days import MOST_PUMP_ERROR
 from solver.studies import backtest, comparison, starts, sweeps, what_if
 from solver.studies.journal import ratings
-from solver.studies.result import Findings
+from solver.studies.result import StudyResults
 from solver.values import units
 from solver.values.problems import CellError, refusal
 from wdsaro_gui.jobs import series_tasks, tasks
@@ -37,7 +37,7 @@ from wdsaro_gui.widgets.basics import button, column, combo, decimal_mark, label
 from wdsaro_gui.widgets.series_dialog import SeriesDialog, ask_series
 from wdsaro_gui.widgets.table_editor import TableEditor
 
-Run = Callable[..., Findings]  # takes `progress` by name
+Run = Callable[..., StudyResults]  # takes `progress` by name
 
 
 def _whole(name: str, value: int, low: int, high: int) -> QSpinBox:

@@ -7,8 +7,8 @@ from functools import partial
 from PySide6.QtWidgets import QListWidget
 
 from solver.case.draft import Draft
-from solver.files.reports.study import write_finding
-from solver.studies.result import Finding, Plot
+from solver.files.reports.study import write_result
+from solver.studies.result import Plot, StudyResult
 from solver.values.problems import InputError
 from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs
@@ -29,7 +29,7 @@ STUDY = "study"
 class _Result:
     draft: Draft
     options: object
-    finding: Finding | None = None
+    study_result: StudyResult | None = None
     error: Exception | None = None
     complete: bool = False
 
@@ -42,7 +42,7 @@ class StudiesPage(Page):
         self._document, self._jobs, self._files = document, jobs, files
         self._results: dict[int, _Result] = {}
         self._running, self._plots = -1, list[Plot]()
-        self._drawn: Finding | None = None
+        self._drawn: StudyResult | None = None
         self.options = [study(document, jobs) for study in STUDIES]
         self.list = QListWidget()
         self.list.setObjectName("studies")
@@ -101,12 +101,12 @@ class StudiesPage(Page):
         )
         self._jobs.start(Job(STUDY, self.options[index].title, tasks.study, (call,), *callbacks))
 
-    def _grown(self, result: _Result, finding: Finding) -> None:
-        result.finding = finding
+    def _grown(self, result: _Result, study_result: StudyResult) -> None:
+        result.study_result = study_result
         self.refresh()
 
-    def _done(self, result: _Result, finding: Finding) -> None:
-        result.finding, result.complete = finding, True
+    def _done(self, result: _Result, study_result: StudyResult) -> None:
+        result.study_result, result.complete = study_result, True
 
     def _failed(self, result: _Result, error: Exception) -> None:
         result.error = error
@@ -131,11 +131,14 @@ class StudiesPage(Page):
             self.banner.say("warning", "The case has changed since this study was run.")
         elif result and result.options != self.options[self.list.currentRow()].state():
             self.banner.say("warning", "The options have changed since this study was run.")
-        elif result and result.finding and result.finding.correction:
-            lines = [*result.finding.notes, "The case's flows can be corrected by these figures."]
+        elif result and result.study_result and result.study_result.correction:
+            lines = [
+                *result.study_result.notes,
+                "The case's flows can be corrected by these figures.",
+            ]
             self.banner.say("info", "\n".join(lines), [("Correct the case", self._correct)])
-        elif result and result.finding and result.finding.notes:
-            self.banner.say("info", "\n".join(result.finding.notes))
+        elif result and result.study_result and result.study_result.notes:
+            self.banner.say("info", "\n".join(result.study_result.notes))
         else:
             self.banner.clear()
 
@@ -151,16 +154,16 @@ class StudiesPage(Page):
             self.options[index].follow(case)
         self._words.setText(self.options[index].words)
         result, running = self._results.get(index), self._jobs.is_running(STUDY)
-        finding = result.finding if result else None
+        study_result = result.study_result if result else None
         self.run_button.setEnabled(case is not None and not running)
         self._draw_banner(result, running and index == self._running)
         for widget in (self._output, self.excel, self.picture):
-            widget.setVisible(finding is not None)
-        if finding and finding is not self._drawn:
-            self.sentence.setText(finding.sentence)
-            self.table.fill(finding.header, finding.rows)
-            self._offer(finding.plots)
-        self._drawn = finding
+            widget.setVisible(study_result is not None)
+        if study_result and study_result is not self._drawn:
+            self.sentence.setText(study_result.sentence)
+            self.table.fill(study_result.header, study_result.rows)
+            self._offer(study_result.plots)
+        self._drawn = study_result
 
     def _offer(self, plots: Sequence[Plot]) -> None:
         self._plots = list(plots)
@@ -172,12 +175,12 @@ class StudiesPage(Page):
         self.chart.show_plot(self._plots[self.which.currentIndex()])
 
     def _cell_chosen(self, row: int, column: int) -> None:
-        if finding := self._drawn:
-            if row in finding.row_plots:
-                self._offer([*finding.row_plots[row], *finding.plots])
+        if study_result := self._drawn:
+            if row in study_result.row_plots:
+                self._offer([*study_result.row_plots[row], *study_result.plots])
                 self.which.setCurrentIndex(0)
                 self._draw_plot()
-            if settings := finding.settings.get((row, column)):
+            if settings := study_result.settings.get((row, column)):
                 result = self._results[self.list.currentRow()]
                 current = result.draft.plans_like(self._document.draft)
                 self._document.set_settings(settings)
@@ -185,7 +188,7 @@ class StudiesPage(Page):
                 result.draft = self._document.draft if current else result.draft
                 self.refresh()
                 applied = ", ".join(f"{name} {value}" for name, value in settings.items())
-                text = f"Applied: {applied}. Solve (F5) to plan with them. {finding.about_settings}"
+                text = f"Applied: {applied}. Solve (F5) to plan with them. {study_result.about_settings}"
                 dialogs.messages(self).say("info", text.strip())
 
     def _correct(self) -> None:
@@ -196,7 +199,7 @@ class StudiesPage(Page):
 
     def _export(self) -> None:
         if self._drawn and (path := dialogs.ask_save(self, "Export", self._drawn.title, ".xlsx")):
-            self._files.export(write_finding, self._drawn, path)
+            self._files.export(write_result, self._drawn, path)
 
     def _save_picture(self) -> None:
         self.chart.ask_to_save()

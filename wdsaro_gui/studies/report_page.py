@@ -7,10 +7,10 @@ from PySide6.QtCore import QDate
 from PySide6.QtWidgets import QDateEdit
 
 from solver.files.folders import journal_path
-from solver.files.reports.study import write_finding
+from solver.files.reports.study import write_result
 from solver.operation.journal.store import Journal
 from solver.studies.journal.period import USUAL_DAYS, Period, report
-from solver.studies.result import Finding
+from solver.studies.result import StudyResult
 from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs
 from wdsaro_gui.shell import dialogs
@@ -39,7 +39,7 @@ class ReportPage(Page):
     def __init__(self, jobs: Jobs, files: CaseFiles) -> None:
         super().__init__()
         self._jobs, self._files = jobs, files
-        self._finding: Finding | None = None
+        self._study_result: StudyResult | None = None
         self.first, self.last = _date_field("From", USUAL_DAYS - 1), _date_field("To", 0)
         self.go, self.excel = (
             button("Show", self._run, "primary"),
@@ -63,21 +63,21 @@ class ReportPage(Page):
             Job("report", "Reporting", tasks.study, (call,), self._done, self.banner.fail)
         )
 
-    def _done(self, finding: Finding) -> None:
-        self._finding = finding
-        self.banner.say("info", "\n".join(finding.notes))
+    def _done(self, study_result: StudyResult) -> None:
+        self._study_result = study_result
+        self.banner.say("info", "\n".join(study_result.notes))
         self.refresh()
 
     def draw(self) -> None:
-        finding = self._finding
+        study_result = self._study_result
         for widget in (self._output, self.excel):
-            widget.setVisible(finding is not None and bool(finding.rows))
-        if finding:
-            self.sentence.setText(finding.sentence)
-            self.table.fill(finding.header, finding.rows)
-        if finding and finding.plots:
-            self.chart.show_plot(finding.plots[0])
+            widget.setVisible(study_result is not None and bool(study_result.rows))
+        if study_result:
+            self.sentence.setText(study_result.sentence)
+            self.table.fill(study_result.header, study_result.rows)
+        if study_result and study_result.plots:
+            self.chart.show_plot(study_result.plots[0])
 
     def _export(self) -> None:
-        if self._finding and (path := dialogs.ask_save(self, "Export", "Report", ".xlsx")):
-            self._files.export(write_finding, self._finding, path)
+        if self._study_result and (path := dialogs.ask_save(self, "Export", "Report", ".xlsx")):
+            self._files.export(write_result, self._study_result, path)

@@ -1,29 +1,31 @@
-"""A study's finding as a workbook: its sentence, its table, and its plots with their figures."""
+"""A study's result as a workbook: its sentence, its table, and its plots with their figures."""
 
 from pathlib import Path
 
 from solver.files.sheets.xlsx import new_workbook, put
-from solver.studies.result import Finding
+from solver.studies.result import StudyResult
 
 _DATA = "Plot data"
 
 
-def write_finding(finding: Finding, path: Path) -> None:
+def write_result(study_result: StudyResult, path: Path) -> None:
     with new_workbook(path) as book:
         sheet, plots, data = book.sheet("Finding"), book.sheet("Plots"), book.sheet(_DATA)
-        lines = [finding.sentence, *finding.notes]
+        lines = [study_result.sentence, *study_result.notes]
         rows = [
             [" · ".join(c.splitlines()) if isinstance(c, str) else c for c in row]
-            for row in finding.rows
+            for row in study_result.rows
         ]
-        book.table(sheet, finding.header, rows, top=len(lines) + 2)
-        put(sheet, 0, 0, finding.title, book.style("title"))
+        book.table(sheet, study_result.header, rows, top=len(lines) + 2)
+        put(sheet, 0, 0, study_result.title, book.style("title"))
         for row, line in enumerate(lines, 1):
-            sheet.merge_range(row, 0, row, max(len(finding.header) - 1, 5), "", book.style("wrap"))
+            sheet.merge_range(
+                row, 0, row, max(len(study_result.header) - 1, 5), "", book.style("wrap")
+            )
             put(sheet, row, 0, line, book.style("wrap"))
             sheet.set_row(row, 15 * (1 + len(line) // 85))
         top = 0
-        for number, plot in enumerate(finding.plots):
+        for number, plot in enumerate(study_result.plots):
             chart, last = book.workbook.add_chart({"type": "line"}), top + len(plot.labels)
             columns = [
                 (plot.title, plot.labels),
@@ -51,4 +53,4 @@ def write_finding(finding: Finding, path: Path) -> None:
             plots.insert_chart(22 * number, 0, chart)
             top = last + 2
         data.set_column(0, 12, 18)
-        plots.set_h_pagebreaks([22 * number for number in range(1, len(finding.plots))])
+        plots.set_h_pagebreaks([22 * number for number in range(1, len(study_result.plots))])

@@ -21,7 +21,7 @@ from solver.files.sheets.workbooks import (
 )
 from solver.operation.readings.gauges import checked_volume
 from solver.planning.check import violations
-from solver.planning.limits import can_give
+from solver.planning.limits import is_relaxable
 from solver.planning.rule import Breach, Limit, Rule
 from solver.values.arrays import Floats
 from solver.values.problems import CellError, refusal
@@ -53,7 +53,7 @@ def _breaches(data: Sheet, case: Case) -> tuple[Breach, ...]:
     for row in (row for row in data.rows if row > at.FIRST_RECOVERY + case.steps):
         ((item, step, amount),) = _numbers(data, row, 1, (1, 3), -1.0).tolist()
         limit = Limit(str(data.cell(row, 0)), int(item), int(step))
-        if not can_give(case, limit) or amount < 0:
+        if not is_relaxable(case, limit) or amount < 0:
             raise refusal(data.place(row), "This is no limit of the case.", _EXPORT_AGAIN)
         breaches.append(Breach(limit, amount))
     return tuple(breaches)

@@ -51,7 +51,9 @@ def tank_deadbands(case: Case) -> Floats:
 def _conceded(day: Day, kind: str) -> Floats:
     """(T, K) m³ by which the plan in force lets the limits of one kind give."""
     plan, conceded = day.plans[-1], np.zeros(day.case.low.shape)
-    conceded[plan.step :] = plan.rule.gives(kind, len(day.case.tanks)) + plan.rule.recovery
+    conceded[plan.step :] = (
+        plan.rule.violation_sizes(kind, len(day.case.tanks)) + plan.rule.recovery
+    )
     return conceded
 
 

@@ -12,7 +12,7 @@ from solver.planning.limits import (
     supplies,
     tanks,
 )
-from solver.planning.limits.family import Family, Giving
+from solver.planning.limits.family import Family, Relaxable
 from solver.planning.rule import Limit
 from solver.values.text import amount
 
@@ -20,16 +20,16 @@ from solver.values.text import amount
 ON_WATER: tuple[Family, ...] = (flows, tanks, quotas, running, linked, changes, following)
 ON_POWER: tuple[Family, ...] = (supplies, peaks)  # after the cost, which brings each link's power
 FAMILIES = (*ON_WATER, *ON_POWER)
-GIVING: tuple[Giving, ...] = (tanks, quotas, supplies, linked, changes, following)
+RELAXABLE: tuple[Relaxable, ...] = (tanks, quotas, supplies, linked, changes, following)
 
 
-def family_of(kind: str) -> Giving:
-    return next(family for family in GIVING if kind in family.KINDS)
+def family_of(kind: str) -> Relaxable:
+    return next(family for family in RELAXABLE if kind in family.KINDS)
 
 
-def can_give(case: Case, limit: Limit) -> bool:
+def is_relaxable(case: Case, limit: Limit) -> bool:
     """Whether a limit that was read from a file is one of the case's."""
-    for family in GIVING:
+    for family in RELAXABLE:
         if limit.kind in family.KINDS:
             return 0 <= limit.item < len(family.item_names(case)) and 0 <= limit.step < case.steps
     return False

@@ -14,7 +14,7 @@ from solver.case.model import Case
 from solver.case.tables.sums import CHANGE, FlowSum
 from solver.planning.causes import Causes
 from solver.planning.limits.family import LAST_RESORT, TOLERANCE, SoFar, beyond, rounded
-from solver.planning.model import Model, Price
+from solver.planning.model import Model, SlackPenalty
 from solver.planning.outcomes import Loosened
 from solver.planning.rule import Limit, Rule
 
@@ -49,7 +49,7 @@ def add_rows(model: Model) -> None:
 
 def check(rule: Rule) -> Iterator[str]:
     case, whole = rule.case, rule.case.timeline.hours
-    rise, fall = (rule.gives(kind, len(case.links)) / whole for kind in KINDS)
+    rise, fall = (rule.violation_sizes(kind, len(case.links)) / whole for kind in KINDS)
     for index, ramp in _ramps(case).items():
         rows = np.diff(rule.response[:, index], axis=0, prepend=rule.response[:1, index])
         change = rule.spread(ramp.values(rule.base, case.timeline), rows)
@@ -60,9 +60,9 @@ def check(rule: Rule) -> Iterator[str]:
         yield from beyond(rule, excess, tolerance, [ramp.name], "changes too fast", "m³/h")
 
 
-def price(case: Case, limit: Limit) -> Price:
+def slack_penalty(case: Case, limit: Limit) -> SlackPenalty:
     """It gives only where a tank would otherwise run empty or far outside its limits."""
-    return Price(LAST_RESORT, expected=LAST_RESORT)
+    return SlackPenalty(LAST_RESORT, expected=LAST_RESORT)
 
 
 def item_names(case: Case) -> list[str]:

@@ -11,7 +11,7 @@ from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.case.tables.run_limits import History
 from solver.planning.causes import Causes
-from solver.planning.model import Model, Price
+from solver.planning.model import Model, SlackPenalty
 from solver.planning.outcomes import Loosened
 from solver.planning.rule import Limit, Rule
 from solver.values.arrays import Floats
@@ -22,8 +22,8 @@ TOLERANCE = 1e-5  # of the case's typical flow, or of a step's volume at that fl
 
 # What gives first where no plan keeps every limit, as the price of a m³. Each includes the
 # expected shortfall: by the worst case alone, a plan would save energy by pumping less than it can.
-TARGET = Price(1.0, expected=1.0)  # a volume that can be made up tomorrow
-LIMIT = Price(6.0, expected=30.0)  # its margin gives before the limit itself
+TARGET = SlackPenalty(1.0, expected=1.0)  # a volume that can be made up tomorrow
+LIMIT = SlackPenalty(6.0, expected=30.0)  # its margin gives before the limit itself
 LAST_RESORT = 300.0
 
 
@@ -56,12 +56,12 @@ class Family(Protocol):
         """The draft for the rest of a day, with what is left of them."""
 
 
-class Giving(Family, Protocol):
+class Relaxable(Family, Protocol):
     """A family whose limits a relaxation may loosen."""
 
     KINDS: tuple[str, ...]
 
-    def price(self, case: Case, limit: Limit) -> Price | None:
+    def slack_penalty(self, case: Case, limit: Limit) -> SlackPenalty | None:
         """Its place in a plan of least violation; None if it never gives there."""
 
     def item_names(self, case: Case) -> list[str]:

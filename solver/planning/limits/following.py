@@ -8,7 +8,7 @@ from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.planning.causes import Causes
 from solver.planning.limits.family import LAST_RESORT, TOLERANCE, SoFar, beyond
-from solver.planning.model import Model, Price
+from solver.planning.model import Model, SlackPenalty
 from solver.planning.rule import Limit, Rule
 from solver.uncertainty.factors import demand_root, protects, radius
 from solver.values.arrays import Floats
@@ -47,7 +47,9 @@ def add_rows(model: Model) -> None:
 
 def check(rule: Rule) -> Iterator[str]:
     case, flows = rule.case, rule.flows
-    under, over = (rule.gives(kind, len(case.links)) / case.timeline.hours for kind in KINDS)
+    under, over = (
+        rule.violation_sizes(kind, len(case.links)) / case.timeline.hours for kind in KINDS
+    )
     for index, (less, more) in _errors(case).items():
         link = case.links[index]
         below = link.low - (flows.low[:, index] - less) - under[:, index]
@@ -57,8 +59,8 @@ def check(rule: Rule) -> Iterator[str]:
         yield from beyond(rule, excess, TOLERANCE * case.typical_flow, [link.name], words, "m³/h")
 
 
-def price(case: Case, limit: Limit) -> Price:
-    return Price(LAST_RESORT)
+def slack_penalty(case: Case, limit: Limit) -> SlackPenalty:
+    return SlackPenalty(LAST_RESORT)
 
 
 def item_names(case: Case) -> list[str]:

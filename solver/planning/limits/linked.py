@@ -12,7 +12,7 @@ from solver.case.model import Case
 from solver.case.tables.sums import PLAN, STEP, FlowSum
 from solver.planning.causes import Causes
 from solver.planning.limits.family import LAST_RESORT, TARGET, TOLERANCE, SoFar, beyond, rounded
-from solver.planning.model import Model, Price
+from solver.planning.model import Model, SlackPenalty
 from solver.planning.outcomes import Loosened
 from solver.planning.rule import Limit, Rule
 from solver.values.arrays import Floats
@@ -68,7 +68,7 @@ def check(rule: Rule) -> Iterator[str]:
     for number, flow_sum in enumerate(limits):
         nominal, rows, size = _in_volumes(rule, flow_sum)
         total, steps = rule.spread(nominal, rows), len(nominal)
-        less, more = (rule.gives(kind, len(limits))[-steps:, number] for kind in KINDS)
+        less, more = (rule.violation_sizes(kind, len(limits))[-steps:, number] for kind in KINDS)
         missed = np.maximum(
             flow_sum.low * size - less - total.low, total.high - flow_sum.high * size - more
         )
@@ -77,10 +77,10 @@ def check(rule: Rule) -> Iterator[str]:
         yield from beyond(rule, missed[:, None], tolerance, [flow_sum.name], "is broken", "m³")
 
 
-def price(case: Case, limit: Limit) -> Price:
+def slack_penalty(case: Case, limit: Limit) -> SlackPenalty:
     """Like a licence, but a least volume over the plan is a target."""
     is_target = limit.kind == "linked min" and _linked_sums(case)[limit.item].over == PLAN
-    return TARGET if is_target else Price(LAST_RESORT / 2, expected=LAST_RESORT / 4)
+    return TARGET if is_target else SlackPenalty(LAST_RESORT / 2, expected=LAST_RESORT / 4)
 
 
 def item_names(case: Case) -> list[str]:

@@ -17,7 +17,7 @@ from solver.planning.limits.family import (
     beyond,
     rounded,
 )
-from solver.planning.model import Model, Price
+from solver.planning.model import Model, SlackPenalty
 from solver.planning.outcomes import Loosened
 from solver.planning.rule import Limit, Rule
 from solver.values.arrays import Floats
@@ -47,18 +47,20 @@ def check(rule: Rule) -> Iterator[str]:
     case, hours = rule.case, rule.case.timeline.durations[:, 0]
     total = rule.spread(hours @ rule.base, np.tensordot(hours, rule.response, axes=1))
     least, most = np.array([(link.min_volume or -np.inf, link.max_volume) for link in case.links]).T
-    less, more = (rule.gives(kind, len(case.links))[-1] for kind in KINDS)
+    less, more = (rule.violation_sizes(kind, len(case.links))[-1] for kind in KINDS)
     missed = np.maximum(least - less - total.low, total.high - most - more)[None]
     tolerance = TOLERANCE * case.typical_flow * hours.sum()
     names = [link.name for link in case.links]
     yield from beyond(rule, missed, tolerance, names, "misses its quota", "m³")
 
 
-def price(case: Case, limit: Limit) -> Price:
+def slack_penalty(case: Case, limit: Limit) -> SlackPenalty:
     """A Min volume is a target, like a final volume. A Max volume is a licence, and gives only
     where that keeps a tank from running empty or far outside its limits."""
     return (
-        TARGET if limit.kind == "min volume" else Price(LAST_RESORT / 2, expected=LAST_RESORT / 4)
+        TARGET
+        if limit.kind == "min volume"
+        else SlackPenalty(LAST_RESORT / 2, expected=LAST_RESORT / 4)
     )
 
 

@@ -55,7 +55,7 @@ def breach(limit: Limit, size: str, causes: Causes) -> list[str]:
     return [text]
 
 
-def price(case: Case, limit: Limit) -> None:
+def slack_penalty(case: Case, limit: Limit) -> None:
     """A supply never gives in a plan."""
 
 

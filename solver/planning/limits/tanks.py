@@ -18,7 +18,7 @@ from solver.planning.limits.family import (
     beyond,
     rounded,
 )
-from solver.planning.model import Model, Price
+from solver.planning.model import Model, SlackPenalty
 from solver.planning.outcomes import Loosened
 from solver.planning.rule import Limit, Rule
 from solver.uncertainty.errors import pumps_drift, volume_lost
@@ -63,22 +63,26 @@ def check(rule: Rule) -> Iterator[str]:
     case, volumes = rule.case, rule.volumes
     tolerance = TOLERANCE * case.typical_flow * case.timeline.hours
     names, (low, high) = [tank.name for tank in case.tanks], case.limits(rule.recovery)
-    under, over, short = (rule.gives(kind, len(names)) for kind in ("low", "high", "final"))
+    under, over, short = (
+        rule.violation_sizes(kind, len(names)) for kind in ("low", "high", "final")
+    )
     yield from beyond(rule, low - under - volumes.low, tolerance, names, "is too low", "m³")
     yield from beyond(rule, volumes.high - over - high, tolerance, names, "is too high", "m³")
     missed = np.where(case.final > case.low[-1], case.final - short[-1] - volumes.low[-1], 0)
     yield from beyond(rule, missed[None], tolerance, names, "misses its final volume", "m³")
 
 
-def price(case: Case, limit: Limit) -> Price | None:
+def slack_penalty(case: Case, limit: Limit) -> SlackPenalty | None:
     """Final volumes give first, and an empty tank last. A junction must balance."""
     if not case.stores[limit.item]:
         return None
     if limit.kind == "high":
         # Spilled water is gone, so no later shortfall may ever make an overflow worth its price.
         steps = case.steps - limit.step
-        return LIMIT._replace(expected=steps * (LAST_RESORT + LIMIT.own + LIMIT.expected))
-    return {"final": TARGET, "empty": Price(0.0, expected=LAST_RESORT)}.get(limit.kind, LIMIT)
+        return LIMIT._replace(expected=steps * (LAST_RESORT + LIMIT.worst_case + LIMIT.expected))
+    return {"final": TARGET, "empty": SlackPenalty(0.0, expected=LAST_RESORT)}.get(
+        limit.kind, LIMIT
+    )
 
 
 def item_names(case: Case) -> list[str]:

@@ -9,7 +9,7 @@ from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
 from solver.planning.valuation import SAVING_METHOD
 from solver.progress import Progress, silent
-from solver.studies.result import Finding, Findings, Plot, Series
+from solver.studies.result import Plot, Series, StudyResult, StudyResults
 from solver.values.problems import refusal
 from solver.values.text import counted, listed, money
 from solver.values.timeline import minutes_between
@@ -36,7 +36,9 @@ class Period:
     last: date | None = None  # else the journal's last
 
 
-def _finding(days: dict[date, dict[str, Any]], currencies: set[str], notes: list[str]) -> Finding:
+def _study_result(
+    days: dict[date, dict[str, Any]], currencies: set[str], notes: list[str]
+) -> StudyResult:
     currency = listed(sorted(currencies), "or")
     total = {key: sum(day[key] for day in days.values()) for key in _COLUMNS}
     rows = [[str(on), *(round(day[key], 2) for key in _COLUMNS)] for on, day in days.items()]
@@ -49,7 +51,7 @@ def _finding(days: dict[date, dict[str, Any]], currencies: set[str], notes: list
         f"{money(total['saving'], currency)}. "
         f"Starts: {total['starts']}. Breaches: {total['breaches']}."
     )
-    return Finding(
+    return StudyResult(
         title="Report",
         sentence=sentence if days else "The journal has no live day in that period.",
         header=["Date", *(title.format(currency) for title in _COLUMNS.values())],
@@ -68,7 +70,7 @@ def _finding(days: dict[date, dict[str, Any]], currencies: set[str], notes: list
 
 def report(
     journal: Journal, period: Period, now: datetime, progress: Progress = silent
-) -> Findings:
+) -> StudyResults:
     """Days that were begun on one date add up. Time between two of them had no orders."""
     live = journal.live_entries()[::-1]
     last = period.last or max((entry.start.date() for entry in live), default=now.date())
@@ -94,4 +96,4 @@ def report(
         }
         notes += [f"{entry.start.date()}: {line}" for line in totals.breaches]
         currencies.add(day.case.currency)
-    yield _finding(days, currencies, notes)
+    yield _study_result(days, currencies, notes)

@@ -9,7 +9,7 @@ from solver.operation.journal.store import Journal
 from solver.operation.starting import same_network
 from solver.progress import Progress, silent
 from solver.studies.journal.delivery import Delivery, estimate_delivery, has_evidence
-from solver.studies.result import Finding, Findings, Plot, Series
+from solver.studies.result import Plot, Series, StudyResult, StudyResults
 from solver.values.cells import as_text
 from solver.values.problems import refusal
 from solver.values.text import counted, fold, listed
@@ -58,7 +58,7 @@ def _sentence(delivery: Delivery, factors: Mapping[str, float], confounded: list
     return text
 
 
-def _finding(case: Case, delivery: Delivery, notes: list[str]) -> Finding:
+def _study_result(case: Case, delivery: Delivery, notes: list[str]) -> StudyResult:
     names = [case.links[index].name for index in delivery.stations]
     verdicts = [_verdict(delivery, place) for place in range(len(names))]
     figures = list(
@@ -74,7 +74,7 @@ def _finding(case: Case, delivery: Delivery, notes: list[str]) -> Finding:
         Series("At least", (middle - reach).tolist(), limit=True),
         Series("At most", (middle + reach).tolist(), limit=True),
     ]
-    return Finding(
+    return StudyResult(
         title="Pump ratings",
         sentence=_sentence(delivery, factors, [n for n, *_, v in figures if v == "confounded"]),
         header=["Station", "Delivers (% of rating)", "Give or take (2 sd, %)", "Verdict"],
@@ -97,7 +97,7 @@ def _finding(case: Case, delivery: Delivery, notes: list[str]) -> Finding:
 
 def pump_ratings(
     case: Case, journal: Journal, days: int = DAYS, progress: Progress = silent
-) -> Findings:
+) -> StudyResults:
     """From those of the journal's last live days that are of this network."""
     if days < 1 or not case.may_drift.any():
         cause = "There is no station that could be off its rating, or no day to look at."
@@ -108,4 +108,4 @@ def pump_ratings(
     if not usable:
         cause = "The journal has no live day of this network with levels or pumped flows."
         raise refusal("Pump ratings", cause, "Enter levels under Operate for a few days first.")
-    yield _finding(case, estimate_delivery(case, usable), notes)
+    yield _study_result(case, estimate_delivery(case, usable), notes)

@@ -8,7 +8,7 @@ from solver.case.model import Case
 from solver.hydraulics.proof import Proof
 from solver.operation.dispatch.setpoints import planned_day
 from solver.planning.outcomes import InfeasibleError
-from solver.planning.planner import Brief, find_rule
+from solver.planning.planner import SolveOptions, find_rule
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
 from solver.planning.valuation import saving_on_flat
@@ -65,7 +65,7 @@ class Appraisal:
 def cost_of(case: Case, engine: str = "auto") -> float | None:
     """The expected cost of a case's plan without regard to starts, or None if it has none."""
     try:
-        return find_rule(case, engine, brief=Brief(calm=False)).expected_cost
+        return find_rule(case, engine, options=SolveOptions(calm=False)).expected_cost
     except InfeasibleError:
         return None
 

@@ -8,14 +8,14 @@ from solver.progress import Progress, silent
 
 
 def solve(
-    case: Case, engine: str = "auto", progress: Progress = silent, may_give: bool = False
+    case: Case, engine: str = "auto", progress: Progress = silent, soften: bool = False
 ) -> Rule:
-    """With `may_give`, a case that has no plan gets the one that breaks its limits least."""
+    """With `soften`, a case that has no plan gets the one that breaks its limits least."""
     if case.has_model:
         from solver.hydraulics.correcting import corrected_rule  # EPANET is loaded only if needed
 
-        return corrected_rule(case, engine, progress, may_give)
-    return (least_violation if may_give else plan)(case, engine, progress)
+        return corrected_rule(case, engine, progress, soften)
+    return (least_violation if soften else plan)(case, engine, progress)
 
 
 def confirmed(rule: Rule, engine: str = "auto", progress: Progress = silent) -> Rule:
