@@ -82,7 +82,7 @@ class Draft:
         return flow_measure(as_text(self.setting("Flow unit")))
 
     def named_columns(self, table: str) -> list[str]:
-        """Those that the user names: its zones or its tariffs."""
+        """The columns that the user names: a table's zones or its tariffs."""
         return [name for name in self[table].columns[1:] if not TABLES[table].band(name)]
 
     def has_bands(self, table: str) -> bool:

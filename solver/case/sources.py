@@ -27,7 +27,7 @@ class Source:
 
 
 def sources_of(records: Records, kind: str) -> list[Source]:
-    """Those whose tariff or zone the case still has."""
+    """The sources whose tariff or zone the case still has."""
     names = records.draft.named_columns(schema.TARIFF if kind == PRICE else schema.DEMAND)
     return [
         Source(
@@ -46,7 +46,7 @@ def sources_of(records: Records, kind: str) -> list[Source]:
 
 
 def without_sources(draft: Draft, kind: str, item: str | None = None) -> Draft:
-    """Without those of one item, or of every item of a kind."""
+    """The draft without the sources of one item, or of every item of a kind."""
     table = draft[schema.SOURCES]
     kept = [
         row

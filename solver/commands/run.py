@@ -82,7 +82,7 @@ def _show(arguments: Namespace, orders: Orders) -> None:
 
 
 def _keep_running(arguments: Namespace, work: Unattended, shown: object) -> None:
-    """A journal that is busy, or a disk that is full, may be well again at the next tick."""
+    """Tick until stopped. Errors are only reported: a busy journal or a full disk may pass."""
     while True:
         sys.stdout.flush()
         time.sleep(_TICK_SECONDS)

@@ -1,4 +1,4 @@
-"""Limits that give, in words."""
+"""Violated limits, in words."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""Why a limit gives in a relaxation: what keeps the pumps around it from helping."""
+"""Why a limit is violated in a relaxation: what keeps the pumps around it from helping."""
 
 from collections.abc import Iterator
 from dataclasses import replace

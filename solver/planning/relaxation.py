@@ -1,4 +1,4 @@
-"""Programs in which limits may give: what a plan sets out from, and why there may be none."""
+"""The problem data of a case, and the programs with soft constraints that find part of it."""
 
 from dataclasses import dataclass, replace
 

@@ -30,7 +30,7 @@ class Limit(NamedTuple):
 
 
 class Breach(NamedTuple):
-    """A limit that gives in a plan of least violation."""
+    """A limit that a plan of least violation violates."""
 
     limit: Limit
     amount: float  # at most, over the set, in the limit's own unit
@@ -103,7 +103,7 @@ class Rule:
         return bool(self.breaches)
 
     def violation_sizes(self, kind: str, items: int) -> Floats:
-        """(T, items): how far the limits of one kind give."""
+        """(T, items): how far the limits of one kind are violated."""
         amounts = np.zeros((self.case.steps, items))
         for limit, amount in self.breaches:
             if limit.kind == kind:
@@ -143,7 +143,7 @@ class Rule:
 
     @cached_property
     def _rows(self) -> tuple[Floats, Floats]:
-        """An ellipsoid is the same in any factors, so it is checked in the plainest ones."""
+        """Flows and volumes per factor. Any factors give the same ellipsoid: use the plainest."""
         case = self.case
         plain = protects(case) and case.settings.uncertainty_set == "ellipsoid"
         errors = (independent_errors if plain else planned_errors)(case, self.reference_flows)

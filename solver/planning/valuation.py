@@ -1,4 +1,4 @@
-"""Yardsticks for a day's cost: what its water is worth, and what it would cost at a flat price."""
+"""Values the water that a day leaves in the tanks, and its energy at a flat price."""
 
 import numpy as np
 

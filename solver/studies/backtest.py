@@ -77,7 +77,7 @@ class Past:
         return plan_to_run(build_case(self.renew(self.draft, day)[0]))
 
     def run(self, simulation: ClosedLoop) -> SimulatedDay:
-        """The simulation's running day. Where a reading is missing, the forecast is drawn."""
+        """Run the simulation's current day on its metered demand, with the forecast in any gap."""
         case = simulation.day.case
         demand, zones = case.demand.copy(), [case.zone_names.index(n) for n in self.history.names]
         measured = self.history.over(case.timeline)
@@ -111,7 +111,7 @@ def _each_alone(
 def _chained(
     past: Past, days: list[date], progress: Progress
 ) -> Iterator[tuple[date, SimulatedDay | SolverError]]:
-    """A day with too few readings is run too, but not counted."""
+    """Run each day from where the last ended. One with too few readings is run, not counted."""
     with one_thread():
         simulation = ClosedLoop(past.first_rule(days[0]), past.trial.replans, past.renew)
     for day in (days[0] + timedelta(days=n) for n in range((days[-1] - days[0]).days + 1)):

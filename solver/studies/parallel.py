@@ -23,13 +23,13 @@ _MOST_PROCESSES = 16
 
 
 def cores() -> int:
-    """WDSARO_CORES leaves the others free."""
+    """How many worker processes to use: WDSARO_CORES if it is set, otherwise all cores."""
     wanted = os.environ.get("WDSARO_CORES", "")
     return max(int(wanted), 1) if wanted.isdigit() else min(os.cpu_count() or 1, _MOST_PROCESSES)
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """Small factorisations only lose by more, and results then do not depend on the cores."""
+    """Limit BLAS to one thread. That is faster on small matrices, and makes results repeatable."""
     limit: AbstractContextManager[object] = threadpool_limits(1)
     return limit
 

@@ -1,4 +1,4 @@
-"""The price of calm: cost against starts, as the start cost rises."""
+"""The cost of fewer starts: cost against starts, as the start cost rises."""
 
 from dataclasses import asdict, dataclass
 

@@ -45,8 +45,8 @@ class Errors:
         count = self.known_after(len(readings))
         if not count:
             return np.zeros(self.drawn.shape[:2])
-        news = readings.ravel()[self.revealed_by[:count]]
-        factors = solve_triangular(self.triangle[:count, :count], news, lower=True)
+        measured = readings.ravel()[self.revealed_by[:count]]
+        factors = solve_triangular(self.triangle[:count, :count], measured, lower=True)
         return np.asarray(self.drawn[..., :count] @ factors)
 
 
@@ -123,7 +123,7 @@ def _ordered_root(covariance: Floats) -> tuple[Floats, Ints]:
 
 
 def revealed_errors(case: Case, reference: Floats) -> Errors:
-    """The same errors, with a factor for the news in each reading, and then for all the rest.
+    """The same errors, with a factor for each reading's innovation, and then for all the rest.
 
     A level mixes every source, so the readings and then the true volumes are factored afresh.
     """

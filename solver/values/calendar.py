@@ -18,7 +18,7 @@ _EVERY = ("", "all", "any", "daily", "every day", "all year")
 
 
 def _place(word: str, names: Sequence[str]) -> int:
-    """Days go by name alone, since weeks begin on Sunday in some countries."""
+    """The index of a day or month. Days have no numbers, since some weeks begin on Sunday."""
     word = word.strip(" .")
     if word.isdecimal() and names is MONTHS and 1 <= int(word) <= len(names):
         return int(word) - 1

@@ -20,7 +20,7 @@ _PATTERNS = {mark: _pattern(mark) for mark in _OTHER_MARK}
 
 
 def tidy(value: float) -> float:
-    """Twelve digits: they survive a spreadsheet, and hide the noise of a unit conversion."""
+    """Round to twelve digits, which survive a spreadsheet and hide a conversion's noise."""
     return float(f"{value:.12g}") + 0.0
 
 

@@ -28,7 +28,7 @@ def _code(flag: str) -> int | None:
 
 
 def verdicts_on(header: str, flags: Sequence[str]) -> list[bool | None]:
-    """None where a flag is not known. 0 is bad in OPC DA and good in UA, so the others decide."""
+    """Whether each flag is good, or None. The others settle 0: bad in OPC DA, good in UA."""
     codes, asks = [_code(flag) for flag in flags], _ASKS.fullmatch(fold(header))
     is_ua = any(code >= _UA_UNCERTAIN for code in filter(None, codes))
     is_da = any(code & _DA_GOOD == _DA_GOOD for code in filter(None, codes))

@@ -28,7 +28,7 @@ def find_zone(name: str) -> ZoneInfo:
 
 
 def later(moment: datetime, minutes: float) -> datetime:
-    """Elapsed time; Python's own addition moves the wall clock instead."""
+    """The moment so many elapsed minutes later. Python's + would move the wall clock instead."""
     if moment.tzinfo is None:
         return moment + timedelta(minutes=minutes)
     return (moment.astimezone(UTC) + timedelta(minutes=minutes)).astimezone(moment.tzinfo)

@@ -93,7 +93,7 @@ class Jobs(QObject):
         self.changed.emit()
 
     def cancel(self, kind: str) -> None:
-        """Ending the process is the only way to stop a factorisation, and drops any late result."""
+        """End the job's process. Nothing else stops a factorisation, and no late result arrives."""
         for worker in [w for w in self._workers if w.job and w.job.kind == kind]:
             self._remove(worker)
             self.warm_up()

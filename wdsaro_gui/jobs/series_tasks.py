@@ -84,7 +84,7 @@ def _completed(choice: Choice, file: SeriesFile, draft: Draft) -> Choice:
 
 
 def _without_stale(choice: Choice, outline: Outline) -> Choice:
-    """What was remembered may be of a file with other headers."""
+    """Drop remembered roles whose headers this file does not have."""
     roles = tuple(role for role in choice.given.roles if role[0] in outline.headers)
     return replace(choice, given=replace(choice.given, roles=roles))
 

@@ -276,7 +276,7 @@ class OperatePage(Page):
         self.tick()
 
     def _act_quietly(self, action: Callable[[], object]) -> bool:
-        """The focus stays where it is."""
+        """Run an action on the journal and redraw, without moving the keyboard focus."""
         done = self._attempt(self.shift.catch_up) and self._attempt(action)
         self._look_again()
         return done

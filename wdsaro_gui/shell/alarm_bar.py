@@ -39,7 +39,7 @@ class AlarmBar(Banner):
         self._draw()
 
     def set_wanted(self, wanted: bool) -> None:
-        """Not on the page that lists them."""
+        """Show or hide the bar. It is hidden on the page that lists the alarms."""
         self._is_wanted = wanted
         self._draw()
 

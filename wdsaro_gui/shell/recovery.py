@@ -62,7 +62,7 @@ class Recovery(QObject):
                 self.failed.emit(refusal("Recovery", cause, "Save your work often."))
 
     def close(self) -> None:
-        """The user has saved the edits or given them up."""
+        """Delete the recovery copy, since the user has saved the edits or given them up."""
         self._document.undo.setClean()
         self._document.undo.blockSignals(True)
         self._lock.unlock()

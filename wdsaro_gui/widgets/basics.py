@@ -28,7 +28,7 @@ def decimal_mark() -> str:
 
 
 def tooltip(text: str) -> str:
-    """Tooltips have no plain-text mode."""
+    """Escape text for a tooltip, which has no plain-text mode."""
     return "<p>" + html.escape(text).replace("\n", "<br>") + "</p>" if text else ""
 
 

@@ -42,7 +42,7 @@ def on_its_days(row: Record, timeline: Timeline, opens: int = 0) -> Mask:
 
 
 def _rows_of(rows: list[Record], name: str, day: date) -> dict[int, Record]:
-    """By minute. Of two rows for one time, the one for fewer days counts."""
+    """A day's rows by their minute. Of two for one time, the one for fewer days counts."""
     by_minute: dict[int, Record] = {}
     for row in sorted(rows, key=lambda row: -reach(*_band(row))):
         if applies(day, *_band(row)):

@@ -44,6 +44,6 @@ def anchored(draft: Draft, folder: Path) -> Draft:
 
 
 def _full(folder: Path, text: str) -> Path:
-    """A case that was typed on Windows has its separators."""
+    """The absolute path. Backslashes count as separators, since the case may be from Windows."""
     path = Path(text)
     return path if path.is_absolute() else folder.absolute() / text.replace("\\", "/")

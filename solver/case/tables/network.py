@@ -115,7 +115,7 @@ def _link(records: Records, row: Record, name: str, points: list[Record], steps:
 
 
 def _units(states: list[Record]) -> tuple[tuple[str, ...], ...]:
-    """A state without its units would go on being ordered while one of them is out."""
+    """Each state's units. If one state names them all must, or an outage would miss some."""
     texts = [row.text("Units") for row in states]
     for row, text in zip(states, texts, strict=True):
         if any(texts) and not text and "Units" not in row.bad:

@@ -18,7 +18,7 @@ History = tuple[tuple[int, int], ...]  # states and their minutes, up to the pla
 
 @dataclass(frozen=True)
 class RunLimits:
-    """Those that rounding within a step cannot keep."""
+    """The limits on a station's runs that rounding within a step cannot keep."""
 
     run: float  # minutes
     rest: float

@@ -77,7 +77,7 @@ def _positions(rows: list[Record], timeline: Timeline) -> list[float] | None:
 
 
 def _covers_plan(rows: list[Record], positions: Floats, timeline: Timeline) -> bool:
-    """Dated rows must reach the plan: yesterday's last price must not pass for today's."""
+    """Whether dated rows reach the plan, so that yesterday's last price is not used today."""
     if positions[0] > 0:
         cause = f"The rows begin after the plan's start, {timeline.start:%Y-%m-%d %H:%M}."
         rows[0].report("Time", cause, "Add an earlier row, or change Date or Start.")
@@ -95,7 +95,7 @@ def _covers_plan(rows: list[Record], positions: Floats, timeline: Timeline) -> b
 
 
 def _fill_blanks(rows: list[Record], names: list[str], values: Floats) -> None:
-    """Beside other tariffs, an empty price is one that does not change at that time."""
+    """Fill an empty price with the one before it; the row is there for another tariff."""
     for index, column in np.argwhere(np.isnan(values)):
         row, name = rows[index], names[column]
         if name in row.bad:

@@ -50,7 +50,7 @@ def _tanks(records: Records, case: Case) -> None:
 
 
 def _huge_tanks(records: Records, case: Case) -> None:
-    """A Max that stands for 'no limit' makes the gauge's error, a share of the range, huge too."""
+    """Warn of a Max that stands for 'no limit': the gauge error is a share of the range."""
     flow = float(np.abs(case.demand).sum(axis=1).mean())
     for row, tank, size in zip(records[schema.TANKS], case.tanks, case.ranges, strict=True):
         if size > _HUGE_TANK * max(tank.initial, tank.final, 24 * flow) > 0:

@@ -17,7 +17,7 @@ from solver.values.text import listed, money
 
 
 def _summary(day: Day, traced: Trace, totals: Account) -> list[tuple[str, object]]:
-    """What went wrong comes first."""
+    """The report's summary rows, with breaches and outages first."""
     case, timeline, duties = day.case, day.timeline, day.every(Duty)
     missing = missing_readings(day, traced)[: day.next_reading]
     rows: list[tuple[str, object]] = [

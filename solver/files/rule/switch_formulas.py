@@ -84,7 +84,7 @@ class _Station:
         self._columns.add(self._last, "Flow at the end (m³/h)", self._link.name, last, flows[:, 1])
 
     def _clock(self, step: int, minute: str) -> str:
-        """Without a time format, whose letters depend on the spreadsheet's language."""
+        """A formula for HH:MM. It avoids time formats, whose letters depend on the language."""
         now = f"MOD({self._case.timeline.clock_minutes[step, 0]}+{minute},{DAY_MINUTES})"
         return f'TEXT(INT({now}/60),"00")&":"&TEXT(MOD({now},60),"00")'
 

@@ -52,7 +52,7 @@ class TankFormulas:
         self.limit_notes = [self._limit_note(tank) for tank in range(len(case.tanks))]
 
     def _typed(self, step: int, place: int) -> str:
-        """By its position: a plain reference would follow a reading that is moved elsewhere.
+        """Refer to a typed reading by position; a plain reference would follow a cut cell.
 
         Every edge of the area has locked cells, so the area itself cannot be moved.
         """

@@ -57,7 +57,7 @@ def decode(name: str, data: bytes, names: Sequence[str] = ()) -> tuple[str, list
 
 
 def lines_of(text: str) -> Iterator[str]:
-    """A piece at a time: a buffer of the whole text would take four times its memory."""
+    """The text's lines, split in pieces: one buffer for all would take four times its memory."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + 1_000_000) + 1 or len(text)

@@ -34,7 +34,7 @@ def is_workbook(data: bytes) -> bool:
 
 @contextmanager
 def reading(name: str) -> Iterator[None]:
-    """Damaged files make the libraries raise almost anything; it all means the same to a user."""
+    """Turn whatever a library raises on a damaged file into one message for the user."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # of features that it skips

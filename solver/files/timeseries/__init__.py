@@ -1,2 +1,2 @@
-"""One reader for meter exports and price files: `table` finds the cells, `stamps` their times,
-`clock` the time zone and intervals, and `reader` puts them together."""
+"""One reader for meter exports and price files: `table/` finds the columns, `time/` reads their
+times, `meters/` makes a series of each meter, and `reader.py` puts them together."""

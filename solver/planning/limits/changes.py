@@ -61,7 +61,7 @@ def check(rule: Rule) -> Iterator[str]:
 
 
 def slack_penalty(case: Case, limit: Limit) -> SlackPenalty:
-    """It gives only where a tank would otherwise run empty or far outside its limits."""
+    """As high as for an empty tank, so that a Max change is the last limit to be violated."""
     return SlackPenalty(LAST_RESORT, expected=LAST_RESORT)
 
 

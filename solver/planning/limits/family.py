@@ -20,10 +20,10 @@ from solver.values.numbers import tidy
 TOLERANCE = 1e-5  # of the case's typical flow, or of a step's volume at that flow
 
 
-# What gives first where no plan keeps every limit, as the price of a m³. Each includes the
+# Slack penalties per m³, which rank the limits where no plan keeps all. Each includes the
 # expected shortfall: by the worst case alone, a plan would save energy by pumping less than it can.
 TARGET = SlackPenalty(1.0, expected=1.0)  # a volume that can be made up tomorrow
-LIMIT = SlackPenalty(6.0, expected=30.0)  # its margin gives before the limit itself
+LIMIT = SlackPenalty(6.0, expected=30.0)  # its safety margin is used up first
 LAST_RESORT = 300.0
 
 
@@ -50,28 +50,28 @@ class Family(Protocol):
         """Write the limits into the program."""
 
     def check(self, rule: Rule) -> Iterator[str]:
-        """Each way in which a finished rule breaks them, beyond the breaches that it owns to."""
+        """Each way in which a finished rule breaks them, beyond the breaches that it lists."""
 
     def left(self, draft: Draft, so_far: SoFar) -> Draft:
         """The draft for the rest of a day, with what is left of them."""
 
 
 class Relaxable(Family, Protocol):
-    """A family whose limits a relaxation may loosen."""
+    """A family whose limits can be soft constraints."""
 
     KINDS: tuple[str, ...]
 
     def slack_penalty(self, case: Case, limit: Limit) -> SlackPenalty | None:
-        """Its place in a plan of least violation; None if it never gives there."""
+        """The penalty for violating it in a plan of least violation; None if it stays hard."""
 
     def item_names(self, case: Case) -> list[str]:
         """What a limit's `item` counts."""
 
     def expected_excess(self, rule: Rule, limit: Limit) -> float:
-        """How far it gives if all goes as forecast; 0 or less if it then holds."""
+        """Its violation on the forecast; 0 or less if it then holds."""
 
     def breach(self, limit: Limit, size: str, causes: Causes) -> list[str]:
-        """Sentences without their full stops: how it gives, by `size` with its unit, and why."""
+        """Describe a violation of `size` and its causes, in sentences without full stops."""
 
     def loosen(self, draft: Draft, case: Case, limit: Limit, excess: float) -> Loosened | None:
         """The draft with the limit moved by at least `excess`, if it can be."""

@@ -81,7 +81,7 @@ def breach(limit: Limit, size: str, causes: Causes) -> list[str]:
 
 
 def loosen(draft: Draft, case: Case, limit: Limit, excess: float) -> None:
-    """A link's range is a fact of the plant."""
+    """None: a link's range is physical, so no looser value can be offered."""
 
 
 def left(draft: Draft, so_far: SoFar) -> Draft:

@@ -78,7 +78,7 @@ def check(rule: Rule) -> Iterator[str]:
 
 
 def slack_penalty(case: Case, limit: Limit) -> SlackPenalty:
-    """Like a licence, but a least volume over the plan is a target."""
+    """As high as for a Max volume, but low for a least volume over the plan."""
     is_target = limit.kind == "linked min" and _linked_sums(case)[limit.item].over == PLAN
     return TARGET if is_target else SlackPenalty(LAST_RESORT / 2, expected=LAST_RESORT / 4)
 

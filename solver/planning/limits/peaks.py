@@ -88,5 +88,5 @@ def with_peaks(draft: Draft, case: Case, peaks: Mapping[str, float]) -> Draft:
 
 
 def left(draft: Draft, so_far: SoFar) -> Draft:
-    """What the day has drawn already costs nothing more."""
+    """Raise each Peak so far to what the day has drawn, since that is paid for already."""
     return with_peaks(draft, so_far.case, so_far.peaks)

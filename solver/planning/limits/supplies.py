@@ -56,7 +56,7 @@ def breach(limit: Limit, size: str, causes: Causes) -> list[str]:
 
 
 def slack_penalty(case: Case, limit: Limit) -> None:
-    """A supply never gives in a plan."""
+    """None: a supply's limit is a hard constraint."""
 
 
 def item_names(case: Case) -> list[str]:

@@ -73,7 +73,7 @@ def check(rule: Rule) -> Iterator[str]:
 
 
 def slack_penalty(case: Case, limit: Limit) -> SlackPenalty | None:
-    """Final volumes give first, and an empty tank last. A junction must balance."""
+    """Lowest for a final volume and highest for an empty tank. A junction's balance is hard."""
     if not case.stores[limit.item]:
         return None
     if limit.kind == "high":

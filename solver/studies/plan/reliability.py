@@ -39,7 +39,7 @@ class Search:
 
 
 def _score(share: float) -> float:
-    """Nearly linear in Ω."""
+    """The share's normal quantile, which is nearly linear in Ω and so suits interpolation."""
     return NormalDist().inv_cdf(min(max(share, 1e-4), 1 - 0.2 / RELIABILITY_DAYS))
 
 

@@ -10,7 +10,7 @@ _STILL = 0.1  # of the usual rise
 
 
 def _without_dropouts(readings: Floats) -> Floats:
-    """A counter that reads 0 and then goes on where it was has not been reset."""
+    """Leave out readings of 0 after which the counter goes on where it was: they are no reset."""
     if not (readings <= 0).any():
         return readings
     sound = pd.Series(np.where(readings > 0, readings, np.nan))
@@ -18,7 +18,7 @@ def _without_dropouts(readings: Floats) -> Floats:
 
 
 def is_counter(values: Floats) -> bool:
-    """It rises far more often than it falls, and loses next to nothing except by resets."""
+    """Whether values are cumulative: they mostly rise, and hardly fall except by resets."""
     known = _without_dropouts(values)
     known = known[~np.isnan(known)]
     changes = np.diff(known)

@@ -49,7 +49,7 @@ def _covered(times: Floats, longest: float) -> float:
 
 
 def _own_rows(rows: Rows, longest: float) -> Mask:
-    """An empty cell is a gap, unless the rows are those of other meters."""
+    """The meter's rows. Its empty cells are gaps, unless those rows belong to other meters."""
     timed = ~np.isnan(rows.real)
     if not rows.blank.any():
         return timed

@@ -1,4 +1,4 @@
-"""Proposes a role for every column that does not tell the time, and owns to those ignored."""
+"""Proposes a role for every column that does not tell the time, and lists those ignored."""
 
 import re
 from collections.abc import Mapping, Sequence

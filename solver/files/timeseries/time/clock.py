@@ -15,7 +15,7 @@ from solver.values.timeline import find_zone, minutes_between
 
 
 def to_utc(wall: Floats, zone: tzinfo | None) -> Floats:
-    """A repeated hour goes in the order of the rows; a skipped one is NaN."""
+    """Wall-clock seconds as UTC. Row order settles a repeated hour; a skipped one is NaN."""
     if zone is None:
         return wall
     index = pd.to_datetime(wall, unit="s")
@@ -24,7 +24,7 @@ def to_utc(wall: Floats, zone: tzinfo | None) -> Floats:
 
 
 def likely_zones(*known: str) -> list[str]:
-    """After the `known`, this computer's own, since many zones change their clocks alike."""
+    """The zones to try: the `known` ones, then this computer's, since many change alike."""
     return list(dict.fromkeys([*filter(None, known), str(local_zone()), *LIKELY]))
 
 
@@ -60,7 +60,7 @@ def best_fits(
     """
 
     def bumps(zone: tzinfo | None, shift: float) -> float:
-        """A gap that only the zone makes counts less: many files drop the repeated hour."""
+        """Count uneven steps. A gap at a clock change counts less: files often drop that hour."""
         times = to_utc(wall - shift, zone)
         real = ~np.isnan(times)
         gaps, plain = np.diff(np.sort(times[real])), np.diff(np.sort(wall[real]))

@@ -105,7 +105,7 @@ def _day_by_day(days: Floats) -> bool:
 
 
 def _ordered(name: str, parts: pd.DataFrame, order: str) -> tuple[Floats, str]:
-    """Only an order in which all dates exist counts; of two, the one with days in a row."""
+    """Choose the date order in which all dates exist; of two, the one with days in a row."""
     a, b, c = (parts[column].to_numpy(dtype=float) for column in (0, 2, 3))
     if np.isnan(a).all() or np.nanmedian(a) > 31:
         return from_parts(a, b, c), ""
@@ -175,7 +175,7 @@ def has_time_of_day(sample: Sequence[object], kind: str) -> bool:
 
 
 def dates_in(titles: Sequence[str]) -> list[str]:
-    """Beside a plain date, one with a time of day is that of the export."""
+    """The dates in titles. Beside a plain date, one with a time is the export's, and ignored."""
     either = "|".join(match.removeprefix(r"^\s*") for match in (_DATE, _NAMED_DATE))
     matches = [match for title in titles for match in re.finditer(rf"\b(?:{either})", title)]
     days = [

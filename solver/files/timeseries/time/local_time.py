@@ -49,7 +49,7 @@ def _by_offsets(
 
 
 def _meanings(stated: Stated, case_zone: str) -> list[tzinfo | None]:
-    """Clock changes in the rows outrank a fixed offset above them."""
+    """The zones that the times may be in. Clock changes in the rows outrank a stated offset."""
     if len(stated.meanings) > 1 or stated.offset is None:
         return [*stated.meanings]
     zones = (find_zone(name) for name in (case_zone, *clock.likely_zones()) if name)

@@ -121,7 +121,7 @@ def stated_zone(text: str, case_zone: str, any_case: bool = True) -> Stated | No
 
 
 def stated_in_title(title: str, case_zone: str) -> Stated | None:
-    """The moment of an export says nothing about its rows."""
+    """The zone that a title states, unless it only belongs to the time of the export."""
     about_rows = re.search(r"zone|times\b|zeiten|horaire", title, re.I)
     timely = re.search(r"time|zeit|hour|heure|hora|UTC|GMT|\([A-Z]{3,4}\)", title, re.I)
     if about_rows or (timely and not re.search(r"(?<![+\d-])\d\d?:\d\d", title)):
