@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from solver.case import schema
+from solver.case.balance import Balance
 from solver.case.draft import Draft, unique
 from solver.case.tables.charges import Charge
 from solver.case.tables.records import Record
@@ -253,30 +254,16 @@ class Case:
         return np.eye(len(self.tanks))[list(self.zones)]
 
     @cached_property
-    def error_incidence(self) -> Floats:
-        """(Z, K): 1 at the tank that bears a zone's error. A junction passes that on."""
-        matrix = self.zone_incidence.copy()
-        for _ in self.followers:  # one may be fed from another
-            for tank, link in self.followers.items():
-                matrix -= np.outer(
-                    matrix[:, tank], self.incidence[link] / self.incidence[link, tank]
-                )
-        return matrix
-
-    def passed_on(self, error: Floats) -> Floats:
-        """(…, K) m³/h: what the links that follow junctions move, for an error (…, Z) in demand."""
-        return np.asarray(error @ (self.error_incidence - self.zone_incidence))
-
-    def drawn(self, demand: Floats, steps: int | slice = slice(None)) -> Floats:
-        """(…, K) m³/h that leave each tank beside the orders, for a demand in those steps."""
-        return np.asarray(
-            self.planned_draw[steps] + (demand - self.demand[steps]) @ self.error_incidence
+    def balance(self) -> Balance:
+        return Balance(
+            self.incidence,
+            self.zone_incidence,
+            self.followers,
+            self.demand,
+            self.corrections,
+            self.timeline.durations,
+            self.initial,
         )
-
-    @cached_property
-    def planned_draw(self) -> Floats:
-        """(T, K) m³/h: the same on the forecast."""
-        return np.asarray(self.demand @ self.zone_incidence - self.corrections)
 
     @property
     def has_model(self) -> bool:
@@ -292,7 +279,7 @@ class Case:
         """(K,)."""
         two_way = np.array([link.is_two_way for link in self.links])
         by_links = (self.incidence > 0).any(axis=0) | self.incidence[two_way].any(axis=0)
-        return np.asarray(by_links | (self.planned_draw < 0).any(axis=0))
+        return np.asarray(by_links | (self.balance.planned_draw < 0).any(axis=0))
 
     @cached_property
     def water_prices(self) -> Floats:
@@ -357,8 +344,3 @@ class Case:
     def settled(self, volumes: Floats) -> Floats:
         """(K,) m³ as a step begins: what a junction gained or lacked is not carried on."""
         return np.where(self.stores, volumes, np.clip(volumes, self.low[0], self.high[0]))
-
-    def volumes(self, flow: Floats, demand: Floats) -> Floats:
-        """(…, T, K) m³ at the end of each step, from flows (…, T, L) and demand (…, T, Z)."""
-        net = flow @ self.incidence - self.drawn(demand)
-        return self.initial + np.cumsum(net * self.timeline.durations, axis=-2)

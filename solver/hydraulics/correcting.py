@@ -71,7 +71,7 @@ def _corrected(case: Case, learnt: _Learnt) -> Case:
 def _missed_inflows(plant: Plant, rule: Rule, run: Run) -> Floats:
     """(T, K) m³/h: the replayed change less the planned, without what a full tank refused."""
     case = rule.case
-    gap = plant.volumes(run.record) - case.volumes(planned_day(rule).flow, case.demand)
+    gap = plant.volumes(run.record) - case.balance.volumes(planned_day(rule).flow, case.demand)
     missed = np.diff(gap, axis=0, prepend=0) / case.timeline.durations
     # A tank that no plan can keep from filling has a float valve, and its refusal is real.
     floats = rule.violation_sizes("high", len(case.tanks)) > 0

@@ -77,7 +77,9 @@ def _failures(plant: Plant, run: Run, errors: Floats, cost_error: float) -> list
 def judged(plant: Plant, rule: Rule, run: Run) -> Proof:
     case, project, own = rule.case, plant.own, plant.own_run
     volumes, costs = plant.volumes(run.record), plant.energy_costs(run.record)
-    errors = np.abs(volumes - case.volumes(planned_day(rule).flow, case.demand)) / case.ranges
+    errors = (
+        np.abs(volumes - case.balance.volumes(planned_day(rule).flow, case.demand)) / case.ranges
+    )
     planned, own_cost = (
         float(planned_costs(rule).sum()),
         float(plant.energy_costs(own.record).sum()),

@@ -77,7 +77,7 @@ def _volumes(day: Day, traced: Trace, step: int, minute: int, forecast: Forecast
     case, known = day.case, day.levels[step].minute if step in day.levels else 0
     ordered, length = traced.setpoints[step], day.timeline.step_minutes
     astray = delivered(case, traced.actual[step], length) - delivered(case, ordered, length)
-    pumped = (delivered(case, ordered, minute) + astray) @ case.incidence
+    pumped = case.balance.inflow(step, delivered(case, ordered, minute) + astray)
     expected = forecast.demand[0] @ case.zone_incidence - case.corrections[step]
     drawn = traced.drawn[step] * known + expected * (minute - known)
     return np.where(case.stores, traced.starts[step] + pumped - drawn / 60, case.initial)

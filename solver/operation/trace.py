@@ -90,19 +90,18 @@ class _Replay:
         start = np.array(levels.volumes)
         if levels.minute:
             earlier = np.minimum(levels.pumped, self.pumped[step] * self.day.timeline.hours)
-            start -= earlier @ case.incidence - drawn * levels.minute / 60
+            start -= case.balance.inflow(step, earlier) - drawn * levels.minute / 60
         return start
 
     def _demand_read(self, reading: Reading, planned: Case, own: int) -> Floats:
         """(Z,): as metered, or else what the balance of a gauged tank leaves."""
         day, step, case = self.day, reading.step, self.day.case
-        start = self._start(step, planned.planned_draw[own])
+        start = self._start(step, planned.balance.planned_draw[own])
         if step in day.levels and day.levels[step].minute and step - 1 in day.readings:
             start = where_given(numbers(day.readings[step - 1].volume), start)
         fall = (start - numbers(reading.volume)) / day.timeline.hours
-        by_balance = (self.pumped[step] @ case.incidence + fall + planned.corrections[own])[
-            list(case.zones)
-        ]
+        inflow = case.balance.inflow(step, self.pumped[step])
+        by_balance = (inflow + fall + planned.corrections[own])[list(case.zones)]
         return where_given(numbers(reading.demand), by_balance)
 
     def _balance(self, step: int, excess: Floats) -> None:
@@ -117,13 +116,15 @@ class _Replay:
         self.demand[step] = self._demand_read(reading, case, own)
 
         drawn = self.drawn[step]
-        drawn[:] = excess
+        unzoned = np.where(np.isin(range(len(excess)), zones), 0.0, excess)
         expected = np.maximum(case.demand[own] + excess[zones], day.case.least_demand)
-        drawn[zones] = demand = where_given(self.demand[step], expected)
-        drawn += case.passed_on(demand - case.demand[own]) - case.corrections[own]
+        demand = where_given(self.demand[step], expected)
+        drawn[:] = case.balance.draw(own, demand) + unzoned
         self.starts[step] = self._start(step, drawn)
-        change = day.timeline.hours * (self.pumped[step] @ case.incidence - drawn)
-        self.volumes[step] = where_given(numbers(reading.volume), self.starts[step] + change)
+        end = case.balance.advance(
+            own, self.starts[step], self.pumped[step], drawn, day.timeline.hours
+        )
+        self.volumes[step] = where_given(numbers(reading.volume), end)
 
         read = self.volumes[step, case.reads] if case.reads_levels else demand
         self._deviations[step] = deviation(plan.rule, own, read, self._owed[step])
@@ -136,9 +137,8 @@ class _Replay:
         if case.reads_levels and count:  # without what the rule itself has pumped
             pumped = self.pumped[steps] * self.day.timeline.hours
             pumped[0] -= plan.pumped or 0.0
-            forecast = case.planned_draw[:count] * case.timeline.durations[:count]
-            net = pumped @ case.incidence - forecast
-            news = (self.volumes[steps] - case.initial - np.cumsum(net, axis=0))[:, case.reads]
+            planned = case.balance.volumes(pumped / case.timeline.durations[:count], case.demand)
+            news = (self.volumes[steps] - planned)[:, case.reads]
         return rule.revealed.expected_draw(news)
 
 
@@ -170,7 +170,7 @@ def volumes_now(day: Day, traced: Trace, now: datetime) -> Floats:
     if day.is_over(now):
         return np.asarray(traced.volumes[-1])
     step, minute = day.current_step(now), day.whole_minute(now)
-    pumped = delivered(day.case, traced.actual[step], minute) @ day.case.incidence
+    pumped = day.case.balance.inflow(step, delivered(day.case, traced.actual[step], minute))
     volumes = traced.starts[step] + pumped - traced.drawn[step] * minute / 60
     return np.where(day.case.stores, volumes, day.case.initial)
 

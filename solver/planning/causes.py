@@ -9,7 +9,6 @@ from solver.case.model import Case
 from solver.planning.curves import Curves
 from solver.planning.model import Schedule
 from solver.planning.rule import Envelope, Rule
-from solver.uncertainty.errors import volume_lost
 from solver.uncertainty.factors import Factors, radius
 from solver.values.arrays import Floats, Mask, stretches
 from solver.values.text import listed
@@ -42,8 +41,8 @@ class Causes:
         omega, shape = case.settings.omega, case.settings.uncertainty_set
         reach = omega * radius(schedule.response, shape)
         flows = Envelope(schedule.flow - reach, schedule.flow, schedule.flow + reach)
-        lost = volume_lost(case, factors.loading - case.incidence.T @ schedule.response)
-        return Causes(case, flows, omega * radius(lost, shape), schedule.peak)
+        errors = case.balance.errors(schedule.response, factors.loading)
+        return Causes(case, flows, omega * radius(errors, shape), schedule.peak)
 
     def at_link(self, index: int, last: int, wanted_more: bool) -> Iterator[str]:
         """What kept a link from running faster, or slower, up to a step."""

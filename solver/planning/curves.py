@@ -237,4 +237,4 @@ class Curves:
     @cached_property
     def tank_margin(self) -> Floats:
         """(T, K) m³ that the plan keeps clear of each limit for the volumes owed."""
-        return self.most_owed @ np.abs(self.case.incidence)
+        return self.case.balance.reach(self.most_owed)

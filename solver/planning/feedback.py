@@ -27,8 +27,7 @@ def _on_real_levels(case: Case, gain: Floats) -> Floats:
     A real level also shows what the rule itself has pumped, and that must not be reacted to.
     """
     by_step = gain.reshape(case.steps, len(case.links), -1)
-    hours = case.timeline.durations[..., None]
-    filled = np.cumsum(hours * (case.incidence.T[case.reads] @ by_step), axis=0)
+    filled = case.balance.errors(flow=by_step)[:, case.reads]
     loop = filled.reshape(gain.shape[1], -1)  # GQ, strictly lower triangular
     return np.asarray(solve_triangular(loop, gain.T, trans="T", lower=True, unit_diagonal=True).T)
 

@@ -84,7 +84,7 @@ class _Search:
         reach = volumes.high - volumes.nominal
         least = np.minimum(floors + reach, volumes.nominal)
         most = np.maximum(case.high - reach, volumes.nominal)
-        drawn = case.planned_draw
+        drawn = case.balance.planned_draw
         pumped = float(hours @ rule.base.sum(axis=1)) or 1.0
         price = _SHORT_OF_MARGIN * abs(rule.expected_cost) / pumped * self._unit
         for tank, signs in enumerate(case.incidence.T):

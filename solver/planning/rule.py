@@ -117,7 +117,7 @@ class Rule:
     @cached_property
     def planned_volumes(self) -> Floats:
         """(T, K) m³ at the end of each step."""
-        return self.case.volumes(self.base, self.case.demand)
+        return self.case.balance.volumes(self.base, self.case.demand)
 
     @property
     def planned_readings(self) -> Floats:
@@ -130,13 +130,15 @@ class Rule:
         case, count = self.case, errors.drawn.shape[2]
         flows, volumes = np.zeros((*self.base.shape, count)), np.zeros(errors.drawn.shape)
         read = errors.shown.copy()
-        pumped, lost = np.zeros((2, len(case.tanks), count))
-        for step, (hours,) in enumerate(case.timeline.durations):
+        pumped, unpumped = (
+            np.zeros((len(case.tanks), count)),
+            case.balance.errors(draw=errors.drawn),
+        )
+        for step in range(case.steps):
             if (gain := self.gain[step]).any():
                 flows[step] = np.tensordot(gain, read, axes=2)
-            pumped += hours * case.incidence.T @ flows[step]
-            lost += hours * errors.drawn[step]
-            volumes[step] = pumped - lost
+            pumped = case.balance.advance_errors(step, pumped, flows[step])
+            volumes[step] = pumped + unpumped[step]
             if case.reads_levels:
                 read[step] += pumped[case.reads]
         return flows, volumes
@@ -191,7 +193,7 @@ class Rule:
     def volumes(self) -> Envelope:
         """(T, K) m³ at the end of each step, with what minimum runs may owe."""
         owed = self.hulls.most_owed * [self._is_rounded(i) for i in range(len(self.case.links))]
-        return self.spread(self.planned_volumes, self._rows[1], owed @ np.abs(self.case.incidence))
+        return self.spread(self.planned_volumes, self._rows[1], self.case.balance.reach(owed))
 
     def power(self, flow: Floats) -> Floats:
         """(…, T, L) kW for flows of the same shape."""

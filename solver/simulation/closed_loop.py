@@ -82,7 +82,7 @@ class ClosedLoop:
         """(K,) m³ that the tanks hold after a step's orders."""
         case = day.case
         inflow = day.given[step].flow * real.delivery[0, step] @ case.incidence
-        change = day.timeline.hours * (inflow - case.drawn(real.demand[0, step], step))
+        change = day.timeline.hours * (inflow - case.balance.draw(step, real.demand[0, step]))
         return np.asarray(case.settled(self._volumes) + change)
 
     def run_day(self, real: Conditions) -> SimulatedDay:

@@ -164,19 +164,19 @@ def judge(case: Case, recovery: Floats, volumes: Floats, cost: Floats) -> Days:
 
 def true_volumes(case: Case, ordered: Floats, real: Conditions) -> Floats:
     """(N, T, K) m³ at the end of each step, for the flows (N, T, L) that were ordered."""
-    return case.volumes(ordered * real.delivery, real.demand) + real.more_at_start[:, None]
+    return case.balance.volumes(ordered * real.delivery, real.demand) + real.more_at_start[:, None]
 
 
 def play(rule: Rule, real: Conditions) -> Flows:
     """What the real setpoint logic orders, as it reads the meters or the gauges of those days."""
-    case, hours = rule.case, rule.case.timeline.durations
+    case = rule.case
     volumes = case.initial + real.more_at_start
 
     def read(step: int, ordered: Floats) -> Floats:
         if not case.reads_levels:
             return real.demand[:, step]
-        inflow = ordered * real.delivery[:, step] @ case.incidence
-        volumes[:] += (inflow - case.drawn(real.demand[:, step], step)) * hours[step]
+        draw = case.balance.draw(step, real.demand[:, step])
+        volumes[:] = case.balance.advance(step, volumes, ordered * real.delivery[:, step], draw)
         return np.asarray((volumes + real.misread[:, step])[:, case.reads])
 
     return run_rule(rule, (len(real.demand),), read)

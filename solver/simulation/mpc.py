@@ -114,7 +114,9 @@ class Replanning:
 
     def _drawn(self, errors: Floats) -> Floats:
         """(N, T, K) m³ by the end of each step, for demand errors (N, T, Z) in m³/h."""
-        return self._case.timeline.hours * np.cumsum(errors @ self._case.error_incidence, axis=1)
+        balance, idle = self._case.balance, np.zeros(self._model.flows.shape)
+        planned = balance.volumes(idle, self._case.demand)
+        return np.asarray(planned - balance.volumes(idle, self._case.demand + errors))
 
     def _plan_from(self, step: int, bounds: Floats, plans: Floats) -> Mask:
         """Plans every day from a step on, into `plans`. True where some limit had to give."""
@@ -156,10 +158,9 @@ class Replanning:
         """(N, K) m³ that the gauges show after so many steps, beyond the balance of the orders."""
         case, seen = self._case, np.zeros((len(ordered), len(self._case.tanks)))
         if case.reads_levels and read:
-            more = (ordered * (real.delivery - 1))[:, :read].sum(axis=1) * case.timeline.hours
-            seen[:, case.gauged] = (more @ case.incidence + real.misread[:, read - 1])[
-                :, case.gauged
-            ]
+            more = np.moveaxis(ordered * (real.delivery - 1), 0, -1)  # a day takes a factor's place
+            drift = case.balance.errors(flow=more)[read - 1].T + real.misread[:, read - 1]
+            seen[:, case.gauged] = drift[:, case.gauged]
         return seen
 
     def _drift_unseen(self, read: int) -> Floats:
@@ -169,7 +170,7 @@ class Replanning:
         if case.reads_levels and read:
             drawn[:read, case.gauged] = 0
             gauges[:, case.gauged, 0] = case.settings.gauge_error * case.ranges[case.gauged]
-        return np.dstack([case.timeline.hours * np.cumsum(drawn, axis=0), gauges])
+        return np.dstack([-case.balance.errors(draw=drawn), gauges])
 
     def foresee(self, demand: Floats) -> tuple[Floats, Ints]:
         """The same, for a planner that knows each day's demand in advance."""

@@ -28,7 +28,7 @@ class PracticePlant:
     def reading(self, day: Day, now: datetime) -> Reading:
         case, step, real, traced = day.case, day.next_reading, self._real, trace(day, now)
         inflow = traced.pumped[step] * real.delivery[0, step] @ case.incidence
-        change = day.timeline.hours * (inflow - case.drawn(real.demand[0, step], step))
+        change = day.timeline.hours * (inflow - case.balance.draw(step, real.demand[0, step]))
         shown = (traced.starts[step] + change + real.misread[0, step]).clip(min=0).tolist()
         volume = tuple(held if tank in case.gauged else None for tank, held in enumerate(shown))
         reading = replace(day.skipped(step, now), volume=volume, origin=SIMULATED)

@@ -55,11 +55,6 @@ def pumps_drift(case: Case) -> bool:
     return case.settings.pump_uncertainty > 0 and bool(case.may_drift.any())
 
 
-def volume_lost(case: Case, drawn: Floats) -> Floats:
-    """(T, K, F) m³ by the end of each step, for what is drawn (T, K, F) in m³/h."""
-    return np.cumsum(drawn * case.timeline.durations[..., None], axis=0)
-
-
 def _initial_errors(case: Case) -> Floats:
     """(T, K, F): an initial volume that is unsure counts as drawn in the first step."""
     spread = case.initial_errors
@@ -81,11 +76,12 @@ def pump_errors(case: Case, reference: Floats) -> Floats:
     capacity since the rule may order that much.
     """
     sigma, blocks = case.settings.pump_uncertainty, [np.zeros((*case.low.shape, 0))]
+    shares = np.stack([case.balance.link_shares(step) for step in range(case.steps)])
     for index in np.flatnonzero(case.may_drift) if sigma else ():
         flow, capacity = reference[:, index], case.links[index].high
         noise = STEP_NOISE * np.diag(capacity)
         delivered = sigma * np.column_stack([flow, noise])
-        blocks.append(-case.incidence[index, :, None] * delivered[:, None])
+        blocks.append(-shares[:, index, :, None] * delivered[:, None])
     return np.concatenate(blocks, axis=2)
 
 
@@ -93,11 +89,12 @@ def independent_errors(case: Case, reference: Floats) -> Errors:
     """A factor for each source of error. `reference` (T, L) is about what each link will pump."""
     demand = _demand_errors(case)
     others = (pump_errors(case, reference), _initial_errors(case))
-    drawn = np.dstack([case.error_incidence.T @ demand, *others])
+    by_demand = [case.balance.demand_shares(step).T @ demand[step] for step in range(case.steps)]
+    drawn = np.dstack([np.stack(by_demand), *others])
     if not case.reads_levels:
         metered = np.pad(demand, ((0, 0), (0, 0), (0, drawn.shape[2] - demand.shape[2])))
         return Errors(drawn, metered, np.flatnonzero(case.spread.ravel() > 0))
-    levels = -volume_lost(case, drawn)[:, case.reads]
+    levels = case.balance.errors(draw=drawn)[:, case.reads]
     noise = np.tile(case.settings.gauge_error * case.ranges[case.reads], case.steps)
     misread = np.diag(noise).reshape(case.steps, len(case.reads), len(noise))
     return Errors(
@@ -130,12 +127,12 @@ def revealed_errors(case: Case, reference: Floats) -> Errors:
     errors = independent_errors(case, reference)
     if not case.reads_levels:
         return errors
-    readings, lost = case.steps * len(case.reads), volume_lost(case, errors.drawn)
+    readings, lost = case.steps * len(case.reads), -case.balance.errors(draw=errors.drawn)
     rows = np.vstack([part.reshape(-1, part.shape[2]) for part in (errors.shown, lost)])
     root, leaders = _ordered_root(rows @ rows.T)
     lost = root[readings:].reshape(*case.low.shape, len(leaders))
     return Errors(
-        np.diff(lost, axis=0, prepend=0) / case.timeline.durations[..., None],
+        case.balance.draw_behind(-lost),
         root[:readings].reshape(case.steps, len(case.reads), len(leaders)),
         leaders[leaders < readings],
     )

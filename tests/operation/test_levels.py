@@ -46,7 +46,7 @@ def test_what_a_minimum_run_owes_is_not_made_up_twice():
     rule = town_by_levels(min_run=20.0).rule
     flows = planned_day(rule)
     assert np.abs(flows.owed).max() > 5
-    levels = rule.case.volumes(flows.flow, rule.case.demand)
+    levels = rule.case.balance.volumes(flows.flow, rule.case.demand)
     assert follow(rule, levels).wanted == approx(rule.base, abs=1e-3)
 
 
@@ -55,7 +55,7 @@ def test_a_day_gives_the_same_flows_with_no_alert_and_survives_the_journal(more,
     rule = town_by_levels(**more).rule
     shift, levels = started(rule, tmp_path / "j.sqlite"), gauged_day(rule, seed=2)
     assert outlook(shift.day, trace(shift.day, NOW)).nominal == approx(
-        rule.case.volumes(planned_day(rule).flow, rule.case.demand)
+        rule.case.balance.volumes(planned_day(rule).flow, rule.case.demand)
     )
     levels[5] = np.nan
     for step, (level,) in enumerate(levels):

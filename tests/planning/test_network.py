@@ -69,7 +69,7 @@ def test_a_fit_keeps_negative_hours_that_recur_and_drops_a_meters_code():
 def test_a_junctions_error_passes_to_the_tank_behind():
     rule = find_rule(fault("junction-demand", method="static"))
     demand = rule.case.demand + np.array([0, 4])
-    volumes = rule.case.volumes(rule.base, demand) - rule.planned_volumes
+    volumes = rule.case.balance.volumes(rule.base, demand) - rule.planned_volumes
     assert volumes[-1] == approx([-96, 0])
     assert rule.base[:, 1] == approx(rule.case.demand[:, 1])
 

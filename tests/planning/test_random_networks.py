@@ -35,7 +35,7 @@ def test_the_cost_is_the_plain_formulations_and_extreme_days_keep_every_limit(se
     assert days.within_limits.all()
     assert days.final_met.all()
     assert days.cost.max() <= rule.worst_cost + 1e-3
-    volumes = case.volumes(flows.flow, demands)
+    volumes = case.balance.volumes(flows.flow, demands)
     assert volumes.min(axis=0) == pytest.approx(rule.volumes.low, abs=1e-2)
     assert volumes.max(axis=0) == pytest.approx(rule.volumes.high, abs=1e-2)
     power = rule.power(flows.flow)

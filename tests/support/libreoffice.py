@@ -82,7 +82,7 @@ def assert_sheet_follows_app(rule, book, readings):
             assert minutes[f"{link.name}: {name}"] == approx(np.array(own)[:, number], abs=1e-5)
     if case.reads_levels:
         return
-    volumes = case.volumes(flows.flow, np.where(np.isnan(readings), case.demand, readings))
+    volumes = case.balance.volumes(flows.flow, np.where(np.isnan(readings), case.demand, readings))
     assert approx(volumes) == np.array(list(day_columns(book, "Volume at end (m³)").values())).T
 
 

@@ -29,7 +29,7 @@ class TankFormulas:
         self._rule, self._case = rule, rule.case
         self._columns, self._flows, self._owed = columns, flows, owed
         case = rule.case
-        self._planned = case.volumes(unread.flow, case.demand)
+        self._planned = case.balance.volumes(unread.flow, case.demand)
         shown = [columns.reserve(DAY) for _ in case.tanks]
         self._volumes = [columns.reserve(WORKING) for _ in case.tanks]
         self.read_steps = columns.add(
@@ -78,9 +78,9 @@ class TankFormulas:
     def _on_rule_sheet(self, row: int, step: int, place: int) -> str:
         return cell(row, at.gain_column(step, place, len(self._case.reads)), RULE)
 
-    def _net(self, tank: int, by_link: Mapping[int, str]) -> str:
+    def _net(self, step: int, tank: int, by_link: Mapping[int, str]) -> str:
         """The links' cells, each with the sign or the share with which it fills the tank."""
-        shares = self._case.incidence[:, tank].tolist()
+        shares = self._case.balance.link_shares(step)[:, tank].tolist()
         return "".join(
             {1.0: "+", -1.0: "-"}.get(shares[link], f"{shares[link]:+}*") + text
             for link, text in by_link.items()
@@ -93,15 +93,18 @@ class TankFormulas:
         if not self._case.reads_levels:
             demand = f"{self._typed(step, place)}*{self._case.flows_in.size!r}"
             return self._if_usable(step, place, f"{demand}-{planned}", "0")
-        owed = self._net(tank, {link: column.at(step) for link, column in self._owed.items()})
+        owed = self._net(step, tank, {link: column.at(step) for link, column in self._owed.items()})
         return f"{self._volumes[tank].at(step)}{owed}-{planned}"
 
     def _balance(self, step: int, tank: int) -> str:
         case = self._case
-        net = self._net(tank, {link: column.at(step) for link, column in enumerate(self._flows)})
-        if drawn := float(case.planned_draw[step, tank]):
+        net = self._net(
+            step, tank, {link: column.at(step) for link, column in enumerate(self._flows)}
+        )
+        if drawn := float(case.balance.planned_draw[step, tank]):
             net += f"{-drawn:+}"
-        for zone in () if case.reads_levels else np.flatnonzero(case.error_incidence[:, tank]):
+        demand_shares = case.balance.demand_shares(step)[:, tank]
+        for zone in () if case.reads_levels else np.flatnonzero(demand_shares):
             net += f"-{self._on_rule_sheet(at.DEVIATION, step, int(zone))}"
         before = self._volumes[tank].at(step - 1) if step else repr(case.tanks[tank].initial)
         return f"{before}+({net.lstrip('+') or 0})*{case.timeline.step_minutes}/60"
@@ -132,10 +135,11 @@ class TankFormulas:
     def _level_note(self, step: int, place: int) -> str:
         case, tank, hours = self._case, self._case.reads[place], self._case.timeline.hours
         low, high = (
-            (part - case.demand)[step] @ case.error_incidence for part in plausible_demand(case)
+            (part - case.demand)[step] @ case.balance.demand_shares(step)
+            for part in plausible_demand(case)
         )
         below, above = gauge_leeway(case)[tank] + hours * np.array([high[tank], -low[tank]])
-        shares = hours * pump_leeway(case) * np.abs(case.incidence[:, tank])
+        shares = hours * pump_leeway(case) * np.abs(case.balance.link_shares(step)[:, tank])
         pumps = "".join(
             f"+{share:.6g}*{column.at(step)}"
             for share, column in zip(shares, self._flows, strict=True)

@@ -75,7 +75,7 @@ def deviation(rule: Rule, step: int, reading: Floats, owed: Floats) -> Floats:
     """
     case = rule.case
     if case.reads_levels:
-        reading = reading + owed @ case.incidence[:, case.reads]
+        reading = reading + case.balance.inflow(step, owed)[..., case.reads]
     return np.asarray(reading - rule.planned_readings[step])
 
 
@@ -109,14 +109,15 @@ def run_rule(rule: Rule, days: tuple[int, ...], read: Callable[[int, Floats], Fl
     case, steps = rule.case, []
     deviations = np.zeros((*days, case.steps, len(case.reads)))
     owed: Floats = np.zeros((*days, len(case.links)))
-    reading = case.initial[case.reads]
+    volumes = case.initial
     for step in range(case.steps):
         flows = step_flows(rule, step, deviations, owed)
-        stand_in = case.demand[step]
+        reading, owed = read(step, flows.flow), flows.owed
         if case.reads_levels:
-            net = flows.flow @ case.incidence - case.planned_draw[step]
-            stand_in = reading + case.timeline.durations[step] * net[..., case.reads]
-        reading, owed = where_given(read(step, flows.flow), stand_in), flows.owed
+            volumes = case.balance.advance(step, volumes, flows.flow)
+            volumes[..., case.reads] = reading = where_given(reading, volumes[..., case.reads])
+        else:
+            reading = where_given(reading, case.demand[step])
         deviations[..., step, :] = deviation(rule, step, reading, owed)
         steps.append((flows.wanted, flows.clipped, flows.flow, flows.owed))
     return Flows(*(np.stack(part, axis=-2) for part in zip(*steps, strict=True)))

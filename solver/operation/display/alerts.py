@@ -171,7 +171,9 @@ def _junctions(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
     """An outage or a change within a step is made pump by pump, which a junction cannot absorb."""
     case = day.case
     for setpoint in traced.setpoints[current:]:
-        gaps = np.abs(setpoint.rates @ case.incidence - traced.drawn[current])
+        gaps = np.abs(
+            case.balance.inflow(current, np.array(setpoint.rates)) - traced.drawn[current]
+        )
         for index in np.flatnonzero((gaps > _PUMP_DEADBAND * case.typical_flow) & ~case.stores):
             name, gap = case.tanks[index].name, case.flows_in.text(gaps[index])
             text = f"At {name}, inflow and outflow differ by {gap}."

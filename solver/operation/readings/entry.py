@@ -113,7 +113,9 @@ def hint(day: Day, traced: Trace, step: int, tank: int, way: str) -> str:
         middle, usual = float(case.demand[plan_step, zone]), 2 * float(case.spread[plan_step, zone])
         low, high = figure(max(middle - usual, day.case.least_demand[zone])), figure(middle + usual)
         return f"forecast {figure(middle)}, usually {low}{' to ' if '-' in low else '–'}{high}"
-    net = traced.pumped[step] @ case.incidence - case.planned_draw[plan_step]
-    middle = start_by_forecast(day, traced, step)[tank] + net[tank] * case.timeline.hours
+    start = start_by_forecast(day, traced, step)
+    middle = case.balance.advance(plan_step, start, traced.pumped[step], hours=case.timeline.hours)[
+        tank
+    ]
     usual = 2 * step_spread(case, plan_step, traced.pumped[step])[tank]
     return f"expected {figure(middle)}, usually ±{figure(usual)}"

@@ -38,7 +38,7 @@ def gauge_leeway(case: Case) -> Floats:
 def step_spread(case: Case, step: int, pumped: Floats) -> Floats:
     """(K,) m³: the standard deviation of a level after one step, given the level before it."""
     settings, hours = case.settings, case.timeline.hours
-    demand = (hours * case.spread[step]) ** 2 @ case.error_incidence
+    demand = (hours * case.spread[step]) ** 2 @ case.balance.demand_shares(step)
     pumps = (hours * settings.pump_uncertainty * pumped * case.may_drift) ** 2 @ case.incidence**2
     return np.asarray(np.sqrt(demand + pumps + 2 * (settings.gauge_error * case.ranges) ** 2))
 
@@ -57,7 +57,7 @@ def start_by_forecast(day: Day, traced: Trace, step: int) -> Floats:
     plan, minute = day.plan_at(step), day.levels[step].minute if step in day.levels else 0
     forecast = plan.rule.case.demand[step - plan.step]
     metered = numbers(day.readings[step].demand) if step in day.readings else forecast
-    drawn = plan.rule.case.drawn(where_given(metered, forecast), step - plan.step)
+    drawn = plan.rule.case.balance.draw(step - plan.step, where_given(metered, forecast))
     return np.asarray(traced.starts[step] + (drawn - traced.drawn[step]) * minute / 60)
 
 
@@ -71,7 +71,7 @@ def _level_doubt(day: Day, traced: Trace, step: int, tank: int) -> str:
         plan, metered = day.plan_at(each), numbers(day.readings[each].demand)
         own, parts = each - plan.step, (plan.rule.case.demand, *plausible_demand(plan.rule.case))
         demands = (where_given(metered, part[own]) for part in parts)
-        usual, least, most = (plan.rule.case.drawn(demand, own)[tank] for demand in demands)
+        usual, least, most = (plan.rule.case.balance.draw(own, demand)[tank] for demand in demands)
         by_pumps = (traced.pumped[each] * pump_leeway(case)) @ np.abs(signs)
         expected += hours * (traced.pumped[each] @ signs - usual)
         below += hours * (by_pumps + most - usual)

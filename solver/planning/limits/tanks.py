@@ -21,7 +21,7 @@ from solver.planning.limits.family import (
 from solver.planning.model import Model, SlackPenalty
 from solver.planning.outcomes import Loosened
 from solver.planning.rule import Limit, Rule
-from solver.uncertainty.errors import pumps_drift, volume_lost
+from solver.uncertainty.errors import pumps_drift
 from solver.values.measures import CUBIC_METRES
 from solver.values.text import amount
 
@@ -38,15 +38,18 @@ def add_rows(model: Model) -> None:
     if case.swing is not None:
         low, high = low + case.swing[0], high - case.swing[1]
     shares = case.timeline.durations / case.timeline.hours  # of a whole step
-    drawn = np.cumsum(case.planned_draw * shares, axis=0) / model.scale.flow
-    exposure = volume_lost(case, model.loading) * (case.settings.omega / model.scale.volume)
-    for tank, signs in enumerate(case.incidence.T):
-        links = np.flatnonzero(signs)
-        for step, flows in enumerate(model.flows[:, links].tolist()):
+    # What the tanks would do if no link ran: on the forecast, and per factor.
+    idle = np.zeros(model.flows.shape)
+    unpumped = case.balance.volumes(idle, case.demand) - case.initial
+    exposure = case.balance.errors(draw=model.loading) * case.settings.omega
+    for tank in range(len(case.tanks)):
+        for step in range(case.steps):
+            gains = case.balance.link_shares(step)[:, tank] * shares[step]
+            links = np.flatnonzero(gains)
             change = model.builder.quantity(
-                dict(zip(flows, (signs[links] * shares[step]).tolist(), strict=True)),
-                offset=-drawn[step, tank],
-                loading=-exposure[step, tank],
+                dict(zip(model.flows[step, links].tolist(), gains[links].tolist(), strict=True)),
+                offset=unpumped[step, tank] / model.scale.volume,
+                loading=exposure[step, tank] / model.scale.volume,
                 continues=step > 0,
             )
             model.changes[step, tank] = change
@@ -191,9 +194,12 @@ def left(draft: Draft, so_far: SoFar) -> Draft:
     case = so_far.case
     draft = with_errors(draft, case, so_far.volume_errors)
     draft = with_volumes(draft, case, so_far.volumes, so_far.finals)
+    uncertain = {
+        tank for tank, spread in zip(case.zones, case.spread.T, strict=True) if spread.any()
+    }
     junctions = {
         tank.name: dict.fromkeys(("Min", "Max", "Initial", "Final"), tank.initial)
         for index, tank in enumerate(case.tanks)
-        if not case.stores[index] and not (case.spread @ case.zone_incidence)[:, index].any()
+        if not case.stores[index] and index not in uncertain
     }
     return with_values(draft, schema.TANKS, junctions)

@@ -93,9 +93,11 @@ def _equations(case: Case, day: Day, stations: list[int]) -> _Equations:
 
     # Flows into the tanks, (steps, K, …): as booked, per unknown, and per source of error.
     booked = where_given(pumped, ordered) @ own.incidence
-    booked -= own.drawn(where_given(metered, own.demand[:steps]), slice(steps))
+    booked -= own.balance.draw(slice(steps), where_given(metered, own.demand[:steps]))
     per_station = (ordered * np.isnan(pumped))[:, None, stations] * own.incidence[stations].T
-    unmetered = np.isnan(metered)[:, None, :] * own.error_incidence.T  # (steps, K, Z)
+    unmetered = (
+        np.isnan(metered)[:, None, :] * own.balance.demand_shares(slice(steps)).T
+    )  # (steps, K, Z)
     hour = np.eye(_HOURS)[day.timeline.clock_minutes[:steps, 0] // 60]
     per_forecast = -np.einsum("tkz,tz,th->tkzh", unmetered, own.demand[:steps], hour)
     root = demand_root(own).reshape(*own.demand.shape, -1)[:steps]
