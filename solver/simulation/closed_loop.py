@@ -14,7 +14,8 @@ from solver.operation.starting import begin_day
 from solver.planning.curves import highest_power
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
-from solver.simulation.days import Conditions, Days, bill, judge
+from solver.simulation.days import Days, bill, judge
+from solver.simulation.plant import Conditions, Plant
 from solver.values.arrays import Floats
 from solver.values.problems import InputError
 
@@ -67,28 +68,15 @@ class ClosedLoop:
             except (InfeasibleError, SolverError, InputError) as error:
                 self._failures.append(f"{now:%Y-%m-%d %H:%M}: {error}")
 
-    def _read(self, day: Day, step: int, real: Conditions) -> Reading:
-        """What the rule reads. To plan again, or to start the next day, the gauges are read too."""
-        case, reading = day.case, day.skipped(step, day.timeline.at(step + 1))
-        if not case.reads_levels:
-            reading = replace(reading, demand=tuple(real.demand[0, step].tolist()))
-        if case.reads_levels or day.replans or step == case.steps - 1:
-            shown = (self._volumes + real.misread[0, step]).tolist()
-            volume = (level if tank in case.gauged else None for tank, level in enumerate(shown))
-            reading = replace(reading, volume=tuple(volume))
-        return reading
-
-    def _run_step(self, day: Day, step: int, real: Conditions) -> Floats:
-        """(K,) m³ that the tanks hold after a step's orders."""
-        case = day.case
-        inflow = day.given[step].flow * real.delivery[0, step] @ case.incidence
-        change = day.timeline.hours * (inflow - case.balance.draw(step, real.demand[0, step]))
-        return np.asarray(case.settled(self._volumes) + change)
+    def _run_step(self, day: Day, step: int, plant: Plant) -> None:
+        plant.volumes = day.case.settled(plant.volumes)
+        plant.step(step, np.array(day.given[step].flow))
 
     def run_day(self, real: Conditions) -> SimulatedDay:
         """`real` is one day of the running day's case."""
         first, self._failures = self.day, []
         case, timeline = first.case, first.timeline
+        plant = Plant(case, real, self._volumes[None])
         ordered, power, highest = np.zeros((3, case.steps, len(case.links)))
         volumes, relaxed = np.zeros(case.low.shape), 0
         for step in range(case.steps):
@@ -99,8 +87,11 @@ class ClosedLoop:
                 power[step, index] = curve.power_at(ordered[step, index])
                 highest[step, index] = highest_power(case.links[index], curve, ordered[step, index])
             relaxed += plan.rule.relaxed
-            volumes[step] = self._volumes = self._run_step(day, step, real)
-            self._on_their_way.append(self._read(day, step, real))
+            self._run_step(day, step, plant)
+            volumes[step] = self._volumes = plant.volumes[0]
+            # The gauges are also read to plan again, and to start the next day.
+            with_levels = case.reads_levels or day.replans or step == case.steps - 1
+            self._on_their_way.append(plant.reading(day, step, timeline.at(step + 1), with_levels))
             if len(self._on_their_way) > case.settings.delay:
                 now = timeline.at(step + 1)
                 self._policy.enter([replace(self._on_their_way.popleft(), at=now)], now)

@@ -8,16 +8,13 @@ import numpy as np
 from solver.case.model import Case
 from solver.operation.dispatch.setpoints import Flows, run_rule, volume_tolerance
 from solver.planning.rule import Rule
-from solver.uncertainty.errors import STEP_NOISE
+from solver.simulation.plant import Conditions, Plant, drifting_plant, exact
 from solver.uncertainty.factors import demand_root, sample_demand
 from solver.values.arrays import Floats, Mask
-from solver.values.problems import refusal
 
 BATCH = 250  # days; each batch has its own random stream, so any split gives the same days
 RELIABILITY_DAYS = 10_000
 SLIGHT = 0.005  # of a tank's range: a breach that a gauge would hardly show
-MOST_PUMP_ERROR = 25.0  # %
-_PLANT_STREAM = 1  # keeps the plant's random numbers apart from the demand's
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,70 +46,6 @@ class Days:
     @staticmethod
     def joined(parts: Sequence["Days"]) -> "Days":
         return Days(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Days)))
-
-
-@dataclass(frozen=True, eq=False)
-class Conditions:
-    """What really happens on some days."""
-
-    demand: Floats  # (N, T, Z) m³/h
-    delivery: Floats  # (N, T, L): what each link delivers for each m³ ordered
-    misread: Floats  # (N, T, K) m³ by which each gauge is off
-    more_at_start: Floats  # (N, K) m³ in the tanks beyond their initial volumes
-
-    def of_day(self, day: int) -> "Conditions":
-        return Conditions(*(getattr(self, f.name)[day : day + 1] for f in fields(Conditions)))
-
-
-def exact(case: Case, demand: Floats) -> Conditions:
-    """Days on which only the demand (N, T, Z) differs from the plan."""
-    shape = demand.shape[:2]
-    nothing = np.zeros((*shape, len(case.tanks)))
-    return Conditions(demand, np.ones((*shape, len(case.links))), nothing, nothing[:, 0])
-
-
-def real_plant(
-    case: Case, demand: Floats, bias: Floats, noise: float, random: np.random.Generator
-) -> Conditions:
-    """Days on which each station is off by its `bias` (…, L), and in each step by `noise` too.
-
-    Both are shares of the flow that is ordered.
-    """
-    shape = demand.shape[:2]
-    off = bias[..., None, :] + noise * random.standard_normal((*shape, len(case.links)))
-    gauges = case.settings.gauge_error * case.ranges
-    misread = gauges * random.standard_normal((*shape, len(case.tanks)))
-    more = case.initial_errors * random.standard_normal((len(demand), len(case.tanks)))
-    return Conditions(demand, np.where(case.may_drift, (1 + off).clip(min=0), 1.0), misread, more)
-
-
-def drifting_plant(case: Case, demand: Floats, sigma: float, seed: Sequence[int]) -> Conditions:
-    """Days on which each station has a bias of its own, with the standard deviation `sigma`."""
-    random = np.random.default_rng([*seed, _PLANT_STREAM])
-    bias = sigma * random.standard_normal((len(demand), len(case.links)))
-    return real_plant(case, demand, bias, STEP_NOISE * sigma, random)
-
-
-def worn_plant(case: Case, demand: Floats, error: float, seed: Sequence[int]) -> Conditions:
-    """Days on which each station is off by `error`: up or down, by the first of the seed alone."""
-    signs = np.random.default_rng([seed[0], _PLANT_STREAM]).choice([-1.0, 1.0], len(case.links))
-    random = np.random.default_rng([*seed, _PLANT_STREAM, _PLANT_STREAM])
-    return real_plant(case, demand, error * signs, STEP_NOISE * error, random)
-
-
-def check_pump_error(percent: float | None) -> None:
-    if percent is not None and not 0 <= percent <= MOST_PUMP_ERROR:
-        remedy = f"Use 0 to {MOST_PUMP_ERROR:g}."
-        raise refusal("Pump error", f"{percent:g}% is out of range.", remedy)
-
-
-def simulated_plant(
-    case: Case, demand: Floats, pump_error: float | None, seed: Sequence[int]
-) -> Conditions:
-    """With stations that are off by `pump_error` percent, or else as the case assumes."""
-    if pump_error is None:
-        return drifting_plant(case, demand, case.settings.pump_uncertainty, seed)
-    return worn_plant(case, demand, pump_error / 100, seed)
 
 
 def batch_of_days(case: Case, root: Floats, seed: int, batch: int, days: int) -> Floats:
@@ -164,20 +97,19 @@ def judge(case: Case, recovery: Floats, volumes: Floats, cost: Floats) -> Days:
 
 def true_volumes(case: Case, ordered: Floats, real: Conditions) -> Floats:
     """(N, T, K) m³ at the end of each step, for the flows (N, T, L) that were ordered."""
-    return case.balance.volumes(ordered * real.delivery, real.demand) + real.more_at_start[:, None]
+    plant = Plant(case, real)
+    return np.stack([plant.step(step, ordered[:, step]) for step in range(case.steps)], axis=1)
 
 
 def play(rule: Rule, real: Conditions) -> Flows:
     """What the real setpoint logic orders, as it reads the meters or the gauges of those days."""
-    case = rule.case
-    volumes = case.initial + real.more_at_start
+    case, plant = rule.case, Plant(rule.case, real)
 
     def read(step: int, ordered: Floats) -> Floats:
         if not case.reads_levels:
             return real.demand[:, step]
-        draw = case.balance.draw(step, real.demand[:, step])
-        volumes[:] = case.balance.advance(step, volumes, ordered * real.delivery[:, step], draw)
-        return np.asarray((volumes + real.misread[:, step])[:, case.reads])
+        plant.step(step, ordered)
+        return plant.gauges(step)[:, case.reads]
 
     return run_rule(rule, (len(real.demand),), read)
 

@@ -21,7 +21,7 @@ from solver.planning.model import SlackPenalty
 from solver.planning.relaxation import reference_flows
 from solver.planning.rule import Limit
 from solver.progress import silent
-from solver.simulation.days import Conditions
+from solver.simulation.plant import Conditions
 from solver.uncertainty.errors import as_factors, no_errors, pump_errors
 from solver.uncertainty.factors import demand_root, factor_steps, radius
 from solver.values.arrays import Floats, Ints, Mask

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.operation.day import SIMULATED, Day, Reading
 from solver.operation.trace import trace
-from solver.simulation.days import drifting_plant
+from solver.simulation.plant import Plant, drifting_plant
 from solver.uncertainty.factors import demand_root, sample_demand
 
 _BURST, _BURST_STEPS = 1.5, 4  # times a zone's mean demand; until it is mended
@@ -26,14 +26,9 @@ class PracticePlant:
         self._real.demand[0, steps, zone] += _BURST * np.abs(day.case.demand[:, zone]).mean()
 
     def reading(self, day: Day, now: datetime) -> Reading:
-        case, step, real, traced = day.case, day.next_reading, self._real, trace(day, now)
-        inflow = traced.pumped[step] * real.delivery[0, step] @ case.incidence
-        change = day.timeline.hours * (inflow - case.balance.draw(step, real.demand[0, step]))
-        shown = (traced.starts[step] + change + real.misread[0, step]).clip(min=0).tolist()
-        volume = tuple(held if tank in case.gauged else None for tank, held in enumerate(shown))
-        reading = replace(day.skipped(step, now), volume=volume, origin=SIMULATED)
-        return (
-            reading
-            if case.reads_levels
-            else replace(reading, demand=tuple(real.demand[0, step].tolist()))
-        )
+        step, traced = day.next_reading, trace(day, now)
+        plant = Plant(day.case, self._real, traced.starts[None, step])
+        plant.step(step, traced.pumped[step])
+        reading = plant.reading(day, step, now)
+        volume = tuple(level and max(level, 0.0) for level in reading.volume)
+        return replace(reading, volume=volume, origin=SIMULATED)

@@ -18,7 +18,8 @@ from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
 from solver.progress import Progress, silent
 from solver.simulation.closed_loop import ClosedLoop, SimulatedDay
-from solver.simulation.days import SLIGHT, Days, check_pump_error, simulated_plant
+from solver.simulation.days import SLIGHT, Days
+from solver.simulation.plant import check_pump_error, simulated_plant
 from solver.studies.parallel import one_thread, run_cells
 from solver.studies.plan.reliability import check_wanted, find_omega
 from solver.studies.result import (

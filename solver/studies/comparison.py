@@ -23,19 +23,16 @@ from solver.progress import Progress, silent
 from solver.simulation.closed_loop import ClosedLoop
 from solver.simulation.days import (
     BATCH,
-    Conditions,
     Days,
     batch_of_days,
     batches,
-    check_pump_error,
     cost_of_days,
-    exact,
     judge,
     play,
-    simulated_plant,
     true_volumes,
 )
 from solver.simulation.mpc import Replanning
+from solver.simulation.plant import Conditions, check_pump_error, exact, simulated_plant
 from solver.studies.parallel import run_cells
 from solver.studies.result import NAN, Plot, Series, StudyResult, StudyResults, share
 from solver.uncertainty.errors import pumps_drift

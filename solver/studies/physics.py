@@ -7,7 +7,8 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.hydraulics.correcting import corrected_rule
-from solver.hydraulics.plant import Plant, plant_of
+from solver.hydraulics.plant import Plant as HydraulicModel
+from solver.hydraulics.plant import plant_of
 from solver.hydraulics.replaying import weak_steps
 from solver.hydraulics.running import Run
 from solver.operation.day import Day
@@ -16,12 +17,12 @@ from solver.planning.rule import Rule
 from solver.planning.valuation import water_values
 from solver.progress import Progress, silent
 from solver.simulation.closed_loop import ClosedLoop
-from solver.simulation.days import Conditions, Days, drifting_plant, judge
+from solver.simulation.days import Days, judge
+from solver.simulation.plant import Plant, drifting_plant
 from solver.studies.comparison import POLICIES, Contest, by_levels, checked
 from solver.studies.parallel import run_cells
 from solver.studies.result import Plot, Series, StudyResult, StudyResults, share
 from solver.uncertainty.factors import demand_root, sample_demand
-from solver.values.arrays import Floats
 from solver.values.problems import refusal
 from solver.values.text import counted, money
 
@@ -35,17 +36,15 @@ _SHARES = {
 
 
 class _InEpanet(ClosedLoop):
-    def __init__(self, rule: Rule, replans: bool, plant: Plant) -> None:
+    def __init__(self, rule: Rule, replans: bool, model: HydraulicModel) -> None:
         super().__init__(rule, replans)
-        self._plant, self.run = plant, plant.begin()
+        self._model, self.run = model, model.begin()
 
-    def _run_step(self, day: Day, step: int, real: Conditions) -> Floats:
-        plant, minutes = self._plant, day.timeline.step_minutes
-        switches, factors = (
-            plant.switches(day.given[step].runs),
-            plant.factors(real.demand[0, step], step),
-        )
-        return self.run.step(minutes, switches, factors)[plant.tanks]
+    def _run_step(self, day: Day, step: int, plant: Plant) -> None:
+        model, minutes = self._model, day.timeline.step_minutes
+        switches = model.switches(day.given[step].runs)
+        factors = model.factors(plant.real.demand[0, step], step)
+        plant.volumes = self.run.step(minutes, switches, factors)[None, model.tanks]
 
 
 @dataclass(frozen=True, eq=False)

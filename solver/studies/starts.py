@@ -10,7 +10,8 @@ from solver.planning.planner import find_rule
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
 from solver.progress import Progress, silent
-from solver.simulation.days import BATCH, play, run_conditions, seeded_days, simulated_plant
+from solver.simulation.days import BATCH, play, run_conditions, seeded_days
+from solver.simulation.plant import simulated_plant
 from solver.studies.parallel import run_cells
 from solver.studies.result import Plot, Series, StudyResult, StudyResults, share
 from solver.values.text import money

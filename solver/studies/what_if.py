@@ -16,7 +16,8 @@ from solver.planning.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
 from solver.progress import Progress, silent
-from solver.simulation.days import exact, play, run_days, simulate
+from solver.simulation.days import play, run_days, simulate
+from solver.simulation.plant import exact
 from solver.studies.parallel import run_cells
 from solver.studies.result import (
     NAN,

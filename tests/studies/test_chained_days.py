@@ -9,7 +9,8 @@ from pytest import approx
 from solver import api
 from solver.cli import main
 from solver.simulation.closed_loop import ClosedLoop
-from solver.simulation.days import play, seeded_days, simulated_plant, true_volumes
+from solver.simulation.days import play, seeded_days, true_volumes
+from solver.simulation.plant import simulated_plant
 from solver.studies.backtest import Trial, backtest
 from solver.studies.comparison import Contest, compare
 from solver.values.problems import InputError

@@ -16,8 +16,9 @@ from solver.files.bundled import template
 from solver.planning.outcomes import SolverError
 from solver.planning.planner import SolveOptions, find_rule
 from solver.progress import silent
-from solver.simulation.days import exact, seeded_days, simulate
+from solver.simulation.days import seeded_days, simulate
 from solver.simulation.mpc import Replanning
+from solver.simulation.plant import exact
 from solver.studies import parallel, sweeps, what_if
 from solver.studies.backtest import Past, Trial, backtest
 from solver.studies.comparison import Contest, compare

@@ -23,7 +23,7 @@ from solver.files.folders import journal_path
 from solver.files.sheets.clipboard import shown
 from solver.operation.journal.store import Journal
 from solver.operation.readings.entry import typed_amount
-from solver.simulation.days import MOST_PUMP_ERROR
+from solver.simulation.plant import MOST_PUMP_ERROR
 from solver.studies import backtest, comparison, starts, sweeps, what_if
 from solver.studies.journal import ratings
 from solver.studies.result import StudyResults
