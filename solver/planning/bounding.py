@@ -79,7 +79,7 @@ def _toward(case: Case, bounds: Floats) -> Steering:
 
 @dataclass(frozen=True)
 class Planning:
-    """The planner's own steps, for one engine and one options."""
+    """The planner's own steps, for one engine and one set of options."""
 
     problem: Callable[[Case], ProblemData]
     steered: Callable[[Case, Steering], Rule]  # one solve

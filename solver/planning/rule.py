@@ -130,10 +130,8 @@ class Rule:
         case, count = self.case, errors.drawn.shape[2]
         flows, volumes = np.zeros((*self.base.shape, count)), np.zeros(errors.drawn.shape)
         read = errors.shown.copy()
-        pumped, unpumped = (
-            np.zeros((len(case.tanks), count)),
-            case.balance.errors(draw=errors.drawn),
-        )
+        pumped: Floats = np.zeros((len(case.tanks), count))
+        unpumped = case.balance.errors(draw=errors.drawn)
         for step in range(case.steps):
             if (gain := self.gain[step]).any():
                 flows[step] = np.tensordot(gain, read, axes=2)

@@ -188,7 +188,8 @@ class StudiesPage(Page):
                 result.draft = self._document.draft if current else result.draft
                 self.refresh()
                 applied = ", ".join(f"{name} {value}" for name, value in settings.items())
-                text = f"Applied: {applied}. Solve (F5) to plan with them. {study_result.about_settings}"
+                about = study_result.about_settings
+                text = f"Applied: {applied}. Solve (F5) to plan with them. {about}"
                 dialogs.messages(self).say("info", text.strip())
 
     def _correct(self) -> None:
