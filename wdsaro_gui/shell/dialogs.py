@@ -18,7 +18,12 @@ from wdsaro_gui.widgets.basics import tooltip
 WORKBOOKS = "*.xlsx *.xlsm *.xls *.ods"
 CASES = f"Cases and EPANET models (*.wdsaro {WORKBOOKS} *.inp)"
 TABLES = f"Tables (*.csv *.tsv *.txt {WORKBOOKS})"
-_SAVED_AS = {".wdsaro": "WDS-ARO case", ".xlsx": "Excel workbook", ".png": "Picture"}
+_SAVED_AS = {
+    ".wdsaro": "WDS-ARO case",
+    ".xlsx": "Excel workbook",
+    ".png": "Picture",
+    ".inp": "EPANET model",
+}
 
 
 def _folder() -> Path:
