@@ -2,6 +2,7 @@
 
 python installer/bootstrap.py run [FILE]
 python installer/bootstrap.py test [PYTEST ARGUMENTS]
+python installer/bootstrap.py test-slow [PYTEST ARGUMENTS]
 python installer/bootstrap.py freeze
 """
 
@@ -160,16 +161,26 @@ def run(arguments: list[str]) -> None:
     call(SCRIPTS / "wdsaro", "solve", ROOT / "templates" / "pump-well.xlsx", "--rule", rule)
 
 
-def test(arguments: list[str]) -> None:
+def prepare_tests() -> None:
     if not prepare_system(testing=True) and os.environ.get("CI"):
         sys.exit(1)
     prepare_venv("dev")
+    call(PYTHON, "-m", "compileall", "-q", "solver", "wdsaro_gui")  # for each worker's start
+
+
+def test(arguments: list[str]) -> None:
+    """Lint, types, the import rules and the quick tests."""
+    prepare_tests()
     call(PYTHON, "-m", "ruff", "check", ".")
     call(PYTHON, "-m", "ruff", "format", "--check", ".")
     call(PYTHON, "-m", "mypy")
     call(SCRIPTS / "lint-imports", PYTHONUTF8="1")
-    call(PYTHON, "-m", "compileall", "-q", "solver", "wdsaro_gui")  # for each worker's start
-    call(PYTHON, "-m", "pytest", "-q", "-n", "2", *arguments)
+    call(PYTHON, "-m", "pytest", "-q", "-n", "2", "-m", "not slow", *arguments)
+
+
+def test_slow(arguments: list[str]) -> None:
+    prepare_tests()
+    call(PYTHON, "-m", "pytest", "-q", "-n", "2", "--dist", "worksteal", "-m", "slow", *arguments)
 
 
 def freeze(arguments: list[str]) -> None:
@@ -190,7 +201,7 @@ def check_python(version: "tuple[int, int]") -> None:
 
 def main() -> None:
     check_python(sys.version_info[:2])
-    actions = {"run": run, "test": test, "freeze": freeze}
+    actions = {"run": run, "test": test, "test-slow": test_slow, "freeze": freeze}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -17,6 +17,7 @@ def run(*words):
     return main([str(word) for word in words])
 
 
+@pytest.mark.slow
 def test_solve_writes_the_documented_json_and_a_rule(tmp_path, capsys):
     out, rule = tmp_path / "plan.json", tmp_path / "rule.xlsx"
     assert run("solve", PUMP_WELL, "--delay", 2, "--json", out, "--rule", rule) == 0
@@ -42,6 +43,7 @@ def test_solve_writes_the_documented_json_and_a_rule(tmp_path, capsys):
         ("--objective worst-case", 1982.795),
     ],
 )
+@pytest.mark.slow
 def test_flags_replace_the_settings(flags, cost, capsys):
     assert run("solve", PUMP_WELL, *flags.split(), "--json", "-") == 0
     assert json.loads(capsys.readouterr().out)["cost"] == approx(cost, rel=1e-5)
@@ -91,6 +93,7 @@ def test_the_case_is_never_overwritten(tmp_path):
     assert case.read_bytes() == PUMP_WELL.read_bytes()
 
 
+@pytest.mark.slow
 def test_the_command_runs_without_qt():
     code = "import sys, solver.cli as c; exit(c.main(sys.argv[1:]) or 'PySide6' in sys.modules)"
     assert (

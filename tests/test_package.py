@@ -19,6 +19,7 @@ def output(*command, cwd):
     return subprocess.run(command, cwd=cwd, check=True, capture_output=True, text=True).stdout
 
 
+@pytest.mark.slow
 def test_the_wheel_solves_an_example_and_opens_the_window_outside_the_checkout(tmp_path):
     output(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
     venv.create(tmp_path / "env", symlinks=os.name != "nt")
@@ -42,6 +43,7 @@ def test_the_wheel_solves_an_example_and_opens_the_window_outside_the_checkout(t
     assert list(scripts.glob("wdsaro-gui*"))
 
 
+@pytest.mark.slow
 def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
     text = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)

@@ -36,6 +36,7 @@ from tests.support.libreoffice import exported
 
 
 @pytest.mark.parametrize("coin", ["ct", "p", "Rp", "öre"])
+@pytest.mark.slow
 def test_a_case_that_counts_in_a_coin_keeps_its_prices(coin, tmp_path):
     result = example_plan("pump-well", currency=coin)
     case = result.rule.case
@@ -49,6 +50,7 @@ def test_a_case_that_counts_in_a_coin_keeps_its_prices(coin, tmp_path):
 
 
 @pytest.mark.parametrize("readings", ["demand", "levels"])
+@pytest.mark.slow
 def test_no_formula_has_a_reference_that_a_moved_reading_would_take_along(readings, tmp_path):
     book = openpyxl.load_workbook(exported(example_plan("pump-well", readings=readings), tmp_path))
     formulas = [c.value for sheet in book for row in sheet for c in row if c.data_type == "f"]
@@ -59,6 +61,7 @@ def test_no_formula_has_a_reference_that_a_moved_reading_would_take_along(readin
             assert book["Day"][corner].protection.locked, name
 
 
+@pytest.mark.slow
 def test_an_ampersand_in_the_name_reaches_the_print_header(tmp_path):
     book = openpyxl.load_workbook(
         exported(appraise(find_rule(changed(example("pump-well"), name="A&G Water"))), tmp_path)
@@ -93,6 +96,7 @@ def test_a_huge_max_is_pointed_out():
     assert "Leave Max empty" in " ".join(map(str, check_draft(draft).problems))
 
 
+@pytest.mark.slow
 def test_a_plan_over_a_day_names_its_days_and_gives_figures_per_day(capsys):
     path = FAULTS / "three-days-outage.xlsx"
     case = api.load_case(path)
@@ -117,6 +121,7 @@ def test_the_journal_commits_so_as_to_survive_a_power_cut(tmp_path):
         assert connection.execute("PRAGMA synchronous").fetchone() == (3,)
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_the_command_quietly():
     reader, writer = os.pipe()
     os.close(reader)

@@ -87,7 +87,7 @@ class _Search:
         drawn = case.balance.planned_draw
         pumped = float(hours @ rule.base.sum(axis=1)) or 1.0
         price = _SHORT_OF_MARGIN * abs(rule.expected_cost) / pumped * self._unit
-        for tank, signs in enumerate(case.incidence.T):
+        for tank, signs in enumerate(case.balance.incidence.T):
             before = program.variable(*[case.initial[tank] / self._unit] * 2)
             for step, flows in enumerate(self.flows.tolist()):
                 low, high = least[step, tank] / self._unit, most[step, tank] / self._unit

@@ -79,6 +79,7 @@ def test_half_a_line_waits_for_its_end(path):
     assert [s.value for s in files.read(NOW).samples[feed]] == [3.2, 3.25]
 
 
+@pytest.mark.slow
 def test_a_growing_file_is_not_read_again_and_old_samples_are_let_go(path):
     times = (NOW - timedelta(minutes=n) for n in range(9000, 5, -1))
     path.write_text("Time,Town\n" + "".join(f"{t:%Y-%m-%d %H:%M},3.1\n" for t in times), "utf-8")

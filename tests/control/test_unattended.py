@@ -57,6 +57,7 @@ def start(tmp_path):
         room.close()
 
 
+@pytest.mark.slow
 def test_orders_stand_at_every_minute_over_midnight_and_the_tank_holds(start):
     works = start(at(20, 15))
     assert works.run_to(27) == ""
@@ -66,6 +67,7 @@ def test_orders_stand_at_every_minute_over_midnight_and_the_tank_holds(start):
     assert "Reading (feed)" in [line[2] for line in log_lines(day)]
 
 
+@pytest.mark.slow
 def test_a_stale_file_gives_no_reading_but_orders_and_an_alarm_until_it_is_mended(start):
     works = start(at(0))
     works.run_to(1, 30)
@@ -90,6 +92,7 @@ def test_a_stale_file_gives_no_reading_but_orders_and_an_alarm_until_it_is_mende
         ("3", "half written"),
     ],
 )
+@pytest.mark.slow
 def test_an_impossible_or_unfinished_figure_never_becomes_a_reading(start, row, words):
     works = start(at(0))
     works.run_to(0, 45)
@@ -100,6 +103,7 @@ def test_an_impossible_or_unfinished_figure_never_becomes_a_reading(start, row, 
     assert works.readings == {}
 
 
+@pytest.mark.slow
 def test_a_frozen_gauge_is_never_believed_again(start):
     works = start(at(0))
     works.run_to(1)
@@ -157,6 +161,7 @@ def test_demands_and_flows_are_means_in_the_files_own_units(start, tmp_path):
     assert works.readings[0].pumped == (None, approx(well))
 
 
+@pytest.mark.slow
 def test_a_price_file_that_comes_late_has_the_next_day_planned_again(start, tmp_path):
     feed = {
         "File": f"{tmp_path}/prices-*.csv",
@@ -172,6 +177,7 @@ def test_a_price_file_that_comes_late_has_the_next_day_planned_again(start, tmp_
     assert works.room.shift.day.case.prices[:, 0] == approx([0.1 + h / 1000 for h in range(24)])
 
 
+@pytest.mark.slow
 def test_after_days_without_the_app_the_feeds_start_it_again(start):
     works = start(at(0))
     works.run_to(1)
@@ -181,6 +187,7 @@ def test_after_days_without_the_app_the_feeds_start_it_again(start):
     assert works.room.shift.day.plans[0].rule.case.initial == approx([1200])
 
 
+@pytest.mark.slow
 def test_two_copies_give_the_same_orders_and_one_takes_over_from_the_other(start):
     works = start(at(22))
     room, other = works.another()
@@ -194,6 +201,7 @@ def test_two_copies_give_the_same_orders_and_one_takes_over_from_the_other(start
     assert list(works.readings) == [0]
 
 
+@pytest.mark.slow
 def test_run_once_by_the_clock_that_is_given_and_the_report_of_it(tmp_path, capsys):
     case = build_case(fed(town_by_levels().rule.case.draft))
     write_case_workbook(case.draft, path := tmp_path / "town.xlsx")

@@ -190,6 +190,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_a_form_gives_the_clean_case(form, tmp_path):
     book = clean_book()
     FORMS[form](book)
@@ -213,6 +214,7 @@ def test_a_tank_or_a_pump_may_be_called_total(tmp_path):
     assert (case.zone_names, case.links[0].name) == (["Low", "Total"], "Mean")
 
 
+@pytest.mark.slow
 def test_other_file_types_and_formulas_with_stored_values(tmp_path):
     book = clean_book()
     for form in (merged, percentages, times(time), flags(True, False)):

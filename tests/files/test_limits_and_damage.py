@@ -102,6 +102,7 @@ def outcomes(path, variants, reader):
     return found
 
 
+@pytest.mark.slow
 def test_mutated_time_series(tmp_path, rounds=6):
     def prices(path):
         take_prices(draft, read(path, units.PRICE), "1", date(2025, 6, 17))
@@ -117,6 +118,7 @@ def test_mutated_time_series(tmp_path, rounds=6):
     assert found == {"read", "refused"}
 
 
+@pytest.mark.slow
 def test_mutated_cases_rules_and_readings(tmp_path, rounds=12):
     def case(path):
         read_draft(path).case()

@@ -105,6 +105,7 @@ def test_a_short_day_takes_no_hour_from_another_tariff(tmp_path):
 
 
 @pytest.mark.parametrize(("day", "steps"), [(date(2024, 3, 31), 23), (date(2024, 10, 27), 25)])
+@pytest.mark.slow
 def test_a_clock_change_in_a_price_file_reaches_the_exported_sheet(day, steps, tmp_path):
     berlin = ZoneInfo("Europe/Berlin")
     start = datetime(day.year, day.month, day.day, tzinfo=berlin).astimezone(UTC)

@@ -22,6 +22,7 @@ from tests.support.libreoffice import (
 
 
 @pytest.mark.parametrize("name", ["sopron", "hill-town"])
+@pytest.mark.slow
 def test_libreoffice_gives_the_apps_flows_and_minutes(name, tmp_path):
     result = example_plan(name)
     rule, case = result.rule, result.rule.case
@@ -42,6 +43,7 @@ def test_libreoffice_gives_the_apps_flows_and_minutes(name, tmp_path):
     assert book["Day"]["A4"].value == f"Warning for {case.timeline.span(step)}: {text}"
 
 
+@pytest.mark.slow
 def test_stored_values_are_what_a_recalculation_gives(tmp_path):
     path = exported(example_plan("hill-town"), tmp_path)
     stored, fresh = openpyxl.load_workbook(path, data_only=True), recalculated(path, [])
@@ -67,6 +69,7 @@ def test_only_the_readings_can_be_typed_and_only_as_numbers(tmp_path):
     assert all(any(c.coordinate in v and v.type == "decimal" for v in checks) for c in readings)
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_pasted_text_counts_as_missing(tmp_path):
     rule = solved(
         {"=1+1": [50] * 3},

@@ -63,6 +63,7 @@ def test_an_urgent_alarm_sounds_on_every_page_until_it_is_acknowledged(user, win
     assert page.view.history.rows[0][2] == "Alarm acknowledged"
 
 
+@pytest.mark.slow
 def test_duty_and_handover_reach_the_run_sheet(user, tmp_path):
     page = begin(user, town_by_levels(time_zone="UTC"), at(0))
     user.click(page.heading.duty)
@@ -88,6 +89,7 @@ def follow(user, site, until):
             page.tick()
 
 
+@pytest.mark.slow
 def test_a_feed_enters_readings_and_typing_corrects_one(user, tmp_path):
     case = build_case(fed(town_by_levels().rule.case.draft, f"{tmp_path}/"))
     site, page = Site(case, tmp_path, at(0)), begin(user, appraise(find_rule(case)), at(0))
@@ -101,6 +103,7 @@ def test_a_feed_enters_readings_and_typing_corrects_one(user, tmp_path):
     assert page.shift.day.readings[0].volume == approx((float(level) * 500,))
 
 
+@pytest.mark.slow
 def test_the_window_watches_a_day_that_runs_without_it(user, window, tmp_path, data_folder):
     case = build_case(fed(town_by_levels().rule.case.draft, f"{tmp_path}/"))
     site, room = Site(case, tmp_path, at(23)), ControlRoom(Journal(data_folder / "journal.sqlite"))
@@ -117,6 +120,7 @@ def test_the_window_watches_a_day_that_runs_without_it(user, window, tmp_path, d
     assert site.now - page.shift.day.timeline.start == timedelta(minutes=90)
 
 
+@pytest.mark.slow
 def test_riverside_is_ready_and_plays_a_day_with_a_trip_and_a_burst(user, window):
     user.open_example("riverside")
     user.solve()
@@ -139,6 +143,7 @@ def test_riverside_is_ready_and_plays_a_day_with_a_trip_and_a_burst(user, window
     assert trace(page.shift.day, user.now).volumes.min() > 0
 
 
+@pytest.mark.slow
 def test_the_report_page_adds_up_the_journals_days(user, window, data_folder):
     record_days(town_by_levels().rule, data_folder / "journal.sqlite", 2, {})
     window.show_page(page := window.report)

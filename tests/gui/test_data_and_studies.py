@@ -2,6 +2,7 @@ import logging
 import sys
 
 import openpyxl
+import pytest
 from PySide6.QtCore import QDate, Qt, QTimer
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QMessageBox, QSplitter
@@ -41,6 +42,7 @@ def run_study(user, title):
     return page
 
 
+@pytest.mark.slow
 def test_prices_are_previewed_and_assumptions_are_remembered(user, window, tmp_path):
     user.open_example("pump-well")
     for month in (5, 6):
@@ -61,6 +63,7 @@ def test_prices_are_previewed_and_assumptions_are_remembered(user, window, tmp_p
     assert window.document.draft.setting("Date") == "2024-06-01"
 
 
+@pytest.mark.slow
 def test_what_is_remembered_gives_way_to_another_case_and_other_headers(user, window, tmp_path):
     rows = [f"2024-05-{day} {hour}:00,50" for day in (13, 14, 15) for hour in range(24)]
     user.path = tmp_path / "prices.csv"
@@ -78,6 +81,7 @@ def test_what_is_remembered_gives_way_to_another_case_and_other_headers(user, wi
         assert window.document.checked.case.prices == approx(price)
 
 
+@pytest.mark.slow
 def test_a_history_is_fitted_shown_and_backtested(user, window, tmp_path):
     user.open_example("pump-well")
     days = demand_days(42)
@@ -103,6 +107,7 @@ def test_live_days_in_the_journal_serve_as_history():
     assert every(journal_history(Journal(journal_path()))).values.tolist() == [[120], [130]]
 
 
+@pytest.mark.slow
 def test_asking_for_a_reliability_sets_omega(user, window):
     user.open_example("pump-well")
     user.fill(window.plan.wanted, "95")
@@ -111,6 +116,7 @@ def test_asking_for_a_reliability_sets_omega(user, window):
     assert f"Ω = {window.document.draft.setting('Omega'):g} is the least" in window.plan.banner.text
 
 
+@pytest.mark.slow
 def test_a_cell_of_the_sweep_applies_its_settings_and_the_study_exports(user, window, tmp_path):
     user.open_example("pump-well")
     page = run_study(user, "robustness")
@@ -125,6 +131,7 @@ def test_a_cell_of_the_sweep_applies_its_settings_and_the_study_exports(user, wi
     assert openpyxl.load_workbook(user.path)["Finding"]["A2"].value == page.sentence.text()
 
 
+@pytest.mark.slow
 def test_a_cancelled_study_keeps_what_it_had(user, window):
     user.open_example("pump-well")
     page = window.studies
@@ -138,6 +145,7 @@ def test_a_cancelled_study_keeps_what_it_had(user, window):
     assert "incomplete" in page.banner.text
 
 
+@pytest.mark.slow
 def test_what_if(user, window):
     user.open_example("pump-well")
     user.solve()
@@ -152,6 +160,7 @@ def test_what_if(user, window):
     )
 
 
+@pytest.mark.slow
 def test_the_manual_and_about_open_offline(window):
     window.menus.manual.trigger()
     manual = window.findChild(Manual)
@@ -179,6 +188,7 @@ def test_an_unexpected_error_is_shown_and_logged_and_loses_no_work(
     assert window.document.draft.setting("Omega") == 2
 
 
+@pytest.mark.slow
 def test_the_layout_is_remembered(user, window):
     user.open_example("pump-well")
     window.show_page(window.network)
@@ -190,6 +200,7 @@ def test_the_layout_is_remembered(user, window):
     assert again.network.findChild(QSplitter).saveState() == state
 
 
+@pytest.mark.slow
 def test_a_result_says_when_its_options_have_changed(user, window):
     user.open_example("pump-well")
     user.solve()
@@ -199,6 +210,7 @@ def test_a_result_says_when_its_options_have_changed(user, window):
     assert "options have changed" in page.banner.text
 
 
+@pytest.mark.slow
 def test_roles_are_shown_over_the_file_even_if_it_is_refused_and_are_remembered(
     user, window, tmp_path
 ):

@@ -35,6 +35,7 @@ def choose(editor, text):
     next(action for action in editor.columns_menu.actions() if action.text() == text).trigger()
 
 
+@pytest.mark.slow
 def test_a_network_is_typed_from_nothing_and_solved(user, window):
     user.click(window.start.new)
     user.type(schema.TANKS, 0, 0, "Hill\t0\t1000\t500\n")
@@ -66,6 +67,7 @@ def test_a_bad_cell_keeps_its_text_is_marked_and_is_listed(user, window):
     assert QApplication.focusWidget().currentIndex() == model.index(0, 2)
 
 
+@pytest.mark.slow
 def test_renaming_a_tank_renames_it_everywhere_in_one_step(user, window):
     user.open_example("hill-town")
     user.type(schema.TANKS, 1, 0, "Valley\n")
@@ -77,6 +79,7 @@ def test_renaming_a_tank_renames_it_everywhere_in_one_step(user, window):
     assert window.document.draft == example_draft("hill-town")
 
 
+@pytest.mark.slow
 def test_stations_states_and_tariffs_are_renamed_everywhere(user, window):
     user.open_example("hill-town")
     user.type(schema.STATIONS, 1, 1, "Pair\n")
@@ -99,6 +102,7 @@ def test_references_have_drop_downs_and_headers_have_units_and_help(user):
     assert "negative" in model.headerData(2, Qt.Orientation.Horizontal, Role.ToolTipRole)
 
 
+@pytest.mark.slow
 def test_blocks_travel_to_and_from_a_spreadsheet_with_decimal_commas(user, window):
     user.open_example("hill-town")
     paste(user, schema.DEMAND, 0, 1, "1.250,5\t30,25\r\n1.100\t31\r\n")
@@ -127,6 +131,7 @@ def test_a_block_that_does_not_fit_changes_nothing(user, window):
     assert not window.document.unsaved
 
 
+@pytest.mark.slow
 def test_a_name_like_a_formula_is_copied_as_text_and_comes_back_whole(user, window):
     user.open_example("pump-well")
     user.type(schema.STATIONS, 0, 1, "=1+1\n")
@@ -166,6 +171,7 @@ def random_edit(user, chance):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_any_edits_undone_give_the_first_case_and_redone_the_last(user, window, seed):
     user.open_example("hill-town")
     chance, document = random.Random(seed), window.document
@@ -180,6 +186,7 @@ def test_any_edits_undone_give_the_first_case_and_redone_the_last(user, window, 
     assert document.draft == last
 
 
+@pytest.mark.slow
 def test_the_table_models_pass_qts_model_tester_while_they_change(
     user, window, qtmodeltester, qtlog
 ):
@@ -195,6 +202,7 @@ def test_the_table_models_pass_qts_model_tester_while_they_change(
     assert [r.message for r in qtlog.records if "FAIL" in r.message] == []
 
 
+@pytest.mark.slow
 def test_selecting_in_the_table_and_in_the_schematic_go_together(user, window):
     user.open_example("sopron")
     user.table(schema.STATIONS).view.go_to(4, 2)
@@ -219,6 +227,7 @@ def test_the_schematic_runs_left_to_right_and_no_symbols_overlap(user, window, n
     )
 
 
+@pytest.mark.slow
 def test_an_unfinished_case_is_saved_reopened_and_listed_as_recent(user, window, tmp_path):
     user.click(window.start.new)
     user.type(schema.TANKS, 0, 0, "Hill\tnot yet")
@@ -256,6 +265,7 @@ def test_an_import_is_one_undo_step(user, window, tmp_path):
     assert window.document.draft == example_draft("pump-well")
 
 
+@pytest.mark.slow
 def test_after_a_crash_the_last_edit_is_offered(user, window):
     code = (
         "import os, pathlib; from PySide6.QtWidgets import QApplication;"
@@ -271,6 +281,7 @@ def test_after_a_crash_the_last_edit_is_offered(user, window):
     assert user.launch().files.recovery.abandoned() == []  # a running window's copy is its own
 
 
+@pytest.mark.slow
 def test_the_keys_move_as_in_excel(user, window):
     user.click(window.start.new)
     user.type(schema.TANKS, 0, 0, "Town\t100\t1000\nHill\t50")
@@ -282,6 +293,7 @@ def test_the_keys_move_as_in_excel(user, window):
     assert rows == [("Town", 100, 1000), ("Hill", 50, 110), (None, None, 120)]
 
 
+@pytest.mark.slow
 def test_a_name_cleared_or_mistyped_and_typed_again_is_followed(user, window):
     user.open_example("pump-well")
     user.table(schema.TANKS).view.go_to(0, 0)
@@ -295,6 +307,7 @@ def test_a_name_cleared_or_mistyped_and_typed_again_is_followed(user, window):
     assert window.document.checked.case.zone_names == ["Low", "Top"]
 
 
+@pytest.mark.slow
 def test_tables_show_and_take_the_operators_units_and_store_their_own(user, window):
     user.open_example("riverside")
     window.document.set_settings({"Level unit": "ft", "Flow unit": "L/s"})

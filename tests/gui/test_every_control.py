@@ -127,6 +127,7 @@ class Tour:
             again = name if self._follow(name, usable) else None
 
 
+@pytest.mark.slow
 def test_the_epanet_model_is_exported_with_the_plan_as_its_controls(user, window, tmp_path):
     user.open(SAMPLES / "imported-v2.wdsaro")
     user.solve()

@@ -10,6 +10,7 @@ from tests.support.journals import record_days
 from tests.support.operating import begin, type_row
 
 
+@pytest.mark.slow
 def test_a_plan_for_exact_pumps_says_so_and_offers_the_level_rule(user, window):
     user.open_example("pump-well")
     window.document.set_settings({"Omega": 3})
@@ -23,6 +24,7 @@ def test_a_plan_for_exact_pumps_says_so_and_offers_the_level_rule(user, window):
     assert "less than planned in Town" in window.plan.rule.heatmap.describe(17, 18)
 
 
+@pytest.mark.slow
 def test_every_gauged_tank_has_a_field_and_the_orders_follow(user):
     rule = (result := example_plan("sopron", omega=3, **LEVELS)).rule
     page = begin(user, result)
@@ -33,6 +35,7 @@ def test_every_gauged_tank_has_a_field_and_the_orders_follow(user):
 
 
 @pytest.mark.parametrize(("text", "words"), [("-1", "negative"), ("1600", "is above Town")])
+@pytest.mark.slow
 def test_an_impossible_level_gets_a_message_and_records_nothing(user, text, words):
     page = begin(user, town_by_levels())
     user.fill(page.view.form.fields[0], text)
@@ -40,6 +43,7 @@ def test_an_impossible_level_gets_a_message_and_records_nothing(user, text, word
     assert (page.view.form.question.text, page.shift.journal.load(1).readings) == ("", {})
 
 
+@pytest.mark.slow
 def test_a_level_that_nothing_explains_asks_first(user):
     page = begin(user, town_by_levels())
     form = page.view.form
@@ -50,6 +54,7 @@ def test_a_level_that_nothing_explains_asks_first(user):
     assert page.shift.day.readings[0].volume == (1150,)
 
 
+@pytest.mark.slow
 def test_beside_a_demand_rule_any_tanks_level_can_be_typed(user):
     rule = (result := example_plan("sopron", omega=3)).rule
     page = begin(user, result)
@@ -64,6 +69,7 @@ def test_beside_a_demand_rule_any_tanks_level_can_be_typed(user):
     assert form.further.isVisible()
 
 
+@pytest.mark.slow
 def test_the_ratings_study_corrects_the_case_and_can_be_undone(user, window, data_folder):
     record_days(town_by_levels().rule, data_folder / "journal.sqlite", 2, {"Well": 0.08}, ["flows"])
     user.open_example("pump-well")

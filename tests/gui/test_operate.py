@@ -31,6 +31,7 @@ from tests.support.operating import (
 )
 
 
+@pytest.mark.slow
 def test_a_whole_sopron_day_matches_the_workbook_in_libreoffice(user, window, tmp_path):
     result = example_plan("sopron")
     case, path = result.rule.case, exported(result, tmp_path)
@@ -65,6 +66,7 @@ def test_a_whole_sopron_day_matches_the_workbook_in_libreoffice(user, window, tm
 @pytest.mark.parametrize(
     ("text", "words"), [("abc", "not a number"), ("-5", "negative"), ("", "empty")]
 )
+@pytest.mark.slow
 def test_a_bad_entry_gets_a_message_beside_its_field_and_records_nothing(user, text, words):
     page = begin(user, example_plan("pump-well"))
     user.fill(page.view.form.fields[0], text)
@@ -72,6 +74,7 @@ def test_a_bad_entry_gets_a_message_beside_its_field_and_records_nothing(user, t
     assert page.shift.journal.load(1).readings == {}
 
 
+@pytest.mark.slow
 def test_a_slipped_decimal_point_asks_first_and_can_be_corrected(user):
     page = begin(user, example_plan("pump-well"))
     form = page.view.form
@@ -90,6 +93,7 @@ def test_a_slipped_decimal_point_asks_first_and_can_be_corrected(user):
     assert "below its final volume" not in page.view.alarms.text
 
 
+@pytest.mark.slow
 def test_a_level_stands_in_for_a_meter(user):
     draft = with_cell(example_draft("pump-well"), schema.TANKS, 0, "Area", 500.0)
     page = begin(user, appraise(find_rule(build_case(draft))))
@@ -100,6 +104,7 @@ def test_a_level_stands_in_for_a_meter(user):
     assert page.view.form.ways[0].currentText() == "Level (m)"
 
 
+@pytest.mark.slow
 def test_a_day_across_midnight_follows_the_clock_and_catches_up_by_paste(user):
     result = example_plan("hill-town", time_zone="UTC")
     page = begin(user, result, datetime(2025, 6, 1, 17, 55, tzinfo=UTC))
@@ -119,6 +124,7 @@ def test_a_day_across_midnight_follows_the_clock_and_catches_up_by_paste(user):
     assert "overdue" not in page.view.alarms.text
 
 
+@pytest.mark.slow
 def test_a_clock_change_needs_a_new_plan_and_the_long_day_then_runs(user):
     now = datetime(2024, 10, 26, 21, 58, tzinfo=UTC)
     page = prepare(user, example_plan("pump-well", time_zone="Europe/Berlin"), now)
@@ -150,6 +156,7 @@ def test_other_volumes_are_pointed_out_and_the_running_day_is_frozen(user, windo
     assert page.shift.day.levels[0].volumes == (1400,)
 
 
+@pytest.mark.slow
 def test_the_old_rule_holds_until_a_new_plan_is_accepted_and_a_restart_resumes(user, tmp_path):
     page = begin(user, example_plan("pump-well"))
     for row in page.shift.day.case.demand[:3]:
@@ -184,6 +191,7 @@ def live(user):
     return begin(user, example_plan("pump-well", time_zone="UTC"), at(0))
 
 
+@pytest.mark.slow
 def test_the_next_day_from_a_workbook_starts_from_the_last_volumes(user, tmp_path):
     page = prepare(user, None, at(0))
     page.use_workbook(exported(example_plan("pump-well", time_zone="UTC"), tmp_path))
@@ -218,6 +226,7 @@ def test_the_form_goes_to_the_step_that_is_due_and_skip_keeps_what_was_pumped(us
     assert readings[2].pumped == (0, None)
 
 
+@pytest.mark.slow
 def test_accepting_a_plan_leaves_the_reading_that_is_being_typed(user):
     page = live(user)
     move_to(user, 0, 50)
@@ -230,6 +239,7 @@ def test_accepting_a_plan_leaves_the_reading_that_is_being_typed(user):
     assert page.view.orders.title.text() == "Now: 01:00–02:00"
 
 
+@pytest.mark.slow
 def test_a_proposal_and_its_request_go_when_another_copy_ends_the_day(user):
     page = live(user)
     plan_from(user, "900")
@@ -261,6 +271,7 @@ def test_typing_replaces_an_estimate_and_survives_a_look_at_another_step(user, w
     page.interventions.close()
 
 
+@pytest.mark.slow
 def test_the_expected_volume_follows_a_new_plan_and_not_a_slip(user):
     page = live(user)
     form, flow = page.view.form, sum(page.shift.day.given[0].flow)
@@ -296,6 +307,7 @@ def test_typing_survives_a_look_at_a_past_day(user):
     assert "not recorded yet" in form.question.text
 
 
+@pytest.mark.slow
 def test_a_day_in_a_new_journal_gets_nothing_from_the_day_of_the_same_number(user):
     page = begin(user, example_plan("pump-well"))
     type_row(user, [130])

@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import openpyxl
 import psutil
+import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QColor, QDropEvent, QGuiApplication, QImage
 from PySide6.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QListWidget, QTableView
@@ -32,6 +33,7 @@ def hover(chart, x, y):
     return chart.readout.text()
 
 
+@pytest.mark.slow
 def test_open_solve_and_export(user, window, tmp_path):
     user.open_example("hill-town")
     assert not window.menus.export_rule.isEnabled()
@@ -109,6 +111,7 @@ def test_a_plot_is_copied_as_a_table_and_saved_as_a_picture(user, window, tmp_pa
     assert QImage(str(user.path)).width() == 2 * chart.width()
 
 
+@pytest.mark.slow
 def test_cancel_stops_the_worker_and_the_next_solve_works(user, window):
     user.open_example("sopron")
     window.document.set_settings({"Uncertainty set": "box"})
@@ -124,6 +127,7 @@ def test_cancel_stops_the_worker_and_the_next_solve_works(user, window):
     assert window.plan.expected.value.text() == "6980.12 EUR"
 
 
+@pytest.mark.slow
 def test_a_killed_worker_gives_a_message_and_the_next_solve_works(user, window):
     user.open_example("pump-well")
     window.solve()
@@ -143,6 +147,7 @@ def test_an_edit_makes_the_result_out_of_date_until_it_is_undone(user, window):
     assert window.menus.export_rule.isEnabled()
 
 
+@pytest.mark.slow
 def test_f5_solves_with_what_is_still_being_typed(user, window):
     user.open_example("pump-well")
     user.fill(user.setting("Omega"), "2", enter=False)
@@ -151,6 +156,7 @@ def test_f5_solves_with_what_is_still_being_typed(user, window):
     assert window.plan.expected.value.text() == "1919.33 EUR"
 
 
+@pytest.mark.slow
 def test_an_infeasible_case_shows_no_rule_and_offers_ways_out(user, window):
     show_solved(user, "pump-well")
     window.document.set_settings({"Method": "static", "Uncertainty set": "box"})
@@ -177,6 +183,7 @@ def test_a_bad_workbook_names_sheet_row_and_column_and_blocks_solve(user, window
     assert not window.plan.solve_button.isEnabled()
 
 
+@pytest.mark.slow
 def test_a_file_that_is_no_workbook_leaves_the_open_case_alone(user, window, tmp_path):
     user.open_example("sopron")
     (tmp_path / "junk.xlsx").write_bytes(b"junk" * 50_000)
@@ -206,6 +213,7 @@ def test_every_page_fits_a_small_screen_and_its_controls_have_names(user, window
                 assert own or control.parent().accessibleName(), control
 
 
+@pytest.mark.slow
 def test_the_worker_ends_with_the_window_which_never_imports_cvxpy(tmp_path):
     script = tmp_path / "crash.py"
     script.write_text(
@@ -230,6 +238,7 @@ def test_one_page_shows_at_a_time(user, window):
     assert window.rail.currentItem().text() == "Plan"
 
 
+@pytest.mark.slow
 def test_a_start_cost_shows_what_it_cost_and_the_runs_are_charted(user, window):
     user.open_example("pump-well")
     window.document.set_settings({"Start cost": 5})

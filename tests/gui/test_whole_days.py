@@ -51,6 +51,7 @@ def run_hours(user, hours):
         wait_for_plans(user)
 
 
+@pytest.mark.slow
 def test_a_trip_stops_the_orders_at_once_and_stays_when_the_plan_is_discarded(user):
     page = begin(user, example_plan("sopron", omega=3, time_zone="UTC"), at(0))
     move_to(user, 0, 20)
@@ -74,6 +75,7 @@ def test_a_trip_stops_the_orders_at_once_and_stays_when_the_plan_is_discarded(us
     assert_log_and_journal_agree(page.shift, user.now, shown(page))
 
 
+@pytest.mark.slow
 def test_a_burst_is_pumped_for_without_a_click_and_is_marked(user):
     page = begin(user, town_by_levels(time_zone="UTC"), at(0))
     user.choose(page.replans)
@@ -88,6 +90,7 @@ def test_a_burst_is_pumped_for_without_a_click_and_is_marked(user):
     assert "below its minimum" in page.view.alarms.text
 
 
+@pytest.mark.slow
 def test_the_preview_puts_both_rules_through_the_same_burst(user):
     page = begin(user, town_by_levels(time_zone="UTC"), at(0))
     run_hours(user, 2)
@@ -101,6 +104,7 @@ def test_the_preview_puts_both_rules_through_the_same_burst(user):
     assert seen.new_volumes.nominal[-1] - seen.old_volumes[-1] == approx(gained, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_station_changed_within_a_step_shows_its_flow_from_then_on(user):
     page = begin(user, example_plan("sopron", omega=3, time_zone="UTC"), at(0))
     move_to(user, 0, 10)
@@ -115,6 +119,7 @@ def test_a_station_changed_within_a_step_shows_its_flow_from_then_on(user):
     assert shown(page)["P4"] == "Stage 1, 00:30–01:00 (550 m³/h)"
 
 
+@pytest.mark.slow
 def test_a_killed_worker_leaves_the_old_rule_and_is_tried_again(user, window):
     page = begin(user, town_by_levels(time_zone="UTC"), at(0))
     user.choose(page.replans)
@@ -133,6 +138,7 @@ def test_a_killed_worker_leaves_the_old_rule_and_is_tried_again(user, window):
 
 
 @pytest.mark.parametrize(("eve", "steps"), [("2025-03-28 23:00", 23), ("2025-10-24 22:00", 25)])
+@pytest.mark.slow
 def test_midnights_and_a_clock_change_need_no_click(user, eve, steps):
     now = datetime.fromisoformat(eve).replace(tzinfo=UTC)
     page = begin(user, town_by_levels(time_zone="Europe/Berlin"), now)
@@ -148,6 +154,7 @@ def test_midnights_and_a_clock_change_need_no_click(user, eve, steps):
     assert page.view.alarms.text == ""
 
 
+@pytest.mark.slow
 def test_what_is_typed_before_midnight_is_still_there_after_it(user):
     page = prepare(user, town_by_levels(time_zone="UTC"), at(22, 18))
     user.fill(page.start.volumes.columns[0][0], "2.9", enter=False)
@@ -168,6 +175,7 @@ def test_what_is_typed_before_midnight_is_still_there_after_it(user):
 
 
 @pytest.mark.parametrize("hours", [9, 57])
+@pytest.mark.slow
 def test_a_restart_after_hours_asks_for_one_set_of_levels(user, hours):
     page = begin(user, town_by_levels(time_zone="UTC"), at(0))
     run_hours(user, 2)
@@ -193,6 +201,7 @@ def test_a_restart_after_hours_asks_for_one_set_of_levels(user, hours):
     assert "levels of now" not in page.view.alarms.text
 
 
+@pytest.mark.slow
 def test_the_next_day_can_come_from_the_open_case(user, window):
     page = begin(user, town_by_levels(time_zone="UTC"), at(0))
     window.document.set_settings({"Omega": 2.5})
@@ -203,6 +212,7 @@ def test_the_next_day_can_come_from_the_open_case(user, window):
     assert (page.shift.day.number, page.shift.day.case.settings.omega) == (2, 2.5)
 
 
+@pytest.mark.slow
 def test_plan_offers_the_least_violation_and_the_limit_that_keeps_omega(user, window):
     user.open(FAULTS / "final-near-max.xlsx")
     user.solve()
@@ -259,7 +269,8 @@ def something_happens(user, random):
         wait_for_plans(user)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_whatever_happens_there_are_orders_and_screen_log_and_journal_agree(user, seed):
     page, random = begin(user, small_town(), at(0)), np.random.default_rng(seed)
     while user.now < at(30):

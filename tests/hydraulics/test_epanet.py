@@ -92,6 +92,7 @@ def test_the_import_has_the_models_tanks_stations_demand_and_prices():
     [{}, {"method": "adjustable"}, {"method": "static", "omega": 1}, {"start": "05:00"}],
     ids=["deterministic", "adjustable", "static", "later start"],
 )
+@pytest.mark.slow
 def test_the_exported_model_runs_as_planned_in_epanet_alone(settings, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     draft = with_values(town().draft, schema.TANKS, {"Low": {"Initial": 1300.0}})
@@ -103,6 +104,7 @@ def test_the_exported_model_runs_as_planned_in_epanet_alone(settings, tmp_path, 
     assert cost == approx(proof.cost, rel=1e-3) and cost == approx(proof.planned_cost, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_the_cost_to_beat_is_that_of_the_model_as_it_is(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     proof = prove(api.solve(town()))
@@ -111,6 +113,7 @@ def test_the_cost_to_beat_is_that_of_the_model_as_it_is(tmp_path, monkeypatch):
     assert len(kept) >= len(TEXT.splitlines()) - 10  # all but four controls and two rules
 
 
+@pytest.mark.slow
 def test_limits_on_starts_other_demand_and_other_prices_reach_the_replay():
     draft = with_values(town().draft, schema.STATIONS, {"Booster": {"Max starts": 1.0}})
     zones = dict(zip(town().zone_names, 1.2 * town().demand.T, strict=True))
@@ -124,6 +127,7 @@ def test_limits_on_starts_other_demand_and_other_prices_reach_the_replay():
     )
 
 
+@pytest.mark.slow
 def test_us_units_latin_1_a_volume_curve_and_a_variable_speed():
     draft, notes = imported(
         ("High", "Höhe"),
@@ -143,6 +147,7 @@ def test_us_units_latin_1_a_volume_curve_and_a_variable_speed():
     assert feet.demand.sum(axis=1)[7] == approx(52 * 0.2271247 * 1.65, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_plan_that_fails_says_so_first_everywhere(tmp_path):
     result = appraise(api.solve(changed(town(), pressure_floor=40), least_violation=True))
     assert "below its floor" in " ".join(result.rule.cautions)
@@ -152,6 +157,7 @@ def test_a_plan_that_fails_says_so_first_everywhere(tmp_path):
     assert b"failed its replay" in result.proof.model
 
 
+@pytest.mark.slow
 def test_the_rule_workbook_runs_shares_and_corrections(tmp_path):
     shares = [
         {"Link": "Booster", "Tank": name, "Share": share}
@@ -191,6 +197,7 @@ def test_a_model_without_pumps_or_prices_or_with_a_tank_of_the_users_own():
         api.solve(build_case(more))
 
 
+@pytest.mark.slow
 def test_the_commands_write_only_what_was_asked_for(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = '[OPTIONS]\nHYDRAULICS SAVE a.hyd\n"map" b.map\n[REPORT]\nFILE c.rpt\n[COORDINATES]'
@@ -206,6 +213,7 @@ def test_the_commands_write_only_what_was_asked_for(tmp_path, monkeypatch, capsy
     assert sorted(path.name for path in tmp_path.iterdir()) == ["plan.inp", "town.inp", "town.xlsx"]
 
 
+@pytest.mark.slow
 def test_the_rule_of_a_model_can_be_planned_again(tmp_path):
     (readings := tmp_path / "levels.csv").write_text(
         "Time,Low (m),High (m)\n01:00,3,2.5\n", "utf-8"
@@ -215,6 +223,7 @@ def test_the_rule_of_a_model_can_be_planned_again(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_neither_a_water_price_nor_a_controlled_pipe_moves_the_saving():
     saving = prove(api.solve(town())).saving
     bought = with_values(
@@ -228,6 +237,7 @@ def test_neither_a_water_price_nor_a_controlled_pipe_moves_the_saving():
         assert prove(api.solve(build_case(draft))).saving == approx(saving, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_short_day_with_24_steps_and_a_plan_longer_than_the_model():
     assert prove(
         api.solve(changed(town(), date="2026-03-29", time_zone="Europe/Berlin", steps=24))
@@ -240,6 +250,7 @@ def test_a_crash_costs_only_its_job():
         in_own_process(partial(os._exit, 139))
 
 
+@pytest.mark.slow
 def test_in_epanet_the_rules_empty_no_tank_and_cost_less_than_the_controls(monkeypatch):
     monkeypatch.setenv("WDSARO_CORES", "1")
     *_, study_result = compare_in_epanet(town(), Contest(days=3, replanned_days=1))

@@ -39,6 +39,7 @@ def test_an_instruction_has_clock_times_and_runs_on_into_the_next_step(path):
 
 
 @pytest.mark.parametrize("delay", [0, 2])
+@pytest.mark.slow
 def test_ordinary_days_follow_the_rule_and_raise_no_alert(delay, tmp_path):
     rule = example_plan("pump-well", omega=3, data_delay=delay).rule
     for number, demand in enumerate(next(seeded_days(rule.case, 5, 0))):
@@ -75,6 +76,7 @@ def test_a_correction_changes_later_setpoints_but_not_those_given(path):
     assert shift.day.given[20].flow != approx(before.given[20].flow)
 
 
+@pytest.mark.slow
 def test_the_outlook_starts_as_the_plan_and_a_burst_raises_alerts(path):
     rule = example_plan("pump-well", omega=3).rule
     shift = started(rule, path)

@@ -36,6 +36,7 @@ def sample(tmp_path):
     return shutil.copy(SAMPLES / "journal-v1.sqlite", tmp_path / "journal.sqlite")
 
 
+@pytest.mark.slow
 def test_a_process_killed_while_writing_reopens_at_the_same_step(tmp_path):
     command = [sys.executable, "-c", WRITER, tmp_path / "j.sqlite"]
     with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE) as process:

@@ -42,6 +42,7 @@ def test_a_missing_level_stands_in_as_the_last_one_plus_orders_less_the_forecast
     assert planned_day(rule).flow == approx(rule.base, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_what_a_minimum_run_owes_is_not_made_up_twice():
     rule = town_by_levels(min_run=20.0).rule
     flows = planned_day(rule)
@@ -51,6 +52,7 @@ def test_what_a_minimum_run_owes_is_not_made_up_twice():
 
 
 @pytest.mark.parametrize("more", [{}, {"min_run": 20.0}, {"data_delay": 1}])
+@pytest.mark.slow
 def test_a_day_gives_the_same_flows_with_no_alert_and_survives_the_journal(more, tmp_path):
     rule = town_by_levels(**more).rule
     shift, levels = started(rule, tmp_path / "j.sqlite"), gauged_day(rule, seed=2)
@@ -67,6 +69,7 @@ def test_a_day_gives_the_same_flows_with_no_alert_and_survives_the_journal(more,
     assert again.plans[0].rule.volumes.low == approx(rule.volumes.low)
 
 
+@pytest.mark.slow
 def test_with_a_demand_rule_a_level_shows_a_drift_and_leaves_the_orders(tmp_path):
     rule = example_plan("sopron", omega=3).rule
     shift = started(rule, tmp_path / "j.sqlite")
@@ -137,6 +140,7 @@ def test_pasted_levels_go_to_the_steps_that_are_due(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["metres", "minimum run", "sopron"])
+@pytest.mark.slow
 def test_libreoffice_gives_the_apps_flows_with_a_gap_and_a_clip(name, tmp_path, capsys):
     result = town_by_levels(min_run=20.0 if name == "minimum run" else None)
     result = example_plan("sopron", omega=3, **LEVELS) if name == "sopron" else result

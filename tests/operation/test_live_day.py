@@ -46,6 +46,7 @@ def with_minimum_run():
     return find_rule(changed(build_case(draft), omega=2, time_zone="UTC"))
 
 
+@pytest.mark.slow
 def test_readings_on_time_give_the_rules_flows_with_the_volume_owed(live):
     rule = with_minimum_run()
     shift, demand = live(rule), next(seeded_days(rule.case, 1, 3))[0]
@@ -127,6 +128,7 @@ def test_measured_volumes_are_carried_by_the_runs_and_not_by_the_mean_flow(live)
 @pytest.mark.parametrize(
     ("reading", "change"), [({"volume": (450.0,)}, None), ({"demand": (1000.0,)}, 0.5)]
 )
+@pytest.mark.slow
 def test_the_reading_of_the_step_in_which_a_plan_began_reaches_its_outlook(live, reading, change):
     rule = example_plan("pump-well", time_zone="UTC").rule
     shift = live(rule)

@@ -55,6 +55,7 @@ def test_runs_join_across_steps_which_halves_the_starts():
     assert count_starts(rule, rule.base) == [2]
 
 
+@pytest.mark.slow
 def test_sixty_minutes_give_whole_hours_at_a_cost_that_is_shown():
     result = appraise(with_min_run(60))
     flow = follow(result.rule, next(seeded_days(result.rule.case, 50, 0))).flow
@@ -63,6 +64,7 @@ def test_sixty_minutes_give_whole_hours_at_a_cost_that_is_shown():
     assert result.margin_cost > 0
 
 
+@pytest.mark.slow
 def test_inside_the_set_tanks_hold_and_no_run_or_rest_is_short():
     planned = 0
     for seed in range(40):
@@ -92,6 +94,7 @@ def test_inside_the_set_tanks_hold_and_no_run_or_rest_is_short():
 
 
 @pytest.mark.parametrize("minutes", [20, 60])
+@pytest.mark.slow
 def test_the_sheet_rounds_as_the_app_does(minutes, tmp_path):
     rule = with_min_run(minutes)
     readings = next(seeded_days(rule.case, 1, 3))[0]

@@ -20,6 +20,7 @@ def read(tmp_path, rows, **settings):
     return read_readings(tmp_path / "r.csv", example("pump-well", **settings))
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_answer_from_a_readings_file(tmp_path, capsys):
     result = example_plan("hill-town")
     case, rule_file = result.rule.case, exported(result, tmp_path)
@@ -68,6 +69,7 @@ def test_the_rule_workbook_gives_the_readings_typed_into_it(tmp_path):
     assert read_readings(path, result.rule.case)[0].ravel() == approx([140, 120])
 
 
+@pytest.mark.slow
 def test_a_data_delay_gives_the_steps_that_are_settled_already():
     rule = example_plan("pump-well", data_delay=2).rule
     demand = rule.case.demand * 1.1

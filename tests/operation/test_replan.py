@@ -60,6 +60,7 @@ def test_a_burst_is_expected_to_last_until_a_reading_says_otherwise():
     assert forecast([10, 10]).demand[0, 0] == approx(10)
 
 
+@pytest.mark.slow
 def test_after_a_burst_the_new_plan_pumps_more_and_the_alert_stays(path):
     rule = example_plan("pump-well", omega=3).rule
     shift = started(rule, path)
@@ -79,6 +80,7 @@ def test_after_a_burst_the_new_plan_pumps_more_and_the_alert_stays(path):
     assert shift.journal.load(1).plans[-1].rule.breaches == plan.rule.breaches
 
 
+@pytest.mark.slow
 def test_a_trip_in_soprons_first_hour_stops_the_pump_and_gets_a_plan(path):
     shift = started(example_plan("sopron", omega=3, time_zone="UTC").rule, path, practice=False)
     take_out(shift, at(0, 20), P4, 4)
@@ -150,6 +152,7 @@ def replan(tmp_path, capsys, result, rows, *flags, code=0):
     return json.loads(printed.out) if code == 0 else printed.err
 
 
+@pytest.mark.slow
 def test_the_command_plans_the_rest_and_its_workbook_runs(tmp_path, capsys):
     rows, new = ["Time,Town (m)", "01:00,3.3", "02:00,3.55"], tmp_path / "new.xlsx"
     flags = ("--out", "Well=2.5", "--out", "Station:Both=1", "--rule", str(new))

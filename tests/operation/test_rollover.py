@@ -56,6 +56,7 @@ def run_until(shift, steps, more=1.0):
         settle(shift, now)
 
 
+@pytest.mark.slow
 def test_the_next_day_is_ready_before_midnight_and_takes_over_by_itself(path):
     shift = town(path)
     run_until(shift, 22)
@@ -79,6 +80,7 @@ def test_the_next_day_is_ready_before_midnight_and_takes_over_by_itself(path):
     assert alert_texts(shift, at(24, 2)) == []
 
 
+@pytest.mark.slow
 def test_a_last_reading_that_comes_early_closes_the_day(path):
     shift = town(path)
     run_until(shift, 23)
@@ -89,6 +91,7 @@ def test_a_last_reading_that_comes_early_closes_the_day(path):
     assert shift.day.plans[-1].rule.case.initial == approx(left)
 
 
+@pytest.mark.slow
 def test_runs_and_outages_carry_across(path):
     tanks = [tank(initial=500)]
     rule = solved([100] * 24, [1] * 24, tanks, [state(), state("Spare", power=50)], time_zone="UTC")
@@ -103,6 +106,7 @@ def test_runs_and_outages_carry_across(path):
     assert spare.note.startswith("out of service until 03:00")
 
 
+@pytest.mark.slow
 def test_a_quota_that_was_missed_is_made_up_the_next_day(path):
     pumps = [pump(Min_volume=2300, Max_volume=2600, high=120)]
     shift = started(
@@ -125,6 +129,7 @@ def test_a_quota_that_was_missed_is_made_up_the_next_day(path):
 
 
 @pytest.mark.parametrize(("on", "steps"), [(date(2025, 3, 29), 23), (date(2025, 10, 25), 25)])
+@pytest.mark.slow
 def test_days_join_through_a_clock_change(path, on, steps):
     shift = town(path, "Europe/Berlin", on=on)
     run_until(shift, 24)
@@ -173,6 +178,7 @@ def imported(tmp_path, *command):
     return api.load_case(new.replace(old), {"Time zone": "UTC", "Omega": 3})
 
 
+@pytest.mark.slow
 def test_each_day_takes_its_own_prices_or_the_last_known_with_an_alert(path, tmp_path):
     case = imported(tmp_path, "prices", price_file(tmp_path, DATE, 100), "--day", DATE)
     price_file(tmp_path, DATE + timedelta(days=1), 200)
@@ -188,6 +194,7 @@ def test_each_day_takes_its_own_prices_or_the_last_known_with_an_alert(path, tmp
         assert first.endswith(f"2025-06-0{day}.")
 
 
+@pytest.mark.slow
 def test_the_fit_is_made_afresh_from_the_history_and_the_journal(path, tmp_path):
     days, monday = demand_days(35), date(2024, 2, 5)
     case = imported(tmp_path, "fit", meter_file(tmp_path, days), "--zone", "Town=Meter")
@@ -223,6 +230,7 @@ def test_the_price_import_offers_the_cases_own_day_before_tomorrow(tmp_path):
     assert likely_day(draft, prices, DATE) == date(2025, 6, 2)
 
 
+@pytest.mark.slow
 def test_a_plan_accepted_after_the_next_day_was_prepared_has_that_prepared_again(path):
     shift = town(path)
     run_until(shift, 23)

@@ -114,6 +114,7 @@ def test_the_shift_report_leads_with_what_went_wrong(shift, tmp_path):
     assert {("On duty", "=Night shift"), ("Handover", "P3 is noisy")} < {*sheet.values}
 
 
+@pytest.mark.slow
 def test_the_run_sheet_has_the_switches_on_one_page(shift, tmp_path):
     write_run_sheet(shift.day, path := tmp_path / "sheet.xlsx", at(0))
     rows = list(openpyxl.load_workbook(path).active.values)[4:]

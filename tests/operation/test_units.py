@@ -36,6 +36,7 @@ def test_words_change_and_figures_for_programs_do_not():
     assert "GPM" in words and " ft" in words and "m³" not in words
 
 
+@pytest.mark.slow
 def test_the_workbook_takes_feet_and_shows_gallons(tmp_path):
     result = town_by_levels(level_unit="ft", flow_unit="GPM")
     volumes = result.rule.planned_readings[:3] - 20
@@ -46,5 +47,6 @@ def test_the_workbook_takes_feet_and_shows_gallons(tmp_path):
     assert api.load_rule(path).base == approx(result.rule.base)
 
 
+@pytest.mark.slow
 def test_the_rule_workbook_prints_its_day_sheet_alone(tmp_path):
     assert pages(exported(town_by_levels(), tmp_path)) == 1

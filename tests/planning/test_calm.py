@@ -47,6 +47,7 @@ def test_of_equally_cheap_plans_the_calm_one_is_taken(settings):
     assert settings or rule.cost == approx(162.508, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_opposed_valves_never_flow_together_whatever_is_read(tmp_path):
     rule = find_rule(fault("opposed-valves"))
     assert (rule.cost, rule.base[:, 2].max()) == (approx(169.14, abs=0.005), approx(0, abs=0.01))
@@ -143,6 +144,7 @@ def test_the_feeder_is_clipped_with_its_station():
     assert flows.flow[:, 1] == approx(flows.flow[:, 0])
 
 
+@pytest.mark.slow
 def test_the_day_sheet_gives_the_apps_switch_times(tmp_path):
     result = example_plan("sopron")
     readings = result.rule.case.demand * np.random.default_rng(0).uniform(0.6, 1.5, (24, 5))
@@ -161,6 +163,7 @@ def test_the_feeder_stops_with_a_station_that_trips_within_a_step(tmp_path):
 
 
 @pytest.mark.parametrize("omega", [2, 3])
+@pytest.mark.slow
 def test_the_calm_plan_keeps_as_many_days_as_the_one_that_it_replaces(omega):
     calm = example_plan("pump-well", omega=omega).rule
     free = find_rule(calm.case, options=SolveOptions(calm=False))

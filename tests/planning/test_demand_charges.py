@@ -99,6 +99,7 @@ def most_drawn(rule, flows):
     ],
     ids=["demand", "levels", "worst case", "max starts"],
 )
+@pytest.mark.slow
 def test_no_reading_takes_the_rule_above_its_peak(case):
     rule, random = find_rule(case()), np.random.default_rng(0)
     assert rule.peaks == approx([10]) and rule.gain.any()
@@ -106,17 +107,20 @@ def test_no_reading_takes_the_rule_above_its_peak(case):
     assert max(most_drawn(rule, flows) for flows in follow(rule, readings).flow) == 10
 
 
+@pytest.mark.slow
 def test_a_large_network_rounds_one_pump_at_a_time(monkeypatch):
     monkeypatch.setattr(rounding, "MOST_BINARIES", 0)
     assert find_rule(whole_day(), "clarabel").peaks == approx([10])
 
 
+@pytest.mark.slow
 def test_the_workbook_keeps_the_peak(tmp_path):
     rule = find_rule(whole_day())
     again = api.load_rule(exported(appraise(rule), tmp_path))
     assert (again.peaks, again.expected_cost) == (approx(rule.peaks), approx(rule.expected_cost))
 
 
+@pytest.mark.slow
 def test_the_peak_carries_through_a_month_and_can_be_corrected(tmp_path):
     rule = find_rule(whole_day(so_far=4, date="2025-06-01"))
     assert "from 4 to 10 kW, which adds 3600.00 EUR" in plan_warnings(rule)[0]

@@ -60,6 +60,7 @@ def test_the_largest_omega_is_found_by_hand_and_has_a_plan():
 
 
 @pytest.mark.parametrize("settings", [{"omega": 12}, {"uncertainty_set": "box", "omega": 1}])
+@pytest.mark.slow
 def test_just_above_the_largest_omega_there_is_no_plan(settings):
     case = example("hill-town", **settings)
     omega = explanation(case).largest_omega

@@ -107,6 +107,7 @@ def test_a_supply_never_gives():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_random_networks_always_get_a_checked_plan_from_the_structured_engine(seed):
     case = random_case(seed, omega=9, demand_uncertainty=30, **(LEVELS if seed % 2 else {}))
     rule = least_violation(case)
@@ -129,6 +130,7 @@ def test_a_limit_for_part_of_the_day_is_named_as_the_remedy_too():
         api.solve(build_case(draft))
 
 
+@pytest.mark.slow
 def test_the_command_marks_the_plan_in_its_json_and_its_workbook(tmp_path, capsys):
     command = ["solve", str(FAULTS / "final-near-max.xlsx"), "--json", "-"]
     assert main(command) == 3

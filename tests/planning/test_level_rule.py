@@ -79,6 +79,7 @@ def test_with_exact_pumps_and_gauges_levels_tell_what_demand_does(settings, cost
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_the_engines_agree_on_random_level_rules(seed):
     more = [{}, {"objective": "worst-case"}, {"gauge_error": 0}, {"uncertainty_set": "box"}]
     case, costs = random_case(seed, **LEVELS, **more[seed % 4], omega=0.7), []
@@ -122,6 +123,7 @@ def test_in_an_independent_plant_the_level_rule_holds_where_the_demand_rule_fail
 
 
 @pytest.mark.parametrize("more", [{"min_run": 20.0}, {"data_delay": 2}])
+@pytest.mark.slow
 def test_minimum_runs_and_delays_keep_their_reliability(more):
     rule = town_by_levels(**more).rule
     assert share_held(rule) > 0.99

@@ -47,6 +47,7 @@ def test_a_two_way_valve_brings_water_back_and_says_so():
     assert api.setpoints(rule, [{"A": 0}]).instructions["V"] == "50 m³/h in reverse"
 
 
+@pytest.mark.slow
 def test_only_a_zone_that_gives_water_back_may_be_read_as_negative(tmp_path):
     result = appraise(find_rule(fault("negative-demand")))
     assert api.setpoints(result.rule, [{"A": -20}]).flow
@@ -147,6 +148,7 @@ def test_they_hold_over_the_set_and_the_check_sees_when_they_do_not(settings, en
         assert own.name in " ".join(violations(replace(rule, case=replace(case, sums=(tighter,)))))
 
 
+@pytest.mark.slow
 def test_they_survive_planning_again(tmp_path):
     for number, case in enumerate(robust_cases({})):
         shift = started(find_rule(case), tmp_path / f"{number}.sqlite")
@@ -170,6 +172,7 @@ def test_each_is_named_where_it_leaves_no_plan_and_gives_where_it_must():
         api.solve(ramping(change=1))
 
 
+@pytest.mark.slow
 def test_orders_outside_the_set_say_what_they_break_in_the_workbook_too(tmp_path):
     quota = linked([LICENCE[0] | {"Max": 700}], [100] * 6, [1] * 6, **ROBUST)
     for case in (quota, robust_cases({})[2]):

@@ -19,6 +19,7 @@ VARIANTS = [
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("seed", range(50))
+@pytest.mark.slow
 def test_the_cost_is_the_plain_formulations_and_extreme_days_keep_every_limit(seed):
     case = random_case(seed, **VARIANTS[seed % len(VARIANTS)])
     expected = plain_cost(case)

@@ -10,6 +10,7 @@ def agrees(found, expected):
 
 
 @pytest.mark.parametrize(("settings", "expected"), reference.cells(reference.TABLE_3), ids=str)
+@pytest.mark.slow
 def test_table_3(settings, expected):
     assert agrees(reference.cost("pump-well", **settings), expected)
 
@@ -39,6 +40,7 @@ BOX = {"uncertainty_set": "box", "omega": 1}
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_other_reference_costs(name, settings, expected, engine):
     assert agrees(reference.cost(name, engine, **settings), expected)
 
@@ -48,6 +50,7 @@ def test_other_reference_costs(name, settings, expected, engine):
     [cell for cell in reference.cells(reference.SOPRON) if cell[0]["method"] == "static"],
     ids=str,
 )
+@pytest.mark.slow
 def test_sopron_static(settings, expected):
     assert agrees(reference.cost("sopron", **settings), expected)
 
@@ -56,6 +59,7 @@ def test_sopron_adjustable():
     assert agrees(example_plan("sopron").rule.cost, 6718.889)
 
 
+@pytest.mark.slow
 def test_a_cell_of_table_4_with_the_papers_own_factors():
     assert agrees(reference.table_4_cost(omega=2), 6768.9)
 

@@ -99,6 +99,7 @@ def minutes_of(runs):
 
 
 @pytest.mark.parametrize("settings", [{}, LEVELS])
+@pytest.mark.slow
 def test_they_hold_whatever_is_read(settings):
     rule, random = find_rule(two_units(**settings)), np.random.default_rng(0)
     assert rule.gain[:, 0].any()
@@ -112,6 +113,7 @@ def test_they_hold_whatever_is_read(settings):
         assert not ((flows[:, 1] > 0) & (flows[:, 1] < 20)).any()
 
 
+@pytest.mark.slow
 def test_the_check_sees_limits_that_the_ranges_do_not_keep():
     rule = find_rule(two_units())
     found = " ".join(violations(replace(rule, case=replace(rule.case, bounds=None))))
@@ -119,6 +121,7 @@ def test_the_check_sees_limits_that_the_ranges_do_not_keep():
         assert words in found
 
 
+@pytest.mark.slow
 def test_the_workbook_keeps_them_and_opens_again(tmp_path):
     rule = find_rule(two_units())
     path, readings = exported(appraise(rule), tmp_path), 1.6 * rule.case.demand
@@ -128,6 +131,7 @@ def test_the_workbook_keeps_them_and_opens_again(tmp_path):
     assert follow(api.load_rule(path), readings).flow == approx(follow(rule, readings).flow)
 
 
+@pytest.mark.slow
 def test_they_hold_through_late_readings_new_plans_and_midnight(tmp_path):
     path, random = tmp_path / "journal.sqlite", np.random.default_rng(1)
     shift = started(find_rule(two_units()), path, practice=False)
@@ -144,6 +148,7 @@ def test_they_hold_through_late_readings_new_plans_and_midnight(tmp_path):
     assert days[1].plans[-1].rule.case.bounds is not None
 
 
+@pytest.mark.slow
 def test_an_outage_ends_a_run_at_once_and_there_is_a_plan_after_it(tmp_path):
     shift = started(find_rule(two_units()), tmp_path / "journal.sqlite", practice=False)
     take_out(shift, at(0, 20), 0, 2)
@@ -163,6 +168,7 @@ def test_limits_that_contradict_each_other_are_named():
         api.solve(changed(case))
 
 
+@pytest.mark.slow
 def test_a_search_whose_first_runs_leave_no_room_goes_on_until_some_do():
     columns = ("Max starts", "Min run", "Min rest", "Ran before")
     limits = {

@@ -32,6 +32,7 @@ def test_a_case_too_large_is_refused_with_advice_before_it_is_built(monkeypatch,
         planner.find_rule(separate_tanks(*case))
 
 
+@pytest.mark.slow
 def test_the_advice_to_plan_statically_holds():
     rule = planner.find_rule(separate_tanks(40, 5, 96, method="static"))
     assert rule.cost > 5 * 10 * 24

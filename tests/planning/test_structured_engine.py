@@ -27,6 +27,7 @@ def test_the_cone_algebra_meets_its_definitions():
 
 @pytest.mark.parametrize("name", ["pump-well", "hill-town"])
 @pytest.mark.parametrize("settings", [{}, {"data_delay": 2}, {"objective": "worst-case"}], ids=str)
+@pytest.mark.slow
 def test_reference_costs_agree_with_clarabel(name, settings):
     ours, theirs = (find_rule(example(name, **settings), engine) for engine in ("auto", "clarabel"))
     assert (ours.engine, theirs.engine) == ("structured", "clarabel")
@@ -34,6 +35,7 @@ def test_reference_costs_agree_with_clarabel(name, settings):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_random_networks_agree_with_clarabel(seed):
     ours, theirs = answers(seed)
     assert (ours is None) == (theirs is None)

@@ -44,6 +44,7 @@ def test_each_example_loads_from_a_path_given_as_text(name, zones):
 
 
 @pytest.mark.parametrize("engine", ["auto", "clarabel", "structured"])
+@pytest.mark.slow
 def test_every_setting_goes_by_its_name_on_every_engine(engine):
     rule = api.solve(case=pump_well(**SETTINGS), engine=engine)
     assert isinstance(rule, api.Rule)
@@ -54,6 +55,7 @@ def test_every_setting_goes_by_its_name_on_every_engine(engine):
     assert (rule.base.shape, rule.gain.shape) == ((24, 2), (24, 2, 24, 1))
 
 
+@pytest.mark.slow
 def test_an_exported_rule_gives_the_setpoints_of_its_gains(tmp_path):
     rule, path = api.solve(pump_well(**{"Data delay": 1})), tmp_path / "rule.xlsx"
     api.export_rule(rule=rule, path=str(path))

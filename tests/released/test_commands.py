@@ -47,6 +47,7 @@ def test_the_entry_points_keep_their_names():
     assert found == {"wdsaro": "solver.cli:main", "wdsaro-gui": "wdsaro_gui.app:main"}
 
 
+@pytest.mark.slow
 def test_solve_and_setpoints(command, tmp_path):
     plan = command(
         "solve", CASE, f"{SETTINGS} --omega 2 --engine structured --rule r.xlsx --json -"
@@ -66,6 +67,7 @@ def test_solve_and_setpoints(command, tmp_path):
     assert (answer["step"], answer["flow"]["Well"]) == (2, approx(plan["flow"]["Well"][2]))
 
 
+@pytest.mark.slow
 def test_solve_for_a_reliability_and_without_a_plan(command):
     assert command("solve", CASE, "--reliability 95 --json -")["within_limits"] >= 0.95
     failure = command("solve", CASE, "--method static --set box --json -", code=3)
@@ -74,6 +76,7 @@ def test_solve_for_a_reliability_and_without_a_plan(command):
     command("solve", "absent.xlsx", code=2)
 
 
+@pytest.mark.slow
 def test_prices(command, tmp_path):
     book = openpyxl.Workbook()
     book.active.title = "Market"
@@ -87,6 +90,7 @@ def test_prices(command, tmp_path):
     assert prices == approx([0.1 + hour / 1000 for hour in range(24)])
 
 
+@pytest.mark.slow
 def test_fit_and_backtest(command, tmp_path):
     days = demand_days(35)
     history = meter_file(tmp_path, days)
@@ -103,6 +107,7 @@ def test_fit_and_backtest(command, tmp_path):
     assert (tmp_path / "b.xlsx").exists()
 
 
+@pytest.mark.slow
 def test_compare(command):
     found = command(
         "compare", CASE, f"--days 20 --seed 1 --replanned-days 1 {SETTINGS} --xlsx c.xlsx --json -"
@@ -113,6 +118,7 @@ def test_compare(command):
     assert found["perfect_foresight"]["cost_mean"] == approx(1890.773, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_sweeps(command):
     robustness = command("sweep", CASE, "robustness --json -")
     assert robustness["deterministic_cost"] == approx(1905.883, rel=1e-5)
@@ -123,6 +129,7 @@ def test_sweeps(command):
     assert delay["yearly_saving_per_hour"] == approx((1916.816 - 1911.325) * 365, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_whatif(command):
     day = command("whatif", CASE, "--replay 100 --json -")
     assert (day["within_limits"], day["final_met"]) == (True, True)
@@ -139,6 +146,7 @@ BREACH_SIZES = {"mean_breach", "worst_breach", "nearly_within_limits"}
 LEVELS = "--readings levels --pump-uncertainty 3 --gauge-error 0.25 --start-cost 0"
 
 
+@pytest.mark.slow
 def test_solve_with_levels_and_a_bill(command):
     plan = command("solve", SAMPLES / "case-v2-full.wdsaro", f"{LEVELS} --json -")
     assert set(plan) >= BILL | {"reads", "breaches", "within_limits_with_pump_error"}
@@ -156,6 +164,7 @@ def test_a_least_violation_and_a_remedy(command):
     assert set(plan["breaches"][0]) >= {"item", "kind", "step", "amount", "expected"}
 
 
+@pytest.mark.slow
 def test_replan_and_the_runs_of_setpoints(command, tmp_path):
     command("solve", CASE, "--rule r.xlsx")
     (tmp_path / "r.csv").write_text("Time,Town (m3/h)\n00:00,131.62\n01:00,120\n")
@@ -166,6 +175,7 @@ def test_replan_and_the_runs_of_setpoints(command, tmp_path):
     assert (tmp_path / "rest.xlsx").exists()
 
 
+@pytest.mark.slow
 def test_epanet_and_the_proof_of_its_plan(command, tmp_path):
     (tmp_path / "m.inp").write_bytes(model_of(api.load_case(IMPORTED).draft).data)
     command("epanet", "m.inp -o short.wdsaro")
@@ -177,6 +187,7 @@ def test_epanet_and_the_proof_of_its_plan(command, tmp_path):
     assert (tmp_path / "plan.inp").exists()
 
 
+@pytest.mark.slow
 def test_compare_in_epanet(command):
     report = command("compare", IMPORTED, "--plant epanet --days 1 --replanned-days 0 --json -")
     keys = {"days", "cost_mean", "valued_cost_mean", "emptied", "within_limits", "floors_held"}
@@ -184,6 +195,7 @@ def test_compare_in_epanet(command):
         assert set(report[policy]) >= keys | {"final_met"} | BREACH_SIZES
 
 
+@pytest.mark.slow
 def test_compare_with_real_pumps(command):
     flags = "--plant model --days 5 --replanned-days 1 --pump-error 3 --json -"
     report = command("compare", CASE, flags)
@@ -192,6 +204,7 @@ def test_compare_with_real_pumps(command):
         assert set(report[policy]["on_replanned_days"]) >= {"valued_cost_mean", "within_limits"}
 
 
+@pytest.mark.slow
 def test_a_chained_backtest_and_the_new_ways_to_read_a_file(command, tmp_path):
     history = meter_file(tmp_path, demand_days(35))
     flags = "--zone Town=Meter --scale-to-case --time-zone UTC --hold 1 --role Meter=value"
@@ -201,6 +214,7 @@ def test_a_chained_backtest_and_the_new_ways_to_read_a_file(command, tmp_path):
     assert past["days"] == 2
 
 
+@pytest.mark.slow
 def test_the_sweep_of_starts(command):
     cells = command("sweep", CASE, "starts --json -")["cells"]
     assert set(cells[0]) >= {"start_cost", "cost", "starts", "within_limits"}

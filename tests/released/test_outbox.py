@@ -58,6 +58,7 @@ def test_the_orders_that_version_2_published_stand_in_the_same_files(run_once, t
     assert written["alerts"] and all(isinstance(alert, str) for alert in written["alerts"])
 
 
+@pytest.mark.slow
 def test_a_day_that_version_2_left_under_way_goes_on_into_the_next(run_once, tmp_path):
     site = Site(api.load_case(SAMPLES / "journal-v2-live.wdsaro"), tmp_path, at(21, 20))
     site.volumes[:] = 1130.2, 297.8, 434.5

@@ -106,6 +106,7 @@ def test_a_version_2_rule_has_its_figures_its_breaches_and_its_setpoints():
 
 
 @pytest.mark.parametrize("suffix", [".wdsaro", ".xlsx"])
+@pytest.mark.slow
 def test_a_case_imported_by_version_2_has_its_figures_and_still_solves(suffix):
     case = api.load_case(SAMPLES / f"imported-v2{suffix}")
     measured = {

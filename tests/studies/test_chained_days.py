@@ -25,6 +25,7 @@ def last(study_results):
 
 
 @pytest.mark.parametrize("more", [{}, {"data_delay": 2}, {"min_run": 20.0}, {"readings": "demand"}])
+@pytest.mark.slow
 def test_the_policy_and_the_quick_simulation_give_the_same_day(more):
     rule = town_by_levels(**DATED, **more | {"omega": 1}).rule
     real = simulated_plant(rule.case, next(seeded_days(rule.case, 1, 3)), 3, (0, 0))
@@ -46,6 +47,7 @@ def test_each_station_keeps_its_error_from_day_to_day():
 
 
 @pytest.mark.parametrize("delay", [0, 1])
+@pytest.mark.slow
 def test_in_a_chain_each_day_starts_where_the_last_ended(delay):
     days = demand_days(40)
     days[37, 22:] *= 2
@@ -60,6 +62,7 @@ def test_in_a_chain_each_day_starts_where_the_last_ended(delay):
     assert (study_result.report["days"], study_result.report["failed_plans"]) == (3, 0)
 
 
+@pytest.mark.slow
 def test_planning_again_holds_a_day_that_one_rule_does_not(tmp_path, capsys):
     days = demand_days(42)
     days[38, 6:] += 220
@@ -80,6 +83,7 @@ def test_only_whole_days_chain():
         last(backtest(example("hill-town"), as_history(demand_days(30)), Trial(chain=True)))
 
 
+@pytest.mark.slow
 def test_the_comparison_has_the_level_rule_and_the_replanned_rule():
     case = example_plan("pump-well", omega=3).rule.case
     study_result = last(compare(case, Contest(60, pump_error=6, replanned_days=2)))

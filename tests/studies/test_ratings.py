@@ -21,6 +21,7 @@ def found(case, journal):
 
 
 @pytest.mark.parametrize("meter", ["demand", "flows"])
+@pytest.mark.slow
 def test_with_a_meter_a_weak_station_is_found_and_corrected_once(meter, tmp_path):
     rule = town_by_levels().rule
     journal = record_days(rule, tmp_path / "j.sqlite", 4, WEAK, [meter], more_demand=1.05)
@@ -35,6 +36,7 @@ def test_with_a_meter_a_weak_station_is_found_and_corrected_once(meter, tmp_path
     assert found(case, journal)[1]["Station"]["delivers"] == approx(1, abs=0.002)
 
 
+@pytest.mark.slow
 def test_levels_alone_do_not_blame_a_pump_for_more_demand(tmp_path):
     rule = example_plan("sopron", omega=3, **LEVELS).rule
     journal = record_days(rule, tmp_path / "j.sqlite", 4, {"P3": -0.05}, more_demand=1.06)
@@ -46,6 +48,7 @@ def test_levels_alone_do_not_blame_a_pump_for_more_demand(tmp_path):
     assert "cannot tell a weak pump from more demand" in study_result.sentence
 
 
+@pytest.mark.slow
 def test_a_day_with_a_burst_is_left_out(tmp_path):
     rule, path = town_by_levels().rule, tmp_path / "j.sqlite"
     record_days(rule, path, 4, WEAK, ["flows"])
@@ -55,6 +58,7 @@ def test_a_day_with_a_burst_is_left_out(tmp_path):
     assert stations["Station"]["delivers"] == approx(0.94, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_corrected_case(data_folder, tmp_path, capsys):
     record_days(town_by_levels().rule, data_folder / "journal.sqlite", 2, WEAK, ["flows"])
     new = tmp_path / "new.wdsaro"

@@ -53,6 +53,7 @@ def test_simulated_reliability_is_the_measured_one():
     assert days.cost.std() == approx(77, abs=3)
 
 
+@pytest.mark.slow
 def test_the_omega_found_is_the_smallest_that_gives_the_reliability(capsys):
     plan = command(capsys, "solve", template("pump-well"), "--reliability", 99)
     below = example_plan("pump-well", omega=plan["omega"] - 0.02)
@@ -65,6 +66,7 @@ def test_a_reliability_out_of_reach_gives_the_best_there_is():
     assert str(search).startswith("99% of days within limits is out of reach. The best is")
 
 
+@pytest.mark.slow
 def test_the_robustness_sweep_gives_table_3_and_solves_equal_cells_once(monkeypatch):
     solved = []
     monkeypatch.setenv("WDSARO_CORES", "1")
@@ -78,6 +80,7 @@ def test_the_robustness_sweep_gives_table_3_and_solves_equal_cells_once(monkeypa
     assert (len(cells), len(solved)) == (40, 1 + 2 * (5 + 11))
 
 
+@pytest.mark.slow
 def test_the_delay_sweep_gives_figure_5_and_a_workbook(tmp_path, capsys):
     found = command(capsys, "sweep", template("pump-well"), "delay", "--xlsx", tmp_path / "a.xlsx")
     assert {d: found["cells"][d]["cost"] for d in reference.DELAYS} == approx(reference.DELAYS)
@@ -121,9 +124,10 @@ def test_mpc_respects_held_flows_and_quotas():
     assert borehole.sum(axis=1).max() / 2 <= 3300.001
 
 
+@pytest.mark.slow
 def test_the_comparison_is_the_same_on_any_number_of_cores(monkeypatch, capsys):
     monkeypatch.setattr(parallel, "_ALONE_SECONDS", 0)
-    reports, flags = [], ("--seed", 4, "--replanned-days", 2)
+    reports, flags = [], ("--seed", 4, "--replanned-days", 3)
     for cores in "12":
         monkeypatch.setenv("WDSARO_CORES", cores)
         reports.append(command(capsys, "compare", template("pump-well"), "--days", 60, *flags))
@@ -134,6 +138,7 @@ def test_the_comparison_is_the_same_on_any_number_of_cores(monkeypatch, capsys):
     assert reports[0]["static"]["cost_sd"] == approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_policy_with_no_plan_is_reported_as_such():
     study_result = last(
         compare(example("pump-well", uncertainty_set="box"), Contest(5, replanned_days=0))
@@ -158,6 +163,7 @@ def test_one_failed_cell_does_not_lose_the_others():
     assert (results[0], str(results[1]), results[2]) == (1, "zero", 0.5)
 
 
+@pytest.mark.slow
 def test_variants_are_compared_with_the_case():
     rows = [
         {"Variant": "Dear", "Change": "price %", "Value": 200},
@@ -196,6 +202,7 @@ def test_later_data_cannot_change_a_days_plan():
     assert np.array_equal(one.gain, two.gain)
 
 
+@pytest.mark.slow
 def test_the_backtest_puts_the_worst_day_first():
     days = demand_days(50)
     days[47] *= 3
@@ -207,6 +214,7 @@ def test_the_backtest_puts_the_worst_day_first():
     )
 
 
+@pytest.mark.slow
 def test_the_backtest_says_where_it_did_not_test_what_was_asked():
     history = as_history(demand_days(30))
     study_result = last(
