@@ -41,8 +41,8 @@ class Balance:
         shares = self.zone_incidence.copy()
         for _ in self.followers:  # one junction may be fed from another
             for tank, link in self.followers.items():
-                passed_on = self.incidence[link] / self.incidence[link, tank]
-                shares -= np.outer(shares[:, tank], passed_on)
+                if gain := self.incidence[link, tank]:  # one that has failed follows nothing
+                    shares -= np.outer(shares[:, tank], self.incidence[link] / gain)
         return shares
 
     @cached_property

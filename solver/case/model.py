@@ -142,9 +142,10 @@ class Feed:
 
     file: str  # a path or a pattern
     column: str
-    kind: str  # level, volume, demand, flow or price
-    item: int  # a tank; for a flow a link, and for a price a tariff
+    kind: str  # level, volume, demand, flow, status or price
+    item: int  # a tank; for a flow or a status a link, and for a price a tariff
     stamps_end: bool  # a mean is stamped with the end of its time
+    unit: str = ""  # of a station, where a status is that of one unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,6 +172,7 @@ class Case:
     feeds: tuple[Feed, ...] = ()
     swing: Floats | None = None  # (2, T, K) m³ to keep clear of Min and Max, as a replay has shown
     bounds: Floats | None = None  # (2, T, L) m³/h: by these a plan keeps its runs and its peaks
+    delivery: Floats | None = None  # (L,): the share of each order that a plan counts on
 
     @property
     def limits_runs(self) -> bool:
@@ -254,9 +256,14 @@ class Case:
         return np.eye(len(self.tanks))[list(self.zones)]
 
     @cached_property
+    def delivered_shares(self) -> Floats:
+        """(L,): 1 for a link that is taken to be as rated, and 0 for one that has failed."""
+        return np.ones(len(self.links)) if self.delivery is None else self.delivery
+
+    @cached_property
     def balance(self) -> Balance:
         return Balance(
-            self.incidence,
+            self.incidence * self.delivered_shares[:, None],
             self.zone_incidence,
             self.followers,
             self.demand,

@@ -9,7 +9,7 @@ from solver.case.draft import Draft, Table, empty_draft
 from solver.values.cells import Cell
 from solver.values.problems import refusal
 
-FORMAT, VERSION = "wdsaro-case", 2
+FORMAT, VERSION = "wdsaro-case", 3
 
 
 def require_version(name: str, version: object, newest: int) -> None:

@@ -45,7 +45,11 @@ def unplanned(day: Day, plan: Adopted, step: int = 0) -> tuple[Outage, ...]:
 def _without(rule: Rule, outages: tuple[Outage, ...], first: int) -> Rule:
     case = placed(rule.case)
     limited = build_case(with_outages(case.draft, case, outages, first))
-    limited = replace(started_late(limited, rule.case.timeline.late), bounds=rule.case.bounds)
+    limited = replace(
+        started_late(limited, rule.case.timeline.late),
+        bounds=rule.case.bounds,
+        delivery=rule.case.delivery,
+    )
     return replace(rule, case=limited)
 
 

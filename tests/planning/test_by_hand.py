@@ -1,5 +1,7 @@
 """Networks small enough to solve on paper."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -158,3 +160,9 @@ def test_each_link_pays_its_own_tariff():
     pumps = [pump("X", Tariff="Day"), pump("Y", Tariff="Night")]
     case = build_case(network([150], {"Day": [3], "Night": [1]}, pumps=pumps))
     assert find_rule(case).cost == approx(250)
+
+
+def test_a_plan_orders_more_of_a_pump_that_delivers_less_and_none_of_a_failed_one():
+    case = build_case(network([50], [1], pumps=[pump(), pump("Dear", energy=5)]))
+    assert find_rule(replace(case, delivery=np.array([0.8, 1]))).base[0] == approx([62.5, 0])
+    assert find_rule(replace(case, delivery=np.array([0.0, 1]))).base[0] == approx([0, 50])

@@ -22,7 +22,7 @@ from solver.values.cells import as_text
 from solver.values.problems import InputError, Problem, errors, refusal
 from solver.values.text import closest, fold, listed
 
-FORMAT_PROPERTY, FORMAT_VERSION = "WDS-ARO case format", 2
+FORMAT_PROPERTY, FORMAT_VERSION = "WDS-ARO case format", 3
 _KINDS = ("tank", "station", "state", "pump", "supply", "tariff", "item", "link")
 _NAMED_IN = {  # how the errors begin that only follow from a table that could not be read
     schema.TANKS: ("There is no tank",),

@@ -2,7 +2,7 @@
 
 from solver.files.sheets.grid import column_letter
 
-VERSION = 2
+VERSION = 3
 DAY, RULE, ENVELOPES, ABOUT = "Day", "Rule", "Envelopes", "Guarantee"
 MIXES, WORKING, DATA = "Mixes", "Working", "Rule data"
 FORMAT_LABEL = "WDS-ARO rule format"

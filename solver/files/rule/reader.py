@@ -74,6 +74,9 @@ def _read(book: Workbook) -> Rule:
     if case.limits_runs or case.charges:
         ends = np.stack([by_step(at.LEAST, 1, 0.0), by_step(at.MOST, 1, np.inf)])[..., 0]
         case = replace(case, bounds=ends)
+    (delivery,) = _numbers(data, at.FIRST_RECOVERY, len(case.tanks) + links, (1, links), 1.0)
+    if (delivery != 1).any():
+        case = replace(case, delivery=delivery)
     rule = Rule(
         case=case,
         base=by_step(at.BASE, 1, np.nan)[..., 0],

@@ -350,9 +350,11 @@ def _data(sheet: Any, rule: Rule) -> None:
     }
     for row, pair in enumerate(facts.items()):
         put_row(sheet, row, 0, pair)
-    put(sheet, at.FIRST_RECOVERY - 1, 0, "By step: each tank's recovery, each link's reference")
+    title = "By step: each tank's recovery, each link's reference, the share that it delivers"
+    put(sheet, at.FIRST_RECOVERY - 1, 0, title)
+    delivery = np.broadcast_to(rule.case.delivered_shares, rule.base.shape)
     for row, values in enumerate(
-        np.hstack([rule.recovery, rule.reference_flows]).tolist(), at.FIRST_RECOVERY
+        np.hstack([rule.recovery, rule.reference_flows, delivery]).tolist(), at.FIRST_RECOVERY
     ):
         put_row(sheet, row, 0, values)
     top = at.FIRST_RECOVERY + rule.case.steps
