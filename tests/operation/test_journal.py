@@ -7,11 +7,12 @@ from contextlib import closing
 import pytest
 from pytest import approx
 
+from solver.operation.display.log import log_lines
 from solver.operation.journal.shift import Shift
 from solver.operation.journal.store import DamagedError, Journal, OutdatedError
 from solver.values.problems import InputError
 from tests.support.cases import ROOT, SAMPLES, example_plan
-from tests.support.days import at, enter, started
+from tests.support.days import NOW, at, enter, plan_again, started
 
 WRITER = """
 import sys, pathlib
@@ -93,3 +94,17 @@ def test_a_copy_whose_journal_was_set_aside_says_so(tmp_path):
     Journal(path).set_aside()
     with pytest.raises(InputError, match="set aside as damaged"):
         shift.catch_up()
+
+
+def test_an_ended_day_keeps_only_the_gains_that_were_in_force_and_reads_as_before(tmp_path):
+    rule = example_plan("pump-well", omega=3).rule
+    shift = started(rule, tmp_path / "journal.sqlite")
+    for row in rule.case.demand[:20]:
+        enter(shift, row * 1.05)
+    plan_again(shift, NOW)
+    ended = shift.end(NOW)
+    stored = shift.journal.load(1)
+    first, last = (plan.rule.gain for plan in stored.plans)
+    assert (first[:21] == rule.gain[:21]).all() and rule.gain[21:].any() and not first[21:].any()
+    assert (last == ended.plans[-1].rule.gain).all()
+    assert log_lines(stored) == log_lines(ended)

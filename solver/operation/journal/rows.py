@@ -2,14 +2,17 @@
 
 import io
 import json
+import zlib
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from datetime import datetime
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from solver.case.build import build_case
+from solver.case.model import Case
 from solver.case.redating import started_late
 from solver.case.storage import from_json, to_json
 from solver.operation import day as events
@@ -18,8 +21,9 @@ from solver.operation.journal import version_1
 from solver.planning.rule import Breach, Limit, Rule
 from solver.planning.runs import Run
 
-VERSION = 2
-Row = tuple[str, str, int, str, bytes | None]
+VERSION = 3
+Row = tuple[str, str, int, str | bytes, bytes | None]  # long content is compressed
+_LONG = 250  # characters
 
 _KINDS: dict[str, type[Event]] = {
     "rule": events.Adopted,
@@ -38,16 +42,25 @@ _KINDS: dict[str, type[Event]] = {
     "end": events.Ended,
 }
 _ARRAYS = ("base", "gain", "allowance", "recovery", "reference")
+_OF_CASE = ("bounds", "delivery")
+
+
+def _case_content(case: Case) -> dict[str, object]:
+    return {"case": to_json(case.draft).decode(), "late": case.timeline.late}
+
+
+def _take_case(content: dict[str, Any]) -> Case:
+    case = build_case(from_json("journal", content.pop("case").encode()))
+    return started_late(case, content.pop("late", 0))
 
 
 def _rule_content(rule: Rule) -> tuple[dict[str, object], bytes]:
     buffer = io.BytesIO()
     arrays = {name: part for name in _ARRAYS if (part := getattr(rule, name)) is not None}
-    arrays |= {} if rule.case.bounds is None else {"bounds": rule.case.bounds}
+    arrays |= {name: part for name in _OF_CASE if (part := getattr(rule.case, name)) is not None}
     np.savez_compressed(buffer, **arrays)
     content = {
-        "case": to_json(rule.case.draft).decode(),
-        "late": rule.case.timeline.late,
+        **_case_content(rule.case),
         "cost": rule.cost,
         "engine": rule.engine,
         "breaches": rule.breaches,
@@ -58,10 +71,9 @@ def _rule_content(rule: Rule) -> tuple[dict[str, object], bytes]:
 
 def _take_rule(content: dict[str, Any], arrays: bytes) -> Rule:
     """The rule, whose fields are taken out of the content."""
-    case = build_case(from_json("journal", content.pop("case").encode()))
-    stored = np.load(io.BytesIO(arrays))
+    case, stored = _take_case(content), np.load(io.BytesIO(arrays))
     return Rule(
-        replace(started_late(case, content.pop("late", 0)), bounds=stored.get("bounds")),
+        replace(case, bounds=stored.get("bounds"), delivery=stored.get("delivery")),
         **{name: stored[name] for name in _ARRAYS if name in stored},
         cost=content.pop("cost"),
         engine=content.pop("engine"),
@@ -79,7 +91,26 @@ def encode(event: Event) -> Row:
     if "source" in content:
         content["source"] = to_json(content["source"]).decode()
     kind = next(name for name, event_type in _KINDS.items() if isinstance(event, event_type))
-    return at.isoformat(), kind, step, json.dumps(content | {"format": VERSION}), arrays
+    text = json.dumps(content | {"format": VERSION}, separators=(",", ":"))
+    stored = zlib.compress(text.encode(), 9) if len(text) > _LONG else text
+    return at.isoformat(), kind, step, stored, arrays
+
+
+def spent_rules(day: Day) -> dict[int, Event]:
+    """By their place among a day's events: its rules, without the gains that were never used.
+
+    Gains are most of a journal's size. Those of a rule that was replaced count only for the steps
+    in which it was in force, and a prepared rule is stored again by the day that it runs.
+    """
+    spent: dict[int, Event] = {}
+    replaced_in = {id(plan): later.step for plan, later in pairwise(day.plans)}
+    for place, event in enumerate(day.events):
+        if isinstance(event, events.Adopted | events.Prepared) and event is not day.plans[-1]:
+            used = replaced_in.get(id(event), event.step - 1) + 1 - event.step
+            gain = event.rule.gain.copy()
+            gain[used:] = 0
+            spent[place] = replace(event, rule=replace(event.rule, gain=gain))
+    return spent
 
 
 def _fields(content: dict[str, Any], arrays: bytes | None) -> dict[str, Any]:
@@ -93,10 +124,11 @@ def _fields(content: dict[str, Any], arrays: bytes | None) -> dict[str, Any]:
 
 
 def decoded(day: Day, rows: Sequence[Row]) -> Day:
-    """The day with the events of these rows. Version 1 wrote no format into its rows."""
-    day_events: list[Event] = []
+    """The day with the events of these rows added. Version 1 wrote no format into its rows."""
+    day_events = list(day.events)
     for time, kind, step, text, arrays in rows:
-        at, content = datetime.fromisoformat(time), json.loads(text)
+        at = datetime.fromisoformat(time)
+        content = json.loads(zlib.decompress(text) if isinstance(text, bytes) else text)
         version, values = content.pop("format", 1), _fields(content, arrays)
         if version == 1 and kind in version_1.CHANGED:
             day_events += version_1.upgraded(

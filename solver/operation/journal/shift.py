@@ -29,6 +29,7 @@ class Shift(Policy):
         running = self.journal.running()
         if running == known:
             return False
+        loaded = {day.number: day for day in (self.previous, self.day) if day}
         self.day = self.previous = None
         if known and known[-1][0] not in [entry.number for entry in self.journal.entries()]:
             cause = "The journal of the running day was moved, or set aside as damaged."
@@ -36,11 +37,15 @@ class Shift(Policy):
                 self.journal.path, cause, "Start the day again with the measured volumes."
             )
         try:
-            days = [self.journal.load(number) for number, _ in running]
+            days = [self._newer(number, rows, loaded.get(number)) for number, rows in running]
         except UnreadableDayError as error:
             raise self.journal.set_aside() from error
         self.previous, self.day = [None, None, *days][-2:]
         return True
+
+    def _newer(self, number: int, rows: int, known: Day | None) -> Day:
+        """Read on from what is known, unless the journal was put back to an older state."""
+        return self.journal.load(number, known if known and known.rows <= rows else None)
 
     def begin(self, day: Day, now: datetime) -> None:
         """A live day takes over the outages and the duty of the last one, however that ended."""

@@ -1,6 +1,7 @@
 """The journal: every rule, reading, correction and setpoint with its time, in one SQLite file.
 
-Rows are only ever added, each group in one transaction that is on disk before it is shown.
+Rows are only ever added, each group in one transaction that is on disk before it is shown. When a
+day ends, its rules lose the gains that were never used.
 """
 
 import sqlite3
@@ -16,7 +17,7 @@ from zoneinfo import ZoneInfo
 
 from solver.case.storage import from_json, require_version, to_json
 from solver.operation.day import Day
-from solver.operation.journal.rows import VERSION, decoded, encode
+from solver.operation.journal.rows import VERSION, decoded, encode, spent_rules
 from solver.progress import Progress
 from solver.values.problems import InputError, Problem, refusal
 from solver.values.timeline import Timeline
@@ -34,6 +35,10 @@ _SCHEMA = (
     f"PRAGMA user_version = {VERSION}",
 )
 _OPEN_DAY = "SELECT id FROM days WHERE id NOT IN (SELECT day FROM events WHERE kind = 'end')"
+# Only rows of version 3 or later have compressed content. Older ones stay as they are.
+_REPLACE_ARRAYS = (
+    "UPDATE events SET arrays = ? WHERE day = ? AND number = ? AND typeof(content) = 'blob'"
+)
 _UNREADABLE = (
     InputError,
     ValueError,
@@ -56,6 +61,15 @@ class DamagedError(InputError):
 
 class UnreadableDayError(InputError):
     """One day's rows make no sense, though the file itself is sound."""
+
+
+@contextmanager
+def _reading_a_day() -> Iterator[None]:
+    try:
+        yield
+    except _UNREADABLE as error:
+        problem = Problem(f"This day is damaged ({error}).", "Other days may be whole.")
+        raise UnreadableDayError([problem]) from error
 
 
 @dataclass(frozen=True)
@@ -154,24 +168,26 @@ class Journal:
         query = f"SELECT day, count(*) FROM events WHERE day IN ({_OPEN_DAY}) GROUP BY day"
         return sorted(self._select(query))
 
-    def load(self, number: int) -> Day:
+    def _without_events(self, number: int) -> Day:
         columns = "start, time_zone, step_minutes, steps, practice, source"
         days = self._select(f"SELECT {columns} FROM days WHERE id = ?", number)
-        query = "SELECT at, kind, step, content, arrays FROM events WHERE day = ? ORDER BY number"
-        rows = self._select(query, number)
-        try:
+        with _reading_a_day():
             start, zone, length, steps, practice, source = days[0]
             timeline = Timeline(
                 datetime.fromisoformat(start).astimezone(ZoneInfo(zone)), length, steps
             )
-            day = Day(timeline, bool(practice), from_json("journal", source.encode()), (), number)
+            return Day(timeline, bool(practice), from_json("journal", source.encode()), (), number)
+
+    def load(self, number: int, known: Day | None = None) -> Day:
+        """Read a day. Of one that is `known` already, only the newer rows are read."""
+        day = known or self._without_events(number)
+        query = "SELECT at, kind, step, content, arrays FROM events WHERE day = ? AND number >= ?"
+        rows = self._select(f"{query} ORDER BY number", number, day.rows)
+        with _reading_a_day():
             day = decoded(day, rows)
             if not day.plans or 0 not in day.levels:
                 raise ValueError("it has no rule or no volumes")
-            return replace(day, saved=len(day.events), rows=len(rows))
-        except _UNREADABLE as error:
-            problem = Problem(f"This day is damaged ({error}).", "Other days may be whole.")
-            raise UnreadableDayError([problem]) from error
+        return replace(day, saved=len(day.events), rows=day.rows + len(rows))
 
     def _add_day(self, connection: sqlite3.Connection, day: Day) -> int:
         timeline = day.timeline
@@ -201,6 +217,9 @@ class Journal:
             for row, event in enumerate(day.events[day.saved :], day.rows)
         ]
         connection.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+        if day.ended and day.saved == day.rows:  # a day of version 1 has fewer rows than events
+            spent = [(encode(event)[-1], number, row) for row, event in spent_rules(day).items()]
+            connection.executemany(_REPLACE_ARRAYS, spent)
         return replace(day, number=number, saved=len(day.events), rows=day.rows + len(rows))
 
     def save(self, *days: Day) -> list[Day]:
