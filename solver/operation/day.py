@@ -99,6 +99,7 @@ class Joined:
     cautions: tuple[str, ...]
     rates: tuple[float, ...] = ()  # by link: the m³/h that it was left at, where that is known
     follows: bool = True
+    held: tuple[int, ...] = ()  # by link: the minutes for which it had been in that state
 
 
 @dataclass(frozen=True)
@@ -233,6 +234,11 @@ class Day:
     @cached_property
     def delays(self) -> list[Delayed]:
         return self.every(Delayed)
+
+    @property
+    def publishes(self) -> bool:
+        """Whether its orders go to an outbox, so that they run without anybody reading them."""
+        return not self.practice and bool(self.source.typed_setting("Outbox"))
 
     @property
     def replans(self) -> bool:

@@ -142,6 +142,11 @@ def _states_left(day: Day, case: Case) -> tuple[int, ...]:
     )
 
 
+def _held(day: Day) -> tuple[int, ...]:
+    last = day.given.get(day.timeline.steps - 1)
+    return tuple(runs[-1].end - runs[-1].start if runs else 0 for runs in last.runs) if last else ()
+
+
 def _rates_left(day: Day) -> tuple[float, ...]:
     last = day.given.get(day.timeline.steps - 1)
     links = range(len(day.case.links)) if last else ()
@@ -161,7 +166,9 @@ def next_day(day: Day, prepared: Prepared, now: datetime) -> Day:
     begun = begin_day(prepared.rule, on, volumes, False, now, prepared.source)
     levels, adopted = begun.events
     carried: list[Event] = [
-        Joined(now, 0, _states_left(day, case), prepared.cautions, _rates_left(day)),
+        Joined(
+            now, 0, _states_left(day, case), prepared.cautions, _rates_left(day), True, _held(day)
+        ),
         Mode(now, 0, day.replans),
         *lasting(day, begun.timeline, now),
         *(replace(change, step=0) for change in standing(day)),

@@ -8,6 +8,7 @@ from pytest import approx
 
 from solver.case import schema
 from solver.case.build import build_case, changed
+from solver.case.tables.run_limits import OFF
 from solver.operation.dispatch.setpoints import follow
 from solver.operation.display.alerts import alerts
 from solver.operation.display.instructions import instructions
@@ -87,16 +88,26 @@ def test_a_run_that_is_over_stays_as_it_ran(live):
     assert shift.day.given[1].flow == approx([50])
 
 
-def test_a_minimum_run_waits_for_the_reading_and_once_ordered_is_kept(live):
-    rule = follower(stations=[state(**{"Min run": 20})])
-    shift = live(rule)
+def test_a_minimum_run_waits_for_the_reading_and_a_late_one_does_not_cut_it_short(live):
+    shift = live(follower(stations=[state(**{"Min run": 20})]))
     shift.advance(at(1))
     assert orders(shift, at(1))[0].text.startswith("No change until the reading is in.")
-    ordered = shift.day.given[1]
-    enter(shift, [60], now=at(1, 15))
-    assert shift.day.given[1].runs == ordered.runs
+    enter(shift, [10], now=at(1, 35))  # it has rested since 01:30, and no more is wanted
+    assert shift.day.given[1].runs[0] == ((0, 0, 30), (OFF, 30, 60))
+    enter(shift, [90], step=0, now=at(1, 36))
+    assert shift.day.given[1].runs[0] == ((0, 0, 30), (OFF, 30, 50), (0, 50, 60))
     shift.advance(at(2))
-    assert shift.day.given[2].flow == approx([60])
+    assert shift.day.given[2].runs[0][0].end >= 10
+
+
+@pytest.mark.parametrize("minute", [0.2, 4, 9])
+def test_what_was_published_has_run_and_a_late_reading_keeps_the_minimum_run(live, minute):
+    rule = follower(stations=[state(**{"Min run": 10})], outbox="out")
+    shift = live(replace(rule, base=np.array([[0.0], [100], [0]]), gain=10 * rule.gain))
+    shift.advance(at(1))
+    assert shift.day.given[1].runs[0] == ((0, 0, 60),)
+    enter(shift, [0], now=at(1, minute))  # which asks for nothing at all
+    assert shift.day.given[1].runs[0] == ((0, 0, 10), (OFF, 10, 60))
 
 
 def test_an_outage_stops_the_pump_at_once_and_can_be_cut_short(live):

@@ -1,5 +1,6 @@
 """A step's orders from the rule's flows. In a step under way, what has run stays as it ran."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.case.coupling import feeders
-from solver.case.model import Case
+from solver.case.model import Case, Link
 from solver.case.tables.run_limits import OFF, History
 from solver.operation.day import Adopted, Day, Joined, Outage, Setpoint, grace_minutes
 from solver.operation.dispatch.setpoints import Flows, flow_tolerance
@@ -43,26 +44,77 @@ def delivered(case: Case, setpoint: Setpoint, minute: float) -> Floats:
     return np.array(volumes) / 60
 
 
-def _joined(past: tuple[Run, ...], rest: tuple[Run, ...]) -> tuple[Run, ...]:
-    if past and past[-1].state == rest[0].state:
-        return (*past[:-1], rest[0]._replace(start=past[-1].start), *rest[1:])
-    return (*past, *rest)
+def _joined(*parts: tuple[Run, ...]) -> tuple[Run, ...]:
+    runs: list[Run] = []
+    for run in (run for part in parts for run in part if run.end > run.start):
+        goes_on = runs and runs[-1].state == run.state
+        runs.append(run._replace(start=runs.pop().start) if goes_on else run)
+    return tuple(runs)
 
 
-def _last_states(day: Day, before: Setpoint | None) -> tuple[int, ...]:
-    """By link: the state that the step before, or the day before, ended in."""
+class _Spell(NamedTuple):
+    """A station's state, and the minutes for which it has been in it."""
+
+    state: int
+    minutes: float = math.inf
+
+    def after(self, runs: Sequence[Run]) -> "_Spell":
+        spell = self
+        for state, start, end in runs:
+            spell = _Spell(state, end - start + (spell.minutes if state == spell.state else 0))
+        return spell
+
+
+def _spells_before(day: Day, before: Setpoint | None) -> list[_Spell]:
+    """By link, as the step before or the day before ended."""
     if before is not None:
-        return before.last_states
-    joined = day.last(Joined)
-    return joined.states if joined else tuple(link.state_before for link in day.case.links)
+        return [_Spell(runs[0].state if runs else OFF).after(runs) for runs in before.runs]
+    if joined := day.last(Joined):
+        held = joined.held or (math.inf,) * len(joined.states)
+        return list(map(_Spell, joined.states, held))
+    return [_Spell(link.state_before) for link in day.case.links]
 
 
-def _whole_step(rule: Rule, plan_step: int, blank: Setpoint, states: tuple[int, ...]) -> Setpoint:
-    runs = [
-        step_runs(rule, plan_step, index, flow, state)
-        for index, (flow, state) in enumerate(zip(blank.flow, states, strict=True))
-    ]
-    return replace(blank, runs=tuple(runs))
+def _minutes_to_hold(link: Link, plan_step: int, spell: _Spell) -> int:
+    """How much longer a Min run keeps a station in its state. An outage ends any run."""
+    is_out = spell.state != OFF and not (
+        link.high[plan_step] and link.allowed[plan_step, spell.state]
+    )
+    return 0 if is_out else round(max(link.min_run - spell.minutes, 0))
+
+
+def _rest_of_step(
+    rule: Rule, plan_step: int, index: int, due: float, minute: int, spell: _Spell
+) -> tuple[float, tuple[Run, ...]]:
+    """The m³ and the runs from a minute on that come nearest to the m³ that are `due`."""
+    link, curve = rule.case.links[index], rule.curves[plan_step][index]
+    length = rule.case.timeline.step_minutes
+    free_from = min(minute + _minutes_to_hold(link, plan_step, spell), length)
+    held = (Run(spell.state, minute, free_from),)
+    volume = (
+        0.0 if spell.state == OFF else float(link.flow[spell.state]) * (free_from - minute) / 60
+    )
+    if not (left := length - free_from):
+        return volume, held
+    rate = np.clip(np.array((due - volume) * 60 / left), curve.low, curve.high)
+    if link.min_run:
+        rate = round_flow(curve, rate, min(link.min_run / left, 1))
+    runs = step_runs(rule, plan_step, index, float(rate), spell.state, free_from)
+    return volume + float(rate) * left / 60, _joined(held, runs)
+
+
+def _whole_step(rule: Rule, plan_step: int, blank: Setpoint, spells: list[_Spell]) -> Setpoint:
+    """A run or a rest that began late in the step before first gets its minimum."""
+    hours, flow, owed, runs = rule.case.timeline.hours, list(blank.flow), list(blank.owed), []
+    for index, (link, spell) in enumerate(zip(rule.case.links, spells, strict=True)):
+        planned = step_runs(rule, plan_step, index, flow[index], spell.state)
+        hold = _minutes_to_hold(link, plan_step, spell)
+        if hold and (planned[0].state != spell.state or planned[0].end < hold):
+            volume, planned = _rest_of_step(rule, plan_step, index, flow[index] * hours, 0, spell)
+            owed[index] += flow[index] * hours - volume
+            flow[index] = volume / hours
+        runs.append(planned)
+    return replace(blank, flow=tuple(flow), owed=tuple(owed), runs=tuple(runs))
 
 
 def _at_rest(case: Case, fresh: Setpoint) -> Setpoint:
@@ -81,45 +133,37 @@ def _is_barred(rule: Rule, plan_step: int, index: int, given: Setpoint, minute: 
     return not link.allowed[plan_step, states].all()
 
 
-class _News(NamedTuple):
+class _Revision(NamedTuple):
+    minute: int  # from which the orders may change
     first: bool  # these are the step's first orders, so there are no runs to keep
     anew: bool  # they are a new plan's first
-    before: tuple[int, ...]  # by link: its state as the step began
+    spells: list[_Spell]  # by link, as the step began
 
 
 def _revised(
-    rule: Rule, plan_step: int, given: Setpoint, fresh: Setpoint, minute: int, news: _News
+    rule: Rule, plan_step: int, given: Setpoint, fresh: Setpoint, revision: _Revision
 ) -> Setpoint:
     """The rest of the step makes up the fresh flows' volumes, as far as the ranges allow.
 
-    A station with a minimum run keeps its runs unless they are barred, and owes the difference.
+    A station first finishes its minimum run or rest, and owes what it then cannot make up.
     """
-    case, hours, (first, anew, before) = rule.case, rule.case.timeline.hours, news
+    case, hours, (minute, first, anew, spells) = rule.case, rule.case.timeline.hours, revision
     left, so_far = case.timeline.step_minutes - minute, delivered(case, given, minute)
     flow, rate, runs = list(given.flow), list(given.rates), list(given.runs)
-    for index, (link, curve) in enumerate(zip(case.links, rule.curves[plan_step], strict=True)):
-        same = abs(fresh.flow[index] - given.flow[index]) <= flow_tolerance(case)
-        keeps_runs = link.min_run and not first
+    for index, link in enumerate(case.links):
+        past = tuple(r._replace(end=min(r.end, minute)) for r in runs[index] if r.start < minute)
+        stays = abs(fresh.flow[index] - given.flow[index]) <= flow_tolerance(case)
         if link.run_limits:  # it may switch once in a step, unless a new plan has allowed for more
-            ran = {before[index], *(run.state for run in runs[index] if run.start < minute)}
-            same, keeps_runs = same and not anew, len(ran) > 1 and not anew
-        if (same or keeps_runs) and not _is_barred(rule, plan_step, index, given, minute):
+            has_switched = any(run.state != spells[index].state for run in past)
+            stays = (stays or has_switched) and not anew
+        if stays and not _is_barred(rule, plan_step, index, given, minute):
             continue
-        due = (fresh.flow[index] * hours - so_far[index]) * 60 / left
-        rate[index] = (
-            fresh.clipped[index] if link.is_held else float(np.clip(due, curve.low, curve.high))
-        )
-        if link.min_run:
-            rate[index] = float(
-                round_flow(curve, np.array(rate[index]), min(link.min_run / left, 1))
-            )
+        due = fresh.flow[index] * hours - so_far[index]
+        spell = _Spell(OFF) if first else spells[index].after(past)
+        volume, rest = _rest_of_step(rule, plan_step, index, due, minute, spell)
+        rate[index] = fresh.clipped[index] if link.is_held else volume * 60 / left
         flow[index] = float(so_far[index] + rate[index] * left / 60) / hours
-        if link.is_station:
-            past = tuple(
-                r._replace(end=min(r.end, minute)) for r in runs[index] if r.start < minute
-            )
-            rest = step_runs(rule, plan_step, index, rate[index], past[-1].state, minute)
-            runs[index] = _joined(past, rest)
+        runs[index] = _joined(past, rest)
     for feeder in rule.feeders:
         index, curve = feeder.link, rule.curves[plan_step][feeder.link]
         beside = fresh.flow[index] - feeder.following(fresh.flow)
@@ -148,9 +192,17 @@ def _step_means(day: Day, plan: Adopted, step: int, flow: Floats) -> Floats:
 def free_minutes(day: Day) -> float:
     """How long into a step its orders may be replaced as if from its start.
 
-    Not at all under limits on runs: a pump that has started since then has started.
+    Not at all once they are published, or under limits on runs: a pump that has started since
+    then has started.
     """
-    return 0 if day.case.limits_runs else grace_minutes(day.timeline)
+    return 0 if day.publishes or day.case.limits_runs else grace_minutes(day.timeline)
+
+
+def _minutes_run(day: Day, now: datetime) -> int:
+    """The minutes of the current step that stay as they are. Published, one begun counts whole."""
+    if not day.publishes:
+        return day.whole_minute(now)
+    return max(math.ceil(day.minute_in(day.current_step(now), now)), 0)
 
 
 def runs_so_far(setpoints: Sequence[Setpoint], minute: int) -> list[History]:
@@ -171,19 +223,19 @@ def orders(day: Day, step: int, flows: Flows, before: Setpoint | None, now: date
     parts = (flows.wanted, flows.clipped, _step_means(day, plan, step, flows.flow), flows.owed)
     wanted, clipped, flow, owed = (tuple(part.tolist()) for part in parts)
     fresh = Setpoint(now, step, wanted, clipped, flow, owed, runs=())
-    states = _last_states(day, before)
+    spells = _spells_before(day, before)
     if given is None:
         if late:  # the day itself began within this step
-            return _revised(
-                rule, plan_step, _at_rest(day.case, fresh), fresh, late, _News(True, True, states)
-            )
-        return _whole_step(rule, plan_step, fresh, states)
+            revision = _Revision(late, True, True, spells)
+            return _revised(rule, plan_step, _at_rest(day.case, fresh), fresh, revision)
+        return _whole_step(rule, plan_step, fresh, spells)
     news = any(isinstance(event, Adopted | Outage) for event in day.since(given))
-    if not news and np.allclose(given.wanted, wanted, rtol=0, atol=1e-6):
+    minute = max(_minutes_run(day, now), given.since, late)
+    unchanged = not news and np.allclose(given.wanted, wanted, rtol=0, atol=1e-6)
+    if unchanged or minute >= day.timeline.step_minutes:
         return given
-    minute = max(day.whole_minute(now), given.since, late)
     stops = any(_is_barred(rule, plan_step, index, given, minute) for index in range(len(flow)))
     if not minute or not (stops or late or given.since or minute > free_minutes(day)):
-        return _whole_step(rule, plan_step, fresh, states)
+        return _whole_step(rule, plan_step, fresh, spells)
     anew = any(event is plan for event in day.since(given))
-    return _revised(rule, plan_step, given, fresh, minute, _News(False, anew, states))
+    return _revised(rule, plan_step, given, fresh, _Revision(minute, False, anew, spells))
