@@ -144,6 +144,7 @@ def test_other_tariffs_keep_their_prices(tmp_path):
         ("octopus-agile", "Import", "2023-07-02", 24, 0.029156),
     ],
 )
+@pytest.mark.slow
 def test_real_price_files(name, column, day, steps, mean, tmp_path, capsys):
     file, new = outside_file(f"data/prices-{name}.csv"), tmp_path / "new.xlsx"
     code = main(

@@ -194,6 +194,7 @@ def test_columns_are_found_by_words_and_never_guessed():
             find_column(names, text)
 
 
+@pytest.mark.slow
 def test_real_meter_files():
     both = every(read(outside_file("data/demand-15min-us.csv"))).values
     assert both[:, 0] == approx(both[:, 1], rel=1e-4)

@@ -260,6 +260,7 @@ def test_in_epanet_the_rules_empty_no_tank_and_cost_less_than_the_controls(monke
 
 
 @pytest.mark.parametrize(("name", "most"), [("van-zyl", 365), ("net3", 140)])
+@pytest.mark.slow
 def test_published_networks(name, most):
     proof = prove(api.solve(priced_case(outside_file(f"data/epanet/{name}.inp"))))
     assert proof.passed and proof.cost < most

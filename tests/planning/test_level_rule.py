@@ -108,6 +108,7 @@ def test_the_check_closes_the_loop():
     assert violations(replace(rule, case=changed(rule.case, gauge_error=1)))
 
 
+@pytest.mark.slow
 def test_in_an_independent_plant_the_level_rule_holds_where_the_demand_rule_fails():
     by_demand, by_levels = (
         example_plan("sopron", omega=3),

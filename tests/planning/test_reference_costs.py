@@ -55,6 +55,7 @@ def test_sopron_static(settings, expected):
     assert agrees(reference.cost("sopron", **settings), expected)
 
 
+@pytest.mark.slow
 def test_sopron_adjustable():
     assert agrees(example_plan("sopron").rule.cost, 6718.889)
 

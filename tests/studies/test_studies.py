@@ -236,6 +236,7 @@ def test_an_outage_that_lowers_the_cost_says_why():
     assert "20.00 EUR less, as it frees a fixed or least flow" in study_result.sentence
 
 
+@pytest.mark.slow
 def test_pump_well_keeps_95_percent_of_real_days_within_limits(capsys):
     file, flags = (
         outside_file("data/demand-one-zone-2018.csv"),
