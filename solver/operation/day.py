@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from typing import TypeVar
+from itertools import zip_longest
+from typing import Any, TypeVar
 
 from solver.case.draft import Draft
 from solver.case.model import Case
@@ -13,7 +14,8 @@ from solver.planning.runs import Run
 from solver.values.timeline import Timeline, minutes_between
 
 FEED, SIMULATED = "feed", "simulation"
-RAISED, ACKNOWLEDGED, CLEARED = "raised", "acknowledged", "cleared"
+RAISED, EASED, ACKNOWLEDGED, CLEARED = "raised", "eased", "acknowledged", "cleared"
+FURTHER_NOTICE = 1_000_000  # the step at which an outage without an end is over
 EARLY_MINUTES = 3  # a reading may be typed this long before its step ends
 
 
@@ -31,6 +33,7 @@ class Adopted:
     rule: Rule
     pumped: tuple[float, ...] = ()  # m³ by link, in the part of that step before the rule begins
     notes: tuple[str, ...] = ()  # what it assumes beyond its case
+    lasting: tuple[float, ...] = ()  # m³/h by tank that the estimator added to its draw
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Levels:
     minute: int = 0
     pumped: tuple[float, ...] = ()  # m³ by link, in the step before that minute
     carried: bool = False  # they are the day before's last, and nobody typed them
+    origin: str = ""  # FEED where the feeds gave them
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,8 @@ class Outage:
     step: int
     link: int
     unit: str  # empty for the whole link
-    back: int  # the step at which it runs again, which may be one of a later day
+    back: int  # the step at which it runs again: maybe of a later day, or FURTHER_NOTICE
+    was_due: str = ""  # when it was due back, if it waits for someone to confirm its return
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,35 @@ class Prepared:
     source: Draft  # the whole case of that day
     cautions: tuple[str, ...]  # such as prices that were missing
     seamless: bool  # it begins as this day ends, from the volumes that this day leaves
+    lasting: tuple[float, ...] = ()  # as in `Adopted`
+    case: Case | None = None  # that day's `Basis`
+    edition: str = ""  # the digest of the `Edition` that it was made from
+
+
+@dataclass(frozen=True, eq=False)
+class Edition:
+    """The case as its user has it now. Its feeds and its outbox count at once."""
+
+    at: datetime
+    step: int
+    digest: str
+    file: str = ""  # that `wdsaro run` follows
+    file_digest: str = ""  # of that file when it was last read; the window may be ahead of it
+    source: Draft | None = None  # None if the day has it already
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The day's own case, from which each plan sets out: without outages, and without whatever
+    the estimator has found. It is looked at again when the edition or a price file changes."""
+
+    at: datetime
+    step: int
+    key: str  # stands for the edition and the price files that were looked at
+    case: Case | None = None  # None if they changed nothing in this day
+    source: Draft | None = None  # the whole case of this date, if that is new
+    cautions: tuple[str, ...] | None = None  # in place of those that the day began with
+    is_deferred: bool = False  # the edition has other parts or steps, and waits for the next day
 
 
 @dataclass(frozen=True)
@@ -100,6 +134,7 @@ class Joined:
     rates: tuple[float, ...] = ()  # by link: the m³/h that it was left at, where that is known
     follows: bool = True
     held: tuple[int, ...] = ()  # by link: the minutes for which it had been in that state
+    delay: int = 0  # that of the last `Scan` before
 
 
 @dataclass(frozen=True)
@@ -112,6 +147,64 @@ class Reading:
     volume: tuple[float | None, ...]  # by tank, m³ at the step's end
     pumped: tuple[float | None, ...]  # by link, m³/h, where it differed from the setpoint
     origin: str = ""  # FEED or SIMULATED; empty where it was typed
+    estimates: tuple[float | None, ...] = ()  # by tank, m³ in place of a doubted or dead gauge
+
+    @property
+    def believed(self) -> tuple[float | None, ...]:
+        """`volume`, without the figures of gauges that were doubted."""
+        pairs = zip_longest(self.volume, self.estimates)
+        return tuple(volume if estimate is None else None for volume, estimate in pairs)
+
+
+@dataclass(frozen=True)
+class Scan:
+    """What the feeds showed at a minute of a step, for the estimator. The rule does not read it."""
+
+    at: datetime
+    step: int
+    minute: int  # from 1 to the step's length
+    volume: tuple[float | None, ...]  # by tank, m³
+    pumped: tuple[float | None, ...] = ()  # by link, m³/h since the step's scan before
+    demand: tuple[float | None, ...] = ()  # by zone, the same
+    ages: tuple[int, ...] = ()  # by tank: the minutes by which its sample is older
+    delay: int = 0  # minutes that samples have lately taken to arrive
+
+
+@dataclass(frozen=True)
+class PumpSignal:
+    """A meter or a status has shown that a link does not follow its orders, or does so again."""
+
+    at: datetime
+    step: int
+    link: int
+    signal: str  # 'flow', 'status', or the status of a unit such as 'status 2'
+    share: float = 1.0  # of its order that it delivers
+    by_hand: float = 0.0  # m³/h that it runs at against its orders
+    ordered: float = 0.0  # what the signal should have shown
+
+    @property
+    def is_fault(self) -> bool:
+        return self.share < 1 or self.by_hand > 0
+
+
+@dataclass(frozen=True)
+class Confirmed:
+    """Someone has said that a tank's gauge is right, or that a link works again."""
+
+    at: datetime
+    step: int
+    minute: int
+    tank: int | None = None
+    link: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The estimator's state as the day began. A later one takes its place."""
+
+    at: datetime
+    step: int
+    state: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -177,9 +270,12 @@ class AlarmChange:
     at: datetime
     step: int
     cause: str  # the same for as long as the alarm stands
-    change: str  # RAISED, ACKNOWLEDGED or CLEARED
+    change: str  # RAISED, also when it grows more urgent; EASED, ACKNOWLEDGED or CLEARED
     priority: int  # 1 is the highest
     text: str
+    kind: str = "app"
+    item: str = ""
+    action: str = ""
 
 
 @dataclass(frozen=True)
@@ -188,9 +284,10 @@ class Ended:
     step: int
 
 
-Fact = Reading | Levels | Outage | Mode | Peak | Delayed  # what makes a plan out of date
-Remark = Done | Duty | AlarmChange  # what changes no order
-Event = Fact | Remark | Adopted | Prepared | Joined | Setpoint | Ended
+# What makes a plan out of date.
+Fact = Reading | Levels | Outage | Mode | Peak | Delayed | PumpSignal | Confirmed
+Remark = Done | Duty | AlarmChange | Scan | Prior  # what changes no order
+Event = Fact | Remark | Adopted | Prepared | Edition | Basis | Joined | Setpoint | Ended
 _Kind = TypeVar("_Kind")
 
 
@@ -198,7 +295,7 @@ _Kind = TypeVar("_Kind")
 class Day:
     timeline: Timeline  # on the real clock, with its time zone
     practice: bool
-    source: Draft  # the whole case as it was before any plan made for this day
+    started_from: Draft  # the whole case as it was before any plan made for this day
     events: tuple[Event, ...]  # a rule and the tanks' volumes are among the first
     number: int = 0  # in the journal
     saved: int = 0  # how many of the events are there
@@ -232,6 +329,21 @@ class Day:
         return tuple(event for event in latest.values() if event.back > event.step)
 
     @cached_property
+    def pump_faults(self) -> dict[int, PumpSignal]:
+        """By link, until its signal recovers or someone confirms that it works."""
+        faults: dict[int, PumpSignal] = {}
+        for event in self.events:
+            if isinstance(event, PumpSignal) and event.is_fault:
+                faults[event.link] = event
+            elif isinstance(event, PumpSignal | Confirmed) and event.link is not None:
+                faults.pop(event.link, None)
+        return faults
+
+    @cached_property
+    def scans(self) -> list[Scan]:
+        return self.every(Scan)
+
+    @cached_property
     def delays(self) -> list[Delayed]:
         return self.every(Delayed)
 
@@ -248,10 +360,31 @@ class Day:
     def plan_at(self, step: int) -> Adopted:
         return next(plan for plan in reversed(self.plans) if plan.step <= step)
 
+    @cached_property
+    def _bases(self) -> list[tuple[int, Case]]:
+        return [(0, self.plans[0].rule.case)] + [
+            (e.step, e.case) for e in self.every(Basis) if e.case
+        ]
+
+    def case_at(self, step: int) -> Case:
+        return next(case for first, case in reversed(self._bases) if first <= step)
+
     @property
     def case(self) -> Case:
-        """The case that the day began with. Every later one has the same tanks and links."""
-        return self.plans[0].rule.case
+        """The latest basis. All of a day's cases have the same tanks, links and steps."""
+        return self._bases[-1][1]
+
+    @cached_property
+    def source(self) -> Draft:
+        """The whole case as it was last edited or renewed, from which the next day is made."""
+        newer = (e.source for e in reversed(self.events) if isinstance(e, Edition | Basis))
+        return next(filter(None, newer), self.started_from)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What the day could not get, such as its own prices."""
+        told = (e.cautions for e in reversed(self.events) if isinstance(e, Joined | Basis))
+        return next((cautions for cautions in told if cautions is not None), ())
 
     @cached_property
     def readings(self) -> dict[int, Reading]:
@@ -292,6 +425,13 @@ class Day:
         """The minutes of the current step that are gone."""
         minute = self.minute_in(self.current_step(now), now)
         return min(max(int(minute), 0), self.timeline.step_minutes - 1)
+
+    def moment(self, now: datetime) -> tuple[int, int]:
+        """The step and the minute that the day has reached, from its start to its end."""
+        if self.is_over(now):
+            return self.timeline.steps - 1, self.timeline.step_minutes
+        step = self.current_step(now)
+        return step, max(self.whole_minute(now), 0 if step else self.case.timeline.late)
 
     def is_over(self, now: datetime) -> bool:
         return self.current_step(now) == self.timeline.steps

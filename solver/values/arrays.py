@@ -3,6 +3,7 @@
 Shapes are noted as T steps, K tanks, L links, Z zones, R readings a step, F factors and N days.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,3 +24,8 @@ def stretches(mask: Mask) -> list[list[int]]:
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     pairs: list[list[int]] = edges.reshape(-1, 2).tolist()
     return pairs
+
+
+def numbers(values: Sequence[float | None]) -> Floats:
+    """An array with NaN for None."""
+    return np.array(values, dtype=float)

@@ -1,5 +1,6 @@
 """A junction stores nothing, so the link that feeds it follows its stations minute by minute."""
 
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -32,3 +33,26 @@ def rates_by_minute(case: Case, setpoint: Setpoint, index: int) -> list[tuple[fl
         rates = rates.clip(min(link.low[setpoint.step], 0), link.high[setpoint.step])
     spans = [(rate, [*same]) for rate, same in groupby(range(since, len(rates)), rates.item)]
     return [(rate, minutes[0], minutes[-1] + 1) for rate, minutes in spans]
+
+
+@lru_cache(maxsize=128)
+def flows_by_minute(case: Case, setpoint: Setpoint) -> Floats:
+    """(minutes, L) m³/h through a step. Runs last whole minutes, so each link's flows are scaled
+    to give the step's exact mean. The result is shared, and must not be changed."""
+    length, since = case.timeline.step_minutes, setpoint.since
+    flows = np.zeros((length, len(case.links)))
+    for index, (link, mean) in enumerate(zip(case.links, setpoint.flow, strict=True)):
+        if link.is_station:
+            flows[:, index] = _station_flows(case, setpoint, index)
+            total = flows[:, index].sum()
+            flows[:, index] = flows[:, index] * mean * length / total if total else mean
+            continue
+        for rate, start, end in rates_by_minute(case, setpoint, index):
+            flows[start:end, index] = rate
+        rest = (
+            slice(since)
+            if since and (setpoint.step or since > case.timeline.late)
+            else slice(since, None)
+        )
+        flows[rest, index] += (mean * length - flows[:, index].sum()) / len(flows[rest])
+    return flows

@@ -39,6 +39,12 @@ _KINDS: dict[str, type[Event]] = {
     "alarm": events.AlarmChange,
     "next day": events.Prepared,
     "joined": events.Joined,
+    "edition": events.Edition,
+    "basis": events.Basis,
+    "scan": events.Scan,
+    "pump signal": events.PumpSignal,
+    "confirmed": events.Confirmed,
+    "prior": events.Prior,
     "end": events.Ended,
 }
 _ARRAYS = ("base", "gain", "allowance", "recovery", "reference")
@@ -85,10 +91,12 @@ def _take_rule(content: dict[str, Any], arrays: bytes) -> Rule:
 def encode(event: Event) -> Row:
     content = {field.name: getattr(event, field.name) for field in fields(event)}
     at, step, arrays = content.pop("at"), content.pop("step"), None
+    if basis := content.pop("case", None):
+        content["basis"] = _case_content(basis)
     if "rule" in content:
         of_rule, arrays = _rule_content(content.pop("rule"))
         content |= of_rule
-    if "source" in content:
+    if content.get("source"):
         content["source"] = to_json(content["source"]).decode()
     kind = next(name for name, event_type in _KINDS.items() if isinstance(event, event_type))
     text = json.dumps(content | {"format": VERSION}, separators=(",", ":"))
@@ -116,7 +124,9 @@ def spent_rules(day: Day) -> dict[int, Event]:
 def _fields(content: dict[str, Any], arrays: bytes | None) -> dict[str, Any]:
     if arrays is not None:
         content["rule"] = _take_rule(content, arrays)
-    if "source" in content:
+    if "basis" in content:
+        content["case"] = _take_case(content.pop("basis"))
+    if content.get("source"):
         content["source"] = from_json("journal", content["source"].encode())
     if "runs" in content:
         content["runs"] = [tuple(Run(*run) for run in runs) for runs in content["runs"]]

@@ -198,7 +198,7 @@ class Journal:
             timeline.step_minutes,
             timeline.steps,
             day.practice,
-            to_json(day.source).decode(),
+            to_json(day.started_from).decode(),
         )
         query = "INSERT INTO days VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
         return connection.execute(query, values).lastrowid or 0
