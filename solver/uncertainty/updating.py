@@ -1,10 +1,10 @@
-"""The forecast for the rest of a day, and its spread, given the day so far.
+"""The forecast for the rest of a day, and its spread, given the demand's error in one step.
 
-With C the correlation in time, e the standardised errors seen and N their noise, each zone's
-forecast moves by C₂₁(C₁₁ + N)⁻¹e, and its correlation becomes C₂₂ − C₂₁(C₁₁ + N)⁻¹C₁₂.
+With C the correlation in time and c its column for that step, an error of e standard deviations
+moves the forecast by c·e. If e itself has the variance p, the covariance becomes C − (1 − p)·ccᵀ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from solver.values.cells import Cell
 from solver.values.numbers import tidy
 from solver.values.timeline import Timeline
 
-_FAR_SIGMAS, _FAR_SHARE = 5.0, 0.25  # beyond both, the second of the zone's mean, is no usual error
+_LEAST_VARIANCE = 0.02  # what is left of a step is never known for sure
 _LASTING_SPREAD = 0.2  # of an error that is expected to last, since it may not
 _LEAST_SHARE = 0.05  # of the forecast: it never falls further, or its spread would be lost
 _MOST_SPREAD = 500.0  # %
@@ -30,56 +30,32 @@ class Forecast:
     demand: Floats  # (steps, Z) m³/h
     spread: Floats
     correlation: Floats  # (steps, steps)
-    lasting: Floats  # (Z,) m³/h of each zone's demand that is a burst or the like
+
+    def with_lasting(self, lasting: Floats, is_drawn: bool = True) -> "Forecast":
+        """With the spread of a burst of (Z,) m³/h and, if it `is_drawn` here, its flow."""
+        spread = np.hypot(self.spread, _LASTING_SPREAD * lasting)
+        return Forecast(self.demand + lasting * is_drawn, spread, self.correlation)
 
 
-def _lasting(errors: Floats, far: Floats) -> float:
-    """A zone's latest error if it is far above the forecast, or far below it twice in a row."""
-    seen = np.flatnonzero(~np.isnan(errors))
-    above, below = errors[seen] > far[seen], errors[seen] < -far[seen]
-    if above[-1:].any() or below[-2:].sum() == 2:
-        return float(errors[seen[-1]])
-    return 0.0
-
-
-def _conditioned(
-    case: Case, zone: int, errors: Floats, noise: Floats, first: int
-) -> tuple[Floats, Floats]:
-    """The mean and the covariance of a zone's standardised errors from a step on."""
-    spread, correlation = case.spread[: len(errors), zone], case.time_correlation
-    seen = np.flatnonzero(~np.isnan(errors) & (spread > 0))
-    past = correlation[np.ix_(seen, seen)] + np.diag((noise[seen] / spread[seen]) ** 2)
-    weights = np.linalg.solve(past, correlation[seen, first:]).T
-    covariance = correlation[first:, first:] - weights @ correlation[seen, first:]
-    return weights @ (errors[seen] / spread[seen]), (covariance + covariance.T) / 2
-
-
-def update_forecast(case: Case, demand: Floats, noise: Floats, first: int) -> Forecast:
-    """From the `demand` (steps read, Z) in m³/h, NaN where unknown, and its standard deviation."""
-    read = len(demand)
-    errors = demand - case.demand[:read]
-    far = np.maximum(
-        _FAR_SIGMAS * np.hypot(case.spread[:read], noise),
-        _FAR_SHARE * np.abs(case.demand).mean(axis=0),
+def conditional_forecast(
+    case: Case, step: int, bias: Floats, error: Floats, variance: Floats, lasting: Floats
+) -> Forecast:
+    """From a step on. By zone: the forecast's lasting `bias` as a share, the step's `error` in
+    standard deviations, that error's `variance`, and m³/h that are `lasting` on top."""
+    before, spread, prior = (
+        case.demand[step:],
+        case.spread[step:],
+        case.time_correlation[step:, step:],
     )
-    lasting = np.array([_lasting(*zone) for zone in zip(errors.T, far.T, strict=True)])
-    # An error that is no usual one says nothing of the usual ones.
-    usual = np.where((np.abs(errors) > far) | (lasting != 0), np.nan, errors)
-    shifts, sizes, correlations = [], [], []
-    for zone in range(len(case.zones)):
-        shift, covariance = _conditioned(case, zone, usual[:, zone], noise[:, zone], first)
-        size = np.sqrt(covariance.diagonal())
-        shifts.append(shift)
-        sizes.append(size)
-        correlations.append(covariance / np.outer(size, size))
-    before, spread = case.demand[first:], case.spread[first:]
+    known = 1 - variance.clip(_LEAST_VARIANCE, 1)
+    covariances = prior - known[:, None, None] * np.outer(prior[0], prior[0])
+    sizes = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
+    correlations = covariances / (sizes[:, :, None] * sizes[:, None, :])
+    usual = before * (1 + bias) + spread * np.outer(prior[0], error)
+    # The zones' correlations differ only by how well each is measured.
+    forecast = Forecast(usual, spread * sizes.T, correlations.mean(axis=0)).with_lasting(lasting)
     least = np.where(case.least_demand < 0, -np.inf, _LEAST_SHARE * before)
-    return Forecast(
-        demand=np.maximum(before + spread * np.transpose(shifts) + lasting, least),
-        spread=np.hypot(spread * np.transpose(sizes), _LASTING_SPREAD * lasting),
-        correlation=np.mean(correlations, axis=0),  # the zones differ only by gaps and noise
-        lasting=lasting,
-    )
+    return replace(forecast, demand=np.maximum(forecast.demand, least))
 
 
 def with_forecast(draft: Draft, case: Case, timeline: Timeline, forecast: Forecast) -> Draft:
