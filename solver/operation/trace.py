@@ -1,36 +1,51 @@
-"""A day step by step: demand from readings or tank balances, setpoints, and the outlook."""
+"""A day step by step: its record up to the last reading, and the estimator's outlook from there.
 
-from collections.abc import Sequence
+The record takes each reading as it is, and fills a gap by the plain balance. That is what the rule
+reads, in the app as in the rule's workbook.
+"""
+
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.day import Adopted, Day, Reading, Setpoint
+from solver.operation.day import Day, Reading, Setpoint
+from solver.operation.dispatch.junctions import flows_by_minute
 from solver.operation.dispatch.lateness import as_run
-from solver.operation.dispatch.revision import delivered, orders
+from solver.operation.dispatch.revision import orders
 from solver.operation.dispatch.setpoints import Flows, deviation, step_flows
+from solver.operation.dispatch.standby import standby_flows
+from solver.operation.estimation.estimate import Estimate
+from solver.operation.estimation.replay import replay
 from solver.operation.outages import rule_in_force
 from solver.planning.rule import Envelope
 from solver.uncertainty.factors import protects, radius
-from solver.values.arrays import Floats, Mask, where_given
+from solver.values.arrays import Floats, Mask, numbers, where_given
+
+
+def estimate_at(day: Day, actual: list[Setpoint], step: int, minute: int) -> Estimate:
+    """From the measurements up to a minute of a step, and the setpoints as they ran."""
+    return Estimate(replay(day, actual, step, minute)[-1], step, day.pump_faults)
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
+    day: Day
+    now: datetime
     demand: Floats  # (T, Z) m³/h as metered or by a tank's balance; NaN if missing or to come
     setpoints: list[Setpoint]  # up to the current step: as given, or else as the rule has them
     actual: list[Setpoint]  # the same as they ran, with switches that were late
-    pumped: Floats  # (T, L) m³/h
+    pumped: Floats  # (T, L) m³/h as metered, or else as ordered
     starts: Floats  # (T, K) m³ at the start of each step; traced back from levels measured in it
-    volumes: Floats  # (T, K) m³ at the end of each step: as gauged, or else by the balance
-    drawn: Floats  # (T, K) m³/h that the balance takes to have left each tank
+    volumes: Floats  # (T, K) m³ at the end of each step: as recorded, and then as expected
+    drawn: Floats  # (T, K) m³/h that leave each tank, beside what the orders move
 
-
-def numbers(values: Sequence[float | None]) -> Floats:
-    """With NaN for None."""
-    return np.array(values, dtype=float)
+    @cached_property
+    def estimate(self) -> Estimate:
+        """Of the plant at this minute."""
+        return estimate_at(self.day, self.actual, *self.day.moment(self.now))
 
 
 class _Replay:
@@ -44,33 +59,64 @@ class _Replay:
         self.setpoints: list[Setpoint] = []
         self.actual: list[Setpoint] = []
         self._deviations = np.zeros((steps, len(case.reads)))
+        self._on_standby = np.zeros(len(case.tanks))  # m³ that its orders to come would bring
 
     def follow_readings(self) -> None:
         """Up to the current step. The forecast stands in for whatever has not been read."""
-        day, nothing = self.day, np.zeros(len(self.day.case.tanks))
-        for step in range(min(day.current_step(self.now) + 1, day.timeline.steps)):
+        for step in range(self.day.moment(self.now)[0] + 1):
             self._order(step)
-            self._balance(step, nothing)
+            self._record(step)
+
+    def go_on_unread(self) -> None:
+        """Order the steps to come as if no more were read. A link on standby may run meanwhile."""
+        day = self.day
+        for step in range(len(self.setpoints), day.timeline.steps):
+            self._order(step)
+            self._record(step)
+            standby = self.pumped[step] * (day.plans[-1].rule.case.delivered_shares == 0)
+            self._on_standby += day.case.balance.inflow(step, standby * day.timeline.hours)
 
     def look_ahead(self) -> None:
-        """From the first unread step on, with what the day so far leads one to expect."""
-        day, expected = self.day, dict[int, Floats]()
-        for step in range(day.next_reading, day.timeline.steps):
-            plan = day.plan_at(step)
-            if step >= len(self.setpoints):
+        """From the first unread step on, with the readings that the estimator expects."""
+        day, case, (current, minute) = self.day, self.day.case, self.day.moment(self.now)
+        if day.next_reading == day.timeline.steps:
+            return
+        states = replay(day, self.actual, current, minute)
+        for step in range(day.next_reading, current):
+            self._expect(step, Estimate(states[step], step, {}).volumes, None)
+        estimate = Estimate(states[-1], current, day.pump_faults)
+        volumes, length = estimate.volumes, day.timeline.step_minutes
+        for step, demand in enumerate(estimate.forecast.demand, current):
+            if step == current:
+                rest = flows_by_minute(case, self.actual[step])[minute:]
+                flow, hours = rest.sum(axis=0) / max(len(rest), 1), (length - minute) / 60
+            else:
                 flows = self._flows(step)
+                self.starts[step] = volumes = case.settled(volumes)
                 self.pumped[step], self._owed[step] = flows.flow, flows.owed
-            if plan.step not in expected:
-                expected[plan.step] = self._expected_excess(plan, step)
-            self._balance(step, expected[plan.step][step - plan.step])
+                flow, hours = flows.flow, day.timeline.hours
+            self.drawn[step] = case.balance.draw(step, demand) + estimate.unordered
+            volumes = case.balance.advance(
+                step, volumes, flow * estimate.delivery, self.drawn[step], hours
+            )
+            self._expect(step, volumes, demand)
+
+    def _expect(self, step: int, volumes: Floats, demand: Floats | None) -> None:
+        """Note a step's last volumes, and what the rule reads of them or of the demand."""
+        plan, case = self.day.plan_at(step), self.day.case
+        self.volumes[step] = volumes
+        read = volumes[case.reads] if case.reads_levels else demand
+        if read is not None:
+            self._deviations[step] = deviation(plan.rule, step - plan.step, read, self._owed[step])
 
     def _flows(self, step: int) -> Flows:
-        """A new plan starts from measured volumes, so what was owed before it is forgotten."""
+        """A new plan starts from the estimated volumes, so what was owed before is forgotten."""
         plan = self.day.plan_at(step)
-        owed = self._owed[step - 1] if step > plan.step else np.zeros(self._owed.shape[1])
-        return step_flows(
-            rule_in_force(self.day, plan), step - plan.step, self._deviations[plan.step :], owed
-        )
+        rule, plan_step = rule_in_force(self.day, plan), step - plan.step
+        owed = self._owed[step - 1] if plan_step else np.zeros(self._owed.shape[1])
+        volumes = self.volumes[step - 1] + self._on_standby if plan_step else rule.case.initial
+        standby = standby_flows(rule, plan_step, volumes)
+        return step_flows(rule, plan_step, self._deviations[plan.step :], owed, standby)
 
     def _order(self, step: int) -> None:
         day = self.day
@@ -82,108 +128,109 @@ class _Replay:
         self.actual.append(as_run(day, setpoint))
         self.pumped[step], self._owed[step] = self.actual[-1].flow, setpoint.owed
 
+    def _traced_back(
+        self, step: int, volumes: Floats, minute: int, pumped: tuple[float, ...], drawn: Floats
+    ) -> Floats:
+        """(K,) m³ at a step's start, from those at a minute of it and the m³ pumped until then."""
+        if not minute:
+            return volumes
+        earlier = np.minimum(pumped or 0.0, self.pumped[step] * self.day.timeline.hours)
+        plan = self.day.plan_at(step)
+        gained = plan.rule.case.balance.inflow(step - plan.step, earlier)
+        return np.asarray(volumes - gained + drawn * minute / 60)
+
     def _start(self, step: int, drawn: Floats) -> Floats:
         """(K,) m³. Levels from within the step are traced back with what is `drawn` (m³/h)."""
-        levels, case = self.day.levels.get(step), self.day.case
-        if levels is None:
-            return case.settled(self.volumes[step - 1])
-        start = np.array(levels.volumes)
-        if levels.minute:
-            earlier = np.minimum(levels.pumped, self.pumped[step] * self.day.timeline.hours)
-            start -= case.balance.inflow(step, earlier) - drawn * levels.minute / 60
-        return start
+        day, levels, plan = self.day, self.day.levels.get(step), self.day.plan_at(step)
+        if levels:
+            return self._traced_back(
+                step, np.array(levels.volumes), levels.minute, levels.pumped, drawn
+            )
+        start, planned = day.case.settled(self.volumes[step - 1]), plan.rule.case
+        if plan.step < step or not plan.lasting or not planned.reads_levels:
+            return start
+        # Where no gauge was read, a level rule goes on from the estimate that it was made for.
+        read = numbers((day.readings.get(step - 1) or day.skipped(step, self.now)).believed)
+        return where_given(
+            read,
+            self._traced_back(step, planned.initial, planned.timeline.late, plan.pumped, drawn),
+        )
 
-    def _demand_read(self, reading: Reading, planned: Case, own: int) -> Floats:
+    def _demand_read(
+        self, reading: Reading, delivered: Floats, planned: Case, plan_step: int
+    ) -> Floats:
         """(Z,): as metered, or else what the balance of a gauged tank leaves."""
         day, step, case = self.day, reading.step, self.day.case
-        start = self._start(step, planned.balance.planned_draw[own])
+        start = self._start(step, planned.balance.planned_draw[plan_step])
         if step in day.levels and day.levels[step].minute and step - 1 in day.readings:
-            start = where_given(numbers(day.readings[step - 1].volume), start)
-        fall = (start - numbers(reading.volume)) / day.timeline.hours
-        inflow = case.balance.inflow(step, self.pumped[step])
-        by_balance = (inflow + fall + planned.corrections[own])[list(case.zones)]
-        return where_given(numbers(reading.demand), by_balance)
+            start = where_given(numbers(day.readings[step - 1].believed), start)
+        fall = (start - numbers(reading.believed)) / day.timeline.hours
+        gained = case.balance.inflow(step, delivered) + planned.corrections[plan_step]
+        return where_given(numbers(reading.demand), (gained + fall)[list(case.zones)])
 
-    def _balance(self, step: int, excess: Floats) -> None:
-        """Takes the step's reading, and finds the volumes at its end and what the rule reads.
-
-        `excess` (K,) m³/h is expected to leave the tanks beyond the forecast.
-        """
+    def _record(self, step: int) -> None:
+        """Take a step's reading. The plan's forecast and its pumps' shares fill what it lacks."""
         day, plan = self.day, self.day.plan_at(step)
-        case, own, zones = plan.rule.case, step - plan.step, list(self.day.case.zones)
+        planned, plan_step = plan.rule.case, step - plan.step
         reading = day.readings.get(step) or day.skipped(step, self.now)
-        self.pumped[step] = where_given(numbers(reading.pumped), self.pumped[step])
-        self.demand[step] = self._demand_read(reading, case, own)
-
-        drawn = self.drawn[step]
-        unzoned = np.where(np.isin(range(len(excess)), zones), 0.0, excess)
-        expected = np.maximum(case.demand[own] + excess[zones], day.case.least_demand)
-        demand = where_given(self.demand[step], expected)
-        drawn[:] = case.balance.draw(own, demand) + unzoned
-        self.starts[step] = self._start(step, drawn)
-        end = case.balance.advance(
-            own, self.starts[step], self.pumped[step], drawn, day.timeline.hours
-        )
-        self.volumes[step] = where_given(numbers(reading.volume), end)
-
-        read = self.volumes[step, case.reads] if case.reads_levels else demand
-        self._deviations[step] = deviation(plan.rule, own, read, self._owed[step])
-
-    def _expected_excess(self, plan: Adopted, unread: int) -> Floats:
-        """(the plan's steps, K) m³/h beyond the forecast, given its readings before a step."""
-        rule, case, count = plan.rule, plan.rule.case, unread - plan.step
-        steps = slice(plan.step, unread)
-        news = self._deviations[steps]
-        if case.reads_levels and count:  # without what the rule itself has pumped
-            pumped = self.pumped[steps] * self.day.timeline.hours
-            pumped[0] -= plan.pumped or 0.0
-            planned = case.balance.volumes(pumped / case.timeline.durations[:count], case.demand)
-            news = (self.volumes[steps] - planned)[:, case.reads]
-        return rule.revealed.expected_draw(news)
+        metered = numbers(reading.pumped)
+        delivered = where_given(metered, self.pumped[step] * planned.delivered_shares)
+        self.pumped[step] = where_given(metered, self.pumped[step])
+        self.demand[step] = self._demand_read(reading, delivered, planned, plan_step)
+        demand = where_given(self.demand[step], planned.demand[plan_step])
+        self.drawn[step] = drawn = planned.balance.draw(plan_step, demand)
+        self.starts[step] = start = self._start(step, drawn)
+        by_balance = day.case.balance.advance(step, start, delivered, drawn, day.timeline.hours)
+        volumes = where_given(numbers(reading.volume), by_balance)
+        self._expect(step, where_given(numbers(reading.estimates or (None,)), volumes), demand)
 
 
+def _followed(day: Day, now: datetime) -> _Replay:
+    record = _Replay(day, now)
+    record.follow_readings()
+    return record
+
+
+@lru_cache(maxsize=2)
 def trace(day: Day, now: datetime) -> Trace:
-    """The whole day. Past its readings, it goes as those lead one to expect."""
-    replay = _Replay(day, now)
-    replay.follow_readings()
-    replay.look_ahead()
-    return Trace(
-        replay.demand,
-        replay.setpoints,
-        replay.actual,
-        replay.pumped,
-        replay.starts,
-        replay.volumes,
-        replay.drawn,
-    )
+    """The whole day. The result is shared, and must not be changed."""
+    record = _followed(day, now)
+    record.look_ahead()
+    arrays = (record.pumped, record.starts, record.volumes, record.drawn)
+    return Trace(day, now, record.demand, record.setpoints, record.actual, *arrays)
 
 
 def current_setpoint(day: Day, now: datetime) -> Setpoint:
     """That of the step under way, without the work of looking ahead."""
-    replay = _Replay(day, now)
-    replay.follow_readings()
-    return replay.setpoints[-1]
+    return _followed(day, now).setpoints[-1]
 
 
-def volumes_now(day: Day, traced: Trace, now: datetime) -> Floats:
-    """(K,) m³ by the balance, which the operator corrects with what the gauges show."""
-    if day.is_over(now):
-        return np.asarray(traced.volumes[-1])
-    step, minute = day.current_step(now), day.whole_minute(now)
-    pumped = day.case.balance.inflow(step, delivered(day.case, traced.actual[step], minute))
-    volumes = traced.starts[step] + pumped - traced.drawn[step] * minute / 60
-    return np.where(day.case.stores, volumes, day.case.initial)
+def as_they_ran(day: Day, now: datetime) -> list[Setpoint]:
+    """A trace's `actual`, without that work either."""
+    return _followed(day, now).actual
+
+
+def schedule(day: Day, now: datetime) -> list[Setpoint]:
+    """The setpoints that the steps after the current one get if nothing more is read."""
+    record = _followed(day, now)
+    ordered = len(record.setpoints)
+    record.go_on_unread()
+    return record.setpoints[ordered:]
 
 
 def outlook(day: Day, traced: Trace) -> Envelope:
-    """(T, K) m³: the tanks so far and from here on, give or take what is still unknown."""
-    plan = day.plans[-1]
+    """(T, K) m³: the tanks so far and from here on, give or take what is still unknown.
+
+    That is the errors to come, as far as the rule leaves them in the tanks, and the estimate's own
+    error where it is wider than the rule has allowed for.
+    """
+    plan, reach = day.plans[-1], np.zeros_like(traced.volumes)
     rule, known = plan.rule, max(day.next_reading - plan.step, 0)
-    reach = np.zeros_like(traced.volumes)
-    if protects(rule.case):
+    if protects(rule.case) and known < rule.case.steps:
         rows = rule.revealed_volume_rows[known:, :, rule.revealed.known_after(known) :]
-        settings = rule.case.settings
-        reach[plan.step + known :] = settings.omega * radius(rows, settings.uncertainty_set)
+        allowed = radius(rows, rule.case.settings.uncertainty_set)
+        unsure = (traced.estimate.errors**2 - allowed[0] ** 2).clip(min=0)
+        reach[plan.step + known :] = rule.case.settings.omega * np.sqrt(allowed**2 + unsure)
     return Envelope(traced.volumes - reach, traced.volumes, traced.volumes + reach)
 
 
@@ -193,5 +240,5 @@ def missing_readings(day: Day, traced: Trace) -> Mask:
         return np.isnan(traced.demand)
     missing = np.ones(traced.volumes.shape, dtype=bool)
     for step, reading in day.readings.items():
-        missing[step] = np.isnan(numbers(reading.volume))
+        missing[step] = np.isnan(numbers(reading.believed))
     return missing[:, day.case.reads]

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from solver.case.model import Case
 from solver.uncertainty.factors import Factors, demand_root, protects
@@ -39,15 +38,6 @@ class Errors:
     def known_after(self, steps: int) -> int:
         """How many factors the readings of the first steps reveal."""
         return int((self.revealing_steps < steps).sum())
-
-    def expected_draw(self, readings: Floats) -> Floats:
-        """(T, K): the mean of `drawn`, given how far the first readings (steps, R) were off."""
-        count = self.known_after(len(readings))
-        if not count:
-            return np.zeros(self.drawn.shape[:2])
-        measured = readings.ravel()[self.revealed_by[:count]]
-        factors = solve_triangular(self.triangle[:count, :count], measured, lower=True)
-        return np.asarray(self.drawn[..., :count] @ factors)
 
 
 def pumps_drift(case: Case) -> bool:

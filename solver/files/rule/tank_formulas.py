@@ -4,16 +4,34 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from solver.case.model import Case
 from solver.files.rule import layout as at
 from solver.files.rule.columns import Columns, Place, Series, for_item
 from solver.files.rule.layout import DAY, FIRST_STEP, RULE, WORKING, area, cell
 from solver.operation.dispatch.setpoints import Flows, volume_tolerance
 from solver.operation.readings import gauges
-from solver.operation.readings.plausibility import gauge_leeway, plausible_demand, pump_leeway
+from solver.operation.readings.plausibility import plausible_demand
 from solver.planning.rule import Rule
+from solver.uncertainty.errors import USUAL_PUMP_ERROR
+from solver.values.arrays import Floats
 from solver.values.measures import CUBIC_METRES
 
 LAST_READ = area(1, 1, 1, 1, WORKING)  # the number of the last step with a reading
+
+_SIGMAS = 5  # beyond which the sheet asks for a level to be checked
+_LEAST_GAUGE_ERROR = 0.001  # of a tank's range: typed figures are rounded, whatever the case says
+
+
+def _pump_leeway(case: Case) -> Floats:
+    """(L,): the share of its order by which each link can plausibly be off."""
+    error = max(case.settings.pump_uncertainty, USUAL_PUMP_ERROR)
+    return np.asarray(_SIGMAS * error * case.may_drift)
+
+
+def _gauge_leeway(case: Case) -> Floats:
+    """(K,) m³ by which two readings of the same volume can plausibly differ."""
+    error = max(case.settings.gauge_error, _LEAST_GAUGE_ERROR)
+    return np.asarray(_SIGMAS * np.sqrt(2) * error * case.ranges)
 
 
 class TankFormulas:
@@ -138,8 +156,8 @@ class TankFormulas:
             (part - case.demand)[step] @ case.balance.demand_shares(step)
             for part in plausible_demand(case)
         )
-        below, above = gauge_leeway(case)[tank] + hours * np.array([high[tank], -low[tank]])
-        shares = hours * pump_leeway(case) * np.abs(case.balance.link_shares(step)[:, tank])
+        below, above = _gauge_leeway(case)[tank] + hours * np.array([high[tank], -low[tank]])
+        shares = hours * _pump_leeway(case) * np.abs(case.balance.link_shares(step)[:, tank])
         pumps = "".join(
             f"+{share:.6g}*{column.at(step)}"
             for share, column in zip(shares, self._flows, strict=True)

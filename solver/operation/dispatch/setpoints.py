@@ -85,15 +85,23 @@ def netted_valves(rule: Rule, step: int) -> list[tuple[int, int]]:
     return [pair for pair in rule.opposed_valves if free[[*pair]].all()]
 
 
-def step_flows(rule: Rule, step: int, deviations: Floats, owed: Floats) -> Flows:
-    """(…, L) each, from the deviations (…, T, R) so far and what the step before left owed."""
+def step_flows(
+    rule: Rule, step: int, deviations: Floats, owed: Floats, standby: Floats | None = None
+) -> Flows:
+    """(…, L) each, from the deviations (…, T, R) so far and what the step before left owed.
+
+    `standby` (L,) holds flows that take the rule's place, and NaN for the other links.
+    """
     gain = rule.gain[step].reshape(len(rule.case.links), -1)
     wanted = rule.base[step] + deviations.reshape(*deviations.shape[:-2], -1) @ gain.T
     low, high = (ends[step] for ends in rule.ranges)
     for one, other in netted_valves(rule, step):
         circling = np.minimum(wanted[..., one] - low[one], wanted[..., other] - low[other])
         wanted[..., [one, other]] -= circling[..., None]
-    lost = np.clip(wanted, low, high) - wanted
+    ruled = wanted
+    if standby is not None:
+        wanted = where_given(standby.clip(low, high), wanted)
+    lost = np.clip(wanted, low, high) - ruled
     for feeder in rule.feeders:  # what a station at a junction cannot do, its feeder must not
         wanted[..., feeder.link] += lost[..., [*feeder.shares]] @ [*feeder.shares.values()]
     clipped = np.clip(wanted, low, high)

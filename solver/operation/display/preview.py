@@ -1,12 +1,12 @@
 """What a new plan would change, beside the one in force."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 
 from solver.operation.day import Adopted, Day
 from solver.operation.display.instructions import link_text
 from solver.operation.policy import new_setpoint
-from solver.operation.trace import Trace, current_setpoint, outlook, trace
+from solver.operation.trace import current_setpoint, outlook, trace
 from solver.planning.rule import Envelope
 from solver.values.arrays import Floats
 
@@ -22,29 +22,15 @@ class Change:
 @dataclass(frozen=True, eq=False)
 class Preview:
     changes: list[Change]
-    old_volumes: Floats  # (T, K) m³, under the demand that the new plan expects
+    old_volumes: Floats  # (T, K) m³, under the same estimate of the plant
     new_volumes: Envelope
     starts: Floats  # (K,) m³ as the day began
-
-
-def _facing(day: Day, drawn: Floats, now: datetime) -> Trace:
-    """The rule in force to the day's end, if `drawn` (T, K) m³/h is what its readings will say."""
-    steps, demand = (
-        day.timeline.steps,
-        (drawn + day.case.corrections)[:, list(day.case.zones)].tolist(),
-    )
-    readings = [
-        replace(day.skipped(step, now), demand=tuple(demand[step]))
-        for step in range(day.next_reading, steps)
-    ]
-    return trace(day.after(*readings), now)
 
 
 def preview(day: Day, plan: Adopted, now: datetime) -> Preview:
     after = day.after(plan)
     after = after.after(*new_setpoint(after, now))
-    new, in_force = trace(after, now), current_setpoint(day, now)
-    old = _facing(day, new.drawn, now)
+    old, new, in_force = trace(day, now), trace(after, now), current_setpoint(day, now)
     more = (new.pumped - old.pumped).sum(axis=0) * day.timeline.hours
     changes = [
         Change(

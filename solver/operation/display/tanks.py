@@ -6,10 +6,10 @@ from datetime import datetime
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.day import Day
-from solver.operation.display.alerts import tank_deadbands
+from solver.operation.breaches import tank_deadbands
+from solver.operation.day import FEED, Day
 from solver.operation.readings.gauges import gauge_text
-from solver.operation.trace import Trace, volumes_now
+from solver.operation.trace import Trace
 from solver.values.arrays import Floats
 from solver.values.timeline import minutes_between
 
@@ -37,7 +37,7 @@ def shares_of_range(case: Case, volumes: Floats) -> Floats:
 def tanks_now(day: Day, traced: Trace, now: datetime) -> list[TankNow]:
     """By tank. The trend is that of the step under way."""
     case, step = day.case, min(day.current_step(now), day.timeline.steps - 1)
-    volumes = volumes_now(day, traced, now)
+    volumes = traced.estimate.volumes
     outside = np.maximum(case.low[step] - volumes, volumes - case.high[step]) > tank_deadbands(case)
     changes = (traced.volumes[step] - traced.starts[step]) / np.maximum(case.ranges, 1e-9)
     return [
@@ -62,7 +62,13 @@ def tanks_now(day: Day, traced: Trace, now: datetime) -> list[TankNow]:
 def reading_age(day: Day, now: datetime) -> str:
     """How long ago the last figure was measured, and where it came from."""
     length = day.timeline.step_minutes
-    known = [(e.step + e.minute / length, "") for e in day.levels.values() if any(e.gauged)]
+    known = [
+        (e.step + e.minute / length, e.origin)
+        for e in day.levels.values()
+        if any(e.gauged) and not e.carried
+    ]
+    known += [(scan.step + scan.minute / length, FEED) for scan in day.scans[-1:]]
+    known += [(0.0, "") for e in day.levels.values() if any(e.gauged) and e.carried]
     known += [
         (reading.step + 1.0, reading.origin)
         for reading in day.readings.values()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from solver.case.model import Case, Tank
 from solver.operation.day import Day, Reading
 from solver.operation.readings.gauges import checked_demand, checked_volume
-from solver.operation.readings.plausibility import start_by_forecast, step_spread
+from solver.operation.readings.plausibility import expected_levels
 from solver.operation.trace import Trace
 from solver.values.columns import LARGEST
 from solver.values.measures import CUBIC_METRES, Measure
@@ -113,9 +113,5 @@ def hint(day: Day, traced: Trace, step: int, tank: int, way: str) -> str:
         middle, usual = float(case.demand[plan_step, zone]), 2 * float(case.spread[plan_step, zone])
         low, high = figure(max(middle - usual, day.case.least_demand[zone])), figure(middle + usual)
         return f"forecast {figure(middle)}, usually {low}{' to ' if '-' in low else '–'}{high}"
-    start = start_by_forecast(day, traced, step)
-    middle = case.balance.advance(plan_step, start, traced.pumped[step], hours=case.timeline.hours)[
-        tank
-    ]
-    usual = 2 * step_spread(case, plan_step, traced.pumped[step])[tank]
-    return f"expected {figure(middle)}, usually ±{figure(usual)}"
+    expected, spread = expected_levels(day, traced, step)
+    return f"expected {figure(expected[tank])}, usually ±{figure(2 * spread[tank])}"

@@ -10,6 +10,7 @@ from solver.values.problems import CellError
 _WORDS = {"m": "metres", "ft": "feet"}
 _HEADROOM = 1.25  # Max is an operating limit, so the water may stand somewhat above it
 _TALLEST = 50.0  # m: stands in for the height of a tank whose Max or Area is not given
+_BELOW_EMPTY = 0.03  # of the Max
 _LEVEL_SHARE = 0.1  # of Min: a smaller volume is taken for a level, if it could be one
 
 
@@ -31,9 +32,13 @@ def level_like_volume(tank: Tank) -> float:
 
 
 def checked_volume(tank: Tank, value: float, measure: Measure) -> float:
-    """A reading in m³, or a CellError if it is negative, above the tank or in another unit."""
+    """A reading in m³, or a CellError if it is negative, above the tank or in another unit.
+
+    The gauge of an empty tank can show slightly less than nothing, which counts as 0.
+    """
     unit, size = measure.name, measure.size
-    if value < 0:
+    full = tank.maximum if math.isfinite(tank.maximum) else 2 * tank.initial
+    if value * size < -_BELOW_EMPTY * full:
         raise CellError(f"{value:g} {unit} is negative.", "Check it.")
     if value * size > highest_volume(tank):
         top = f", whose Max is {tank.maximum / size:.4g} {unit}" if tank.maximum < math.inf else ""
@@ -42,7 +47,7 @@ def checked_volume(tank: Tank, value: float, measure: Measure) -> float:
     if measure == CUBIC_METRES and 0 < value < level_like_volume(tank):
         cause = f"{value:g} m³ looks like a level in metres."
         raise CellError(cause, "Give it in m³, or give 0 if the tank is empty.")
-    return tidy(value * size)
+    return tidy(max(value * size, 0.0))
 
 
 def checked_demand(case: Case, tank: int, value: float) -> float:

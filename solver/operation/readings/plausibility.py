@@ -1,16 +1,20 @@
-"""Which readings the pumps and an ordinary demand can explain, and which look like a slip."""
+"""Which readings the estimator can explain, and which look like a slip or a faulty gauge."""
+
+from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.day import Day, Reading
+from solver.operation.day import Day, Reading, grace_minutes
+from solver.operation.estimation.estimate import Estimate
+from solver.operation.estimation.replay import replay
 from solver.operation.readings.gauges import gauge_text
-from solver.operation.trace import Trace, numbers
-from solver.uncertainty.errors import USUAL_PUMP_ERROR
-from solver.values.arrays import Floats, where_given
+from solver.operation.trace import Trace, as_they_ran, estimate_at
+from solver.values.arrays import Floats
 
 _SIGMAS = 5
-_LEAST_GAUGE_ERROR = 0.001  # of a tank's range: typed figures are rounded, whatever the case says
+_DEMAND_LEEWAY = 0.2  # of a step's forecast: real demand has longer tails than the case says
 
 
 def plausible_demand(case: Case) -> tuple[Floats, Floats]:
@@ -22,75 +26,31 @@ def plausible_demand(case: Case) -> tuple[Floats, Floats]:
     return np.where(case.least_demand < 0, case.demand - wide, low), case.demand + wide
 
 
-def pump_leeway(case: Case) -> Floats:
-    """(L,): the share of its order by which each link can plausibly be off."""
-    return np.asarray(
-        _SIGMAS * max(case.settings.pump_uncertainty, USUAL_PUMP_ERROR) * case.may_drift
-    )
+def expected_levels(day: Day, traced: Trace, step: int) -> tuple[Floats, Floats]:
+    """(K,) m³ each: what the gauges should show after a step, and its standard deviation."""
+    state = replay(day, traced.actual, step, day.timeline.step_minutes, before_levels=True)[-1]
+    estimate = Estimate(state, step, {})
+    return estimate.volumes.clip(min=0), np.hypot(estimate.errors, state.model.gauge_error)
 
 
-def gauge_leeway(case: Case) -> Floats:
-    """(K,) m³ by which two readings of the same volume can plausibly differ."""
-    error = max(case.settings.gauge_error, _LEAST_GAUGE_ERROR)
-    return np.asarray(_SIGMAS * np.sqrt(2) * error * case.ranges)
-
-
-def step_spread(case: Case, step: int, pumped: Floats) -> Floats:
-    """(K,) m³: the standard deviation of a level after one step, given the level before it."""
-    settings, hours = case.settings, case.timeline.hours
-    demand = (hours * case.spread[step]) ** 2 @ case.balance.demand_shares(step)
-    pumps = (hours * settings.pump_uncertainty * pumped * case.may_drift) ** 2 @ case.incidence**2
-    return np.asarray(np.sqrt(demand + pumps + 2 * (settings.gauge_error * case.ranges) ** 2))
-
-
-def _since_last_gauged(day: Day, step: int, tank: int) -> range:
-    """The steps up to this one in which the tank's volume is known only by its balance."""
-    first = step
-    while first not in day.levels and day.readings[first - 1].volume[tank] is None:
-        first -= 1
-    return range(first, step + 1)
-
-
-def start_by_forecast(day: Day, traced: Trace, step: int) -> Floats:
-    """(K,) m³ at a step's start. Levels from within it are traced back by the forecast, since the
-    demand that the balance took may come from the very reading that is being judged."""
-    plan, minute = day.plan_at(step), day.levels[step].minute if step in day.levels else 0
-    forecast = plan.rule.case.demand[step - plan.step]
-    metered = numbers(day.readings[step].demand) if step in day.readings else forecast
-    drawn = plan.rule.case.balance.draw(step - plan.step, where_given(metered, forecast))
-    return np.asarray(traced.starts[step] + (drawn - traced.drawn[step]) * minute / 60)
-
-
-def _level_doubt(day: Day, traced: Trace, step: int, tank: int) -> str:
-    hours = day.timeline.hours
-    case, steps = day.case, _since_last_gauged(day, step, tank)
-    signs = case.incidence[:, tank]
-    expected = start_by_forecast(day, traced, steps[0])[tank]
-    below = above = gauge_leeway(case)[tank]
-    for each in steps:
-        plan, metered = day.plan_at(each), numbers(day.readings[each].demand)
-        own, parts = each - plan.step, (plan.rule.case.demand, *plausible_demand(plan.rule.case))
-        demands = (where_given(metered, part[own]) for part in parts)
-        usual, least, most = (plan.rule.case.balance.draw(own, demand)[tank] for demand in demands)
-        by_pumps = (traced.pumped[each] * pump_leeway(case)) @ np.abs(signs)
-        expected += hours * (traced.pumped[each] @ signs - usual)
-        below += hours * (by_pumps + most - usual)
-        above += hours * (by_pumps + usual - least)
-    if expected - below <= traced.volumes[step, tank] <= expected + above:
+def _level_doubt(day: Day, traced: Trace, step: int, tank: int, volume: float) -> str:
+    case, (expected, spread) = day.case, expected_levels(day, traced, step)
+    drawn = day.timeline.hours * np.abs(case.demand[step]) @ case.zone_incidence
+    if abs(volume - expected[tank]) <= _SIGMAS * spread[tank] + _DEMAND_LEEWAY * drawn[tank]:
         return ""
-    read, wanted = (gauge_text(case.tanks[tank], v) for v in (traced.volumes[step, tank], expected))
+    read, wanted = (gauge_text(case.tanks[tank], level) for level in (volume, expected[tank]))
     return f"The pumps and the demand do not explain {read}; about {wanted} was expected."
 
 
 def _demand_doubt(day: Day, traced: Trace, step: int, zone: int) -> str:
     plan = day.plan_at(step)
-    case, own, value = plan.rule.case, step - plan.step, traced.demand[step, zone]
-    low, high = (part[own, zone] for part in plausible_demand(case))
+    case, plan_step, value = plan.rule.case, step - plan.step, traced.demand[step, zone]
+    low, high = (part[plan_step, zone] for part in plausible_demand(case))
     metered = day.readings[step].demand[zone] is not None
     # Beside a level rule, a tank's balance is judged as a level.
     if not (value < low or value > high) or (case.reads_levels and not metered):
         return ""
-    far = f"far from the forecast of {case.flows_in.figure(case.demand[own, zone])}."
+    far = f"far from the forecast of {case.flows_in.figure(case.demand[plan_step, zone])}."
     if metered:
         return f"{case.flows_in.text(value)} is {far}"
     return f"That means a demand of {case.flows_in.text(value)}, {far}"
@@ -103,7 +63,7 @@ def doubts(day: Day, traced: Trace, step: int) -> dict[int, str]:
         zones = day.case.zones
         doubt = _demand_doubt(day, traced, step, zones.index(tank)) if tank in zones else ""
         if not doubt and volume is not None:
-            doubt = _level_doubt(day, traced, step, tank)
+            doubt = _level_doubt(day, traced, step, tank, volume)
         if doubt:
             found[tank] = doubt
     return found
@@ -116,3 +76,27 @@ def pump_doubts(day: Day, reading: Reading) -> list[str]:
         for link, flow in zip(day.case.links, reading.pumped, strict=True)
         if flow is not None and flow > 1.2 * max(link.high.max(), link.flow.max(initial=0))
     ]
+
+
+def validated(day: Day, reading: Reading, now: datetime) -> Reading:
+    """The reading with an estimate for each gauge that is doubted, and for each dead feed.
+
+    A fed level may be from just after its step's end, so a doubt from then counts too.
+    """
+    if not reading.origin and {*reading.volume} == {None}:
+        return reading
+    day = day.after(replace(reading, estimates=()))
+    actual, (step, minute) = as_they_ran(day, now), day.moment(now)
+    estimate = later = estimate_at(day, actual, reading.step, day.timeline.step_minutes)
+    if reading.origin and step > reading.step:
+        grace = int(grace_minutes(day.timeline))
+        later = estimate_at(
+            day, actual, reading.step + 1, grace if step > reading.step + 1 else min(minute, grace)
+        )
+    estimates: list[float | None] = [None] * len(reading.volume)
+    for tank in day.case.gauged:
+        level, held = reading.volume[tank], max(float(estimate.volumes[tank]), 0.0)
+        is_trusted = estimate.raw.gauges[tank].is_trusted and later.raw.gauges[tank].is_trusted
+        if (level is None and reading.origin) or (level not in (None, held) and not is_trusted):
+            estimates[tank] = held
+    return replace(reading, estimates=tuple(estimates) if {*estimates} != {None} else ())
