@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from solver.operation.day import Day, Outage, grace_minutes
+from solver.operation.day import FURTHER_NOTICE, Day, Outage, grace_minutes
 from solver.operation.dispatch.metering import power_by_minute
 from solver.operation.dispatch.setpoints import volume_tolerance
 from solver.operation.display.instructions import starts_so_far
@@ -71,7 +71,8 @@ def _breaches(day: Day, traced: Trace) -> list[str]:
 
 def _outage(day: Day, outage: Outage) -> str:
     first, back = (edge_text(day, edge) for edge in (outage.step, outage.back))
-    return f"{outage_name(day, outage)} was taken out from {first} to {back}."
+    until = "until" if outage.back == FURTHER_NOTICE else "to"
+    return f"{outage_name(day, outage)} was taken out from {first} {until} {back}."
 
 
 def _hours_without_orders(day: Day, steps: int) -> float:

@@ -6,13 +6,15 @@ from datetime import datetime
 from functools import lru_cache
 from math import ceil, floor
 
+import numpy as np
+
 from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.edits import with_outage
 from solver.case.model import Case
 from solver.case.redating import placed, started_late, time_text
 from solver.case.tables.records import index_of
-from solver.operation.day import Adopted, Day, Outage
+from solver.operation.day import FURTHER_NOTICE, Adopted, Day, Outage
 from solver.planning.rule import Rule
 from solver.values.timeline import Timeline, minutes_between
 
@@ -42,21 +44,22 @@ def unplanned(day: Day, plan: Adopted, step: int = 0) -> tuple[Outage, ...]:
 
 
 @lru_cache(maxsize=8)
-def _without(rule: Rule, outages: tuple[Outage, ...], first: int) -> Rule:
-    case = placed(rule.case)
-    limited = build_case(with_outages(case.draft, case, outages, first))
-    limited = replace(
-        started_late(limited, rule.case.timeline.late),
-        bounds=rule.case.bounds,
-        delivery=rule.case.delivery,
-    )
-    return replace(rule, case=limited)
+def _in_force(rule: Rule, outages: tuple[Outage, ...], first: int) -> Rule:
+    case, bounds = rule.case, rule.case.bounds
+    if outages:
+        case = build_case(with_outages(placed(case).draft, placed(case), outages, first))
+        case = started_late(case, rule.case.timeline.late)
+    if bounds is not None:  # the plan left none of its runs or its peak to a link on standby
+        free = np.array([-np.inf, np.inf])[:, None, None]
+        bounds = np.where(rule.case.delivered_shares == 0, free, bounds)
+    return replace(rule, case=replace(case, bounds=bounds, delivery=rule.case.delivery))
 
 
 def rule_in_force(day: Day, plan: Adopted) -> Rule:
     """The plan's rule, clipped to what is in service. It orders nothing that is out."""
     outages = unplanned(day, plan)
-    return _without(plan.rule, outages, plan.step) if outages else plan.rule
+    is_as_planned = not outages and plan.rule.case.delivered_shares.all()
+    return plan.rule if is_as_planned else _in_force(plan.rule, outages, plan.step)
 
 
 def _shifted(outage: Outage, old: Timeline, new: Timeline) -> Outage:
@@ -65,13 +68,42 @@ def _shifted(outage: Outage, old: Timeline, new: Timeline) -> Outage:
         minutes_between(new.start, old.at(edge)) / new.step_minutes
         for edge in (outage.step, outage.back)
     )
-    return replace(outage, step=max(floor(first), 0), back=ceil(back))
+    end = FURTHER_NOTICE if outage.back == FURTHER_NOTICE else ceil(back)
+    return replace(outage, step=max(floor(first), 0), back=end)
 
 
-def carried_outages(day: Day, timeline: Timeline, now: datetime) -> list[Outage]:
-    """Those that reach into another day, in its steps. Of two that begin together, the longer."""
-    shifted = (_shifted(replace(outage, at=now), day.timeline, timeline) for outage in day.outages)
-    return sorted((outage for outage in shifted if outage.back > 0), key=lambda outage: outage.back)
+def carried_outages(day: Day, case: Case, timeline: Timeline, now: datetime) -> list[Outage]:
+    """Those that reach into another day, in its steps and for the links of its case.
+
+    Of two that begin together, the longer comes last and so counts.
+    """
+    names, carried = [link.name for link in case.links], []
+    for outage in day.outages:
+        link = index_of(day.case.links[outage.link].name, names)
+        shifted = _shifted(outage, day.timeline, timeline)
+        if link is not None and shifted.back > 0:
+            is_known = not outage.unit or case.links[link].states_with(outage.unit)
+            carried.append(
+                replace(shifted, at=now, link=link, unit=outage.unit if is_known else "")
+            )
+    return sorted(carried, key=lambda outage: outage.back)
+
+
+def run_out(day: Day, step: int) -> list[Outage]:
+    """The outages whose planned end came as this step began, or while the app was not running."""
+    ordered = max((earlier for earlier in day.given if earlier < step), default=-1)
+    return [
+        outage
+        for outage in day.outages
+        if ordered < outage.back <= step and outage.at < day.timeline.at(outage.back)
+    ]
+
+
+def awaiting_return(day: Day, now: datetime) -> list[Outage]:
+    """Extensions that keep those out until someone confirms their return."""
+    step = day.current_step(now)
+    due = [] if step in day.given else run_out(day, step)
+    return [replace(o, at=now, back=FURTHER_NOTICE, was_due=edge_text(day, o.back)) for o in due]
 
 
 def in_steps_of(day: Day, then: Day, outages: Iterable[Outage]) -> list[Outage]:
@@ -94,6 +126,8 @@ def outage_name(day: Day, outage: Outage) -> str:
 
 def edge_text(day: Day, edge: int) -> str:
     """The clock at a step's start; past the day's end, with its date."""
+    if edge == FURTHER_NOTICE:
+        return "further notice"
     timeline = day.timeline
     date = f" on {timeline.at(edge):%d %b}" if edge > timeline.steps or timeline.days > 1 else ""
     return timeline.clock(edge) + date

@@ -12,10 +12,14 @@ from functools import partial
 from typing import Protocol
 
 from solver.case.draft import Draft
+from solver.operation.breaches import coming_breaches
 from solver.operation.day import (
     Adopted,
+    Basis,
+    Confirmed,
     Day,
     Delayed,
+    Edition,
     Ended,
     Event,
     Fact,
@@ -24,28 +28,42 @@ from solver.operation.day import (
     Outage,
     Peak,
     Prepared,
+    PumpSignal,
     Reading,
     Remark,
+    Scan,
     Setpoint,
     grace_minutes,
 )
 from solver.operation.dispatch.revision import delivered
-from solver.operation.replan import Request, plan_again, require_steps_left
+from solver.operation.outages import awaiting_return
+from solver.operation.readings.plausibility import validated
+from solver.operation.rebasing import review
+from solver.operation.replan import (
+    Request,
+    is_rebased,
+    misjudges_faults,
+    plan_again,
+    require_steps_left,
+)
 from solver.operation.rollover import (
     Renewal,
-    carried_levels,
+    carried_state,
     days_covered,
     next_day,
     outdates_next_day,
     prepare_next_day,
 )
-from solver.operation.trace import current_setpoint, numbers, trace, volumes_now
-from solver.values.arrays import where_given
+from solver.operation.trace import current_setpoint, trace
+from solver.values.arrays import numbers, where_given
 from solver.values.problems import refusal
 from solver.values.timeline import minutes_between
 
 _LEAD_MINUTES = 60
 _RETRY_MINUTES = 5
+_SETTLING_MINUTES = 10  # that a plan gets before the outlook alone asks for another
+
+Planned = Adopted | Prepared | Basis
 
 
 def new_setpoint(day: Day, now: datetime) -> list[Setpoint]:
@@ -72,7 +90,7 @@ def with_readings(day: Day, readings: Sequence[Reading], now: datetime) -> Day:
                 else "after the last"
             )
             raise refusal("Readings", f"The step {step} {what}.", "Nothing was recorded.")
-        day = day.after(reading)
+        day = day.after(validated(day, reading, now))
         if day.practice and reading is not readings[-1]:
             day = day.after(*new_setpoint(day, now))
     return day.after(*new_setpoint(day, now))
@@ -84,14 +102,13 @@ class Task:
 
     day: Day  # as it was when the task was made
     now: datetime
-    work: Callable[..., Adopted | Prepared]  # takes `progress` by name
-    for_next_day: bool = False
+    work: Callable[..., Planned]  # takes `progress` by name
+    kind: type[Planned] = Adopted
 
     def is_answered(self, day: Day) -> bool:
         """Whether the running day has a plan of this kind from since then, or is another day."""
-        kind = Prepared if self.for_next_day else Adopted
         news = day.events[len(self.day.events) :]
-        return day.number != self.day.number or any(isinstance(event, kind) for event in news)
+        return day.number != self.day.number or any(isinstance(event, self.kind) for event in news)
 
 
 class Store(Protocol):
@@ -99,14 +116,27 @@ class Store(Protocol):
 
 
 def _facts(events: Sequence[Event]) -> int:
-    return sum(isinstance(event, Fact) for event in events)
+    return sum(isinstance(e, Fact) or (isinstance(e, Basis) and e.case is not None) for e in events)
 
 
-def _wants_plan(day: Day) -> bool:
+def _is_overtaken(day: Day, now: datetime) -> bool:
+    """Whether the samples since the last plan show a fault, or a tank about to leave its limits."""
+    plan = day.plans[-1]
+    if not any(isinstance(event, Scan) for event in day.since(plan)):
+        return False
+    traced = trace(day, now)
+    if misjudges_faults(plan, traced.estimate):
+        return True
+    is_settled = minutes_between(plan.at, now) >= _SETTLING_MINUTES
+    return is_settled and any(b.is_soon and not b.is_foreseen for b in coming_breaches(day, traced))
+
+
+def _wants_plan(day: Day, now: datetime) -> bool:
     """Whether to plan again without being asked."""
-    news = day.since(day.plans[-1])
-    carried = any(isinstance(event, Levels) and event.carried for event in news)
-    return carried or (day.replans and _facts(news) > 0)
+    later = day.since(day.plans[-1])
+    if is_rebased(day) or any(isinstance(event, Levels) and event.carried for event in later):
+        return True
+    return day.replans and (_facts(later) > 0 or _is_overtaken(day, now))
 
 
 def _skipping_overdue(day: Day, now: datetime) -> Day:
@@ -123,6 +153,7 @@ class Policy:
         self._store, self._renew = store, renew
         self.day: Day | None = None
         self.previous: Day | None = None  # the day before, while its last readings are to come
+        self.is_attended = False  # someone is there to confirm that a pump is back
         self._handed_out: dict[str, object] = {}
         self._whole_days: tuple[Draft, bool] | None = None  # of the source last looked at
 
@@ -138,10 +169,16 @@ class Policy:
 
     def _save(self, day: Day, now: datetime, previous: Day | None = None) -> None:
         """The day with the orders that follow from its news, and the day before if it has any."""
+        day = self._holding_outages(day, now)
         day = day.after(*new_setpoint(day, now))
         *before, self.day = self._store.save(*filter(None, (previous, day)))
         for each in before:
             self.previous = None if each.ended else each
+
+    def _holding_outages(self, day: Day, now: datetime) -> Day:
+        """Call before a step gets its first orders."""
+        held = awaiting_return(day, now) if self.is_attended and not day.practice else []
+        return day.after(*held) if held else day
 
     def _closed_previous(self, now: datetime) -> Day | None:
         return self.previous and self.previous.after(Ended(now, self.previous.timeline.steps))
@@ -178,6 +215,7 @@ class Policy:
         if older := self._closed_previous(now):
             self._save(day, now, older)
             day = self.running()
+        day = self._holding_outages(day, now)
         following = next_day(day, prepared, now)
         if not prepared.seamless or day.next_reading == day.timeline.steps:
             day = day.after(Ended(now, day.current_step(now)))
@@ -187,31 +225,72 @@ class Policy:
         """Readings of the `reading_day`."""
         day = self.running()
         if self.previous is None:
-            self._save(with_readings(day, readings, now), now)
+            ahead = day.after(*readings[-1:])  # an early reading brings the next step's orders
+            held = self._holding_outages(ahead, now).events[len(ahead.events) :]
+            self._save(with_readings(day.after(*held), readings, now), now)
             return
         previous = with_readings(self.previous, readings, now)
-        day = day.after(carried_levels(previous, now))
+        day = day.after(*carried_state(previous, day.case, now))
         if previous.next_reading == previous.timeline.steps:
             previous = previous.after(Ended(now, previous.timeline.steps))
         self._save(day, now, previous)
 
     def measure(self, volumes: Sequence[float | None], now: datetime) -> None:
-        """What the gauges show now, by tank. The balance stands in for None."""
+        """What the gauges show now, by tank. The estimate stands in for None."""
         require_steps_left(self.running(), now)
         day = _skipping_overdue(self.running(), now)
         day = day.after(*new_setpoint(day, now))
         step, minute, traced = day.current_step(now), day.whole_minute(now), trace(day, now)
-        held = where_given(numbers(volumes), volumes_now(day, traced, now))
+        held = where_given(numbers(volumes), traced.estimate.volumes)
         pumped = delivered(day.case, traced.actual[step], minute)
         gauged = tuple(volume is not None for volume in volumes)
         levels = Levels(now, step, tuple(held.tolist()), gauged, minute, tuple(pumped.tolist()))
         self._save(day.after(levels), now, self._closed_previous(now))
 
     def record(
-        self, events: Sequence[Outage | Mode | Peak | Delayed | Remark], now: datetime
+        self,
+        events: Sequence[Outage | Mode | Peak | Delayed | PumpSignal | Edition | Remark],
+        now: datetime,
     ) -> None:
-        """An outage stops its pump's orders at once, whatever is planned next."""
-        self._save(self.running().after(*events), now)
+        """An outage stops its pump's orders at once, whatever is planned next.
+
+        It also accounts for that pump's failure: what comes back is taken to have been mended.
+        """
+        day = self.running()
+        step, minute = day.moment(now)
+        out = {e.link for e in events if isinstance(e, Outage) and e.step <= step < e.back}
+        mended = [
+            Confirmed(now, step, minute, link=link)
+            for link in out
+            if trace(day, now).estimate.failed[link]
+        ]
+        self._save(day.after(*events, *mended), now)
+
+    def record_earlier(self, scans: Sequence[Scan], now: datetime) -> None:
+        """The last scans of the day before, while its last reading is awaited."""
+        if self.previous and scans:
+            self._save(self.running(), now, self.previous.after(*scans))
+
+    def confirm_gauge(self, tank: int, now: datetime) -> None:
+        day = self.running()
+        self._save(day.after(Confirmed(now, *day.moment(now), tank=tank)), now)
+
+    def confirm_link(self, link: int, now: datetime) -> None:
+        """It is back from an outage whose end has passed, or it works again after a fault."""
+        day = self.running()
+        step, minute = day.moment(now)
+        waiting = [outage for outage in day.outages if outage.link == link and outage.was_due]
+        back = [replace(outage, at=now, back=step, was_due="") for outage in waiting]
+        self._save(day.after(*back, Confirmed(now, step, minute, link=link)), now)
+
+    def review(self, key: str, now: datetime) -> Task | None:
+        """The task of renewing the day's case, if `key` says that an edit or prices have come."""
+        day = self.running()
+        basis = day.last(Basis)
+        is_due = key != (basis.key if basis else "") and not day.practice and not day.is_over(now)
+        if self._renew is None or not is_due or not self.may_try("review", now, key):
+            return None
+        return Task(day, now, partial(review, day, now, key, self._renew), Basis)
 
     def again(self, now: datetime, request: Request | None = None) -> Task:
         day = self.running()
@@ -228,7 +307,10 @@ class Policy:
         return self._whole_days[1]
 
     def next_day(
-        self, now: datetime, source: Draft | None = None, measured: Sequence[float] | None = None
+        self,
+        now: datetime,
+        source: Draft | None = None,
+        measured: Sequence[float | None] | None = None,
     ) -> Task:
         """From the day's own case unless there is another `source`, now or from an earlier call."""
         day = self.running()
@@ -236,9 +318,10 @@ class Policy:
             cause = "Only live plans of whole days join."
             raise refusal("The next day", cause, "End this day, and start the next by hand.")
         prepared = day.last(Prepared)
-        source = source or (prepared.source if prepared else day.source)
+        is_edited = prepared and any(isinstance(e, Edition) for e in day.since(prepared))
+        source = source or (prepared.source if prepared and not is_edited else day.source)
         work = partial(prepare_next_day, day, now, source, self._renew, measured)
-        return Task(day, now, work, for_next_day=True)
+        return Task(day, now, work, Prepared)
 
     def _next_day_is_due(self, day: Day, now: datetime) -> bool:
         """From an hour or a step before the end, until the volumes are too old to plan from."""
@@ -252,10 +335,18 @@ class Policy:
         early = minutes_between(prepared.at, now) > 2 * lead
         return early or outdates_next_day(day.since(prepared))
 
-    def may_try(self, what: str, now: datetime) -> bool:
+    def may_try(self, what: str, now: datetime, key: str = "") -> bool:
         """True once for each state of the day, and again after a while."""
         day, attempt = self.running(), now.timestamp() // (60 * _RETRY_MINUTES)
-        state = (day.number, _facts(day.events), len(day.plans), attempt)
+        state = (
+            day.number,
+            _facts(day.events),
+            len(day.plans),
+            day.last(Basis),
+            day.last(Edition),
+            key,
+            attempt,
+        )
         is_new = self._handed_out.get(what) != state
         self._handed_out[what] = state
         return is_new
@@ -265,7 +356,7 @@ class Policy:
         day = self.day
         if day is None:
             return None
-        again = not next_day_only and not day.is_over(now) and _wants_plan(day)
+        again = not next_day_only and not day.is_over(now) and _wants_plan(day, now)
         if again and self.may_try("again", now):
             return self.again(now)
         if self._next_day_is_due(day, now) and self.may_try("next day", now):
@@ -278,13 +369,15 @@ class Policy:
         if day is None or (day.number, day.timeline) != (then.number, then.timeline):
             return False
         news = day.events[len(then.events) :]
-        if task.for_next_day:
+        if task.kind is Prepared:
             return not outdates_next_day(news)
+        if task.kind is Basis:
+            return not any(isinstance(event, Edition | Basis) for event in news)
         recent = day.practice or minutes_between(task.now, now) <= grace_minutes(day.timeline)
         same_step = day.current_step(now) == then.current_step(task.now)
-        return recent and same_step and not any(isinstance(each, Fact | Adopted) for each in news)
+        return recent and same_step and not _facts(news) and not task.is_answered(day)
 
-    def take(self, task: Task, planned: Adopted | Prepared, now: datetime) -> bool:
+    def take(self, task: Task, planned: Planned, now: datetime) -> bool:
         """Put a task's plan in force, or make it ready for the next day. False if too late."""
         if not self.is_current(task, now):
             return False

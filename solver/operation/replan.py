@@ -9,22 +9,28 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.build import build_case
-from solver.case.draft import Draft, empty_table
+from solver.case.draft import Draft, Table, empty_table
 from solver.case.model import Case
-from solver.case.redating import from_step, placed, started_late
-from solver.operation.day import Adopted, Day, Outage
+from solver.case.redating import from_step, placed, started_late, time_text
+from solver.operation.day import Adopted, Basis, Day, Outage
+from solver.operation.dispatch.junctions import flows_by_minute
 from solver.operation.dispatch.metering import month_peaks
 from solver.operation.dispatch.revision import delivered, free_minutes, runs_so_far
-from solver.operation.knowledge import day_forecast, volume_errors
+from solver.operation.estimation.estimate import Estimate
 from solver.operation.outages import with_outages
-from solver.operation.trace import Trace, trace
+from solver.operation.trace import Trace, estimate_at, trace
 from solver.planning.least import plan_to_run
 from solver.planning.limits import FAMILIES
 from solver.planning.limits.family import SoFar
 from solver.progress import Progress, silent
-from solver.uncertainty.updating import Forecast, with_forecast
+from solver.uncertainty.updating import with_forecast
 from solver.values.arrays import Floats
+from solver.values.cells import Cell
+from solver.values.numbers import tidy
 from solver.values.problems import refusal
+
+_NOTABLE_SHARE = 0.03  # by which a link is off its rating
+_CHANGED = 0.25  # of a link's order, or of a burst
 
 
 @dataclass(frozen=True)
@@ -55,10 +61,11 @@ def _first_minute(day: Day, now: datetime) -> int:
 
     Early in a step whose orders are still whole, it takes all of that step, as a reading does.
     """
-    step, minute = day.current_step(now), day.whole_minute(now)
+    step, minute = day.moment(now)
     given, levels = day.given.get(step), day.levels.get(step)
     changed = (given and given.since) or (levels and levels.minute)
-    return minute if changed or minute > free_minutes(day) else 0
+    is_scanned = any(scan.step == step for scan in day.scans[-1:])
+    return minute if changed or is_scanned or minute > free_minutes(day) else 0
 
 
 def _rates(traced: Trace, steps: int) -> Floats:
@@ -69,37 +76,82 @@ def _rates(traced: Trace, steps: int) -> Floats:
     return rates
 
 
-def _volumes(day: Day, traced: Trace, step: int, minute: int, forecast: Forecast) -> Floats:
-    """(K,) m³ at that minute: the last that is known, carried on by the new forecast.
+def _with_draws(draft: Draft, case: Case, first: int, draws: Floats) -> Draft:
+    """The draft of the steps from `first` on, in which the tanks lose (K,) m³/h more."""
+    if not draws.any():
+        return draft
+    rows: list[list[Cell]] = [
+        [time_text(case.timeline, step), *map(tidy, gains)]
+        for step, gains in enumerate((case.corrections[first:] - draws).tolist(), first)
+    ]
+    return draft.with_table(
+        schema.CORRECTIONS, Table.of(["Time", *(t.name for t in case.tanks)], rows)
+    )
 
-    What a switch that is left out will still add or withhold in this step counts as there already.
+
+def informed(draft: Draft, case: Case, estimate: Estimate, late: int) -> Case:
+    """The case to plan: a draft of the steps of `case` from the estimate's on, with the demand,
+    the losses and the pumps' shares that the estimator has found.
+
+    A loss counts as its zone's demand, unless the rule reads a meter that would not show it.
     """
-    case, known = day.case, day.levels[step].minute if step in day.levels else 0
-    ordered, length = traced.setpoints[step], day.timeline.step_minutes
-    astray = delivered(case, traced.actual[step], length) - delivered(case, ordered, length)
-    pumped = case.balance.inflow(step, delivered(case, ordered, minute) + astray)
-    expected = forecast.demand[0] @ case.zone_incidence - case.corrections[step]
-    drawn = traced.drawn[step] * known + expected * (minute - known)
-    return np.where(case.stores, traced.starts[step] + pumped - drawn / 60, case.initial)
+    zones, draws = list(case.zones), estimate.unordered.copy()
+    loss = estimate.loss[zones].clip(min=0)
+    forecast = estimate.forecast.with_lasting(loss, is_drawn=case.reads_levels)
+    draws[zones] -= loss * case.reads_levels
+    draft = _with_draws(
+        with_forecast(draft, case, case.timeline, forecast), case, estimate.step, draws
+    )
+    planned = started_late(build_case(draft), late)
+    return (
+        planned if (estimate.delivery == 1).all() else replace(planned, delivery=estimate.delivery)
+    )
 
 
-def _case_for(day: Day, so_far: SoFar, forecast: Forecast, omega: float, minute: int) -> Case:
-    case, draft = so_far.case, rest_of(so_far).with_settings({"Omega": omega})
-    if day.readings:
-        draft = with_forecast(draft, case, case.timeline, forecast)
-    return started_late(build_case(with_outages(draft, case, day.outages, 0)), minute)
-
-
-LASTING = "and the plan expects that to last."
-
-
-def _burst_notes(case: Case, forecast: Forecast) -> list[str]:
-    return [
-        f"{zone} draws {case.flows_in.text(abs(more))} {'more' if more > 0 else 'less'} "
-        f"than forecast, {LASTING}"
-        for zone, more in zip(case.zone_names, forecast.lasting.tolist(), strict=True)
+def estimate_notes(case: Case, estimate: Estimate) -> list[str]:
+    """What a plan assumes beyond its case, where that is worth a word."""
+    notes = [
+        f"{tank.name} draws {case.flows_in.text(abs(more))} {'more' if more > 0 else 'less'} "
+        "than forecast, and the plan expects that to last."
+        for tank, more in zip(case.tanks, estimate.lasting.tolist(), strict=True)
         if more
     ]
+    for link, share in zip(case.links, estimate.delivery.tolist(), strict=True):
+        if not share:
+            notes.append(f"The plan does not count on {link.name}.")
+        elif abs(share - 1) >= _NOTABLE_SHARE:
+            notes.append(f"The plan counts on {share:.0%} of {link.name}'s rating.")
+    return notes
+
+
+def _so_far(day: Day, traced: Trace, estimate: Estimate, minute: int, request: Request) -> SoFar:
+    """What a switch that is left out will still add or withhold in this step counts already."""
+    case, step, length = day.case, estimate.step, day.timeline.step_minutes
+    ordered, actual = traced.setpoints[step], traced.actual[step]
+    astray = flows_by_minute(case, actual)[minute:] - flows_by_minute(case, ordered)[minute:]
+    volumes = estimate.volumes + case.stores * case.balance.inflow(step, astray.sum(axis=0) / 60)
+    return SoFar(
+        case=placed(case),
+        step=step,
+        pumped=traced.pumped[:step].sum(axis=0) * length / 60 + delivered(case, actual, minute),
+        rates=_rates(traced, step + 1 if minute else step),
+        volumes=volumes.tolist(),
+        volume_errors=estimate.initial_errors.tolist(),
+        finals=_aims(day).final.tolist() if request.finals is None else request.finals,
+        keep_held=request.keep_held,
+        ran=runs_so_far(traced.actual[: step + 1], minute),
+        peaks=month_peaks(day, traced.actual, traced.now),
+    )
+
+
+def is_rebased(day: Day) -> bool:
+    """Whether the day's case has changed since its last plan."""
+    return any(isinstance(event, Basis) and event.case for event in day.since(day.plans[-1]))
+
+
+def _aims(day: Day) -> Case:
+    """The case whose final volumes and Ω hold: the last plan's, unless there is a newer one."""
+    return day.case if is_rebased(day) else day.plans[-1].rule.case
 
 
 def plan_again(
@@ -107,42 +159,44 @@ def plan_again(
 ) -> Adopted:
     """The rule from now on, as the event that would put it in force.
 
-    It always sets out from the case that the day began with, so that nothing counts twice.
+    It sets out from the day's own case and from the estimator, and never from an earlier plan.
     """
     require_steps_left(day, now)
-    request, in_force, traced = request or Request(), day.plans[-1].rule.case, trace(day, now)
+    request, traced = request or Request(), trace(day, now)
     step, minute = day.current_step(now), _first_minute(day, now)
-    forecast = day_forecast(day, traced, step)
-    earlier, really = (
-        delivered(day.case, s[step], minute) for s in (traced.setpoints, traced.actual)
-    )
-    so_far = SoFar(
-        case=placed(day.case),
-        step=step,
-        pumped=traced.pumped[:step].sum(axis=0) * day.timeline.hours + really,
-        rates=_rates(traced, step + 1 if minute else step),
-        volumes=_volumes(day, traced, step, minute, forecast).tolist(),
-        volume_errors=volume_errors(day, traced, step, minute).tolist(),
-        finals=in_force.final.tolist() if request.finals is None else request.finals,
-        keep_held=request.keep_held,
-        ran=runs_so_far(traced.actual[: step + 1], minute),
-        peaks=month_peaks(day, traced.actual, now),
-    )
-    omega = in_force.settings.omega if request.omega is None else request.omega
-    case = _case_for(day, so_far, forecast, omega, minute)
-    freer = partial(_case_for, day, replace(so_far, keep_held=False), forecast, omega, minute)
-    reference = _likely_flows(day, traced, step, forecast)
+    estimate = estimate_at(day, traced.actual, step, minute)
+    so_far = _so_far(day, traced, estimate, minute, request)
+    omega = _aims(day).settings.omega if request.omega is None else request.omega
+
+    def case_for(keep_held: bool) -> Case:
+        draft = rest_of(replace(so_far, keep_held=keep_held)).with_settings({"Omega": omega})
+        return informed(
+            with_outages(draft, so_far.case, day.outages, 0), so_far.case, estimate, minute
+        )
+
+    case, reference = case_for(request.keep_held), _likely_flows(day, traced, estimate)
     likely = reference is not None and not day.plans[-1].rule.relaxed
-    holds = any(link.is_held for link in case.links)
-    rule = plan_to_run(case, reference, freer if holds else None, likely, progress)
-    notes = _burst_notes(day.case, forecast)
+    freer = partial(case_for, False) if any(link.is_held for link in case.links) else None
+    rule = plan_to_run(case, reference, freer, likely, progress)
+    notes = estimate_notes(day.case, estimate)
     if rule.case.draft is not case.draft:
         notes.append("Held pumps may change their flow now, since that keeps the limits better.")
-    return Adopted(now, step, rule, tuple(earlier.tolist()) if minute else (), tuple(notes))
+    earlier = delivered(day.case, traced.setpoints[step], minute).tolist() if minute else []
+    return Adopted(now, step, rule, tuple(earlier), tuple(notes), tuple(estimate.lasting.tolist()))
 
 
-def _likely_flows(day: Day, traced: Trace, step: int, forecast: Forecast) -> Floats | None:
-    """What the rule in force would pump, unless an outage or a burst makes that a poor guess."""
-    if forecast.lasting.any() or any(isinstance(e, Outage) for e in day.since(day.plans[-1])):
+def _likely_flows(day: Day, traced: Trace, estimate: Estimate) -> Floats | None:
+    """What the rule in force would pump, unless a fault or a change makes that a poor guess."""
+    plan = day.plans[-1]
+    is_new = is_rebased(day) or any(isinstance(event, Outage) for event in day.since(plan))
+    if is_new or misjudges_faults(plan, estimate) or not estimate.delivery.all():
         return None
-    return traced.pumped[step:]
+    return traced.pumped[estimate.step :]
+
+
+def misjudges_faults(plan: Adopted, estimate: Estimate) -> bool:
+    """Whether a fault has begun, ended or changed much since a plan was made."""
+    assumed = np.array(plan.lasting or 0.0)
+    leeway = np.maximum(estimate.notable[0], _CHANGED * np.abs(assumed))
+    shares = np.abs(estimate.delivery - plan.rule.case.delivered_shares)
+    return bool((np.abs(estimate.lasting - assumed) > leeway).any() or (shares > _CHANGED).any())

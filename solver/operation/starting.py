@@ -2,25 +2,29 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta, tzinfo
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from solver.case.build import build_case
 from solver.case.draft import Draft
-from solver.case.model import Case
+from solver.case.model import Case, Link, Tank
 from solver.case.redating import started_late, timeline_of
 from solver.operation.day import Adopted, Day, Event, Levels, Mode, grace_minutes
+from solver.operation.estimation.estimate import WIDEST_ERROR
 from solver.operation.replan import rest_of
 from solver.planning.least import plan_to_run
 from solver.planning.limits.family import SoFar
+from solver.planning.limits.tanks import with_errors
 from solver.planning.rule import Rule
 from solver.progress import Progress, silent
 from solver.values.arrays import Floats
 from solver.values.local_zone import local_zone
 from solver.values.problems import refusal
-from solver.values.text import listed
+from solver.values.text import fold, listed
 from solver.values.timeline import Timeline, find_zone, minutes_between
 
+_Value = TypeVar("_Value")
 _SAME_VOLUME = 0.002  # of a step's volume at the typical flow
 
 
@@ -108,6 +112,21 @@ def from_now(case: Case, volumes: Sequence[float], now: datetime | None, flows: 
     return started_late(build_case(rest_of(so_far)), minute)
 
 
+class Known(NamedTuple):
+    """The tanks whose first volumes were measured."""
+
+    tanks: tuple[int, ...]
+    origin: str = ""  # FEED, unless someone has typed or confirmed them
+
+
+def with_unknown(case: Case, known: Known) -> Case:
+    """The case with a wide Initial error for each tank whose gauge gave no level."""
+    errors = case.initial_errors.copy()
+    unknown = [tank for tank in case.gauged if tank not in known.tanks]
+    errors[unknown] = np.maximum(errors, WIDEST_ERROR * case.ranges)[unknown]
+    return build_case(with_errors(case.draft, case, errors.tolist())) if unknown else case
+
+
 def begin_day(
     rule: Rule,
     on: date,
@@ -116,12 +135,16 @@ def begin_day(
     now: datetime,
     source: Draft | None = None,
     replans: bool = False,
+    known: Known | None = None,
 ) -> Day:
-    """`volumes` are those of the moment at which the rule begins."""
+    """`volumes` are those of the moment at which the rule begins; by default, each gauge's."""
     case = rule.case
-    gauged = tuple(tank in case.gauged for tank in range(len(case.tanks)))
+    known = known or Known(tuple(case.gauged))
+    gauged = tuple(tank in known.tanks for tank in range(len(case.tanks)))
     nothing = (0.0,) * len(case.links)
-    levels = Levels(now, 0, tuple(map(float, volumes)), gauged, case.timeline.late, nothing)
+    levels = Levels(
+        now, 0, tuple(map(float, volumes)), gauged, case.timeline.late, nothing, origin=known.origin
+    )
     events: list[Event] = [Mode(now, 0, True)] if replans else []
     events += [levels, Adopted(now, 0, rule)]
     return Day(on_date(case, on), practice, source or case.draft, tuple(events))
@@ -145,6 +168,32 @@ def same_tanks(one: Case, other: Case) -> bool:
 
 
 def same_network(one: Case, other: Case) -> bool:
-    """Whether the readings and orders of one fit the other."""
-    links = [[link.name for link in case.links] for case in (one, other)]
-    return same_tanks(one, other) and links[0] == links[1] and one.zones == other.zones
+    """Whether both have the same tanks, links and zones, in whatever order."""
+
+    def names(case: Case) -> list[set[str]]:
+        parts = ([tank.name for tank in case.tanks], [link.name for link in case.links])
+        return [set(map(fold, part)) for part in (*parts, case.zone_names)]
+
+    return names(one) == names(other)
+
+
+def shares_most_tanks(one: Case, other: Case) -> bool:
+    """Whether one can be the other after an edit."""
+    first, second = ({fold(tank.name) for tank in case.tanks} for case in (one, other))
+    return 2 * len(first & second) >= max(len(first), len(second))
+
+
+def is_same_site(one: Case, other: Case) -> bool:
+    """Two sites that were typed from one template have the same tanks, but not the same Name."""
+    return shares_most_tanks(one, other) and fold(one.name) == fold(other.name)
+
+
+def by_name(
+    values: Sequence[_Value],
+    old: Sequence[Tank | Link],
+    new: Sequence[Tank | Link],
+    otherwise: Sequence[_Value],
+) -> list[_Value]:
+    """Figures of one case's tanks or links for those of another, which may have more."""
+    known = {fold(item.name): value for item, value in zip(old, values, strict=True)}
+    return [known.get(fold(item.name), other) for item, other in zip(new, otherwise, strict=True)]

@@ -10,8 +10,14 @@ from solver.operation.day import Day
 from solver.operation.dispatch.metering import carried_peaks, month_peaks
 from solver.operation.journal.store import Journal, UnreadableDayError
 from solver.operation.policy import Policy
-from solver.operation.rollover import Renewal, lasting
-from solver.operation.starting import dated, same_network, same_tanks, zone_of
+from solver.operation.rollover import Renewal, lasting, prior_after_a_break
+from solver.operation.starting import (
+    by_name,
+    dated,
+    is_same_site,
+    same_network,
+    zone_of,
+)
 from solver.operation.trace import trace
 from solver.values.problems import refusal
 
@@ -48,21 +54,31 @@ class Shift(Policy):
         return self.journal.load(number, known if known and known.rows <= rows else None)
 
     def begin(self, day: Day, now: datetime) -> None:
-        """A live day takes over the outages and the duty of the last one, however that ended."""
+        """A live day takes over what the last one of its site knew, however that ended."""
         last = None if day.practice else self.journal.last_live_day()
-        if last and same_network(last.case, day.case):
-            day = day.after(*lasting(last, day.timeline, now))
+        if last and is_same_site(last.case, day.case):
+            day = day.after(*lasting(last, day, now), prior_after_a_break(last, now))
         super().begin(day, now)
+
+    def last_estimate(self, case: Case, now: datetime) -> tuple[list[float], list[int]] | None:
+        """m³ by tank as the site's last live day left them, and the gauges that it doubted."""
+        day = self.journal.last_live_day()
+        if day is None or not is_same_site(day.case, case):
+            return None
+        estimate, tanks = trace(day, day.events[-1].at).estimate, (day.case.tanks, case.tanks)
+        volumes = by_name(estimate.volumes.clip(min=0).tolist(), *tanks, case.initial.tolist())
+        doubts = by_name(
+            [gauge.doubt for gauge in estimate.raw.gauges], *tanks, [""] * len(volumes)
+        )
+        return volumes, [tank for tank, doubt in enumerate(doubts) if doubt]
 
     def volumes_left(self, case: Case, now: datetime) -> list[float] | None:
         """What the last live day left in these tanks, if it was read to its end within a day."""
         if day := self.journal.last_live_day():
             recent = abs(now - day.timeline.at(day.timeline.steps)) < timedelta(days=1)
-            if recent and day.next_reading == day.timeline.steps and same_tanks(case, day.case):
-                return [
-                    max(volume, 0.0)
-                    for volume in case.settled(trace(day, now).volumes[-1]).tolist()
-                ]
+            if recent and day.next_reading == day.timeline.steps and same_network(case, day.case):
+                left = day.case.settled(trace(day, now).volumes[-1]).clip(min=0).tolist()
+                return by_name(left, day.case.tanks, case.tanks, case.initial.tolist())
         return None
 
     def with_month_peaks(self, case: Case, on: date) -> Draft | None:

@@ -22,6 +22,7 @@ from solver.planning.outcomes import Loosened
 from solver.planning.rule import Limit, Rule
 from solver.values.arrays import Floats
 from solver.values.cells import Cell
+from solver.values.text import fold
 
 KINDS: tuple[str, ...] = ("min volume", "max volume")
 
@@ -117,13 +118,12 @@ def carried(tomorrow: Case, today: Case, pumped: Floats) -> Draft:
 
     What was not used of a Max volume lapses, and no debt is more than one day's own quota.
     """
-    used = [
-        (
-            -min(max(link_today.min_volume - total, 0.0), link.min_volume),
-            max(total - link_today.max_volume, 0.0),
-        )
-        for link, link_today, total in zip(
-            tomorrow.links, today.links, pumped.tolist(), strict=True
-        )
-    ]
+    debts = {
+        fold(link.name): (max(link.min_volume - total, 0.0), max(total - link.max_volume, 0.0))
+        for link, total in zip(today.links, pumped.tolist(), strict=True)
+    }
+    used = []
+    for link in tomorrow.links:
+        short, over = debts.get(fold(link.name), (0.0, 0.0))
+        used.append((-min(short, link.min_volume), over))
     return _with_quotas(tomorrow.draft, tomorrow, used)
