@@ -168,3 +168,21 @@ def renewed(journal: Journal, draft: Draft, day: date) -> tuple[Draft, list[str]
         line for kind in (PRICE, DEMAND) for line in sources.of_other_days(records, kind, day)
     ]
     return draft, list(dict.fromkeys([*outdated, *cautions]))
+
+
+def price_files(draft: Draft) -> list[str]:
+    """The paths and patterns that a day's prices are read from."""
+    return [
+        source.file
+        for source in sources.sources_of(Records(_with_price_feeds(draft)), PRICE)
+        if source.file
+    ]
+
+
+def newest_version(file: str) -> str:
+    """A short text that changes when a price file is written, or a newer namesake comes."""
+    try:
+        newest = _namesakes(Path(file))[0]
+        return f" {newest.name} {newest.stat().st_mtime_ns}"
+    except (InputError, OSError):
+        return ""  # `renewed` says what is wrong with it
