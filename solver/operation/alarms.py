@@ -1,107 +1,174 @@
-"""Alarms: an alert with a priority that stands while its cause does, and is acknowledged."""
+"""Alarms. An alert is a condition that holds now; its alarm stands in the journal while it does.
 
-from collections.abc import Sequence
+An alarm keeps its kind, its item and its first moment through new plans, restarts and midnight.
+"""
+
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from solver.operation.day import ACKNOWLEDGED, CLEARED, RAISED, AlarmChange, Day
+from solver.operation.day import ACKNOWLEDGED, CLEARED, EASED, RAISED, AlarmChange, Day
+from solver.values.timeline import minutes_between
 
 URGENT, WARNING, NOTICE = 1, 2, 3
 PRIORITIES = {URGENT: "Urgent", WARNING: "Warning", NOTICE: "Notice"}
+LEVEL, PUMP, BURST, GAUGE, FEED = "level", "pump", "burst", "gauge", "feed"
+OUTBOX, CASE, PRICES, PLAN, PEAK, APP = "outbox", "case", "prices", "plan", "peak", "app"
+# Minutes after which a warning grows urgent: where a tank or a pump is out of hand, and otherwise.
+SOON, IN_AN_HOUR = 30.0, 60.0
 
 
 @dataclass(frozen=True)
 class Alert:
+    kind: str
+    item: str  # a tank's or a link's name, or empty
     text: str
-    action: str
-    urgent: bool = False
-    cause: str = ""  # alerts with one cause are one alarm; without one, the text is the cause
+    action: str = ""
+    priority: int = WARNING
+    topic: str = ""  # tells two alarms of one kind and item apart
+    urgent_after: float = math.inf  # minutes
+    can_confirm: bool = False  # someone can end it by saying that its gauge or pump is sound
 
     def __str__(self) -> str:
         return f"{self.text} {self.action}".strip()
 
     @property
-    def priority(self) -> int:
-        return URGENT if self.urgent else WARNING if self.action else NOTICE
+    def cause(self) -> str:
+        return cause_of(self.kind, self.item, self.topic)
+
+
+def cause_of(kind: str, item: str, topic: str = "") -> str:
+    return f"{kind}|{item}|{topic}"
 
 
 @dataclass(frozen=True)
 class Alarm:
     cause: str
+    kind: str
+    item: str
     priority: int
     text: str
     action: str
     since: datetime
     acknowledged: bool
+    can_confirm: bool = False
+
+
+def _histories(day: Day) -> dict[str, list[AlarmChange]]:
+    """By cause, for each alarm that stands: its changes since it was first raised."""
+    histories: dict[str, list[AlarmChange]] = {}
+    for event in day.every(AlarmChange):
+        if event.change == CLEARED:
+            histories.pop(event.cause, None)
+        elif event.change == RAISED or event.cause in histories:
+            histories.setdefault(event.cause, []).append(event)
+    return histories
 
 
 def standing(day: Day) -> list[AlarmChange]:
-    """For each alarm that has not been cleared: its raising, and any acknowledgement."""
-    changes: dict[str, list[AlarmChange]] = {}
-    for event in day.every(AlarmChange):
-        if event.change == ACKNOWLEDGED:
-            changes.get(event.cause, []).append(event)
-        else:
-            changes[event.cause] = [event] if event.change == RAISED else []
-    return [event for own in changes.values() for event in own]
+    """The changes that another day needs to go on with this one's alarms."""
+    return [event for history in _histories(day).values() for event in history]
 
 
-def _by_cause(alerts: Sequence[Alert]) -> dict[str, Alert]:
-    """The action is that of the last, which looks furthest ahead."""
-    merged: dict[str, Alert] = {}
+def standing_causes(day: Day) -> set[str]:
+    return set(_histories(day))
+
+
+def _recorded(history: list[AlarmChange]) -> Alarm:
+    """One that grows more urgent must be acknowledged again."""
+    last = next(event for event in reversed(history) if event.change != ACKNOWLEDGED)
+    is_seen = [event.change for event in history if event.change != EASED][-1] == ACKNOWLEDGED
+    return Alarm(
+        last.cause,
+        last.kind,
+        last.item,
+        last.priority,
+        last.text,
+        last.action,
+        history[0].at,
+        is_seen,
+    )
+
+
+def _minutes_standing(day: Day, first: AlarmChange, now: datetime) -> float:
+    if day.practice:  # the readings are the clock
+        return (day.current_step(now) - first.step) * day.timeline.step_minutes
+    return minutes_between(first.at, now)
+
+
+def _by_cause(day: Day, alerts: Sequence[Alert], now: datetime) -> dict[str, Alert]:
+    """Alerts of one cause as one, with the last one's action, and urgent once it is old enough."""
+    merged, histories = dict[str, Alert](), _histories(day)
     for alert in alerts:
-        cause = alert.cause or alert.text
-        if earlier := merged.get(cause):
+        history = histories.get(alert.cause)
+        if history and _minutes_standing(day, history[0], now) >= alert.urgent_after:
+            alert = replace(alert, priority=URGENT)
+        if earlier := merged.get(alert.cause):
             alert = replace(
-                alert, text=f"{earlier.text} {alert.text}", urgent=earlier.urgent or alert.urgent
+                alert,
+                text=f"{earlier.text} {alert.text}",
+                priority=min(earlier.priority, alert.priority),
+                can_confirm=earlier.can_confirm or alert.can_confirm,
             )
-        merged[cause] = alert
+        merged[alert.cause] = alert
     return merged
 
 
-def changes(day: Day, alerts: Sequence[Alert], now: datetime) -> list[AlarmChange]:
-    """What brings the journal in line with the alerts. One that grows urgent is raised anew."""
-    raised = {event.cause: event for event in standing(day) if event.change == RAISED}
-    found, step = _by_cause(alerts), day.current_step(now)
-    cleared = [
-        replace(e, at=now, step=step, change=CLEARED) for c, e in raised.items() if c not in found
-    ]
-    return cleared + [
-        AlarmChange(now, step, cause, RAISED, alert.priority, str(alert))
-        for cause, alert in found.items()
-        if cause not in raised or alert.priority < raised[cause].priority
-    ]
+def changes(
+    day: Day,
+    alerts: Sequence[Alert],
+    now: datetime,
+    is_judged: Callable[[Alarm], bool] = lambda _: True,
+) -> list[AlarmChange]:
+    """What brings the journal in line with the alerts.
+
+    An alarm is eased or cleared only if it `is_judged`: if all that could raise it was looked at.
+    """
+    recorded = {cause: _recorded(history) for cause, history in _histories(day).items()}
+    current, step, events = _by_cause(day, alerts, now), day.current_step(now), []
+
+    def change(what: str, of: Alert | Alarm) -> AlarmChange:
+        return AlarmChange(
+            now, step, of.cause, what, of.priority, of.text, of.kind, of.item, of.action
+        )
+
+    for cause, alarm in recorded.items():
+        if cause not in current and is_judged(alarm):
+            events.append(change(CLEARED, alarm))
+    for cause, alert in current.items():
+        if cause not in recorded or alert.priority < recorded[cause].priority:
+            events.append(change(RAISED, alert))
+        elif alert.priority > recorded[cause].priority and is_judged(recorded[cause]):
+            events.append(change(EASED, alert))
+    return events
 
 
 def alarms(day: Day, alerts: Sequence[Alert], now: datetime) -> list[Alarm]:
     """By priority. An alert gives its latest words; the journal, those that only it knows of."""
-    events, found = standing(day), _by_cause(alerts)
-    raised = {event.cause: event for event in events if event.change == RAISED}
-    seen = {event.cause for event in events if event.change == ACKNOWLEDGED}
-    listed = [
-        Alarm(
-            cause,
-            a.priority,
-            a.text,
-            a.action,
-            raised[cause].at if cause in raised else now,
-            cause in seen,
+    listed = {cause: _recorded(history) for cause, history in _histories(day).items()}
+    for cause, alert in _by_cause(day, alerts, now).items():
+        known = listed.get(cause) or Alarm(
+            cause, alert.kind, alert.item, NOTICE, "", "", now, False
         )
-        for cause, a in found.items()
-    ]
-    listed += [
-        Alarm(c, e.priority, e.text, "", e.at, c in seen)
-        for c, e in raised.items()
-        if c not in found
-    ]
-    return sorted(listed, key=lambda alarm: (alarm.priority, alarm.acknowledged))
+        priority = min(known.priority, alert.priority)
+        listed[cause] = replace(
+            known,
+            priority=priority,
+            text=alert.text,
+            action=alert.action,
+            can_confirm=alert.can_confirm,
+        )
+    return sorted(listed.values(), key=lambda alarm: (alarm.priority, alarm.acknowledged))
 
 
 def acknowledging(day: Day, shown: Sequence[Alarm], now: datetime) -> list[AlarmChange]:
     """Only those that the operator has seen, and not any that came since."""
     step = day.current_step(now)
     return [
-        AlarmChange(now, step, alarm.cause, ACKNOWLEDGED, alarm.priority, alarm.text)
+        AlarmChange(
+            now, step, alarm.cause, ACKNOWLEDGED, alarm.priority, alarm.text, alarm.kind, alarm.item
+        )
         for alarm in shown
         if not alarm.acknowledged
     ]

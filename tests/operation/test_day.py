@@ -9,7 +9,7 @@ from solver.operation.display.alerts import alerts
 from solver.operation.display.instructions import instructions
 from solver.operation.readings.plausibility import doubts
 from solver.operation.replan import Request
-from solver.operation.trace import outlook, trace, volumes_now
+from solver.operation.trace import outlook, trace
 from solver.simulation.days import seeded_days
 from solver.values.problems import InputError
 from tests.support.cases import example_plan, solved, state, tank
@@ -107,7 +107,7 @@ def test_planning_again_keeps_quotas_held_flows_and_takes_a_new_outage(path):
     shift = started(rule, path)
     for row in rule.case.demand[:6]:
         enter(shift, row)
-    volumes = volumes_now(shift.day, trace(shift.day, NOW), NOW) + np.array([0, 20, 25])
+    volumes = trace(shift.day, NOW).estimate.volumes + np.array([0, 20, 25])
     take_out(shift, NOW, 3, 8)
     plan = plan_again(shift, NOW, volumes, Request(omega=1))
     case = plan.rule.case

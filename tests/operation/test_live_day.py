@@ -12,7 +12,7 @@ from solver.case.tables.run_limits import OFF
 from solver.operation.dispatch.setpoints import follow
 from solver.operation.display.alerts import alerts
 from solver.operation.display.instructions import instructions
-from solver.operation.trace import trace, volumes_now
+from solver.operation.trace import trace
 from solver.planning.planner import find_rule
 from solver.simulation.days import seeded_days
 from tests.support.cases import example_draft, example_plan, pump, solved, state, tank, with_cell
@@ -113,7 +113,7 @@ def test_what_was_published_has_run_and_a_late_reading_keeps_the_minimum_run(liv
 def test_an_outage_stops_the_pump_at_once_and_can_be_cut_short(live):
     rule = in_utc(solved([80] * 4, [1, 1, 2, 2], [tank(initial=500, Final=0, low=380)], [state()]))
     shift = live(rule)
-    assert volumes_now(shift.day, trace(shift.day, at(0, 30)), at(0, 30)) == approx([510])
+    assert trace(shift.day, at(0, 30)).estimate.volumes == approx([510])
     take_out(shift, at(0, 30), 0, 3)
     (order,) = orders(shift, at(0, 30))
     assert (order.text, order.note) == ("Off from 00:30", "out of service until 03:00, 1 start")
@@ -131,7 +131,7 @@ def test_an_outage_stops_the_pump_at_once_and_can_be_cut_short(live):
 def test_measured_volumes_are_carried_by_the_runs_and_not_by_the_mean_flow(live):
     shift = live(follower(stations=[state()]))
     run_live(shift, [[50]])
-    assert volumes_now(shift.day, trace(shift.day, at(1, 30)), at(1, 30)) == approx([525])
+    assert trace(shift.day, at(1, 30)).estimate.volumes == approx([525])
     shift.measure([525], at(1, 30))
     assert trace(shift.day, at(1, 30)).volumes[1] == approx([500])
 
@@ -144,7 +144,7 @@ def test_the_reading_of_the_step_in_which_a_plan_began_reaches_its_outlook(live,
     rule = example_plan("pump-well", time_zone="UTC").rule
     shift = live(rule)
     run_live(shift, rule.case.demand[:9])
-    volumes = volumes_now(shift.day, trace(shift.day, at(9)), at(9, 30))
+    volumes = trace(shift.day, at(9, 30)).estimate.volumes
     planned = plan_again(shift, at(9, 30), volumes).rule.planned_volumes[0, 0]
     enter(shift, **{"demand": [None]} | reading, now=at(10, 1))
     traced = trace(shift.day, at(10, 1))

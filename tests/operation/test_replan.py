@@ -7,15 +7,13 @@ import pytest
 from pytest import approx
 
 from solver import api
-from solver.case.build import build_case
 from solver.case.tables.run_limits import OFF
 from solver.cli import main
+from solver.operation.display.answer import day_of
 from solver.operation.display.log import log_lines
-from solver.operation.knowledge import volume_errors
 from solver.operation.replan import Request
 from solver.operation.trace import trace
-from solver.uncertainty.updating import update_forecast
-from tests.support.cases import example_plan, network, pump, solved, state, town_by_levels
+from tests.support.cases import example_plan, pump, solved, state, town_by_levels
 from tests.support.days import (
     NOW,
     alert_texts,
@@ -38,10 +36,10 @@ def path(tmp_path):
     return tmp_path / "journal.sqlite"
 
 
-def forecast(demand, noise=0.0):
-    case = build_case(network([100] * 4, [1] * 4, pumps=[pump()], hourly_correlation=0.5))
-    demand = np.array(demand, dtype=float)[:, None]
-    return update_forecast(case, demand, np.full(demand.shape, noise), len(demand))
+def forecast(demand):
+    """For the steps after these readings, of a forecast of 100 ± 10 m³/h."""
+    rule = solved([100] * 4, [1] * 4, pumps=[pump()], hourly_correlation=0.5)
+    return trace(day_of(rule, np.array(demand, dtype=float)[:, None], NOW), NOW).estimate.forecast
 
 
 def test_the_forecast_and_its_spread_follow_the_errors_seen_by_hand():
@@ -50,7 +48,6 @@ def test_the_forecast_and_its_spread_follow_the_errors_seen_by_hand():
     assert found.spread[:, 0] == approx(10 * np.sqrt([1 - 0.5**2, 1 - 0.5**4]))
     assert found.correlation[0, 1] == approx(0.5 * np.sqrt(0.75 / 0.9375))
     assert forecast([120, np.nan]).demand[0, 0] == approx(105)
-    assert forecast([120], noise=10).demand[0, 0] == approx(105)
 
 
 def test_a_burst_is_expected_to_last_until_a_reading_says_otherwise():
@@ -120,7 +117,8 @@ def test_at_every_reading_the_old_rule_answers_first_and_then_the_new_takes_over
     task = shift.due(at(1, 2))
     assert shift.due(at(1, 3)) is None  # as if it had failed
     plan = do(shift, task, at(1, 3))
-    assert (plan.step, plan.rule.case.initial[0], shift.day.given[1].since) == (1, 1600, 0)
+    assert (plan.step, shift.day.given[1].since) == (1, 0)
+    assert plan.rule.case.initial[0] == approx(1600, abs=5.8)  # the gauge's own error
     assert shift.day.given[1].flow == approx(plan.rule.base[0], abs=1e-3)
     assert shift.due(at(1, 30)) is None
 
@@ -139,9 +137,9 @@ def test_steps_that_are_not_read_yet_make_the_volumes_less_sure(path):
     shift = started(rule, path, practice=False)
     run_live(shift, [[100]])
     shift.advance(at(3))
-    assert volume_errors(shift.day, trace(shift.day, at(3)), 3, 0) == approx([10 * np.sqrt(2)])
+    assert trace(shift.day, at(3)).estimate.errors == approx([10 * np.sqrt(2)])
     shift.measure([20], at(3))
-    assert volume_errors(shift.day, trace(shift.day, at(3)), 3, 0) == [0]
+    assert trace(shift.day, at(3)).estimate.errors == [0]
 
 
 def replan(tmp_path, capsys, result, rows, *flags, code=0):
@@ -161,7 +159,7 @@ def test_the_command_plans_the_rest_and_its_workbook_runs(tmp_path, capsys):
     assert plan["flow"]["Well"][:3] == [0, 0, 0]
     assert plan["flow"]["Station"][0] <= 250.001
     net = plan["flow"]["Station"][0] - plan["demand"]["Town"][0]
-    assert plan["volume"]["Town"]["nominal"][0] == approx(1775 + net)
+    assert plan["volume"]["Town"]["nominal"][0] == approx(1775 + net, abs=5.8)
     assert api.setpoints(api.load_rule(new), []).flow["Station"] == approx(
         plan["flow"]["Station"][0]
     )

@@ -241,12 +241,14 @@ def test_a_plan_accepted_after_the_next_day_was_prepared_has_that_prepared_again
     assert shift.day.last(Prepared).at == at(23, 20)
 
 
-def test_a_burst_at_the_days_end_is_not_dropped_without_a_word(path):
+def test_a_burst_at_the_days_end_goes_on_into_the_next_days_plan(path):
     shift = town(path)
     run_until(shift, 22)
     enter(shift, shift.day.case.demand[22] + 400, now=at(23))
     settle(shift, at(23))
-    assert "more than forecast as the day before ended" in shift.day.last(Prepared).cautions[0]
+    assert shift.day.last(Prepared).rule.case.demand == approx(shift.day.case.demand + 400)
+    shift.advance(at(24))
+    assert "Town draws 400 m³/h more than forecast." in " ".join(alert_texts(shift, at(24)))
 
 
 def test_levels_late_in_a_step_end_the_wait_for_the_last_reading(path):

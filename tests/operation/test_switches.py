@@ -66,18 +66,19 @@ def test_an_alarm_stays_with_its_cause_and_sounds_again_when_it_grows_urgent(shi
         shift.record(alarms.changes(shift.day, alerts, at(0, minute)), at(0, minute))
         return alarms.alarms(shift.day, alerts, at(0, minute))
 
-    low = Alert("A is heading low.", "Plan again.", cause="low A")
+    low = Alert(alarms.LEVEL, "A", "A is heading low.", "Plan again.", urgent_after=4)
     seen = supervise(1, low)
     shift.record(alarms.acknowledging(shift.day, seen, at(0, 2)), at(0, 2))
     (same,) = supervise(3, replace(low, text="A is heading lower."))
     assert (same.text, same.since, same.acknowledged) == ("A is heading lower.", at(0, 1), True)
-    first, second = supervise(4, Alert("A note.", ""), replace(low, urgent=True))
+    first, second = supervise(5, Alert(alarms.PLAN, "", "A note.", "", alarms.NOTICE), low)
+    assert first.since == at(0, 1)
     assert (first.priority, first.acknowledged, second.priority) == (
         alarms.URGENT,
         False,
         alarms.NOTICE,
     )
-    assert supervise(5) == []
+    assert supervise(6) == []
     history = [line[2] for line in log_lines(shift.journal.load(1)) if "heading" in line[3]]
     assert history == ["Alarm raised", "Alarm acknowledged", "Alarm raised", "Alarm cleared"]
 

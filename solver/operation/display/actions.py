@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from solver.case.tables.run_limits import OFF
-from solver.operation.alarms import Alert
+from solver.operation.alarms import APP, Alert
 from solver.operation.day import Day, Delayed, Done, Joined, Setpoint, grace_minutes
 from solver.operation.dispatch.junctions import rates_by_minute
 from solver.operation.display.instructions import WAITING, rate_text, waits_for_reading
@@ -221,4 +221,4 @@ def unconfirmed(day: Day, coming: list[Action], now: datetime) -> list[Alert]:
     if not late or day.practice or not confirms(day):
         return []
     text = f"Not yet confirmed: {listed(late, most=3)}."
-    return [Alert(text, "Say whether and when it was done.", cause="unconfirmed")]
+    return [Alert(APP, "", text, "Say whether and when it was done.", topic="unconfirmed")]

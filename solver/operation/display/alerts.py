@@ -4,57 +4,59 @@ Demand outside the uncertainty set is no cause, since an ordinary day lies outsi
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.alarms import Alert
-from solver.operation.day import Day, Joined, Levels, Prepared, Reading, grace_minutes
+from solver.operation.alarms import (
+    APP,
+    CASE,
+    LEVEL,
+    NOTICE,
+    PEAK,
+    PLAN,
+    PRICES,
+    PUMP,
+    SOON,
+    URGENT,
+    WARNING,
+    Alert,
+    cause_of,
+    standing_causes,
+)
+from solver.operation.breaches import ComingBreach, coming_breaches, conceded, tank_deadbands
+from solver.operation.day import Basis, Day, Levels, Prepared, Reading, grace_minutes
 from solver.operation.dispatch.setpoints import broken_sums
-from solver.operation.outages import edge_text, outage_name, unplanned
-from solver.operation.replan import LASTING
+from solver.operation.display.faults import fault_alerts
+from solver.operation.outages import edge_text, outage_name, run_out, unplanned
+from solver.operation.replan import misjudges_faults
+from solver.operation.rollover import RETURNED
 from solver.operation.trace import Trace, missing_readings
 from solver.planning.breaches import breach_lines
 from solver.planning.guarantee import peak_notes, reading_times
-from solver.values.arrays import Floats
-from solver.values.text import listed
+from solver.values.text import amount, listed
 from solver.values.timeline import minutes_between
 
-_TANK_DEADBAND = 0.005  # of the tank's size, or of a step's volume at the typical flow
 _PUMP_DEADBAND = 0.02  # of the typical flow
 _REPLAN = "Plan again from now."
 _RESTART = "Plan again with the levels of now."
 _PLANNED_FOR = "The plan in force does what it can about this."
-_LOOK = "Look for a burst, or a pump that does not run."
 _PENDING = "A new plan is on its way."
-_SIDES = {"low": "below its minimum", "high": "above its maximum"}
-_SOON, _STALE = 2, 2  # steps
+SIDES = {"low": "below its minimum", "high": "above its maximum"}
+OVERDUE = "overdue"
+_STALE = 2  # steps
+_NO_TIME_TO_WAIT = 15  # minutes to a breach, within which it is told though a plan is on its way
 
 
 def needs_plan(action: str) -> bool:
-    return action in (_REPLAN, _RESTART)
+    return action.endswith((_REPLAN, _RESTART))
 
 
 def advice(action: str, pending: bool) -> str:
     """While a new plan is `pending`, nobody is told to ask for one."""
-    return _PENDING if pending and action == _REPLAN else action
-
-
-def tank_deadbands(case: Case) -> Floats:
-    """(K,) m³. A Max far above what a tank ever holds does not count as its size."""
-    step = case.typical_flow * case.timeline.hours
-    held = 2 * np.maximum(np.maximum(case.initial, case.final), case.low[0])
-    return np.asarray(_TANK_DEADBAND * np.maximum(np.minimum(case.ranges, held), step))
-
-
-def _conceded(day: Day, kind: str) -> Floats:
-    """(T, K) m³ by which the plan in force lets the limits of one kind give."""
-    plan, conceded = day.plans[-1], np.zeros(day.case.low.shape)
-    conceded[plan.step :] = (
-        plan.rule.violation_sizes(kind, len(day.case.tanks)) + plan.rule.recovery
-    )
-    return conceded
+    return action.replace(_REPLAN, _PENDING) if pending else action
 
 
 def _last_known(day: Day) -> tuple[float, Levels | None]:
@@ -64,74 +66,133 @@ def _last_known(day: Day) -> tuple[float, Levels | None]:
     return (moment, levels) if moment >= day.next_reading else (day.next_reading, None)
 
 
-def _outside_now(day: Day, traced: Trace) -> Iterator[Alert]:
+def _outside_when_read(day: Day, traced: Trace) -> Iterator[Alert]:
+    """Where feeds give samples, the checks on those take the place of this one."""
     case, (moment, levels) = day.case, _last_known(day)
     step = min(max(int(np.ceil(moment)) - 1, 0), case.steps - 1)
     volumes = np.array(levels.volumes) if levels else traced.volumes[step]
+    sampled = np.zeros(len(case.tanks), dtype=bool)
+    for scan in day.scans[-1:]:
+        trusted = [gauge.is_trusted for gauge in traced.estimate.raw.gauges]
+        sampled = np.array([level is not None for level in scan.volume]) & trusted
     planned = not any(isinstance(event, Reading | Levels) for event in day.since(day.plans[-1]))
-    for kind, gaps in (("low", case.low[step] - volumes), ("high", volumes - case.high[step])):
-        known = planned | (gaps <= _conceded(day, kind)[step] + tank_deadbands(case))
-        for index in np.flatnonzero(gaps > tank_deadbands(case)).tolist():
+    for side, gaps in (("low", case.low[step] - volumes), ("high", volumes - case.high[step])):
+        known = planned | (gaps <= conceded(day, side)[step] + tank_deadbands(case))
+        for index in np.flatnonzero(
+            (gaps > tank_deadbands(case)) & case.stores & ~sampled
+        ).tolist():
             tank, when = case.tanks[index], day.timeline.clock(moment)
-            text = f"{tank.name} was {tank.shown.text(gaps[index])} {_SIDES[kind]} at {when}."
+            where = (
+                "empty" if volumes[index] <= 0 else f"{tank.shown.text(gaps[index])} {SIDES[side]}"
+            )
+            action = _PLANNED_FOR if known[index] else _REPLAN
             yield Alert(
-                text, _PLANNED_FOR if known[index] else _REPLAN, True, f"{kind} {tank.name}"
+                LEVEL, tank.name, f"{tank.name} was {where} at {when}.", action, URGENT, side
             )
 
 
-def _heading_outside(day: Day, traced: Trace) -> Iterator[Alert]:
-    case, labels, first = day.case, day.timeline.labels, int(_last_known(day)[0])
-    deadbands = tank_deadbands(case)
-    for kind, gaps in (("low", case.low - traced.volumes), ("high", traced.volumes - case.high)):
-        unforeseen = (gaps > _conceded(day, kind) + deadbands)[first:]
-        for index, tank in enumerate(case.tanks):
-            outside = first + np.flatnonzero(gaps[first:, index] > deadbands[index])
-            if outside.size:
-                worst = tank.shown.text(gaps[outside, index].max())
-                when = labels[outside[0] + 1]
-                text = f"{tank.name} is heading {_SIDES[kind]} by {when}, by up to {worst}"
-                dry = first + np.flatnonzero(traced.volumes[first:, index] < -deadbands[index])
-                runs_dry = kind == "low" and bool(dry.size and case.stores[index])
-                if runs_dry:
-                    text += f", and runs empty by {labels[dry[0] + 1]}"
-                action = _REPLAN if unforeseen[:, index].any() else _PLANNED_FOR
-                urgent = bool(outside[0] - first < _SOON) or runs_dry
-                yield Alert(f"{text}.", action, urgent, f"{kind} {tank.name}")
+def _heading_text(day: Day, breach: ComingBreach) -> str:
+    tank, labels = day.case.tanks[breach.tank], day.timeline.labels
+    text = f"{tank.name} is heading {SIDES[breach.side]} by {labels[breach.step + 1]}"
+    if breach.dry_step is not None:
+        return f"{text}, and runs empty by {labels[breach.dry_step + 1]}."
+    if breach.size > day.case.ranges[breach.tank] / 5:  # more than any tank has room for
+        return f"{text}, by up to {amount(breach.size)} m³."
+    return f"{text}, by up to {tank.shown.text(breach.size)}."
+
+
+def _heading_outside(day: Day, traced: Trace, is_planning: bool) -> Iterator[Alert]:
+    """Where the app plans again by itself, a breach that the next plan may avert is not told."""
+    names, standing = [tank.name for tank in day.case.tanks], standing_causes(day)
+    stands = [any(cause_of(LEVEL, name, side) in standing for side in SIDES) for name in names]
+    deadbands = tank_deadbands(day.case) * np.where(stands, 0.2, 1)
+    for breach in coming_breaches(day, traced, deadbands):
+        minutes = -day.minute_in(breach.step + 1, traced.now)
+        is_urgent = breach.is_soon or breach.dry_step is not None
+        will_plan = (is_planning and minutes > _NO_TIME_TO_WAIT) or not is_urgent
+        if day.replans and will_plan and not breach.is_foreseen and not stands[breach.tank]:
+            continue
+        action = _PLANNED_FOR if breach.is_foreseen else _REPLAN
+        text, priority = _heading_text(day, breach), URGENT if is_urgent else WARNING
+        yield Alert(LEVEL, names[breach.tank], text, action, priority, breach.side)
 
 
 def _ending_low(day: Day, traced: Trace) -> Iterator[Alert]:
-    case, deadbands = day.plans[-1].rule.case, tank_deadbands(day.case)
-    short, conceded = case.final - traced.volumes[-1], _conceded(day, "final")[-1]
-    for index in np.flatnonzero(short > deadbands).tolist():
-        if day.next_reading < day.timeline.steps:
-            name, known = case.tanks[index].name, short[index] <= conceded[index] + deadbands[index]
-            gap = case.tanks[index].shown.text(short[index])
-            text = f"{name} is heading to end {gap} below its final volume."
-            yield Alert(text, _PLANNED_FOR if known else _REPLAN, cause=f"final {name}")
+    """A final volume can be made up the next day, so this is only a notice."""
+    case, standing = day.plans[-1].rule.case, standing_causes(day)
+    stands = [cause_of(PLAN, tank.name, "final") in standing for tank in case.tanks]
+    deadbands, allowed = tank_deadbands(day.case), conceded(day, "final")[-1]
+    short = case.final - traced.volumes[-1].clip(min=0)
+    for index in np.flatnonzero(
+        (short > deadbands * np.where(stands, 0.2, 1)) & case.stores
+    ).tolist():
+        tank, is_known = case.tanks[index], short[index] <= allowed[index] + deadbands[index]
+        if day.next_reading < day.timeline.steps and (is_known or stands[index] or not day.replans):
+            gap = tank.shown.text(short[index])
+            text = f"{tank.name} is heading to end {gap} below its final volume."
+            yield Alert(
+                PLAN, tank.name, text, _PLANNED_FOR if is_known else _REPLAN, NOTICE, "final"
+            )
 
 
-def _plan(day: Day, current: int) -> Iterator[Alert]:
-    """What the rule in force does not know, or could not get."""
-    for outage in unplanned(day, day.plans[-1], current):
-        text = (
-            f"{outage_name(day, outage)} is out until {edge_text(day, outage.back)}, "
-            "and the rule in force was made without that."
-        )
-        yield Alert(text, _REPLAN, urgent=outage.step <= current)
-    plan, joined, prepared = day.plans[-1], day.last(Joined), day.last(Prepared)
-    for note in (note for note in plan.notes if note.endswith(LASTING)):
-        zone, more = note.partition(" draws ")[0], " more " in note
-        yield Alert(note, _LOOK if more else "Check the meter.", cause=f"draw {zone}")
+def _outages(day: Day, current: int) -> Iterator[Alert]:
+    missed = unplanned(day, day.plans[-1], current)
+    for outage in day.outages:
+        item, name = day.case.links[outage.link].name, outage_name(day, outage)
+        topic = f"outage {outage.unit}"
+        if outage.was_due:
+            text = f"{name} was due back at {outage.was_due}, and stays out until confirmed."
+            action = "Confirm that it is back, or extend its outage."
+            yield Alert(PUMP, item, text, action, WARNING, topic, SOON, can_confirm=True)
+        elif outage in missed:
+            text = f"{name} is out until {edge_text(day, outage.back)}, "
+            text += "and the rule in force was made without that."
+            yield Alert(
+                PUMP, item, text, _REPLAN, URGENT if outage.step <= current else WARNING, topic
+            )
+    for outage in () if day.practice else run_out(day, current):
+        text = f"{outage_name(day, outage)} {RETURNED}"
+        yield Alert(PUMP, day.case.links[outage.link].name, text, "", NOTICE, f"back {outage.unit}")
+
+
+def _cautions(day: Day, current: int) -> Iterator[Alert]:
+    """What the day, or the next one, could not get."""
+    prepared = day.last(Prepared)
+    later = [f"The next day: {caution}" for caution in (prepared.cautions if prepared else ())]
+    for caution in (*day.cautions, *later):
+        if not caution.endswith(RETURNED):
+            yield Alert(
+                PRICES if "price" in caution.lower() else PLAN, "", caution, "", NOTICE, caution
+            )
+        elif not current:
+            name = caution.removesuffix(RETURNED).partition(", ")[0].strip()
+            yield Alert(PUMP, name, caution, "", NOTICE, "back ")
+
+
+def _plan(day: Day) -> Iterator[Alert]:
+    plan, prepared, basis = day.plans[-1], day.last(Prepared), day.last(Basis)
     if plan.rule.relaxed:
-        yield Alert("The plan in force cannot keep every limit.", "", cause="least violation")
+        yield Alert(PLAN, "", "The plan in force cannot keep every limit.", "", NOTICE, "relaxed")
     for note in peak_notes(plan.rule):
-        yield Alert(note, "", cause="peak")
+        yield Alert(PEAK, "", note, "", NOTICE)
     for note in peak_notes(prepared.rule) if prepared else ():
-        yield Alert(f"The next day: {note}", "", cause="next peak")
-    for caution in joined.cautions if joined else ():
-        yield Alert(caution, "")
-    for caution in prepared.cautions if prepared else ():
-        yield Alert(f"The next day: {caution}", "")
+        yield Alert(PEAK, "", f"The next day: {note}", "", NOTICE, "next day")
+    if basis and basis.is_deferred:
+        text = "The edited case has other tanks, pumps or steps, so it counts from the next day."
+        yield Alert(
+            CASE, "", text, "To use it sooner, end the day and start again.", NOTICE, "deferred"
+        )
+
+
+def _faults(day: Day, traced: Trace) -> list[Alert]:
+    """With one rule a day, a fault that is new to the plan offers another, as does its end."""
+    faults = fault_alerts(day, traced.estimate)
+    if day.replans or not misjudges_faults(day.plans[-1], traced.estimate):
+        return faults
+    if faults:
+        return [replace(alert, action=f"{alert.action} {_REPLAN}") for alert in faults]
+    text = "The plant no longer behaves as the plan in force assumes."
+    return [Alert(PLAN, "", text, _REPLAN, WARNING, "outdated")]
 
 
 def _expected_drift(case: Case, index: int, flow: float) -> float:
@@ -140,14 +201,15 @@ def _expected_drift(case: Case, index: int, flow: float) -> float:
 
 
 def _pumps(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
+    """Typed flows that the plan does not know of, and orders that the rule could not have."""
     usual, latest = _PUMP_DEADBAND * day.case.typical_flow, day.next_reading - 1
     flows = day.case.flows_in
     for index, link in enumerate(day.case.links):
-        if latest >= day.plans[-1].step:
+        if latest >= day.plans[-1].step and not day.readings[latest].origin:
             told, did = traced.actual[latest].flow[index], traced.pumped[latest, index]
             if abs(told - did) > usual + _expected_drift(day.case, index, told):
                 text = f"{link.name} delivered {flows.text(did)}, not {flows.figure(told)}."
-                yield Alert(text, _REPLAN, cause=f"delivery {link.name}")
+                yield Alert(PUMP, link.name, text, _REPLAN, topic="typed")
                 continue
         for setpoint in traced.setpoints[current : current + 1]:
             wanted, clipped = setpoint.wanted[index], setpoint.clipped[index]
@@ -155,29 +217,27 @@ def _pumps(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
             if abs(wanted - clipped) > usual and not is_out:
                 figures = f"it asks for {flows.text(wanted)}, clipped to {flows.figure(clipped)}"
                 text = f"{link.name} cannot follow the rule: {figures}."
-                yield Alert(text, _REPLAN, cause=f"clip {link.name}")
+                yield Alert(PLAN, link.name, text, _REPLAN, NOTICE, "clipped")
 
 
 def _sums(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
     """Outside the set, or clipped, flows can break what ties them together."""
     plan = day.plans[-1]
-    case, own = plan.rule.case, current - plan.step
     rates = np.array([setpoint.rates for setpoint in traced.setpoints[plan.step : current + 1]])
-    for name, trouble in broken_sums(case, rates, own):
-        yield Alert(f"With these orders, {name} {trouble}.", _REPLAN, urgent=True)
+    for name, trouble in broken_sums(plan.rule.case, rates, current - plan.step):
+        yield Alert(PLAN, "", f"With these orders, {name} {trouble}.", _REPLAN, URGENT, name)
 
 
 def _junctions(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
     """An outage or a change within a step is made pump by pump, which a junction cannot absorb."""
-    case = day.case
+    case, plan = day.case, day.plans[-1]
     for setpoint in traced.setpoints[current:]:
-        gaps = np.abs(
-            case.balance.inflow(current, np.array(setpoint.rates)) - traced.drawn[current]
-        )
+        inflow = case.balance.inflow(current, np.array(setpoint.rates))
+        gaps = np.abs(inflow - plan.rule.case.balance.planned_draw[current - plan.step])
         for index in np.flatnonzero((gaps > _PUMP_DEADBAND * case.typical_flow) & ~case.stores):
             name, gap = case.tanks[index].name, case.flows_in.text(gaps[index])
             text = f"At {name}, inflow and outflow differ by {gap}."
-            yield Alert(text, "Match its pumps by hand.", True, f"junction {name}")
+            yield Alert(LEVEL, name, text, "Match its pumps by hand.", URGENT, "junction")
 
 
 def is_stale(day: Day, now: datetime) -> bool:
@@ -194,17 +254,29 @@ def overdue(day: Day, now: datetime) -> list[Alert]:
     text = f"The reading of {timeline.span(waiting)} is overdue"
     if late > _STALE * timeline.step_minutes:
         guesses = "" if day.is_over(now) else ": the orders are guesses"
-        return [Alert(f"{text}, and so are later ones{guesses}.", _RESTART, True, "overdue")]
+        return [
+            Alert(APP, "", f"{text}, and so are later ones{guesses}.", _RESTART, URGENT, OVERDUE)
+        ]
     return [
-        Alert(f"{text}; the forecast stands in for it.", "Type it, or skip it.", cause="overdue")
+        Alert(
+            APP,
+            "",
+            f"{text}; the forecast stands in for it.",
+            "Type it, or skip it.",
+            topic=OVERDUE,
+        )
     ]
 
 
 def without_orders(planning: bool) -> Alert:
     """For a day that has run out before the next one was ready."""
     if planning:
-        return Alert("There are no orders yet.", "The next day is being planned.", urgent=True)
-    return Alert("There are no orders, since the last day is over.", _RESTART, urgent=True)
+        return Alert(
+            APP, "", "There are no orders yet.", "The next day is being planned.", URGENT, "orders"
+        )
+    return Alert(
+        APP, "", "There are no orders, since the last day is over.", _RESTART, URGENT, "orders"
+    )
 
 
 def _clock(day: Day, now: datetime, current: int) -> Iterator[Alert]:
@@ -215,7 +287,9 @@ def _clock(day: Day, now: datetime, current: int) -> Iterator[Alert]:
     unseen = [step for step in range(waiting, current) if step not in day.given]
     if unseen:
         text = f"No setpoints were shown for {timeline.span(unseen[0], unseen[-1])}."
-        yield Alert(text, "Correct what was pumped, unless it followed the rule.")
+        yield Alert(
+            APP, "", text, "Correct what was pumped, unless it followed the rule.", topic="unseen"
+        )
     first = day.first_given
     for step in sorted(step for step in first if step >= waiting):
         begun_late = 0 if step else day.case.timeline.late
@@ -223,21 +297,27 @@ def _clock(day: Day, now: datetime, current: int) -> Iterator[Alert]:
             text = (
                 f"The setpoints of {timeline.span(step)} were first shown {late:.0f} minutes late."
             )
-            yield Alert(text, "With its reading, correct what was really pumped.")
+            priority = NOTICE if day.publishes else WARNING  # the schedule was there meanwhile
+            yield Alert(
+                APP, "", text, "With its reading, correct what was really pumped.", priority, "late"
+            )
 
 
-def alerts(day: Day, traced: Trace, now: datetime) -> list[Alert]:
+def alerts(day: Day, traced: Trace, now: datetime, is_planning: bool = False) -> list[Alert]:
+    """All that follow from the journal alone, the most urgent first."""
     if day.ended:
         return []
     current = day.current_step(now)
-    found = [] if day.practice else [*_clock(day, now, current)]
+    raised = [] if day.practice else [*_clock(day, now, current)]
     if day.is_over(now):
-        return [*_outside_now(day, traced), *found]
-    found += [*_junctions(day, traced, current), *_plan(day, current), *_outside_now(day, traced)]
-    if day.practice or not is_stale(day, now):  # or the outlook would be of hours that are gone
-        found += [*_heading_outside(day, traced), *_ending_low(day, traced)]
-    found += [*_pumps(day, traced, current), *_sums(day, traced, current)]
-    return sorted(found, key=lambda alert: not alert.urgent)
+        return [*_outside_when_read(day, traced), *fault_alerts(day, traced.estimate), *raised]
+    raised += [*_junctions(day, traced, current), *_outages(day, current)]
+    raised += [*_outside_when_read(day, traced), *_faults(day, traced)]
+    if day.practice or day.scans or not is_stale(day, now):  # or the outlook would be a guess
+        raised += [*_heading_outside(day, traced, is_planning), *_ending_low(day, traced)]
+    raised += [*_pumps(day, traced, current), *_sums(day, traced, current)]
+    raised += [*_plan(day), *_cautions(day, current)]
+    return sorted(raised, key=lambda alert: alert.priority)
 
 
 def plan_notes(day: Day, step: int) -> list[str]:

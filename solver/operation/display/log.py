@@ -7,10 +7,13 @@ from solver.operation.alarms import PRIORITIES
 from solver.operation.day import (
     Adopted,
     AlarmChange,
+    Basis,
+    Confirmed,
     Day,
     Delayed,
     Done,
     Duty,
+    Edition,
     Event,
     Joined,
     Levels,
@@ -18,9 +21,13 @@ from solver.operation.day import (
     Outage,
     Peak,
     Prepared,
+    Prior,
+    PumpSignal,
     Reading,
+    Scan,
     Setpoint,
 )
+from solver.operation.display.faults import signal_text
 from solver.operation.display.instructions import order_text
 from solver.operation.outages import edge_text, outage_name
 from solver.planning.breaches import breach_lines
@@ -39,12 +46,16 @@ def _held(tank: Tank, volume: float) -> str:
 def _reading_text(day: Day, reading: Reading) -> str:
     case, flows, parts = day.case, day.case.flows_in, []
     demands = dict(zip(case.zones, reading.demand, strict=True))
+    estimates = dict(enumerate(reading.estimates))
     for index, (tank, volume) in enumerate(zip(case.tanks, reading.volume, strict=True)):
         if (demand := demands.get(index)) is not None:
             parts.append(f"{tank.name} {demand / flows.size:g} {flows.name}")
-        if volume is not None:
+        if (estimate := estimates.get(index)) is not None:
+            shown = "has no level" if volume is None else f"shows {_held(tank, volume)}, doubted"
+            parts.append(f"{tank.name} {shown}, and is taken to hold {tank.shown.text(estimate)}")
+        elif volume is not None:
             parts.append(f"{tank.name} holds {_held(tank, volume)}")
-        if demand is None and volume is None and index in case.reads:
+        elif demand is None and index in case.reads:
             parts.append(f"{tank.name} skipped")
     pumped = zip(day.case.links, reading.pumped, strict=True)
     parts += [
@@ -69,6 +80,8 @@ def _levels_text(day: Day, levels: Levels) -> str:
 
 def _outage_text(day: Day, outage: Outage) -> str:
     name = outage_name(day, outage)
+    if outage.was_due:
+        return f"{name} was due back at {outage.was_due}, and stays out until that is confirmed."
     if outage.back <= outage.step:
         return f"{name} is not out after all."
     first, back = (edge_text(day, edge) for edge in (outage.step, outage.back))
@@ -114,13 +127,37 @@ def _describe(day: Day, event: Event, again: bool) -> tuple[str, str]:
                 for index, link in enumerate(day.case.links)
             ]
             return "Revised setpoint" if again else "Setpoint", "; ".join(texts)
+        case PumpSignal():
+            return "Pump", signal_text(day.case, event)
+        case Confirmed(tank=int(tank)):
+            return "Confirmed", f"The gauge of {day.case.tanks[tank].name} is right."
+        case Confirmed(link=int(link)):
+            return "Confirmed", f"{day.case.links[link].name} counts as sound from now on."
+        case Edition():
+            return "Case", "An edit of the case was taken."
+        case Basis():
+            return "Case", " ".join(
+                ["The day's case or its prices changed.", *(event.cautions or ())]
+            )
         case Done() | Delayed():
             return "Switch", _switch_text(day, event)
         case Duty():
             return "Duty", " ".join([f"{event.who or 'Nobody'} is on duty.", event.note]).strip()
         case AlarmChange():
-            return f"Alarm {event.change}", f"{PRIORITIES[event.priority]}: {event.text}"
+            return (
+                f"Alarm {event.change}",
+                f"{PRIORITIES[event.priority]}: {event.text} {event.action}".strip(),
+            )
     return "End", "The day was ended."
+
+
+def _is_logged(event: Event) -> bool:
+    """Scans and the estimator's state are the app's working, and so is a case that is no news."""
+    return (
+        event.source is not None
+        if isinstance(event, Edition | Basis)
+        else not isinstance(event, Scan | Prior)
+    )
 
 
 LOG_HEADER = ("Time", "Step", "Kind", "Content", "On duty")
@@ -129,7 +166,7 @@ LOG_HEADER = ("Time", "Step", "Kind", "Content", "On duty")
 def log_lines(day: Day) -> list[tuple[str, str, str, str, str]]:
     """A row under `LOG_HEADER` for each event."""
     lines, seen, who = [], set(), ""
-    for event in day.events:
+    for event in filter(_is_logged, day.events):
         key, timeline = (type(event), event.step), day.timeline
         of_step = isinstance(event, Reading | Setpoint)
         step = timeline.span(event.step) if of_step else edge_text(day, event.step)
