@@ -67,7 +67,7 @@ def _study_result(case: Case, delivery: Delivery, notes: list[str]) -> StudyResu
     factors = {name: factor for name, factor, _, verdict in figures if verdict == "off"}
     if delivery.odd_days:
         odd = counted(delivery.odd_days, "day")
-        notes = [*notes, f"Left out: {odd} whose levels fit no ordinary demand, as in a burst."]
+        notes = [*notes, f"Left out: {odd} with a burst, a trip or a faulty gauge."]
     middle, reach = 100 * (1 + delivery.off), 200 * delivery.spread
     lines = [
         Series("Estimate", middle.tolist()),
