@@ -97,7 +97,7 @@ def check_draft(draft: Draft) -> Checked:
     sums = build_sums(records, [link.row for link in links], [link.name for link in links], ranges)
     charges = build_charges(records, timeline, [link.supply for link in links])
     corrections = _corrections(records, timeline, [tank.name for tank in tanks])
-    feeds = build_feeds(records, tanks, [link.name for link in links])
+    feeds = build_feeds(records, tanks, links)
     case = None
     if not records.failed:
         names = [fold(tank.name) for tank in tanks]

@@ -145,6 +145,7 @@ class Feed:
     kind: str  # level, volume, demand, flow, status or price
     item: int  # a tank; for a flow or a status a link, and for a price a tariff
     stamps_end: bool  # a mean is stamped with the end of its time
+    name: str = ""  # the item's
     unit: str = ""  # of a station, where a status is that of one unit
 
 

@@ -1,7 +1,9 @@
 """A step's figure from a feed's samples, in m³ or m³/h."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from solver.values.measures import CUBIC_METRES, Measure, level_measure
 from solver.values.problems import CellError
 
 _COVERED = 0.75  # of a step must have samples of a flow
+_DEAD_METER, _MOST_DEMAND, _MOST_FLOW = 0.02, 20.0, 2.0  # times the forecast, or the capacity
 _LONGEST = 1.5  # times the usual time between samples; more is a gap
 
 
@@ -24,28 +27,55 @@ class NotYetError(CellError):
     """The file has nothing for that time, and may still get it."""
 
 
-def _missing(fed: Fed, feed: Feed, zone: datetime) -> NotYetError:
-    own = fed.samples.get(feed, [])
+def missing(fed: Fed, feed: Feed, zone: datetime) -> NotYetError:
+    samples = fed.samples.get(feed, [])
     if feed in fed.troubles:
         return NotYetError(fed.troubles[feed], "")
     if feed in fed.cut_short:
         return NotYetError("The file's last line is half written, or lacks its line end.", "")
-    if not own:
+    if not samples:
         return NotYetError("The file has no recent row for it.", "")
-    last = datetime.fromtimestamp(own[-1].seconds, zone.tzinfo)
+    last = datetime.fromtimestamp(samples[-1].seconds, zone.tzinfo)
     return NotYetError(f"The file has no row for that time; its last is of {last:%d %b %H:%M}.", "")
 
 
+_read_unit = lru_cache(maxsize=64)(units.read_unit)
+
+
+def _checked_flow(case: Case, feed: Feed, flow: float) -> float:
+    """m³/h, or a CellError for what only a broken meter shows."""
+    if feed.kind == kinds.DEMAND:
+        forecast = case.demand[:, case.zones.index(feed.item)]
+        if 0 <= flow < _DEAD_METER * forecast.min():
+            raise CellError("It shows no flow, though the zone always draws.", "")
+        most = _MOST_DEMAND * max(np.abs(forecast).max(), case.typical_flow)
+        checked_demand(case, feed.item, flow)
+    else:
+        link = case.links[feed.item]
+        most = _MOST_FLOW * (link.flow.max(initial=link.high.max()) or np.inf)
+        if flow < -0.05 * min(most, case.typical_flow) and not link.is_two_way:
+            raise CellError("It is negative.", "")
+    if abs(flow) > most:
+        raise CellError(f"{case.flows_in.text(flow)} is far above its capacity.", "")
+    return flow
+
+
 def stored(case: Case, feed: Feed, sample: Sample) -> float:
-    """m³ or m³/h. A figure without a unit is in the operator's own."""
+    """m³, m³/h, or 0 or 1 for a status. A figure without a unit is in the operator's own."""
     if sample.fault:
         raise CellError(sample.fault, "")
+    if feed.kind == kinds.STATUS:
+        if sample.value not in (0, 1):
+            raise CellError(f"{sample.value:g} is no status; it must be 0 or 1.", "")
+        return sample.value
     of_tank = feed.kind in kinds.OF_TANKS
-    unit = units.read_unit(sample.unit, units.GAUGE if of_tank else units.FLOW)
+    unit = _read_unit(sample.unit, units.GAUGE if of_tank else units.FLOW)
     if sample.unit and unit is None:
         raise CellError(f"'{sample.unit}' is no unit of a {feed.kind}.", "")
     if not of_tank:
-        return sample.value * (unit.factor if unit else case.flows_in.size)
+        return _checked_flow(
+            case, feed, sample.value * (unit.factor if unit else case.flows_in.size)
+        )
     tank = case.tanks[feed.item]
     measure: Measure = CUBIC_METRES
     if unit is None and feed.kind == kinds.LEVEL:
@@ -59,16 +89,29 @@ def stored(case: Case, feed: Feed, sample: Sample) -> float:
 
 def level_at(case: Case, fed: Fed, feed: Feed, at: datetime, before: float, after: float) -> float:
     """m³ by the sound sample nearest to a moment, within so many minutes of it."""
-    gaps = [((s.seconds - at.timestamp()) / 60, s) for s in fed.samples.get(feed, [])]
-    near = [(bool(s.fault), abs(gap), s) for gap, s in gaps if -before <= gap <= after]
+    seconds = at.timestamp()
+    samples = fed.between(feed, seconds - 60 * before, seconds + 60 * after)
+    near = [(bool(sample.fault), abs(sample.seconds - seconds), sample) for sample in samples]
     if not near:
-        raise _missing(fed, feed, at)
+        raise missing(fed, feed, at)
     return stored(case, feed, min(near, key=lambda each: each[:2])[2])
 
 
-def _spans(feed: Feed, own: list[Sample], length: float) -> tuple[Floats, Floats]:
+def sound_samples(
+    case: Case, fed: Fed, feed: Feed, first: float, last: float
+) -> tuple[Floats, Floats]:
+    """The seconds and the stored values of the samples between two times that can be right."""
+    sound = []
+    for sample in fed.between(feed, first, last):
+        with suppress(CellError):  # the check of the feed's age reports it
+            sound.append((sample.seconds, stored(case, feed, sample)))
+    seconds, values = np.array(sound).reshape(-1, 2).T
+    return seconds, values
+
+
+def _spans(feed: Feed, samples: list[Sample], length: float) -> tuple[Floats, Floats]:
     """The seconds that each sample stands for: up to its neighbour, unless that is a gap."""
-    times = np.array([sample.seconds for sample in own])
+    times = np.array([sample.seconds for sample in samples])
     gaps = np.diff(times)
     usual = min(float(np.median(gaps[-50:])), length) if gaps.size else length
     gaps = np.where(gaps > _LONGEST * usual, usual, gaps)
@@ -77,16 +120,18 @@ def _spans(feed: Feed, own: list[Sample], length: float) -> tuple[Floats, Floats
     return times, times + np.append(gaps, usual)
 
 
-def _mean(case: Case, fed: Fed, feed: Feed, start: datetime, end: datetime) -> float:
+def mean_flow(case: Case, fed: Fed, feed: Feed, start: datetime, end: datetime) -> float:
     """m³/h, weighted by time."""
-    own, (first, last) = fed.samples.get(feed, []), (start.timestamp(), end.timestamp())
-    if not own:
-        raise _missing(fed, feed, end)
-    begins, ends = _spans(feed, own, last - first)
+    (first, last), period = (start.timestamp(), end.timestamp()), fed.period(feed)
+    reach = max(3 * period, last - first)
+    samples = fed.between(feed, first - reach, last + reach)
+    if not samples:
+        raise missing(fed, feed, end)
+    begins, ends = _spans(feed, samples, max(last - first, period))
     if ends[-1] + (ends[-1] - begins[-1]) / 2 < last:
-        raise _missing(fed, feed, end)
+        raise missing(fed, feed, end)
     seconds = (ends.clip(first, last) - begins.clip(first, last)).tolist()
-    inside = {sample: weight for sample, weight in zip(own, seconds, strict=True) if weight}
+    inside = {sample: weight for sample, weight in zip(samples, seconds, strict=True) if weight}
     sound = {sample: weight for sample, weight in inside.items() if not sample.fault}
     if sum(sound.values()) < _COVERED * (last - first):
         faults = [sample.fault for sample in inside if sample.fault]
@@ -105,9 +150,4 @@ def figure_of(day: Day, fed: Fed, feed: Feed, step: int) -> float:
     case, start, end = day.case, day.timeline.at(step), day.timeline.at(step + 1)
     if feed.kind in kinds.OF_TANKS:
         return level_at(case, fed, feed, end, EARLY_MINUTES, grace_minutes(day.timeline))
-    flow = _mean(case, fed, feed, start, end)
-    if feed.kind == kinds.DEMAND:
-        return checked_demand(case, feed.item, flow)
-    if flow < -0.01 * case.typical_flow and not case.links[feed.item].is_two_way:
-        raise CellError("It is negative.", "")
-    return flow
+    return mean_flow(case, fed, feed, start, end)

@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import partial
@@ -26,6 +26,8 @@ _SECONDS = re.compile(r"(?<=\d:\d\d):(\d\d(?:\.\d+)?)")
 _VALUE = re.compile(r"value|reading|wert|valeur|valor|pv$|level|flow")
 _QUALITY = re.compile(r".*qual|(status|flag)$")
 _UNIT = re.compile(r"(eng(ineering)?\W?)?units?|uom|eu|einheit|unit[eé]|unidad")
+_RUNS = dict.fromkeys(("on", "run", "running", "started", "true", "yes"), 1.0)
+_RUNS |= dict.fromkeys(("off", "stop", "stopped", "false", "no", "trip", "tripped", "fault"), 0.0)
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ def _title(header: str) -> tuple[str, str]:
 class Columns:
     """What a file's header says. It stands just above the first row that has a date."""
 
-    def __init__(self, name: str, head: str) -> None:
+    def __init__(self, name: str, head: str, statuses: Sequence[str] = ()) -> None:
+        """`statuses` name columns that say whether a pump runs, and so are no quality flags."""
         rows, self.separator = delimited_rows(name, _numbered(head))
         filled = [row for row in rows if any(row)]
         first = next((n for n, row in enumerate(filled) if any(map(_DATED.match, row))), 0)
@@ -72,11 +75,17 @@ class Columns:
             if n is not None and n < len(self._header)
         ]
         self._is_utc = bool(re.search(r"\b(utc|gmt)\b", fold(" ".join(zones)).replace("_", " ")))
+        self._statuses = set(map(fold, statuses))
         self._qualities = [n for n in range(len(self._header)) if self._is_quality(n)]
+        self._places: dict[str, tuple[int, bool]] = {}
+        self._dates = self._dates_in(self._rows)
+        self._mark = decimal_mark(cell for row in self._rows for cell in row)
 
     def _is_quality(self, place: int) -> bool:
         cells = [row[place] for row in self._rows if place < len(row)]
         title = self._header[place]
+        if self._statuses & {fold(title), _title(title)[0]}:
+            return False
         return bool(_QUALITY.match(fold(title))) or looks_like_quality(title, cells)
 
     def _place(self, wanted: str) -> tuple[int, bool]:
@@ -125,11 +134,13 @@ class Columns:
         flags = sorted({fold(row[place]) for row in rows if place < len(row)})
         return dict(zip(flags, verdicts_on(self._header[place], flags), strict=True))
 
+    def _dates_in(self, rows: list[list[str]]) -> set[str]:
+        cells = ("".join(row[self._date :][:1]).strip() for row in rows)
+        return {cell.split()[0].partition("T")[0] for cell in cells if cell}
+
     def _day_first(self, rows: list[list[str]], now: datetime) -> bool | None:
         """Where the dates leave it open, the order that makes one of them today's."""
-        dates = {
-            row[self._date].split()[0] for row in rows if "".join(row[self._date :][:1]).strip()
-        }
+        dates = self._dates | self._dates_in(rows)
         if (proven := day_comes_first(dates)) is not None:
             return proven
         parts = {tuple(map(int, re.findall(r"\d+", each)[:2])) for each in dates}
@@ -141,7 +152,9 @@ class Columns:
 
     def samples(self, text: str, wanted: str, now: datetime, after: float) -> Iterator[Sample]:
         """Of whole lines, which follow a sample at the time `after`. `now` is in their zone."""
-        place, is_long = self._place(wanted)
+        if wanted not in self._places:
+            self._places[wanted] = self._place(wanted)
+        place, is_long = self._places[wanted]
         every = csv.reader(
             lines_of(_numbered(text)), delimiter=self.separator, skipinitialspace=True
         )
@@ -149,11 +162,10 @@ class Columns:
         if is_long:
             rows = [row for row in rows if fold(wanted) in (_title(cell)[0] for cell in row)]
         known = [*self._rows, *rows]
-        moment = partial(
-            self._moment, zone=now.tzinfo or UTC, day_first=self._day_first(known, now)
-        )
+        moment = partial(self._moment, zone=now.tzinfo or UTC, day_first=self._day_first(rows, now))
         # No program groups thousands in such a file, so a lone separator is the decimal mark.
-        mark = proven_decimal(text, self.separator) or decimal_mark(c for row in known for c in row)
+        mark = proven_decimal(text, self.separator) or self._mark
+        mark = mark or decimal_mark(cell for row in rows for cell in row)
         verdicts = {
             quality: self._verdicts(quality, known) for quality in self._qualities_of(place)
         }
@@ -164,11 +176,10 @@ class Columns:
             after = moment(row, after=after)
             value, fault = math.nan, self._fault(row, place, verdicts)
             try:
-                value = (
-                    value
-                    if fault
-                    else parse_number(row[place], mark or ("," if "," in row[place] else "."))
-                )
+                if not fault and fold(wanted) in self._statuses and fold(row[place]) in _RUNS:
+                    value = _RUNS[fold(row[place])]
+                elif not fault:
+                    value = parse_number(row[place], mark or ("," if "," in row[place] else "."))
             except CellError as error:
                 fault = error.cause
             yield Sample(after, value, self._unit(row, place, wanted if is_long else ""), fault)

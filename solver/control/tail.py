@@ -10,6 +10,7 @@ from solver.files.sheets.delimited import decode
 from solver.values.problems import refusal
 
 _HEAD, _SEAM = 16_384, 64  # bytes: where the header is looked for; what shows that a file only grew
+_FIRST_ROWS = 512  # bytes
 MOST_AT_ONCE = 1_000_000  # bytes; of more, only the end is read
 _MOST_FILES = 30  # of a pattern, the newest
 
@@ -66,7 +67,9 @@ class Tail:
                 return "", False
             with self.path.open("rb") as file:
                 grew = status.st_size > self._stamp[0] and self._ends(file) == self._seen
-                anew = not grew or self._offset < _HEAD
+                # A young file is read again each time that it doubles, to learn more of its head.
+                is_young = self._offset < _HEAD and status.st_size >= 2 * len(self.head)
+                anew = not grew or is_young or self._offset < _FIRST_ROWS
                 if anew:
                     self._begin(file)
                 start = max(self._offset, (status.st_size - MOST_AT_ONCE) // 2 * 2)

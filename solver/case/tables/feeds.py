@@ -5,21 +5,42 @@ from pathlib import Path
 
 from solver.case import schema
 from solver.case.draft import Draft
-from solver.case.model import Feed, Tank
-from solver.case.tables.records import Records, index_of
+from solver.case.model import Feed, Link, Tank
+from solver.case.tables.records import Record, Records, index_of
 from solver.values.measures import CUBIC_METRES
+from solver.values.text import fold
 
 LEVEL, VOLUME, DEMAND, FLOW, PRICE = "level", "volume", "demand", "flow", "price"
-OF_TANKS = (LEVEL, VOLUME)
+STATUS = "status"
+OF_TANKS, OF_LINKS = (LEVEL, VOLUME), (FLOW, STATUS)
 
 
-def build_feeds(records: Records, tanks: Sequence[Tank], links: Sequence[str]) -> list[Feed]:
-    draft, names, feeds = records.draft, [tank.name for tank in tanks], dict[object, Feed]()
-    known = {FLOW: ("station or pump", links), PRICE: ("tariff", draft.names("tariff"))}
+def _station_and_unit(row: Record, links: Sequence[Link]) -> tuple[int | None, str]:
+    """A status is of a link, of 'Station:unit', or of a unit whose name only one station has."""
+    text, names = row.text("Item"), [link.name for link in links]
+    station, _, unit = text.rpartition(":")
+    owners = [
+        index
+        for index, link in enumerate(links)
+        if index_of(unit, link.unit_names) is not None and fold(station) in ("", fold(link.name))
+    ]
+    if len(owners) == 1 and index_of(text, names) is None:
+        return owners[0], fold(unit)
+    units = [f"{link.name}:{unit}" for link in links for unit in link.unit_names]
+    return row.find("Item", "station, unit or pump", [*names, *units]), ""
+
+
+def build_feeds(records: Records, tanks: Sequence[Tank], links: Sequence[Link]) -> list[Feed]:
+    draft, feeds = records.draft, dict[object, Feed]()
+    of_links = ("station or pump", [link.name for link in links])
+    known = {FLOW: of_links, STATUS: of_links, PRICE: ("tariff", draft.names("tariff"))}
     for row in (row for row in records[schema.FEEDS] if not row.bad):
         kind = row.text("Is")
-        item = row.find("Item", *known.get(kind, ("tank", names)))
-        reading = (LEVEL if kind == VOLUME else kind, item)
+        what, names = known.get(kind, ("tank", [tank.name for tank in tanks]))
+        item, unit = (
+            _station_and_unit(row, links) if kind == STATUS else (row.find("Item", what, names), "")
+        )
+        reading = (LEVEL if kind == VOLUME else kind, item, unit)
         if item is None:
             continue
         if kind == DEMAND and index_of(names[item], draft.named_columns(schema.DEMAND)) is None:
@@ -29,7 +50,9 @@ def build_feeds(records: Records, tanks: Sequence[Tank], links: Sequence[str]) -
         elif reading in feeds:
             row.report("Item", "An earlier row feeds the same reading.", "Keep one of them.")
         file = str(row.values["File"])
-        feeds[reading] = Feed(file, row.text("Column"), kind, item, row.text("Stamps") == "end")
+        feeds[reading] = Feed(
+            file, row.text("Column"), kind, item, row.text("Stamps") == "end", names[item], unit
+        )
     return list(feeds.values())
 
 
