@@ -11,10 +11,11 @@ from collections.abc import Sequence
 from solver import __version__
 from solver.commands import epanet, replan, run, series, setpoints, solve, studies
 from solver.commands.common import tell
+from solver.control.outbox import OutboxError
 from solver.planning.outcomes import OUT_OF_MEMORY, InfeasibleError, SolverError, missing_library
 from solver.values.problems import InputError
 
-_EXIT_CODES = {InputError: 2, InfeasibleError: 3, SolverError: 4}
+_EXIT_CODES = {InputError: 2, InfeasibleError: 3, SolverError: 4, OutboxError: 5}
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
@@ -22,7 +23,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="wdsaro",
         description="Plans a water network's pumping as a rule that follows the measured demand.",
-        epilog="Exit codes: 0 done, 2 bad input, 3 infeasible, 4 the solver failed.",
+        epilog="Exit codes: 0 done, 2 bad input, 3 infeasible, 4 the solver failed, "
+        "5 the orders could not be written.",
     )
     parser.add_argument("--version", action="version", version=f"WDS-ARO {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -35,7 +37,7 @@ def _run(argv: Sequence[str] | None) -> int:
     arguments = _parser().parse_args(argv)
     try:
         arguments.run(arguments)
-    except (InputError, InfeasibleError, SolverError) as error:
+    except (InputError, InfeasibleError, SolverError, OutboxError) as error:
         failure: Exception = error
     except ImportError as error:
         failure = missing_library(error)

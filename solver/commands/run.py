@@ -5,7 +5,8 @@ import time
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Callable
 from contextlib import closing
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
+from functools import partial
 from pathlib import Path
 
 from solver.case.build import build_case
@@ -13,7 +14,8 @@ from solver.case.model import Case
 from solver.case.tables.feeds import anchored
 from solver.commands import common, series
 from solver.commands.studies import show_result
-from solver.control.outbox import Orders
+from solver.control.case_file import CaseFile
+from solver.control.outbox import Orders, OutboxError
 from solver.control.room import ControlRoom
 from solver.control.unattended import Unattended
 from solver.files.disk import refuse_overwrite
@@ -64,20 +66,32 @@ def _report(arguments: Namespace) -> None:
     show_result(arguments, study_result)
 
 
-def _clock(arguments: Namespace, case: Case) -> Callable[[], datetime]:
+def _zone(file: CaseFile, journal: Journal) -> tzinfo:
+    """The case's or, while its file has an error, that of the last day."""
+    day = None if file.case else journal.last_live_day()
+    if file.case is None and day is None and file.error:
+        raise file.error
+    return (day and day.timeline.start.tzinfo) or (zone_of(file.case) if file.case else UTC)
+
+
+def _clock(arguments: Namespace, file: CaseFile, journal: Journal) -> Callable[[], datetime]:
     """--now stands still for one call, and otherwise runs on from there."""
     if arguments.now is None:
         return lambda: datetime.now(UTC)
-    start, began = on_clock(arguments.now, zone_of(case)).astimezone(UTC), time.monotonic()
+    start, began = on_clock(arguments.now, _zone(file, journal)).astimezone(UTC), time.monotonic()
     return lambda: start + timedelta(seconds=0 if arguments.once else time.monotonic() - began)
 
 
+def _gist(orders: Orders) -> object:
+    """What is worth printing again when it changes."""
+    alarms = [(alarm["kind"], alarm["item"], alarm["priority"]) for alarm in orders["alarms"]]
+    return orders["start"], orders["instructions"], alarms
+
+
 def _show(arguments: Namespace, orders: Orders) -> None:
-    instructions, alerts = orders["instructions"], orders["alerts"]
-    for alert in alerts if isinstance(alerts, list) else ():
+    for alert in orders["alerts"]:
         common.tell(f"Alert: {alert}")
-    by_link = instructions.items() if isinstance(instructions, dict) else ()
-    lines = [f"{link}: {text}" for link, text in by_link]
+    lines = [f"{link}: {text}" for link, text in orders["instructions"].items()]
     common.finish(arguments, orders, [f"Step from {orders['start']}", *(lines or ["No orders."])])
 
 
@@ -87,23 +101,35 @@ def _keep_running(arguments: Namespace, work: Unattended, shown: object) -> None
         sys.stdout.flush()
         time.sleep(_TICK_SECONDS)
         try:
-            if (orders := work.tick(wait=False)) != shown:
-                _show(arguments, shown := orders)
+            if _gist(orders := work.tick(wait=False)) != shown:
+                _show(arguments, orders)
+                shown = _gist(orders)
         except (InputError, InfeasibleError, SolverError) as error:
             if str(error) != shown:
                 common.tell(shown := str(error))
 
 
+def _load(arguments: Namespace) -> Case:
+    """With its paths in full, and with the outbox that the flag names."""
+    draft = common.load_case(arguments).draft
+    if arguments.outbox:
+        draft = draft.with_settings({"Outbox": str(arguments.outbox.absolute())})
+    return build_case(anchored(draft, arguments.case.resolve().parent))
+
+
 def _run(arguments: Namespace) -> None:
     refuse_overwrite(arguments.json, arguments.case, journal_path())
-    case = build_case(anchored(common.load_case(arguments).draft, arguments.case.parent))
-    with closing(ControlRoom(Journal(journal_path()))) as room:
-        room.outbox, room.feeds = arguments.outbox, case.feeds
-        work = Unattended(room, case, _clock(arguments, case), arguments.replan == "step")
+    file, journal = CaseFile(arguments.case, partial(_load, arguments)), Journal(journal_path())
+    file.refresh()
+    with closing(ControlRoom(journal)) as room:
+        room.outbox = arguments.outbox
+        work = Unattended(room, file, _clock(arguments, file, journal), arguments.replan == "step")
         with closing(work):
             _show(arguments, orders := work.tick(wait=arguments.once))
             if not arguments.once:
-                _keep_running(arguments, work, orders)
+                _keep_running(arguments, work, _gist(orders))
+            elif room.outbox_fault:
+                raise OutboxError(f"The orders were not written. {room.outbox_fault}")
             elif not orders["flow"]:
-                remedy = "Feed the level of every gauged tank, or type them in the window."
+                remedy = "Feed the tanks' levels, or type them in the window."
                 raise refusal("The day", "There are no orders; the alerts say why.", remedy)

@@ -1,50 +1,67 @@
 """Starts a day where none is running, from the feeds' latest levels."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
 
 from solver.case.build import build_case
 from solver.case.model import Case
+from solver.case.tables.feeds import OF_TANKS
 from solver.control.feeding import FRESH_MINUTES, latest_levels
-from solver.control.feeds import FeedFiles
+from solver.control.feeds import Fed, FeedFiles
 from solver.files.timeseries.renewal import renewed
-from solver.operation.day import Joined
+from solver.operation.day import FEED, Basis, Edition, Joined
 from solver.operation.journal.shift import Shift
-from solver.operation.starting import begin_day, dated, from_now, zone_of
+from solver.operation.starting import Known, begin_day, dated, from_now, with_unknown, zone_of
 from solver.planning.least import plan_to_run
 from solver.planning.relaxation import forecast_flows
+from solver.values.arrays import numbers
 from solver.values.problems import refusal
 from solver.values.text import listed
 
 
-def _volumes(case: Case, now: datetime) -> tuple[list[float], list[str]]:
-    """m³ by tank, and a caution if the case's own stand in for some."""
+class FirstLevels(NamedTuple):
+    volumes: list[float]  # m³ by tank
+    known: Known
+    faults: list[str]  # why a feed gave no level
+
+
+def first_levels(shift: Shift, case: Case, fed: Fed, now: datetime) -> FirstLevels:
+    """From the feeds. A dead or doubted gauge leaves its tank's last estimate, or its Initial."""
+    levels, faults = latest_levels(case, fed.of(case), now.astimezone(zone_of(case)))
+    last, doubted = shift.last_estimate(case, now) or (case.initial.tolist(), [])
+    known = tuple(tank for tank in case.gauged if levels[tank] is not None and tank not in doubted)
+    volumes = np.where(np.isin(range(len(last)), known), numbers(levels), last)
+    return FirstLevels(
+        np.where(case.stores, volumes, case.initial).tolist(), Known(known, FEED), faults
+    )
+
+
+def _checked_levels(shift: Shift, case: Case, now: datetime) -> tuple[FirstLevels, list[str]]:
+    """With a caution if some tanks have no level. If every feed is dead, that is refused."""
     if not case.feeds:
-        raise refusal(
-            "Feeds", "The case has none.", "Add the sheet Feeds, or start the day in the window."
-        )
-    local = now.astimezone(zone_of(case))
-    fed, faults = latest_levels(case, FeedFiles(case.feeds, zone_of(case)).read(now), local)
-    if faults:
+        remedy = "Add the sheet Feeds, or start the day in the window."
+        raise refusal("Feeds", "The case has none.", remedy)
+    first = first_levels(shift, case, FeedFiles(case.feeds, zone_of(case)).read(now), now)
+    if first.faults and len(first.faults) == sum(feed.kind in OF_TANKS for feed in case.feeds):
         remedy = f"A day starts from levels of the last {FRESH_MINUTES} minutes."
-        raise refusal("Feeds", " ".join(faults), remedy)
-    unfed = [
-        t.name
-        for t, v, stores in zip(case.tanks, fed, case.stores, strict=True)
-        if v is None and stores
+        raise refusal("Feeds", " ".join(first.faults), remedy)
+    unknown = [
+        case.tanks[k].name for k in np.flatnonzero(case.stores) if k not in first.known.tanks
     ]
     caution = (
-        f"No feed gives the level of {listed(unfed)}, so the day began from the case's Initial."
+        f"No feed gave the level of {listed(unknown)}, so the day began from the last that was "
+        "known, or from the case's Initial."
     )
-    volumes = [t.initial if v is None else v for t, v in zip(case.tanks, fed, strict=True)]
-    return volumes, [caution] * bool(unfed)
+    return first, [caution] * bool(unknown)
 
 
 def start_from_feeds(
-    shift: Shift, case: Case, clock: Callable[[], datetime], replans: bool
+    shift: Shift, case: Case, edition: Edition, now: datetime, replans: bool
 ) -> None:
-    now, zone = clock(), zone_of(case)
-    volumes, cautions = _volumes(case, now)
+    zone, (first, cautions) = zone_of(case), _checked_levels(shift, case, now)
     local = now.astimezone(zone)
     on = local.date() - timedelta(days=local.time() < case.timeline.start.time())
     source, outdated = renewed(
@@ -52,10 +69,20 @@ def start_from_feeds(
     )
     whole = build_case(dated(source, on, zone))
     planned = build_case(shift.with_month_peaks(whole, on) or whole.draft)
-    rule = plan_to_run(from_now(planned, volumes, now, forecast_flows(whole)))
+    if any(feed.kind in OF_TANKS for feed in case.feeds):
+        planned = with_unknown(planned, first.known)
+    rule = plan_to_run(from_now(planned, first.volumes, now, forecast_flows(whole)))
     day = begin_day(
-        rule, rule.case.timeline.start.date(), volumes, False, now, whole.draft, replans
+        rule,
+        rule.case.timeline.start.date(),
+        first.volumes,
+        False,
+        now,
+        whole.draft,
+        replans,
+        first.known,
     )
+    day = day.after(replace(edition, source=None), Basis(now, 0, edition.digest))
     if notes := (*cautions, *outdated):
         states = tuple(link.state_before for link in rule.case.links)
         day = day.after(Joined(now, 0, states, notes, follows=False))

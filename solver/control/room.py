@@ -1,10 +1,11 @@
 """What keeps a day running, the same behind the window and behind `wdsaro run`.
 
 Any copy of the app may give orders and take entries, since the journal puts them in one order. Only
-the copy that leads reads the feeds, plans by itself, raises alarms and writes the outbox.
+the copy that leads reads the feeds, plans by itself, records alarms and writes the outbox.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property, partial
@@ -14,21 +15,44 @@ from typing import IO
 import portalocker
 
 from solver.case.build import build_case
-from solver.case.model import Feed
-from solver.control import feeding
+from solver.case.draft import Draft
+from solver.control import checks, feeding
 from solver.control.feeds import Fed, FeedFiles
-from solver.control.outbox import publish
-from solver.files.timeseries.renewal import renewed
+from solver.control.opening import first_levels
+from solver.control.outbox import Orders, Outbox, orders_of
+from solver.control.watching import enter_fed
+from solver.files.timeseries.renewal import price_files, renewed
 from solver.operation import alarms
-from solver.operation.alarms import Alarm, Alert
-from solver.operation.day import Day, Prepared
+from solver.operation.alarms import (
+    CASE,
+    FEED,
+    IN_AN_HOUR,
+    LEVEL,
+    OUTBOX,
+    PLAN,
+    URGENT,
+    WARNING,
+    Alarm,
+    Alert,
+)
+from solver.operation.day import Adopted, AlarmChange, Basis, Day, Edition, Ended, Prepared
 from solver.operation.display import actions
-from solver.operation.display.alerts import alerts, is_stale, overdue, without_orders
+from solver.operation.display.alerts import OVERDUE, alerts, is_stale, overdue, without_orders
 from solver.operation.journal.shift import Shift
 from solver.operation.journal.store import Journal
-from solver.operation.policy import Task
+from solver.operation.policy import Planned, Task
+from solver.operation.rebasing import edition_of
+from solver.operation.starting import zone_of
 from solver.operation.trace import Trace, trace
 from solver.values.problems import InputError, refusal
+from solver.values.timeline import minutes_between
+
+_OLD_OUTBOX = 20  # minutes; a scheduler may call `wdsaro run --once` only every 15
+_FAILURES: dict[type[Planned], tuple[str, str, int]] = {
+    Adopted: ("Planning again", "The rule in force goes on.", WARNING),
+    Prepared: ("Planning the next day", "It will be tried again.", URGENT),
+    Basis: ("Taking the edited case or the new prices", "The day goes on as it was.", WARNING),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,20 +77,26 @@ class View:
 
 
 class ControlRoom:
-    def __init__(self, journal: Journal) -> None:
+    def __init__(self, journal: Journal, is_attended: bool = False) -> None:
+        """Where it `is_attended`, a pump comes back from an outage only once that is confirmed."""
         self.shift = Shift(journal, partial(renewed, journal))
-        self.outbox: Path | None = None  # these two in place of the running day's own
-        self.feeds: tuple[Feed, ...] | None = None
+        self.outbox: Path | None = None  # in place of the running day's own
         self.fed, self.is_planning = Fed(), False
+        self.case_fault: str | None = None  # why the followed file is not used; None if none is
+        self.outbox_fault = ""
+        self.orders: Orders = {}  # as `supervise` last found them
+        self._is_attended = is_attended
         self._lock: IO[bytes] | None = None
-        self._files: FeedFiles | None = None
-        self._failures: dict[bool, tuple[Task, str]] = {}  # by whether it was for the next day
-        self._outbox_fault, self._prices_seen = "", self.fed.prices
-        self._feeds_of: tuple[object, tuple[Feed, ...]] = (None, ())
+        self._files: tuple[Draft, FeedFiles] | None = None  # with the case that names them
+        self._writing: Outbox | None = None
+        self._failures: dict[type[Planned], tuple[Task, str]] = {}
 
     @property
     def leads(self) -> bool:
-        """Takes the lead if no other copy has it. The system frees it when a copy dies."""
+        return self.take_lead()
+
+    def take_lead(self) -> bool:
+        """False if another copy has it. The system frees it when a copy dies."""
         if self._lock is None:
             path = self.shift.journal.path.with_name("control.lock")
             try:
@@ -80,107 +110,187 @@ class ControlRoom:
             except portalocker.LockException:
                 file.close()
                 return False
-            self._lock = file
+            self._lock, self.shift.is_attended = file, self._is_attended
         return True
 
     def close(self) -> None:
         if self._lock:
             self._lock.close()
-        self._lock = None
+        self._lock, self.shift.is_attended = None, False
 
-    def feed_files(self) -> FeedFiles | None:
-        """Those of the running day. The caller reads them, and puts what it gets into `fed`."""
+    def feed_files(self, offered: Draft | None = None) -> FeedFiles | None:
+        """Those of the running day, or else of the case `offered` for one.
+
+        The caller reads them, and puts what it gets into `fed`.
+        """
         day = self.shift.day
-        if day is None or day.practice or not day.timeline.start.tzinfo:
+        source = offered if day is None else None if day.practice else day.source
+        if source is None:
+            self._files, self.fed = None, Fed()
             return None
-        if self._feeds_of[0] is not day.source:
-            self._feeds_of = (day.source, build_case(day.source).feeds)
-        feeds, zone = self.feeds or self._feeds_of[1], day.timeline.start.tzinfo
-        if self._files is None or (self._files.feeds, self._files.zone) != (feeds, zone):
-            self._files, self.fed = FeedFiles(feeds, zone), Fed()
-        return self._files if feeds else None
+        if self._files is None or self._files[0] is not source:
+            case = build_case(source)
+            zone = (day and day.timeline.start.tzinfo) or zone_of(case)
+            files = FeedFiles(case.feeds, zone, price_files(source))
+            if self._files and self._files[1].names_the_same(files):
+                files = self._files[1]
+            else:
+                self.fed = Fed(is_read=not (files.feeds or files.price_files))
+            self._files = (source, files)
+        files = self._files[1]
+        return files if files.feeds or files.price_files else None
 
     def enter_fed(self, now: datetime) -> None:
-        """Every reading that the feeds have and the journal lacks."""
-        shift, running = self.shift, self.shift.running()
-        while (day := shift.reading_day) and (reading := feeding.next_reading(day, self.fed, now)):
-            shift.enter([reading], now)
-        if day and (reading := feeding.completed(day, self.fed, now)):
-            shift.enter([reading], now)
-        if not running.is_over(now) and self._lost_track(shift.running(), now):
-            shift.measure(feeding.latest_levels(running.case, self.fed, now)[0], now)
+        if self.fed.samples:
+            enter_fed(self.shift, self.fed, now)
 
-    def _lost_track(self, day: Day, now: datetime) -> bool:
-        """Nobody gave orders, so the levels fit no balance. They are all there, and fresh."""
-        step = day.current_step(now) - 1
-        if step < 0 or step in day.given or step + 1 in day.levels:
-            return False
-        volumes, faults = feeding.latest_levels(day.case, self.fed, now)
-        read = day.readings.get(step, day.skipped(step, now)).volume
-        lacking = any(
-            new is not None and old is None for new, old in zip(volumes, read, strict=True)
-        )
-        return lacking and not faults
+    def apply(self, draft: Draft, now: datetime, file: str | None = None) -> None:
+        """Take an edit of the case. If it moves the outbox, the old one is left without orders."""
+        day = self.shift.running()
+        self.shift.record([edition_of(day, draft, now, file)], now)
+        old, new = (case.typed_setting("Outbox") for case in (day.source, draft))
+        if old and Path(str(old)).absolute() != Path(str(new)).absolute():
+            with suppress(InputError):  # it may have been moved because it cannot be written
+                Outbox(Path(str(old))).withdraw(day.after(Ended(now, day.current_step(now))), now)
+
+    def end(self, now: datetime) -> None:
+        """End the running day, and withdraw its orders."""
+        ended = self.shift.end(now)
+        if outbox := self._outbox_of(ended):
+            outbox.withdraw(ended, now)
 
     def due(self, now: datetime, next_day_only: bool = False) -> Task | None:
         """The planning that is wanted now. After a break, the feeds' levels start a new day."""
         shift, day = self.shift, self.shift.day
         if day is None or not self.leads:
             return None
-        if self.fed.prices != self._prices_seen:
-            self._prices_seen = self.fed.prices
-            if day.last(Prepared) and shift.joins:
-                return shift.next_day(now)
-        if task := shift.due(now, next_day_only):
+        edition = day.last(Edition)
+        key = (edition.digest if edition else "") + self.fed.prices
+        if task := (shift.review(key, now) if self.fed.is_read else None) or shift.due(
+            now, next_day_only
+        ):
             return task
         if not day.is_over(now) or not shift.joins or not shift.may_try("restart", now):
             return None
-        volumes, faults = feeding.latest_levels(day.case, self.fed, now)
-        if faults or any(volumes[tank] is None for tank in day.case.gauged) or not day.case.gauged:
-            return None
-        held = zip(volumes, trace(day, now).volumes[-1].tolist(), strict=True)
-        return shift.next_day(now, measured=[old if new is None else new for new, old in held])
+        volumes, known, _ = first_levels(shift, day.case, self.fed, now)
+        measured = [volume if tank in known.tanks else None for tank, volume in enumerate(volumes)]
+        return shift.next_day(now, measured=measured) if known.tanks else None
 
     def failed(self, task: Task, why: str) -> None:
         """It stands until a plan of its kind is made, by whoever asks."""
-        self._failures[task.for_next_day] = (task, why)
+        self._failures[task.kind] = (task, why)
+
+    def _own_troubles(self, day: Day) -> Iterator[Alert]:
+        for kind, (task, why) in self._failures.items():
+            if not task.is_answered(day):
+                what, action, priority = _FAILURES[kind]
+                yield Alert(
+                    PLAN,
+                    "",
+                    f"{what} failed. {why}",
+                    action,
+                    priority,
+                    f"failed {kind.__name__}",
+                    IN_AN_HOUR,
+                )
+        if self.case_fault:
+            action = "The last good case goes on. Mend the file."
+            yield Alert(
+                CASE,
+                "",
+                f"The case file cannot be used. {self.case_fault}",
+                action,
+                urgent_after=IN_AN_HOUR,
+            )
 
     def _alerts(self, view: View) -> list[Alert]:
-        day, now, shift = view.day, view.now, self.shift
-        found = [without_orders(self.is_planning)] * (day.is_over(now) and shift.joins)
-        found += [
-            Alert(
-                f"{'Planning the next day' if next_day else 'Planning again'} failed. {why}",
-                "It will be tried again." if next_day else "The rule in force goes on.",
-                urgent=next_day,
-                cause=f"planning {next_day}",
-            )
-            for next_day, (task, why) in self._failures.items()
-            if not task.is_answered(day)
+        """The checks come first, so that an alarm leads with what was measured."""
+        day, now, shift, fed = view.day, view.now, self.shift, self.fed.of(view.day.case)
+        raised = [*checks.level_alerts(day, fed, now), *checks.feed_alerts(day, fed, now)]
+        raised += [without_orders(self.is_planning)] * (day.is_over(now) and shift.joins)
+        raised += [
+            *self._own_troubles(day),
+            *(overdue(shift.previous, now) if shift.previous else []),
         ]
-        found += overdue(shift.previous, now) if shift.previous else []
-        found += alerts(day, view.traced, now)
-        found += feeding.feed_alerts(shift.previous or day, self.fed, now)
-        if self._outbox_fault:
-            found.append(Alert(self._outbox_fault, "Its orders are old.", True, "outbox"))
-        return found + ([] if is_stale(day, now) else actions.unconfirmed(day, view.actions, now))
+        raised += alerts(day, view.traced, now, self.is_planning)
+        if actions.confirms(day) and not is_stale(day, now):
+            raised += actions.unconfirmed(day, view.actions, now)
+        # A feed's own alarm says why its readings are overdue.
+        is_fed = feeding.gives_readings(fed) or (not fed.is_read and bool(day.scans))
+        return [alert for alert in raised if not (is_fed and alert.topic == OVERDUE)]
+
+    def _is_judged(self, alarm: Alarm) -> bool:
+        """After a restart, an alarm stands until whatever raised it has been looked at again."""
+        if alarm.kind in (LEVEL, FEED):
+            return self.fed.is_read or self.feed_files() is None
+        if alarm.cause == alarms.cause_of(CASE, ""):
+            return self.case_fault is not None or self._is_attended
+        return not (self.is_planning and "|failed " in alarm.cause)
+
+    def _outbox_of(self, day: Day) -> Outbox | None:
+        typed = day.source.typed_setting("Outbox")
+        folder = self.outbox or (Path(str(typed)) if typed else None)
+        if folder is None or day.practice:
+            return None
+        if self._writing is None or self._writing.folder != folder:
+            self._writing = Outbox(folder)
+        return self._writing
+
+    def _outbox_alerts(self, day: Day, now: datetime) -> list[Alert]:
+        """A copy that does not write the outbox looks at its age."""
+        if self.outbox_fault:
+            action = "The plant is not getting its orders: give them by hand."
+            return [Alert(OUTBOX, "", self.outbox_fault, action, URGENT)]
+        outbox = None if self.leads or self.outbox else self._outbox_of(day)
+        written = outbox.written() if outbox else None
+        if written is None or minutes_between(written, now) < _OLD_OUTBOX:
+            return []
+        text = f"The outbox was last written on {written:%d %b at %H:%M}."
+        return [
+            Alert(OUTBOX, "", text, "Restart the copy of the app that writes it.", URGENT, "old")
+        ]
+
+    def _standing(self, view: View, raised: list[Alert]) -> tuple[list[AlarmChange], list[Alarm]]:
+        """What the journal lacks, if this copy is to record it, and the alarms once it has that."""
+        day, now = view.day, view.now
+        raised = [*raised, *self._outbox_alerts(day, now)]
+        changes = alarms.changes(day, raised, now, self._is_judged) if self.leads else []
+        return changes, alarms.alarms(day.after(*changes), raised, now)
+
+    def _publish(self, view: View, standing: list[Alarm]) -> str:
+        """Write the outbox, if this copy is to. Returns why that failed, or ''."""
+        self.orders = orders_of(view.day, standing, view.now)
+        outbox = self._outbox_of(view.day) if self.leads or self.outbox else None
+        try:
+            if outbox:
+                outbox.publish(view.day, self.orders, view.now)
+        except InputError as error:
+            return str(error)
+        return ""
 
     def supervise(self, view: View) -> list[Alarm]:
-        """The running day's alarms. The copy that leads records them, and writes the outbox."""
-        found = self._alerts(view)
-        if self.leads and (changes := alarms.changes(view.day, found, view.now)):
+        """The running day's alarms. The copy that leads records them, and writes the outbox.
+
+        The orders go out before the alarms are recorded, so that a full journal holds nothing up,
+        and so that the outbox's own alarm is that of this very attempt.
+        """
+        raised, self.outbox_fault = self._alerts(view), ""
+        changes, standing = self._standing(view, raised)
+        if fault := self._publish(view, standing):
+            self.outbox_fault = fault
+            changes, standing = self._standing(view, raised)
+            self._publish(view, standing)  # whichever files can still be written get its alarm
+        if changes:
             self.shift.record(changes, view.now)
-        day = self.shift.running()
-        standing = alarms.alarms(day, found, view.now)
-        typed = day.source.typed_setting("Outbox")
-        folder = self.outbox or (Path(str(typed)) if typed and self.leads else None)
-        if folder and not day.practice:
-            try:
-                publish(folder, day, standing, view.now)
-                self._outbox_fault = ""
-            except InputError as error:
-                self._outbox_fault = str(error)
         return standing
+
+    def confirm(self, alarm: Alarm, now: datetime) -> None:
+        """Someone says that an alarm's gauge is right, or that its pump is back."""
+        case = self.shift.running().case
+        if alarm.kind == alarms.GAUGE:
+            self.shift.confirm_gauge([tank.name for tank in case.tanks].index(alarm.item), now)
+        else:
+            self.shift.confirm_link([link.name for link in case.links].index(alarm.item), now)
 
     def acknowledge(self, shown: Sequence[Alarm], now: datetime) -> None:
         self.shift.record(alarms.acknowledging(self.shift.running(), shown, now), now)

@@ -20,7 +20,7 @@ from solver.operation.journal.store import Journal
 from tests.benchmarks.measure import print_machine
 from tests.support.cases import example_draft
 from tests.support.days import NOW
-from tests.support.scada import Site, fed
+from tests.support.scada import Site, fed, unchanging
 
 
 def run_days(folder, days, replans):
@@ -28,7 +28,7 @@ def run_days(folder, days, replans):
     case = build_case(fed(example_draft("riverside"), f"{folder}/"))
     site, began = Site(case, folder, NOW), time.process_time()
     with closing(ControlRoom(Journal(journal_path()))) as room:
-        work = Unattended(room, case, lambda: site.now, replans)
+        work = Unattended(room, unchanging(case, site.folder), lambda: site.now, replans)
         for day in range(1, days + 1):
             while site.now < NOW + timedelta(days=day):
                 if not site.now.minute % 5:

@@ -20,7 +20,7 @@ from solver.operation.display.log import log_lines
 from solver.operation.journal.store import Journal
 from tests.support.cases import town_by_levels, with_rows
 from tests.support.days import at, take_out
-from tests.support.scada import Site, fed
+from tests.support.scada import Site, fed, unchanging
 
 
 class Works:
@@ -32,7 +32,9 @@ class Works:
 
     def another(self):
         self.rooms.append(room := ControlRoom(Journal(journal_path())))
-        return room, Unattended(room, self.case, lambda: self.site.now, replans=False)
+        return room, Unattended(
+            room, unchanging(self.case, self.site.folder), lambda: self.site.now, replans=False
+        )
 
     def tick(self):
         return self.work.tick(wait=True)
@@ -88,7 +90,6 @@ def test_a_stale_file_gives_no_reading_but_orders_and_an_alarm_until_it_is_mende
     [
         ("310\n", "is above Town"),
         ("-1\n", "negative"),
-        ("0.9\n", "do not explain"),
         ("3", "half written"),
     ],
 )
@@ -110,18 +111,18 @@ def test_a_frozen_gauge_is_never_believed_again(start):
     works.site.writes, level = False, works.site.volumes[0] / 500
     for minutes in range(65, 700, 5):
         works.site.append(f"{at(0, minutes):%Y-%m-%d %H:%M},{level:.3f}\n")
-    assert "repeats one figure" in works.run_to(11, 10)
-    assert [step for step, each in works.readings.items() if each.volume[0]] == [0]
+    assert "is stuck at" in works.run_to(11, 10)
+    assert [step for step, reading in works.readings.items() if reading.believed[0]] == [0]
 
 
 def test_a_burst_is_believed_since_the_level_falls_by_degrees_and_a_jump_is_not(start):
     works = start(at(0))
     works.site.more_demand = 500
     works.run_to(1, 5)
-    assert works.readings[0].volume[0] < 1300
+    assert works.readings[0].believed[0] < 1300
     works.site.more_demand, works.site.volumes[0] = 0, works.site.volumes[0] + 900
-    assert "do not explain" in works.run_to(2, 10)
-    assert list(works.readings) == [0]
+    assert "The gauge of Town rose by" in works.run_to(2, 10)
+    assert works.readings[1].believed == (None,)
 
 
 def test_a_day_that_follows_an_ended_one_knows_what_is_out(start):
@@ -215,6 +216,8 @@ def test_run_once_by_the_clock_that_is_given_and_the_report_of_it(tmp_path, caps
         for _ in range(60):
             site.run_minute()
     assert sorted(each.name for each in (tmp_path / "out").iterdir()) == [
+        "alarms.csv",
+        "schedule.csv",
         "setpoints.csv",
         "setpoints.json",
     ]

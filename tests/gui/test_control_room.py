@@ -17,7 +17,7 @@ from tests.support.cases import town_by_levels
 from tests.support.days import at
 from tests.support.journals import record_days
 from tests.support.operating import begin, move_to, report_outage
-from tests.support.scada import Site, fed
+from tests.support.scada import Site, fed, unchanging
 from wdsaro_gui.shell.alarm_bar import AlarmBar
 
 
@@ -107,7 +107,10 @@ def test_a_feed_enters_readings_and_typing_corrects_one(user, tmp_path):
 def test_the_window_watches_a_day_that_runs_without_it(user, window, tmp_path, data_folder):
     case = build_case(fed(town_by_levels().rule.case.draft, f"{tmp_path}/"))
     site, room = Site(case, tmp_path, at(23)), ControlRoom(Journal(data_folder / "journal.sqlite"))
-    work, page = Unattended(room, case, lambda: site.now, replans=True), window.operate
+    work, page = (
+        Unattended(room, unchanging(case, site.folder), lambda: site.now, replans=True),
+        window.operate,
+    )
     page.clock = lambda: site.now
     window.show_page(page)
     while site.now <= at(25):

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from solver.case import schema
+from solver.control.case_file import CaseFile
 from tests.support.cases import with_rows
 
 
@@ -64,3 +65,8 @@ class Site:
         self.now += timedelta(minutes=1)
         if self.writes and not self.now.minute % 5:
             self.write()
+
+
+def unchanging(case, folder):
+    """A case file that always gives this case."""
+    return CaseFile(folder / "case.wdsaro", lambda: case)
