@@ -8,8 +8,10 @@ from functools import partial
 
 from PySide6.QtCore import QObject, Signal
 
+from solver.case.draft import Draft
 from solver.control.feeds import Fed, FeedFiles
 from solver.control.room import ControlRoom
+from solver.operation.day import Adopted, Basis, Prepared
 from solver.operation.policy import Task
 from solver.values.timeline import minutes_between
 from wdsaro_gui.jobs import tasks
@@ -18,6 +20,7 @@ from wdsaro_gui.jobs.worker import UnexpectedError
 
 AUTOPILOT = "autopilot"
 _PATIENCE = 15  # minutes, after which a solve is given up
+_TITLES = {Adopted: "Planning again", Prepared: "Planning the next day", Basis: "Reading the case"}
 
 
 class Autopilot(QObject):
@@ -40,14 +43,17 @@ class Autopilot(QObject):
     def close(self) -> None:
         self._reader.shutdown(wait=False, cancel_futures=True)
 
-    def read_feeds(self) -> None:
-        """Takes what the last reading of the files found, and begins the next."""
-        files = self._room.feed_files()
+    def read_feeds(self, offered: Draft | None) -> None:
+        """Takes what the last reading of the files found, and begins the next.
+
+        While no day runs, they are those of the case that is `offered` for one.
+        """
+        files = self._room.feed_files(offered)
         if self._reading and self._reading[1].done():
             (own, future), self._reading = self._reading, None
             if own is files:
                 self._room.fed = future.result()
-        if self._reading is None and files and self._room.leads:
+        if self._reading is None and files and (self._room.shift.day is None or self._room.leads):
             self._reading = (files, self._reader.submit(files.read, self._clock()))
 
     def plan(self, next_day_only: bool) -> None:
@@ -60,7 +66,7 @@ class Autopilot(QObject):
         self._room.is_planning = self.is_planning
 
     def start(self, task: Task) -> None:
-        self._task, title = task, "Planning the next day" if task.for_next_day else "Planning again"
+        self._task, title = task, _TITLES[task.kind]
         done, failed = partial(self.planned.emit, task), partial(self._failed, task)
         self._jobs.start(Job(AUTOPILOT, title, tasks.work, (task.work,), done, failed))
 

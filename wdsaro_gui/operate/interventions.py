@@ -3,20 +3,17 @@
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
-from pathlib import Path
 
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QDialog, QWidget
 
-from solver.case.model import Case
-from solver.case.tables.feeds import anchored
 from solver.operation.day import Duty, Mode, Peak, Prepared
 from solver.operation.dispatch.metering import month_peaks
 from solver.operation.display.alerts import is_stale
 from solver.operation.outages import in_steps_of
 from solver.operation.policy import Policy
 from solver.operation.replan import require_steps_left
-from solver.operation.trace import trace, volumes_now
+from solver.operation.trace import trace
 from solver.planning.guarantee import plan_warnings
 from solver.values.text import money
 from wdsaro_gui.operate.autopilot import Autopilot
@@ -28,7 +25,6 @@ from wdsaro_gui.operate.replanner import Replanner
 from wdsaro_gui.shell import dialogs
 
 Act = Callable[[Callable[[], object]], object]  # runs something that writes to the journal
-_FROM_OPEN_CASE = "Plan it from the open case"
 
 
 class Interventions(QObject):
@@ -93,7 +89,7 @@ class Interventions(QObject):
         day, now = self._policy.running(), self._clock()
         if not self._policy.joins:
             require_steps_left(day, now)
-        estimate = volumes_now(day, trace(day, now), now).tolist()
+        estimate = trace(day, now).estimate.volumes.tolist()
         stale = not day.practice and is_stale(day, now)
         dialog = ReplanDialog(
             self._page, day.plans[-1].rule.case, estimate, stale, day.is_over(now)
@@ -104,7 +100,7 @@ class Interventions(QObject):
         """The levels are a fact, whatever becomes of the plan."""
         now = self._clock()
         if self._policy.running().is_over(now):
-            volumes = [dialog.levels.get(tank, held) for tank, held in enumerate(estimate)]
+            volumes = [dialog.levels.get(tank) for tank in range(len(estimate))]
             self._autopilot.start(self._policy.next_day(now, measured=volumes))
             return
         if dialog.levels:
@@ -115,16 +111,15 @@ class Interventions(QObject):
         now = self._clock()
         self._policy.record([Mode(now, self._policy.running().current_step(now), replans)], now)
 
-    def ask_next_day(self, open_case: Case | None, folder: Path) -> None:
-        text = "The next day is planned in this one's last hour, from the case that it began with."
+    def tell_next_day(self) -> None:
+        text = "The next day is planned in this one's last hour, from the running day's case."
         if prepared := self._policy.running().last(Prepared):
             case = prepared.rule.case
             cost = money(prepared.rule.expected_cost, case.currency)
             ready = f"The plan for {case.timeline.start:%d %b} is ready: {cost}."
             text = "\n".join([ready, *plan_warnings(prepared.rule), *prepared.cautions])
-        if open_case is None:
-            dialogs.messages(self._page).say("info", f"{text} To use another case, open it.")
-        elif dialogs.decide(self._page, "The next day", text, [_FROM_OPEN_CASE]):
-            self._autopilot.start(
-                self._policy.next_day(self._clock(), anchored(open_case.draft, folder))
-            )
+        dialogs.messages(self._page).say("info", text, [("Plan it now", self._plan_next_day)])
+
+    def _plan_next_day(self) -> None:
+        dialogs.messages(self._page).clear()
+        self._act(lambda: self._autopilot.start(self._policy.next_day(self._clock())))

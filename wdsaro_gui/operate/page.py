@@ -9,21 +9,23 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QAction, QShowEvent
 from PySide6.QtWidgets import QApplication, QStackedWidget
 
+from solver.control.feeding import gives_readings
 from solver.control.room import ControlRoom, View
 from solver.files.folders import journal_path
 from solver.files.reports.run_sheet import write_run_sheet
 from solver.files.reports.shift import write_shift_report
 from solver.operation import starting
 from solver.operation.alarms import Alarm
-from solver.operation.day import Adopted, Day, Delayed, Done, Joined, Prepared, Reading
+from solver.operation.day import Day, Delayed, Done, Joined, Reading
 from solver.operation.display.actions import is_imminent
 from solver.operation.display.alerts import is_stale
 from solver.operation.journal.store import DamagedError, Journal, OutdatedError
-from solver.operation.policy import Task
+from solver.operation.policy import Planned, Task
 from solver.values.problems import InputError
 from wdsaro_gui.jobs.runner import Jobs
 from wdsaro_gui.operate.autopilot import Autopilot
 from wdsaro_gui.operate.day_view import DayView
+from wdsaro_gui.operate.edit_offer import EditOffer
 from wdsaro_gui.operate.interventions import Interventions
 from wdsaro_gui.operate.panels.heading import Heading
 from wdsaro_gui.operate.player import Player
@@ -51,7 +53,7 @@ class OperatePage(Page):
         super().__init__()
         self._document, self._files = document, files
         self.clock: Callable[[], datetime] = partial(datetime.now, UTC)
-        self.room = ControlRoom(Journal(journal_path()))
+        self.room = ControlRoom(Journal(journal_path()), is_attended=True)
         self.shift, self.alarms = self.room.shift, list[Alarm]()
         self._past: Day | None = None  # the day being browsed, in place of the running one
         self._view: View | None = None  # of the running day
@@ -63,13 +65,18 @@ class OperatePage(Page):
         self.autopilot = Autopilot(self, self.room, jobs, self.now)
         planners, case = (self.replanner, self.autopilot), (document, files)
         self.interventions = Interventions(self, self.shift, planners, self._act, self.now)
-        self.starter = Starter(self, case, self.shift, self.replanner, self._act, self.now)
+        self.starter = Starter(self, case, self.room, self.replanner, self._act, self.now)
+        self.edit_offer = EditOffer(document, self.room, self._act, self.now)
         self.player = Player(self.shift, self._act_quietly, self.now, self._is_planning)
         self.start, self.view, self._stack = self.starter.form, DayView(self.now), QStackedWidget()
         self._stack.addWidget(self.start)
         self._stack.addWidget(self.view)
         self.heading = self._heading()
-        self.setLayout(column(self.heading, self.proposal, (self._stack, 1), margin=10, spacing=6))
+        self.setLayout(
+            column(
+                self.heading, self.edit_offer, self.proposal, (self._stack, 1), margin=10, spacing=6
+            )
+        )
         self._timer = QTimer(self, interval=_TICK_MS)
         self._connect()
 
@@ -99,6 +106,7 @@ class OperatePage(Page):
         self.view.form.entered.connect(self._enter)
         self.view.next.said.connect(self._record_switches)
         self.view.alarms.acknowledged.connect(self.acknowledge)
+        self.view.alarms.confirmed.connect(self._confirm)
         self.view.alarms.plan_wanted.connect(self.plan_again)
         self.days.aboutToShow.connect(self.list_past_days)
         self.days.triggered.connect(self._browse)
@@ -149,8 +157,10 @@ class OperatePage(Page):
 
     def _keep_up(self, now: datetime) -> None:
         self.shift.catch_up()
+        if self.shift.day:
+            self.room.take_lead()  # before a step's orders, which depend on who is there
         self.shift.advance(now)
-        self.autopilot.read_feeds()
+        self.autopilot.read_feeds(self.starter.offered)
         if self._state(now) != self._seen and self.shift.day and self.room.leads:
             self.room.enter_fed(now)
         self._note_day(self.shift.day)
@@ -171,7 +181,7 @@ class OperatePage(Page):
 
     def _state(self, now: datetime) -> object:
         planning = (self.autopilot.is_planning, self.replanner.is_pending)
-        return self.shift.day, planning, self.room.fed, now.replace(second=0, microsecond=0)
+        return self.shift.day, planning, self.room.fed.version, now.replace(second=0, microsecond=0)
 
     def _note_day(self, day: Day | None) -> None:
         """What is being typed carries over midnight, but not into a day that has no link to it."""
@@ -189,7 +199,7 @@ class OperatePage(Page):
         may = due = False
         switches = []
         if day and view and not day.practice:
-            may = day.may_read(day.next_reading, now) and not self.room.fed.samples
+            may = day.may_read(day.next_reading, now) and not gives_readings(self.room.fed)
             due = may and day.elapsed(now) >= day.due(day.next_reading)
             switches = sorted({a.minute for a in view.actions if is_imminent(view.day, a, now)})
         calls: set[object] = {*(["reading"] if due else []), *switches}
@@ -217,6 +227,7 @@ class OperatePage(Page):
         running = day is not None and not day.ended
         self._stack.setCurrentIndex(day is not None)
         self.player.follow(day)
+        self.edit_offer.follow(day if running and day and not day.practice else None)
         for widget in (self.replans, self.outage, self.replan, self.run_sheet, self.end):
             widget.setVisible(running)
         self.back.setVisible(self._past is not None)
@@ -296,7 +307,10 @@ class OperatePage(Page):
     def acknowledge(self) -> None:
         self._act_quietly(partial(self.room.acknowledge, self.alarms, self.now()))
 
-    def _take(self, task: Task, planned: Adopted | Prepared) -> None:
+    def _confirm(self, alarm: Alarm) -> None:
+        self._act_quietly(partial(self.room.confirm, alarm, self.now()))
+
+    def _take(self, task: Task, planned: Planned) -> None:
         self._act_quietly(partial(self.shift.take, task, planned, self.now()))
 
     def plan_again(self) -> None:
@@ -312,8 +326,7 @@ class OperatePage(Page):
         self._attempt(self.interventions.ask_peaks)
 
     def _ask_next_day(self) -> None:
-        case = self._document.checked.case if self._document.is_open else None
-        self._attempt(partial(self.interventions.ask_next_day, case, self._document.folder))
+        self._attempt(self.interventions.tell_next_day)
 
     def _set_mode(self) -> None:
         Preferences().setValue(REPLANS, "yes" if self.replans.isChecked() else "no")

@@ -1,4 +1,4 @@
-"""Plays a practice day on a simulated plant, in which a pump can trip and a main can burst."""
+"""Plays a practice day on a simulated plant, whose pumps, mains and gauges can fail."""
 
 from collections.abc import Callable
 from datetime import datetime
@@ -15,6 +15,7 @@ from wdsaro_gui.operate.interventions import Act
 from wdsaro_gui.widgets.basics import button, caption, row
 
 _STEP_MS, _TRIP_STEPS = 1500, 4
+_KINDS = ("outage", "trip", "burst", "stuck")
 
 
 class Player(QWidget):
@@ -63,20 +64,26 @@ class Player(QWidget):
 
     def list_troubles(self) -> None:
         case = self._policy.running().case
+        links = list(enumerate(link.name for link in case.links))
+        troubles = {
+            "Trip {}": links,
+            "Trip {}, unreported": links,
+            "Burst in {}": list(enumerate(case.zone_names)),
+            "Stick the gauge of {}": [(tank, case.tanks[tank].name) for tank in case.gauged],
+        }
         self.menu.clear()
-        for index, link in enumerate(case.links):
-            self.menu.addAction(caption(f"Trip {link.name}")).setData(("trip", index))
-        self.menu.addSeparator()
-        for zone, name in enumerate(case.zone_names):
-            self.menu.addAction(caption(f"Burst in {name}")).setData(("burst", zone))
+        for kind, (words, items) in zip(_KINDS, troubles.items(), strict=True):
+            for index, name in items:
+                self.menu.addAction(caption(words.format(name))).setData((kind, index))
+            self.menu.addSeparator()
 
     def _cause(self, action: QAction) -> None:
         """From then on the day is planned again at every reading, so that it needs no click."""
         (kind, index), day, now = action.data(), self._policy.running(), self._clock()
-        step = day.current_step(now)
+        step, plant = day.current_step(now), self._plant(day)
         events: list[Mode | Outage] = [] if day.replans else [Mode(now, step, True)]
-        if kind == "trip":
+        if kind == "outage":
             events.append(Outage(now, step, index, "", step + _TRIP_STEPS))
         else:
-            self._plant(day).burst(day, index)
+            {"trip": plant.trip, "burst": plant.burst, "stuck": plant.stick}[kind](day, index)
         self._act(partial(self._policy.record, events, now))

@@ -22,6 +22,7 @@ class Start:
     on: date
     volumes: list[float]
     practice: bool
+    typed: tuple[int, ...] = ()  # the tanks whose figures were typed over
 
 
 class StartForm(QWidget):
@@ -77,18 +78,36 @@ class StartForm(QWidget):
             span = case.timeline.span(0, case.steps - 1)
             self.summary.setText(f"{case.name}, {span}, from {origin}.\n{rule_summary(rule)}.")
             self.date.setDate(QDate(on.year, on.month, on.day))
-            self._offered = case.initial.tolist() if left is None else left
-            tanks = np.flatnonzero(case.stores).tolist()
-            self.volumes.show_tanks(case, tanks, {"Now": self._offered})
-            origin = "" if left is None else "; filled in from the last day's end"
-            planned = [gauge_text(case.tanks[tank], case.initial[tank]) for tank in tanks]
-            notes = zip(planned, self.volumes.limit_notes(), strict=True)
-            self.volumes.annotate([f"planned {held}; {limits}{origin}" for held, limits in notes])
-        self.rule = rule
+        is_new, self.rule = rule is not self.rule, rule
+        if rule and is_new:
+            volumes = rule.case.initial.tolist() if left is None else left
+            self.fill(
+                volumes,
+                ["" if left is None else "filled in from the last day's end"] * len(volumes),
+            )
+
+    @property
+    def is_edited(self) -> bool:
+        return any(field.isModified() for fields in self.volumes.columns for field in fields)
+
+    def fill(self, volumes: Sequence[float], origins: Sequence[str]) -> None:
+        """Offer m³ by tank, each with where it comes from."""
+        if self.rule is None:
+            return
+        case, self._offered = self.rule.case, volumes
+        tanks = np.flatnonzero(case.stores).tolist()
+        self.volumes.show_tanks(case, tanks, {"Now": volumes})
+        planned = (f"planned {gauge_text(case.tanks[tank], case.initial[tank])}" for tank in tanks)
+        notes = zip(
+            planned, self.volumes.limit_notes(), (origins[tank] for tank in tanks), strict=True
+        )
+        self.volumes.annotate(["; ".join(filter(None, parts)) for parts in notes])
 
     def _submit(self) -> None:
         typed, chosen = self.volumes.typed(), self.date.date()
         if self.rule and typed is not None:
             volumes = [typed.get(tank, held) for tank, held in enumerate(self._offered)]
             on = date(chosen.year(), chosen.month(), chosen.day())
-            self.submitted.emit(Start(self.rule, on, volumes, self.practice.isChecked()))
+            self.submitted.emit(
+                Start(self.rule, on, volumes, self.practice.isChecked(), tuple(typed))
+            )

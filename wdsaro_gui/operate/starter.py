@@ -11,10 +11,12 @@ from PySide6.QtWidgets import QWidget
 from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.tables.feeds import anchored
+from solver.control.opening import FirstLevels, first_levels
+from solver.control.room import ControlRoom
 from solver.files.rule.reader import read_rule_workbook
 from solver.operation import starting
-from solver.operation.day import Day
-from solver.operation.journal.shift import Shift
+from solver.operation.day import FEED, Basis, Day, Edition
+from solver.operation.rebasing import digest
 from solver.operation.rollover import tomorrow
 from solver.operation.trace import trace
 from solver.planning.rule import Rule
@@ -37,13 +39,16 @@ class Starter(QObject):
         self,
         page: QWidget,
         case: tuple[Document, CaseFiles],
-        shift: Shift,
+        room: ControlRoom,
         replanner: Replanner,
         act: Act,
         clock: Callable[[], datetime],
     ) -> None:
         super().__init__(page)
-        self._page, (self._document, self._files), self._shift = page, case, shift
+        self._page, (self._document, self._files), self._shift = page, case, room.shift
+        self._room, self._fed_seen = room, object()
+        self._anchored: tuple[Rule, Draft] | None = None
+        self._fed: FirstLevels | None = None  # what the form was filled with, if the feeds gave it
         self._replanner, self._banner, self._act, self._clock = (
             replanner,
             replanner.banner,
@@ -62,14 +67,51 @@ class Starter(QObject):
             self._workbook = None
         self.changed.emit()
 
+    @property
+    def offered(self) -> Draft | None:
+        """The case that the form would start a day from, with its paths in full."""
+        if (rule := self.form.rule) is None:
+            return None
+        if self._anchored is None or self._anchored[0] is not rule:
+            self._anchored = (rule, self._in_full(rule))
+        return self._anchored[1]
+
+    def _in_full(self, rule: Rule) -> Draft:
+        return anchored(
+            rule.case.draft, self._workbook[1].parent if self._workbook else self._document.folder
+        )
+
     def offer(self) -> None:
-        result, origin = self._document.current_result, "the current plan"
+        result, origin, now = self._document.current_result, "the current plan", self._clock()
         rule = result.rule if result else None
         if self._workbook:
             rule, origin = self._workbook[0], self._workbook[1].name
         if rule is None or rule is not self.form.rule:
-            left = self._shift.volumes_left(rule.case, self._clock()) if rule else None
-            self.form.offer(rule, origin, self._clock(), left)
+            left = self._shift.volumes_left(rule.case, now) if rule else None
+            self.form.offer(rule, origin, now, left)
+            self._fed, self._fed_seen = None, object()
+        elif (
+            self._room.fed.samples
+            and self._room.fed.version != self._fed_seen
+            and not self.form.is_edited
+        ):
+            self._fed_seen, levels = (
+                self._room.fed.version,
+                first_levels(self._shift, rule.case, self._room.fed, now),
+            )
+            if levels.known.tanks:
+                self._fed = levels
+                notes = [
+                    "from its feed" if tank in levels.known.tanks else "no level from a feed"
+                    for tank in range(len(levels.volumes))
+                ]
+                self.form.fill(levels.volumes, notes)
+
+    def _known(self, start: Start) -> starting.Known | None:
+        """Where feeds filled the form, a figure that nobody gave or typed is only a guess."""
+        if self._fed is None or start.practice:
+            return None
+        return starting.Known((*self._fed.known.tanks, *start.typed), "" if start.typed else FEED)
 
     def _ask_workbook(self) -> None:
         if path := dialogs.ask_open(self._page, "Use a rule workbook", "Rule workbooks (*.xlsx)"):
@@ -106,6 +148,8 @@ class Starter(QObject):
 
     def _plan_start(self, start: Start, draft: Draft | None) -> None:
         now = None if start.practice else self._clock()
+        if known := self._known(start):
+            draft = starting.with_unknown(build_case(draft or start.rule.case.draft), known).draft
         make = partial(starting.plan_start, start.rule, start.on, start.volumes, now, draft)
         self._replanner.plan_start(make, partial(self._accept, start))
 
@@ -116,15 +160,14 @@ class Starter(QObject):
         rule, on = (
             (planned, planned.case.timeline.start.date()) if planned else (start.rule, start.on)
         )
-        folder = self._workbook[1].parent if self._workbook else self._document.folder
-        source, replans = (
-            anchored(start.rule.case.draft, folder),
-            Preferences().text(REPLANS) == "yes",
+        source, now = self._in_full(start.rule), self._clock()
+        replans, known = Preferences().text(REPLANS) == "yes", self._known(start)
+        day = starting.begin_day(
+            rule, on, start.volumes, start.practice, now, source, replans, known
         )
-        now = self._clock()
         self._banner.clear()
         self._shift.begin(
-            starting.begin_day(rule, on, start.volumes, start.practice, now, source, replans), now
+            day.after(Edition(now, 0, digest(source)), Basis(now, 0, digest(source))), now
         )
 
     def end_day(self) -> None:
@@ -134,7 +177,7 @@ class Starter(QObject):
         complete = day.next_reading == day.timeline.steps
         text = "Not all readings are in, and an ended day cannot be continued."
         if complete or dialogs.decide(self._page, "End the day", text, ["End the day"]):
-            self._act(partial(self._shift.end, self._clock()))
+            self._act(partial(self._room.end, self._clock()))
             if complete and self._shift.day is None and day.practice:
                 action = ("Start the case from its volumes", partial(self._carry_over, day))
                 self._banner.say("info", "That was practice, so the case is unchanged.", [action])

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from PySide6.QtWidgets import QComboBox, QDialog, QFormLayout, QWidget
 
-from solver.operation.day import Day, Outage
+from solver.operation.day import FURTHER_NOTICE, Day, Outage
 from solver.operation.outages import edge_text, item_name, outage_items, outage_name
 from wdsaro_gui.widgets.basics import button, column, combo, label, row
 
@@ -23,9 +23,10 @@ class OutageDialog(QDialog):
         per_hour = 1 / day.timeline.hours
         self._edges = [*range(step + 1, step + 1 + round(_HOURS_AHEAD * per_hour))]
         self._edges += [step + round(24 * days * per_hour) for days in _DAYS_AHEAD]
+        self._edges.append(FURTHER_NOTICE)
         names = [item_name(day.case, *item) for item in self._items]
         self.item = combo("What is out", ["Nothing new", *names] if self._open() else ["", *names])
-        self.begins = self._times("From", "Now", self._edges[: -len(_DAYS_AHEAD)], step)
+        self.begins = self._times("From", "Now", self._edges[: -len(_DAYS_AHEAD) - 1], step)
         self.ends = self._times(
             "Until", "", self._edges, step + max(round(_USUAL_HOURS * per_hour), 1)
         )
@@ -61,7 +62,7 @@ class OutageDialog(QDialog):
         if now:
             box.addItem(now, self._step)
         for edge in edges:
-            box.addItem(edge_text(self.day, edge), edge)
+            box.addItem(edge_text(self.day, edge).replace("further", "Further"), edge)
         box.setCurrentIndex(box.findData(chosen))
         return box
 
@@ -70,9 +71,9 @@ class OutageDialog(QDialog):
         now = self._clock()
         step = self.day.current_step(now)
         changed = [
-            replace(outage, at=now, back=max(box.currentData(), step))
+            replace(outage, at=now, back=max(box.currentData(), step), was_due="")
             for outage, box in self.changes.items()
-            if box.currentData() != outage.back
+            if box.currentData() != outage.back or (outage.was_due and not self.item.currentIndex())
         ]
         if not self.item.currentIndex():
             return changed

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from datetime import tzinfo
 
 from PySide6.QtCore import QSize, Qt, Signal
-from PySide6.QtGui import QFont
-from PySide6.QtWidgets import QFrame, QListWidget, QListWidgetItem
+from PySide6.QtGui import QAction, QFont
+from PySide6.QtWidgets import QFrame, QListWidget, QListWidgetItem, QMenu, QPushButton
 
-from solver.operation.alarms import NOTICE, PRIORITIES, URGENT, WARNING, Alarm
+from solver.operation.alarms import GAUGE, NOTICE, PRIORITIES, PUMP, URGENT, WARNING, Alarm
 from solver.operation.display.alerts import advice, needs_plan
 from solver.values.text import counted
 from wdsaro_gui.widgets import theme
-from wdsaro_gui.widgets.basics import button, column, label, row, set_style, tooltip
+from wdsaro_gui.widgets.basics import button, caption, column, label, row, set_style, tooltip
 
 LEVELS = {URGENT: "error", WARNING: "warning", NOTICE: "info"}  # as a banner has them
 
@@ -24,6 +24,7 @@ def count_text(alarms: Sequence[Alarm]) -> str:
 class AlarmList(QFrame):
     acknowledged = Signal()
     plan_wanted = Signal()
+    confirmed = Signal(object)  # an alarm whose gauge is right, or whose pump is back
 
     def __init__(self) -> None:
         super().__init__()
@@ -40,8 +41,28 @@ class AlarmList(QFrame):
         self.count = label(role="heading")
         self.acknowledge = button("&Acknowledge", self.acknowledged.emit)
         self.plan = button("Plan again…", self.plan_wanted.emit)
-        side = column(self.count, row(self.acknowledge, self.plan, spacing=4), None, spacing=4)
+        self.confirm, self.confirmations = QPushButton("Confirm…"), QMenu(self)
+        self.confirm.setMenu(self.confirmations)
+        self.confirmations.triggered.connect(self._confirm)
+        self._confirmable: dict[str, Alarm] = {}
+        buttons = row(self.acknowledge, self.confirm, self.plan, spacing=4)
+        side = column(self.count, buttons, None, spacing=4)
         self.setLayout(row((self.list, 1), side, margin=4))
+
+    def _confirm(self, action: QAction) -> None:
+        if alarm := self._confirmable.get(action.data()):
+            self.confirmed.emit(alarm)
+
+    def _offer_confirmations(self, alarms: Sequence[Alarm]) -> None:
+        """The menu stays as it is while only the alarms' words change, since it may be open."""
+        words = {GAUGE: "The gauge of {} is right", PUMP: "{} is back in service"}
+        offered = {words[a.kind].format(a.item): a for a in alarms if a.can_confirm}
+        if offered.keys() != self._confirmable.keys():
+            self.confirmations.clear()
+            for text in offered:
+                self.confirmations.addAction(caption(text)).setData(text)
+        self._confirmable = offered
+        self.confirm.setVisible(bool(offered))
 
     def show_alarms(self, alarms: Sequence[Alarm], zone: tzinfo | None, pending: bool) -> None:
         """Without a `zone` they have no time. While a plan is `pending`, none asks for one."""
@@ -67,6 +88,7 @@ class AlarmList(QFrame):
             QListWidgetItem("No alarms", self.list).setForeground(theme.tint(colours.muted, 1))
         self.count.setText(count_text(alarms) if alarms else "")
         self.acknowledge.setVisible(bool(new))
+        self._offer_confirmations(alarms)
         self.plan.setVisible(not pending and any(needs_plan(alarm.action) for alarm in alarms))
         # Strong colour only for what is urgent, or has not been seen.
         loud = [alarm.priority for alarm in alarms if alarm in new or alarm.priority == URGENT]
