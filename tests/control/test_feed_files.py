@@ -7,8 +7,11 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from solver.case import schema
+from solver.case.build import build_case
 from solver.case.model import Feed
 from solver.control.feeds import FeedFiles
+from tests.support.cases import example_draft, with_rows
 
 NOW = datetime(2025, 6, 13, 8, 5, tzinfo=UTC)
 EIGHT = NOW.timestamp() - 300
@@ -156,3 +159,24 @@ def test_of_many_samples_in_a_minute_the_first_is_kept(path):
     feed, files = following(path)
     samples = files.read(NOW).samples[feed]
     assert [(s.seconds - EIGHT, s.value) for s in samples] == [(-19.5, 0), (0, 1), (60, 4)]
+
+
+@pytest.mark.parametrize("item", ["Works:2", "works:2", "2"])
+def test_a_status_is_of_a_unit_and_may_be_a_word_under_a_header_that_looks_like_quality(
+    item, tmp_path
+):
+    path = tmp_path / "plant.csv"
+    path.write_text("Time,Centre,P2 status\n2025-06-01 08:00,3.1,Stopped\n2025-06-01 08:05,3.2,1\n")
+    rows = [
+        {"File": str(path), "Column": "Centre", "Is": "level", "Item": "Centre"},
+        {"File": str(path), "Column": "P2 status", "Is": "status", "Item": item},
+    ]
+    level, status = feeds = build_case(
+        with_rows(example_draft("riverside"), schema.FEEDS, rows)
+    ).feeds
+    samples = FeedFiles(feeds, UTC).read(datetime(2025, 6, 1, 8, 5, tzinfo=UTC)).samples
+    assert (status.item, status.unit) == (0, "2")
+    assert [[sample.value for sample in samples[feed]] for feed in (level, status)] == [
+        [3.1, 3.2],
+        [0, 1],
+    ]

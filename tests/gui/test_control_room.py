@@ -9,6 +9,7 @@ from pytest import approx
 from solver.case.build import build_case
 from solver.control.room import ControlRoom
 from solver.control.unattended import Unattended
+from solver.operation.day import FURTHER_NOTICE
 from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule
@@ -16,7 +17,7 @@ from solver.studies.plan.appraisal import appraise
 from tests.support.cases import town_by_levels
 from tests.support.days import at
 from tests.support.journals import record_days
-from tests.support.operating import begin, move_to, report_outage
+from tests.support.operating import begin, move_to, prepare, report_outage
 from tests.support.scada import Site, fed, unchanging
 from wdsaro_gui.shell.alarm_bar import AlarmBar
 
@@ -160,3 +161,78 @@ def test_the_report_page_adds_up_the_journals_days(user, window, data_folder):
     ]
     assert page.table.rows[-1][3] == approx(2 * town_by_levels().rule.expected_cost, rel=0.1)
     assert "mean price" in page.banner.text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("trouble", "words"),
+    [
+        ("Trip Station, unreported", "Station does not deliver"),
+        ("Stick the gauge of Town", "is stuck"),
+    ],
+)
+def test_practice_causes_a_fault_that_nobody_reports_and_the_app_names_it(user, trouble, words):
+    page, alarms = begin(user, town_by_levels()), ""
+    page.player.step()
+    page.player.menu.aboutToShow.emit()
+    next(action for action in page.player.menu.actions() if action.text() == trouble).trigger()
+    while words not in alarms and page.shift.day.next_reading < 7:
+        user.wait()
+        page.player.step()
+        alarms += page.view.alarms.text
+    assert words in alarms and not page.shift.day.outages
+    user.wait()
+    user.choose(page.view.alarms.confirmations.actions()[0])
+    assert words not in page.view.alarms.text
+
+
+@pytest.mark.slow
+def test_a_day_in_the_window_starts_from_its_feeds_and_ending_it_withdraws_its_orders(
+    user, tmp_path
+):
+    case = build_case(fed(town_by_levels().rule.case.draft, f"{tmp_path}/"))
+    site = Site(case, tmp_path, at(0) - timedelta(minutes=1))
+    site.now, site.volumes[0] = at(0), 1250
+    site.write()
+    page = prepare(user, appraise(find_rule(case)), at(0))
+    user.qtbot.waitUntil(lambda: page.tick() or page.start.volumes.columns[0][0].text() == "2.5")
+    user.click(page.start.start)
+    user.press(page.proposal, "Plan again")
+    user.wait()
+    user.press(page.proposal, "Accept")
+    assert page.shift.day.plans[0].rule.case.initial == [1250]
+    assert page.heading.age.text() == "Read 0 min ago (feed)" and len(site.orders()) == 2
+    user.choice = "End the day"
+    user.choose(page.end)
+    assert len((tmp_path / "out" / "setpoints.csv").read_text("utf-8").splitlines()) == 1
+
+
+@pytest.mark.slow
+def test_an_edit_of_the_open_case_is_offered_to_the_running_day(user, window):
+    page = begin(user, town_by_levels(time_zone="UTC"), at(0))
+    assert page.edit_offer.text == ""
+    user.type("Tanks", 0, 1, "700\n")
+    window.show_page(page)
+    user.press(page.edit_offer, "Apply it to the day")
+    while window.jobs.running:
+        user.wait()
+        page.tick()
+    assert page.shift.day.plans[-1].rule.case.tanks[0].minimum == 700
+    assert page.edit_offer.text == ""
+
+
+@pytest.mark.slow
+def test_a_pump_whose_outage_is_over_waits_for_a_confirmation(user):
+    page = begin(user, town_by_levels(time_zone="UTC"), at(0))
+    report_outage(user, "Station", "01:00")
+    page.replanner.cancel()
+    move_to(user, 1, 1)
+    assert (
+        page.view.orders.in_step["Station"] == "Off"
+        and "due back at 01:00" in page.view.alarms.text
+    )
+    (back,) = page.view.alarms.confirmations.actions()
+    user.choose(back)
+    assert page.shift.day.given[1].rates[0] > 0 and "due back" not in page.view.alarms.text
+    report_outage(user, "Well", "Further notice")
+    assert page.shift.day.outages[-1].back == FURTHER_NOTICE

@@ -253,4 +253,4 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
     tour.visit(lambda: (no_day(), prepare(user, result)))
     for scene in (day, slip, partial(day, at(0)), alarmed, past_day):
         tour.visit(scene)
-    assert tour.existing - tour.triggered == set()
+    assert not (missed := sorted(tour.existing - tour.triggered)), "\n".join(missed)

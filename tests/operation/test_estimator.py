@@ -1,0 +1,129 @@
+"""The estimator against independent answers, and on readings that are typed."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from solver.operation.day import FURTHER_NOTICE
+from solver.operation.estimation.kalman import KalmanFilter
+from solver.operation.journal.shift import Shift
+from solver.operation.readings.gauges import checked_volume
+from solver.values.problems import CellError
+from tests.support.cases import example_plan, pump, solved, tank, town_by_levels
+from tests.support.days import (
+    NOW,
+    alert_texts,
+    at,
+    enter,
+    plan_again,
+    run_live,
+    settle,
+    started,
+    take_out,
+)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "journal.sqlite"
+
+
+def test_the_size_and_the_ratio_of_a_step_are_those_of_generalised_least_squares():
+    """A volume that walks at random is read eight times, and a loss begins with the fourth step."""
+    walk, noise, read = 4.0, 9.0, np.array([1.0, -2, 3, -9, -22, -28, -41, -52])
+    kalman = KalmanFilter(np.zeros(2), np.diag([25.0, 0]), np.array([1]))
+    for level in read:
+        kalman.add_onset(1.0)
+        kalman.predict(np.array([[1.0, -1], [0, 1]]), np.zeros(2), np.diag([walk, 0]))
+        kalman.update(np.array([[1.0, 0]]), np.array([level]), np.array([noise]))
+    steps = np.arange(1, 9)
+    precision = np.linalg.inv(25 + walk * np.minimum.outer(steps, steps) + noise * np.eye(8))
+    signature = -(steps - 3).clip(min=0)
+    tests = kalman.hypotheses
+    assert tests.evidence[3] == approx(signature @ precision @ read)
+    assert tests.information[3] == approx(signature @ precision @ signature)
+    assert np.argmax(tests.evidence**2 / tests.information) == 3
+
+
+def typed_levels(shift, steps, share=1.0, stuck_at=None):
+    """The levels of a town whose demand is as forecast, and whose pumps deliver a share."""
+    volume = shift.day.case.initial[0]
+    for step in range(steps):
+        volume += share * sum(shift.day.given[step].flow) - shift.day.case.demand[step, 0]
+        enter(shift, [None], volume=(volume if stuck_at is None or step < 1 else stuck_at,))
+    return volume
+
+
+def test_a_plan_after_eight_typed_hours_of_weak_pumps_expects_less_water(path):
+    shift = started(town_by_levels().rule, path)
+    typed_levels(shift, 8, share=0.95)
+    rule = plan_again(shift, NOW).rule
+    as_rated = rule.base.sum() - shift.day.case.demand[8:].sum()
+    assert rule.case.delivered_shares.min() < 0.99
+    assert rule.planned_volumes[-1, 0] - rule.case.initial[0] < as_rated - 0.025 * rule.base.sum()
+
+
+def test_a_typed_gauge_that_sticks_is_named_and_the_rule_reads_the_estimate(path):
+    shift = started(town_by_levels().rule, path)
+    first = shift.day.case.initial[0] + sum(shift.day.given[0].flow) - shift.day.case.demand[0, 0]
+    volume = typed_levels(shift, 6, stuck_at=first)
+    assert any("The gauge of Town is stuck" in text for text in alert_texts(shift))
+    assert shift.day.readings[5].volume == (first,)
+    assert shift.day.readings[5].estimates[0] == approx(volume, abs=20)
+    enter(shift, [None], volume=(volume + 100,))
+    assert shift.day.readings[6].estimates == () and "stuck" not in " ".join(alert_texts(shift))
+
+
+def test_slightly_below_zero_is_empty_and_further_below_is_refused():
+    town = town_by_levels().rule.case.tanks[0]
+    assert checked_volume(town, -0.006, town.gauge) == 0
+    with pytest.raises(CellError, match="negative"):
+        checked_volume(town, -1, town.gauge)
+
+
+@pytest.mark.slow
+def test_typed_demand_alone_runs_day_after_day_without_an_alarm_or_a_growing_error(path):
+    shift = started(example_plan("pump-well", omega=3, time_zone="UTC").rule, path, False)
+    random = np.random.default_rng(0)
+    for hour in range(1, 73):
+        settle(shift, at(hour))
+        day = shift.reading_day
+        enter(shift, day.case.demand[day.next_reading] * random.normal(1, 0.07), now=at(hour, 2))
+        settle(shift, at(hour, 2))
+        assert alert_texts(shift, at(hour, 2)) == []
+    assert shift.day.plans[-1].rule.case.initial_errors == approx([0], abs=0.01)
+
+
+def test_an_outage_until_further_notice_passes_midnight_and_can_end_there(path):
+    rule = solved(
+        [50] * 24,
+        [1] * 24,
+        [tank(initial=500)],
+        pumps=[pump(), pump("Dear", energy=3)],
+        time_zone="UTC",
+    )
+    shift = started(rule, path, False, replans=True)
+    take_out(shift, at(0), 0, FURTHER_NOTICE)
+    run_live(shift, [[50]] * 23)
+    for now in (at(23, 2), at(24), at(25)):
+        settle(shift, now)
+    assert (shift.day.outages[0].back, shift.day.given[1].flow[0]) == (FURTHER_NOTICE, 0)
+    take_out(shift, at(25, 5), 0, 1, first=0)
+    assert plan_again(shift, at(25, 5)).rule.base[:, 1] == approx(np.zeros(23), abs=1e-6)
+
+
+def test_where_someone_is_there_a_pump_returns_only_once_that_is_confirmed(path):
+    rule = solved(
+        [50] * 4, [1] * 4, [tank(low=490, high=510, initial=500)], pumps=[pump()], time_zone="UTC"
+    )
+    shift = started(rule, path, False)
+    shift.is_attended = True
+    take_out(shift, at(0, 5), 0, 1)
+    shift.advance(at(1))
+    assert shift.day.given[1].flow == (0,)
+    assert any("was due back at 01:00" in text for text in alert_texts(shift, at(1)))
+    again = Shift(shift.journal)
+    again.catch_up()
+    again.confirm_link(0, at(1, 5))
+    assert again.day.given[1].rates[0] > 0
+    assert not any("due back" in text for text in alert_texts(again, at(1, 5)))
