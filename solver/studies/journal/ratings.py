@@ -16,6 +16,7 @@ from solver.values.text import counted, fold, listed
 
 DAYS = 28
 _SURE = 0.02  # the largest standard deviation that gives a verdict
+_CONFOUNDED = 0.9  # of that deviation is left, at most, once the last day's demand is known
 _WORTH_CORRECTING = 0.005
 _WORDS = {
     "off": "Off its rating",
@@ -28,7 +29,11 @@ _WORDS = {
 def _verdict(delivery: Delivery, place: int) -> str:
     off, spread = abs(delivery.off[place]), delivery.spread[place]
     if spread > _SURE:
-        return "confounded" if delivery.spread_if_demand_known[place] < 0.8 * spread else "unknown"
+        return (
+            "confounded"
+            if delivery.spread_if_demand_known[place] < _CONFOUNDED * spread
+            else "unknown"
+        )
     return "off" if off > max(2 * spread, _WORTH_CORRECTING) else "as rated"
 
 
