@@ -14,6 +14,7 @@ from wdsaro_gui.widgets.basics import row
 
 PAGES = {
     "operating": "The operator's day",
+    "alarms": "Alarms and faults",
     "feeds": "Running from feeds",
     "cases": "Setting up a case",
     "data": "Prices and history",
