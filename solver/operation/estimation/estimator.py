@@ -261,13 +261,12 @@ class Estimator:
                 self.trust_gauge(tank, level)
             return np.nan
         is_inside = _EMPTY * size < level < self.model.case.tanks[tank].maximum - _EMPTY * size
-        if (
-            is_inside
-            and (since := gauges.stuck_since(history, tank, level, error, size)) is not None
-        ):
-            self.roll_back(tank, since)
+        flat = gauges.flat_stretch(history, tank, level, error, size) if is_inside else None
+        if flat and flat.is_stuck:
+            self.roll_back(tank, flat.since)
             self._set_gauge(tank, gauge._replace(doubt=STUCK, level=level, surprise=0.0))
-            return np.nan
+        if flat and (flat.is_stuck or not gauge.surprise):
+            return np.nan  # one that may be stuck is not yet blamed on a pump or a burst
         if gauge.surprise:
             if not self._was_flow(tank, level, is_typed):
                 return np.nan

@@ -19,7 +19,8 @@ _FIRST_ERROR = 0.005  # of the range, until frequent samples have shown the gaug
 _JUMP_SIGMAS, _LEAST_JUMP = 5.0, 0.03  # the second of the range
 _FLAT_SIGMAS, _STUCK_SIGMAS = 4.0, 3.5
 _QUIET = 0.25  # of the usual error: a live gauge scatters more, or has a trend
-_NOISY_STUCK_HOURS, _KEPT_HOURS = 2.0, 3.05
+_NOISY_STUCK_HOURS, _MATCHED_STUCK_HOURS, _KEPT_HOURS = 2.0, 2.75, 3.05
+_EXPLAINED_HOURS = 1.3  # a prediction as young as this allows for a fault that was named meanwhile
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,35 +122,41 @@ def has_moved(gauge: Gauge, levels: Floats, error: float) -> bool:
     return bool((np.abs(levels - gauge.level) > _FLAT_SIGMAS * error).all())
 
 
-def stuck_since(
-    history: OpenLoop, tank: int, level: float, error: float, size: float
-) -> int | None:
-    """The column since which a gauge has failed to move as the flows should have moved it.
+class Flat(NamedTuple):
+    """A gauge has failed to move as the flows should have moved it."""
 
-    A gauge that is far quieter than a live one shows that within four samples. One that keeps its
+    since: int  # a column of the history
+    is_stuck: bool  # for long enough to say so
+
+
+def flat_stretch(
+    history: OpenLoop, tank: int, level: float, error: float, size: float
+) -> Flat | None:
+    """The longest such stretch that ends with this level, if there is any.
+
+    A gauge that is far quieter than a live one is stuck after five samples. One that keeps its
     noise takes two hours, since a burst that happens to match the pumps also leaves a level flat.
+    While such a burst explains it, it takes longer still, but a match is then the less likely.
     """
     columns = history.columns_of(tank)[::-1]
-    gaps = np.abs(history.states[tank, columns] - level)
-    is_due = gaps > _FLAT_SIGMAS * error + _STUCK_SIGMAS * history.drift[tank, columns]
-    if (
-        not is_due[1:].any()
-        or abs(history.levels[tank, columns[1]] - level) > 2 * _FLAT_SIGMAS * error
-    ):
+    moves = np.abs(history.states[tank, columns] - history.levels[tank, columns])
+    is_due = moves > _FLAT_SIGMAS * error + _STUCK_SIGMAS * history.drift[tank, columns]
+    if not is_due.any() or abs(history.levels[tank, columns[0]] - level) > 2 * _FLAT_SIGMAS * error:
         return None
     # Running sums give the scatter and the trend of the latest 2, 3, … samples.
-    levels, ages = (
-        np.append(0.0, history.levels[tank, columns] - level),
-        np.append(0.0, history.ages[columns]),
-    )
-    count = np.arange(1, len(levels) + 1)
+    levels = np.append(0.0, history.levels[tank, columns] - level)
+    ages, count = np.append(0.0, history.ages[columns]), np.arange(1, len(levels) + 1)
 
     def comoment(one: Floats, other: Floats) -> Floats:
         return np.asarray((np.cumsum(one * other) - np.cumsum(one) * np.cumsum(other) / count)[1:])
 
     scatter = np.sqrt(comoment(levels, levels).clip(min=0) / count[:-1])
     trend = np.abs(comoment(levels, ages)) / np.sqrt(comoment(ages, ages).clip(min=1e-12))
-    is_quiet = (scatter < _QUIET * max(USUAL_ERROR * size, error / 2)) & (count[1:] >= 4)
-    is_flat = (scatter < 1.5 * error) & (trend < _STUCK_SIGMAS * error) & (count[1:] >= 3)
-    is_stuck = is_due & (is_quiet | (is_flat & (ages[1:] >= _NOISY_STUCK_HOURS - 1e-6)))
-    return int(columns[is_stuck][-1]) if is_stuck.any() else None
+    is_quiet = is_due & (scatter < _QUIET * max(USUAL_ERROR * size, error / 2))
+    is_flat = is_due & (scatter < 1.5 * error) & (trend < _STUCK_SIGMAS * error) & (count[1:] >= 3)
+    is_explained = not is_due[ages[1:] <= _EXPLAINED_HOURS].any()
+    is_long = ages[1:] >= (_MATCHED_STUCK_HOURS if is_explained else _NOISY_STUCK_HOURS) - 1e-6
+    is_stuck = (is_quiet & (count[1:] >= 5)) | (is_flat & is_long)
+    if is_stuck.any():
+        return Flat(int(columns[is_stuck][-1]), True)
+    return Flat(int(columns[is_quiet][-1]), False) if is_quiet.any() else None
