@@ -1,6 +1,5 @@
 """A step's figure from a feed's samples, in m³ or m³/h."""
 
-from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
@@ -97,16 +96,26 @@ def level_at(case: Case, fed: Fed, feed: Feed, at: datetime, before: float, afte
     return stored(case, feed, min(near, key=lambda each: each[:2])[2])
 
 
+@lru_cache(maxsize=4096)
+def _if_sound(case: Case, feed: Feed, value: float, unit: str) -> float | None:
+    try:
+        return stored(case, feed, Sample(0, value, unit))
+    except CellError:
+        return None  # the check of the feed's age says what is wrong
+
+
 def sound_samples(
     case: Case, fed: Fed, feed: Feed, first: float, last: float
 ) -> tuple[Floats, Floats]:
     """The seconds and the stored values of the samples between two times that can be right."""
-    sound = []
-    for sample in fed.between(feed, first, last):
-        with suppress(CellError):  # the check of the feed's age reports it
-            sound.append((sample.seconds, stored(case, feed, sample)))
-    seconds, values = np.array(sound).reshape(-1, 2).T
-    return seconds, values
+    values = (
+        (sample.seconds, _if_sound(case, feed, sample.value, sample.unit))
+        for sample in fed.between(feed, first, last)
+        if not sample.fault
+    )
+    sound = [(seconds, value) for seconds, value in values if value is not None]
+    columns = np.array(sound).reshape(-1, 2)
+    return columns[:, 0], columns[:, 1]
 
 
 def _spans(feed: Feed, samples: list[Sample], length: float) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,6 +31,7 @@ def _signal(feed: Feed) -> str:
     return f"{feed.kind} {feed.unit}".strip()
 
 
+@lru_cache(maxsize=256)
 def _expected(case: Case, feed: Feed, setpoint: Setpoint) -> Floats:
     """(minutes,): what a feed should show through a step."""
     link, flows = case.links[feed.item], flows_by_minute(case, setpoint)[:, feed.item]

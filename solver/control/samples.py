@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
-from functools import partial
+from functools import lru_cache, partial
 
 from solver.files.sheets.delimited import delimited_rows, lines_of, proven_decimal
 from solver.values import units
@@ -38,6 +38,9 @@ class Sample:
     fault: str = ""  # why it is unusable
 
 
+_parse_time = lru_cache(maxsize=64)(parse_time)  # each feed of a file asks for the same times
+
+
 def _numbered(text: str) -> str:
     """Historians write dates such as 13-Jun-25."""
     return _NAMED.sub(
@@ -45,6 +48,7 @@ def _numbered(text: str) -> str:
     )
 
 
+@lru_cache(maxsize=1024)
 def _title(header: str) -> tuple[str, str]:
     name, unit = units.split_header(header)
     return fold(name), unit
@@ -108,7 +112,7 @@ class Columns:
         """A repeated hour is its second time once the rows have passed its first."""
         text = " ".join(row[n] for n in (self._date, self._clock) if n is not None)
         try:
-            stored = parse_time(_SECONDS.sub("", text, 1), day_first)
+            stored = _parse_time(_SECONDS.sub("", text, 1), day_first)
         except CellError as error:
             raise refusal(self._name, error.cause, error.remedy) from error
         seconds = float(found[1]) if (found := _SECONDS.search(text)) else 0.0
@@ -119,6 +123,8 @@ class Columns:
 
     def _qualities_of(self, place: int) -> list[int]:
         """The one that follows the value or bears its name, and those of the whole row."""
+        if not self._qualities:
+            return []
         names = [_title(header)[0] for header in self._header]
         values = [name for n, name in enumerate(names) if name and n not in self._qualities]
 

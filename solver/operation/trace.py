@@ -4,6 +4,7 @@ The record takes each reading as it is, and fills a gap by the plain balance. Th
 reads, in the app as in the rule's workbook.
 """
 
+import copy
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property, lru_cache
@@ -60,6 +61,14 @@ class _Replay:
         self.actual: list[Setpoint] = []
         self._deviations = np.zeros((steps, len(case.reads)))
         self._on_standby = np.zeros(len(case.tanks))  # m³ that its orders to come would bring
+
+    def copy(self) -> "_Replay":
+        twin = copy.copy(self)
+        parts = vars(self).items()
+        vars(twin).update(
+            {k: part.copy() for k, part in parts if isinstance(part, list | np.ndarray)}
+        )
+        return twin
 
     def follow_readings(self) -> None:
         """Up to the current step. The forecast stands in for whatever has not been read."""
@@ -185,7 +194,9 @@ class _Replay:
         self._expect(step, where_given(numbers(reading.estimates or (None,)), volumes), demand)
 
 
+@lru_cache(maxsize=2)
 def _followed(day: Day, now: datetime) -> _Replay:
+    """Shared, so whoever goes on from it takes a copy."""
     record = _Replay(day, now)
     record.follow_readings()
     return record
@@ -194,7 +205,7 @@ def _followed(day: Day, now: datetime) -> _Replay:
 @lru_cache(maxsize=2)
 def trace(day: Day, now: datetime) -> Trace:
     """The whole day. The result is shared, and must not be changed."""
-    record = _followed(day, now)
+    record = _followed(day, now).copy()
     record.look_ahead()
     arrays = (record.pumped, record.starts, record.volumes, record.drawn)
     return Trace(day, now, record.demand, record.setpoints, record.actual, *arrays)
@@ -212,7 +223,7 @@ def as_they_ran(day: Day, now: datetime) -> list[Setpoint]:
 
 def schedule(day: Day, now: datetime) -> list[Setpoint]:
     """The setpoints that the steps after the current one get if nothing more is read."""
-    record = _followed(day, now)
+    record = _followed(day, now).copy()
     ordered = len(record.setpoints)
     record.go_on_unread()
     return record.setpoints[ordered:]

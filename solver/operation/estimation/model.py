@@ -221,4 +221,6 @@ class PlantModel:
             + np.nan_to_num(np.abs(demand)) @ np.abs(drawn_from)
         )
         drift = hours * (np.sqrt(by_demand @ drawn_from**2 + by_pumps @ effect**2) + by_meters)
+        if interval.is_sampled:
+            drift += _SWITCH_BY_METER * interval.switched @ np.abs(effect)
         return Transition(decay[:, None] * matrix, offset, noise, drift)
