@@ -6,6 +6,7 @@ from functools import cache
 
 from solver.case import schema
 from solver.case.build import build_case
+from solver.case.edits import with_values
 from solver.control.case_file import CaseFile
 from solver.control.room import ControlRoom
 from solver.control.unattended import Unattended
@@ -64,7 +65,12 @@ def uplands():
 
 
 def draft_of(name):
-    return uplands() if name == "uplands" else example_draft(name)
+    if name != "sopron":
+        return uplands() if name == "uplands" else example_draft(name)
+    draft = example_draft(name).with_settings(
+        {"Readings": "levels", "Pump uncertainty": 3, "Omega": 3}
+    )
+    return with_values(draft, schema.TANKS, {tank: {"Area": 400.0} for tank in draft.names("tank")})
 
 
 class Watched:

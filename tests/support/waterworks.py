@@ -53,6 +53,7 @@ class Waterworks:
         self.tanks = {
             row["Tank"]: Tank(row["Min"], row["Max"], row["Area"], row["Initial"])
             for row in _records(tables["Tanks"])
+            if row["Max"] > 1  # a junction passes on whatever is drawn from it
         }
         links = {row["Station"]: row for row in reversed(_records(tables["Stations"]))}
         self.pumps = {
@@ -146,10 +147,12 @@ class Waterworks:
             pump = self.pumps[name]
             pump.ordered.append(ordered)
             pump.flow = (ordered if pump.by_hand is None else pump.by_hand) * pump.share
-            if pump.is_tripped or (pump.source and self.tanks[pump.source].volume <= 0):
+            if pump.is_tripped or (
+                pump.source in self.tanks and self.tanks[pump.source].volume <= 0
+            ):
                 pump.flow = 0.0
             for end, sign in ((pump.source, -1), (pump.target, 1)):
-                if end:
+                if end in self.tanks:
                     self.tanks[end].volume += sign * pump.flow / 60
         self.now += timedelta(minutes=1)
         for name, tank in self.tanks.items():
