@@ -1,11 +1,13 @@
 """Every stored sample still opens, and means what it meant to the release that wrote it."""
 
 import shutil
+from typing import get_args
 
 import pytest
 
 from solver import api
 from solver.hydraulics.text import model_of
+from solver.operation.day import Event
 from solver.operation.journal.store import Journal
 from tests.support.cases import SAMPLES
 from tests.support.figures import assert_as_released, case_figures, day_figures, rule_figures
@@ -54,6 +56,7 @@ def test_a_version_1_rule_has_its_figures_and_its_setpoints():
         "journal-v2.sqlite",
         "journal-v2-full.sqlite",
         "journal-v2-live.sqlite",
+        "journal-v3.sqlite",
     ],
 )
 def test_a_journal_has_its_days_with_their_setpoints_and_volumes(name, tmp_path):
@@ -115,3 +118,21 @@ def test_a_case_imported_by_version_2_has_its_figures_and_still_solves(suffix):
     }
     assert_as_released("imported-v2", case_figures(case) | measured)
     assert api.solve(case).expected_cost <= 134.318 * 1.01
+
+
+@pytest.mark.parametrize("suffix", [".wdsaro", ".xlsx"])
+def test_a_version_3_case_has_its_figures_and_its_status_feeds(suffix):
+    case = api.load_case(SAMPLES / f"case-v3{suffix}")
+    assert_as_released("case-v3", case_figures(case))
+    assert case.draft["Feeds"].column("Is").count("status") == 3
+
+
+def test_a_version_3_rule_has_its_figures_and_what_its_pumps_deliver():
+    rule = api.load_rule(SAMPLES / "rule-v3.xlsx")
+    assert_as_released("rule-v3.xlsx", rule_figures(rule) | {"delivery": rule.case.delivery})
+
+
+def test_the_newest_journal_has_an_event_of_every_kind(tmp_path):
+    journal = Journal(shutil.copy(SAMPLES / "journal-v3.sqlite", tmp_path / "journal.sqlite"))
+    events = [event for entry in journal.entries() for event in journal.load(entry.number).events]
+    assert {type(event) for event in events} == set(get_args(Event))
