@@ -135,24 +135,32 @@ def _with_fit(draft: Draft, day: date, journal: Journal, cautions: list[str]) ->
     return result
 
 
+def _fed_prices(draft: Draft) -> dict[str, tuple[str, str]]:
+    """By tariff: the file and the column of its feed."""
+    tariffs, fed = draft.names("tariff"), {}
+    for row in (row for row in Records(draft)[schema.FEEDS] if row.text("Is") == PRICE):
+        tariff = tariffs[index_of(row.text("Item"), tariffs) or 0]
+        fed[tariff] = (str(row.values["File"]), row.text("Column"))
+    return fed
+
+
 def _with_price_feeds(draft: Draft) -> Draft:
     """A price feed is a source that is read for every day."""
-    records = Records(draft)
-    known = {source.item: source for source in sources.sources_of(records, PRICE)}
-    for row in (row for row in records[schema.FEEDS] if row.text("Is") == PRICE):
-        tariff = draft.names("tariff")[index_of(row.text("Item"), draft.names("tariff")) or 0]
+    known = {source.item: source for source in sources.sources_of(Records(draft), PRICE)}
+    for tariff, (file, column) in _fed_prices(draft).items():
         source = known.get(tariff, Source(PRICE, tariff, ""))
-        draft = sources.with_source(
-            draft, replace(source, file=str(row.values["File"]), column=row.text("Column"))
-        )
+        draft = sources.with_source(draft, replace(source, file=file, column=column))
     return draft
 
 
 def renewed(journal: Journal, draft: Draft, day: date) -> tuple[Draft, list[str]]:
-    """The case on that day, and what it could not get, for which the last known stands in."""
+    """The case on that day, and what it could not get, for which the last known stands in.
+
+    Prices that it has for that day stay, unless a feed gives them, which may correct them.
+    """
     draft, cautions = _moved(_with_price_feeds(draft), day), list[str]()
     for source in sources.sources_of(Records(draft), PRICE):
-        if source.file and source.day != day.isoformat():
+        if source.file and (source.day != day.isoformat() or source.item in _fed_prices(draft)):
             try:
                 draft, notes = _with_prices(draft, source, day)
                 cautions += notes
