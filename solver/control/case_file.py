@@ -42,7 +42,7 @@ class CaseFile:
     def is_of_site(self, case: Case, day: Day) -> bool:
         """Whether the file's case is an edit of a day's, and not another site's.
 
-        Under another path it needs the same Name, and the same feeds unless those have moved.
+        Under another path it needs the same Name, and the same feeds unless all has moved.
         """
         if self.is_followed_by(day):
             return shares_most_tanks(case, day.case)
@@ -50,5 +50,6 @@ class CaseFile:
             {Path(feed.file).absolute() for feed in of.feeds}
             for of in (build_case(day.source), case)
         )
-        has_moved = not any(any(path.parent.glob(path.name)) for path in old)
+        followed = {Path(e.file) for e in day.every(Edition)[-1:] if e.file}
+        has_moved = not any(any(path.parent.glob(path.name)) for path in old | followed)
         return is_same_site(case, day.case) and (has_moved or bool(old & new))
