@@ -17,6 +17,8 @@ LEVEL, PUMP, BURST, GAUGE, FEED = "level", "pump", "burst", "gauge", "feed"
 OUTBOX, CASE, PRICES, PLAN, PEAK, APP = "outbox", "case", "prices", "plan", "peak", "app"
 # Minutes after which a warning grows urgent: where a tank or a pump is out of hand, and otherwise.
 SOON, IN_AN_HOUR = 30.0, 60.0
+# How far a trouble has come: it is foreseen or suspected, it has been seen, or a tank is empty.
+FORESEEN, SEEN, EMPTY = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Alert:
     topic: str = ""  # tells two alarms of one kind and item apart
     urgent_after: float = math.inf  # minutes
     can_confirm: bool = False  # someone can end it by saying that its gauge or pump is sound
+    stage: int = FORESEEN  # an alarm that reaches a later one must be acknowledged again
 
     def __str__(self) -> str:
         return f"{self.text} {self.action}".strip()
@@ -53,6 +56,7 @@ class Alarm:
     since: datetime
     acknowledged: bool
     can_confirm: bool = False
+    stage: int = FORESEEN
 
 
 def _histories(day: Day) -> dict[str, list[AlarmChange]]:
@@ -76,7 +80,7 @@ def standing_causes(day: Day) -> set[str]:
 
 
 def _recorded(history: list[AlarmChange]) -> Alarm:
-    """One that grows more urgent must be acknowledged again."""
+    """One that grows worse must be acknowledged again."""
     last = next(event for event in reversed(history) if event.change != ACKNOWLEDGED)
     is_seen = [event.change for event in history if event.change != EASED][-1] == ACKNOWLEDGED
     return Alarm(
@@ -88,6 +92,7 @@ def _recorded(history: list[AlarmChange]) -> Alarm:
         last.action,
         history[0].at,
         is_seen,
+        stage=last.stage,
     )
 
 
@@ -97,21 +102,30 @@ def _minutes_standing(day: Day, first: AlarmChange, now: datetime) -> float:
     return minutes_between(first.at, now)
 
 
+def _joined(first: Alert, second: Alert) -> Alert:
+    """Of a tank that is empty, nothing more is foreseen."""
+    return replace(
+        second,
+        text=first.text if first.stage == EMPTY else f"{first.text} {second.text}",
+        action=second.action
+        if first.action in second.action
+        else f"{first.action} {second.action}",
+        priority=min(first.priority, second.priority),
+        can_confirm=first.can_confirm or second.can_confirm,
+        stage=max(first.stage, second.stage),
+    )
+
+
 def _by_cause(day: Day, alerts: Sequence[Alert], now: datetime) -> dict[str, Alert]:
-    """Alerts of one cause as one, with the last one's action, and urgent once it is old enough."""
+    """Alerts of one cause as one, and urgent once it is old enough."""
     merged, histories = dict[str, Alert](), _histories(day)
     for alert in alerts:
         history = histories.get(alert.cause)
         if history and _minutes_standing(day, history[0], now) >= alert.urgent_after:
             alert = replace(alert, priority=URGENT)
-        if earlier := merged.get(alert.cause):
-            alert = replace(
-                alert,
-                text=f"{earlier.text} {alert.text}",
-                priority=min(earlier.priority, alert.priority),
-                can_confirm=earlier.can_confirm or alert.can_confirm,
-            )
-        merged[alert.cause] = alert
+        merged[alert.cause] = (
+            _joined(merged[alert.cause], alert) if alert.cause in merged else alert
+        )
     return merged
 
 
@@ -130,16 +144,17 @@ def changes(
 
     def change(what: str, of: Alert | Alarm) -> AlarmChange:
         return AlarmChange(
-            now, step, of.cause, what, of.priority, of.text, of.kind, of.item, of.action
+            now, step, of.cause, what, of.priority, of.text, of.kind, of.item, of.action, of.stage
         )
 
     for cause, alarm in recorded.items():
         if cause not in current and is_judged(alarm):
             events.append(change(CLEARED, alarm))
     for cause, alert in current.items():
-        if cause not in recorded or alert.priority < recorded[cause].priority:
+        known = recorded.get(cause)
+        if known is None or alert.priority < known.priority or alert.stage > known.stage:
             events.append(change(RAISED, alert))
-        elif alert.priority > recorded[cause].priority and is_judged(recorded[cause]):
+        elif (alert.priority, alert.stage) != (known.priority, known.stage) and is_judged(known):
             events.append(change(EASED, alert))
     return events
 

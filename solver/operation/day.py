@@ -15,6 +15,7 @@ from solver.values.timeline import Timeline, minutes_between
 
 FEED, SIMULATED = "feed", "simulation"
 RAISED, EASED, ACKNOWLEDGED, CLEARED = "raised", "eased", "acknowledged", "cleared"
+FROZEN = "frozen"  # in place of a pump's signal, which has turned out to show nothing
 FURTHER_NOTICE = 1_000_000  # the step at which an outage without an end is over
 EARLY_MINUTES = 3  # a reading may be typed this long before its step ends
 
@@ -270,12 +271,13 @@ class AlarmChange:
     at: datetime
     step: int
     cause: str  # the same for as long as the alarm stands
-    change: str  # RAISED, also when it grows more urgent; EASED, ACKNOWLEDGED or CLEARED
+    change: str  # RAISED, also when it grows worse; EASED, ACKNOWLEDGED or CLEARED
     priority: int  # 1 is the highest
     text: str
     kind: str = "app"
     item: str = ""
     action: str = ""
+    stage: int = 0  # as an `Alert` has it
 
 
 @dataclass(frozen=True)
@@ -398,6 +400,11 @@ class Day:
     @property
     def ended(self) -> bool:
         return isinstance(self.events[-1], Ended)
+
+    @property
+    def unended(self) -> "Day":
+        """As it was until it was ended, with its clock still running."""
+        return replace(self, events=self.events[:-1]) if self.ended else self
 
     @property
     def next_reading(self) -> int:

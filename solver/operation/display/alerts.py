@@ -13,12 +13,14 @@ from solver.case.model import Case
 from solver.operation.alarms import (
     APP,
     CASE,
+    EMPTY,
     LEVEL,
     NOTICE,
     PEAK,
     PLAN,
     PRICES,
     PUMP,
+    SEEN,
     SOON,
     URGENT,
     WARNING,
@@ -86,9 +88,10 @@ def _outside_when_read(day: Day, traced: Trace) -> Iterator[Alert]:
                 "empty" if volumes[index] <= 0 else f"{tank.shown.text(gaps[index])} {SIDES[side]}"
             )
             action = _PLANNED_FOR if known[index] else _REPLAN
-            yield Alert(
-                LEVEL, tank.name, f"{tank.name} was {where} at {when}.", action, URGENT, side
-            )
+            source = ", by its balance" if traced.estimate.raw.gauges[index].doubt else ""
+            text = f"{tank.name} was {where} at {when}{source}."
+            stage = EMPTY if volumes[index] <= 0 else SEEN
+            yield Alert(LEVEL, tank.name, text, action, URGENT, side, stage=stage)
 
 
 def _heading_text(day: Day, breach: ComingBreach) -> str:

@@ -9,8 +9,18 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.operation import alarms
-from solver.operation.alarms import BURST, GAUGE, IN_AN_HOUR, PUMP, SOON, URGENT, WARNING, Alert
-from solver.operation.day import Day, PumpSignal
+from solver.operation.alarms import (
+    BURST,
+    GAUGE,
+    IN_AN_HOUR,
+    PUMP,
+    SEEN,
+    SOON,
+    URGENT,
+    WARNING,
+    Alert,
+)
+from solver.operation.day import FROZEN, Day, PumpSignal
 from solver.operation.estimation.estimate import Estimate
 from solver.operation.estimation.gauges import STUCK
 from solver.operation.readings.gauges import gauge_text
@@ -26,6 +36,8 @@ def signal_text(case: Case, signal: PumpSignal) -> str:
         f"{name}, unit {unit}," if unit else name,
         "meter" if kind == "flow" else "status",
     )
+    if signal.signal == FROZEN:
+        return f"The signal of {name} is frozen, so it says nothing of the pump."
     if signal.by_hand:
         flow = f" at {case.flows_in.text(signal.by_hand)}" if kind == "flow" else ""
         return f"{name} runs{flow} against its orders, by its {source}."
@@ -70,7 +82,7 @@ def _pumps(case: Case, estimate: Estimate) -> Iterator[Alert]:
             PUMP,
             name,
             text,
-            "Check it, and record an outage if it stays out.",
+            f"Check it{' and its signal' * bool(signal)}, and record an outage if it stays out.",
             URGENT,
             can_confirm=True,
         )
@@ -90,7 +102,7 @@ def _gauges(case: Case, estimate: Estimate) -> Iterator[Alert]:
             )
             text = f"The gauge of {tank.name} {way} at once, to {level}. {runs}"
             action = "Check the level, and confirm the gauge if it is right."
-        yield Alert(GAUGE, tank.name, text, action, urgent_after=SOON, can_confirm=True)
+        yield Alert(GAUGE, tank.name, text, action, urgent_after=SOON, can_confirm=True, stage=SEEN)
 
 
 def _losses(case: Case, estimate: Estimate, standing: set[str]) -> Iterator[Alert]:
