@@ -52,7 +52,7 @@ def _checked_levels(shift: Shift, case: Case, now: datetime) -> tuple[FirstLevel
         case.tanks[k].name for k in np.flatnonzero(case.stores) if k not in first.known.tanks
     ]
     caution = (
-        f"No feed gave the level of {listed(unknown)}, so the day began from the last that was "
+        f"There was no sound level of {listed(unknown)}, so the day began from the last that was "
         "known, or from the case's Initial."
     )
     return first, [caution] * bool(unknown)

@@ -147,6 +147,17 @@ def _skipping_overdue(day: Day, now: datetime) -> Day:
     return day.after(*(day.skipped(step, now) for step in overdue))
 
 
+def _rescaled_gauges(day: Day, planned: Planned, now: datetime) -> list[Confirmed]:
+    """An edit of a tank's Area or Max changes what its samples mean, and that is no jump."""
+    if not (isinstance(planned, Basis) and planned.case and day.scans):
+        return []
+    return [
+        Confirmed(now, *day.moment(now), tank=tank)
+        for tank, (old, new) in enumerate(zip(day.case.tanks, planned.case.tanks, strict=True))
+        if (old.area, old.gauge) != (new.area, new.gauge) and day.scans[-1].volume[tank] is not None
+    ]
+
+
 class Policy:
     def __init__(self, store: Store, renew: Renewal | None = None) -> None:
         """Without a way to `renew` a case for the next day, days do not join."""
@@ -381,6 +392,7 @@ class Policy:
         """Put a task's plan in force, or make it ready for the next day. False if too late."""
         if not self.is_current(task, now):
             return False
-        self._save(self.running().after(replace(planned, at=now)), now)
+        day = self.running()
+        self._save(day.after(replace(planned, at=now), *_rescaled_gauges(day, planned, now)), now)
         self.advance(now)
         return True

@@ -118,7 +118,7 @@ def _at_the_end(day: Day, traced: Trace) -> Estimate:
 def _after_a_break(day: Day, now: datetime) -> dict[str, Any]:
     """The estimator's state after the day's last orders, for a day that begins now."""
     step = max(day.given, default=0)
-    state = estimate_at(day, trace(day, now).actual, step, day.timeline.step_minutes).state
+    state = estimate_at(day, trace(day.unended, now).actual, step, day.timeline.step_minutes).state
     return packed(state, max(minutes_between(day.timeline.at(step + 1), now) / 60, 0.01))
 
 

@@ -93,6 +93,7 @@ def test_a_file_with_an_error_leaves_the_last_good_case_in_force_with_an_alarm(s
     assert not site.standing("case")
 
 
+@pytest.mark.slow
 def test_rows_in_another_order_are_the_same_network_today_and_tomorrow(site):
     take_out(site.room.shift, site.plant.now, 0, FURTHER_NOTICE)
     site.save(backwards(with_tower(site, Min=100.0)))
@@ -108,6 +109,7 @@ def test_rows_in_another_order_are_the_same_network_today_and_tomorrow(site):
     assert site.orders["volumes"] == approx(volumes, abs=15)
 
 
+@pytest.mark.slow
 def test_a_new_pump_counts_from_the_next_day_and_that_is_said(site):
     site.save(backwards(with_rows(site.draft, schema.PUMPS, [pump("Spare", to="Tower", energy=9)])))
     site.run(135)
@@ -142,6 +144,9 @@ def test_another_site_with_the_same_tanks_is_refused(site, once, tmp_path, diffe
     )
     save_document(draft, other / "case.wdsaro")
     assert "another site" in once(2, other / "case.wdsaro")
+    (tmp_path / "scada.csv").rename(tmp_path / "away.csv")  # for a moment, as while it is written
+    assert "another site" in once(2, other / "case.wdsaro")
+    (tmp_path / "away.csv").rename(tmp_path / "scada.csv")
     save_document(site.draft, other / "copy.wdsaro")
     assert once(0, other / "copy.wdsaro")["flow"]
 
@@ -164,6 +169,10 @@ def test_prices_that_come_at_half_past_midnight_have_the_day_planned_again(site,
         [0.3 - hour / 100 for hour in range(24)]
     )
     assert not site.standing("prices")
+    rows = (f"2025-06-02 {hour:02}:00,{70 + 10 * hour}\n" for hour in range(24))
+    (tmp_path / "prices-0602.csv").write_text("".join(["Time,Price (EUR/MWh)\n", *rows]), "utf-8")
+    site.run(5)
+    assert site.day.plans[-1].rule.case.prices[-1, 0] == approx(0.3)
 
 
 def test_an_outbox_that_cannot_be_written_is_an_urgent_alarm_and_exit_code_5(site, once, tmp_path):
@@ -226,3 +235,20 @@ def test_unattended_a_pump_returns_from_its_outage_with_a_notice(site):
     site.run(25)
     assert "outage is over" in site.standing("pump", "Borehole", "notice")[0]["text"]
     assert site.day.outages[0].back == 1
+
+
+def test_a_gauge_that_jumped_just_before_the_day_was_ended_does_not_start_the_next(site):
+    tower = site.plant.tanks["Tower"]
+    tower.offset = 1.0
+    site.run(15)
+    site.room.end(site.plant.now)
+    site.run(5)
+    assert site.day.number == 2 and site.standing("gauge", "Tower")
+    assert site.orders["volumes"]["Tower"] == approx(tower.volume, abs=12)
+
+
+def test_a_corrected_area_is_no_jump_of_the_gauge(site):
+    site.save(with_tower(site, Area=100.0))
+    site.run(15)
+    assert not site.standing("gauge")
+    assert site.orders["volumes"]["Tower"] == approx(100 * site.plant.tanks["Tower"].shown, abs=5)

@@ -130,7 +130,7 @@ def _describe(day: Day, event: Event, again: bool) -> tuple[str, str]:
         case PumpSignal():
             return "Pump", signal_text(day.case, event)
         case Confirmed(tank=int(tank)):
-            return "Confirmed", f"The gauge of {day.case.tanks[tank].name} is right."
+            return "Confirmed", f"The gauge of {day.case.tanks[tank].name} counts as right."
         case Confirmed(link=int(link)):
             return "Confirmed", f"{day.case.links[link].name} counts as sound from now on."
         case Edition():

@@ -65,7 +65,8 @@ class Shift(Policy):
         day = self.journal.last_live_day()
         if day is None or not is_same_site(day.case, case):
             return None
-        estimate, tanks = trace(day, day.events[-1].at).estimate, (day.case.tanks, case.tanks)
+        estimate = trace(day.unended, day.events[-1].at).estimate
+        tanks = (day.case.tanks, case.tanks)
         volumes = by_name(estimate.volumes.clip(min=0).tolist(), *tanks, case.initial.tolist())
         doubts = by_name(
             [gauge.doubt for gauge in estimate.raw.gauges], *tanks, [""] * len(volumes)
