@@ -9,21 +9,22 @@ from solver.case.model import Case, Feed
 from solver.case.tables import feeds as kinds
 from solver.control.feeds import Fed
 from solver.control.figures import missing, sound_samples, stored
+from solver.control.freezing import HELD
 from solver.control.scanning import arrival_delay
 from solver.operation import alarms
-from solver.operation.alarms import FEED, LEVEL, NOTICE, PRICES, SOON, URGENT, Alert
+from solver.operation.alarms import EMPTY, FEED, LEVEL, NOTICE, PRICES, SEEN, SOON, URGENT, Alert
 from solver.operation.breaches import tank_deadbands
 from solver.operation.day import Day
 from solver.operation.display.alerts import SIDES
 from solver.operation.readings.gauges import gauge_text
 from solver.values.problems import CellError
-from solver.values.text import counted
+from solver.values.text import counted, listed
 
 _SMOOTHED = 10 * 60  # seconds, in which the middle of the last samples counts
 _STALE = 20 * 60  # seconds without a sound sample, at the least
 _LATE = 15 * 60  # seconds by which one may be later than usual
-_TYPE_IT = "Check the feed, and meanwhile type the readings."
 _LOOK = "Check the tank and its pumps."
+_TYPE_IT = "Check the feed, and meanwhile type the readings."
 
 
 def _patience(day: Day, fed: Fed, feed: Feed) -> float:
@@ -74,9 +75,8 @@ def level_alerts(day: Day, fed: Fed, now: datetime) -> Iterator[Alert]:
                     if volume <= band
                     else f"shows {gauge_text(tank, volume)}, {where} of {gauge_text(tank, limit)},"
                 )
-                yield Alert(
-                    LEVEL, tank.name, f"{tank.name} {state} at {when}.", _LOOK, URGENT, side
-                )
+                text, stage = f"{tank.name} {state} at {when}.", EMPTY if volume <= band else SEEN
+                yield Alert(LEVEL, tank.name, text, _LOOK, URGENT, side, stage=stage)
 
 
 def _why_stale(day: Day, fed: Fed, feed: Feed, now: datetime) -> str:
@@ -99,7 +99,7 @@ def _subject(feed: Feed) -> str:
 
 
 def feed_alerts(day: Day, fed: Fed, now: datetime) -> list[Alert]:
-    """One alarm while all feeds are dead, and otherwise one for each that is.
+    """One alarm while all feeds are dead, one for frozen meters, and otherwise one for each.
 
     It soon grows urgent where the rule, or the watch on a tank, depends on the feed.
     """
@@ -114,7 +114,10 @@ def feed_alerts(day: Day, fed: Fed, now: datetime) -> list[Alert]:
         others = counted(len(stale) - 1, "other reading")
         text = f"{_subject(first)} and {others} are not being fed. {why}"
         return [Alert(FEED, "", text, _TYPE_IT, urgent_after=SOON), *raised]
-    for feed, why in stale.items():
+    if frozen := [f"the {feed.kind} of {feed.name}" for feed, why in stale.items() if why == HELD]:
+        text = f"The feeds may be frozen for {listed(frozen, most=3)}. {HELD}"
+        raised.append(Alert(FEED, "", text, "Check the telemetry, and the pumps.", topic="frozen"))
+    for feed, why in ((feed, why) for feed, why in stale.items() if why != HELD):
         is_read = feed.kind in kinds.OF_TANKS or (
             feed.kind == kinds.DEMAND and not day.case.reads_levels
         )

@@ -18,6 +18,7 @@ from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.control import checks, feeding
 from solver.control.feeds import Fed, FeedFiles
+from solver.control.freezing import without_frozen
 from solver.control.opening import first_levels
 from solver.control.outbox import Orders, Outbox, orders_of
 from solver.control.watching import enter_fed
@@ -142,7 +143,10 @@ class ControlRoom:
 
     def enter_fed(self, now: datetime) -> None:
         if self.fed.samples:
-            enter_fed(self.shift, self.fed, now)
+            fed, withdrawn = without_frozen(self.shift.running(), self.fed, now)
+            if withdrawn:
+                self.shift.record(withdrawn, now)
+            enter_fed(self.shift, fed, now)
 
     def apply(self, draft: Draft, now: datetime, file: str | None = None) -> None:
         """Take an edit of the case. If it moves the outbox, the old one is left without orders."""
@@ -205,7 +209,8 @@ class ControlRoom:
 
     def _alerts(self, view: View) -> list[Alert]:
         """The checks come first, so that an alarm leads with what was measured."""
-        day, now, shift, fed = view.day, view.now, self.shift, self.fed.of(view.day.case)
+        day, now, shift = view.day, view.now, self.shift
+        fed, _ = without_frozen(day, self.fed, now)
         raised = [*checks.level_alerts(day, fed, now), *checks.feed_alerts(day, fed, now)]
         raised += [without_orders(self.is_planning)] * (day.is_over(now) and shift.joins)
         raised += [

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 from pytest import approx
 
+from solver.control.room import View
 from solver.operation.day import Adopted
 from tests.support.days import at
 from tests.support.watching import Watched
@@ -258,3 +259,62 @@ def test_the_plant_can_run_on_the_schedule_into_the_next_day_when_the_pc_dies(wa
     while site.plant.now < at(36):
         site.plant.run_minute()
     assert not any(tank.failed_at for tank in site.plant.tanks.values())
+
+
+def test_a_pump_that_had_tripped_is_not_taken_to_run_again_when_the_feeds_die(watch, parts):
+    site = watch(meters=["flow"])
+    site.run_until_ordered(parts.well)
+    site.plant.pumps[parts.well].is_tripped = True
+    site.minutes_to(15, "pump", parts.well)
+    site.plant.writes = False
+    site.run(120)
+    tank = site.plant.tanks[parts.basin]
+    assert any(site.plant.pumps[parts.well].ordered[-100:])
+    assert site.orders["volumes"][parts.basin] == approx(tank.volume, abs=0.04 * tank.high)
+
+
+def test_a_gauge_that_failed_to_zero_is_believed_again_once_it_is_mended(watch, parts):
+    site = watch(replans=False)
+    tank = site.plant.tanks[parts.tower]
+    tank.stuck_at, tank.jitter = 0.0, 0.0
+    site.run(240)
+    assert "is stuck" in site.standing("gauge", parts.tower)[0]["text"]
+    tank.stuck_at = None
+    assert site.run(15, lambda: not site.standing("gauge")) is not None
+
+
+@pytest.mark.parametrize("hour", [2, 17])
+def test_when_every_tag_holds_its_last_value_the_plant_runs_on_its_orders(watch, hour):
+    site = watch(at(hour), replans=False, meters=["flow", "demand"])
+    site.plant.is_frozen = True
+    site.run(6 * 60)
+    assert len(site.standing("gauge", priority="urgent")) == len(site.plant.tanks)
+    assert not site.standing("pump") and "frozen" in str(site.standing("feed"))
+    for name, tank in site.plant.tanks.items():
+        assert site.orders["volumes"][name] == approx(tank.volume, abs=0.15 * tank.high)
+        assert tank.failed_at is None
+
+
+def test_a_power_cut_that_stops_a_pump_and_holds_its_gauge_is_still_a_trip(watch, parts):
+    site = watch(replans=False, meters=["flow"])
+    site.run_until_ordered(parts.well)
+    site.run(5)
+    tank = site.plant.tanks[parts.basin]
+    tank.stuck_at, tank.jitter, site.plant.pumps[parts.well].is_tripped = tank.shown, 0.0, True
+    site.minutes_to(180, "gauge", parts.basin)
+    site.run(20)
+    assert site.standing("pump", parts.well, "urgent") and not site.standing("feed")
+
+
+def test_an_acknowledged_alarm_is_new_again_when_its_tank_is_outside_and_when_empty(watch, parts):
+    site, raised = watch(replans=False), []
+    site.plant.tanks[parts.tower].burst = 3 * mean_demand(site, parts.tower)
+    site.plant.pumps[parts.lift].is_tripped = True
+    for _ in range(48):
+        site.run(5)
+        raised += [a["text"] for a in site.standing("level", parts.tower) if not a["acknowledged"]]
+        shown = site.room.supervise(View(site.day, site.plant.now))
+        site.room.acknowledge(shown, site.plant.now)
+    words = [text.removeprefix(parts.tower).split()[:2] for text in raised]
+    assert words[0] == ["is", "heading"] and words[-2][0] == "shows"
+    assert words[-1] == ["is", "empty"] and "heading" not in raised[-1] and len(raised) <= 4

@@ -67,7 +67,7 @@ class Waterworks:
         self.drawn = dict.fromkeys(self.errors, 0.0)
         self.writes, self.export_delay, self.clock_error = True, 0, 0  # the last two in minutes
         self.file, self.orders_file, self._pending = "scada.csv", "setpoints.csv", []
-        self._rows = (None, [])
+        self._rows, self.is_frozen = (None, []), False  # if so, every tag holds its last value
         self._draw()
         self.sample()
 
@@ -105,6 +105,9 @@ class Waterworks:
                 tank.shown = tank.stuck_at + self.random.gauss(0, tank.jitter)
         stamp, columns = self.now + timedelta(minutes=self.clock_error), self._columns()
         cells = [stamp.isoformat(" ", "minutes"), *(text for *_, text in columns.values())]
+        if self.is_frozen:
+            cells[1:] = self._last_cells
+        self._last_cells = cells[1:]
         if self.writes:
             self._pending.append((self.now + timedelta(minutes=self.export_delay), ",".join(cells)))
         self._export()

@@ -25,7 +25,7 @@ _UNMETERED_LOSS = 0.3  # of a zone's mean demand: a smaller loss passes for an e
 _METERED_LOSS, _UNSEEN_LOSS = 0.03, 0.1  # of the flows through a tank, with all meters and without
 _THROUGHPUT_HOURS = 12.0
 _OVER = 0.7  # of the least size of a fault: a smaller one fades
-_EMPTY = 0.005  # of a tank's range
+_EMPTY, _FREEBOARD = 0.005, 0.05  # of a tank's range; the second between Max and the overflow
 
 
 class Estimator:
@@ -105,6 +105,15 @@ class Estimator:
             interval.hours, moved.matrix, moved.offset, moved.drift
         )
         self._note_meters(interval)
+        self._keep_inside()
+
+    def _keep_inside(self) -> None:
+        """A tank that runs on its balance keeps no water that it spilled, and owes none."""
+        case = self.model.case
+        for tank in (tank for tank, gauge in enumerate(self.gauges) if gauge.doubt):
+            brim = case.tanks[tank].maximum + _FREEBOARD * case.ranges[tank]
+            if not 0 <= (volume := self.part("volume")[tank]) <= brim:
+                self.set_volume(tank, min(max(volume, 0), brim), self.spread_of("volume")[tank])
 
     def _note_meters(self, interval: Interval) -> None:
         case, links = self.model.case, np.abs(self.model.effect(interval.step))
@@ -259,6 +268,10 @@ class Estimator:
         if gauge.doubt:
             if self._has_recovered(tank, level, max(error, gauges.USUAL_ERROR * size), is_typed):
                 self.trust_gauge(tank, level)
+            elif gauge.doubt == JUMPED:  # one that died as it jumped will not jump back as far
+                flat = gauges.flat_stretch(history, tank, level, error, size)
+                if flat and flat.is_stuck:
+                    self._set_gauge(tank, gauge._replace(doubt=STUCK, level=level))
             return np.nan
         is_inside = _EMPTY * size < level < self.model.case.tanks[tank].maximum - _EMPTY * size
         flat = gauges.flat_stretch(history, tank, level, error, size) if is_inside else None

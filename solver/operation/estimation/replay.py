@@ -6,6 +6,7 @@ What has not changed is not run again, so a tick costs only the minutes since th
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from solver.operation.day import (
     Day,
     Levels,
     Prior,
+    PumpSignal,
     Reading,
     Scan,
     Setpoint,
@@ -27,6 +29,7 @@ from solver.operation.estimation.carrying import packed, unpacked
 from solver.operation.estimation.estimator import Estimator
 from solver.operation.estimation.model import Interval, PlantModel
 from solver.values.arrays import Floats, numbers, where_given
+from solver.values.timeline import minutes_between
 
 _SWITCH_MINUTES = 6  # to either side of a switch, a sample may show it early or late
 
@@ -40,6 +43,7 @@ class _Step(NamedTuple):
     had_orders: bool
     reading: Reading | None
     events: tuple[Scan | Levels | Confirmed, ...]
+    faults: tuple[tuple[PumpSignal, int, int], ...]  # with the minutes between which each stood
 
 
 @lru_cache(maxsize=8)
@@ -82,6 +86,14 @@ class _StepRun:
             means[~np.isnan(_figures(getattr(scan, part), count))] = np.nan
         return means
 
+    def _as_last_signalled(self, ordered: Floats) -> Floats:
+        """(L,) m³/h: a link with a fault goes on as its signal last showed. NaN for the others."""
+        flows = np.full(len(ordered), np.nan)
+        for signal, first, end in self._step.faults:
+            if first <= self._minute < end:
+                flows[signal.link] = signal.by_hand or signal.share * ordered[signal.link]
+        return flows
+
     def _advance(self, minute: int, is_measured: bool) -> None:
         """Up to a minute, on the flows of the scan that ends there or next after it."""
         if minute <= self._minute:
@@ -108,7 +120,9 @@ class _StepRun:
             where_given(self._pumped * timing, pumped),
             where_given(self._demand, demand),
         )
-        off_order = np.nan_to_num(np.abs(pumped - ordered))
+        signalled = self._as_last_signalled(ordered)
+        pumped = where_given(pumped, signalled)
+        off_order = np.nan_to_num(np.abs(pumped - where_given(signalled, ordered)))
         hours, switched = (
             (minute - self._minute) / 60,
             np.maximum(switched, off_order * (steps < 0.3)),
@@ -235,6 +249,24 @@ def _first_levels(day: Day) -> Levels:
     return next((levels for levels in reversed(every) if levels.carried), every[0])
 
 
+def _fault_spans(day: Day) -> dict[int, list[tuple[PumpSignal, int, int]]]:
+    """By step: each fault that a signal showed, with its first and end minute in that step."""
+    length, spans = day.timeline.step_minutes, defaultdict(list)
+    changes = [e for e in day.events if isinstance(e, PumpSignal | Confirmed)]
+
+    def moment(at: datetime) -> tuple[int, int]:
+        return divmod(max(int(minutes_between(day.timeline.start, at)), 0), length)
+
+    for place, signal in enumerate(changes):
+        if isinstance(signal, PumpSignal) and signal.is_fault:
+            later = (moment(e.at) for e in changes[place + 1 :] if e.link == signal.link)
+            first, end = moment(signal.at), next(later, (day.timeline.steps, 0))
+            for step in range(first[0], end[0] + 1):
+                until = end[1] if step == end[0] else length
+                spans[step].append((signal, first[1] if step == first[0] else 0, until))
+    return spans
+
+
 def replay(
     day: Day,
     actual: Sequence[Setpoint],
@@ -254,13 +286,15 @@ def replay(
             events[event.step].append(event)
     is_exact, states, before = not before_levels and _is_exact(day, prior), list[Estimator](), None
     estimator = _at_first(_model(day.case_at(0), is_exact), prior, _first_levels(day))
+    faults = _fault_spans(day)
     for number, setpoint in enumerate(actual[: step + 1]):
         had_orders = number in day.given or not day.publishes
         setpoint = replace(setpoint, at=day.timeline.start)  # which does not change the result
         model, reading = _model(day.case_at(number), is_exact), day.readings.get(number)
         if reading and before_levels and number == step:
             reading = replace(reading, volume=(None,) * len(reading.volume))
-        told = _Step(model, setpoint, before, had_orders, reading, tuple(events[number]))
+        seen = tuple(events[number]), tuple(faults[number])
+        told = _Step(model, setpoint, before, had_orders, reading, *seen)
         estimator = _after(estimator, told, minute if number == step else day.timeline.step_minutes)
         states.append(estimator)
         before = setpoint

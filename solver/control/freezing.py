@@ -1,0 +1,70 @@
+"""Meters that froze together with a gauge, as when an outstation's link is lost.
+
+SCADA then goes on writing each tag's last value. A gauge gives that away, since it fails to follow
+the flows. A meter does not, and would be taken for a pump that ignores its orders.
+"""
+
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from solver.case.model import Case, Feed
+from solver.case.tables import feeds as kinds
+from solver.control.feeds import Fed
+from solver.control.samples import Sample
+from solver.operation.day import FROZEN, Day, PumpSignal
+from solver.operation.estimation.gauges import STUCK
+from solver.operation.trace import as_they_ran, estimate_at
+
+HELD = "The value has not changed since a gauge froze, so the orders and the forecast stand in."
+_LEAST_SAMPLES = 4  # of exactly one value; a gauge that merely sticks keeps some jitter
+
+
+def _first_of_last_value(samples: list[Sample]) -> int:
+    first = len(samples) - 1
+    while first > 0 and samples[first - 1].value == samples[-1].value:
+        first -= 1
+    return first
+
+
+def _is_beside(case: Case, feed: Feed, tank: int) -> bool:
+    if feed.kind in kinds.OF_LINKS:
+        return bool(case.balance.link_shares(0)[feed.item, tank])
+    return feed.kind == kinds.DEMAND and feed.item == tank
+
+
+def _frozen_meters(day: Day, fed: Fed, now: datetime) -> dict[Feed, float]:
+    """Each with the seconds since which neither it nor a stuck gauge has changed.
+
+    That gauge is beside it, unless no feed at all has changed.
+    """
+    frozen = {}
+    for gauge in (feed for feed in fed.samples if feed.kind in kinds.OF_TANKS):
+        held = fed.samples[gauge][_first_of_last_value(fed.samples[gauge]) :]
+        if len(held) < _LEAST_SAMPLES:
+            continue
+        estimate = estimate_at(day, as_they_ran(day, now), *day.moment(now))
+        if estimate.raw.gauges[gauge.item].doubt != STUCK:
+            continue
+        since = held[0].seconds
+        still = [f for f in fed.samples if _first_of_last_value(fed.between(f, since, np.inf)) == 0]
+        for feed in (feed for feed in still if feed.kind not in kinds.OF_TANKS):
+            if len(still) == len(fed.samples) or _is_beside(day.case, feed, gauge.item):
+                frozen[feed] = since
+    return frozen
+
+
+def without_frozen(day: Day, fed: Fed, now: datetime) -> tuple[Fed, list[PumpSignal]]:
+    """The feeds with those samples unusable, and the end of each fault that rested on them."""
+    fed = fed.of(day.case)
+    samples, withdrawn = dict(fed.samples), {}
+    for feed, since in _frozen_meters(day, fed, now).items():
+        samples[feed] = [
+            replace(sample, value=np.nan, fault=HELD) if sample.seconds > since else sample
+            for sample in fed.samples[feed]
+        ]
+        fault = day.pump_faults.get(feed.item) if feed.kind in kinds.OF_LINKS else None
+        if fault and fault.at.timestamp() > since:
+            withdrawn[feed.item] = PumpSignal(now, day.current_step(now), feed.item, FROZEN)
+    return replace(fed, samples=samples), [*withdrawn.values()]
