@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import openpyxl
 import pytest
+from PySide6.QtWidgets import QLabel
 from pytest import approx
 
 from solver.case.build import build_case
@@ -19,6 +20,7 @@ from tests.support.days import at
 from tests.support.journals import record_days
 from tests.support.operating import begin, move_to, prepare, report_outage
 from tests.support.scada import Site, fed, unchanging
+from wdsaro_gui.operate.panels.level_bar import LevelBar
 from wdsaro_gui.shell.alarm_bar import AlarmBar
 
 
@@ -181,6 +183,9 @@ def test_practice_causes_a_fault_that_nobody_reports_and_the_app_names_it(user, 
         page.player.step()
         alarms += page.view.alarms.text
     assert words in alarms and not page.shift.day.outages
+    (bar,) = page.view.form.findChildren(LevelBar)
+    remarks = " ".join(label.text() for label in page.view.orders.findChildren(QLabel))
+    assert ("≈" in bar.text, "does not deliver" in remarks) == ("stuck" in words, "Trip" in trouble)
     user.wait()
     user.choose(page.view.alarms.confirmations.actions()[0])
     assert words not in page.view.alarms.text

@@ -82,7 +82,8 @@ class DayView(QWidget):
             title += f", from {changed_at(day, setpoint)}"
         elif day.elapsed(now) < 0:
             title += f" on {timeline.start:%d %b}"
-        orders = instructions(day, [*view.traced.setpoints[:step], setpoint], now)
+        setpoints = [*view.traced.setpoints[:step], setpoint]
+        orders = instructions(day, setpoints, now, view.traced.estimate)
         notes = " ".join(
             filter(None, [*plan_notes(day, step), missing_note(day, view.traced, step)])
         )

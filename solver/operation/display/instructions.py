@@ -11,6 +11,7 @@ from solver.operation.day import Day, Joined, Setpoint
 from solver.operation.dispatch.junctions import rates_by_minute
 from solver.operation.dispatch.revision import free_minutes
 from solver.operation.dispatch.setpoints import flow_tolerance
+from solver.operation.estimation.estimate import Estimate
 from solver.operation.outages import edge_text
 from solver.planning.runs import starts_between
 from solver.values.text import amount, counted
@@ -23,7 +24,7 @@ class Instruction:
     link: str
     text: str
     note: str  # since when it runs, its starts, and whether it was clipped
-    out: bool = False  # the link, or a unit of it, is out of service
+    out: bool = False  # the link, or a unit of it, is out of service or has a fault
 
 
 def _clock(day: Day, setpoint: Setpoint, minute: int) -> str:
@@ -152,12 +153,20 @@ def _outage_notes(day: Day, step: int, index: int) -> list[str]:
     ]
 
 
-def instructions(day: Day, setpoints: Sequence[Setpoint], at: datetime) -> list[Instruction]:
-    """For the last of the day's setpoints so far."""
+def _fault_notes(estimate: Estimate | None, index: int) -> list[str]:
+    if estimate and estimate.by_hand[index]:
+        return ["runs against its orders"]
+    return ["does not deliver"] if estimate and estimate.failed[index] else []
+
+
+def instructions(
+    day: Day, setpoints: Sequence[Setpoint], at: datetime, estimate: Estimate | None = None
+) -> list[Instruction]:
+    """For the last of the day's setpoints so far. An `estimate` adds the faults that it knows."""
     now, before = setpoints[-1], setpoints[-2] if len(setpoints) > 1 else None
     result, minute = [], day.minute_in(now.step, at)
     for index, link in enumerate(day.case.links):
-        outages = _outage_notes(day, now.step, index)
+        outages = _outage_notes(day, now.step, index) or _fault_notes(estimate, index)
         clipped = abs(now.wanted[index] - now.clipped[index]) > flow_tolerance(day.case)
         notes = [*outages] or (["clipped to its range"] if clipped else [])
         if link.is_station:

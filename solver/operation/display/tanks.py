@@ -23,6 +23,7 @@ class TankNow:
     share: float  # of the way from its Min to its Max
     trend: int  # −1, 0 or 1
     is_outside: bool
+    is_doubted: bool  # its gauge, so that it runs on its balance
 
 
 def shares_of_range(case: Case, volumes: Floats) -> Floats:
@@ -47,13 +48,15 @@ def tanks_now(day: Day, traced: Trace, now: datetime) -> list[TankNow]:
             share=share,
             trend=int(np.sign(change)) if abs(change) > _STEADY else 0,
             is_outside=bool(is_outside),
+            is_doubted=bool(gauge.doubt),
         )
-        for tank, volume, share, change, is_outside in zip(
+        for tank, volume, share, change, is_outside, gauge in zip(
             case.tanks,
             volumes.tolist(),
             shares_of_range(case, volumes).tolist(),
             changes,
             outside,
+            traced.estimate.state.gauges,
             strict=True,
         )
     ]

@@ -23,12 +23,15 @@ class LevelBar(QWidget):
 
     @property
     def text(self) -> str:
-        tank = self.tank
-        return f"{tank.text} {_TRENDS[tank.trend]}{' !' * tank.is_outside}".strip() if tank else ""
+        if (tank := self.tank) is None:
+            return ""
+        figure = f"{'≈ ' * tank.is_doubted}{tank.text}"
+        return f"{figure} {_TRENDS[tank.trend]}{' !' * tank.is_outside}".strip()
 
     def show_tank(self, tank: TankNow) -> None:
         self.tank = tank
-        words = f"{self.text}, by the last reading and the orders since. Limits: {tank.limits}."
+        source = "its balance alone" if tank.is_doubted else "the readings and the orders since"
+        words = f"{self.text}, by {source}. Limits: {tank.limits}."
         self.setToolTip(tooltip(words))
         self.setAccessibleDescription(words)
         self.update()
