@@ -276,7 +276,7 @@ class Estimator:
         is_inside = _EMPTY * size < level < self.model.case.tanks[tank].maximum - _EMPTY * size
         flat = gauges.flat_stretch(history, tank, level, error, size) if is_inside else None
         if flat and flat.is_stuck:
-            self.roll_back(tank, flat.since)
+            self.roll_back(tank, gauges.last_live_column(history, tank, flat.since))
             self._set_gauge(tank, gauge._replace(doubt=STUCK, level=level, surprise=0.0))
         if flat and (flat.is_stuck or not gauge.surprise):
             return np.nan  # one that may be stuck is not yet blamed on a pump or a burst

@@ -122,6 +122,13 @@ def has_moved(gauge: Gauge, levels: Floats, error: float) -> bool:
     return bool((np.abs(levels - gauge.level) > _FLAT_SIGMAS * error).all())
 
 
+def last_live_column(history: OpenLoop, tank: int, first_flat: int) -> int:
+    """A gauge sticks between two samples, so the first of its flat ones is already off."""
+    columns = history.columns_of(tank)
+    gaps = history.ages[columns] - history.ages[first_flat]
+    return int(max(columns[(gaps > 0) & (gaps < _EXPLAINED_HOURS)], default=first_flat))
+
+
 class Flat(NamedTuple):
     """A gauge has failed to move as the flows should have moved it."""
 
