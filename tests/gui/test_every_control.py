@@ -4,6 +4,7 @@ A control that exists but that no scene makes usable fails the test: give it a s
 """
 
 import re
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -27,9 +28,11 @@ from solver.files.rule.writer import write_rule_workbook
 from solver.operation.starting import begin_day
 from solver.planning.planner import find_rule
 from solver.studies.plan.appraisal import appraise
-from tests.support.cases import SAMPLES, town_by_levels, with_rows
+from solver.uncertainty.fitted_tables import apply_fit
+from solver.uncertainty.fitting import fit_history
+from tests.support.cases import SAMPLES, pump, tank, town_by_levels, with_rows
 from tests.support.days import DATE, at, take_out
-from tests.support.histories import demand_days, meter_file
+from tests.support.histories import as_history, demand_days, meter_file
 from tests.support.journals import record_days
 from tests.support.operating import browse, move_to, prepare
 from wdsaro_gui.editing.schematic import Schematic
@@ -44,6 +47,8 @@ def name_of(control):
         owner = owner.parent()
     text = control.text() or (control.accessibleName() if isinstance(control, QWidget) else "")
     text = re.sub(r"^(Undo|Redo|On duty)\b.*|^(\d{4}-|.*[/\\]).*", r"\1", text.replace("&", ""))
+    if type(owner).__name__ == "TableEditor":  # its menu has an entry for each column
+        text = re.sub(r"^(Add|Remove|Rename) (?!row|a ).*", r"\1 a column", text)
     return f"{type(owner).__name__}: {text}"
 
 
@@ -75,7 +80,7 @@ class Tour:
         buttons = [
             button
             for button in self.window.findChildren(QAbstractButton)
-            if (button.text() or button.accessibleName() == "Dismiss")
+            if (button.text() or (button.accessibleName() == "Dismiss" and not button.isHidden()))
             and not (hasattr(button, "menu") and button.menu())
             and not (hasattr(button, "defaultAction") and button.defaultAction())
             and not button.objectName().startswith("qt_")
@@ -144,6 +149,7 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
     record_days(result.rule, data_folder / "journal.sqlite", 1, {})
     history, rule_file = meter_file(tmp_path, demand_days(35)), tmp_path / "rule.xlsx"
     write_rule_workbook(result, rule_file)
+    held = find_rule(build_case(with_rows(draft, schema.PUMPS, [pump(to="Town", Hold="yes")])))
     user.name = "Other"
 
     def solved(page, path=history):
@@ -182,8 +188,21 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
 
     def fitted():
         solved(window.demand)
-        user.open(SAMPLES / "case-v2.wdsaro")
+        fit = fit_history(as_history(demand_days(35)), result.rule.case.timeline, date(2024, 2, 5))
+        window.document.open(apply_fit(draft, fit)[0])
         window.show_page(window.demand)
+        user.qtbot.wait(200)
+
+    def columns(name):
+        solved(window.plan)
+        window.document.open(with_rows(draft, schema.TANKS, [tank("Other", 0, 100, 50)]))
+        user.table(name)
+
+    def backtest():
+        solved(window.studies)
+        user.open(template("riverside"))
+        window.show_page(window.studies)
+        window.studies.list.setCurrentRow([s.title for s in STUDIES].index("Backtest"))
 
     def study(index, run=False):
         solved(window.studies)
@@ -227,6 +246,32 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
         day()
         user.fill(operate.view.form.fields[0], "0.2")
 
+    def playing():
+        day()
+        operate.player.play.click()
+
+    def correcting():
+        day()
+        operate.player.step()
+        operate.view.form.step.setCurrentIndex(0)
+        operate.view.form.step.activated.emit(0)
+
+    def holding():
+        no_day()
+        operate.shift.begin(begin_day(held, DATE, held.case.initial, True, user.now), user.now)
+        operate.tick()
+        operate.replan.click()
+
+    def previewed():
+        day()
+        operate.replanner.plan_again()
+        user.wait()
+
+    def differing():
+        day(at(0), 20)
+        window.document.edit("rename", draft.with_settings({"Omega": 2}))
+        operate.tick()
+
     def past_day():
         no_day()
         browse(operate)
@@ -235,6 +280,7 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
         tour.visit(partial(solved, page), type(page).__name__)
     for name in (schema.TANKS, schema.DEMAND, schema.TARIFF):
         tour.visit(partial(table, name), "Table", "NetworkPage")
+        tour.visit(partial(columns, name), "TableEditor")
     tour.visit(partial(right_click, window.network, Schematic), "Schematic")
     tour.visit(partial(right_click, window.tariffs, Chart), "Chart", "DayChart")
     for undone in (False, True):
@@ -244,13 +290,25 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
     tour.visit(solving)
     tour.visit(window.show_start)
     tour.visit(proven, "MainWindow", "Compar")
-    tour.visit(fitted)
+    tour.visit(fitted, "DemandPage")
+    tour.visit(backtest, "Backtest")
     tour.visit(partial(study, [s.title for s in STUDIES].index("What if: a given day"), run=True))
     for index in range(len(STUDIES)):
         tour.visit(partial(study, index))
     tour.visit(report)
     prepare(user, result)
     tour.visit(lambda: (no_day(), prepare(user, result)))
-    for scene in (day, slip, partial(day, at(0)), alarmed, past_day):
+    for scene in (
+        day,
+        slip,
+        partial(day, at(0)),
+        alarmed,
+        playing,
+        correcting,
+        holding,
+        previewed,
+        differing,
+        past_day,
+    ):
         tour.visit(scene)
     assert not (missed := sorted(tour.existing - tour.triggered)), "\n".join(missed)
