@@ -199,7 +199,8 @@ def test_the_next_day_from_a_workbook_starts_from_the_last_volumes(user, tmp_pat
     user.click(page.start.start)
     page.view.form.ways[0].setCurrentText("Volume (m³)")
     move_to(user, 25, 1)
-    QGuiApplication.clipboard().setText("1400\n" * 24)
+    volumes = page.shift.day.plans[0].rule.planned_volumes[:, 0]
+    QGuiApplication.clipboard().setText("".join(f"{v:.0f}\n" for v in (*volumes[:-1], 1400)))
     user.shortcut("Ctrl+V")
     user.press(page.view.form.question, "&Yes, record")
     user.choose(page.end)

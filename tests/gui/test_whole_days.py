@@ -205,8 +205,8 @@ def test_a_restart_after_hours_asks_for_one_set_of_levels(user, hours):
 def test_the_next_day_can_come_from_the_open_case(user, window):
     page = begin(user, town_by_levels(time_zone="UTC"), at(0))
     window.document.set_settings({"Omega": 2.5})
-    user.choice = "Plan it from the open case"
-    user.choose(page.next_day)
+    page.tick()
+    user.press(page.edit_offer, "Apply it to the day")
     wait_for_plans(user)
     run_hours(user, 24)
     assert (page.shift.day.number, page.shift.day.case.settings.omega) == (2, 2.5)

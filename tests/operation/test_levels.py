@@ -78,8 +78,9 @@ def test_with_a_demand_rule_a_level_shows_a_drift_and_leaves_the_orders(tmp_path
     enter(shift, rule.case.demand[1], volume=(None, None, low, *[None] * 6))
     traced = trace(shift.day, NOW)
     assert shift.day.given[2].flow == approx(rule.base[2], abs=1e-4)
-    assert traced.volumes[-1, 2] == approx(rule.planned_volumes[-1, 2] - 150)
-    assert alerts(shift.day, traced, NOW)[0].text.startswith("T3 is heading")
+    assert traced.volumes[1, 2] == approx(low)
+    weak, heading, *_ = alerts(shift.day, traced, NOW)
+    assert "W3 delivers only" in weak.text and heading.text.startswith("T3 is heading")
 
 
 def test_a_level_that_nothing_explains_is_doubted():
