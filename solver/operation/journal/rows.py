@@ -2,7 +2,6 @@
 
 import io
 import json
-import zlib
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from datetime import datetime
@@ -18,12 +17,12 @@ from solver.case.storage import from_json, to_json
 from solver.operation import day as events
 from solver.operation.day import Day, Event
 from solver.operation.journal import version_1
+from solver.operation.journal.compression import compressed, decompressed
 from solver.planning.rule import Breach, Limit, Rule
 from solver.planning.runs import Run
 
 VERSION = 3
 Row = tuple[str, str, int, str | bytes, bytes | None]  # long content is compressed
-_LONG = 250  # characters
 
 _KINDS: dict[str, type[Event]] = {
     "rule": events.Adopted,
@@ -88,7 +87,7 @@ def _take_rule(content: dict[str, Any], arrays: bytes) -> Rule:
     )
 
 
-def encode(event: Event) -> Row:
+def encode(event: Event, dictionary: bytes) -> Row:
     content = {field.name: getattr(event, field.name) for field in fields(event)}
     at, step, arrays = content.pop("at"), content.pop("step"), None
     if basis := content.pop("case", None):
@@ -100,8 +99,7 @@ def encode(event: Event) -> Row:
         content["source"] = to_json(content["source"]).decode()
     kind = next(name for name, event_type in _KINDS.items() if isinstance(event, event_type))
     text = json.dumps(content | {"format": VERSION}, separators=(",", ":"))
-    stored = zlib.compress(text.encode(), 9) if len(text) > _LONG else text
-    return at.isoformat(), kind, step, stored, arrays
+    return at.isoformat(), kind, step, compressed(text, dictionary), arrays
 
 
 def spent_rules(day: Day) -> dict[int, Event]:
@@ -133,12 +131,12 @@ def _fields(content: dict[str, Any], arrays: bytes | None) -> dict[str, Any]:
     return {name: tuple(part) if isinstance(part, list) else part for name, part in content.items()}
 
 
-def decoded(day: Day, rows: Sequence[Row]) -> Day:
+def decoded(day: Day, rows: Sequence[Row], dictionary: bytes) -> Day:
     """The day with the events of these rows added. Version 1 wrote no format into its rows."""
     day_events = list(day.events)
     for time, kind, step, text, arrays in rows:
         at = datetime.fromisoformat(time)
-        content = json.loads(zlib.decompress(text) if isinstance(text, bytes) else text)
+        content = json.loads(decompressed(text, dictionary))
         version, values = content.pop("format", 1), _fields(content, arrays)
         if version == 1 and kind in version_1.CHANGED:
             day_events += version_1.upgraded(

@@ -17,6 +17,7 @@ from zoneinfo import ZoneInfo
 
 from solver.case.storage import from_json, require_version, to_json
 from solver.operation.day import Day
+from solver.operation.journal.compression import dictionary_of
 from solver.operation.journal.rows import VERSION, decoded, encode, spent_rules
 from solver.progress import Progress
 from solver.values.problems import InputError, Problem, refusal
@@ -34,6 +35,7 @@ _SCHEMA = (
     "CREATE INDEX ended ON events (day) WHERE kind = 'end'",
     f"PRAGMA user_version = {VERSION}",
 )
+_SOURCE = "SELECT source FROM days WHERE id = ?"
 _OPEN_DAY = "SELECT id FROM days WHERE id NOT IN (SELECT day FROM events WHERE kind = 'end')"
 # Only rows of version 3 or later have compressed content. Older ones stay as they are.
 _REPLACE_ARRAYS = (
@@ -183,8 +185,9 @@ class Journal:
         day = known or self._without_events(number)
         query = "SELECT at, kind, step, content, arrays FROM events WHERE day = ? AND number >= ?"
         rows = self._select(f"{query} ORDER BY number", number, day.rows)
+        sources = self._select(_SOURCE, number)
         with _reading_a_day():
-            day = decoded(day, rows)
+            day = decoded(day, rows, dictionary_of(sources[0][0]))
             if not day.plans or 0 not in day.levels:
                 raise ValueError("it has no rule or no volumes")
         return replace(day, saved=len(day.events), rows=day.rows + len(rows))
@@ -212,13 +215,17 @@ class Journal:
         if outdated:
             raise _outdated()
         number = day.number or self._add_day(connection, day)
+        dictionary = dictionary_of(connection.execute(_SOURCE, (number,)).fetchone()[0])
         rows = [
-            (number, row, *encode(event))
+            (number, row, *encode(event, dictionary))
             for row, event in enumerate(day.events[day.saved :], day.rows)
         ]
         connection.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
         if day.ended and day.saved == day.rows:  # a day of version 1 has fewer rows than events
-            spent = [(encode(event)[-1], number, row) for row, event in spent_rules(day).items()]
+            spent = [
+                (encode(event, dictionary)[-1], number, row)
+                for row, event in spent_rules(day).items()
+            ]
             connection.executemany(_REPLACE_ARRAYS, spent)
         return replace(day, number=number, saved=len(day.events), rows=day.rows + len(rows))
 
