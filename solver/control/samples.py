@@ -199,7 +199,7 @@ class Columns:
         for quality, own in verdicts.items():
             if (flag := fold(row[quality])) and not own[flag]:
                 return f"Its quality is '{row[quality]}', which is not known to be good."
-        return "" if as_text(row[place]) else "Its cell is blank."
+        return "" if as_text(row[place]) else "Its cell is empty."
 
     def _unit(self, row: list[str], place: int, tag: str) -> str:
         stated = [c for h, c in zip(self._header, row, strict=False) if _UNIT.fullmatch(fold(h))]
