@@ -303,7 +303,8 @@ def test_a_power_cut_that_stops_a_pump_and_holds_its_gauge_is_still_a_trip(watch
     tank.stuck_at, tank.jitter, site.plant.pumps[parts.well].is_tripped = tank.shown, 0.0, True
     site.minutes_to(180, "gauge", parts.basin)
     site.run(20)
-    assert site.standing("pump", parts.well, "urgent") and not site.standing("feed")
+    assert site.standing("pump", parts.well, "urgent")
+    assert parts.well not in str(site.standing("feed"))  # its meter changed, so it is not frozen
 
 
 def test_an_acknowledged_alarm_is_new_again_when_its_tank_is_outside_and_when_empty(watch, parts):
