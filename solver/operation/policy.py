@@ -320,17 +320,16 @@ class Policy:
     def next_day(
         self,
         now: datetime,
-        source: Draft | None = None,
         measured: Sequence[float | None] | None = None,
     ) -> Task:
-        """From the day's own case unless there is another `source`, now or from an earlier call."""
+        """From the case of the plan that is prepared already, unless the day's was edited since."""
         day = self.running()
         if self._renew is None or not self.joins:
             cause = "Only live plans of whole days join."
             raise refusal("The next day", cause, "End this day, and start the next by hand.")
         prepared = day.last(Prepared)
         is_edited = prepared and any(isinstance(e, Edition) for e in day.since(prepared))
-        source = source or (prepared.source if prepared and not is_edited else day.source)
+        source = prepared.source if prepared and not is_edited else day.source
         work = partial(prepare_next_day, day, now, source, self._renew, measured)
         return Task(day, now, work, Prepared)
 

@@ -126,8 +126,7 @@ class Planning:
         """
         case, guide = replace(case, bounds=None), None
         free = started_late(build_case(without_run_limits(case.draft)), case.timeline.late)
-        free = replace(free, delivery=case.delivery)
-        free, problem = replace(free, swing=case.swing), self.problem(case)
+        free, problem = replace(free, swing=case.swing, delivery=case.delivery), self.problem(case)
         if kept is not None:
             guide = Guide(Envelope(kept, kept, kept), _FIRST_GUIDE)
         elif _adapts(case):

@@ -100,9 +100,9 @@ def count_starts(rule: Rule, flow: Floats) -> Ints:
 def day_runs(rule: Rule, index: int, flow: Floats) -> list[Run]:
     """A station's runs and rests over a day of flows (T,), in minutes from the plan's start."""
     runs, length = list[Run](), rule.case.timeline.step_minutes
-    for step, step_flows in enumerate(flow.tolist()):
+    for step, step_flow in enumerate(flow.tolist()):
         before = runs[-1].state if runs else rule.case.links[index].state_before
-        for state, start, end in step_runs(rule, step, index, step_flows, before):
+        for state, start, end in step_runs(rule, step, index, step_flow, before):
             begun = runs.pop().start if runs and runs[-1].state == state else step * length + start
             runs.append(Run(state, begun, step * length + end))
     return runs

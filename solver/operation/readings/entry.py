@@ -91,12 +91,10 @@ def last_way(day: Day, step: int, tank: int, way: str) -> str:
     """How a tank was last read up to a step, as near to `way` as can be."""
     ways = ways_to_read(day.case, tank)
     # A metered demand comes first, since a level beside it is one of the further readings.
-    nearest = sorted(
-        ways, key=lambda candidate_step: (candidate_step != DEMAND, candidate_step != way)
-    )
-    for candidate_step in range(step, -1, -1):
+    nearest = sorted(ways, key=lambda candidate: (candidate != DEMAND, candidate != way))
+    for earlier in range(step, -1, -1):
         for candidate in nearest:
-            if value_in(day.case, day.readings.get(candidate_step), tank, candidate) is not None:
+            if value_in(day.case, day.readings.get(earlier), tank, candidate) is not None:
                 return candidate
     return ways[0] if way == NOTHING else way
 
