@@ -330,6 +330,10 @@ class Day:
         latest = {(event.step, event.link, event.unit): event for event in self.every(Outage)}
         return tuple(event for event in latest.values() if event.back > event.step)
 
+    def outages_of(self, link: int, step: int) -> list[Outage]:
+        """Those that hold a link, or a unit of it, out in a step."""
+        return [o for o in self.outages if o.link == link and o.step <= step < o.back]
+
     @cached_property
     def pump_faults(self) -> dict[int, PumpSignal]:
         """By link, until its signal recovers or someone confirms that it works."""

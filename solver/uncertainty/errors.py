@@ -13,6 +13,7 @@ from solver.uncertainty.factors import Factors, demand_root, protects
 from solver.values.arrays import Floats, Ints
 
 USUAL_PUMP_ERROR = 0.03  # what real stations are taken to have where a case says less
+LEAST_GAUGE_ERROR = 0.001  # of a tank's range: typed figures are rounded, whatever the case says
 STEP_NOISE = 0.5  # of the pump uncertainty: the part of a station's error that is new in each step
 _NOTHING_NEW = 1e-11  # of a variance: a smaller remainder is rounding
 

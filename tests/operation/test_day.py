@@ -16,11 +16,6 @@ from tests.support.cases import example_plan, solved, state, tank
 from tests.support.days import NOW, enter, plan_again, started, take_out
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "journal.sqlite"
-
-
 def texts(shift, now=NOW):
     return [alert.text for alert in alerts(shift.day, trace(shift.day, now), now)]
 

@@ -23,11 +23,6 @@ from tests.support.days import (
 )
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "journal.sqlite"
-
-
 def test_the_size_and_the_ratio_of_a_step_are_those_of_generalised_least_squares():
     """A volume that walks at random is read eight times, and a loss begins with the fourth step."""
     walk, noise, read = 4.0, 9.0, np.array([1.0, -2, 3, -9, -22, -28, -41, -52])

@@ -31,11 +31,6 @@ from tests.support.libreoffice import exported
 P4, T4 = 3, 3
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "journal.sqlite"
-
-
 def forecast(demand):
     """For the steps after these readings, of a forecast of 100 ± 10 m³/h."""
     rule = solved([100] * 4, [1] * 4, pumps=[pump()], hourly_correlation=0.5)

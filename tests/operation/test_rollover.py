@@ -38,11 +38,6 @@ from tests.support.days import (
 from tests.support.histories import demand_days, every, meter_file, read
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "journal.sqlite"
-
-
 def town(path, zone="UTC", **options):
     return started(example_plan("pump-well", omega=3, time_zone=zone).rule, path, False, **options)
 

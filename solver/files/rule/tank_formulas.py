@@ -12,14 +12,13 @@ from solver.operation.dispatch.setpoints import Flows, volume_tolerance
 from solver.operation.readings import gauges
 from solver.operation.readings.plausibility import plausible_demand
 from solver.planning.rule import Rule
-from solver.uncertainty.errors import USUAL_PUMP_ERROR
+from solver.uncertainty.errors import LEAST_GAUGE_ERROR, USUAL_PUMP_ERROR
 from solver.values.arrays import Floats
 from solver.values.measures import CUBIC_METRES
 
 LAST_READ = area(1, 1, 1, 1, WORKING)  # the number of the last step with a reading
 
 _SIGMAS = 5  # beyond which the sheet asks for a level to be checked
-_LEAST_GAUGE_ERROR = 0.001  # of a tank's range: typed figures are rounded, whatever the case says
 
 
 def _pump_leeway(case: Case) -> Floats:
@@ -30,7 +29,7 @@ def _pump_leeway(case: Case) -> Floats:
 
 def _gauge_leeway(case: Case) -> Floats:
     """(K,) m³ by which two readings of the same volume can plausibly differ."""
-    error = max(case.settings.gauge_error, _LEAST_GAUGE_ERROR)
+    error = max(case.settings.gauge_error, LEAST_GAUGE_ERROR)
     return np.asarray(_SIGMAS * np.sqrt(2) * error * case.ranges)
 
 

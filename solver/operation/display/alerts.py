@@ -216,8 +216,7 @@ def _pumps(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
                 continue
         for setpoint in traced.setpoints[current : current + 1]:
             wanted, clipped = setpoint.wanted[index], setpoint.clipped[index]
-            is_out = any(o.link == index and o.step <= current < o.back for o in day.outages)
-            if abs(wanted - clipped) > usual and not is_out:
+            if abs(wanted - clipped) > usual and not day.outages_of(index, current):
                 figures = f"it asks for {flows.text(wanted)}, clipped to {flows.figure(clipped)}"
                 text = f"{link.name} cannot follow the rule: {figures}."
                 yield Alert(PLAN, link.name, text, _REPLAN, NOTICE, "clipped")

@@ -89,9 +89,7 @@ def link_text(day: Day, setpoint: Setpoint, index: int) -> str:
 def waits_for_reading(day: Day, index: int, now: datetime) -> bool:
     """No minimum run is begun that the reading which is due might cut short."""
     step = day.current_step(now)
-    is_out = any(
-        outage.link == index and outage.step <= step < outage.back for outage in day.outages
-    )
+    is_out = bool(day.outages_of(index, step))
     in_time = day.minute_in(step, now) <= free_minutes(day) > 0 and not day.is_over(now)
     return (
         bool(day.case.links[index].min_run) and in_time and day.awaits_reading(step) and not is_out
@@ -148,8 +146,7 @@ def _breaks_hold(day: Day, before: Setpoint, now: Setpoint, index: int) -> bool:
 def _outage_notes(day: Day, step: int, index: int) -> list[str]:
     return [
         f"{outage.unit} out of service until {edge_text(day, outage.back)}".strip()
-        for outage in day.outages
-        if outage.link == index and outage.step <= step < outage.back
+        for outage in day.outages_of(index, step)
     ]
 
 

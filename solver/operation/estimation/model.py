@@ -20,14 +20,13 @@ import numpy as np
 
 from solver.case.coupling import feeders
 from solver.case.model import Case
-from solver.uncertainty.errors import STEP_NOISE, USUAL_PUMP_ERROR
+from solver.uncertainty.errors import LEAST_GAUGE_ERROR, STEP_NOISE, USUAL_PUMP_ERROR
 from solver.values.arrays import Floats, Mask, where_given
 
 BIAS_SPREAD = 0.05
 SHARE_WALK, _BIAS_WALK = 0.005, 0.04  # in a day
 METER_ERROR = 0.015  # of a step's mean
 _LEAST_SPREAD = 0.05  # of the forecast, whatever the case says
-_LEAST_GAUGE_ERROR = 0.001  # of a tank's range, since typed figures are rounded
 # Hours by which a switch may be off in each of the three intervals around it: by its order, as
 # when it is made late or the samples' clock is wrong, and by a meter that is sampled.
 _SWITCH_BY_ORDER, _SWITCH_BY_METER = 1.4 / 60, 0.8 / 60
@@ -89,7 +88,7 @@ class PlantModel:
     @cached_property
     def gauge_error(self) -> Floats:
         """(K,) m³."""
-        error = max(self.case.settings.gauge_error, _LEAST_GAUGE_ERROR)
+        error = max(self.case.settings.gauge_error, LEAST_GAUGE_ERROR)
         return np.asarray(self.case.ranges * (0.0 if self.is_exact else error))
 
     @cached_property
