@@ -9,7 +9,7 @@ from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication
 
 from installer.bootstrap import ROOT
-from solver.operation.day import FEED
+from solver.operation.events import FEED
 from solver.simulation.practice import PracticePlant
 from wdsaro_gui.operate.dialogs.outage import OutageDialog
 from wdsaro_gui.shell.window import MainWindow

@@ -11,8 +11,9 @@ from solver.commands import common, solve
 from solver.files.disk import refuse_overwrite
 from solver.files.rule.reader import read_rule_workbook
 from solver.files.rule.readings import read_readings
-from solver.operation.day import Day, Outage
+from solver.operation.day import Day
 from solver.operation.display.answer import day_of, doubt_notes
+from solver.operation.events import Outage
 from solver.operation.replan import plan_again, require_steps_left
 from solver.planning.rule import Rule
 from solver.values.numbers import parse_number

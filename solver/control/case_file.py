@@ -5,7 +5,8 @@ from pathlib import Path
 
 from solver.case.build import build_case
 from solver.case.model import Case
-from solver.operation.day import Day, Edition
+from solver.operation.day import Day
+from solver.operation.events import Edition
 from solver.operation.rebasing import digest
 from solver.operation.starting import is_same_site, shares_most_tanks
 from solver.values.problems import InputError

@@ -8,7 +8,8 @@ from solver.case.model import Case
 from solver.case.tables import feeds as kinds
 from solver.control.feeds import Fed
 from solver.control.figures import NotYetError, figure_of, level_at, with_figure
-from solver.operation.day import FEED, Day, Reading, grace_minutes
+from solver.operation.day import Day, grace_minutes
+from solver.operation.events import FEED, Reading
 from solver.values.problems import CellError
 
 FRESH_MINUTES = 15  # for levels that a day starts from

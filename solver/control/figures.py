@@ -10,7 +10,8 @@ from solver.case.model import Case, Feed
 from solver.case.tables import feeds as kinds
 from solver.control.feeds import Fed
 from solver.control.samples import Sample
-from solver.operation.day import EARLY_MINUTES, Day, Reading, grace_minutes
+from solver.operation.day import EARLY_MINUTES, Day, grace_minutes
+from solver.operation.events import Reading
 from solver.operation.readings.gauges import checked_demand, checked_volume
 from solver.values import units
 from solver.values.arrays import Floats

@@ -13,8 +13,9 @@ from solver.case.model import Case, Feed
 from solver.case.tables import feeds as kinds
 from solver.control.feeds import Fed
 from solver.control.samples import Sample
-from solver.operation.day import FROZEN, Day, PumpSignal
+from solver.operation.day import Day
 from solver.operation.estimation.gauges import STUCK
+from solver.operation.events import FROZEN, PumpSignal
 from solver.operation.trace import as_they_ran, estimate_at
 
 HELD = "The value has not changed since a gauge froze, so the orders and the forecast stand in."

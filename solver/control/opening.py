@@ -12,7 +12,7 @@ from solver.case.tables.feeds import OF_TANKS
 from solver.control.feeding import FRESH_MINUTES, latest_levels
 from solver.control.feeds import Fed, FeedFiles
 from solver.files.timeseries.renewal import renewed
-from solver.operation.day import FEED, Basis, Edition, Joined
+from solver.operation.events import FEED, Basis, Edition, Joined
 from solver.operation.journal.shift import Shift
 from solver.operation.starting import Known, begin_day, dated, from_now, with_unknown, zone_of
 from solver.planning.least import plan_to_run

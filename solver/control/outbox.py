@@ -11,10 +11,11 @@ from typing import Any
 
 from solver.files.disk import write_bytes
 from solver.operation.alarms import PRIORITIES, Alarm
-from solver.operation.day import Day, Prepared, Setpoint
+from solver.operation.day import Day
 from solver.operation.dispatch.junctions import rates_by_minute
 from solver.operation.display.alerts import plan_notes
 from solver.operation.display.answer import Setpoints, of_step
+from solver.operation.events import Prepared, Setpoint
 from solver.operation.rollover import next_day
 from solver.operation.trace import current_setpoint, schedule, trace
 from solver.values.problems import InputError, refusal

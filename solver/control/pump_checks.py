@@ -12,9 +12,10 @@ from solver.case.tables import feeds as kinds
 from solver.case.tables.run_limits import OFF
 from solver.control.feeds import Fed
 from solver.control.figures import sound_samples
-from solver.operation.day import Confirmed, Day, PumpSignal, Setpoint
+from solver.operation.day import Day
 from solver.operation.dispatch.junctions import flows_by_minute
 from solver.operation.estimation.faults import FAILED, RECOVERED
+from solver.operation.events import Confirmed, PumpSignal, Setpoint
 from solver.values.arrays import Floats
 from solver.values.text import fold
 

@@ -36,9 +36,10 @@ from solver.operation.alarms import (
     Alarm,
     Alert,
 )
-from solver.operation.day import Adopted, AlarmChange, Basis, Day, Edition, Ended, Prepared
+from solver.operation.day import Day
 from solver.operation.display import actions
 from solver.operation.display.alerts import OVERDUE, alerts, is_stale, overdue, without_orders
+from solver.operation.events import Adopted, AlarmChange, Basis, Edition, Ended, Prepared
 from solver.operation.journal.shift import Shift
 from solver.operation.journal.store import Journal
 from solver.operation.policy import Planned, Task

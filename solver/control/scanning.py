@@ -11,7 +11,8 @@ from solver.case.tables import feeds as kinds
 from solver.control.feeds import Fed
 from solver.control.figures import mean_flow, sound_samples
 from solver.control.pump_checks import flow_by_status
-from solver.operation.day import Day, Joined, Scan, Setpoint
+from solver.operation.day import Day
+from solver.operation.events import Joined, Scan, Setpoint
 from solver.values.problems import CellError
 from solver.values.timeline import later
 

@@ -11,7 +11,8 @@ from solver.control.case_file import CaseFile
 from solver.control.opening import start_from_feeds
 from solver.control.outbox import Orders
 from solver.control.room import ControlRoom, View
-from solver.operation.day import Day, Edition
+from solver.operation.day import Day
+from solver.operation.events import Edition
 from solver.operation.journal.store import OutdatedError
 from solver.operation.policy import Planned, Task
 from solver.planning.outcomes import InfeasibleError, SolverError

@@ -12,8 +12,9 @@ from solver.control.pump_checks import pump_signals
 from solver.control.scanning import new_scans
 from solver.operation import alarms
 from solver.operation.alarms import BURST, GAUGE, PUMP, Alarm
-from solver.operation.day import AlarmChange, Day, PumpSignal, Scan, Setpoint
+from solver.operation.day import Day
 from solver.operation.display.faults import fault_alerts
+from solver.operation.events import AlarmChange, PumpSignal, Scan, Setpoint
 from solver.operation.policy import Policy
 from solver.operation.trace import as_they_ran, estimate_at
 from solver.values.timeline import later

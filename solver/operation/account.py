@@ -6,10 +6,11 @@ from itertools import compress
 
 import numpy as np
 
-from solver.operation.day import FURTHER_NOTICE, Day, Outage, grace_minutes
+from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.metering import power_by_minute
 from solver.operation.dispatch.setpoints import volume_tolerance
 from solver.operation.display.instructions import starts_so_far
+from solver.operation.events import FURTHER_NOTICE, Outage
 from solver.operation.outages import edge_text, outage_name
 from solver.operation.trace import Trace, missing_readings
 from solver.planning.valuation import saving_on_flat

@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from solver.operation.day import ACKNOWLEDGED, CLEARED, EASED, RAISED, AlarmChange, Day
+from solver.operation.day import Day
+from solver.operation.events import ACKNOWLEDGED, CLEARED, EASED, RAISED, AlarmChange
 from solver.values.timeline import minutes_between
 
 URGENT, WARNING, NOTICE = 1, 2, 3

@@ -14,7 +14,8 @@ from solver.case.edits import with_outage
 from solver.case.model import Case
 from solver.case.redating import placed, started_late, time_text
 from solver.case.tables.records import index_of
-from solver.operation.day import FURTHER_NOTICE, Adopted, Day, Outage
+from solver.operation.day import Day
+from solver.operation.events import FURTHER_NOTICE, Adopted, Outage
 from solver.planning.rule import Rule
 from solver.values.timeline import Timeline, minutes_between
 

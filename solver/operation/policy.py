@@ -13,11 +13,12 @@ from typing import Protocol
 
 from solver.case.draft import Draft
 from solver.operation.breaches import coming_breaches
-from solver.operation.day import (
+from solver.operation.day import Day, grace_minutes
+from solver.operation.dispatch.revision import delivered
+from solver.operation.events import (
     Adopted,
     Basis,
     Confirmed,
-    Day,
     Delayed,
     Edition,
     Ended,
@@ -33,9 +34,7 @@ from solver.operation.day import (
     Remark,
     Scan,
     Setpoint,
-    grace_minutes,
 )
-from solver.operation.dispatch.revision import delivered
 from solver.operation.outages import awaiting_return
 from solver.operation.readings.plausibility import validated
 from solver.operation.rebasing import review

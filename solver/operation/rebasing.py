@@ -11,7 +11,8 @@ from solver.case.model import Case
 from solver.case.redating import from_step, started_late, timeline_of
 from solver.case.storage import to_json
 from solver.case.tables.records import index_of
-from solver.operation.day import Basis, Day, Edition
+from solver.operation.day import Day
+from solver.operation.events import Basis, Edition
 from solver.operation.rollover import Renewal
 from solver.operation.starting import dated, is_same_site, same_network, zone_of
 from solver.planning.limits.peaks import with_peaks

@@ -12,11 +12,12 @@ from solver.case.build import build_case
 from solver.case.draft import Draft, Table, empty_table
 from solver.case.model import Case
 from solver.case.redating import from_step, placed, started_late, time_text
-from solver.operation.day import Adopted, Basis, Day, Outage
+from solver.operation.day import Day
 from solver.operation.dispatch.junctions import flows_by_minute
 from solver.operation.dispatch.metering import month_peaks
 from solver.operation.dispatch.revision import delivered, free_minutes, runs_so_far
 from solver.operation.estimation.estimate import Estimate
+from solver.operation.events import Adopted, Basis, Outage
 from solver.operation.outages import with_outages
 from solver.operation.trace import Trace, estimate_at, trace
 from solver.planning.least import plan_to_run

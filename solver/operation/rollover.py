@@ -14,11 +14,18 @@ from solver.case.redating import timeline_of
 from solver.case.tables.records import index_of
 from solver.case.tables.run_limits import OFF, History
 from solver.operation.alarms import standing
-from solver.operation.day import (
+from solver.operation.day import Day
+from solver.operation.dispatch.junctions import rates_by_minute
+from solver.operation.dispatch.lateness import as_run
+from solver.operation.dispatch.metering import carried_peaks, month_peaks
+from solver.operation.dispatch.revision import runs_so_far
+from solver.operation.estimation.carrying import packed
+from solver.operation.estimation.estimate import Estimate
+from solver.operation.estimation.replay import as_day_begins
+from solver.operation.events import (
     FEED,
     Adopted,
     Basis,
-    Day,
     Duty,
     Edition,
     Event,
@@ -30,13 +37,6 @@ from solver.operation.day import (
     Prior,
     PumpSignal,
 )
-from solver.operation.dispatch.junctions import rates_by_minute
-from solver.operation.dispatch.lateness import as_run
-from solver.operation.dispatch.metering import carried_peaks, month_peaks
-from solver.operation.dispatch.revision import runs_so_far
-from solver.operation.estimation.carrying import packed
-from solver.operation.estimation.estimate import Estimate
-from solver.operation.estimation.replay import as_day_begins
 from solver.operation.outages import (
     carried_outages,
     outage_name,

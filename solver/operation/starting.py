@@ -10,8 +10,9 @@ from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case, Link, Tank
 from solver.case.redating import started_late, timeline_of
-from solver.operation.day import Adopted, Day, Event, Levels, Mode, grace_minutes
+from solver.operation.day import Day, grace_minutes
 from solver.operation.estimation.estimate import WIDEST_ERROR
+from solver.operation.events import Adopted, Event, Levels, Mode
 from solver.operation.replan import rest_of
 from solver.planning.least import plan_to_run
 from solver.planning.limits.family import SoFar

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.day import Day, Reading, Setpoint
+from solver.operation.day import Day
 from solver.operation.dispatch.junctions import flows_by_minute
 from solver.operation.dispatch.lateness import as_run
 from solver.operation.dispatch.revision import orders
@@ -20,6 +20,7 @@ from solver.operation.dispatch.setpoints import Flows, deviation, step_flows
 from solver.operation.dispatch.standby import standby_flows
 from solver.operation.estimation.estimate import Estimate
 from solver.operation.estimation.replay import replay
+from solver.operation.events import Reading, Setpoint
 from solver.operation.outages import rule_in_force
 from solver.planning.rule import Envelope
 from solver.uncertainty.factors import protects, radius

@@ -7,7 +7,8 @@ from datetime import datetime
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.day import Day, Reading
+from solver.operation.day import Day
+from solver.operation.events import Reading
 from solver.operation.policy import Policy
 from solver.operation.rollover import Renewal
 from solver.operation.starting import begin_day

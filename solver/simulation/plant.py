@@ -7,7 +7,8 @@ from datetime import datetime
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.day import Day, Reading
+from solver.operation.day import Day
+from solver.operation.events import Reading
 from solver.uncertainty.errors import STEP_NOISE
 from solver.values.arrays import Floats
 from solver.values.problems import refusal

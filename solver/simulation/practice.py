@@ -5,7 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
-from solver.operation.day import SIMULATED, Day, Reading
+from solver.operation.day import Day
+from solver.operation.events import SIMULATED, Reading
 from solver.operation.trace import trace
 from solver.simulation.plant import Plant, drifting_plant
 from solver.uncertainty.factors import demand_root, sample_demand

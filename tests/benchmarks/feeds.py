@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 
 from solver.files.folders import journal_path
-from solver.operation.day import Prepared
+from solver.operation.events import Prepared
 from solver.operation.journal.shift import Shift
 from solver.operation.journal.store import Journal
 from tests.benchmarks.measure import print_machine

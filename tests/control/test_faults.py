@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from solver.control.room import View
-from solver.operation.day import Adopted
+from solver.operation.events import Adopted
 from tests.support.days import at
 from tests.support.watching import Watched
 

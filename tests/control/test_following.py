@@ -14,8 +14,8 @@ from solver.cli import main
 from solver.control.room import ControlRoom, View
 from solver.files.case.document import save_document
 from solver.files.folders import journal_path
-from solver.operation.day import FURTHER_NOTICE
 from solver.operation.display.log import log_lines
+from solver.operation.events import FURTHER_NOTICE
 from solver.operation.journal.store import Journal
 from tests.support.cases import pump, with_rows
 from tests.support.days import at, take_out

@@ -10,7 +10,7 @@ from pytest import approx
 from solver.case.build import build_case
 from solver.control.room import ControlRoom
 from solver.control.unattended import Unattended
-from solver.operation.day import FURTHER_NOTICE
+from solver.operation.events import FURTHER_NOTICE
 from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from solver.operation.day import FURTHER_NOTICE
 from solver.operation.estimation.kalman import KalmanFilter
+from solver.operation.events import FURTHER_NOTICE
 from solver.operation.journal.shift import Shift
 from solver.operation.readings.gauges import checked_volume
 from solver.values.problems import CellError

@@ -13,8 +13,8 @@ from solver.case.build import build_case, check_draft
 from solver.case.redating import on_day
 from solver.cli import main
 from solver.files.timeseries.renewal import renewed
-from solver.operation.day import Joined, Prepared
 from solver.operation.display.instructions import instructions
+from solver.operation.events import Joined, Prepared
 from solver.operation.journal.shift import Shift
 from solver.operation.journal.store import Journal
 from solver.operation.replan import Request

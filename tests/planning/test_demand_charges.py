@@ -9,9 +9,9 @@ from pytest import approx
 from solver import api
 from solver.case import schema
 from solver.case.build import build_case, check_draft
-from solver.operation.day import Peak
 from solver.operation.dispatch.metering import month_peaks
 from solver.operation.dispatch.setpoints import follow
+from solver.operation.events import Peak
 from solver.operation.trace import trace
 from solver.planning import rounding
 from solver.planning.guarantee import plan_warnings

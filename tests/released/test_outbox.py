@@ -14,7 +14,7 @@ from pytest import approx
 from solver import api
 from solver.cli import main
 from solver.files.folders import journal_path
-from solver.operation.day import Duty
+from solver.operation.events import Duty
 from solver.operation.journal.store import Journal
 from tests.support.cases import SAMPLES
 from tests.support.days import at

@@ -7,7 +7,7 @@ import pytest
 
 from solver import api
 from solver.hydraulics.text import model_of
-from solver.operation.day import Event
+from solver.operation.events import Event
 from solver.operation.journal.store import Journal
 from tests.support.cases import SAMPLES
 from tests.support.figures import assert_as_released, case_figures, day_figures, rule_figures

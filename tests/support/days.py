@@ -3,8 +3,8 @@ from datetime import UTC, date, datetime, timedelta
 from functools import partial
 
 from solver.files.timeseries.renewal import renewed
-from solver.operation.day import Outage
 from solver.operation.display.alerts import alerts
+from solver.operation.events import Outage
 from solver.operation.journal.shift import Shift
 from solver.operation.journal.store import Journal
 from solver.operation.starting import begin_day

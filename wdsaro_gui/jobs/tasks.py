@@ -7,7 +7,7 @@ from typing import Any
 from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.files.case.model_file import read_model
-from solver.operation.day import Adopted
+from solver.operation.events import Adopted
 from solver.planning.rule import Rule
 from solver.progress import Progress
 from solver.simulation.days import simulate

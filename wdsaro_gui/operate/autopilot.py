@@ -11,7 +11,7 @@ from PySide6.QtCore import QObject, Signal
 from solver.case.draft import Draft
 from solver.control.feeds import Fed, FeedFiles
 from solver.control.room import ControlRoom
-from solver.operation.day import Adopted, Basis, Prepared
+from solver.operation.events import Adopted, Basis, Prepared
 from solver.operation.policy import Task
 from solver.values.timeline import minutes_between
 from wdsaro_gui.jobs import tasks

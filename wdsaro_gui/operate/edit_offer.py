@@ -7,7 +7,8 @@ from functools import partial
 from solver.case.draft import Draft
 from solver.case.tables.feeds import anchored
 from solver.control.room import ControlRoom
-from solver.operation.day import Day, Edition
+from solver.operation.day import Day
+from solver.operation.events import Edition
 from solver.operation.rebasing import digest, is_edit_of
 from wdsaro_gui.operate.interventions import Act
 from wdsaro_gui.shell.document import Document

@@ -7,9 +7,9 @@ from functools import partial
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QDialog, QWidget
 
-from solver.operation.day import Duty, Mode, Peak, Prepared
 from solver.operation.dispatch.metering import month_peaks
 from solver.operation.display.alerts import is_stale
+from solver.operation.events import Duty, Mode, Peak, Prepared
 from solver.operation.outages import in_steps_of
 from solver.operation.policy import Policy
 from solver.operation.replan import require_steps_left

@@ -16,9 +16,10 @@ from solver.files.reports.run_sheet import write_run_sheet
 from solver.files.reports.shift import write_shift_report
 from solver.operation import starting
 from solver.operation.alarms import Alarm
-from solver.operation.day import Day, Delayed, Done, Joined, Reading
+from solver.operation.day import Day
 from solver.operation.display.actions import is_imminent
 from solver.operation.display.alerts import is_stale
+from solver.operation.events import Delayed, Done, Joined, Reading
 from solver.operation.journal.store import DamagedError, Journal, OutdatedError
 from solver.operation.policy import Planned, Task
 from solver.values.problems import InputError

@@ -8,7 +8,8 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 
-from solver.operation.day import Day, Mode, Outage
+from solver.operation.day import Day
+from solver.operation.events import Mode, Outage
 from solver.operation.policy import Policy
 from solver.simulation.practice import PracticePlant
 from wdsaro_gui.operate.interventions import Act

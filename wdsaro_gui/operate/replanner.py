@@ -7,8 +7,8 @@ from functools import partial
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from solver.operation.day import Adopted
 from solver.operation.display.preview import preview
+from solver.operation.events import Adopted
 from solver.operation.policy import Policy, Task
 from solver.operation.replan import Request
 from solver.planning.guarantee import plan_warnings

@@ -15,7 +15,8 @@ from solver.control.opening import FirstLevels, first_levels
 from solver.control.room import ControlRoom
 from solver.files.rule.reader import read_rule_workbook
 from solver.operation import starting
-from solver.operation.day import FEED, Basis, Day, Edition
+from solver.operation.day import Day
+from solver.operation.events import FEED, Basis, Edition
 from solver.operation.rebasing import digest
 from solver.operation.rollover import tomorrow
 from solver.operation.trace import trace

@@ -4,9 +4,10 @@ from datetime import datetime
 from pathlib import Path
 
 from solver.files.sheets.xlsx import new_workbook, put, put_row
-from solver.operation.day import Day, Duty
+from solver.operation.day import Day
 from solver.operation.display.actions import actions, running_now, runs_of_day
 from solver.operation.display.alerts import plan_notes
+from solver.operation.events import Duty
 from solver.operation.outages import edge_text, outage_name
 from solver.operation.trace import trace
 

@@ -8,9 +8,10 @@ import numpy as np
 from solver.case.draft import unique
 from solver.files.sheets.xlsx import new_workbook, put
 from solver.operation.account import Account, account
-from solver.operation.day import RAISED, AlarmChange, Day, Duty
+from solver.operation.day import Day
 from solver.operation.display.instructions import link_text
 from solver.operation.display.log import LOG_HEADER, log_lines
+from solver.operation.events import RAISED, AlarmChange, Duty
 from solver.operation.trace import Trace, missing_readings, trace
 from solver.planning.valuation import SAVING_METHOD
 from solver.values.text import listed, money

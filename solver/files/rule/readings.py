@@ -17,7 +17,8 @@ from solver.files.case.table_reader import ReadTable, read_table
 from solver.files.rule.reader import typed_readings
 from solver.files.sheets.clipboard import from_text
 from solver.files.sheets.grid import Sheet
-from solver.operation.day import Day, Reading
+from solver.operation.day import Day
+from solver.operation.events import Reading
 from solver.operation.readings.entry import DEMAND, NOTHING, VOLUME, measure_of, with_value
 from solver.operation.readings.gauges import checked_demand, checked_volume
 from solver.operation.starting import zone_of

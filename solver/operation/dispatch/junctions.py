@@ -8,7 +8,7 @@ import numpy as np
 from solver.case.coupling import feeders
 from solver.case.model import Case
 from solver.case.tables.run_limits import OFF
-from solver.operation.day import Setpoint
+from solver.operation.events import Setpoint
 from solver.values.arrays import Floats
 
 

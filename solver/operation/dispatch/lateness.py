@@ -5,8 +5,9 @@ from itertools import groupby
 
 import numpy as np
 
-from solver.operation.day import Day, Delayed, Setpoint
+from solver.operation.day import Day
 from solver.operation.dispatch.junctions import rates_by_minute
+from solver.operation.events import Delayed, Setpoint
 from solver.planning.runs import Run
 
 

@@ -9,9 +9,10 @@ from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.case.tables.charges import USUAL_MONTH, Charge
-from solver.operation.day import Day, Peak, Setpoint
+from solver.operation.day import Day
 from solver.operation.dispatch.junctions import rates_by_minute
 from solver.operation.dispatch.revision import delivered
+from solver.operation.events import Peak, Setpoint
 from solver.planning.curves import Curves
 from solver.planning.limits.peaks import with_peaks
 from solver.values.arrays import Floats

@@ -11,8 +11,9 @@ import numpy as np
 from solver.case.coupling import feeders
 from solver.case.model import Case, Link
 from solver.case.tables.run_limits import OFF, History
-from solver.operation.day import Adopted, Day, Joined, Outage, Setpoint, grace_minutes
+from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.setpoints import Flows, flow_tolerance
+from solver.operation.events import Adopted, Joined, Outage, Setpoint
 from solver.operation.outages import rule_in_force
 from solver.planning.curves import round_flow
 from solver.planning.rule import Rule

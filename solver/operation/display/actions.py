@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from solver.case.tables.run_limits import OFF
 from solver.operation.alarms import APP, Alert
-from solver.operation.day import Day, Delayed, Done, Joined, Setpoint, grace_minutes
+from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.junctions import rates_by_minute
 from solver.operation.display.instructions import WAITING, rate_text, waits_for_reading
+from solver.operation.events import Delayed, Done, Joined, Setpoint
 from solver.operation.outages import rule_in_force
 from solver.operation.trace import Trace
 from solver.planning.runs import step_runs

@@ -29,9 +29,10 @@ from solver.operation.alarms import (
     standing_causes,
 )
 from solver.operation.breaches import ComingBreach, coming_breaches, conceded, tank_deadbands
-from solver.operation.day import Basis, Day, Levels, Prepared, Reading, grace_minutes
+from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.setpoints import broken_sums
 from solver.operation.display.faults import fault_alerts
+from solver.operation.events import Basis, Levels, Prepared, Reading
 from solver.operation.outages import edge_text, outage_name, run_out, unplanned
 from solver.operation.replan import misjudges_faults
 from solver.operation.rollover import RETURNED

@@ -7,10 +7,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from solver.case.tables.run_limits import OFF
-from solver.operation.day import Adopted, Day, Levels, Setpoint
+from solver.operation.day import Day
 from solver.operation.dispatch.setpoints import flow_tolerance
 from solver.operation.display.alerts import alerts, missing_note, plan_notes
 from solver.operation.display.instructions import instructions
+from solver.operation.events import Adopted, Levels, Setpoint
 from solver.operation.outages import rule_in_force
 from solver.operation.readings.entry import DEMAND, VOLUME, with_value
 from solver.operation.readings.plausibility import doubts

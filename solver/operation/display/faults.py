@@ -20,9 +20,10 @@ from solver.operation.alarms import (
     WARNING,
     Alert,
 )
-from solver.operation.day import FROZEN, Day, PumpSignal
+from solver.operation.day import Day
 from solver.operation.estimation.estimate import Estimate
 from solver.operation.estimation.gauges import STUCK
+from solver.operation.events import FROZEN, PumpSignal
 from solver.operation.readings.gauges import gauge_text
 from solver.values.text import listed
 

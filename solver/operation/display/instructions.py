@@ -7,11 +7,12 @@ from itertools import pairwise
 
 from solver.case.model import Case
 from solver.case.tables.run_limits import OFF
-from solver.operation.day import Day, Joined, Setpoint
+from solver.operation.day import Day
 from solver.operation.dispatch.junctions import rates_by_minute
 from solver.operation.dispatch.revision import free_minutes
 from solver.operation.dispatch.setpoints import flow_tolerance
 from solver.operation.estimation.estimate import Estimate
+from solver.operation.events import Joined, Setpoint
 from solver.operation.outages import edge_text
 from solver.planning.runs import starts_between
 from solver.values.text import amount, counted

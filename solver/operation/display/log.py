@@ -4,12 +4,14 @@ from dataclasses import replace
 
 from solver.case.model import Tank
 from solver.operation.alarms import PRIORITIES
-from solver.operation.day import (
+from solver.operation.day import Day
+from solver.operation.display.faults import signal_text
+from solver.operation.display.instructions import order_text
+from solver.operation.events import (
     Adopted,
     AlarmChange,
     Basis,
     Confirmed,
-    Day,
     Delayed,
     Done,
     Duty,
@@ -27,8 +29,6 @@ from solver.operation.day import (
     Scan,
     Setpoint,
 )
-from solver.operation.display.faults import signal_text
-from solver.operation.display.instructions import order_text
 from solver.operation.outages import edge_text, outage_name
 from solver.planning.breaches import breach_lines
 from solver.planning.guarantee import rule_summary

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from solver.operation.day import Adopted, Day
+from solver.operation.day import Day
 from solver.operation.display.instructions import link_text
+from solver.operation.events import Adopted
 from solver.operation.policy import new_setpoint
 from solver.operation.trace import current_setpoint, outlook, trace
 from solver.planning.rule import Envelope

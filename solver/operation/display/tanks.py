@@ -7,7 +7,8 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.operation.breaches import tank_deadbands
-from solver.operation.day import FEED, Day
+from solver.operation.day import Day
+from solver.operation.events import FEED
 from solver.operation.readings.gauges import gauge_text
 from solver.operation.trace import Trace
 from solver.values.arrays import Floats

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.operation.day import PumpSignal
 from solver.operation.estimation.estimator import Estimator
+from solver.operation.events import PumpSignal
 from solver.uncertainty.updating import Forecast, conditional_forecast
 from solver.values.arrays import Floats, Mask
 

@@ -13,21 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.day import (
-    EARLY_MINUTES,
-    Confirmed,
-    Day,
-    Levels,
-    Prior,
-    PumpSignal,
-    Reading,
-    Scan,
-    Setpoint,
-)
+from solver.operation.day import EARLY_MINUTES, Day
 from solver.operation.dispatch.junctions import flows_by_minute
 from solver.operation.estimation.carrying import packed, unpacked
 from solver.operation.estimation.estimator import Estimator
 from solver.operation.estimation.model import Interval, PlantModel
+from solver.operation.events import Confirmed, Levels, Prior, PumpSignal, Reading, Scan, Setpoint
 from solver.values.arrays import Floats, numbers, where_given
 from solver.values.timeline import minutes_between
 

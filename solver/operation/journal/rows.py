@@ -14,8 +14,9 @@ from solver.case.build import build_case
 from solver.case.model import Case
 from solver.case.redating import started_late
 from solver.case.storage import from_json, to_json
-from solver.operation import day as events
-from solver.operation.day import Day, Event
+from solver.operation import events
+from solver.operation.day import Day
+from solver.operation.events import Event
 from solver.operation.journal import version_1
 from solver.operation.journal.compression import compressed, decompressed
 from solver.planning.rule import Breach, Limit, Rule

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from solver.operation.day import Adopted, Day, Event, Levels, Outage, Reading, Setpoint
+from solver.operation.day import Day
 from solver.operation.dispatch.revision import delivered
+from solver.operation.events import Adopted, Event, Levels, Outage, Reading, Setpoint
 from solver.values.arrays import Floats, where_given
 from solver.values.timeline import minutes_between
 

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from solver.case.model import Case, Tank
-from solver.operation.day import Day, Reading
+from solver.operation.day import Day
+from solver.operation.events import Reading
 from solver.operation.readings.gauges import checked_demand, checked_volume
 from solver.operation.readings.plausibility import expected_levels
 from solver.operation.trace import Trace

@@ -6,9 +6,10 @@ from datetime import datetime
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.day import Day, Reading, grace_minutes
+from solver.operation.day import Day, grace_minutes
 from solver.operation.estimation.estimate import Estimate
 from solver.operation.estimation.replay import replay
+from solver.operation.events import Reading
 from solver.operation.readings.gauges import gauge_text
 from solver.operation.trace import Trace, as_they_ran, estimate_at
 from solver.values.arrays import Floats

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.case.model import Case
-from solver.operation.day import Day, Prior
+from solver.operation.day import Day
 from solver.operation.estimation.carrying import packed, unpacked
 from solver.operation.estimation.estimate import Estimate
 from solver.operation.estimation.estimator import Estimator
 from solver.operation.estimation.model import PlantModel
 from solver.operation.estimation.replay import replay
+from solver.operation.events import Prior
 from solver.operation.trace import as_they_ran
 from solver.values.arrays import Floats
 from solver.values.timeline import minutes_between

@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QDialog, QLineEdit, QPlainTextEdit, QWidget
 
-from solver.operation.day import Duty
+from solver.operation.events import Duty
 from wdsaro_gui.widgets.basics import button, column, label, row
 
 

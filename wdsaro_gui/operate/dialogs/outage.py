@@ -6,7 +6,8 @@ from datetime import datetime
 
 from PySide6.QtWidgets import QComboBox, QDialog, QFormLayout, QWidget
 
-from solver.operation.day import FURTHER_NOTICE, Day, Outage
+from solver.operation.day import Day
+from solver.operation.events import FURTHER_NOTICE, Outage
 from solver.operation.outages import edge_text, item_name, outage_items, outage_name
 from wdsaro_gui.widgets.basics import button, column, combo, label, row
 

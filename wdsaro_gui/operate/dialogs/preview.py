@@ -4,8 +4,9 @@ import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QWidget
 
-from solver.operation.day import Adopted, Day
+from solver.operation.day import Day
 from solver.operation.display.preview import Preview
+from solver.operation.events import Adopted
 from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import button, column, label, row, splitter
 from wdsaro_gui.widgets.day_charts import ChartGrid

@@ -6,8 +6,9 @@ from datetime import datetime, tzinfo
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 
-from solver.operation.day import Day, Duty
+from solver.operation.day import Day
 from solver.operation.display.tanks import reading_age
+from solver.operation.events import Duty
 from wdsaro_gui.widgets.basics import button, caption, label, row, tooltip
 
 

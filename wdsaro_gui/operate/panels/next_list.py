@@ -8,9 +8,10 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QListWidget, QListWidgetItem
 
 from solver.control.room import View
-from solver.operation.day import Day, Delayed, Done
+from solver.operation.day import Day
 from solver.operation.display import actions
 from solver.operation.display.actions import ON_TIME, REMINDER, Action
+from solver.operation.events import Delayed, Done
 from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import button, column, label, row, set_style
 

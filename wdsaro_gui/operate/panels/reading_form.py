@@ -11,8 +11,9 @@ from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QLabel, QWidget
 
 from solver.case.model import Case
 from solver.files.rule.readings import pasted_readings
-from solver.operation.day import FEED, Day, Reading
+from solver.operation.day import Day
 from solver.operation.display.tanks import TankNow
+from solver.operation.events import FEED, Reading
 from solver.operation.policy import with_readings
 from solver.operation.readings import entry
 from solver.operation.readings.plausibility import doubts, pump_doubts
