@@ -23,10 +23,10 @@ from solver.files.case.writer import write_case_workbook
 from solver.files.rule.reader import read_rule_workbook
 from solver.files.timeseries.selection import take_prices
 from solver.operation.journal.store import Journal
-from solver.planning import choice
 from solver.planning.check import violations
 from solver.planning.outcomes import SolverError
 from solver.planning.planner import find_rule
+from solver.planning.program import choice
 from solver.studies.comparison import Contest, compare
 from solver.studies.plan.appraisal import appraise
 from solver.values import units

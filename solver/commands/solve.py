@@ -12,9 +12,9 @@ from solver.files.case.model_file import NO_MODEL, write_model
 from solver.files.disk import refuse_overwrite
 from solver.files.reports.plan import case_report, plan_report
 from solver.files.rule.writer import write_rule_workbook
-from solver.planning.choice import ENGINES
 from solver.planning.guarantee import cost_parts, plan_warnings, rule_summary
 from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
+from solver.planning.program.choice import ENGINES
 from solver.planning.rule import Rule
 from solver.processes import in_own_process
 from solver.studies.plan.appraisal import Appraisal, appraise

@@ -13,7 +13,7 @@ from solver.files.folders import journal_path
 from solver.files.reports.study import write_result
 from solver.files.timeseries.selection import zone_history
 from solver.operation.journal.store import Journal
-from solver.planning.explain import plan
+from solver.planning.infeasibility.explain import plan
 from solver.processes import in_own_process
 from solver.studies import backtest, comparison, starts, sweeps, what_if
 from solver.studies.journal import ratings

@@ -15,8 +15,8 @@ from solver.files.timeseries.renewal import renewed
 from solver.operation.events import FEED, Basis, Edition, Joined
 from solver.operation.journal.shift import Shift
 from solver.operation.starting import Known, begin_day, dated, from_now, with_unknown, zone_of
-from solver.planning.least import plan_to_run
-from solver.planning.relaxation import forecast_flows
+from solver.planning.infeasibility.least_violation import plan_to_run
+from solver.planning.program.problem import forecast_flows
 from solver.values.arrays import numbers
 from solver.values.problems import refusal
 from solver.values.text import listed

@@ -15,13 +15,13 @@ from solver.hydraulics.proof import Proof
 from solver.hydraulics.replaying import judged, planned_costs, replay, weak_steps
 from solver.hydraulics.running import Run
 from solver.operation.dispatch.setpoints import planned_day
-from solver.planning.explain import explain
-from solver.planning.least import softened
+from solver.planning.infeasibility.explain import explain
+from solver.planning.infeasibility.least_violation import softened
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import SolveOptions, find_rule
-from solver.planning.power import Scale
+from solver.planning.program.flow_penalty import TrustRegion
+from solver.planning.program.power import Scale
 from solver.planning.rule import Rule
-from solver.planning.steering import Nearness
 from solver.progress import Progress, silent
 from solver.values.arrays import Floats
 
@@ -112,7 +112,7 @@ def _brief(rule: Rule | None, number: int) -> SolveOptions:
     scale = Scale.of(rule.hulls)
     capacity = np.stack([link.high for link in rule.case.links], axis=1)
     leeway = capacity * _SHRINK ** (number - _FREE_PASSES + 1)
-    near = Nearness(rule.base, leeway, _MOVING * scale.cost / scale.flow)
+    near = TrustRegion(rule.base, leeway, _MOVING * scale.cost / scale.flow)
     return SolveOptions(reference=rule.base.clip(min=0), near=near)
 
 

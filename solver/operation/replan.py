@@ -20,7 +20,7 @@ from solver.operation.estimation.estimate import Estimate
 from solver.operation.events import Adopted, Basis, Outage
 from solver.operation.outages import with_outages
 from solver.operation.trace import Trace, estimate_at, trace
-from solver.planning.least import plan_to_run
+from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.limits import FAMILIES
 from solver.planning.limits.family import SoFar
 from solver.progress import Progress, silent

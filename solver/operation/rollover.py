@@ -56,7 +56,7 @@ from solver.operation.starting import (
     zone_of,
 )
 from solver.operation.trace import Trace, estimate_at, trace
-from solver.planning.least import plan_to_run
+from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.limits import quotas
 from solver.planning.limits.changes import with_flows_before
 from solver.planning.limits.flows import without_initial_flows

@@ -14,7 +14,7 @@ from solver.operation.day import Day, grace_minutes
 from solver.operation.estimation.estimate import WIDEST_ERROR
 from solver.operation.events import Adopted, Event, Levels, Mode
 from solver.operation.replan import rest_of
-from solver.planning.least import plan_to_run
+from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.limits.family import SoFar
 from solver.planning.limits.tanks import with_errors
 from solver.planning.rule import Rule

@@ -11,14 +11,14 @@ from solver.case.model import Case
 from solver.case.redating import started_late
 from solver.planning.curves import Curves
 from solver.planning.forecast_search import ForecastSearch
-from solver.planning.model import Penalty, SlackPenalty, hard_limits
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.peak_search import covering, open_places, station_caps
-from solver.planning.power import Scale
-from solver.planning.relaxation import ProblemData
+from solver.planning.program.flow_penalty import FlowPenalty
+from solver.planning.program.model import Penalty, SlackPenalty, hard_limits
+from solver.planning.program.power import Scale
+from solver.planning.program.problem import ProblemData
 from solver.planning.rule import Envelope, Limit, Rule
 from solver.planning.run_search import Guide, run_bounds
-from solver.planning.steering import Steering
 from solver.planning.whole_runs import whole_runs, without_rounding
 from solver.progress import Progress
 from solver.uncertainty.factors import protects
@@ -39,17 +39,17 @@ def _soft(limit: Limit) -> SlackPenalty | None:
     return _SHORT_OF_MARGIN if limit.kind in ("low", "high", "final") else None
 
 
-def _unsteered(case: Case) -> Steering:
-    return Steering(*np.zeros((3, *case.link_prices.shape)))
+def _unsteered(case: Case) -> FlowPenalty:
+    return FlowPenalty(*np.zeros((3, *case.link_prices.shape)))
 
 
-def _below(case: Case, bounds: Floats) -> Steering:
+def _below(case: Case, bounds: Floats) -> FlowPenalty:
     """Passing a highest flow by a little may start another pump, so it costs as much as that."""
     curves, capped = Curves(case), np.isfinite(bounds[1])
     scale, charged = Scale.of(curves), sum(each.price * each.share for each in case.charges)
     price = (_PASSING * charged * scale.power + scale.cost) / scale.flow
     least = np.stack([link.low for link in case.links], axis=1)
-    return Steering(least, np.where(capped, bounds[1], least), price * capped)
+    return FlowPenalty(least, np.where(capped, bounds[1], least), price * capped)
 
 
 def _demand_cost(rule: Rule, bounds: Floats) -> float:
@@ -68,13 +68,13 @@ def _total(rule: Rule, bounds: Floats) -> float:
     )
 
 
-def _toward(case: Case, bounds: Floats) -> Steering:
+def _toward(case: Case, bounds: Floats) -> FlowPenalty:
     """A high price on leaving the bounds, which shows the steps that a rule cannot do without."""
     bounded = np.isfinite(bounds).all(axis=0)
     sizes = np.array([link.flow.max(initial=0) / max(len(link.flow), 1) for link in case.links])
     price = _OUTSIDE * Scale.of(Curves(case)).cost / np.where(sizes, sizes, case.typical_flow)
     low, high = np.where(bounded, bounds, 0.0)
-    return Steering(low, high, price * bounded)
+    return FlowPenalty(low, high, price * bounded)
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Planning:
     """The planner's own steps, for one engine and one set of options."""
 
     problem: Callable[[Case], ProblemData]
-    steered: Callable[[Case, Steering], Rule]  # one solve
+    steered: Callable[[Case, FlowPenalty], Rule]  # one solve
     finished: Callable[[Case], Rule]  # the calmest rule that the planner can make
     penalty: Penalty
     progress: Progress

@@ -7,14 +7,14 @@ import numpy as np
 
 from solver.case.coupling import is_valve
 from solver.case.model import Case
-from solver.planning.clearance import Clearance
 from solver.planning.curves import Curves
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.pattern import Pattern, gathered, pattern_of, with_moving_edges
-from solver.planning.power import Scale
+from solver.planning.program.back_off import BackOff
+from solver.planning.program.flow_penalty import FlowPenalty
+from solver.planning.program.power import Scale
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
-from solver.planning.steering import Steering
 from solver.progress import Progress
 from solver.values.arrays import Floats
 
@@ -38,23 +38,23 @@ def _stage_prices(curves: Curves, start_cost: float) -> tuple[Floats, Floats]:
     return sizes, np.array([link.is_station for link in links]) * price / sizes
 
 
-def against_circling(curves: Curves) -> Steering:
+def against_circling(curves: Curves) -> FlowPenalty:
     """Water between two tanks costs nothing in a valve, so without this it would go both ways."""
     case = curves.case
     inner = [is_valve(link) and None not in (link.source, link.target) for link in case.links]
     least = np.stack([link.low for link in case.links], axis=1).clip(min=0)
     price = _CIRCLING * _typical_cost(curves) / case.typical_flow
-    return Steering(least, least, np.broadcast_to(price * np.array(inner), least.shape))
+    return FlowPenalty(least, least, np.broadcast_to(price * np.array(inner), least.shape))
 
 
-def _toward(curves: Curves, pattern: Pattern, prices: Floats) -> Steering:
+def _toward(curves: Curves, pattern: Pattern, prices: Floats) -> FlowPenalty:
     """The stations toward a pattern, at prices (T, L) that are zero for the other links."""
     valves, own = against_circling(curves), prices > 0
     low, high = np.where(own, pattern.low, valves.low), np.where(own, pattern.high, valves.high)
-    return Steering(low, high, prices + valves.price)
+    return FlowPenalty(low, high, prices + valves.price)
 
 
-def _first_steering(curves: Curves, pattern: Pattern, start_cost: float) -> Steering:
+def _first_steering(curves: Curves, pattern: Pattern, start_cost: float) -> FlowPenalty:
     """Where a rule needs more open steps, it should take them beside a switch or at the end."""
     switches, steps = pattern.high > pattern.low, np.arange(curves.case.steps)
     switches[-1] = True
@@ -64,7 +64,7 @@ def _first_steering(curves: Curves, pattern: Pattern, start_cost: float) -> Stee
     return _toward(curves, pattern, prices)
 
 
-def keeping_runs(case: Case, flows: Floats, start_cost: float) -> Steering:
+def keeping_runs(case: Case, flows: Floats, start_cost: float) -> FlowPenalty:
     """Toward the runs that these flows (T, L) announce, unless a change is worth a start."""
     curves, links = Curves(case), range(len(case.links))
     own = [[curves.cheapest(step, index) for index in links] for step in range(case.steps)]
@@ -80,9 +80,9 @@ def _starts(rule: Rule, flows: Floats) -> int:
     return int(count_starts(rule, flows).sum())
 
 
-def toward_long_runs(rule: Rule, start_cost: float, progress: Progress) -> Steering | None:
+def toward_long_runs(rule: Rule, start_cost: float, progress: Progress) -> FlowPenalty | None:
     """None if a rule's own runs are as long as they can be made."""
-    clearance = Clearance.of(rule, wanted=not start_cost)
+    clearance = BackOff.of(rule, wanted=not start_cost)
     flows = gathered(rule, clearance)
     if start_cost:
         from solver.planning.pattern_search import searched  # HiGHS is loaded only when needed
@@ -95,7 +95,7 @@ def toward_long_runs(rule: Rule, start_cost: float, progress: Progress) -> Steer
 
 
 def calmer(
-    rule: Rule, start_cost: float, solve: Callable[[Steering], Rule], progress: Progress
+    rule: Rule, start_cost: float, solve: Callable[[FlowPenalty], Rule], progress: Progress
 ) -> Rule:
     """Each round takes the last rule's runs as its pattern, and closes what is barely open."""
     sizes, prices = _stage_prices(rule.hulls, start_cost)
@@ -103,7 +103,7 @@ def calmer(
     for number in range(_ROUNDS):
         progress("Closing short runs", number / _ROUNDS)
         last = found[-1]
-        pattern = _long_runs(last, gathered(last, Clearance.of(last, wanted=False)))
+        pattern = _long_runs(last, gathered(last, BackOff.of(last, wanted=False)))
         steering = _toward(rule.hulls, pattern, np.tile(prices, (rule.case.steps, 1)))
         weights = 1 / (steering.excess(last.flows) / sizes + _SMALL)
         try:

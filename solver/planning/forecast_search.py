@@ -8,9 +8,9 @@ from scipy import sparse
 from solver.case.model import Case
 from solver.planning.engines.builder import extra_place
 from solver.planning.engines.mixed import MixedProgram
-from solver.planning.formulation import Formulation
-from solver.planning.model import Penalty, hard_limits
-from solver.planning.relaxation import ProblemData
+from solver.planning.program.formulation import Formulation
+from solver.planning.program.model import Penalty, hard_limits
+from solver.planning.program.problem import ProblemData
 from solver.values.arrays import Floats
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.case.tables.sums import QUOTA
-from solver.planning.breaches import LEAST_VIOLATION, breach_lines
+from solver.planning.infeasibility.breaches import LEAST_VIOLATION, breach_lines
 from solver.planning.rule import Rule, known_readings
 from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import protects

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.case.tables.network import price_periods
-from solver.planning.clearance import Clearance
 from solver.planning.curves import Curve
+from solver.planning.program.back_off import BackOff
 from solver.planning.rule import Rule
 from solver.values.arrays import Floats
 
@@ -89,7 +89,7 @@ def _choices(rule: Rule, own: Pattern, index: int) -> tuple[Floats, Floats]:
     return low, high
 
 
-def gathered(rule: Rule, clearance: Clearance) -> Floats:
+def gathered(rule: Rule, clearance: BackOff) -> Floats:
     """(T, L) m³/h: a rule's base flows in long runs, at the same cost and within its room."""
     case, flows, hours = rule.case, rule.base.copy(), rule.case.timeline.durations[:, 0]
     own, incidence = pattern_of(rule.curves, rule.base), case.incidence.copy()

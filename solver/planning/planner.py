@@ -10,18 +10,18 @@ import numpy as np
 from solver.case.model import Case
 from solver.planning.calm import against_circling, calmer, keeping_runs, toward_long_runs
 from solver.planning.check import violations
-from solver.planning.choice import run_engines
 from solver.planning.curves import Curves
 from solver.planning.engines.program import Solution
 from solver.planning.feedback import NOISE, gains
-from solver.planning.formulation import Formulation
 from solver.planning.limits.family import TOLERANCE
-from solver.planning.model import Penalty, Schedule, hard_limits
 from solver.planning.outcomes import InfeasibleError, SolverError
-from solver.planning.relaxation import ProblemData, problem_data
+from solver.planning.program.choice import run_engines
+from solver.planning.program.flow_penalty import FlowPenalty, TrustRegion
+from solver.planning.program.formulation import Formulation
+from solver.planning.program.model import Penalty, Schedule, hard_limits
+from solver.planning.program.problem import ProblemData, problem_data
+from solver.planning.program.size import refuse_large_case
 from solver.planning.rule import Breach, Rule
-from solver.planning.size import refuse_large_case
-from solver.planning.steering import Nearness, Steering
 from solver.progress import Progress, silent
 from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import Factors, protects
@@ -39,7 +39,7 @@ class SolveOptions:
     recover: bool = True  # a tank that starts outside its limits gets time to return
     reference: Floats | None = None  # (T, L) m³/h that it will pump, roughly; its runs are kept
     calm: bool = True  # false where only its cost counts, or whether there is a plan
-    near: Nearness | None = None  # with this, the case's own bounds are tried before any search
+    near: TrustRegion | None = None  # with this, the case's own bounds are tried before any search
 
     def start_cost(self, case: Case) -> float:
         """Where limits give, none may give for the sake of a start."""
@@ -101,7 +101,7 @@ def _checked_rule(case: Case, model: Formulation, schedule: Schedule, problem: P
 
 
 def _solve(
-    case: Case, engine: str, progress: Progress, options: SolveOptions, steering: Steering
+    case: Case, engine: str, progress: Progress, options: SolveOptions, steering: FlowPenalty
 ) -> Rule:
     progress("Building the program", None)
     problem = problem_data(case, engine, progress, options.reference, options.recover)

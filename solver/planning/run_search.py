@@ -16,8 +16,14 @@ from solver.case.tables.run_limits import OFF, RunLimits
 from solver.planning.curves import ROUNDING, Curve
 from solver.planning.forecast_search import ForecastSearch
 from solver.planning.limits.running import states_on
+from solver.planning.minimum_times import (
+    MinimumTime,
+    minutes_so_far,
+    spells,
+    start_windows,
+    unit_states,
+)
 from solver.planning.rule import Envelope
-from solver.planning.spells import Spell, minutes_so_far, spells, start_windows, unit_states
 from solver.progress import Progress
 from solver.values.arrays import Floats
 
@@ -108,7 +114,7 @@ class _Station:
         """1 if the station comes into these states in a step or at its start; else 0 or −1."""
         return _sum((1, self._ends_in(step, states)), (-1, self._ends_in(step - 1, states)))
 
-    def _stay(self, spell: Spell, first: int, minutes: float, given: Terms) -> None:
+    def _stay(self, spell: MinimumTime, first: int, minutes: float, given: Terms) -> None:
         """If the `given` terms are 1, the whole steps from `first` on keep the spell so long."""
         for step in range(first, self._case.steps):
             if minutes <= 0:
@@ -117,7 +123,7 @@ class _Station:
             self._search.row(_sum((1, inside), (-1, given)), 0)
             minutes -= self._case.timeline.minutes_in(step)
 
-    def _keep_spell(self, spell: Spell) -> None:
+    def _keep_spell(self, spell: MinimumTime) -> None:
         link, states = self._link, spell.states
         if link.state_before in states:
             owed = spell.minutes - minutes_so_far(link, spell)

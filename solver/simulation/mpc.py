@@ -16,9 +16,9 @@ from solver.case.model import Case
 from solver.planning.engines.builder import extra_place
 from solver.planning.engines.elimination import pruned
 from solver.planning.engines.linear import LinearProgram
-from solver.planning.formulation import Formulation
-from solver.planning.model import SlackPenalty
-from solver.planning.relaxation import reference_flows
+from solver.planning.program.formulation import Formulation
+from solver.planning.program.model import SlackPenalty
+from solver.planning.program.problem import reference_flows
 from solver.planning.rule import Limit
 from solver.progress import silent
 from solver.simulation.plant import Conditions

@@ -13,7 +13,7 @@ from solver.case.draft import Draft, empty_table
 from solver.case.model import Case
 from solver.case.redating import by_the_clock, on_day, timeline_of
 from solver.operation.rollover import days_covered
-from solver.planning.least import plan_to_run
+from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
 from solver.progress import Progress, silent

@@ -12,10 +12,10 @@ from solver.case.build import build_case, changed
 from solver.case.edits import without_run_limits
 from solver.case.model import Case
 from solver.operation.dispatch.setpoints import round_days
-from solver.planning.least import plan_to_run
+from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
-from solver.planning.relaxation import problem_data
+from solver.planning.program.problem import problem_data
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
 from solver.planning.valuation import water_values

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 
 from solver.case.build import changed
 from solver.case.model import Case
-from solver.planning.explain import plan
+from solver.planning.infeasibility.explain import plan
 from solver.planning.outcomes import SolverError
 from solver.planning.planner import find_rule
 from solver.planning.rule import Rule

@@ -12,7 +12,7 @@ from solver.case.edits import with_outage
 from solver.case.model import Case
 from solver.case.tables.records import index_of, unknown_name
 from solver.operation.dispatch.setpoints import was_clipped
-from solver.planning.explain import plan
+from solver.planning.infeasibility.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
 from solver.progress import Progress, silent

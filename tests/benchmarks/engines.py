@@ -9,8 +9,8 @@ from itertools import combinations
 from solver.case import schema
 from solver.case.build import build_case, changed
 from solver.case.draft import Table, empty_table
-from solver.planning.choice import warm_up
 from solver.planning.planner import find_rule
+from solver.planning.program.choice import warm_up
 from tests.benchmarks.measure import measured, print_machine
 from tests.support.cases import LEVELS, example, example_draft, state, with_rows
 

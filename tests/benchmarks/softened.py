@@ -13,7 +13,7 @@ from solver.case import schema
 from solver.case.build import build_case, changed
 from solver.case.edits import with_outage, with_values
 from solver.case.redating import from_step, time_text
-from solver.planning.least import softened
+from solver.planning.infeasibility.least_violation import softened
 from solver.planning.planner import SolveOptions
 from solver.progress import silent
 from tests.support.cases import LEVELS

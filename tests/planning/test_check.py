@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solver.planning import choice
 from solver.planning.check import violations
 from solver.planning.outcomes import SolverError
 from solver.planning.planner import find_rule
+from solver.planning.program import choice
 from tests.support.cases import example, example_plan, limit, pump, solved
 
 MAIN, BOOSTER, BOREHOLE = range(3)

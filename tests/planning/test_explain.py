@@ -3,8 +3,8 @@ from pytest import approx
 
 from solver.case import schema
 from solver.case.build import build_case, changed
-from solver.planning.explain import plan
 from solver.planning.guarantee import recovery_notes
+from solver.planning.infeasibility.explain import plan
 from solver.planning.outcomes import InfeasibleError
 from solver.simulation.days import run_days
 from tests.support.cases import example, example_draft, limit, network, pump, state, tank, with_cell

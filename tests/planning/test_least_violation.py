@@ -9,9 +9,9 @@ from pytest import approx
 from solver import api
 from solver.case.build import build_case
 from solver.cli import main
-from solver.planning.breaches import breach_lines
 from solver.planning.check import violations
-from solver.planning.least import least_violation
+from solver.planning.infeasibility.breaches import breach_lines
+from solver.planning.infeasibility.least_violation import least_violation
 from solver.planning.outcomes import InfeasibleError
 from solver.values.problems import InputError
 from tests.support.cases import FAULTS, LEVELS, example, limit, network, pump, state, tank

@@ -11,7 +11,7 @@ from solver.case import schema
 from solver.case.build import build_case, changed, check_draft
 from solver.operation.dispatch.setpoints import follow
 from solver.planning.check import violations
-from solver.planning.least import least_violation
+from solver.planning.infeasibility.least_violation import least_violation
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
 from solver.simulation.days import simulate

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from solver.planning import size
 from solver.planning.engines.structured import cones, iteration
 from solver.planning.planner import find_rule
+from solver.planning.program import size
 from tests.support.cases import example
 from tests.support.engines import answers, difference
 

@@ -1,7 +1,7 @@
 """The structured engine beside Clarabel, on random networks."""
 
 from solver.case.build import changed
-from solver.planning.explain import largest_omega
+from solver.planning.infeasibility.explain import largest_omega
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
 from tests.support.random_networks import random_case

@@ -6,8 +6,8 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from solver.planning.choice import warm_up
 from solver.planning.outcomes import OUT_OF_MEMORY, InfeasibleError, SolverError, missing_library
+from solver.planning.program.choice import warm_up
 from solver.processes import end_with_parent
 from solver.values.problems import InputError
 

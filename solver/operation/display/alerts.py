@@ -37,8 +37,8 @@ from solver.operation.outages import edge_text, outage_name, run_out, unplanned
 from solver.operation.replan import misjudges_faults
 from solver.operation.rollover import RETURNED
 from solver.operation.trace import Trace, missing_readings
-from solver.planning.breaches import breach_lines
 from solver.planning.guarantee import peak_notes, reading_times
+from solver.planning.infeasibility.breaches import breach_lines
 from solver.values.text import amount, listed
 from solver.values.timeline import minutes_between
 

@@ -30,8 +30,8 @@ from solver.operation.events import (
     Setpoint,
 )
 from solver.operation.outages import edge_text, outage_name
-from solver.planning.breaches import breach_lines
 from solver.planning.guarantee import rule_summary
+from solver.planning.infeasibility.breaches import breach_lines
 from solver.planning.rule import Rule
 from solver.values.measures import CUBIC_METRES
 from solver.values.text import amount, listed

@@ -10,9 +10,9 @@ import numpy as np
 from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.case.tables.run_limits import History
-from solver.planning.causes import Causes
-from solver.planning.model import Model, SlackPenalty
+from solver.planning.infeasibility.causes import Causes
 from solver.planning.outcomes import Loosened
+from solver.planning.program.model import Model, SlackPenalty
 from solver.planning.rule import Limit, Rule
 from solver.values.arrays import Floats
 from solver.values.numbers import tidy

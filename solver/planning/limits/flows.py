@@ -9,7 +9,7 @@ from solver.case.draft import Draft
 from solver.case.edits import with_values
 from solver.case.model import Case, Link
 from solver.planning.limits.family import TOLERANCE, SoFar, beyond
-from solver.planning.model import Model
+from solver.planning.program.model import Model
 from solver.planning.rule import Rule
 from solver.values.arrays import Floats
 

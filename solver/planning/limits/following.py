@@ -6,9 +6,9 @@ import numpy as np
 
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.planning.causes import Causes
+from solver.planning.infeasibility.causes import Causes
 from solver.planning.limits.family import LAST_RESORT, TOLERANCE, SoFar, beyond
-from solver.planning.model import Model, SlackPenalty
+from solver.planning.program.model import Model, SlackPenalty
 from solver.planning.rule import Limit, Rule
 from solver.uncertainty.factors import demand_root, protects, radius
 from solver.values.arrays import Floats

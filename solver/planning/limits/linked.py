@@ -10,10 +10,10 @@ from solver.case.draft import Draft
 from solver.case.edits import with_values
 from solver.case.model import Case
 from solver.case.tables.sums import PLAN, STEP, FlowSum
-from solver.planning.causes import Causes
+from solver.planning.infeasibility.causes import Causes
 from solver.planning.limits.family import LAST_RESORT, TARGET, TOLERANCE, SoFar, beyond, rounded
-from solver.planning.model import Model, SlackPenalty
 from solver.planning.outcomes import Loosened
+from solver.planning.program.model import Model, SlackPenalty
 from solver.planning.rule import Limit, Rule
 from solver.values.arrays import Floats
 from solver.values.cells import Cell

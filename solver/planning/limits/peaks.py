@@ -13,7 +13,7 @@ from solver.case.model import Case
 from solver.planning.curves import highest_in_range
 from solver.planning.engines.builder import extreme
 from solver.planning.limits.family import TOLERANCE, SoFar
-from solver.planning.model import Model
+from solver.planning.program.model import Model
 from solver.planning.rule import Rule
 from solver.planning.runs import state_minutes
 from solver.values.numbers import tidy

@@ -8,7 +8,7 @@ import numpy as np
 from solver.case.draft import Draft
 from solver.case.edits import with_link_values
 from solver.case.model import Case
-from solver.planning.causes import Causes
+from solver.planning.infeasibility.causes import Causes
 from solver.planning.limits.family import (
     LAST_RESORT,
     TARGET,
@@ -17,8 +17,8 @@ from solver.planning.limits.family import (
     beyond,
     rounded,
 )
-from solver.planning.model import Model, SlackPenalty
 from solver.planning.outcomes import Loosened
+from solver.planning.program.model import Model, SlackPenalty
 from solver.planning.rule import Limit, Rule
 from solver.values.arrays import Floats
 from solver.values.cells import Cell

@@ -16,10 +16,10 @@ from solver.case.model import Case, Link
 from solver.case.tables.run_limits import BEFORE, OFF, History, RunLimits, history_text
 from solver.planning.curves import Curve
 from solver.planning.limits.family import TOLERANCE, SoFar
-from solver.planning.model import Model
+from solver.planning.minimum_times import MinimumTime, minutes_so_far, spells, start_windows
+from solver.planning.program.model import Model
 from solver.planning.rule import Rule
 from solver.planning.runs import Run, starts_between, step_runs
-from solver.planning.spells import Spell, minutes_so_far, spells, start_windows
 
 Ways = Callable[[int, int], set[tuple[Run, ...]]]  # a step's possible runs, after a state
 
@@ -46,7 +46,7 @@ def _ways(rule: Rule, index: int) -> Ways:
     return ways
 
 
-def _cut_short(rule: Rule, index: int, spell: Spell, ways: Ways) -> int | None:
+def _cut_short(rule: Rule, index: int, spell: MinimumTime, ways: Ways) -> int | None:
     """The first step in which a spell can end too early. An outage may end any."""
     link = rule.case.links[index]
     shortest = {link.state_before: minutes_so_far(link, spell)}  # by the state at a step's edge

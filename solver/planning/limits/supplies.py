@@ -7,15 +7,15 @@ import numpy as np
 from solver.case.draft import Draft
 from solver.case.edits import with_looser_limits
 from solver.case.model import Case
-from solver.planning.causes import Causes
+from solver.planning.infeasibility.causes import Causes
 from solver.planning.limits.family import (
     TOLERANCE,
     SoFar,
     beyond,
     rounded,
 )
-from solver.planning.model import Model
 from solver.planning.outcomes import Loosened
+from solver.planning.program.model import Model
 from solver.planning.rule import Limit, Rule
 
 KINDS: tuple[str, ...] = ("supply",)

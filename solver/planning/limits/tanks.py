@@ -8,7 +8,7 @@ from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.edits import with_looser_limits, with_values
 from solver.case.model import Case, Tank
-from solver.planning.causes import OUT_OF_SERVICE, Causes
+from solver.planning.infeasibility.causes import OUT_OF_SERVICE, Causes
 from solver.planning.limits.family import (
     LAST_RESORT,
     LIMIT,
@@ -18,8 +18,8 @@ from solver.planning.limits.family import (
     beyond,
     rounded,
 )
-from solver.planning.model import Model, SlackPenalty
 from solver.planning.outcomes import Loosened
+from solver.planning.program.model import Model, SlackPenalty
 from solver.planning.rule import Limit, Rule
 from solver.uncertainty.errors import pumps_drift
 from solver.values.measures import CUBIC_METRES

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 from solver.case.build import changed
 from solver.case.model import Case
-from solver.planning.explain import largest_omega, plan
+from solver.planning.infeasibility.explain import largest_omega, plan
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import find_rule
 from solver.planning.rule import Rule

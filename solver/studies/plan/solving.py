@@ -1,8 +1,8 @@
 """Solve, as the window, the command and the API all mean it."""
 
 from solver.case.model import Case
-from solver.planning.explain import plan
-from solver.planning.least import least_violation
+from solver.planning.infeasibility.explain import plan
+from solver.planning.infeasibility.least_violation import least_violation
 from solver.planning.rule import Rule
 from solver.progress import Progress, silent
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import TypeVar
 
-from solver.planning import size
 from solver.planning.engines.program import Program, Solution
 from solver.planning.outcomes import InfeasibleError, SolverError, missing_library
+from solver.planning.program import size
 from solver.progress import Progress
 
 ENGINES = ("auto", "clarabel", "structured")

@@ -9,7 +9,7 @@ import numpy as np
 from solver.case.model import Case
 from solver.planning.curves import Curves
 from solver.planning.engines.builder import Builder, Terms, extreme, nominal
-from solver.planning.power import Scale
+from solver.planning.program.power import Scale
 from solver.planning.rule import Limit
 from solver.uncertainty.factors import Factors
 from solver.values.arrays import Floats

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from solver.case.model import Case
-from solver.planning.breaches import expected_breaches
 from solver.planning.curves import Curves
-from solver.planning.explain import explain
+from solver.planning.infeasibility.breaches import expected_breaches
+from solver.planning.infeasibility.explain import explain
 from solver.planning.limits import family_of
 from solver.planning.limits.family import LAST_RESORT, TARGET
-from solver.planning.model import Penalty, SlackPenalty
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import SolveOptions, find_rule
-from solver.planning.power import Scale
+from solver.planning.program.model import Penalty, SlackPenalty
+from solver.planning.program.power import Scale
 from solver.planning.rule import Limit, Rule
 from solver.progress import Progress, silent
 from solver.values.arrays import Floats

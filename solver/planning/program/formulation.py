@@ -6,9 +6,9 @@ from solver.case.model import Case
 from solver.planning import limits
 from solver.planning.engines.builder import extra_place
 from solver.planning.engines.program import Program, Solution
-from solver.planning.model import Model, Penalty, Schedule, hard_limits
-from solver.planning.power import PowerModel
-from solver.planning.steering import Steering
+from solver.planning.program.flow_penalty import FlowPenalty
+from solver.planning.program.model import Model, Penalty, Schedule, hard_limits
+from solver.planning.program.power import PowerModel
 from solver.uncertainty.factors import Factors
 from solver.values.arrays import Floats
 
@@ -24,7 +24,7 @@ class Formulation(Model):
         penalty: Penalty = hard_limits,
         priced: bool = True,
         steady: bool = False,
-        steering: Steering | None = None,
+        steering: FlowPenalty | None = None,
     ) -> None:
         super().__init__(case, factors, recovery, penalty, steady, priced)
         for family in limits.ON_WATER:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.planning.engines.builder import extreme
-from solver.planning.model import Model
+from solver.planning.program.model import Model
 from solver.planning.rule import Rule
 from solver.uncertainty.factors import protects
 from solver.values.arrays import Floats
@@ -24,7 +24,7 @@ def _times(gaps: Floats, reach: Floats, most: float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Clearance:
+class BackOff:
     """(2, T, K) each: for the floors, and for the ceilings."""
 
     limits: Floats  # m³
@@ -33,7 +33,7 @@ class Clearance:
     flow_times: Floats  # (2, T, L): the same for each flow and the ends of its range
 
     @staticmethod
-    def of(rule: Rule, wanted: bool = True) -> "Clearance":
+    def of(rule: Rule, wanted: bool = True) -> "BackOff":
         """Unless more is `wanted`, it is the one reach that the set asks for."""
         case, volumes, margin = rule.case, rule.volumes, rule.hulls.tank_margin
         floors = np.vstack([case.low[:-1], np.maximum(case.low[-1], case.final)])
@@ -45,7 +45,7 @@ class Clearance:
         moves = flows.high - flows.low > 1e-4 * case.typical_flow
         to_ends = np.where(moves, np.stack([flows.nominal - low, high - flows.nominal]), np.inf)
         flow_times = _times(to_ends, flows.high - flows.nominal, _ENOUGH_FOR_FLOWS / omega)
-        return Clearance(limits, times, (gaps - times * reach).clip(min=0), flow_times)
+        return BackOff(limits, times, (gaps - times * reach).clip(min=0), flow_times)
 
     def add_rows(self, model: Model) -> None:
         kept = (self.times > 1) & np.isfinite(self.limits) & model.case.stores

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.planning.curves import Curves
-from solver.planning.model import Schedule
+from solver.planning.program.model import Schedule
 from solver.planning.rule import Envelope, Rule
 from solver.uncertainty.factors import Factors, radius
 from solver.values.arrays import Floats, Mask, stretches

@@ -7,15 +7,15 @@ from solver.case.build import build_case, changed, check_draft
 from solver.case.edits import without_run_limits
 from solver.case.model import Case
 from solver.case.tables.run_limits import COLUMNS
-from solver.planning.breaches import excess_lines, worst_limits
-from solver.planning.causes import Causes
-from solver.planning.choice import run_engines
-from solver.planning.formulation import Formulation
+from solver.planning.infeasibility.breaches import excess_lines, worst_limits
+from solver.planning.infeasibility.causes import Causes
 from solver.planning.limits import family_of
-from solver.planning.model import SlackPenalty
 from solver.planning.outcomes import Explanation, InfeasibleError, Loosened, SolverError
 from solver.planning.planner import SolveOptions, find_rule
-from solver.planning.relaxation import problem_data, relax
+from solver.planning.program.choice import run_engines
+from solver.planning.program.formulation import Formulation
+from solver.planning.program.model import SlackPenalty
+from solver.planning.program.problem import problem_data, relax
 from solver.planning.rule import Limit, Rule
 from solver.progress import Progress, silent
 from solver.uncertainty.factors import protects

@@ -13,7 +13,7 @@ from solver.values.times import DAY
 
 
 @dataclass(frozen=True)
-class Spell:
+class MinimumTime:
     """Once a station is in one of these states, it stays among them for so many minutes."""
 
     states: frozenset[int]
@@ -29,17 +29,17 @@ def unit_states(link: Link) -> list[frozenset[int]]:
     ]
 
 
-def spells(link: Link, limits: RunLimits) -> list[Spell]:
+def spells(link: Link, limits: RunLimits) -> list[MinimumTime]:
     """Those of each unit. Without Units, each state is a run, and only a standstill is a rest."""
     every = frozenset((OFF, *range(len(link.states))))
     runs = unit_states(link) or [frozenset([state]) for state in range(len(link.states))]
     rests = [every - states for states in runs] if link.unit_names else [frozenset([OFF])]
-    found = [Spell(states, limits.run, "run") for states in runs]
-    found += [Spell(states, limits.rest, "rest") for states in rests]
+    found = [MinimumTime(states, limits.run, "run") for states in runs]
+    found += [MinimumTime(states, limits.rest, "rest") for states in rests]
     return [spell for spell in found if spell.minutes]
 
 
-def minutes_so_far(link: Link, spell: Spell) -> float:
+def minutes_so_far(link: Link, spell: MinimumTime) -> float:
     """How long the spell has lasted as the plan begins. Before its history, a station rested."""
     total = 0.0
     for state, minutes in reversed(link.history):

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.case.model import Case
-from solver.planning.choice import run_engines
-from solver.planning.formulation import Formulation
-from solver.planning.model import Penalty, Schedule, SlackPenalty
+from solver.planning.program.choice import run_engines
+from solver.planning.program.formulation import Formulation
+from solver.planning.program.model import Penalty, Schedule, SlackPenalty
 from solver.planning.rule import Limit
 from solver.progress import Progress, silent
 from solver.uncertainty.errors import Errors, as_factors, no_errors, planned_errors, pumps_drift

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from solver.planning.causes import Causes
+from solver.planning.infeasibility.causes import Causes
 from solver.planning.limits import family_of, size_text
 from solver.planning.rule import Limit, Rule
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.planning.clearance import Clearance
 from solver.planning.engines.builder import extreme, nominal
-from solver.planning.model import Model
+from solver.planning.program.back_off import BackOff
+from solver.planning.program.model import Model
 from solver.planning.rule import Envelope
 from solver.values.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Nearness:
+class TrustRegion:
     """A price on moving the base flows far from those of an earlier plan. (T, L) each."""
 
     flows: Floats  # m³/h
@@ -32,14 +32,14 @@ class Nearness:
 
 
 @dataclass(frozen=True, eq=False)
-class Steering:
+class FlowPenalty:
     """(T, L) each."""
 
     low: Floats  # m³/h
     high: Floats
     price: Floats  # in the currency, for each m³/h outside
-    clearance: Clearance | None = None
-    near: Nearness | None = None
+    clearance: BackOff | None = None
+    near: TrustRegion | None = None
 
     def excess(self, flows: Envelope) -> Floats:
         return np.maximum(self.low - flows.low, 0) + np.maximum(flows.high - self.high, 0)
