@@ -9,10 +9,10 @@ With weights E on the linear rows, and weights D and scaling points (w₀, w₁)
 """
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import LinAlgError, blas, lapack
 
 from solver.planning.engines.structured.cones import Scaling, dots
+from solver.planning.engines.structured.normal import NormalMatrix
 from solver.planning.engines.structured.problem import Problem
 from solver.values.arrays import Floats
 
@@ -26,11 +26,6 @@ def _cholesky(matrix: Floats, nudge: float) -> Floats:
     if failed:
         raise LinAlgError("the Newton system is not positive definite")
     return np.asarray(factor)
-
-
-def _scaled(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:
-    """A factor for each stored entry."""
-    return sparse.csr_array((matrix.data * factors, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _coupling(problem: Problem, z: Floats, w: Floats, total: Floats) -> None:
@@ -66,7 +61,8 @@ class Newton:
         self._problem = problem
         self._n_room, self._radii_room = np.zeros((2, problem.cones, problem.cones))
         self._system_room = np.zeros((problem.expand.shape[1],) * 2)
-        self._tail_t = problem.expand_t[problem.cones :, problem.cones :]
+        self._normal = NormalMatrix(problem.rows, problem.core)
+        self._border_t = self._normal.border.T  # it shares the border's values
         self._nudges = [1e-15, 1e-13, 1e-11, 1e-9]
 
     def factorise(self, weights: Floats, scaling: Scaling) -> None:
@@ -90,27 +86,16 @@ class Newton:
         self._n = _cholesky(self._n_room, nudge)
 
     def _factorise_rows(self, weights: Floats, d: Floats) -> None:
-        # GᵀEG in the quantities' own terms is very sparse; separable extras drop out of it here.
-        problem, count, core = self._problem, self._problem.cones, self._problem.core
-        normal = problem.rows_t @ _scaled(
-            problem.rows, np.repeat(weights, np.diff(problem.rows.indptr))
-        )
-        self._pivots, border = normal.diagonal()[core:], normal[:core, core:]
-        reduced = (
-            normal[:core, :core] - _scaled(border, 1 / self._pivots[border.indices]) @ border.T
-        )
-        self._border = problem.expand_t @ border
-        self._border_t = self._border.T
-        half, system = reduced @ problem.expand, self._system_room
-        radii_rows = half[:count].tocoo()
+        # GᵀEG in the quantities' own terms is very sparse; separable extras drop out of it there.
+        problem, count, system = self._problem, self._problem.cones, self._system_room
+        self._normal.weigh(weights)
+        (problem.expand_t @ (self._normal.reduced @ problem.expand)).toarray(out=system)
 
         radii = self._radii_room
         np.divide(self._n.T, self._w0[:, None], out=radii)
         lapack.dpotri(radii.T, lower=False, overwrite_c=True)  # diag(w₀) N⁻¹ diag(w₀)
         radii.flat[:: count + 1] -= d
-        system[:count, :count], system[count:, :count] = radii, 0.0
-        system[radii_rows.col, radii_rows.row] += radii_rows.data
-        system[count:, count:] = self._tail_t @ half[count:, count:].toarray()
+        system[:count, :count] += radii
         self._system = _cholesky(system, self._nudges[0])
 
     def _solve_h(self, right: Floats) -> Floats:
@@ -121,10 +106,11 @@ class Newton:
 
     def solve(self, on_y: Floats, on_u: Floats) -> tuple[Floats, Floats]:
         problem, count, core = self._problem, self._problem.cones, len(self._system)
+        border, pivots = self._normal.border, self._normal.pivots
         g = dots(self._w1, problem.a @ self._solve_h(on_u))
-        right = on_y[:core] - self._border @ (on_y[core:] / self._pivots)
+        right = on_y[:core] - problem.expand_t @ (self._border_t @ (on_y[core:] / pivots))
         right[:count] += self._w0 * lapack.dpotrs(self._n, g)[0]
         dy = lapack.dpotrs(self._system, right)[0]
         p = lapack.dpotrs(self._n, self._w0 * dy[:count] - g)[0]
         du = self._solve_h(on_u + problem.a_t @ (p[:, None] * self._w1))
-        return np.append(dy, (on_y[core:] - self._border_t @ dy) / self._pivots), du
+        return np.append(dy, (on_y[core:] - border @ (problem.expand @ dy)) / pivots), du

@@ -62,9 +62,7 @@ class Problem:
         self.expand = sparse.block_diag(parts, format="csr")  # the core of x from the core of y
         whole = sparse.block_diag([self.expand, sparse.eye_array(len(separable))], format="csr")
         self.g = sparse.csr_array(self.rows @ whole)
-        self.g_t, self.rows_t, self.expand_t = (
-            m.T.tocsr() for m in (self.g, self.rows, self.expand)
-        )
+        self.g_t, self.expand_t = self.g.T.tocsr(), self.expand.T.tocsr()
         self.cost = np.concatenate([program.cost[core], [0.0], program.cost[separable]]) @ whole
         self.slack = self.expand.shape[1] - 1
         places = np.arange(len(cones) + rules, self.g.shape[1])
