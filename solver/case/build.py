@@ -115,7 +115,7 @@ def check_draft(draft: Draft) -> Checked:
                 readings=given.text("Readings"),
                 pump_uncertainty=given.number("Pump uncertainty") / 100,
                 gauge_error=given.number("Gauge error") / 100,
-                start_cost=given.number("Start cost"),
+                start_cost=None if given.is_auto("Start cost") else given.number("Start cost"),
             ),
             tanks=tuple(tanks),
             links=tuple(links),

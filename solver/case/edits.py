@@ -98,9 +98,26 @@ def _lost_tank(draft: Draft) -> str:
     return lost[0] if len(lost) == 1 else ""
 
 
+def _defaults(
+    draft: Draft, name: str, cells: Mapping[tuple[int, int], Cell]
+) -> dict[tuple[int, int], Cell]:
+    """The cell that each tank or station is given as it gets its first name."""
+    if name not in schema.NEW_ROWS:
+        return {}
+    table, (title, value) = draft[name], schema.NEW_ROWS[name]
+    column, known = table.columns.index(title), {fold(as_text(row[0])) for row in table.rows}
+    defaults: dict[tuple[int, int], Cell] = {}
+    for row in sorted(row for row, place in cells if place == 0):
+        is_blank = row >= len(table.rows) or table.rows[row][0] is table.rows[row][column] is None
+        if is_blank and (key := fold(as_text(cells[row, 0]))) and key not in known:
+            known.add(key)
+            defaults[row, column] = value
+    return defaults
+
+
 def set_cells(draft: Draft, name: str, cells: Mapping[tuple[int, int], Cell]) -> Draft:
     table = draft[name]
-    result = draft.with_table(name, table.with_cells(cells))
+    result = draft.with_table(name, table.with_cells({**_defaults(draft, name, cells), **cells}))
     for (row, column), value in cells.items():
         if row < len(table.rows):
             place, old = (name, table.columns[column]), as_text(table.rows[row][column])

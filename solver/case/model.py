@@ -28,7 +28,7 @@ class Settings:
     readings: str
     pump_uncertainty: float  # the standard deviation, as a share of a station's flow
     gauge_error: float  # the same, of a tank's range
-    start_cost: float  # in the currency; it steers a plan, and is no part of its cost
+    start_cost: float | None  # in the currency, and None for auto; no part of a plan's cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,8 @@ class Tank:
     gauge: Measure  # in which it is read
     shown: Measure  # in which messages and plots give it
     node: str = ""  # its ID in an EPANET model
+    final_is_auto: bool = False  # a plan then gets as near to `final` as it can
+    final_is_open: bool = False  # auto is still to be chosen, and `initial` stands in for it
 
     @property
     def is_junction(self) -> bool:
@@ -72,7 +74,7 @@ class Link:
     states: tuple[str, ...] = ()  # empty for a variable pump
     units: tuple[tuple[str, ...], ...] = ()  # those that run in each state, where that is given
     energy: float = 0.0  # kWh/m³, for a variable pump without a curve
-    min_run: float = 0.0  # minutes, where rounding within a step keeps it
+    rounded_run: float = 0.0  # minutes of a Min run that an older rule keeps by rounding
     run_limits: RunLimits | None = None
     history: History = ()
     shares: tuple[tuple[int, float], ...] = ()  # tanks and what they gain, in place of its ends
@@ -179,6 +181,10 @@ class Case:
     def limits_runs(self) -> bool:
         return any(link.run_limits or link.least_running for link in self.links)
 
+    def keeps_clearance(self, index: int) -> bool:
+        """Whether a link is metered in a step that only a Peak clearance touches."""
+        return any(c.links[index] and (c.near_steps != c.steps).any() for c in self.charges)
+
     def is_bounded(self, step: int, index: int) -> bool:
         return self.bounds is not None and bool(np.isfinite(self.bounds[1, step, index]))
 
@@ -194,9 +200,13 @@ class Case:
     def zone_names(self) -> list[str]:
         return [self.tanks[tank].name for tank in self.zones]
 
+    @property
+    def rounds_runs(self) -> bool:
+        return any(link.rounded_run for link in self.links)
+
     def shortest_run(self, step: int, index: int) -> float:
-        """A link's minimum run as a share of a step."""
-        return min(self.links[index].min_run / self.timeline.minutes_in(step), 1.0)
+        """A link's `rounded_run` as a share of a step."""
+        return min(self.links[index].rounded_run / self.timeline.minutes_in(step), 1.0)
 
     def members(self, supply: int) -> list[int]:
         """The links on a supply."""

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from solver.values import units
-from solver.values.columns import LARGEST, Column, Kind
+from solver.values.columns import AUTO, LARGEST, Column, Kind
 from solver.values.measures import FLOW_UNITS
 from solver.values.text import fold
 
@@ -15,6 +15,8 @@ TIME_CORRELATION, ZONE_CORRELATION = "Time correlation", "Zone correlation"
 VARIANTS, SOURCES = "Variants", "Sources"
 LINKED, CHARGES = "Linked flows", "Demand charges"
 SHARES, CORRECTIONS, MODEL, FEEDS = "Shares", "Corrections", "EPANET model", "Feeds"
+
+CHOSEN_FINAL = "Chosen final"
 
 METHODS = ("adjustable", "static", "deterministic")
 SETS = ("ellipsoid", "box")
@@ -58,6 +60,10 @@ def _extra(name: str, unit: str, text: str) -> Column:
 
 def _rare(column: Column) -> Column:
     return replace(column, optional=True, rare=True)
+
+
+def _or_auto(column: Column) -> Column:
+    return replace(column, may_be_auto=True)
 
 
 def _signed(column: Column) -> Column:
@@ -154,12 +160,15 @@ _PLANT_SETTINGS = (
         (0, 25),
         "The standard deviation of a level reading, as a percentage of the tank's range.",
     ),
-    _setting(
-        "Start cost",
-        Kind.NUMBER,
-        0,
-        (0, LARGEST),
-        "What the plan may spend, in the currency, to save one start of a pump.",
+    _or_auto(
+        _setting(
+            "Start cost",
+            Kind.NUMBER,
+            0,
+            (0, LARGEST),
+            "What the plan may spend, in the currency, to save one start of a pump. "
+            "Auto: a small share of the day's cost.",
+        )
     ),
     _setting(
         "Pressure floor (m)",
@@ -175,11 +184,24 @@ _PLANT_SETTINGS = (
     ),
     _choice("Flow unit", FLOW_UNITS, "How flows are read and shown."),
     Column("Outbox", Kind.TEXT, "A folder, relative to the case, that gets each setpoint."),
+    _setting(
+        "Peak clearance (min)",
+        Kind.WHOLE,
+        0,
+        (0, 120),
+        "Runs keep this far from a demand charge's window, in case an order is followed late.",
+    ),
 )
 SETTING_COLUMNS = {column.name: column for column in _SETTINGS}
 SETTING_COLUMNS |= {column.name: replace(column, optional=True) for column in _PLANT_SETTINGS}
 NEW_CASE = {name: column.default for name, column in SETTING_COLUMNS.items()}
 NEW_CASE |= {"Readings": "levels", "Pump uncertainty": 3}
+NEW_CASE |= {"Start cost": AUTO, "Peak clearance": 10}
+NEW_MIN_RUN = 15.0  # minutes
+NEW_ROWS: dict[str, tuple[str, str | float]] = {  # the cell that a new tank or station is given
+    TANKS: ("Final", AUTO),
+    STATIONS: ("Min run", NEW_MIN_RUN),
+}
 
 _FROM = _reference("From", "tank", "The tank it draws from. Empty: outside the network.")
 _TO = _reference("To", "tank", "The tank it fills. Empty: outside the network.")
@@ -226,7 +248,14 @@ _TABLES = (
             _number("Min", units.VOLUME, "The least it may hold at a step's end. Empty: 0."),
             _number("Max", units.VOLUME, "The most it may hold. Empty: no limit."),
             _number("Initial", units.VOLUME, "What it holds when the plan begins.", True),
-            _extra("Final", units.VOLUME, "The least it holds at the end. Empty: as Initial."),
+            _or_auto(
+                _extra(
+                    "Final",
+                    units.VOLUME,
+                    "The least it holds at the end. Auto: what is cheapest to return to day after "
+                    "day. Empty: as Initial.",
+                )
+            ),
             _extra("Area", units.AREA, "Its floor area, which turns levels into volumes."),
             _rare(Column("Gauge", Kind.FLAG, "No: its level cannot be read. Empty: yes.")),
             _rare(_number("Initial error", units.VOLUME, "The standard deviation of Initial.")),
@@ -234,6 +263,9 @@ _TABLES = (
                 _reference("Fed by", "pump", "For a junction: the link that follows its demand.")
             ),
             _rare(Column("Node", Kind.TEXT, "Its ID in the EPANET model.")),
+            _rare(
+                _number(CHOSEN_FINAL, units.VOLUME, "What auto came to. Empty: the plan chooses.")
+            ),
         ),
         optional=False,
     ),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from solver.values import calendar, units
-from solver.values.columns import Column, Kind
+from solver.values.columns import AUTO, Column, Kind
 from solver.values.numbers import decimal_mark, parse_number, tidy
 from solver.values.problems import CellError
 from solver.values.text import clean, fold, listed
@@ -63,6 +63,10 @@ def read_cell(column: Column, value: object, convention: Convention = PLAIN) -> 
         )
     if text in _SHEET_ERRORS:
         raise CellError(f"The cell holds the error {text}.", "Mend the formula, or type a value.")
+    if column.may_be_auto and fold(text) in (AUTO, "automatic"):
+        return AUTO
+    if column.may_be_auto and not any(letter.isdigit() for letter in text):
+        raise CellError(f"'{text}' is not a number.", f"Type a number, or {AUTO}.")
     if column.numeric:
         return _number(column, value, convention)
     if column.kind is Kind.TIME:

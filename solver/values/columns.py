@@ -6,6 +6,7 @@ from enum import Enum, auto
 from solver.values import units
 
 LARGEST = 1e9
+AUTO = "auto"
 
 
 class Kind(Enum):
@@ -35,6 +36,7 @@ class Column:
     choices: tuple[str, ...] = ()
     refers: str = ""  # the kind of name it holds: tank, tariff, supply, pump, item or state
     rare: bool = False  # out of sight until it is used or asked for
+    may_be_auto: bool = False  # a number that the app can choose
 
     @property
     def numeric(self) -> bool:

@@ -2,7 +2,7 @@
 
 from calendar import monthrange
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Charge:
     supply: int | None  # None for all links together
     links: Mask  # (L,)
     minutes: Mask  # (T, step minutes) in its window
+    near: Mask  # (T, step minutes) in its window, or within the Peak clearance of it
     price: float  # per kW
     so_far: float  # kW that the month pays for anyway
     days_left: int
@@ -32,6 +33,11 @@ class Charge:
     def steps(self) -> Mask:
         """(T,): those that the window touches."""
         return np.asarray(self.minutes.any(axis=1))
+
+    @property
+    def near_steps(self) -> Mask:
+        """(T,): those too that only its clearance touches."""
+        return np.asarray(self.near.any(axis=1))
 
     def peak(self, highest: Floats) -> Floats:
         """(…,) kW, from each link's highest power (…, T, L) in each step."""
@@ -60,22 +66,33 @@ def _days_left(row: Record, timeline: Timeline) -> int:
     return int(row.number("Days left", by_date))
 
 
+def _near(row: Record, timeline: Timeline, clearance: int) -> Mask:
+    """The window widened by the clearance, also where it lies just before or after the plan."""
+    more = -(-clearance // timeline.step_minutes)
+    longer = replace(timeline, start=timeline.at(-more), steps=timeline.steps + 2 * more)
+    window = window_minutes(replace(row, problems=[]), longer)  # it has reported them already
+    near = np.convolve(window.ravel(), np.ones(2 * clearance + 1), "same") > 0
+    return near.reshape(window.shape)[more:-more]
+
+
 def build_charges(
     records: Records, timeline: Timeline, supplies: Sequence[int | None]
 ) -> list[Charge]:
     """`supplies` is by link."""
-    charges = []
+    charges, clearance = [], int(records.settings.number("Peak clearance"))
     for row in records[schema.CHARGES]:
         supply = row.find("Supply", "supply", records.draft.names("supply"))
         if row.bad:
             continue
         days_left = _days_left(row, timeline)
+        minutes = window_minutes(row, timeline)
         charges.append(
             Charge(
                 name=_name(row),
                 supply=supply,
                 links=np.array([supply in (None, on_supply) for on_supply in supplies], dtype=bool),
-                minutes=window_minutes(row, timeline),
+                minutes=minutes,
+                near=_near(row, timeline, clearance) if clearance else minutes,
                 price=row.number("Price"),
                 so_far=max(row.number("Peak so far"), row.number("Ratchet")),
                 days_left=days_left,

@@ -39,7 +39,7 @@ def _force_state(row: Record, link: Link, steps: Mask) -> None:
     if state is None:
         link.allowed[steps] &= np.isin(range(len(link.states)), link.states_with(row.text("State")))
         link.low[steps] = np.maximum(link.low[steps], row.number("Min"))
-    elif link.min_run or link.run_limits:
+    elif link.run_limits:
         cause = "A state's Min cannot be kept together with a minimum run time or limits on starts."
         row.report("Min", cause, "Put the Min on the whole station.")
     elif link.flow[state] > 0:

@@ -47,6 +47,10 @@ def _tank(row: Record, steps: int, unit: str) -> Tank:
         row.report("Area", "An area of 0 gives no level.", "Type the area, or leave it empty.")
     low, high = np.full(steps, minimum), np.full(steps, maximum)
     final = row.number("Final", initial)
+    is_auto = row.is_auto("Final") and minimum < maximum
+    chosen = row.maybe(schema.CHOSEN_FINAL)
+    if is_auto:
+        final = min(max(initial if chosen is None else chosen, minimum), maximum)
     if final > maximum and not row.bad:
         final = (minimum + maximum) / 2
         cause = f"It cannot end as full as it starts, so it ends at least half full: {final:g} m³."
@@ -66,6 +70,8 @@ def _tank(row: Record, steps: int, unit: str) -> Tank:
         gauge=gauge,
         shown=CUBIC_METRES if unit == "auto" else gauge,
         node=row.text("Node"),
+        final_is_auto=is_auto,
+        final_is_open=is_auto and chosen is None,
     )
 
 
@@ -137,13 +143,11 @@ def _station(records: Records, rows: list[Record], timeline: Timeline) -> Link:
     link = _link(records, first, first.text("Station"), states, timeline.steps)
     link.high[:] = link.flow.max(initial=0)
     names = tuple(row.text("State") for row in states)
-    limits = run_limits(first, timeline.step_minutes)
     return replace(
         link,
         states=names,
         units=_units(states),
-        min_run=0.0 if limits else first.number("Min run"),
-        run_limits=limits,
+        run_limits=run_limits(first, timeline.step_minutes),
         history=read_history(first, names),
         speeds=tuple(row.maybe("Speed") for row in states),
     )

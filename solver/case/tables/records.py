@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from solver.case import schema
 from solver.case.draft import Draft, column_spec
 from solver.values.cells import Cell, as_text, check_cell
-from solver.values.columns import Column
+from solver.values.columns import AUTO, Column
 from solver.values.problems import CellError, Problem, errors
 from solver.values.text import closest, fold, listed
 
@@ -27,6 +27,9 @@ class Record:
     def maybe(self, column: str) -> float | None:
         value = self.values.get(column)
         return value if isinstance(value, float) else None
+
+    def is_auto(self, column: str) -> bool:
+        return self.values.get(column) == AUTO
 
     def number(self, column: str, default: float = 0.0) -> float:
         value = self.maybe(column)

@@ -8,7 +8,6 @@ import numpy as np
 
 from solver.case.tables.records import Record, index_of, unknown_name
 from solver.values.text import fold
-from solver.values.times import DAY
 
 OFF = -1  # as an index, the entry that follows a station's own states
 BEFORE = "Ran before"
@@ -18,17 +17,15 @@ History = tuple[tuple[int, int], ...]  # states and their minutes, up to the pla
 
 @dataclass(frozen=True)
 class RunLimits:
-    """The limits on a station's runs that rounding within a step cannot keep."""
-
     run: float  # minutes
     rest: float
     starts: float  # in any 24 hours; infinite without a limit
 
 
 def run_limits(row: Record, step_minutes: int) -> RunLimits | None:
-    """None for a station with no more than a Min run of up to one step."""
+    """None for a station without any."""
     run, rest, starts = row.number("Min run"), row.maybe("Min rest"), row.maybe("Max starts")
-    if run <= step_minutes and rest is None and starts is None:
+    if not run and rest is None and starts is None:
         return None
     limits = RunLimits(
         run, min(run, step_minutes) if rest is None else rest, np.inf if starts is None else starts
@@ -52,11 +49,11 @@ def read_history(row: Record, states: Sequence[str]) -> History:
 
 
 def history_text(history: Iterable[tuple[int, int]], states: Sequence[str], most: float) -> str:
-    """Joined where the state stays, and no further back than a day or than `most` minutes."""
+    """Joined where the state stays, and no further back than the state of `most` minutes ago."""
     joined: list[tuple[int, int]] = []
     for state, minutes in history:
         same = joined.pop()[1] if joined and joined[-1][0] == state else 0
         joined += [(state, same + minutes)] * (same + minutes > 0)
-    while len(joined) > 1 and sum(minutes for _, minutes in joined[1:]) > max(DAY, most):
+    while len(joined) > 1 and sum(minutes for _, minutes in joined[1:]) > most:
         del joined[0]
     return "; ".join(f"{'Off' if s == OFF else states[s]} {minutes}" for s, minutes in joined)
