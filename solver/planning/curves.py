@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from solver.case.model import Case, Link
+from solver.case.tables.run_limits import OFF
 from solver.values.arrays import Floats, Ints, Mask
 
 ROUNDING = 1e-9
@@ -53,10 +54,34 @@ class Curve:
         intercepts = self.power[:-1] - slopes * self.flow[:-1]
         return list(zip(slopes[bends].tolist(), intercepts[bends].tolist(), strict=True))
 
+    @cached_property
+    def caps(self) -> Floats:
+        """The flows up to which a station needs no higher state."""
+        return np.unique(np.append(self.flow, self.high).clip(self.low, self.high))
+
+    @cached_property
+    def between_corners(self) -> tuple[float, float]:
+        """The flows of the corners next below its range and next above it."""
+        below = self.flow[self.flow <= self.low + ROUNDING]
+        above = self.flow[self.flow >= self.high - ROUNDING]
+        return float(below.max(initial=self.flow[0])), float(above.min(initial=self.flow[-1]))
+
+    @cached_property
+    def in_range(self) -> "Curve":
+        """Without the segments that lie outside its range."""
+        first = int(self.locate(self.low + ROUNDING)[0])
+        knots = slice(first, max(int(self.locate(self.high - ROUNDING)[0]), first) + 2)
+        return Curve(self.flow[knots], self.power[knots], self.mix[knots], self.low, self.high)
+
     def most_power(self, low: float, high: float) -> float:
         if np.isinf(high):
             return np.inf if self.power.any() else 0.0
         return float(self.power_at(np.clip(np.append(self.flow, high), low, high)).max())
+
+
+def states_on(curve: Curve) -> set[int]:
+    """The states that a step's hull has, whatever range is used of it."""
+    return {OFF, *np.flatnonzero(curve.mix.any(axis=0)).tolist()}
 
 
 def highest_power(link: Link, curve: Curve, flow: Floats | float) -> Floats:
@@ -68,11 +93,7 @@ def highest_power(link: Link, curve: Curve, flow: Floats | float) -> Floats:
 
 def highest_in_range(link: Link, curve: Curve) -> float:
     """Within a segment both of its states run, so its corners and the range's ends tell all."""
-    return float(
-        highest_power(
-            link, curve, np.append(curve.flow, curve.high).clip(curve.low, curve.high)
-        ).max()
-    )
+    return float(highest_power(link, curve, curve.caps).max())
 
 
 def _side(flow: Floats, power: Floats, upper: bool) -> list[int]:
@@ -196,7 +217,7 @@ class Curves:
     def is_upper(self, step: int, index: int) -> bool:
         """More power pays. Limits on runs, or a minimum run on a supply, keep to plain states."""
         link = self.case.links[index]
-        plain = link.run_limits or (link.min_run and self.shared[step, index])
+        plain = link.run_limits or (link.rounded_run and self.shared[step, index])
         return bool(self.case.link_prices[step, index] < 0 and not plain)
 
     def cheapest(self, step: int, index: int, allowance: float = np.inf) -> Curve:
@@ -211,30 +232,6 @@ class Curves:
         allowance = max(allowance, sides[0].power.min())
         mixes = [m for s in sides for m in (s.mix[s.power <= allowance], _crossings(s, allowance))]
         within = _through(link, np.vstack(mixes), curve.low, curve.high, upper)
-        if not link.min_run:
+        if not link.rounded_run:
             return within
         return _attainable(curve, self.case.shortest_run(step, index), within.low, within.high)
-
-    def power_reserve(self, step: int, index: int) -> float:
-        """kW: how far rounding to the minimum run can lift a step's power."""
-        shortest = self.case.shortest_run(step, index)
-        return rounding_interval(shortest) * float(np.diff(self.side(step, index).power).max())
-
-    @cached_property
-    def most_owed(self) -> Floats:
-        """(T, L) m³: half the rounding interval times the largest gap between neighbours."""
-        case = self.case
-        owed = np.zeros((case.steps, len(case.links)))
-        for index, link in enumerate(case.links):
-            if link.min_run:
-                curves = [self.cheapest(step, index) for step in range(case.steps)]
-                gaps = [curve.gaps.max() * (curve.high > curve.low) for curve in curves]
-                holes = [rounding_interval(case.shortest_run(t, index)) for t in range(case.steps)]
-                widest = np.multiply(gaps, holes) * case.timeline.durations[:, 0]
-                owed[:, index] = np.maximum.accumulate(widest) / 2
-        return owed
-
-    @cached_property
-    def tank_margin(self) -> Floats:
-        """(T, K) m³ that the plan keeps clear of each limit for the volumes owed."""
-        return self.case.balance.reach(self.most_owed)

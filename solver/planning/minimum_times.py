@@ -29,24 +29,24 @@ def unit_states(link: Link) -> list[frozenset[int]]:
     ]
 
 
-def spells(link: Link, limits: RunLimits) -> list[MinimumTime]:
+def minimum_times(link: Link, limits: RunLimits) -> list[MinimumTime]:
     """Those of each unit. Without Units, each state is a run, and only a standstill is a rest."""
     every = frozenset((OFF, *range(len(link.states))))
     runs = unit_states(link) or [frozenset([state]) for state in range(len(link.states))]
     rests = [every - states for states in runs] if link.unit_names else [frozenset([OFF])]
     found = [MinimumTime(states, limits.run, "run") for states in runs]
     found += [MinimumTime(states, limits.rest, "rest") for states in rests]
-    return [spell for spell in found if spell.minutes]
+    return [least for least in found if least.minutes]
 
 
-def minutes_so_far(link: Link, spell: MinimumTime) -> float:
-    """How long the spell has lasted as the plan begins. Before its history, a station rested."""
+def minutes_so_far(link: Link, least: MinimumTime) -> float:
+    """How long a station has been in those states. Before its history, it rested."""
     total = 0.0
     for state, minutes in reversed(link.history):
-        if state not in spell.states:
+        if state not in least.states:
             return total
         total += minutes
-    return np.inf if OFF in spell.states else total
+    return np.inf if OFF in least.states else total
 
 
 def start_windows(case: Case, link: Link, most: float) -> list[tuple[range, float]]:

@@ -9,6 +9,8 @@ import numpy as np
 from solver.case import coupling
 from solver.case.model import Case
 from solver.planning.curves import Curve, Curves, highest_in_range, highest_power, round_flow
+from solver.planning.metered_power import planned_peak
+from solver.planning.rounding import most_owed
 from solver.uncertainty.errors import Errors, independent_errors, planned_errors, revealed_errors
 from solver.uncertainty.factors import protects, radius
 from solver.values.arrays import Floats, Mask
@@ -61,6 +63,7 @@ class Rule:
     reference: Floats | None = None  # (T, L) m³/h that pump errors scale with; else the base flows
     breaches: tuple[Breach, ...] = ()  # none in a plan that keeps every limit
     cautions: tuple[str, ...] = ()  # how it failed its replay in EPANET
+    gave_up: bool = False  # it has breaches, but there may be a plan without
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the cached arrays behind when the rule travels between processes."""
@@ -177,7 +180,7 @@ class Rule:
     def _is_rounded(self, index: int) -> bool:
         """Whether a minimum run can ever change one of a link's flows."""
         case, flows = self.case, self.base[:, index]
-        if not case.links[index].min_run:
+        if not case.links[index].rounded_run:
             return False
         rounded = [
             round_flow(curves[index], flows[step], case.shortest_run(step, index))
@@ -190,7 +193,7 @@ class Rule:
     @cached_property
     def volumes(self) -> Envelope:
         """(T, K) m³ at the end of each step, with what minimum runs may owe."""
-        owed = self.hulls.most_owed * [self._is_rounded(i) for i in range(len(self.case.links))]
+        owed = most_owed(self.hulls) * [self._is_rounded(i) for i in range(len(self.case.links))]
         return self.spread(self.planned_volumes, self._rows[1], self.case.balance.reach(owed))
 
     def power(self, flow: Floats) -> Floats:
@@ -216,8 +219,8 @@ class Rule:
 
     @cached_property
     def peaks(self) -> list[float]:
-        """kW by demand charge: what no setpoint exceeds."""
-        return [float(charge.peak(self.most_power)) for charge in self.case.charges]
+        """kW by demand charge: what no setpoint exceeds, in its window or within the clearance."""
+        return [planned_peak(self.case, self.curves, charge) for charge in self.case.charges]
 
     @property
     def demand_cost(self) -> float:

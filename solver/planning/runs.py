@@ -1,5 +1,7 @@
 """The order of a station's states within a step, so that runs join across steps, and its starts."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,9 @@ class Run(NamedTuple):
     state: int
     start: int  # minutes into the step
     end: int
+
+
+Ways = Callable[[int, int], set[tuple[Run, ...]]]  # a step's possible runs, after a state
 
 
 def state_minutes(rule: Rule, step: int, link: int, flow: Floats | float) -> Floats:
@@ -74,6 +79,21 @@ def step_runs(
         strict=True,
     )
     return tuple(Run(state, end - span, end) for state, span, end in parts if span > 0)
+
+
+def possible_runs(rule: Rule, index: int) -> Ways:
+    """What a station can be ordered to do within its ranges, whatever is read."""
+
+    @cache
+    def ways(step: int, before: int) -> set[tuple[Run, ...]]:
+        """At each corner in the range, and one minute's worth to either side of it."""
+        curve, timeline = rule.curves[step][index], rule.case.timeline
+        minute, late = curve.gaps / timeline.minutes_in(step), 0 if step else timeline.late
+        flows = np.concatenate([curve.flow, curve.flow[:-1] + minute, curve.flow[1:] - minute])
+        tried = np.unique(np.append(flows.clip(curve.low, curve.high), [curve.low, curve.high]))
+        return {step_runs(rule, step, index, flow, before, late) for flow in tried.tolist()}
+
+    return ways
 
 
 def count_starts(rule: Rule, flow: Floats) -> Ints:

@@ -1,4 +1,6 @@
-"""Values the water that a day leaves in the tanks, and its energy at a flat price."""
+"""Values the water that a day leaves in the tanks, a start, and energy at a flat price."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -6,6 +8,7 @@ from solver.case.model import Case
 from solver.values.arrays import Floats
 from solver.values.columns import LARGEST
 
+_FOR_STARTS = 0.01  # of a day's cost: what auto lets one start of every station cost
 _LEAST_SHARE = 0.1  # of a tank's largest inflow; a trickle sets no value
 
 
@@ -27,6 +30,16 @@ def water_values(case: Case, bought: bool = True) -> Floats:
             cost = start + energy * max(prices.mean(), 0) + link.water_price * bought
             values[:-1] = np.where(fills, np.minimum(values[:-1], cost), values[:-1])
     return np.where(np.isinf(values), 0.0, values)[:-1]
+
+
+def start_cost(case: Case) -> float:
+    """In the currency. For auto, the day's cost is that of its demand at the mean price."""
+    if case.settings.start_cost is not None:
+        return case.settings.start_cost
+    values = water_values(replace(case, prices=np.abs(case.prices)), bought=False)
+    day = 24 * float(np.abs(case.demand).mean(axis=0) @ values[list(case.zones)])
+    stations = sum(link.is_station for link in case.links)
+    return float(f"{_FOR_STARTS * day / max(stations, 1):.2g}")
 
 
 SAVING_METHOD = (

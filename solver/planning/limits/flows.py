@@ -19,12 +19,15 @@ def add_rows(model: Model) -> None:
     builder, unit = model.builder, model.scale.flow
     for index, link in enumerate(model.case.links):
         rules: dict[tuple[int, bool], int] = {}
+        ranges: set[tuple[object, float, float]] = set()
         for step, first in enumerate(link.period.tolist()):
             curve = model.curves.cheapest(step, index)
             model.visible[step, index] = model.known[first] if curve.high > curve.low else 0
             period = (first, curve.high > 0)
             if period not in rules:
                 rules[period] = builder.rule(int(model.visible[step, index]))
+            if (period, curve.low, curve.high) not in ranges:
+                ranges.add((period, curve.low, curve.high))
                 builder.between(rules[period], curve.low / unit, curve.high / unit)
             model.flows[step, index] = rules[period]
 

@@ -26,13 +26,12 @@ def _linked_sums(case: Case) -> list[FlowSum]:
 
 
 def add_rows(model: Model) -> None:
-    """Min ≤ Σ factor × flow ≤ Max, less what rounding to minimum runs can move.
+    """Min ≤ Σ factor × flow ≤ Max.
 
     Both kinds are written in m³: a step's bounds times its hours.
     """
     case, hours = model.case, model.case.timeline.durations[:, 0]
     for number, flow_sum in enumerate(_linked_sums(case)):
-        owed = model.curves.most_owed @ np.abs(flow_sum.factors)
         spans = [range(case.steps)] if flow_sum.over == PLAN else [[t] for t in range(case.steps)]
         for steps in spans:
             terms: dict[int, float] = defaultdict(float)
@@ -41,13 +40,11 @@ def add_rows(model: Model) -> None:
                     share = hours[step] / case.timeline.hours
                     terms[int(model.flows[step, index])] += flow_sum.factors[index] * share
             last = steps[-1]
-            size, margin = (
-                (1, owed[last]) if flow_sum.over == PLAN else (hours[last], 2 * owed[last])
-            )
+            size = 1 if flow_sum.over == PLAN else hours[last]
             model.keep(
                 model.builder.quantity(terms),
-                {Limit("linked min", number, last): flow_sum.low * size + margin},
-                {Limit("linked max", number, last): flow_sum.high * size - margin},
+                {Limit("linked min", number, last): flow_sum.low * size},
+                {Limit("linked max", number, last): flow_sum.high * size},
             )
 
 

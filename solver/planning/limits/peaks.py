@@ -1,6 +1,6 @@
 """Demand charges. A peak holds by the ranges that flows are clipped to, and so for any demand.
 
-`peak_search` chooses those ranges. Until it has, a link counts with its step's mean power.
+The commitment chooses those ranges. Until it has, a link counts with its step's mean power.
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,69 +10,69 @@ import numpy as np
 from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.planning.curves import highest_in_range
 from solver.planning.engines.builder import extreme
 from solver.planning.limits.family import TOLERANCE, SoFar
+from solver.planning.metered_power import Metered, metered, most_drawn
 from solver.planning.program.model import Model
 from solver.planning.rule import Rule
-from solver.planning.runs import state_minutes
+from solver.planning.runs import possible_runs
+from solver.values.arrays import Floats, Mask
 from solver.values.numbers import tidy
 
 
-def metered(case: Case) -> list[list[int]]:
-    """Each step and link that draws power in some charge's window."""
-    is_metered = np.zeros((case.steps, len(case.links)), dtype=bool)
-    for charge in case.charges:
-        is_metered |= np.outer(charge.steps, charge.links)
-    draws = [bool(link.energy or link.power.any()) for link in case.links]
-    places: list[list[int]] = np.argwhere(is_metered & draws).tolist()
-    return places
-
-
-def _power(model: Model, step: int, index: int) -> int:
-    """The key of a variable that is at least a link's highest power in a step."""
-    case, builder, scale = model.case, model.builder, model.scale
-    key, curve = builder.extra(), model.curves.cheapest(step, index)
-    if case.is_bounded(step, index):
-        builder.at_most({key: -1.0}, -highest_in_range(case.links[index], curve) / scale.power)
-        return key
-    for slope, intercept in model.curves.side(step, index).lines:
-        reach = extreme(int(model.flows[step, index]), 1, slope * scale.flow / scale.power)
-        builder.at_most({**reach, key: -1.0}, -intercept / scale.power)
+def _power(model: Model, place: Metered) -> int:
+    """The key of a variable that is at least a link's highest power in the metered minutes."""
+    case, builder, scale, (step, index, minutes) = model.case, model.builder, model.scale, place
+    key = builder.extra()
+    if case.links[index].is_station and case.is_bounded(step, index):
+        curves = [model.curves.cheapest(earlier, index) for earlier in range(step + 1)]
+        builder.at_most({key: -1.0}, -most_drawn(case, curves, place) / scale.power)
+    elif minutes != (0, case.timeline.minutes_in(step)):
+        builder.at_most({key: -1.0}, 0.0)  # it may run in the step's other minutes
+    else:
+        for slope, intercept in model.curves.side(step, index).lines:
+            reach = extreme(int(model.flows[step, index]), 1, slope * scale.flow / scale.power)
+            builder.at_most({**reach, key: -1.0}, -intercept / scale.power)
     return key
 
 
 def add_rows(model: Model) -> None:
     """Σ each link's highest power ≤ the peak so far + a rise, which costs price / days left."""
     case, scale = model.case, model.scale
-    model.drawn = {(step, index): _power(model, step, index) for step, index in metered(case)}
     for charge in case.charges:
         price = charge.price * charge.share * scale.power / scale.cost
         rise = model.slack(price if model.priced else 1e-6)
         model.rises[rise] = price * model.priced
-        for step in np.flatnonzero(charge.steps).tolist():
-            places = [(step, index) for index in np.flatnonzero(charge.links).tolist()]
-            terms = {model.drawn[place]: 1.0 for place in places if place in model.drawn}
+        for places in metered(case, charge):
+            for place in (place for place in places if place not in model.drawn):
+                model.drawn[place] = _power(model, place)
+            terms = {model.drawn[place]: 1.0 for place in places}
             model.builder.at_most({**terms, rise: -1.0}, charge.so_far / scale.power)
 
 
-def _most_seen(rule: Rule, step: int, index: int) -> float:
-    """kW, by the states that are ordered at flows all through a link's range."""
-    link, curve = rule.case.links[index], rule.curves[step][index]
+def _most_seen(rule: Rule, index: int, counted: Mask) -> Floats:
+    """(T,) kW in the `counted` minutes (T, step minutes), by every way through a link's ranges."""
+    link, seen = rule.case.links[index], np.zeros(rule.case.steps)
     if not link.is_station:
-        return curve.most_power(curve.low, curve.high) if np.isfinite(curve.high) else 0.0
-    minutes = state_minutes(rule, step, index, np.linspace(curve.low, curve.high, 201))
-    return float(link.power[minutes.max(axis=0) > 0.01].max(initial=0))
+        for step in np.flatnonzero(counted.any(axis=1)).tolist():
+            curve = rule.curves[step][index]
+            seen[step] = curve.most_power(curve.low, curve.high) if np.isfinite(curve.high) else 0
+        return seen
+    ways, states, powers = possible_runs(rule, index), {link.state_before}, [*link.power, 0.0]
+    for step, minutes in enumerate(counted):
+        orders = [runs for state in states for runs in ways(step, state)]
+        states = {runs[-1].state for runs in orders}
+        running = (run for runs in orders for run in runs if minutes[run.start : run.end].any())
+        seen[step] = max((powers[run.state] for run in running), default=0.0)
+    return seen
 
 
 def check(rule: Rule) -> Iterator[str]:
-    seen = np.zeros(rule.base.shape)
-    for step, index in metered(rule.case):
-        seen[step, index] = _most_seen(rule, step, index)
     for charge, planned in zip(rule.case.charges, rule.peaks, strict=True):
-        if (most := seen[charge.steps][:, charge.links].sum(axis=1).max(initial=0)) > planned * (
-            1 + TOLERANCE
-        ):
+        counted = charge.near | charge.steps[:, None]
+        counted[0, : rule.case.timeline.late] = False
+        seen = [_most_seen(rule, index, counted) for index in np.flatnonzero(charge.links).tolist()]
+        if seen and (most := np.sum(seen, axis=0).max()) > planned * (1 + TOLERANCE):
             yield f"{charge.name} may draw {most:.4g} kW, above its planned peak"
 
 

@@ -28,7 +28,7 @@ KINDS: tuple[str, ...] = ("min volume", "max volume")
 
 
 def add_rows(model: Model) -> None:
-    """Min volume ≤ Δ Σ flow ≤ Max volume (Eq. 30), less what a minimum run may owe."""
+    """Min volume ≤ Δ Σ flow ≤ Max volume (Eq. 30)."""
     timeline = model.case.timeline
     last, shares = timeline.steps - 1, timeline.durations[:, 0] / timeline.hours
     for index, link in enumerate(model.case.links):
@@ -36,11 +36,10 @@ def add_rows(model: Model) -> None:
             steps: dict[int, float] = defaultdict(float)  # that each of the link's rules lasts
             for rule, share in zip(model.flows[:, index].tolist(), shares.tolist(), strict=True):
                 steps[rule] += share
-            owed = model.curves.most_owed[last, index]
             model.keep(
                 model.builder.quantity(steps),
-                {Limit("min volume", index, last): (link.min_volume or -np.inf) + owed},
-                {Limit("max volume", index, last): link.max_volume - owed},
+                {Limit("min volume", index, last): link.min_volume or -np.inf},
+                {Limit("max volume", index, last): link.max_volume},
             )
 
 

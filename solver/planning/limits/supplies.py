@@ -39,6 +39,7 @@ def check(rule: Rule) -> Iterator[str]:
         for step in limited:
             curves = [rule.curves[step][index] for index in rule.case.members(number)]
             excess[step] = sum(c.most_power(c.low, c.high) for c in curves) - supply.limit[step]
+        excess -= rule.violation_sizes("supply", len(rule.case.supplies))[:, [number]]
         tolerance = TOLERANCE * (1 + np.nan_to_num(supply.limit, posinf=0)[:, None])
         yield from beyond(rule, excess, tolerance, [supply.name], "is overloaded", "kW")
 
@@ -46,17 +47,14 @@ def check(rule: Rule) -> Iterator[str]:
 def breach(limit: Limit, size: str, causes: Causes) -> list[str]:
     case = causes.case
     supply = case.supplies[limit.item]
-    text = (
+    return [
         f"{supply.name} needs {size} more than its {supply.limit[limit.step]:g} kW "
         f"in the step {case.timeline.span(limit.step)}"
-    )
-    if any(case.links[index].min_run for index in case.members(limit.item)):
-        text += ", with the reserve for minimum run times"
-    return [text]
+    ]
 
 
 def slack_penalty(case: Case, limit: Limit) -> None:
-    """None: a supply's limit is a hard constraint."""
+    """None: it gives only where its links' least flows leave no other way."""
 
 
 def item_names(case: Case) -> list[str]:

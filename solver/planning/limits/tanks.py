@@ -8,6 +8,7 @@ from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.edits import with_looser_limits, with_values
 from solver.case.model import Case, Tank
+from solver.planning.engines.builder import extreme, nominal
 from solver.planning.infeasibility.causes import OUT_OF_SERVICE, Causes
 from solver.planning.limits.family import (
     LAST_RESORT,
@@ -22,19 +23,21 @@ from solver.planning.outcomes import Loosened
 from solver.planning.program.model import Model, SlackPenalty
 from solver.planning.rule import Limit, Rule
 from solver.uncertainty.errors import pumps_drift
+from solver.values.cells import Cell
 from solver.values.measures import CUBIC_METRES
-from solver.values.text import amount
 
 KINDS: tuple[str, ...] = ("low", "high", "final", "empty")  # the last is only ever priced
 
 
 def add_rows(model: Model) -> None:
     """low ≤ initial + Δ Σ (inflow − outflow − demand) ≤ high (Eq. 6–8), less the margin that
-    minimum runs and swings within a step need. Each step's change continues the one before."""
-    case, margin = model.case, model.curves.tank_margin
+    swings within a step need. Each step's change continues the one before.
+
+    A tank that is `cyclic` starts from a volume that the program chooses, and must regain it.
+    """
+    case = model.case
     low, high = case.limits(model.recovery)
-    low, high = low + margin - case.initial, high - margin - case.initial
-    final = case.final + margin[-1] - case.initial
+    low, high, final = low - case.initial, high - case.initial, case.final - case.initial
     if case.swing is not None:
         low, high = low + case.swing[0], high - case.swing[1]
     shares = case.timeline.durations / case.timeline.hours  # of a whole step
@@ -46,15 +49,21 @@ def add_rows(model: Model) -> None:
         for step in range(case.steps):
             gains = case.balance.link_shares(step)[:, tank] * shares[step]
             links = np.flatnonzero(gains)
+            rules = dict(zip(model.flows[step, links].tolist(), gains[links].tolist(), strict=True))
+            if not step and tank in model.cyclic:
+                rules[model.cyclic[tank]] = 1.0
             change = model.builder.quantity(
-                dict(zip(model.flows[step, links].tolist(), gains[links].tolist(), strict=True)),
+                rules,
                 offset=unpumped[step, tank] / model.scale.volume,
                 loading=exposure[step, tank] / model.scale.volume,
                 continues=step > 0,
             )
             model.changes[step, tank] = change
             floors = {Limit("low", tank, step): low[step, tank]}
-            if step == case.steps - 1 and case.final[tank] > case.low[step, tank]:
+            if step == case.steps - 1 and tank in model.cyclic:
+                terms = extreme(change, -1, -1) | nominal(model.cyclic[tank])
+                model.add_limit(Limit("final", tank, step), terms, 0.0, model.scale.volume)
+            elif step == case.steps - 1 and case.final[tank] > case.low[step, tank]:
                 floors[Limit("final", tank, step)] = final[tank]
             model.keep(change, floors, {Limit("high", tank, step): high[step, tank]})
             model.price_expected(Limit("empty", tank, step), change, -1, -case.initial[tank])
@@ -159,21 +168,24 @@ def _why(limit: Limit, causes: Causes) -> list[str]:
 
 
 def breach(limit: Limit, size: str, causes: Causes) -> list[str]:
-    parts = [_what_gives(causes.case, limit, size), *_why(limit, causes)]
-    if margin := causes.curves.tank_margin[limit.step, limit.item]:
-        parts.append(f"Minimum run times take {amount(margin)} m³ from each of its limits")
-    return parts
+    return [_what_gives(causes.case, limit, size), *_why(limit, causes)]
 
 
 def with_volumes(
     draft: Draft, case: Case, volumes: Sequence[float], finals: Sequence[float]
 ) -> Draft:
-    """Final volumes are written out, since an empty one would drift with the initial volume."""
-    cells = {
-        tank.name: {"Initial": max(float(volume), 0.0), "Final": float(final)}
-        for tank, volume, final in zip(case.tanks, volumes, finals, strict=True)
-        if not tank.is_junction
-    }
+    """Final volumes are written out, since an empty one would drift with the initial volume.
+
+    An auto Final stays auto, with what it came to if that is known.
+    """
+    cells = dict[str, dict[str, Cell]]()
+    for tank, volume, final in zip(case.tanks, volumes, finals, strict=True):
+        if not tank.is_junction:
+            cells[tank.name] = {"Initial": max(float(volume), 0.0)}
+            if not tank.final_is_auto:
+                cells[tank.name]["Final"] = float(final)
+            elif not tank.final_is_open or final != tank.final:
+                cells[tank.name][schema.CHOSEN_FINAL] = float(final)
     return with_values(draft, schema.TANKS, cells)
 
 

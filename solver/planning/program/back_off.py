@@ -1,4 +1,4 @@
-"""How far a rule stays from the tanks' limits, which a calmer one at the same cost must keep.
+"""How far a rule stays from the tanks' limits, which one with fewer starts at that cost must keep.
 
 Long runs would otherwise ride the limits in more steps, and more real days would break one.
 """
@@ -33,14 +33,13 @@ class BackOff:
     flow_times: Floats  # (2, T, L): the same for each flow and the ends of its range
 
     @staticmethod
-    def of(rule: Rule, wanted: bool = True) -> "BackOff":
-        """Unless more is `wanted`, it is the one reach that the set asks for."""
-        case, volumes, margin = rule.case, rule.volumes, rule.hulls.tank_margin
+    def of(rule: Rule) -> "BackOff":
+        case, volumes = rule.case, rule.volumes
         floors = np.vstack([case.low[:-1], np.maximum(case.low[-1], case.final)])
-        limits = np.stack([floors + margin, case.high - margin])
+        limits = np.stack([floors, case.high])
         gaps = np.stack([volumes.nominal - limits[0], limits[1] - volumes.nominal])
-        reach = (volumes.high - volumes.nominal - margin).clip(min=0)
-        omega = case.settings.omega if wanted and protects(case) else np.inf
+        reach = volumes.high - volumes.nominal
+        omega = case.settings.omega if protects(case) else np.inf
         times, flows, (low, high) = _times(gaps, reach, _ENOUGH / omega), rule.flows, rule.ranges
         moves = flows.high - flows.low > 1e-4 * case.typical_flow
         to_ends = np.where(moves, np.stack([flows.nominal - low, high - flows.nominal]), np.inf)

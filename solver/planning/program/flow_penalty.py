@@ -1,60 +1,53 @@
-"""A price on each flow's reach outside a range, which steers a plan toward few starts."""
+"""Prices that steer a plan's flows: toward long runs, or toward an earlier plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.planning.engines.builder import extreme, nominal
-from solver.planning.program.back_off import BackOff
 from solver.planning.program.model import Model
 from solver.planning.rule import Envelope
 from solver.values.arrays import Floats
 
+_HARD = 300.0
+
 
 @dataclass(frozen=True, eq=False)
 class TrustRegion:
-    """A price on moving the base flows far from those of an earlier plan. (T, L) each."""
+    """A price on each base flow outside an interval. (T, L) m³/h each, and infinite for none."""
 
-    flows: Floats  # m³/h
-    leeway: Floats  # m³/h either way, which cost nothing
-    price: float  # in the currency, for each m³/h beyond
+    low: Floats
+    high: Floats
+    price: float  # for each typical flow beyond, against costs near 1
 
-    def paid(self, flows: Floats) -> float:
-        return float(self.price * (np.abs(flows - self.flows) - self.leeway).clip(min=0).sum())
+    def as_hard(self) -> "TrustRegion":
+        """At a price that no limit outweighs."""
+        return replace(self, price=_HARD * self.price)
 
-    def add_cost(self, model: Model) -> None:
-        unit = model.scale.flow
-        for place, flow in np.ndenumerate(model.flows):
-            slack = model.slack(self.price * unit / model.scale.cost)
-            for sign in (1, -1):
-                bound = float(sign * self.flows[place] + self.leeway[place]) / unit
-                model.builder.at_most({**nominal(int(flow), sign), slack: -1.0}, bound)
+    def add_rows(self, model: Model) -> None:
+        for step, index in np.argwhere(np.isfinite(self.low) | np.isfinite(self.high)).tolist():
+            flow, slack = int(model.flows[step, index]), model.penalised(self.price)
+            for sign, bound in ((-1, self.low[step, index]), (1, self.high[step, index])):
+                if np.isfinite(bound):
+                    terms = {**nominal(flow, sign), slack: -1.0}
+                    model.builder.at_most(terms, sign * float(bound) / model.scale.flow)
 
 
 @dataclass(frozen=True, eq=False)
 class FlowPenalty:
-    """(T, L) each."""
+    """A price on each flow's reach outside a range. (T, L) each."""
 
     low: Floats  # m³/h
     high: Floats
     price: Floats  # in the currency, for each m³/h outside
-    clearance: BackOff | None = None
-    near: TrustRegion | None = None
-
-    def excess(self, flows: Envelope) -> Floats:
-        return np.maximum(self.low - flows.low, 0) + np.maximum(flows.high - self.high, 0)
 
     def paid(self, flows: Envelope) -> float:
-        for_moving = self.near.paid(flows.nominal) if self.near else 0.0
-        return float((self.price * self.excess(flows))[self.price > 0].sum()) + for_moving
+        excess = np.maximum(self.low - flows.low, 0) + np.maximum(flows.high - self.high, 0)
+        return float((self.price * excess)[self.price > 0].sum())
 
-    def add_cost(self, model: Model) -> None:
+    def add_rows(self, model: Model) -> None:
         """Where the range ends at the link's own other end, the excess needs no variable."""
         builder, unit = model.builder, model.scale.flow
-        if self.near:
-            self.near.add_cost(model)
-        if self.clearance:
-            self.clearance.add_rows(model)
         for step, index in np.argwhere(self.price > 0).tolist():
             curve, flow = model.curves.cheapest(step, index), int(model.flows[step, index])
             price = float(self.price[step, index]) * unit / model.scale.cost

@@ -1,16 +1,25 @@
 """The case as a robust program: the rows of every family of limits, and the cost."""
 
+from collections.abc import Collection, Mapping, Sequence
+from typing import Protocol
+
 import numpy as np
 
 from solver.case.model import Case
 from solver.planning import limits
 from solver.planning.engines.builder import extra_place
 from solver.planning.engines.program import Program, Solution
-from solver.planning.program.flow_penalty import FlowPenalty
 from solver.planning.program.model import Model, Penalty, Schedule, hard_limits
 from solver.planning.program.power import PowerModel
+from solver.planning.rule import Limit
 from solver.uncertainty.factors import Factors
 from solver.values.arrays import Floats
+
+
+class Steering(Protocol):
+    """Rows or prices that steer a plan, beside the case's own limits."""
+
+    def add_rows(self, model: Model) -> None: ...
 
 
 class Formulation(Model):
@@ -24,15 +33,17 @@ class Formulation(Model):
         penalty: Penalty = hard_limits,
         priced: bool = True,
         steady: bool = False,
-        steering: FlowPenalty | None = None,
+        steering: Sequence[Steering] = (),
+        cyclic: Collection[int] = (),
+        moved: Mapping[Limit, float] | None = None,
     ) -> None:
-        super().__init__(case, factors, recovery, penalty, steady, priced)
+        super().__init__(case, factors, recovery, penalty, steady, priced, cyclic, moved or {})
         for family in limits.ON_WATER:
             family.add_rows(self)
         self._add_cost(priced)
         self.steering = steering
-        if steering:
-            steering.add_cost(self)
+        for part in steering:
+            part.add_rows(self)
         for family in limits.ON_POWER:
             family.add_rows(self)
         self.built = self.builder.finish()
@@ -47,7 +58,7 @@ class Formulation(Model):
             power.add_worst_cost(priced)
         else:
             power.add_expected_cost(priced)
-        self.peaks = power.peaks
+        self.peaks, self.unpriced = power.peaks, power.unpriced
 
     def read(self, solution: Solution) -> Schedule:
         program, scale, flows = self.program, self.scale, self.flows.ravel()
@@ -63,12 +74,16 @@ class Formulation(Model):
             limit: solution.extras[extra_place(key)] * self.units[limit]
             for limit, key in self.slacks.items()
         }
-        charged = sum(solution.extras[extra_place(k)] * price for k, price in self.rises.items())
+        charged, penalty = (
+            sum(solution.extras[extra_place(key)] * price for key, price in prices.items())
+            for prices in (self.rises, self.penalties)
+        )
         return Schedule(
             flow=flow.reshape(self.flows.shape),
             response=response.reshape(*self.flows.shape, len(self.order)),
             peak=peak,
             excess=excess,
-            cost=float((solution.objective - charged) * scale.cost),
+            cost=float((solution.objective - charged - penalty) * scale.cost),
+            penalty=float(penalty * scale.cost),
             engine=solution.engine,
         )

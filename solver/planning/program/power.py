@@ -48,15 +48,16 @@ class PowerModel:
         self._builder, self._curves, self._scale = builder, curves, scale
         self._flows, self._visible = flows, visible
         self.peaks: dict[tuple[int, int], int] = {}  # (step, link) on a shared supply: its key
+        self.unpriced: dict[tuple[int, int], float] = {}  # the negative prices that count as 0
 
     def _weights(self) -> Floats:
-        """(T, L): the cost of a unit of power. It is zero where a link may not use a negative
-        price, because it keeps to the lower side of its hull."""
+        """(T, L): the cost of a unit of power. A negative price counts as zero where a link
+        keeps to the lower side of its hull, and that is bent: its cost would not be convex."""
         case, scale = self._curves.case, self._scale
         weights = case.link_prices * case.timeline.durations * scale.power / scale.cost
         for step, index in np.argwhere(weights < 0).tolist():
-            if not self._curves.is_upper(step, index):
-                weights[step, index] = 0.0
+            if not self._curves.is_upper(step, index) and len(self._lower(step, index).lines) > 1:
+                self.unpriced[step, index], weights[step, index] = float(weights[step, index]), 0.0
         return weights
 
     def _water(self) -> Rules:
@@ -74,11 +75,15 @@ class PowerModel:
         places: list[list[int]] = np.argwhere((weights != 0) | self._curves.shared).tolist()
         return places
 
+    def _lower(self, step: int, index: int) -> Curve:
+        curve = self._curves.side(step, index)
+        return curve.in_range if self._curves.case.is_bounded(step, index) else curve
+
     def _sides(self, step: int, index: int, weight: float) -> list[tuple[Curve, int]]:
         """The sides of the hull that can bind: +1 holds the power up, −1 holds it down."""
+        if weight >= 0 or not self._curves.is_upper(step, index):
+            return [(self._lower(step, index), 1)]
         lower = [(self._curves.side(step, index), 1)]
-        if weight >= 0:
-            return lower
         upper = [(self._curves.side(step, index, upper=True), -1)]
         flat = len(lower[0][0].lines) == len(upper[0][0].lines) == 1
         return upper + lower if self._curves.shared[step, index] and not flat else upper
@@ -88,14 +93,13 @@ class PowerModel:
         return [(a * scale.flow / scale.power, b / scale.power) for a, b in curve.lines]
 
     def _bound_peak(self, step: int, index: int, power: Affine) -> None:
-        """On a shared supply: power + the reserve for rounding ≤ the link's peak in that step."""
+        """On a shared supply: power ≤ the link's peak in that step."""
         if not self._curves.shared[step, index]:
             return
         if (step, index) not in self.peaks:
             self.peaks[step, index] = self._builder.extra()
-        reserve = self._curves.power_reserve(step, index) / self._scale.power
         terms = {**power.terms, self.peaks[step, index]: -1.0}
-        self._builder.at_most(terms, -power.constant - reserve)
+        self._builder.at_most(terms, -power.constant)
 
     def _power_at_end(self, flow: int, end: int, sides: list[tuple[Curve, int]]) -> Affine:
         """The power at the upper (+1) or lower (−1) end of a flow's reach.
