@@ -16,6 +16,7 @@ from solver.case.redating import placed, started_late, time_text
 from solver.case.tables.records import index_of
 from solver.operation.day import Day
 from solver.operation.events import FURTHER_NOTICE, Adopted, Outage
+from solver.planning.rounding import with_rounding
 from solver.planning.rule import Rule
 from solver.values.timeline import Timeline, minutes_between
 
@@ -50,6 +51,7 @@ def _in_force(rule: Rule, outages: tuple[Outage, ...], first: int) -> Rule:
     if outages:
         case = build_case(with_outages(placed(case).draft, placed(case), outages, first))
         case = started_late(case, rule.case.timeline.late)
+        case = with_rounding(case) if rule.case.rounds_runs else case
     if bounds is not None:  # the plan left none of its runs or its peak to a link on standby
         free = np.array([-np.inf, np.inf])[:, None, None]
         bounds = np.where(rule.case.delivered_shares == 0, free, bounds)

@@ -17,7 +17,7 @@ from solver.operation.readings.entry import LEVEL
 from solver.operation.readings.plausibility import doubts
 from solver.operation.trace import outlook, trace
 from solver.values.problems import InputError
-from tests.support.cases import LEVELS, example_plan, town_by_levels
+from tests.support.cases import LEVELS, as_released, example_plan, town_by_levels
 from tests.support.days import NOW, enter, started
 from tests.support.libreoffice import assert_sheet_follows_app, day_columns, exported, recalculated
 from tests.support.plant import Plant
@@ -44,7 +44,7 @@ def test_a_missing_level_stands_in_as_the_last_one_plus_orders_less_the_forecast
 
 @pytest.mark.slow
 def test_what_a_minimum_run_owes_is_not_made_up_twice():
-    rule = town_by_levels(min_run=20.0).rule
+    rule = as_released(town_by_levels(min_run=20.0).rule)
     flows = planned_day(rule)
     assert np.abs(flows.owed).max() > 5
     levels = rule.case.balance.volumes(flows.flow, rule.case.demand)

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -13,7 +14,7 @@ from solver.planning.planner import find_rule
 from solver.planning.runs import count_starts, starts_between, step_runs
 from solver.simulation.days import run_days, seeded_days
 from solver.studies.plan.appraisal import appraise
-from tests.support.cases import example_draft, solved, state, tank, with_cell
+from tests.support.cases import as_released, example_draft, solved, state, tank, with_cell
 from tests.support.libreoffice import assert_sheet_follows_app, exported, recalculated
 from tests.support.random_networks import extreme_demands, random_case
 
@@ -33,12 +34,13 @@ def stretches(rule, link, flows):
     return [(s, sum(r.end - r.start for r in own)) for s, own in groupby(runs, lambda r: r.state)]
 
 
-def test_what_is_rounded_away_is_owed_to_the_next_step():
+def test_an_older_rule_owes_what_it_rounds_away_to_the_next_step():
     rule = solved(
         [20] * 4, [4, 3, 2, 1], [tank(high=50, initial=25, Final=0)], [state(**{"Min run": 30})]
     )
+    rule = replace(as_released(rule), base=np.full((4, 1), 20.0))
     flows = follow(rule, rule.case.demand)
-    assert rule.hulls.tank_margin[:, 0] == approx(25)
+    assert (rule.volumes.high - rule.volumes.nominal)[:, 0] == approx(25)
     assert flows.flow[:, 0] == approx([0, 50, 0, 50])
     assert flows.owed[:, 0] == approx([20, -10, 10, -20])
 
@@ -56,10 +58,10 @@ def test_runs_join_across_steps_which_halves_the_starts():
 
 
 @pytest.mark.slow
-def test_sixty_minutes_give_whole_hours_at_a_cost_that_is_shown():
+def test_sixty_minutes_are_kept_on_every_day_at_a_cost_that_is_shown():
     result = appraise(with_min_run(60))
-    flow = follow(result.rule, next(seeded_days(result.rule.case, 50, 0))).flow
-    assert set(flow[..., 0].round(6).ravel()) <= {0, 250, 400}
+    for day in follow(result.rule, next(seeded_days(result.rule.case, 50, 0))).flow:
+        assert min(minutes for _, minutes in stretches(result.rule, 0, day[:, 0])[1:-1]) >= 60
     assert result.margin_cost == approx(result.rule.cost - 1911.325, abs=0.01)
     assert result.margin_cost > 0
 
@@ -84,7 +86,8 @@ def test_inside_the_set_tanks_hold_and_no_run_or_rest_is_short():
         for index, link in enumerate(case.links):
             for day in flow[::20]:
                 runs = stretches(rule, index, day[:, index])
-                assert min(minutes for _, minutes in runs) >= int(link.min_run), seed
+                whole = runs[runs[0][0] == OFF : -1]  # the others reach beyond the plan
+                assert all(minutes >= link.run_limits.run for _, minutes in whole), seed
                 states = np.array([OFF] + [state for state, _ in runs])
                 assert (
                     count_starts(rule, day)[index]
@@ -95,8 +98,8 @@ def test_inside_the_set_tanks_hold_and_no_run_or_rest_is_short():
 
 @pytest.mark.parametrize("minutes", [20, 60])
 @pytest.mark.slow
-def test_the_sheet_rounds_as_the_app_does(minutes, tmp_path):
-    rule = with_min_run(minutes)
+def test_the_sheet_rounds_an_older_rule_as_the_app_does(minutes, tmp_path):
+    rule = as_released(with_min_run(minutes))
     readings = next(seeded_days(rule.case, 1, 3))[0]
     readings[9] *= 4
     book = recalculated(exported(appraise(rule), tmp_path), readings)

@@ -1,5 +1,6 @@
 """The examples, and small networks written out in a line or two."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -8,9 +9,11 @@ import pytest
 from solver.case import schema
 from solver.case.build import build_case, changed
 from solver.case.draft import Table, column_spec, empty_draft
+from solver.case.edits import without_run_limits
 from solver.files.bundled import template
 from solver.files.case.reader import read_draft
 from solver.planning.planner import find_rule
+from solver.planning.rounding import with_rounding
 from solver.studies.plan.appraisal import appraise
 from solver.values.cells import store_cell
 
@@ -110,3 +113,9 @@ def network(demand, prices, tanks=None, stations=(), pumps=(), curves=(), limits
 
 def solved(*arguments, **keywords):
     return find_rule(build_case(network(*arguments, **keywords)))
+
+
+def as_released(rule):
+    """A plan without its Min run, which is then kept by rounding as in formats 1 and 2."""
+    free = find_rule(build_case(without_run_limits(rule.case.draft)))
+    return replace(free, case=with_rounding(replace(rule.case, bounds=None)))

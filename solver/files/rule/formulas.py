@@ -34,7 +34,9 @@ class DayFormulas:
         self._flow_columns = [columns.reserve(WORKING) for _ in case.links]
         self.first_flow = self._shown_flows[0].column
         self._owed = {
-            index: columns.reserve(WORKING) for index, link in enumerate(case.links) if link.min_run
+            index: columns.reserve(WORKING)
+            for index, link in enumerate(case.links)
+            if link.rounded_run
         }
         self._wanted = [columns.reserve(WORKING) for _ in case.links]
         self._clipped = [columns.reserve(WORKING) for _ in case.links]
@@ -143,7 +145,7 @@ class DayFormulas:
         case, flows = self.rule.case, self._flows
         link, curves = case.links[index], [step[index] for step in self.rule.curves]
         hours, due = f"{case.timeline.step_minutes}/60", clipped
-        if link.min_run:
+        if link.rounded_run:
 
             def with_owed(t: int) -> str:
                 debt = f"+{self._owed[index].at(t - 1)}/({hours})" if t else ""
@@ -184,8 +186,8 @@ class DayFormulas:
             return "{}+{}*{}".format(*ends(t, column), share.at(t))
 
         given = clipped
-        if link.min_run:
-            share = self._rounded(share, link.min_run / case.timeline.step_minutes)
+        if link.rounded_run:
+            share = self._rounded(share, link.rounded_run / case.timeline.step_minutes)
             flow = flows.flow[:, index]
             given = self._columns.add(
                 WORKING, "Delivered (m³/h)", link.name, for_item(between, 0), flow

@@ -15,6 +15,8 @@ LINK, STEP, BASE, LEAST, MOST, ALLOWANCE, FIRST_GAIN = range(7)
 # Rule data: labelled values, then a row per step with each tank's recovery and, from
 # version 2 on, each link's reference flow; then a heading, and a row per breach.
 FIRST_RECOVERY = 6
+# Beside the engine, from version 3 on: how minimum runs are kept, and how the search ended.
+BY_RANGES, BY_ROUNDING, GAVE_UP = "runs by ranges", "runs by rounding", "gave up"
 
 
 def cell(row: int, column: int, sheet: str = "") -> str:

@@ -22,6 +22,7 @@ from solver.files.sheets.workbooks import (
 from solver.operation.readings.gauges import checked_volume
 from solver.planning.check import violations
 from solver.planning.limits import is_relaxable
+from solver.planning.rounding import with_rounding
 from solver.planning.rule import Breach, Limit, Rule
 from solver.values.arrays import Floats
 from solver.values.problems import CellError, refusal
@@ -71,7 +72,9 @@ def _read(book: Workbook) -> Rule:
         return np.ascontiguousarray(numbers.reshape(links, steps, width).swapaxes(0, 1))
 
     cost, seconds = (float(_numbers(data, row, 1, (1, 1), np.nan)[0, 0]) for row in (1, 3))
-    if case.limits_runs or case.charges:
+    if data.cell(2, 2) != at.BY_RANGES:
+        case = with_rounding(case)
+    if case.limits_runs or case.charges or case.settings.start_cost != 0:
         ends = np.stack([by_step(at.LEAST, 1, 0.0), by_step(at.MOST, 1, np.inf)])[..., 0]
         case = replace(case, bounds=ends)
     (delivery,) = _numbers(data, at.FIRST_RECOVERY, len(case.tanks) + links, (1, links), 1.0)
@@ -89,6 +92,7 @@ def _read(book: Workbook) -> Rule:
         reference=_numbers(data, at.FIRST_RECOVERY, len(case.tanks), (steps, links), 0.0),
         breaches=_breaches(data, case),
         cautions=tuple(str(data.cell(4, 1) or "").splitlines()),
+        gave_up=data.cell(2, 3) == at.GAVE_UP,
     )
     planned = _numbers(sheet, at.FORECAST, at.FIRST_GAIN, (1, steps * reads), np.nan)
     failures = violations(rule)

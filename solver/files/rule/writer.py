@@ -350,6 +350,8 @@ def _data(sheet: Any, rule: Rule) -> None:
     }
     for row, pair in enumerate(facts.items()):
         put_row(sheet, row, 0, pair)
+    runs = at.BY_ROUNDING if rule.case.rounds_runs else at.BY_RANGES
+    put_row(sheet, 2, 2, (runs, at.GAVE_UP if rule.gave_up else None))
     title = "By step: each tank's recovery, each link's reference, the share that it delivers"
     put(sheet, at.FIRST_RECOVERY - 1, 0, title)
     delivery = np.broadcast_to(rule.case.delivered_shares, rule.base.shape)

@@ -61,7 +61,7 @@ def round_runs(rule: Rule, step: int, clipped: Floats, owed: Floats) -> tuple[Fl
     hours = rule.case.timeline.durations[step, 0]
     due, flow = clipped + owed / hours, clipped.copy()
     for index, (link, curve) in enumerate(zip(rule.case.links, rule.curves[step], strict=True)):
-        if link.min_run:
+        if link.rounded_run:
             within = np.clip(due[..., index], curve.low, curve.high)
             flow[..., index] = round_flow(curve, within, rule.case.shortest_run(step, index))
     return flow, (due - flow) * hours
@@ -134,7 +134,7 @@ def run_rule(rule: Rule, days: tuple[int, ...], read: Callable[[int, Floats], Fl
 def round_days(rule: Rule, clipped: Floats) -> tuple[Floats, Floats]:
     """`round_runs` through whole days (…, T, L)."""
     flow, owed = clipped.copy(), np.zeros_like(clipped)
-    if any(link.min_run for link in rule.case.links):
+    if any(link.rounded_run for link in rule.case.links):
         debt: Floats = np.zeros(len(rule.case.links))
         for step in range(rule.case.steps):
             flow[..., step, :], debt = round_runs(rule, step, clipped[..., step, :], debt)

@@ -19,6 +19,7 @@ from solver.operation.day import Day
 from solver.operation.events import Event
 from solver.operation.journal import version_1
 from solver.operation.journal.compression import compressed, decompressed
+from solver.planning.rounding import with_rounding
 from solver.planning.rule import Breach, Limit, Rule
 from solver.planning.runs import Run
 
@@ -71,6 +72,8 @@ def _rule_content(rule: Rule) -> tuple[dict[str, object], bytes]:
         "engine": rule.engine,
         "breaches": rule.breaches,
         "replay": rule.cautions,
+        "gave up": rule.gave_up,
+        "rounds runs": rule.case.rounds_runs,
     }
     return content, buffer.getvalue()
 
@@ -78,6 +81,8 @@ def _rule_content(rule: Rule) -> tuple[dict[str, object], bytes]:
 def _take_rule(content: dict[str, Any], arrays: bytes) -> Rule:
     """The rule, whose fields are taken out of the content."""
     case, stored = _take_case(content), np.load(io.BytesIO(arrays))
+    if content.pop("rounds runs", True):  # as every rule before version 3 does
+        case = with_rounding(case)
     return Rule(
         replace(case, bounds=stored.get("bounds"), delivery=stored.get("delivery")),
         **{name: stored[name] for name in _ARRAYS if name in stored},
@@ -85,6 +90,7 @@ def _take_rule(content: dict[str, Any], arrays: bytes) -> Rule:
         engine=content.pop("engine"),
         breaches=tuple(Breach(Limit(*limit), size) for limit, size in content.pop("breaches", ())),
         cautions=tuple(content.pop("replay", ())),
+        gave_up=content.pop("gave up", False),
     )
 
 
