@@ -7,7 +7,6 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from solver.planning.engines.elimination import pruned
 from solver.planning.engines.program import Program, Solution
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.progress import Progress
@@ -25,20 +24,6 @@ _FORGIVING = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-7) | {
 def _counting(lengths: Ints) -> Ints:
     """0, 1, … lengths[0] − 1, then 0, 1, … lengths[1] − 1, and so on."""
     return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-
-
-def _recursion(program: Program) -> tuple[sparse.csr_array, Ints]:
-    """D with D v = 0, and the quantity that each of its rows defines.
-
-    A running total is written as the one before plus its own step: cumulative sums would make
-    the factorisation dense.
-    """
-    count, width = len(program.width), program.width
-    follows = program.continues & (width >= np.roll(width, 1))
-    difference = sparse.eye_array(count) - sparse.diags_array(follows[1:] * 1.0, offsets=-1)
-    selection = sparse.eye_array(count, format="csr")[program.own]
-    derived = np.setdiff1d(np.arange(count), program.own)
-    return pruned(difference - difference @ program.rules @ selection)[derived], derived
 
 
 def _cones(
@@ -96,7 +81,7 @@ def solve(program: Program, progress: Progress) -> Solution:
     progress("Solving with Clarabel", None)
     count = len(program.width)
     x = cp.Variable(program.rows.shape[1])
-    recursion, derived = _recursion(program)
+    recursion, derived = program.recursion
     constraints = [recursion @ x[:count] == 0]
     if len(program.bound):
         constraints.append(program.rows @ x <= program.bound - program.margin)

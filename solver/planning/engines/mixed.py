@@ -1,58 +1,134 @@
-"""A small mixed-integer program, for HiGHS."""
+"""A mixed-integer program in HiGHS, whose relaxation stays warm while a search changes bounds."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import highspy
 import numpy as np
+from scipy import sparse
 
-from solver.progress import Progress
-from solver.values.arrays import Floats
+from solver.planning.outcomes import SolverError
+from solver.values.arrays import Floats, Ints
 
-MOST_BINARIES = 800  # with more, a search takes minutes
-_OPTIONS = {"output_flag": False, "threads": 1, "mip_feasibility_tolerance": 1e-8}
+Terms = Mapping[int, float]  # a coefficient per variable
+_STATUS = highspy.HighsModelStatus
+_NO_BETTER = (_STATUS.kInfeasible, _STATUS.kObjectiveBound, _STATUS.kUnboundedOrInfeasible)
+# Programs are scaled already. With warm starts, perturbing the costs doubles the iterations.
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "simplex_scale_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+}
+_PRICING, _DEVEX, _STEEPEST_EDGE = "simplex_dual_edge_weight_strategy", 1, 2
+_LARGE = 10_000  # rows, from which an interior-point method finds the first solution sooner
+_SET_UP = 20  # iterations take as long as beginning a solve
+
+
+def combined(*parts: tuple[float, Terms]) -> dict[int, float]:
+    """Σ factor × terms."""
+    total: dict[int, float] = defaultdict(float)
+    for factor, terms in parts:
+        for variable, coefficient in terms.items():
+            total[variable] += factor * coefficient
+    return {variable: coefficient for variable, coefficient in total.items() if coefficient}
 
 
 class MixedProgram:
+    """Minimises a linear cost. Variables and rows may be added between solves."""
+
     def __init__(self) -> None:
-        self._highs, self.wholes = highspy.Highs(), 0
+        self._highs = highspy.Highs()
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
+        self._new_variables: list[tuple[float, float, float]] = []
+        self._new_rows: list[tuple[Terms, float, float]] = []
+        self._count = 0
+        self.work = 0  # iterations × rows so far: a measure of time that is the same everywhere
+        self.one = self.variable(1, 1)  # stands for the constant 1 among terms
 
-    def variable(self, low: float, high: float, cost: float = 0.0, whole: bool = False) -> int:
-        index = self._highs.getNumCol()
-        self._highs.addCol(cost, low, high, 0, np.zeros(0, dtype=np.int32), np.zeros(0))
-        if whole:
-            self.wholes += 1
-            self._highs.changeColIntegrality(index, highspy.HighsVarType.kInteger)
-        return int(index)
+    def variable(self, low: float = 0.0, high: float = np.inf, cost: float = 0.0) -> int:
+        self._new_variables.append((low, high, cost))
+        self._count += 1
+        return self._count - 1
 
-    def row(self, terms: Mapping[int, float], low: float, high: float = np.inf) -> None:
-        columns, values = np.array([*terms], dtype=np.int32), np.array([*terms.values()], float)
-        self._highs.addRow(low, high, len(terms), columns, values)
+    def row(self, terms: Terms, low: float = -np.inf, high: float = np.inf) -> None:
+        self._new_rows.append((terms, low, high))
 
-    def solve(self, progress: Progress, gap: float, nodes: int) -> Floats | None:
-        """The best point that was found, if any.
+    def at_least(self, larger: Terms, smaller: Terms) -> None:
+        self.row(combined((1, larger), (-1, smaller)), low=0.0)
 
-        A relative gap or a count of nodes ends it: a time would give each machine its own plan.
+    def rows(self, matrix: sparse.csr_array, first: int, low: Floats, high: Floats) -> None:
+        """low ≤ matrix · x ≤ high, where x is the variables from `first` on."""
+        self._pass_on()
+        entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices + first, matrix.data)
+        self._highs.addRows(len(low), low, high, *entries)
+
+    def _pass_on(self) -> None:
+        """Hand HiGHS what is new. One call for each row would take longer than a solve."""
+        if self._new_variables:
+            low, high, cost = np.array(self._new_variables).T.copy()
+            self._highs.addVars(len(low), low, high)
+            places = np.arange(self._count - len(low), self._count, dtype=np.int32)
+            self._highs.changeColsCost(len(low), places, cost)
+        if self._new_rows:
+            terms, lows, highs = zip(*self._new_rows, strict=True)
+            starts = np.cumsum([0, *map(len, terms)], dtype=np.int32)
+            columns = np.array([variable for row in terms for variable in row], dtype=np.int32)
+            values = np.array([value for row in terms for value in row.values()], dtype=float)
+            entries = (len(values), starts[:-1], columns, values)
+            self._highs.addRows(len(terms), np.array(lows), np.array(highs), *entries)
+        self._new_variables, self._new_rows = [], []
+
+    def bound(self, variables: Ints, low: Floats, high: Floats) -> None:
+        self._pass_on()
+        self._highs.changeColsBounds(len(variables), variables.astype(np.int32), low, high)
+
+    def relax(self, cutoff: float = np.inf) -> float:
+        """The relaxation's least cost. Infinite if it has no solution below the `cutoff`."""
+        self._pass_on()
+        is_large = not self.work and self._highs.getNumRow() > _LARGE
+        self._highs.setOptionValue("solver", "ipm" if is_large else "simplex")
+        self._highs.setOptionValue(_PRICING, _STEEPEST_EDGE if self.work else _DEVEX)
+        self._highs.setOptionValue("objective_bound", cutoff)
+        for _ in range(2):
+            self._highs.run()
+            iterations = _SET_UP + self._highs.getInfo().simplex_iteration_count
+            self.work += iterations * self._highs.getNumRow()
+            status = self._highs.getModelStatus()
+            if status == _STATUS.kOptimal:
+                cost = float(self._highs.getObjectiveValue())
+                return cost if cost < cutoff else np.inf
+            if status in _NO_BETTER:
+                return np.inf
+            self._highs.clearSolver()  # a warm start can go stale, so try once from scratch
+        words = self._highs.modelStatusToString(status).lower()
+        raise SolverError(f"HiGHS stopped with the status '{words}'.")
+
+    def branch_and_bound(self, wholes: Ints, start: Floats | None, nodes: int) -> Floats | None:
+        """The best point that HiGHS finds with these variables whole; None if it finds none.
+
+        A count of nodes ends it: a time would give each machine its own plan.
         """
-        progress("Searching for runs", None)
-        self._highs.setOptionValue("mip_rel_gap", gap)
-        self._highs.setOptionValue("mip_max_nodes", nodes)
-        self._highs.run()
-        has_solution = (
-            self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-        )
-        return self.values if has_solution else None
-
-    def bound(self, variable: int, low: float, high: float) -> None:
-        self._highs.changeColBounds(variable, low, high)
-
-    def least_cost(self) -> float:
-        """That of a program without whole variables, from a warm start; infinite if it has none."""
-        self._highs.run()
-        solved = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        return float(self._highs.getObjectiveValue()) if solved else np.inf
+        self._pass_on()
+        highs = highspy.Highs()
+        options = {"mip_max_nodes": nodes, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-4}
+        for option, value in ({"output_flag": False, "threads": 1} | options).items():
+            highs.setOptionValue(option, value)
+        highs.passModel(self._highs.getLp())
+        kinds = np.full(len(wholes), highspy.HighsVarType.kInteger)
+        highs.changeColsIntegrality(len(wholes), wholes.astype(np.int32), kinds)
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        if highs.run() == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS failed in the search for runs.")
+        is_found = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        return np.array(highs.getSolution().col_value) if is_found else None
 
     @property
     def values(self) -> Floats:
         return np.array(self._highs.getSolution().col_value)
+
+    @property
+    def reduced_costs(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual)

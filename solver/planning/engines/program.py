@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from solver.planning.engines.elimination import pruned
 from solver.values.arrays import Floats, Ints, Mask
 
 
@@ -48,6 +49,20 @@ class Program:
         """The matrix that takes y = (q, ρ, extras) to x."""
         rest = sparse.eye_array(self.rows.shape[1] - len(self.width))
         return sparse.block_diag([self.rules, rest], format="csr")
+
+    @cached_property
+    def recursion(self) -> tuple[sparse.csr_array, Ints]:
+        """D with D v = 0, and the quantity that each of its rows defines.
+
+        A running total is written as the one before plus its own step: cumulative sums would make
+        a factorisation dense.
+        """
+        count, width = len(self.width), self.width
+        follows = self.continues & (width >= np.roll(width, 1))
+        difference = sparse.eye_array(count) - sparse.diags_array(follows[1:] * 1.0, offsets=-1)
+        selection = sparse.eye_array(count, format="csr")[self.own]
+        derived = np.setdiff1d(np.arange(count), self.own)
+        return pruned(difference - difference @ self.rules @ selection)[derived], derived
 
     @property
     def contradicts_itself(self) -> bool:
