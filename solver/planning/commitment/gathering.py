@@ -1,8 +1,4 @@
-"""Which steps a station should run whole, and in which it may switch.
-
-A plan can only adapt in a step where a station is partly on, and such a step adds no start at the
-edge of a run. So the runs are chosen first, and the rule then moves their edges.
-"""
+"""Gathers each station's water into long runs, at no cost."""
 
 from dataclasses import dataclass
 
@@ -89,14 +85,14 @@ def _choices(rule: Rule, own: Pattern, index: int) -> tuple[Floats, Floats]:
     return low, high
 
 
-def gathered(rule: Rule, clearance: BackOff) -> Floats:
+def gathered(rule: Rule, back_off: BackOff) -> Floats:
     """(T, L) m³/h: a rule's base flows in long runs, at the same cost and within its room."""
     case, flows, hours = rule.case, rule.base.copy(), rule.case.timeline.durations[:, 0]
     own, incidence = pattern_of(rule.curves, rule.base), case.incidence.copy()
     for feeder in rule.feeders:  # a station at a junction draws on what lies behind the feeder
         for index, share in feeder.shares.items():
             incidence[index] += share * case.incidence[feeder.link]
-    below, above = clearance.room
+    below, above = back_off.room
     for index in (index for index, link in enumerate(case.links) if link.is_station):
         fills, drains = incidence[index] > 0, incidence[index] < 0
         most = np.hstack([above[:, fills], below[:, drains]]).min(axis=1, initial=np.inf)
