@@ -8,6 +8,7 @@ import numpy as np
 from solver.case import schema
 from solver.case.build import build_case
 from solver.case.draft import Table
+from solver.case.edits import without_run_limits
 from solver.case.model import Case
 from solver.case.redating import placed, time_text
 from solver.hydraulics.plant import Plant, plant_of
@@ -16,17 +17,18 @@ from solver.hydraulics.replaying import judged, planned_costs, replay, weak_step
 from solver.hydraulics.running import Run
 from solver.operation.dispatch.setpoints import planned_day
 from solver.planning.infeasibility.explain import explain
-from solver.planning.infeasibility.least_violation import softened
+from solver.planning.infeasibility.least_violation import least_violation
 from solver.planning.outcomes import InfeasibleError
-from solver.planning.planner import SolveOptions, find_rule
+from solver.planning.planner import SolveOptions
 from solver.planning.program.flow_penalty import TrustRegion
-from solver.planning.program.power import Scale
 from solver.planning.rule import Rule
+from solver.planning.valuation import start_cost
 from solver.progress import Progress, silent
 from solver.values.arrays import Floats
 
 MOST_PASSES = 25
 _FREE_PASSES, _SHRINK = 2, 0.7  # after those, a flow may move by ever less of its capacity
+_RESUMED_AT = 4  # the pass whose freedom the plans with runs begin with
 _MOVING = 3.0  # the price of moving further, against costs near 1
 _FOR_PRESSURE = 0.05  # of a tank's range, that is added to its floor where a pressure was low
 _CLOSE_ENOUGH = 0.004  # of a tank's range, at which a plan that has passed needs no more passes
@@ -106,27 +108,35 @@ def _learn(plant: Plant, rule: Rule, run: Run, before: _Learnt) -> _Learnt:
     )
 
 
-def _brief(rule: Rule | None, number: int) -> SolveOptions:
+def _options(rule: Rule | None, number: int) -> SolveOptions:
     if rule is None or number < _FREE_PASSES:
         return SolveOptions()
-    scale = Scale.of(rule.hulls)
     capacity = np.stack([link.high for link in rule.case.links], axis=1)
     leeway = capacity * _SHRINK ** (number - _FREE_PASSES + 1)
-    near = TrustRegion(rule.base, leeway, _MOVING * scale.cost / scale.flow)
-    return SolveOptions(reference=rule.base.clip(min=0), near=near)
+    near = TrustRegion(rule.base - leeway, rule.base + leeway, _MOVING)
+    return SolveOptions(reference=rule.base.clip(min=0), announced=rule.base, near=near)
 
 
-def _any_rule(case: Case, engine: str, progress: Progress, options: SolveOptions) -> Rule:
-    """Corrections that are still wrong can leave no plan, so limits may give on the way."""
-    try:
-        return find_rule(case, engine, progress, options)
-    except InfeasibleError:
-        return softened(case, engine, progress, options)
-
-
-def _rank(tried: tuple[Rule, Proof]) -> tuple[bool, bool, float]:
-    rule, proof = tried
+def _rank(tried: tuple[Rule, Proof, _Learnt]) -> tuple[bool, bool, float]:
+    rule, proof, _ = tried
     return not proof.passed, rule.relaxed, proof.cost if proof.passed else proof.level_error
+
+
+def _passes(
+    plant: Plant, case: Case, learnt: _Learnt, last: Rule | None, engine: str, progress: Progress
+) -> list[tuple[Rule, Proof, _Learnt]]:
+    """Each rule with its proof and what it was planned on. After a `last` rule, they stay near."""
+    tried: list[tuple[Rule, Proof, _Learnt]] = []
+    for number in range(0 if last is None else _RESUMED_AT, MOST_PASSES):
+        progress(f"Planning, and replaying in EPANET: pass {len(tried) + 1}", None)
+        # Corrections that are still wrong can leave no plan, so limits may give on the way.
+        last = least_violation(_corrected(case, learnt), engine, silent, _options(last, number))
+        run = replay(plant, last)
+        tried.append((last, proof := judged(plant, last, run), learnt))
+        if proof.passed and number >= _FREE_PASSES and proof.level_error < _CLOSE_ENOUGH:
+            break
+        learnt = _learn(plant, last, run, learnt)
+    return tried
 
 
 def corrected_rule(
@@ -134,27 +144,20 @@ def corrected_rule(
 ) -> Rule:
     """The best rule of the passes, marked if it failed its replay.
 
-    Unless limits `soften`, a case without a plan raises InfeasibleError with its reasons.
+    The corrections are first learnt without regard to runs, since those would hold a plan to the
+    first, wrong ones. Unless limits `soften`, a case without a plan raises InfeasibleError.
     """
-    started, case, tried = time.perf_counter(), placed(case), list[tuple[Rule, Proof]]()
+    started, case = time.perf_counter(), placed(case)
     nothing = np.zeros(case.low.shape)
     learnt = _Learnt(case.corrections, np.ones(len(case.links)), np.stack([nothing] * 2), nothing)
+    free = build_case(without_run_limits(case.draft).with_settings({"Start cost": 0}))
     with plant_of(case) as plant:
-        for number in range(MOST_PASSES):
-            progress(f"Planning, and replaying in EPANET: pass {number + 1}", None)
-            last = tried[-1][0] if tried else None
-            options, own = _brief(last, number), _corrected(case, learnt)
-            own = replace(own, bounds=last.case.bounds if last and options.near else None)
-            try:
-                rule = _any_rule(own, engine, silent, options)
-            except InfeasibleError:
-                raise InfeasibleError(explain(own, engine, progress)) from None
-            run = replay(plant, rule)
-            tried.append((rule, proof := judged(plant, rule, run)))
-            if proof.passed and number >= _FREE_PASSES and proof.level_error < _CLOSE_ENOUGH:
-                break
-            learnt = _learn(plant, rule, run, learnt)
-    rule, proof = min(tried, key=_rank)
+        if case.limits_runs or start_cost(case):
+            rule, _, learnt = min(_passes(plant, free, learnt, None, engine, progress), key=_rank)
+            tried = _passes(plant, case, learnt, rule, engine, progress)
+        else:
+            tried = _passes(plant, case, learnt, None, engine, progress)
+    rule, proof, _ = min(tried, key=_rank)
     if rule.relaxed and not soften:
         raise InfeasibleError(explain(replace(rule.case, bounds=None), engine, progress))
     return replace(rule, cautions=proof.cautions, seconds=time.perf_counter() - started)

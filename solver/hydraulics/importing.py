@@ -147,7 +147,7 @@ class _Import:
         shares = total / max(total.clip(min=0).sum(), -total.clip(max=0).sum())
         flows = [float(state.effect @ shares / (shares @ shares)) for state in usable]
         first = self._ends(name, shares)
-        first["Tariff"] = self._tariff(pumps)
+        first |= {"Tariff": self._tariff(pumps), "Min run": schema.NEW_MIN_RUN}
         rows: Rows = []
         for state, flow in zip(usable, flows, strict=True):
             if flow > _TWINS * max(flows):

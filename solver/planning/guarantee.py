@@ -4,13 +4,15 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.case.tables.sums import QUOTA
-from solver.planning.infeasibility.breaches import LEAST_VIOLATION, breach_lines
+from solver.planning.infeasibility.breaches import GAVE_UP, LEAST_VIOLATION, breach_lines
 from solver.planning.rule import Rule, known_readings
+from solver.planning.valuation import start_cost, water_values
 from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import protects
 from solver.values.text import amount, counted, listed, money
 
 _EXAMPLE_SIZES = {"m": 0.1, "ft": 0.5, "%": 1, "MGD": 0.1}  # of a reading's error; else 10
+_NOTABLE = 0.02  # of a plan's cost
 _REPLAYED = "Pressures were replayed in EPANET on the forecast alone."
 
 
@@ -29,8 +31,8 @@ def settings_summary(case: Case) -> str:
         parts.append(f"pumps ±{100 * settings.pump_uncertainty:g}%")
     if settings.method == "adjustable" and settings.delay:
         parts.append(f"readings {counted(settings.delay, 'step')} late")
-    if settings.start_cost:
-        parts.append(f"{settings.start_cost:g} {case.currency} a start")
+    if price := start_cost(case):
+        parts.append(f"{price:g} {case.currency} a start")
     if settings.objective != "expected":
         parts.append("worst-case cost")
     return ", ".join(parts)
@@ -95,6 +97,21 @@ def recovery_notes(rule: Rule) -> list[str]:
     return notes
 
 
+def auto_final_note(rule: Rule) -> str:
+    """What auto came to, and what that does to the cost shown. Empty without an auto Final."""
+    case = rule.case
+    ends = [f"{t.name} {t.shown.text(t.final)}" for t in case.tanks if t.final_is_auto]
+    if not ends:
+        return ""
+    used = float((case.initial - rule.planned_volumes[-1]) @ water_values(case))
+    note = f"Auto ends the day with at least: {listed(ends, most=4)}."
+    if abs(used) > _NOTABLE * abs(rule.expected_cost):
+        worth = money(abs(used), case.currency)
+        what = "uses up stored water" if used > 0 else "stores water"
+        note += f" On the way it {what} worth about {worth}, which later days do not."
+    return note
+
+
 def peak_notes(rule: Rule) -> list[str]:
     """A line for each charge whose peak so far the rule may raise."""
     case = rule.case
@@ -142,7 +159,9 @@ def rule_summary(rule: Rule) -> str:
 
 def plan_warnings(rule: Rule) -> list[str]:
     """What a rule does not keep, and its user must know."""
-    lines = [LEAST_VIOLATION, *breach_lines(rule)] if rule.breaches else []
+    lines = (
+        [GAVE_UP if rule.gave_up else LEAST_VIOLATION, *breach_lines(rule)] if rule.breaches else []
+    )
     return [*rule.cautions, *lines, *recovery_notes(rule), *peak_notes(rule)]
 
 

@@ -1,176 +1,188 @@
-"""From a case to a checked rule."""
+"""From a case to a checked rule, in three steps.
+
+1. The robust plan without integers shows whether there is a plan, and how far limits must give.
+2. One mixed-integer program chooses the runs and the peaks, as a range for each flow.
+3. The rule is solved within those ranges. If they leave it no room, step 2 goes round again.
+
+A case with no start cost, no limits on runs and no demand charges has nothing to commit to. Its
+second solve only settles ties.
+"""
 
 import time
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from solver.case.model import Case
-from solver.planning.calm import against_circling, calmer, keeping_runs, toward_long_runs
-from solver.planning.check import violations
+from solver.planning.commitment import ties
+from solver.planning.commitment.milp import Commitment, Milp, needs_commitment
+from solver.planning.commitment.moved_limits import MovedLimits
 from solver.planning.curves import Curves
-from solver.planning.engines.program import Solution
-from solver.planning.feedback import NOISE, gains
-from solver.planning.limits.family import TOLERANCE
+from solver.planning.finals import with_chosen_finals
 from solver.planning.outcomes import InfeasibleError, SolverError
+from solver.planning.program import soft_limits
 from solver.planning.program.choice import run_engines
-from solver.planning.program.flow_penalty import FlowPenalty, TrustRegion
-from solver.planning.program.formulation import Formulation
-from solver.planning.program.model import Penalty, Schedule, hard_limits
+from solver.planning.program.flow_penalty import TrustRegion
+from solver.planning.program.formulation import Formulation, Steering
+from solver.planning.program.model import Penalty, Schedule
 from solver.planning.program.problem import ProblemData, problem_data
 from solver.planning.program.size import refuse_large_case
-from solver.planning.rule import Breach, Rule
+from solver.planning.rounding import without_rounding
+from solver.planning.rule import Rule
+from solver.planning.solving import Solved, solve_rule
+from solver.planning.valuation import start_cost
 from solver.progress import Progress, silent
 from solver.uncertainty.errors import pumps_drift
 from solver.uncertainty.factors import Factors, protects
 from solver.values.arrays import Floats
 
-if TYPE_CHECKING:
-    from solver.planning.bounding import Planning
+_ROUNDS = 4
+_BETTER = 0.9  # times the penalty of the round before, for another round to be worth its time
 
 
 @dataclass(frozen=True, eq=False)
 class SolveOptions:
     """What a plan may do, and what it knows already."""
 
-    penalty: Penalty = hard_limits
+    soften: bool = False  # where no rule keeps every limit, take the least violation
     recover: bool = True  # a tank that starts outside its limits gets time to return
-    reference: Floats | None = None  # (T, L) m³/h that it will pump, roughly; its runs are kept
-    calm: bool = True  # false where only its cost counts, or whether there is a plan
-    near: TrustRegion | None = None  # with this, the case's own bounds are tried before any search
-
-    def start_cost(self, case: Case) -> float:
-        """Where limits give, none may give for the sake of a start."""
-        counts = self.calm and self.penalty is hard_limits
-        return case.settings.start_cost if counts else 0.0
+    reference: Floats | None = None  # (T, L) m³/h that it will pump, roughly, for the pumps' errors
+    announced: Floats | None = None  # (T, L) m³/h whose runs it keeps, unless a change pays
+    reduce_starts: bool = True  # false where only its cost counts, or whether there is a plan
+    near: TrustRegion | None = None  # base flows that it leaves at the region's price
+    firm: TrustRegion | None = None  # base flows that it leaves only for a limit's sake
 
 
-def solve_factors(
-    case: Case, factors: Factors, engine: str = "auto", progress: Progress = silent
-) -> Schedule:
-    """The optimum for any factors. They need not be ones that readings reveal."""
-    model = Formulation(case, factors)
-    return run_engines(model.program, engine, progress, model.read)
+class _Planner:
+    def __init__(self, case: Case, engine: str, progress: Progress, options: SolveOptions) -> None:
+        self._case, self._engine, self._progress, self._options = case, engine, progress, options
+        self._start_cost = start_cost(case) if options.reduce_starts else 0.0
+        self._commits = needs_commitment(case, self._start_cost)
+        self._problem = self._problem_data(case, options.reference)
+        self._curves = Curves(case)
+        self._steering: list[Steering] = [ties.against_circling(self._curves)]
+        self._steering += filter(None, (options.near, options.firm))
 
+    def _problem_data(self, case: Case, reference: Floats | None) -> ProblemData:
+        return problem_data(case, self._engine, self._progress, reference, self._options.recover)
 
-def _allowances(model: Formulation, peak: Floats) -> Floats:
-    """What the plan set aside for each link, plus a share of what its supply has to spare."""
-    case, allowance = model.case, peak.copy()
-    for number, supply in enumerate(case.supplies):
-        members = case.members(number)
-        for step in np.flatnonzero(np.isfinite(peak[:, members[0]])).tolist():
-            most = [model.curves.most_power(step, index) for index in members]
-            wanted = np.minimum(most, supply.limit[step])
-            given = np.clip(peak[step, members], 0, wanted)
-            spare, room = max(supply.limit[step] - given.sum(), 0), wanted - given
-            allowance[step, members] = given + room * min(1, spare / (room.sum() or 1))
-    return allowance
+    def _solve(
+        self,
+        case: Case,
+        problem: ProblemData,
+        penalty: Penalty,
+        *steering: Steering,
+        is_final: bool = True,
+    ) -> Solved:
+        parts = [*self._steering, *steering]
+        return solve_rule(case, problem, penalty, parts, self._engine, self._progress, is_final)
 
+    def relaxation(self, penalty: Penalty) -> Rule:
+        """Step 1. With nothing to commit to it may be the plan, and keeps the announced runs."""
+        announced, keeping = self._options.announced, []
+        if announced is not None and self._options.reference is not None and not self._commits:
+            keeping.append(ties.keeping_runs(self._curves, announced))
+        return self._solve(
+            self._case, self._problem, penalty, *keeping, is_final=not self._commits
+        ).rule
 
-def _checked_rule(case: Case, model: Formulation, schedule: Schedule, problem: ProblemData) -> Rule:
-    rule = Rule(
-        case,
-        base=np.where(np.abs(schedule.flow) < NOISE * case.typical_flow, 0.0, schedule.flow),
-        gain=gains(case, problem.errors, schedule.response),
-        allowance=_allowances(model, schedule.peak),
-        recovery=problem.recovery,
-        cost=schedule.cost,
-        engine=schedule.engine,
-        reference=problem.reference,
-        breaches=tuple(
-            Breach(limit, float(excess))
-            for limit, excess in schedule.excess.items()
-            if excess > TOLERANCE / 2 * model.units[limit]
-        ),
-    )
-    rule = replace(rule, cost=rule.cost + rule.demand_cost)
-    if model.steering:  # its prices are in the objective, but are no cost
-        rule = replace(rule, cost=rule.cost - model.steering.paid(rule.flows))
-    if model.slacks:  # the objective has their penalties in it
-        rule = replace(rule, cost=replace(rule, cost=np.inf).worst_cost)
-    found = violations(rule)
-    if not found and rule.expected_cost > rule.cost + 1e-4 * (abs(rule.cost) + model.scale.cost):
-        found = [f"it costs {rule.expected_cost:.2f}, not {rule.cost:.2f}"]
-    if found:
-        raise SolverError(f"The answer of '{rule.engine}' failed the check: {found[0]}.")
-    if case.settings.objective == "expected":
-        return replace(rule, cost=rule.expected_cost)
-    return rule
-
-
-def _solve(
-    case: Case, engine: str, progress: Progress, options: SolveOptions, steering: FlowPenalty
-) -> Rule:
-    progress("Building the program", None)
-    problem = problem_data(case, engine, progress, options.reference, options.recover)
-    steering = replace(steering, near=options.near)
-    model = Formulation(case, problem.factors, problem.recovery, options.penalty, steering=steering)
-
-    def accept(solution: Solution) -> Rule:
-        progress("Checking the rule", None)
-        return _checked_rule(case, model, model.read(solution), problem)
-
-    return run_engines(model.program, engine, progress, accept)
-
-
-def _from_scratch(case: Case, engine: str, progress: Progress, options: SolveOptions) -> Rule:
-    """A first rule shows where the runs can lie, and what flows the pumps' errors scale with."""
-    plain = against_circling(Curves(case))
-    first, start_cost = _solve(case, engine, progress, options, plain), options.start_cost(case)
-    steering = toward_long_runs(first, start_cost, progress) if options.calm else None
-    if steering is None and not (pumps_drift(case) and protects(case)):
-        return first
-    again = partial(
-        _solve, case, engine, progress, replace(options, reference=first.base.clip(min=0))
-    )
-    try:
-        rule = again(steering or plain)
-    except (InfeasibleError, SolverError):
-        return first  # on the edge of having a plan; this one has passed the check too
-    return calmer(rule, start_cost, again, progress) if start_cost else rule
-
-
-def _steered(case: Case, engine: str, progress: Progress, options: SolveOptions) -> Rule:
-    if options.reference is None:
-        return _from_scratch(case, engine, progress, options)
-    if not options.calm:
-        return _solve(case, engine, progress, options, against_circling(Curves(case)))
-    steering = keeping_runs(case, options.reference, options.start_cost(case))
-    return _solve(case, engine, progress, options, steering)
-
-
-def _first_rule(case: Case, engine: str, progress: Progress, options: SolveOptions) -> Rule:
-    def planning() -> "Planning":
-        from solver.planning.bounding import Planning  # HiGHS is loaded only when needed
-
-        return Planning(
-            problem=lambda each: problem_data(
-                each, engine, progress, options.reference, options.recover
-            ),
-            steered=lambda each, steering: _solve(each, engine, progress, options, steering),
-            finished=lambda each: _steered(each, engine, progress, options),
-            penalty=options.penalty,
-            progress=progress,
-        )
-
-    if options.near and case.bounds is not None:
+    def _with_ties_settled(self, first: Rule, penalty: Penalty) -> Rule:
+        """The first rule shows where runs can lie, and what flows the pumps' errors scale with."""
+        case, options = self._case, self._options
+        if options.reference is not None:
+            return first
+        steering = ties.toward_long_runs(first) if options.reduce_starts else ()
+        if not steering and not (pumps_drift(case) and protects(case)):
+            return first
         try:
-            return _steered(case, engine, progress, options)
+            problem = self._problem_data(case, first.base.clip(min=0))
+            return self._solve(case, problem, penalty, *steering).rule
+        except (InfeasibleError, SolverError):
+            return first  # on the edge of having a plan; this one has passed the check too
+
+    def _commitment(
+        self, relaxed: Rule, moved: MovedLimits, last: Commitment | None
+    ) -> Commitment | None:
+        """Step 2. Firm orders stand in the first round, and give to limits in the later ones."""
+        steering = [
+            part.as_hard() if part is self._options.firm and last is None else part
+            for part in self._steering
+        ]
+        penalty = soft_limits.around(self._case, moved.violated)
+        milp = Milp(
+            self._case,
+            self._problem,
+            self._start_cost,
+            penalty,
+            moved.sizes,
+            steering,
+            relaxed,
+        )
+        return milp.solve(last.flows if last else self._options.announced, self._progress)
+
+    def _rule_within(
+        self, bounds: Floats, flows: Floats, penalty: Penalty, price: float
+    ) -> Solved | None:
+        """Step 3. Stations that the bounds leave free keep the runs of `flows`, at that `price`."""
+        case = replace(self._case, bounds=bounds)
+        keeping = ties.keeping_runs(Curves(case), flows, price)
+        keeping = replace(keeping, price=keeping.price * ~np.isfinite(bounds[0]))
+        try:
+            return self._solve(case, self._problem_data(case, flows.clip(min=0)), penalty, keeping)
         except InfeasibleError:
-            case = replace(case, bounds=None)
-    if case.limits_runs:
-        kept = options.reference if options.calm else None
-        return planning().limiting_runs(case, options.start_cost(case), kept)
-    try:
-        if case.charges:
-            return planning().limiting_peaks(case)
-        return _steered(case, engine, progress, options)
-    except InfeasibleError:
-        if not any(link.min_run for link in case.links):
-            raise
-    return planning().without_reserve(case)
+            self._progress("These runs leave no room for a rule", None)
+            return None
+
+    def _committed(self, relaxed: Rule, penalty: Penalty) -> Rule:
+        """Steps 2 and 3, with the limits that the rule misses moved inward for each new round."""
+        moved, commitment, tried = MovedLimits.of(relaxed), None, list[Solved]()
+        for _ in range(_ROUNDS):
+            if not (found := self._commitment(relaxed, moved, commitment)):
+                break
+            commitment = found
+            if not (solved := self._rule_within(found.bounds, found.flows, penalty, 0.0)):
+                break
+            if not moved.missed_by(solved.rule):
+                return solved.rule
+            moved, tried = moved.backed_off(solved.rule), [*tried, solved]
+            if len(tried) > 1 and solved.penalty > _BETTER * tried[-2].penalty:
+                break
+        tried += filter(None, [self._with_freer_runs(relaxed, commitment, penalty)])
+        if not tried:
+            raise InfeasibleError
+        rule = min(tried, key=lambda solved: solved.penalty).rule
+        if rule.breaches and not self._options.soften:
+            raise InfeasibleError
+        return replace(rule, gave_up=bool(rule.breaches) and not moved.violated)
+
+    def _with_freer_runs(
+        self, relaxed: Rule, commitment: Commitment | None, penalty: Penalty
+    ) -> Solved | None:
+        """Only limits on runs need their ranges. Every other station may leave its runs for the
+        price of a start, so a start cost or a peak never stands in the way of a plan."""
+        is_limited = [bool(link.run_limits or link.least_running) for link in self._case.links]
+        if all(is_limited) or (commitment is None and any(is_limited)):
+            return None
+        bounds = np.stack([np.full(relaxed.base.shape, end) for end in (-np.inf, np.inf)])
+        if commitment is None:
+            return self._rule_within(bounds, relaxed.base, penalty, self._start_cost)
+        bounds = np.where(is_limited, commitment.bounds, bounds)
+        return self._rule_within(bounds, commitment.flows, penalty, self._start_cost)
+
+    def plan(self, first: Penalty, later: Penalty) -> Rule:
+        """With one penalty for the relaxation, and another for the rule within its ranges."""
+        relaxed = self.relaxation(first)
+        if self._commits:
+            return self._committed(relaxed, later)
+        return self._with_ties_settled(relaxed, first)
+
+
+def _penalties(case: Case, soften: bool) -> list[tuple[Penalty, Penalty]]:
+    """To be tried in turn. A junction or a supply gives only where nothing else can."""
+    if not soften:
+        return [(soft_limits.strict(case), soft_limits.around(case, ()))]
+    ranked, everything = soft_limits.ranked(case), soft_limits.ranked(case, everything=True)
+    return [(soft_limits.strict(case), ranked), (ranked, ranked), (everything, everything)]
 
 
 def find_rule(
@@ -182,5 +194,21 @@ def find_rule(
     """The cheapest checked rule, or InfeasibleError without its reasons, or SolverError."""
     started, options = time.perf_counter(), options or SolveOptions()
     refuse_large_case(case)
-    rule = _first_rule(case, engine, progress, options)
-    return replace(rule, seconds=time.perf_counter() - started)
+    if case.bounds is not None:
+        case = replace(case, bounds=None)
+    case = with_chosen_finals(without_rounding(case))
+    planner = _Planner(case, engine, progress, options)
+    for penalties in _penalties(case, options.soften):
+        try:
+            return replace(planner.plan(*penalties), seconds=time.perf_counter() - started)
+        except InfeasibleError:
+            progress("No plan keeps every limit", None)
+    raise InfeasibleError
+
+
+def solve_factors(
+    case: Case, factors: Factors, engine: str = "auto", progress: Progress = silent
+) -> Schedule:
+    """The optimum for any factors. They need not be ones that readings reveal."""
+    model = Formulation(case, factors)
+    return run_engines(model.program, engine, progress, model.read)

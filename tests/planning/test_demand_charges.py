@@ -1,5 +1,6 @@
 """A price on the month's peak power: in the plan, in the workbook and from day to day."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -13,15 +14,16 @@ from solver.operation.dispatch.metering import month_peaks
 from solver.operation.dispatch.setpoints import follow
 from solver.operation.events import Peak
 from solver.operation.trace import trace
-from solver.planning import rounding
+from solver.planning.check import violations
 from solver.planning.guarantee import plan_warnings
 from solver.planning.planner import find_rule
-from solver.planning.runs import step_runs
+from solver.planning.runs import day_runs, step_runs
 from solver.studies.plan.appraisal import appraise
 from tests.support.cases import LEVELS, network, pump, state, tank, with_rows
 from tests.support.days import alert_texts, at, enter, plan_again, settle, started
 from tests.support.libreoffice import exported
 
+WINDOW = {"Price": 600, "Start": "02:00", "End": "03:00"}
 TWO = [state("X", to="A"), state("Y", to="B")]
 
 
@@ -108,9 +110,37 @@ def test_no_reading_takes_the_rule_above_its_peak(case):
 
 
 @pytest.mark.slow
-def test_a_large_network_rounds_one_pump_at_a_time(monkeypatch):
-    monkeypatch.setattr(rounding, "MOST_BINARIES", 0)
+def test_clarabel_keeps_the_peak_too():
     assert find_rule(whole_day(), "clarabel").peaks == approx([10])
+
+
+def around_a_window(clearance, **links):
+    """The hours before and after the window are the cheapest, and 200 m³ are needed."""
+    draft = network(
+        [40] * 5, [3, 1, 9, 1, 2], [tank(initial=400)], **links, peak_clearance=clearance
+    )
+    return find_rule(build_case(with_rows(draft, schema.CHARGES, [WINDOW])))
+
+
+def test_runs_keep_the_clearance_from_a_window():
+    close, clear = (around_a_window(minutes, stations=[state()]) for minutes in (0, 10))
+    assert (close.cost, close.peaks) == (approx(20), [0])
+    running = [run[1:] for run in day_runs(clear, 0, clear.base[:, 0]) if run.state == 0]
+    assert (running, clear.peaks) == ([(59, 110), (190, 259)], [0])
+    wider = replace(clear.case, charges=around_a_window(20, stations=[state()]).case.charges)
+    assert replace(clear, case=wider).peaks == [10]
+
+
+def test_a_variable_pump_keeps_clear_by_whole_steps():
+    rule = around_a_window(10, pumps=[pump(energy=0.1)])
+    assert rule.base[:, 0] == approx([100, 0, 0, 0, 100])
+
+
+def test_the_check_sees_a_run_within_the_clearance():
+    close, clear = (around_a_window(minutes, stations=[state()]) for minutes in (0, 10))
+    rule = replace(close, case=replace(close.case, charges=clear.case.charges))
+    rule.__dict__["peaks"] = [0.0]  # as if the planned peak had overlooked it
+    assert "above its planned peak" in violations(rule)[0]
 
 
 @pytest.mark.slow

@@ -8,11 +8,13 @@ from pytest import approx
 
 from solver import api
 from solver.case.build import build_case
+from solver.case.edits import with_outage
 from solver.cli import main
 from solver.planning.check import violations
 from solver.planning.infeasibility.breaches import breach_lines
 from solver.planning.infeasibility.least_violation import least_violation
 from solver.planning.outcomes import InfeasibleError
+from solver.planning.runs import count_starts, day_runs
 from solver.values.problems import InputError
 from tests.support.cases import FAULTS, LEVELS, example, limit, network, pump, state, tank
 from tests.support.random_networks import random_case
@@ -98,12 +100,30 @@ def test_a_min_volume_gives_after_an_outage_and_a_junction_only_if_it_must():
     assert gives(rule) == approx({("high", 1, 0): 10})
 
 
-def test_a_supply_never_gives():
+def test_a_supply_gives_only_to_least_flows():
     rule = least([80], [1], pumps=[pump(Supply="G")], limits=[limit("G", Max=50)])
     assert rule.base[0] == approx([50])
     pumps = [pump(name, Min_flow=30, Supply="G") for name in "XY"]
-    with pytest.raises(InfeasibleError, match="G needs 10 kW more"):
-        least([60], [1], pumps=pumps, limits=[limit("G", Max=50)])
+    rule = least([80], [1], pumps=pumps, limits=[limit("G", Max=50)])
+    assert gives(rule) == approx({("supply", 0, 0): 10, ("low", 0, 0): 20})
+    assert "G needs 10 kW more than its 50 kW" in " ".join(breach_lines(rule))
+    assert "overloaded" in violations(replace(rule, breaches=rule.breaches[:1]))[0]
+
+
+@pytest.mark.slow
+def test_an_outage_leaves_the_other_stations_and_the_peak_alone():
+    case = example("riverside")
+    plans = [
+        least_violation(build_case(draft))
+        for draft in (case.draft, with_outage(case.draft, "Well", None, None))
+    ]
+    usual, troubled = (count_starts(rule, rule.base)[:2].sum() for rule in plans)
+    assert {item for _, item, _ in gives(plans[1])} == {2}
+    assert troubled <= usual + 1
+    assert plans[1].peaks[0] == 0 and plans[1].peaks[1] <= plans[0].peaks[1]
+    for index in (0, 1):
+        runs = day_runs(plans[1], index, plans[1].base[:, index])
+        assert min(run.end - run.start for run in runs[1:-1]) >= 10
 
 
 @pytest.mark.parametrize("seed", range(12))

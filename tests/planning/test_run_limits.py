@@ -55,7 +55,7 @@ def by_hand(**limits):
         ({"Min_run": 180}, 40, None),
         ({"Min_rest": 120}, 40, None),
         ({"Min_run": 180, "Ran_before": "Off 600; On 60"}, 40, None),
-        ({"Min_rest": 180, "Ran_before": "On 600; Off 10"}, 60, [3, 4, 5]),
+        ({"Min_rest": 180, "Ran_before": "On 600; Off 10"}, 170 / 3, [3, 4, 5]),  # from 02:50
         ({"Max_starts": 1, "Ran_before": "On 60; Off 1210"}, 60, [3, 4, 5]),
     ],
 )

@@ -9,6 +9,10 @@ from solver.planning.limits import family_of, size_text
 from solver.planning.rule import Limit, Rule
 
 LEAST_VIOLATION = "No plan keeps every limit. This one breaks them least."
+GAVE_UP = (
+    "The search for runs that keep every limit gave up; there may be some. "
+    "These break them least of those that it found."
+)
 _MOST_LINES = 5
 _NOTICEABLE = 1e-3  # of a step's volume at the typical flow
 

@@ -7,6 +7,7 @@ from solver.case.build import build_case, changed, check_draft
 from solver.case.edits import without_run_limits
 from solver.case.model import Case
 from solver.case.tables.run_limits import COLUMNS
+from solver.planning.finals import without_auto_finals
 from solver.planning.infeasibility.breaches import excess_lines, worst_limits
 from solver.planning.infeasibility.causes import Causes
 from solver.planning.limits import family_of
@@ -38,7 +39,7 @@ def _smallest_relaxation(
 ) -> tuple[list[str], dict[Limit, float]]:
     """What must give: in words, and by how much."""
     problem = problem_data(case, engine, progress)
-    schedule = relax(case, problem, _penalty, engine, progress)
+    schedule = relax(without_auto_finals(case), problem, _penalty, engine, progress)
     lines = excess_lines(schedule.excess, Causes.of_schedule(case, problem.factors, schedule))
     by_a_hair = "The limits are missed by a hair: loosen any tight one a little."
     return lines or [by_a_hair], schedule.excess
@@ -62,7 +63,7 @@ def _remedy(
 
 def _has_plan(case: Case, engine: str, progress: Progress) -> bool:
     try:
-        find_rule(case, engine, progress, SolveOptions(calm=False))
+        find_rule(case, engine, progress, SolveOptions(reduce_starts=False))
     except InfeasibleError:
         return False
     return True
@@ -71,7 +72,7 @@ def _has_plan(case: Case, engine: str, progress: Progress) -> bool:
 def largest_omega(case: Case, engine: str = "auto", progress: Progress = silent) -> float | None:
     """The largest Ω up to the case's own that has a plan, rounded down and tried."""
     problem = problem_data(case, engine, progress)
-    model = Formulation(case, problem.factors, problem.recovery)
+    model = Formulation(without_auto_finals(case), problem.factors, problem.recovery)
     try:
         stretch = run_engines(
             model.program.least_stretch(), engine, progress, lambda s: s.objective
@@ -116,7 +117,7 @@ def _run_limit_lines(case: Case) -> list[str]:
         ]
         forced = ", and must deliver a least flow" * bool(link.low.any())
         lines += [f"{link.name} has {listed(own)}{forced}."] * bool(own)
-    return [*lines, "Loosen one of these, or use shorter steps: runs are chosen by whole steps."]
+    return [*lines, "Loosen one of these, or use shorter steps: a station switches once in a step."]
 
 
 def explain(case: Case, engine: str = "auto", progress: Progress = silent) -> Explanation:
@@ -135,12 +136,7 @@ def explain(case: Case, engine: str = "auto", progress: Progress = silent) -> Ex
         if protects(case):
             reasons[0] = f"At best, with demand at the edge of the set: {reasons[0]}"
             explanation = _ways_out(case, reasons, engine, searching)
-        gave_up = any(link.min_run for link in case.links) and _has_plan(
-            build_case(without_run_limits(case.draft)), engine, searching
-        )
-        return replace(
-            explanation, remedy=_remedy(case, excess, engine, searching), gave_up=gave_up
-        )
+        return replace(explanation, remedy=_remedy(case, excess, engine, searching))
     except (SolverError, InfeasibleError, InputError) as error:
         return Explanation((*reasons, f"The search for the cause stopped early. {error}"))
 

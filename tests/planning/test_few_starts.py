@@ -11,14 +11,24 @@ from solver.case.build import build_case, changed
 from solver.case.tables.run_limits import OFF
 from solver.cli import main
 from solver.operation.dispatch.setpoints import follow, planned_day
-from solver.planning import rounding
+from solver.planning.guarantee import plan_warnings
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import SolveOptions, find_rule
 from solver.planning.runs import count_starts, day_runs
 from solver.simulation.days import simulate
 from solver.studies.plan.appraisal import appraise
 from solver.studies.starts import price_of_calm
-from tests.support.cases import FAULTS, LEVELS, example_plan, network, pump, solved, state, tank
+from tests.support.cases import (
+    FAULTS,
+    LEVELS,
+    example_plan,
+    network,
+    pump,
+    solved,
+    state,
+    tank,
+    with_cell,
+)
 from tests.support.days import at, started, take_out
 from tests.support.libreoffice import (
     assert_sheet_follows_app,
@@ -43,7 +53,9 @@ def test_of_equally_cheap_plans_the_calm_one_is_taken(settings):
     case = fault("needless-starts", **settings)
     rule = find_rule(case)
     assert starts(rule) <= 4
-    assert rule.cost == approx(find_rule(case, options=SolveOptions(calm=False)).cost, rel=1e-5)
+    assert rule.cost == approx(
+        find_rule(case, options=SolveOptions(reduce_starts=False)).cost, rel=1e-5
+    )
     assert settings or rule.cost == approx(162.508, abs=1e-3)
 
 
@@ -87,7 +99,7 @@ def test_planning_again_keeps_the_announced_runs_unless_a_change_is_worth_a_star
     announced = np.array([[100.0], [100], [0], [0]])
     kept, moved = (
         find_rule(
-            cheap_every_other_hour(start_cost=price), options=SolveOptions(reference=announced)
+            cheap_every_other_hour(start_cost=price), options=SolveOptions(announced=announced)
         )
         for price in (5, 0)
     )
@@ -110,12 +122,23 @@ def test_a_minimum_run_that_leaves_no_room_for_its_reserve_still_has_a_plan():
     assert sum(run.end - run.start for run in runs if run.state != OFF) == 360
 
 
-def test_a_search_that_gives_up_does_not_say_that_there_is_no_plan():
-    """Running from 00:30 to 01:30 would do, but the search has only whole steps."""
+def test_a_minimum_run_may_lie_across_two_steps():
     stations = [state(**{"Min run": 60})]
-    case = build_case(network([50, 50], [1, 1], [tank(low=0, high=40, initial=30)], stations))
+    rule = solved([50, 50], [1, 1], [tank(low=0, high=40, initial=30)], stations)
+    _, run, _ = day_runs(rule, 0, rule.base[:, 0])
+    assert (run.state, run.end - run.start, rule.cost) == (0, 60, approx(10))
+
+
+def test_a_search_that_gives_up_does_not_say_that_there_is_no_plan():
+    """Without its Max starts, the station would run in the first and the last hour."""
+    stations = [state(**{"Min run": 30, "Max starts": 1})]
+    case = build_case(network([50, 0, 50], [1] * 3, [tank(high=0)], stations))
     with pytest.raises(InfeasibleError, match="gave up; there may be one"):
         api.solve(case)
+    rule = api.solve(
+        build_case(with_cell(case.draft, "Tanks", 0, "Max", 10.0)), least_violation=True
+    )
+    assert rule.gave_up and "gave up" in plan_warnings(rule)[0]
 
 
 def junction(**settings):
@@ -166,14 +189,7 @@ def test_the_feeder_stops_with_a_station_that_trips_within_a_step(tmp_path):
 @pytest.mark.slow
 def test_the_calm_plan_keeps_as_many_days_as_the_one_that_it_replaces(omega):
     calm = example_plan("pump-well", omega=omega).rule
-    free = find_rule(calm.case, options=SolveOptions(calm=False))
+    free = find_rule(calm.case, options=SolveOptions(reduce_starts=False))
     assert count_starts(calm, calm.base).sum() < count_starts(free, free.base).sum()
     shares = [simulate(rule).within_limits.mean() for rule in (calm, free)]
     assert shares[0] == approx(shares[1], abs=0.005)
-
-
-def test_rounding_one_flow_at_a_time_finds_a_schedule_too(monkeypatch):
-    monkeypatch.setattr(rounding, "MOST_BINARIES", 0)
-    rule = find_rule(api.load_case(FAULTS / "min-run-has-a-plan.xlsx"))
-    assert rule.cost == approx(120, rel=0.2)
-    assert planned_day(rule).flow == approx(rule.base)
