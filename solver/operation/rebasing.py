@@ -15,6 +15,7 @@ from solver.operation.day import Day
 from solver.operation.events import Basis, Edition
 from solver.operation.rollover import Renewal
 from solver.operation.starting import dated, is_same_site, same_network, zone_of
+from solver.planning.finals import with_chosen_finals, with_finals
 from solver.planning.limits.peaks import with_peaks
 from solver.planning.limits.tanks import with_volumes
 from solver.progress import Progress, silent
@@ -154,6 +155,9 @@ def review(day: Day, now: datetime, key: str, renew: Renewal, progress: Progress
     if _plans_alike(merged, carried):
         return Basis(now, step, key, cautions=tuple(cautions))
     case = build_case(merged)
+    if to_choose := [index for index, tank in enumerate(case.tanks) if tank.final_is_open]:
+        finals = with_chosen_finals(whole).final
+        merged = with_finals(case, {index: float(finals[index]) for index in to_choose}).draft
     typed = {charge.name: charge.so_far for charge in case.charges}
     peaks = {c.name: max(c.so_far, typed[c.name]) for c in day.case.charges if c.name in typed}
     case = started_late(build_case(with_peaks(merged, case, peaks)), day.case.timeline.late)

@@ -18,11 +18,13 @@ from solver.operation.dispatch.metering import month_peaks
 from solver.operation.dispatch.revision import delivered, free_minutes, runs_so_far
 from solver.operation.estimation.estimate import Estimate
 from solver.operation.events import Adopted, Basis, Outage
+from solver.operation.firm_orders import firm_orders
 from solver.operation.outages import with_outages
 from solver.operation.trace import Trace, estimate_at, trace
 from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.limits import FAMILIES
 from solver.planning.limits.family import SoFar
+from solver.planning.planner import SolveOptions
 from solver.progress import Progress, silent
 from solver.uncertainty.updating import with_forecast
 from solver.values.arrays import Floats
@@ -160,10 +162,11 @@ def plan_again(
 ) -> Adopted:
     """The rule from now on, as the event that would put it in force.
 
-    It sets out from the day's own case and from the estimator, and never from an earlier plan.
+    It sets out from the day's own case and from the estimator. Of the plan in force it keeps the
+    orders that are due soon, and the runs that are not worth changing.
     """
     require_steps_left(day, now)
-    request, traced = request or Request(), trace(day, now)
+    is_asked, request, traced = request is not None, request or Request(), trace(day, now)
     step, minute = day.current_step(now), _first_minute(day, now)
     estimate = estimate_at(day, traced.actual, step, minute)
     so_far = _so_far(day, traced, estimate, minute, request)
@@ -176,14 +179,23 @@ def plan_again(
         )
 
     case, reference = case_for(request.keep_held), _likely_flows(day, traced, estimate)
-    likely = reference is not None and not day.plans[-1].rule.relaxed
+    is_routine = not is_asked and reference is not None and not day.levels.get(step)
+    firm = None if is_asked and day.practice else firm_orders(day, traced, case, now, is_routine)
+    options = SolveOptions(reference=reference, announced=_announced(day, traced, case), firm=firm)
     freer = partial(case_for, False) if any(link.is_held for link in case.links) else None
-    rule = plan_to_run(case, reference, freer, likely, progress)
+    rule = plan_to_run(case, options, freer, progress)
     notes = estimate_notes(day.case, estimate)
     if rule.case.draft is not case.draft:
         notes.append("Held pumps may change their flow now, since that keeps the limits better.")
     earlier = delivered(day.case, traced.setpoints[step], minute).tolist() if minute else []
     return Adopted(now, step, rule, tuple(earlier), tuple(notes), tuple(estimate.lasting.tolist()))
+
+
+def _announced(day: Day, traced: Trace, case: Case) -> Floats:
+    """(T, L) m³/h that the rule in force would order in the steps of the `case`."""
+    step, late = day.timeline.steps - case.steps, case.timeline.late
+    rest = flows_by_minute(day.case, traced.setpoints[step])[late:].mean(axis=0)
+    return np.vstack([rest, traced.pumped[step + 1 :]])
 
 
 def _likely_flows(day: Day, traced: Trace, estimate: Estimate) -> Floats | None:

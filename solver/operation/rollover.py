@@ -56,6 +56,7 @@ from solver.operation.starting import (
     zone_of,
 )
 from solver.operation.trace import Trace, estimate_at, trace
+from solver.planning.finals import without_chosen_finals
 from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.limits import quotas
 from solver.planning.limits.changes import with_flows_before
@@ -97,7 +98,7 @@ def _runs_by_the_end(day: Day, traced: Trace) -> list[History]:
     """As they were ordered, and in the steps to come as they are expected."""
     ran, plan = runs_so_far(traced.actual, day.timeline.step_minutes), day.plans[-1]
     rule = rule_in_force(day, plan)
-    for index in (index for index, link in enumerate(day.case.links) if link.run_limits):
+    for index in (index for index, link in enumerate(day.case.links) if link.is_station):
         for step in range(len(traced.setpoints), day.timeline.steps):
             flow, before = traced.pumped[step, index], ran[index][-1][0]
             runs = step_runs(rule, step - plan.step, index, flow, before)
@@ -263,6 +264,7 @@ def next_day(day: Day, prepared: Prepared, now: datetime) -> Day:
 def tomorrow(case: Case, volumes: Sequence[float]) -> Draft:
     """The case, starting where its day ended, one day later."""
     draft = with_volumes(case.draft, case, [round(v, 2) for v in volumes], case.final.tolist())
+    draft = without_chosen_finals(draft)
     if draft.typed_setting("Date") is None or not case.timeline.dated:
         return draft
     start = case.timeline.start + timedelta(days=1)

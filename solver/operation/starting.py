@@ -14,6 +14,7 @@ from solver.operation.day import Day, grace_minutes
 from solver.operation.estimation.estimate import WIDEST_ERROR
 from solver.operation.events import Adopted, Event, Levels, Mode
 from solver.operation.replan import rest_of
+from solver.planning.finals import with_chosen_finals, without_chosen_finals
 from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.limits.family import SoFar
 from solver.planning.limits.tanks import with_errors
@@ -108,6 +109,7 @@ def from_now(case: Case, volumes: Sequence[float], now: datetime | None, flows: 
         )
     rates = flows[np.minimum(np.arange(step + 1), len(flows) - 1)]
     pumped = rates[:step].sum(axis=0) * case.timeline.hours + rates[step] * minute / 60
+    case = with_chosen_finals(case)  # while it is a whole day
     errors = case.initial_errors.tolist()
     so_far = SoFar(case, step, pumped, rates[:step], volumes, errors, case.final.tolist(), not step)
     return started_late(build_case(rest_of(so_far)), minute)
@@ -148,7 +150,9 @@ def begin_day(
     )
     events: list[Event] = [Mode(now, 0, True)] if replans else []
     events += [levels, Adopted(now, 0, rule)]
-    return Day(on_date(case, on), practice, source or case.draft, tuple(events))
+    return Day(
+        on_date(case, on), practice, source or without_chosen_finals(case.draft), tuple(events)
+    )
 
 
 def plan_start(
@@ -160,7 +164,9 @@ def plan_start(
     progress: Progress = silent,
 ) -> Rule:
     """The rule made again for a date and its volumes, from `now` on and from another `draft`."""
-    case = build_case(dated(draft or rule.case.draft, on, zone_of(rule.case)))
+    case = build_case(
+        dated(without_chosen_finals(draft or rule.case.draft), on, zone_of(rule.case))
+    )
     return plan_to_run(from_now(case, volumes, now, rule.base), progress=progress)
 
 

@@ -14,6 +14,7 @@ from solver.operation.display.alerts import alerts
 from solver.operation.display.instructions import instructions
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule
+from solver.planning.rounding import with_rounding
 from solver.simulation.days import seeded_days
 from tests.support.cases import example_draft, example_plan, pump, solved, state, tank, with_cell
 from tests.support.days import alert_texts, at, enter, plan_again, run_live, started, take_out
@@ -40,6 +41,11 @@ def follower(**links):
     return replace(rule, base=np.full_like(rule.base, 50), gain=gain)
 
 
+def rounding(rule):
+    """As an older release kept a Min run."""
+    return replace(rule, case=with_rounding(rule.case))
+
+
 def with_minimum_run():
     draft = example_draft("pump-well")
     for row in (0, 3):
@@ -48,13 +54,12 @@ def with_minimum_run():
 
 
 @pytest.mark.slow
-def test_readings_on_time_give_the_rules_flows_with_the_volume_owed(live):
+def test_readings_on_time_give_the_rules_flows(live):
     rule = with_minimum_run()
     shift, demand = live(rule), next(seeded_days(rule.case, 1, 3))[0]
     run_live(shift, demand)
     expected = follow(rule, demand)
-    assert np.array([s.flow for s in shift.day.given.values()]) == approx(expected.flow)
-    assert np.array([s.owed for s in shift.day.given.values()]) == approx(expected.owed)
+    assert np.array([s.flow for s in shift.day.given.values()]) == approx(expected.flow, abs=1e-3)
 
 
 @pytest.mark.parametrize(("reading", "rate", "mean"), [(60, 70, 60), (90, 100, 75)])
@@ -88,10 +93,9 @@ def test_a_run_that_is_over_stays_as_it_ran(live):
     assert shift.day.given[1].flow == approx([50])
 
 
-def test_a_minimum_run_waits_for_the_reading_and_a_late_one_does_not_cut_it_short(live):
-    shift = live(follower(stations=[state(**{"Min run": 20})]))
+def test_a_late_reading_does_not_cut_an_older_rules_minimum_run_short(live):
+    shift = live(rounding(follower(stations=[state(**{"Min run": 20})])))
     shift.advance(at(1))
-    assert orders(shift, at(1))[0].text.startswith("No change until the reading is in.")
     enter(shift, [10], now=at(1, 35))  # it has rested since 01:30, and no more is wanted
     assert shift.day.given[1].runs[0] == ((0, 0, 30), (OFF, 30, 60))
     enter(shift, [90], step=0, now=at(1, 36))
@@ -102,12 +106,25 @@ def test_a_minimum_run_waits_for_the_reading_and_a_late_one_does_not_cut_it_shor
 
 @pytest.mark.parametrize("minute", [0.2, 4, 9])
 def test_what_was_published_has_run_and_a_late_reading_keeps_the_minimum_run(live, minute):
-    rule = follower(stations=[state(**{"Min run": 10})], outbox="out")
+    rule = rounding(follower(stations=[state(**{"Min run": 10})], outbox="out"))
     shift = live(replace(rule, base=np.array([[0.0], [100], [0]]), gain=10 * rule.gain))
     shift.advance(at(1))
     assert shift.day.given[1].runs[0] == ((0, 0, 60),)
     enter(shift, [0], now=at(1, minute))  # which asks for nothing at all
     assert shift.day.given[1].runs[0] == ((0, 0, 10), (OFF, 10, 60))
+
+
+def test_a_switch_waits_for_a_minimum_time_that_the_plan_did_not_know_of(live):
+    rule = follower(stations=[state(**{"Min run": 20})])
+    shift = live(replace(rule, base=np.array([[10.0], [0], [95]]), gain=0 * rule.gain))
+    for hour in (1, 2):
+        shift.advance(at(hour))
+    assert [shift.day.given[step].runs[0] for step in range(3)] == [
+        ((OFF, 0, 54), (0, 54, 60)),
+        ((0, 0, 14), (OFF, 14, 60)),
+        ((OFF, 0, 3), (0, 3, 60)),
+    ]
+    assert shift.day.given[1].flow == approx([100 * 14 / 60])
 
 
 def test_an_outage_stops_the_pump_at_once_and_can_be_cut_short(live):

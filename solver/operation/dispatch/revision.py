@@ -12,6 +12,7 @@ from solver.case.coupling import feeders
 from solver.case.model import Case, Link
 from solver.case.tables.run_limits import OFF, History
 from solver.operation.day import Day, grace_minutes
+from solver.operation.dispatch.holding import with_minimum_times
 from solver.operation.dispatch.setpoints import Flows, flow_tolerance
 from solver.operation.events import Adopted, Joined, Outage, Setpoint
 from solver.operation.outages import rule_in_force
@@ -77,11 +78,11 @@ def _spells_before(day: Day, before: Setpoint | None) -> list[_Spell]:
 
 
 def _minutes_to_hold(link: Link, plan_step: int, spell: _Spell) -> int:
-    """How much longer a Min run keeps a station in its state. An outage ends any run."""
+    """How long an older rule's Min run still holds a station's state. An outage ends any run."""
     is_out = spell.state != OFF and not (
         link.high[plan_step] and link.allowed[plan_step, spell.state]
     )
-    return 0 if is_out else round(max(link.min_run - spell.minutes, 0))
+    return 0 if is_out else round(max(link.rounded_run - spell.minutes, 0))
 
 
 def _rest_of_step(
@@ -97,9 +98,11 @@ def _rest_of_step(
     )
     if not (left := length - free_from):
         return volume, held
-    rate = np.clip(np.array((due - volume) * 60 / left), curve.low, curve.high)
-    if link.min_run:
-        rate = round_flow(curve, rate, min(link.min_run / left, 1))
+    # Limits on runs bound the minutes of the whole step, and `due` keeps to them already.
+    ends = curve.between_corners if link.run_limits else (curve.low, curve.high)
+    rate = np.clip(np.array((due - volume) * 60 / left), *ends)
+    if link.rounded_run:
+        rate = round_flow(curve, rate, min(link.rounded_run / left, 1))
     runs = step_runs(rule, plan_step, index, float(rate), spell.state, free_from)
     return volume + float(rate) * left / 60, _joined(held, runs)
 
@@ -172,7 +175,7 @@ def _revised(
             rate[index] = float(np.clip(beside + feeder.following(rate), curve.low, curve.high))
             flow[index] = float(so_far[index] + rate[index] * left / 60) / hours
     owed = tuple(
-        debt + (wanted - actual) * hours if link.min_run and link.high[plan_step] > 0 else debt
+        debt + (wanted - actual) * hours if link.rounded_run and link.high[plan_step] > 0 else debt
         for link, debt, wanted, actual in zip(case.links, fresh.owed, fresh.flow, flow, strict=True)
     )
     if not first and (tuple(flow), tuple(runs)) == (given.flow, given.runs):
@@ -196,7 +199,8 @@ def free_minutes(day: Day) -> float:
     Not at all once they are published, or under limits on runs: a pump that has started since
     then has started.
     """
-    return 0 if day.publishes or day.case.limits_runs else grace_minutes(day.timeline)
+    has_limits = day.case.limits_runs or day.case.rounds_runs
+    return 0 if day.publishes or has_limits else grace_minutes(day.timeline)
 
 
 def _minutes_run(day: Day, now: datetime) -> int:
@@ -218,6 +222,15 @@ def runs_so_far(setpoints: Sequence[Setpoint], minute: int) -> list[History]:
 
 def orders(day: Day, step: int, flows: Flows, before: Setpoint | None, now: datetime) -> Setpoint:
     """The step's setpoint: the one given, unless a reading, an outage or a plan has changed it."""
+    setpoint, plan = _by_the_rule(day, step, flows, before, now), day.plan_at(step)
+    if setpoint is day.given.get(step):
+        return setpoint
+    return with_minimum_times(day, rule_in_force(day, plan), step - plan.step, setpoint, before)
+
+
+def _by_the_rule(
+    day: Day, step: int, flows: Flows, before: Setpoint | None, now: datetime
+) -> Setpoint:
     plan, given = day.plan_at(step), day.given.get(step)
     rule, plan_step = rule_in_force(day, plan), step - plan.step
     late = 0 if plan_step else rule.case.timeline.late

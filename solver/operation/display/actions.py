@@ -9,7 +9,7 @@ from solver.case.tables.run_limits import OFF
 from solver.operation.alarms import APP, Alert
 from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.junctions import rates_by_minute
-from solver.operation.display.instructions import WAITING, rate_text, waits_for_reading
+from solver.operation.display.instructions import rate_text
 from solver.operation.events import Delayed, Done, Joined, Setpoint
 from solver.operation.outages import rule_in_force
 from solver.operation.trace import Trace
@@ -146,9 +146,7 @@ def running_now(day: Day, runs: list[list[Running]], now: datetime) -> list[str]
             d for d in day.delays if d.link == index and not d.made and minute < _end(day, d)
         ]
         run = run._replace(state=left_out[-1].state, rate=left_out[-1].rate) if left_out else run
-        texts.append(
-            WAITING if waits_for_reading(day, index, now) else running_text(day, index, run)
-        )
+        texts.append(running_text(day, index, run))
     return texts
 
 
@@ -160,13 +158,11 @@ def actions(day: Day, runs: list[list[Running]], now: datetime) -> list[Action]:
     }
     switches = []
     for index, link_runs in enumerate(runs):
-        before, waits = _at_first(day, index), waits_for_reading(day, index, now)
+        before = _at_first(day, index)
         for run in link_runs:
             is_news = not _is_same(day, before, run) and (index, run.start) not in said
             if is_news and run.end > minute and run.start > minute - length:
-                is_firm = run.start < (step + 1) * length and not (
-                    waits and run.start >= step * length
-                )
+                is_firm = run.start < (step + 1) * length
                 switches.append(
                     Action(index, _words(day, index, before, run), before, run, is_firm)
                 )

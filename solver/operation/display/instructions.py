@@ -9,15 +9,12 @@ from solver.case.model import Case
 from solver.case.tables.run_limits import OFF
 from solver.operation.day import Day
 from solver.operation.dispatch.junctions import rates_by_minute
-from solver.operation.dispatch.revision import free_minutes
 from solver.operation.dispatch.setpoints import flow_tolerance
 from solver.operation.estimation.estimate import Estimate
 from solver.operation.events import Joined, Setpoint
 from solver.operation.outages import edge_text
 from solver.planning.runs import starts_between
 from solver.values.text import amount, counted
-
-WAITING = "No change"
 
 
 @dataclass(frozen=True)
@@ -85,25 +82,6 @@ def link_text(day: Day, setpoint: Setpoint, index: int) -> str:
     if amount(rate) == amount(setpoint.flow[index]):
         return text
     return f"{text} from {changed_at(day, setpoint)}"
-
-
-def waits_for_reading(day: Day, index: int, now: datetime) -> bool:
-    """No minimum run is begun that the reading which is due might cut short."""
-    step = day.current_step(now)
-    is_out = bool(day.outages_of(index, step))
-    in_time = day.minute_in(step, now) <= free_minutes(day) > 0 and not day.is_over(now)
-    return (
-        bool(day.case.links[index].min_run) and in_time and day.awaits_reading(step) and not is_out
-    )
-
-
-def order_text(day: Day, setpoint: Setpoint, index: int, now: datetime) -> str:
-    """The one wording of an order, for the screen, the log and the outbox."""
-    text = link_text(day, setpoint, index)
-    if setpoint.step != day.current_step(now) or not waits_for_reading(day, index, now):
-        return text
-    latest = _clock(day, setpoint, int(free_minutes(day)))
-    return f"{WAITING} until the reading is in. Without one by {latest}: {text}"
 
 
 def starts_so_far(day: Day, setpoints: Sequence[Setpoint], index: int) -> int:
@@ -180,6 +158,6 @@ def instructions(
             ]
             if before and _breaks_hold(day, before, now, index):
                 notes.append("a late reading ends its hold")
-        text = order_text(day, now, index, at)
+        text = link_text(day, now, index)
         result.append(Instruction(link.name, text, ", ".join(notes), bool(outages)))
     return result

@@ -6,7 +6,7 @@ from solver.case.model import Tank
 from solver.operation.alarms import PRIORITIES
 from solver.operation.day import Day
 from solver.operation.display.faults import signal_text
-from solver.operation.display.instructions import order_text
+from solver.operation.display.instructions import link_text
 from solver.operation.events import (
     Adopted,
     AlarmChange,
@@ -123,7 +123,7 @@ def _describe(day: Day, event: Event, again: bool) -> tuple[str, str]:
         case Setpoint():
             then = replace(day, events=day.events[: len(day.events) - len(day.since(event))])
             texts = [
-                f"{link.name}: {order_text(then, event, index, event.at)}"
+                f"{link.name}: {link_text(then, event, index)}"
                 for index, link in enumerate(day.case.links)
             ]
             return "Revised setpoint" if again else "Setpoint", "; ".join(texts)
