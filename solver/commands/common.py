@@ -35,7 +35,8 @@ _SETTINGS = {
     "readings": ("Readings", None),
     "pump-uncertainty": ("Pump uncertainty", "PERCENT"),
     "gauge-error": ("Gauge error", "PERCENT"),
-    "start-cost": ("Start cost", "MONEY"),
+    "start-cost": ("Start cost", "MONEY|auto"),
+    "peak-clearance": ("Peak clearance", "MINUTES"),
     "pressure-floor": ("Pressure floor", "METRES"),
 }
 

@@ -14,7 +14,7 @@ from solver.files.rule.readings import read_readings
 from solver.operation.day import Day
 from solver.operation.display.answer import day_of, doubt_notes
 from solver.operation.events import Outage
-from solver.operation.replan import plan_again, require_steps_left
+from solver.operation.replan import Request, plan_again, require_steps_left
 from solver.planning.rule import Rule
 from solver.values.numbers import parse_number
 from solver.values.problems import CellError, refusal
@@ -67,7 +67,7 @@ def _outage(day: Day, text: str, now: datetime) -> Outage:
 
 
 def _plan(day: Day, now: datetime) -> Rule:
-    proposal = plan_again(day, now, progress=common.show_progress)
+    proposal = plan_again(day, now, Request(), common.show_progress)
     for note in proposal.notes:
         common.tell(note)
     return proposal.rule

@@ -12,6 +12,7 @@ from solver.case.build import build_case, changed
 from solver.case.edits import without_run_limits
 from solver.case.model import Case
 from solver.operation.dispatch.setpoints import round_days
+from solver.planning.finals import with_chosen_finals
 from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
@@ -264,6 +265,7 @@ def checked(contest: Contest) -> Contest:
 
 def compare(case: Case, contest: Contest, progress: Progress = silent) -> StudyResults:
     contest = checked(contest)
+    case = with_chosen_finals(case)  # so that all end the day alike
     results, rules, notes = dict[str, dict[str, Any]](), dict[str, Rule](), list[str]()
 
     def give_up(policy: str, error: Exception) -> None:

@@ -9,6 +9,7 @@ from solver.planning.outcomes import SolverError
 from solver.planning.planner import find_rule
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
+from solver.planning.valuation import start_cost
 from solver.progress import Progress, silent
 from solver.simulation.days import BATCH, play, run_conditions, seeded_days
 from solver.simulation.plant import simulated_plant
@@ -32,7 +33,7 @@ def point_of(rule: Rule, seed: int = 0) -> Point:
     real = simulated_plant(case, next(seeded_days(case, BATCH, seed)), None, (seed, 0))
     starts = count_starts(rule, play(rule, real).flow).sum(axis=-1).mean()
     held = run_conditions(rule, real).within_limits.mean()
-    return Point(case.settings.start_cost, rule.expected_cost, float(starts), float(held))
+    return Point(start_cost(case), rule.expected_cost, float(starts), float(held))
 
 
 def _solved(case: Case) -> Point:

@@ -8,6 +8,7 @@ import numpy as np
 from solver.case import schema
 from solver.case.build import changed
 from solver.case.model import Case
+from solver.planning.finals import with_chosen_finals
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import SolveOptions, find_rule
 from solver.progress import Progress, silent
@@ -37,10 +38,13 @@ class Priced:
 def price_cases(cases: list[Case]) -> list[Priced]:
     """Cases that are one problem, solved once. Each is simulated under its own spread."""
     try:
-        rule = find_rule(cases[0], options=SolveOptions(calm=False))
+        rule = find_rule(cases[0], options=SolveOptions(reduce_starts=False))
     except InfeasibleError:
         return [Priced("infeasible")] * len(cases)
-    rules = (replace(rule, case=replace(case, bounds=rule.case.bounds)) for case in cases)
+    rules = (
+        replace(rule, case=replace(case, bounds=rule.case.bounds, tanks=rule.case.tanks))
+        for case in cases
+    )
     shares = [simulate(each, _DAYS).within_limits.mean() for each in rules]
     return [Priced("optimal", rule.cost, float(each)) for each in shares]
 
@@ -163,6 +167,7 @@ def _robustness_finding(
 
 
 def robustness(case: Case, progress: Progress = silent) -> StudyResults:
+    case = with_chosen_finals(case)  # so that all end the day alike
     fitted = bool(case.draft[schema.SPREAD].rows)
     methods = ("static", "adjustable")
     cells = [
@@ -247,6 +252,7 @@ def _delay_finding(case: Case, delays: list[int], results: dict[int, Priced]) ->
 
 def delay(case: Case, progress: Progress = silent) -> StudyResults:
     """Up to the delay at which no reading arrives in time, which is the static plan."""
+    case = with_chosen_finals(case)  # so that all end the day alike
     delays, results = list(range(case.steps)), dict[int, Priced]()
     cases = [[changed(case, method="adjustable", data_delay=steps)] for steps in delays]
     for index, (priced,) in price_groups(cases, "Pricing late data", progress):

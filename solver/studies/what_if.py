@@ -12,6 +12,7 @@ from solver.case.edits import with_outage
 from solver.case.model import Case
 from solver.case.tables.records import index_of, unknown_name
 from solver.operation.dispatch.setpoints import was_clipped
+from solver.planning.finals import with_chosen_finals
 from solver.planning.infeasibility.explain import plan
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
@@ -100,6 +101,7 @@ def _variants_result(case: Case, results: dict[str, tuple[Rule, float] | str]) -
 
 
 def variants(case: Case, progress: Progress = silent) -> StudyResults:
+    case = with_chosen_finals(case)  # so that all end the day alike
     drafts = {_BASE: case.draft} | variant_drafts(case.draft)
     if len(drafts) == 1:
         raise refusal(schema.VARIANTS, "The case has no variant.", "Add a row to this table.")
@@ -212,6 +214,7 @@ def outage_timing(case: Case, link: str, hours: float, progress: Progress = sile
     if not 0 < hours <= case.steps * timeline.hours:
         remedy = f"Use up to {case.steps * timeline.hours:g} hours."
         raise refusal("Outage", f"{hours:g} hours do not fit the plan.", remedy)
+    case = with_chosen_finals(case)  # so that all end the day alike
     length, draft = int(np.ceil(hours / timeline.hours - 1e-9)), case.draft
     if not timeline.dated:  # with dates, an outage is not repeated in a plan of several days
         draft = draft.with_settings(

@@ -7,12 +7,20 @@ import psutil
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QColor, QDropEvent, QGuiApplication, QImage
-from PySide6.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QListWidget, QTableView
+from PySide6.QtWidgets import (
+    QAbstractButton,
+    QComboBox,
+    QLineEdit,
+    QListWidget,
+    QPushButton,
+    QTableView,
+)
 from pytest import approx
 
+from solver.case import schema
 from solver.files.bundled import template
 from solver.files.rule.reader import read_rule_workbook
-from tests.support.cases import example_plan
+from tests.support.cases import example_plan, network, state, tank
 from wdsaro_gui.widgets import theme
 
 
@@ -243,8 +251,26 @@ def test_a_start_cost_shows_what_it_cost_and_the_runs_are_charted(user, window):
     user.open_example("pump-well")
     window.document.set_settings({"Start cost": 5})
     user.solve()
-    assert window.plan.starts.note.text().startswith("calm costs")
+    assert window.plan.starts.note.text().startswith("fewer starts cost")
     window.plan.tabs.setCurrentIndex(3)
     rows = [row for row in window.plan.runs.rows if row[0] != "Price" and row[1] != "may switch"]
     assert {row[0] for row in rows} == set(window.document.outcome.starts)
     assert len(rows) >= int(window.plan.starts.value.text()) > 0
+
+
+@pytest.mark.slow
+def test_dear_final_volumes_and_short_runs_are_named_and_one_click_mends_each(user, window):
+    tanks = [tank(low=100, high=700, initial=400), tank("B", initial=50)]
+    demand = {"A": [50] * 24, "B": [0.1] * 24}
+    stations = [state(), state("Small", to="B")]
+    window.document.open(network(demand, [1] * 12 + [2] * 12, tanks, stations))
+    user.solve()
+    assert "30.00 EUR a day more" in window.plan.banner.text
+    assert "a run of 1 minute at Small" in window.plan.banner.text
+    for title in ("Set a Min run", "Use auto"):
+        buttons = window.plan.banner.findChildren(QPushButton)
+        user.click(next(b for b in buttons if b.text() == title and b.isVisibleTo(window.plan)))
+        user.wait()
+    assert window.document.draft[schema.TANKS].column("Final") == ["auto", "auto"]
+    assert window.document.draft[schema.STATIONS].column("Min run") == [15, 15]
+    assert not window.document.outcome.advice

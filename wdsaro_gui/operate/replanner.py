@@ -93,7 +93,7 @@ class Replanner(QObject):
         """With no request, that of a plan which is still pending holds."""
         self._request = request or (self._request if self.is_pending else None)
         self.cancel()
-        self._task = task = self._policy.again(self._clock(), self._request)
+        self._task = task = self._policy.again(self._clock(), self._request or Request())
         title = "Planning again"
         self._jobs.start(Job(REPLAN, title, tasks.offer, (task.work,), self._offer, self._failed))
         self.banner.say("info", _WAIT)

@@ -1,6 +1,7 @@
 """Settings on the left; the plan's costs, reliability, tanks, pumps and rule on the right."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from PySide6.QtCore import Qt
@@ -8,6 +9,7 @@ from PySide6.QtWidgets import QCheckBox, QFrame, QStackedWidget, QTabWidget
 
 from solver.case import schema
 from solver.planning.guarantee import (
+    auto_final_note,
     cost_parts,
     guarantee,
     plan_warnings,
@@ -15,6 +17,7 @@ from solver.planning.guarantee import (
 )
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.valuation import SAVING_METHOD
+from solver.studies.plan.advice import Advice
 from solver.studies.plan.appraisal import RELIABLE, Appraisal
 from solver.values.problems import Problem
 from solver.values.text import counted, money, percent
@@ -43,6 +46,7 @@ _METHOD = {
     "Readings": "The rule reads",
     "Omega": "Safety factor (Ω)",
     "Start cost": "Cost of a start",
+    "Peak clearance": "Peak clearance (min)",
     "Pressure floor": "Pressure floor (m)",
 }
 _UNCERTAINTY = {
@@ -223,6 +227,10 @@ class PlanPage(Page):
         dialogs.messages(self).say("info", text)
         self.solve()
 
+    def _follow(self, advice: Advice) -> None:
+        self._document.edit(advice.offer.lower(), advice.applied(self._document.draft))
+        self.solve()
+
     def _show_first_problem(self) -> None:
         self.problem_chosen.emit(self._document.checked.problems[0])
 
@@ -277,6 +285,10 @@ class PlanPage(Page):
                 levels = result.rule.case.reads_levels
                 title = "Allow for pump error" if levels else "Use the level rule"
                 actions.append((title, self._use_levels))
+        notes += filter(None, [auto_final_note(result.rule)])
+        for advice in result.advice:
+            notes.append(advice.words)
+            actions.append((advice.offer, partial(self._follow, advice)))
         if self._verdict and self._verdict[0] is result:
             notes.insert(0, self._verdict[1])
         if notes:
@@ -316,8 +328,7 @@ class PlanPage(Page):
         self.reliability.set(percent(result.within_limits), met)
         words = [f"Of {result.days:,} simulated days.", *guarantee(case, rule.relaxed)]
         self.reliability.setToolTip(tooltip("\n".join(words)))
-        limits = "limits on runs" if case.limits_runs else "minimum runs"
-        costs = {f"{limits} cost": result.margin_cost, "calm costs": result.calm_cost}
+        costs = {"limits on runs cost": result.margin_cost, "fewer starts cost": result.calm_cost}
         paid = [f"{what} {money(c, case.currency)}" for what, c in costs.items() if c is not None]
         self.starts.set(str(sum(result.starts.values())), "; ".join(paid) or "on the forecast")
         self.starts.setToolTip(tooltip("\n".join(f"{s}: {n}" for s, n in result.starts.items())))
@@ -361,6 +372,10 @@ class PlanPage(Page):
         method = self.forms[0]
         has_model = bool(self._document.draft[schema.MODEL].rows)
         method.form.setRowVisible(method.fields["Pressure floor"], has_model)
+        has_charges = bool(self._document.draft[schema.CHARGES].rows)
+        method.form.setRowVisible(
+            method.fields["Peak clearance"], has_charges or bool(self._document.errors)
+        )
         self._draw_banner()
         self._stack.setCurrentIndex(isinstance(outcome, Appraisal))
         if isinstance(outcome, Appraisal):

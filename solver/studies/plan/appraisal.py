@@ -11,9 +11,10 @@ from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import SolveOptions, find_rule
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
-from solver.planning.valuation import saving_on_flat
+from solver.planning.valuation import saving_on_flat, start_cost
 from solver.progress import Progress, silent
 from solver.simulation.days import RELIABILITY_DAYS, simulate
+from solver.studies.plan.advice import Advice, advice
 from solver.uncertainty.errors import USUAL_PUMP_ERROR
 from solver.values.text import percent
 
@@ -32,11 +33,12 @@ class Appraisal:
     with_pump_error: float | None  # within limits at the usual error, if the case assumes none
     calm_cost: float | None = None  # what the case's start cost adds to the expected cost
     proof: Proof | None = None  # for a case with an EPANET model
+    advice: tuple[Advice, ...] = ()
 
     @property
     def start_cost(self) -> float:
         """The forecast day's starts at their price. This is no part of the rule's cost."""
-        return self.rule.case.settings.start_cost * sum(self.starts.values())
+        return start_cost(self.rule.case) * sum(self.starts.values())
 
     @property
     def saving(self) -> float:
@@ -65,26 +67,25 @@ class Appraisal:
 def cost_of(case: Case, engine: str = "auto") -> float | None:
     """The expected cost of a case's plan without regard to starts, or None if it has none."""
     try:
-        return find_rule(case, engine, options=SolveOptions(calm=False)).expected_cost
+        return find_rule(case, engine, options=SolveOptions(reduce_starts=False)).expected_cost
     except InfeasibleError:
         return None
 
 
-def _margin_cost(rule: Rule, progress: Progress) -> float | None:
-    if not rule.case.limits_runs and not any(link.min_run for link in rule.case.links):
-        return None
-    progress("Pricing the minimum run times", None)
-    cost = cost_of(build_case(without_run_limits(rule.case.draft)))
-    plain_cost = cost_of(rule.case) if rule.case.settings.start_cost else rule.expected_cost
-    return None if cost is None or plain_cost is None else plain_cost - cost
-
-
-def _calm_cost(rule: Rule, progress: Progress) -> float | None:
-    if not rule.case.settings.start_cost:
-        return None
-    progress("Pricing the start cost", None)
-    cost = cost_of(rule.case)
-    return None if cost is None else max(rule.expected_cost - cost, 0.0)
+def _costs_of_runs(rule: Rule, progress: Progress) -> tuple[float | None, float | None]:
+    """What the limits on runs add to the cost, and what the start cost adds to that."""
+    case, margin_cost, calm_cost = rule.case, None, None
+    plain: float | None = rule.expected_cost
+    if start_cost(case):
+        progress("Pricing the start cost", None)
+        if (plain := cost_of(case)) is not None:
+            plain = min(plain, rule.expected_cost)  # the rule itself is one such plan
+            calm_cost = rule.expected_cost - plain
+    if plain is not None and (case.limits_runs or case.rounds_runs):
+        progress("Pricing the limits on runs", None)
+        if (free := cost_of(build_case(without_run_limits(case.draft)))) is not None:
+            margin_cost = max(plain - free, 0.0)
+    return margin_cost, calm_cost
 
 
 def _with_pump_error(rule: Rule) -> float | None:
@@ -107,6 +108,7 @@ def appraise(rule: Rule, progress: Progress = silent) -> Appraisal:
         rule = replace(rule, cautions=proof.cautions)
     progress(f"Simulating {RELIABILITY_DAYS:,} days", None)
     days, starts = simulate(rule), count_starts(rule, planned_day(rule).flow)
+    margin_cost, calm_cost = _costs_of_runs(rule, progress)
     return Appraisal(
         rule=rule,
         deterministic_cost=cost_of(changed(rule.case, method="deterministic")),
@@ -118,8 +120,9 @@ def appraise(rule: Rule, progress: Progress = silent) -> Appraisal:
             for link, n in zip(rule.case.links, starts, strict=True)
             if link.is_station
         },
-        margin_cost=_margin_cost(rule, progress),
+        margin_cost=margin_cost,
         with_pump_error=_with_pump_error(rule),
-        calm_cost=_calm_cost(rule, progress),
+        calm_cost=calm_cost,
         proof=proof,
+        advice=advice(rule),
     )
