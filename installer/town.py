@@ -40,12 +40,12 @@ def _with_rows(draft: Draft, name: str, columns: str, rows: list[tuple[object, .
 
 
 def town() -> Draft:
-    settings = {"Name": "Riverside (synthetic)", "Start cost": 3, "Level unit": "m"}
+    settings = {"Name": "Riverside (synthetic)", "Level unit": "m"}
     draft = new_draft().with_settings(settings | {"Demand uncertainty": 8})
     tanks: list[tuple[object, ...]] = [
-        (n, area, *(round(area * m) for m in levels)) for n, area, *levels in _TANKS
+        (n, area, *(round(area * m) for m in levels), "auto") for n, area, *levels in _TANKS
     ]
-    draft = _with_rows(draft, schema.TANKS, "Tank,Area,Min,Max,Initial", tanks)
+    draft = _with_rows(draft, schema.TANKS, "Tank,Area,Min,Max,Initial,Final", tanks)
     draft = _with_rows(
         draft, schema.STATIONS, "Station,State,From,To,Flow,Power,Units,Min run", [*_STATES]
     )
