@@ -43,7 +43,7 @@ def main(path):
         case = changed(api.load_case(path), omega=3, **(LEVELS if number % 2 else {}))
         case = in_trouble(case, random)
         started = time.process_time()
-        options = SolveOptions(reference=np.zeros(case.link_prices.shape), calm=False)
+        options = SolveOptions(reference=np.zeros(case.link_prices.shape), reduce_starts=False)
         engines.append(softened(case, "auto", silent, options).engine)
         seconds.append(time.process_time() - started)
         print(f"{case.steps} steps: {engines[-1]}, {seconds[-1]:.1f} s", flush=True)

@@ -48,7 +48,7 @@ def command(capsys, *words):
 
 
 def test_simulated_reliability_is_the_measured_one():
-    days = simulate(find_rule(example("pump-well"), options=SolveOptions(calm=False)))
+    days = simulate(find_rule(example("pump-well"), options=SolveOptions(reduce_starts=False)))
     assert (days.within_limits.mean(), days.final_met.mean()) == approx((0.87, 0.84), abs=0.015)
     assert days.cost.std() == approx(77, abs=3)
 

@@ -3,7 +3,7 @@
 from pytest import approx
 
 from solver.case.tables.run_limits import OFF
-from solver.operation.display.instructions import order_text
+from solver.operation.display.instructions import link_text
 from solver.operation.display.log import log_lines
 
 
@@ -36,5 +36,5 @@ def assert_log_and_journal_agree(shift, now, shown):
     )
     setpoint = stored.given[day.current_step(now)]
     for index, link in enumerate(day.case.links):
-        assert shown[link.name] == order_text(stored, setpoint, index, now)
+        assert shown[link.name] == link_text(stored, setpoint, index)
         assert f"{link.name}: {shown[link.name]}" in logged
