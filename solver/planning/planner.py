@@ -118,7 +118,8 @@ class _Planner:
             steering,
             relaxed,
         )
-        return milp.solve(last.flows if last else self._options.announced, self._progress)
+        start = last.flows if last else self._options.announced
+        return milp.solve(start, not self._options.soften, self._progress)
 
     def _rule_within(
         self, bounds: Floats, flows: Floats, penalty: Penalty, price: float

@@ -8,7 +8,7 @@ from pytest import approx
 
 from solver.case import schema
 from solver.case.build import build_case, changed
-from solver.case.edits import with_values
+from solver.case.edits import with_outage, with_values
 from solver.planning.commitment.linearised import LinearisedProgram
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import SolveOptions, find_rule
@@ -18,6 +18,7 @@ from solver.planning.runs import count_starts
 from solver.progress import silent
 from tests.support.cases import LEVELS, example, network, pump, state, tank
 from tests.support.random_networks import random_draft
+from tests.support.watching import SHAPE
 
 
 def with_limits(draft, **limits):
@@ -52,6 +53,20 @@ def test_a_min_run_of_one_step_costs_about_what_a_minute_more_does():
     costs = [cost(with_limits(draft, Min_run=minutes)) for minutes in (30, 60, 61, 120)]
     assert_never_cheaper(costs, costs[0])
     assert costs[2] < 1974  # what whole steps cost
+
+
+@pytest.mark.slow
+def test_an_outage_does_not_make_long_minimum_runs_cheaper():
+    demand = {"A": 0.8 * np.array(SHAPE), "B": 0.4 * np.array(SHAPE)}
+    tanks = [tank("A", 150, 800, 450, Final=150), tank("B", 80, 400, 250, Final=80)]
+    stations = [state("PA", flow=200, power=60), state("PB", power=25, to="B")]
+    prices, settings = (
+        [0.1] * 7 + [0.2] * 10 + [0.3] * 4 + [0.2] * 3,
+        {"method": "adjustable", **LEVELS},
+    )
+    draft = with_limits(network(demand, prices, tanks, stations, **settings), Min_run=120)
+    costs = [cost(draft), cost(with_outage(draft, "PA", "20:00", "21:00"))]
+    assert_never_cheaper(costs, costs[0])
 
 
 @pytest.mark.slow

@@ -22,6 +22,7 @@ from solver.progress import Progress
 from solver.values.arrays import Floats
 
 _TIE = 1e-4  # of the plan's cost: the least price of a start
+_HOPELESS = 20.0  # times the plan's cost, in penalties: no rule will mend such runs
 _STRAYING = 3.0  # times the highest price in the program, so that a flow keeps to its range
 _NO_MAX_FLOW = 100  # typical flows, where a pump has none
 _WORTH_A_CHANGE = 0.5  # of a start, where the runs have been announced
@@ -47,6 +48,13 @@ def _has_chosen_runs(case: Case, index: int, start_cost: float) -> bool:
     if not link.is_station or link.forced.any():
         return False
     return bool(link.run_limits or start_cost or case.keeps_clearance(index))
+
+
+def _is_rigid(case: Case) -> bool:
+    """Whether limits on runs tie more than one step to the next."""
+    limits = [link.run_limits for link in case.links if link.run_limits]
+    step = case.timeline.step_minutes
+    return any(max(each.run, each.rest) >= step or np.isfinite(each.starts) for each in limits)
 
 
 def _windows(curves: Curves, relaxed: Envelope) -> Floats:
@@ -82,6 +90,7 @@ class Milp:
         self._case, self._program = case, LinearisedProgram(model)
         plan_cost = max(abs(relaxed.cost), model.scale.cost * case.steps / 2)
         self._start_price = max(start_cost, _TIE * plan_cost) / model.scale.cost
+        self._hopeless = _HOPELESS * plan_cost / model.scale.cost
         highest = max(1.0, self._start_price, *model.penalties.values(), *model.rises.values())
         straying = _STRAYING * case.steps * highest
         self._binaries: list[Binary] = []
@@ -174,7 +183,9 @@ class Milp:
         is_station = [link.is_station for link in case.links]
         return Commitment(np.where(is_station, capped, bounds), flows.nominal)
 
-    def solve(self, start: Floats | None, progress: Progress) -> Commitment | None:
+    def solve(
+        self, start: Floats | None, may_give_up: bool, progress: Progress
+    ) -> Commitment | None:
         """From the runs of the flows `start` (T, L), if given. None if the search finds nothing."""
         search = Search(self._program, self._binaries, self._start_price, progress)
         gain = LEAST_GAIN if start is None else _WORTH_A_CHANGE
@@ -184,7 +195,9 @@ class Milp:
                 ends[:, index] = station.end_flows(start[:, index])
             search.start_from(ends, gain)
         if search.values is None or self._penalties(search.values) > self._start_price:
-            search.start_afresh(gain)
+            search.start_afresh(
+                gain, self._hopeless if may_give_up else np.inf, _is_rigid(self._case)
+            )
         if search.values is None or search.values[self._straying].sum() > _CLOSE:
             search.branch_and_bound()
         if search.values is not None:

@@ -18,6 +18,7 @@ LEAST_GAIN = 0.02  # of a start, for the search to take a change
 _WHOLE = 1e-6
 _GOOD_ENOUGH = 0.2  # of a start: a rounding that costs less is taken without trying the other way
 _LEAST_WORK, _POLISH = 1e7, 0.4  # the local search may take that share of the dive's work, or this
+_RIGID = 5  # times that least work
 _NEARBY = 3  # steps on either side of a run, in which others may move to make up for it
 _NONE = -1
 _FEW = 120  # binaries, with which there is time to search in both directions
@@ -169,11 +170,26 @@ class Search:
         for link in np.unique(self._links).tolist():
             self._attempt((self._links == link) | self._is_cap, [], least_gain)
 
+    def _replace_stretches(self, least_gain: float) -> None:
+        """Plan a link again without each of its runs and rests."""
+        for stretch in sorted(self._stretches(), key=len):
+            own_link = (self._links == self._links[stretch[0]]) | self._is_cap
+            if len({*self._best[stretch]}) == 1 and len(stretch) <= 2 * _NEARBY:
+                self._attempt(own_link, stretch, least_gain)
+
     def _rework_switches(self, least_gain: float) -> None:
-        """Flip each promising binary, and let all links rearrange around it."""
+        """Flip each promising binary, and let its link, or all links near it, rearrange."""
         for number in self._promising(least_gain):
-            if self._attempt(self._near([number], _NEARBY), [number], least_gain):
-                return
+            own_link = (self._links == self._links[number]) | self._is_cap
+            for free in (self._near([number], _NEARBY), own_link):
+                if self._attempt(free, [number], least_gain):
+                    return
+
+    def _combine(self, other: Floats) -> None:
+        """Take each link's binaries from another solution where that gains."""
+        for link in np.unique(self._links).tolist():
+            mixed = np.where(self._links == link, other, self._best)
+            self._dive(np.stack([mixed] * 2), self.cost - LEAST_GAIN * self._start_price)
 
     def _improve(self, least_gain: float, work: float) -> None:
         """Take each change that gains so much of a start, until none does or the work is done."""
@@ -185,6 +201,8 @@ class Search:
             self._drop_stretches(least_gain)
             self._plan_links_again(least_gain)
             if self.cost == cost:
+                self._replace_stretches(least_gain)
+            if self.cost == cost:
                 self._rework_switches(least_gain)
 
     def start_from(self, end_flows: Floats, least_gain: float) -> None:
@@ -194,16 +212,25 @@ class Search:
         self._dive(np.stack([is_on & ~free, is_on | free]).astype(float), np.inf)
         self._improve(least_gain, _LEAST_WORK / 3)
 
-    def start_afresh(self, least_gain: float) -> None:
-        """The solution so far stays, unless a new one gains so much of a start."""
-        for direction in (1, -1) if len(self._best) <= _FEW else (1,):
-            self._direction = direction
-            earlier, work = (self._best, self.cost, self.values), self._program.work
-            self.cost, self.values = np.inf, None
-            self._dive(self._free(), np.inf, self._direction)
-            self._improve(LEAST_GAIN, max(_POLISH * (self._program.work - work), _LEAST_WORK))
-            if self.cost >= earlier[1] - least_gain * self._start_price:
-                self._best, self.cost, self.values = earlier
+    def start_afresh(self, least_gain: float, hopeless: float, is_rigid: bool) -> None:
+        """The solution so far stays, unless a new one gains so much of a start.
+
+        A dive is given up once it costs `hopeless` more than the relaxation. Where limits on runs
+        make a small program `rigid`, its local optima lie far apart, and it is searched for longer.
+        """
+        is_small, before = len(self._best) <= _FEW, self._program.work
+        cutoff = self._relax(self._free(), np.inf) + hopeless
+        least_work = _RIGID * _LEAST_WORK if is_small and is_rigid else _LEAST_WORK
+        for direction in (1, -1) if is_small else (1,):
+            best, cost, values = self._best, self.cost, self.values
+            self.cost, self.values, self._direction = np.inf, None, direction
+            self._dive(self._free(), cutoff, direction)
+            self._improve(LEAST_GAIN, max(_POLISH * (self._program.work - before), least_work))
+            before = self._program.work
+            if is_small and values is not None and self.values is not None:
+                self._combine(best)
+            if self.cost >= cost - least_gain * self._start_price:
+                self._best, self.cost, self.values = best, cost, values
 
     def branch_and_bound(self) -> None:
         """The last resort, where there are few binaries: HiGHS's own search."""

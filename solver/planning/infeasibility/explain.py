@@ -117,7 +117,10 @@ def _run_limit_lines(case: Case) -> list[str]:
         ]
         forced = ", and must deliver a least flow" * bool(link.low.any())
         lines += [f"{link.name} has {listed(own)}{forced}."] * bool(own)
-    return [*lines, "Loosen one of these, or use shorter steps: a station switches once in a step."]
+    return [
+        *lines,
+        "Loosen one of these, or check Ran before. A station switches only once in a step.",
+    ]
 
 
 def explain(case: Case, engine: str = "auto", progress: Progress = silent) -> Explanation:
