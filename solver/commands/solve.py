@@ -12,7 +12,7 @@ from solver.files.case.model_file import NO_MODEL, write_model
 from solver.files.disk import refuse_overwrite
 from solver.files.reports.plan import case_report, plan_report
 from solver.files.rule.writer import write_rule_workbook
-from solver.planning.guarantee import auto_final_note, cost_parts, plan_warnings, rule_summary
+from solver.planning.guarantee import auto_final_note, cost_parts, rule_summary
 from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
 from solver.planning.program.choice import ENGINES
 from solver.planning.rule import Rule
@@ -71,7 +71,7 @@ def plan_and_report(arguments: Namespace, case: Case, plan: Callable[[], Rule]) 
         _report_failure(arguments, case, error, time.perf_counter() - started)
         raise
     rule, case = result.rule, result.rule.case
-    for note in (*plan_warnings(rule), *(advice.words for advice in result.advice)):
+    for note in result.warnings:
         common.tell(f"Warning: {note}")
     lines = [
         f"{case.name}, {case.timeline.span(0, case.steps - 1)}. {rule_summary(rule)}.",

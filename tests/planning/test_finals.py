@@ -95,6 +95,16 @@ def test_a_run_of_under_five_minutes_is_named_with_the_remedy():
     assert (mended.advice, mended.rule.cost) == ((), approx(2.5))
 
 
+def test_a_tank_that_passes_a_limit_within_a_step_is_named():
+    """From 10 m³, half an hour's draw comes before the pump starts."""
+    result = appraise(
+        find_rule(build_case(network([50], [1], [tank(initial=10, high=100)], [state()])))
+    )
+    assert "A is 15 m³ below its Min at 00:30" in result.warnings[0]
+    roomy = network([50], [1], [tank(initial=30, high=100)], [state()])
+    assert not appraise(find_rule(build_case(roomy))).warnings
+
+
 def test_a_new_case_and_its_new_rows_have_defaults_that_a_crew_can_follow():
     draft = edits.set_cells(new_draft(), schema.TANKS, {(0, 0): "A"})
     draft = edits.set_cells(draft, schema.STATIONS, {(0, 0): "S", (1, 0): "S", (2, 0): "T"})

@@ -285,7 +285,7 @@ class PlanPage(Page):
                 levels = result.rule.case.reads_levels
                 title = "Allow for pump error" if levels else "Use the level rule"
                 actions.append((title, self._use_levels))
-        notes += filter(None, [auto_final_note(result.rule)])
+        notes += filter(None, [auto_final_note(result.rule), result.swing_note])
         for advice in result.advice:
             notes.append(advice.words)
             actions.append((advice.offer, partial(self._follow, advice)))

@@ -6,7 +6,6 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.hydraulics.proof import Proof
-from solver.planning.guarantee import plan_warnings
 from solver.planning.limits import family_of
 from solver.planning.rule import Rule
 from solver.studies.plan.appraisal import Appraisal
@@ -82,7 +81,7 @@ def plan_report(result: Appraisal) -> Report:
         "margin_cost": result.margin_cost,
         "engine": rule.engine,
         "seconds": rule.seconds,
-        "warnings": plan_warnings(rule) + [advice.words for advice in result.advice],
+        "warnings": result.warnings,
         "final": {tank.name: tank.final for tank in case.tanks},
         **({"hydraulics": _hydraulics(result.proof)} if result.proof else {}),
         **case_report(case),

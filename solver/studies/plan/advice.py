@@ -18,7 +18,7 @@ from solver.values.columns import AUTO
 from solver.values.text import counted, money
 
 _SHORT_MINUTES = 5
-_NOTABLE = 0.01  # of a day's cost
+_NOTABLE = 0.01  # of a day's cost, or of a tank's range
 
 
 class Advice(NamedTuple):
@@ -76,6 +76,40 @@ def on_short_runs(rule: Rule) -> Advice | None:
         columns = {"Min run", *given}
         cells[link.name] = {name: max(link.row.number(name), minutes) for name in columns}
     return Advice(words, "Set a Min run", schema.STATIONS, cells)
+
+
+def swing_note(rule: Rule) -> str:
+    """Limits hold at the ends of steps, so a switch within one can take a tank beyond them."""
+    case, length = rule.case, rule.case.timeline.step_minutes
+    if case.timeline.late or rule.relaxed or case.has_model:
+        return ""
+    means = planned_day(rule).flow
+    flows = means.repeat(length, axis=0)
+    for index, link in enumerate(case.links):
+        for state, start, end in day_runs(rule, index, means[:, index]) if link.is_station else ():
+            flows[start:end, index] = 0.0 if state == OFF else link.flow[state]
+    for feeder in rule.feeders:
+        ahead = flows - means.repeat(length, axis=0)
+        flows[:, feeder.link] += ahead[:, [*feeder.shares]] @ [*feeder.shares.values()]
+    gains = [
+        case.balance.inflow(step, minutes) - case.balance.planned_draw[step]
+        for step, minutes in enumerate(flows.reshape(case.steps, length, -1))
+    ]
+    volumes = case.initial + np.cumsum(np.vstack(gains), axis=0) / 60
+    least, most = np.array([(tank.minimum, tank.maximum) for tank in case.tanks]).T
+    beyond = np.stack(
+        [np.minimum(least, case.initial) - volumes, volumes - np.maximum(most, case.initial)]
+    )
+    shares = np.where(case.stores, beyond, 0.0) / np.where(case.stores, case.ranges, 1.0)
+    if shares.max() <= _NOTABLE:
+        return ""
+    side, minute, index = map(int, np.unravel_index(shares.argmax(), shares.shape))
+    tank, when = case.tanks[index], case.timeline.clock((minute + 1) / length)
+    return (
+        f"Limits hold at the ends of steps. On the forecast, {tank.name} is "
+        f"{tank.shown.text(float(beyond[side, minute, index]))} "
+        f"{('below its Min', 'above its Max')[side]} at {when}. If that matters, tighten the limit."
+    )
 
 
 def on_finals(case: Case) -> Advice | None:

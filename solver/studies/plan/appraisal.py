@@ -7,6 +7,7 @@ from solver.case.edits import without_run_limits
 from solver.case.model import Case
 from solver.hydraulics.proof import Proof
 from solver.operation.dispatch.setpoints import planned_day
+from solver.planning.guarantee import plan_warnings
 from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import SolveOptions, find_rule
 from solver.planning.rule import Rule
@@ -14,7 +15,7 @@ from solver.planning.runs import count_starts
 from solver.planning.valuation import saving_on_flat, start_cost
 from solver.progress import Progress, silent
 from solver.simulation.days import RELIABILITY_DAYS, simulate
-from solver.studies.plan.advice import Advice, advice
+from solver.studies.plan.advice import Advice, advice, swing_note
 from solver.uncertainty.errors import USUAL_PUMP_ERROR
 from solver.values.text import percent
 
@@ -34,11 +35,17 @@ class Appraisal:
     calm_cost: float | None = None  # what the case's start cost adds to the expected cost
     proof: Proof | None = None  # for a case with an EPANET model
     advice: tuple[Advice, ...] = ()
+    swing_note: str = ""  # where a tank passes a limit within a step
 
     @property
     def start_cost(self) -> float:
         """The forecast day's starts at their price. This is no part of the rule's cost."""
         return start_cost(self.rule.case) * sum(self.starts.values())
+
+    @property
+    def warnings(self) -> list[str]:
+        advised = [advice.words for advice in self.advice]
+        return [*plan_warnings(self.rule), *filter(None, [self.swing_note]), *advised]
 
     @property
     def saving(self) -> float:
@@ -125,4 +132,5 @@ def appraise(rule: Rule, progress: Progress = silent) -> Appraisal:
         calm_cost=calm_cost,
         proof=proof,
         advice=advice(rule),
+        swing_note=swing_note(rule),
     )
