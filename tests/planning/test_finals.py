@@ -3,6 +3,7 @@
 from datetime import date
 
 import numpy as np
+import openpyxl
 import pytest
 from pytest import approx
 
@@ -123,6 +124,17 @@ def test_an_auto_start_cost_is_a_hundredth_of_the_day_and_lasts_through_it(tmp_p
     assert start_cost(rule.case) == 1.8
     shift = started(rule, tmp_path / "journal.sqlite", practice=False)
     assert start_cost(plan_again(shift, at(13)).rule.case) == 1.8
+
+
+def test_auto_is_read_from_a_column_in_another_unit(tmp_path):
+    book = openpyxl.load_workbook(api.example("riverside"))
+    header = next(cell for cell in book["Tanks"][1] if cell.value.startswith("Final"))
+    header.value = "Final (ML)"
+    for row, text in enumerate((" AUTO", 0.36, "auto"), 2):
+        book["Tanks"].cell(row, header.column, text)
+    book.save(tmp_path / "case.xlsx")
+    tanks = api.load_case(tmp_path / "case.xlsx").tanks
+    assert ([each.final_is_auto for each in tanks], tanks[1].final) == ([True, False, True], 360)
 
 
 def test_other_words_for_a_final_are_refused():

@@ -38,6 +38,7 @@ from wdsaro_gui.widgets.page import Page
 
 SOLVE = "solve"
 _MOST_SLIPS, _PROOF_TAB = 2, 5
+_CLEARANCE_ROW = list(schema.SETTING_COLUMNS).index("Peak clearance")
 _DAY = {name: schema.SETTING_COLUMNS[name].header() for name in ("Name", "Currency", "Date")}
 _DAY |= {"Time zone": "Time zone", "Start": "Start", "Step": "Step (min)", "Steps": "Steps"}
 _DAY |= {"Level unit": "Tanks in", "Flow unit": "Flows in", "Outbox": "Outbox folder"}
@@ -372,10 +373,10 @@ class PlanPage(Page):
         method = self.forms[0]
         has_model = bool(self._document.draft[schema.MODEL].rows)
         method.form.setRowVisible(method.fields["Pressure floor"], has_model)
+        clearance = method.fields["Peak clearance"]
         has_charges = bool(self._document.draft[schema.CHARGES].rows)
-        method.form.setRowVisible(
-            method.fields["Peak clearance"], has_charges or bool(self._document.errors)
-        )
+        is_invalid = self._document.problem_at(schema.SETTINGS, _CLEARANCE_ROW, "Value")
+        method.form.setRowVisible(clearance, has_charges or bool(is_invalid))
         self._draw_banner()
         self._stack.setCurrentIndex(isinstance(outcome, Appraisal))
         if isinstance(outcome, Appraisal):
