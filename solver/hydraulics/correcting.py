@@ -123,11 +123,17 @@ def _rank(tried: tuple[Rule, Proof, _Learnt]) -> tuple[bool, bool, float]:
 
 
 def _passes(
-    plant: Plant, case: Case, learnt: _Learnt, last: Rule | None, engine: str, progress: Progress
+    plant: Plant,
+    case: Case,
+    learnt: _Learnt,
+    last: Rule | None,
+    numbers: range,
+    engine: str,
+    progress: Progress,
 ) -> list[tuple[Rule, Proof, _Learnt]]:
     """Each rule with its proof and what it was planned on. After a `last` rule, they stay near."""
     tried: list[tuple[Rule, Proof, _Learnt]] = []
-    for number in range(0 if last is None else _RESUMED_AT, MOST_PASSES):
+    for number in numbers:
         progress(f"Planning, and replaying in EPANET: pass {len(tried) + 1}", None)
         # Corrections that are still wrong can leave no plan, so limits may give on the way.
         last = least_violation(_corrected(case, learnt), engine, silent, _options(last, number))
@@ -152,11 +158,13 @@ def corrected_rule(
     learnt = _Learnt(case.corrections, np.ones(len(case.links)), np.stack([nothing] * 2), nothing)
     free = build_case(without_run_limits(case.draft).with_settings({"Start cost": 0}))
     with plant_of(case) as plant:
+        last, numbers = None, range(MOST_PASSES)
         if case.limits_runs or start_cost(case):
-            rule, _, learnt = min(_passes(plant, free, learnt, None, engine, progress), key=_rank)
-            tried = _passes(plant, case, learnt, rule, engine, progress)
-        else:
-            tried = _passes(plant, case, learnt, None, engine, progress)
+            first = _passes(plant, free, learnt, None, numbers, engine, progress)
+            last, proof, learnt = min(first, key=_rank)
+            # Where no plan passes without runs, more passes with them would only take long.
+            numbers = range(_RESUMED_AT, _RESUMED_AT + (MOST_PASSES if proof.passed else 2))
+        tried = _passes(plant, case, learnt, last, numbers, engine, progress)
     rule, proof, _ = min(tried, key=_rank)
     if rule.relaxed and not soften:
         raise InfeasibleError(explain(replace(rule.case, bounds=None), engine, progress))
