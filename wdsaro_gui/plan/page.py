@@ -333,9 +333,8 @@ class PlanPage(Page):
         paid = [f"{what} {money(c, case.currency)}" for what, c in costs.items() if c is not None]
         self.starts.set(str(sum(result.starts.values())), "; ".join(paid) or "on the forecast")
         self.starts.setToolTip(tooltip("\n".join(f"{s}: {n}" for s, n in result.starts.items())))
-        self.summary.setText(
-            f"{rule_summary(rule)}. Checked; {rule.seconds:.1f} s, {rule.engine} engine."
-        )
+        self.summary.setText(f"{rule_summary(rule)}. Checked.")
+        self.summary.setToolTip(f"Solved in {rule.seconds:.1f} s by the {rule.engine} engine")
 
     def _draw_tab(self, result: Appraisal) -> None:
         rule, case, tab = result.rule, result.rule.case, self.tabs.currentIndex()
