@@ -185,7 +185,7 @@ def plan_again(
     freer = partial(case_for, False) if any(link.is_held for link in case.links) else None
     rule = plan_to_run(case, options, freer, progress)
     notes = estimate_notes(day.case, estimate)
-    if rule.case.draft is not case.draft:
+    if rule.case.draft[schema.PUMPS] != case.draft[schema.PUMPS]:
         notes.append("Held pumps may change their flow now, since that keeps the limits better.")
     earlier = delivered(day.case, traced.setpoints[step], minute).tolist() if minute else []
     return Adopted(now, step, rule, tuple(earlier), tuple(notes), tuple(estimate.lasting.tolist()))

@@ -13,6 +13,7 @@ from solver.case.draft import Draft, empty_table
 from solver.case.model import Case
 from solver.case.redating import by_the_clock, on_day, timeline_of
 from solver.operation.rollover import days_covered
+from solver.planning.finals import without_chosen_finals
 from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.rule import Envelope, Rule
@@ -70,7 +71,8 @@ class Past:
         if self.trial.reliability is None:
             return draft, []
         try:
-            return find_omega(build_case(draft), self.trial.reliability).rule.case.draft, []
+            rule = find_omega(build_case(draft), self.trial.reliability).rule
+            return without_chosen_finals(rule.case.draft), []
         except InfeasibleError:
             return draft, ["No Ω has a plan, so the case's own is used."]
 

@@ -7,6 +7,7 @@ import pytest
 from PySide6.QtWidgets import QLabel
 from pytest import approx
 
+from solver.case import schema
 from solver.case.build import build_case
 from solver.control.room import ControlRoom
 from solver.control.unattended import Unattended
@@ -15,7 +16,7 @@ from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
 from solver.planning.planner import find_rule
 from solver.studies.plan.appraisal import appraise
-from tests.support.cases import town_by_levels
+from tests.support.cases import example_draft, town_by_levels
 from tests.support.days import at
 from tests.support.journals import record_days
 from tests.support.operating import begin, move_to, prepare, report_outage
@@ -131,9 +132,11 @@ def test_riverside_is_ready_and_plays_a_day_with_a_trip_and_a_burst(user, window
     user.open_example("riverside")
     user.solve()
     result = window.document.current_result
-    assert window.plan.banner.text == "" and result.within_limits > 0.99
+    assert (window.plan.banner.level, result.warnings) == ("info", [])
+    assert result.within_limits > 0.99
     assert result.rule.demand_cost > 0 and sum(result.starts.values()) <= 16
     page, alarms = begin(user, result), ""
+    assert page.shift.day.source[schema.TANKS] == example_draft("riverside")[schema.TANKS]
     page.player.timer.setInterval(1)
     user.click(page.player.play)
     user.qtbot.waitUntil(lambda: page.shift.day.next_reading >= 19, timeout=60_000)

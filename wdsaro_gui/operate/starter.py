@@ -20,6 +20,7 @@ from solver.operation.events import FEED, Basis, Edition
 from solver.operation.rebasing import digest
 from solver.operation.rollover import tomorrow
 from solver.operation.trace import trace
+from solver.planning.finals import without_chosen_finals
 from solver.planning.rule import Rule
 from wdsaro_gui.operate.interventions import Act
 from wdsaro_gui.operate.replanner import Replanner
@@ -78,9 +79,9 @@ class Starter(QObject):
         return self._anchored[1]
 
     def _in_full(self, rule: Rule) -> Draft:
-        return anchored(
-            rule.case.draft, self._workbook[1].parent if self._workbook else self._document.folder
-        )
+        """The case as it was typed, with its paths in full."""
+        folder = self._workbook[1].parent if self._workbook else self._document.folder
+        return anchored(without_chosen_finals(rule.case.draft), folder)
 
     def offer(self) -> None:
         result, origin, now = self._document.current_result, "the current plan", self._clock()
