@@ -198,6 +198,8 @@ class Milp:
             search.start_afresh(
                 gain, self._hopeless if may_give_up else np.inf, _is_rigid(self._case)
             )
+            for rise in self._program.model.rises if start is None else ():
+                search.lower_peak(self._program.extra(rise))
         if search.values is None or search.values[self._straying].sum() > _CLOSE:
             search.branch_and_bound()
         if search.values is not None:

@@ -19,6 +19,7 @@ _WHOLE = 1e-6
 _GOOD_ENOUGH = 0.2  # of a start: a rounding that costs less is taken without trying the other way
 _LEAST_WORK, _POLISH = 1e7, 0.4  # the local search may take that share of the dive's work, or this
 _RIGID = 5  # times that least work
+_LOWER = 0.95  # times a peak's rise
 _NEARBY = 3  # steps on either side of a run, in which others may move to make up for it
 _NONE = -1
 _FEW = 120  # binaries, with which there is time to search in both directions
@@ -231,6 +232,19 @@ class Search:
                 self._combine(best)
             if self.cost >= cost - least_gain * self._start_price:
                 self._best, self.cost, self.values = best, cost, values
+
+    def lower_peak(self, rise: int) -> None:
+        """Search a small program again under a lower peak, which no local change can reach."""
+        if len(self._best) > _FEW or self.values is None or self.values[rise] < _WHOLE:
+            return
+        best, cost, values, variable = self._best, self.cost, self.values, np.array([rise])
+        self._program.bound(variable, np.zeros(1), _LOWER * values[variable])
+        self.cost, self._direction = np.inf, 1
+        if self._dive(self._free(), np.inf):
+            self._improve(LEAST_GAIN, _LEAST_WORK)
+        self._program.bound(variable, np.zeros(1), np.full(1, np.inf))
+        if self.cost >= cost - LEAST_GAIN * self._start_price:
+            self._best, self.cost, self.values = best, cost, values
 
     def branch_and_bound(self) -> None:
         """The last resort, where there are few binaries: HiGHS's own search."""
