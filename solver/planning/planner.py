@@ -17,6 +17,7 @@ from solver.case.model import Case
 from solver.planning.commitment import ties
 from solver.planning.commitment.milp import Commitment, Milp, needs_commitment
 from solver.planning.commitment.moved_limits import MovedLimits
+from solver.planning.commitment.peak_ranges import free_bounds
 from solver.planning.curves import Curves
 from solver.planning.finals import with_chosen_finals
 from solver.planning.outcomes import InfeasibleError, SolverError
@@ -164,7 +165,7 @@ class _Planner:
         is_limited = [bool(link.run_limits or link.least_running) for link in self._case.links]
         if all(is_limited) or (commitment is None and any(is_limited)):
             return None
-        bounds = np.stack([np.full(relaxed.base.shape, end) for end in (-np.inf, np.inf)])
+        bounds = free_bounds(self._case)
         if commitment is None:
             return self._rule_within(bounds, relaxed.base, penalty, self._start_cost)
         bounds = np.where(is_limited, commitment.bounds, bounds)

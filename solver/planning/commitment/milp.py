@@ -64,12 +64,12 @@ def _windows(curves: Curves, relaxed: Envelope) -> Floats:
     stations = [index for index, link in enumerate(case.links) if link.is_station]
     stages = sum(len(curves.cheapest(t, i).gaps) for t in range(case.steps) for i in stations)
     if stages <= _MANY_STAGES:
-        return free_bounds(replace(case, bounds=None))
+        return free_bounds(case)
     rounding = _NOISE * case.typical_flow
     low = minimum_filter1d(relaxed.low, 3, axis=0, mode="nearest") + rounding
     high = maximum_filter1d(relaxed.high, 3, axis=0, mode="nearest") - rounding
     is_simple = [len(link.flow) < 2 for link in case.links]  # and so costs the search little
-    return np.where(is_simple, free_bounds(replace(case, bounds=None)), np.stack([low, high]))
+    return np.where(is_simple, free_bounds(case), np.stack([low, high]))
 
 
 class Milp:
