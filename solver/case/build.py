@@ -1,19 +1,20 @@
 """From a draft to a checked Case, collecting every problem on the way."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.case import schema
 from solver.case.draft import Draft
-from solver.case.model import Case, Settings, Supply
+from solver.case.model import Case, OtherPump, Settings, Supply
 from solver.case.tables.charges import build_charges
 from solver.case.tables.correlation import time_correlation, zone_correlation
 from solver.case.tables.feeds import build_feeds
 from solver.case.tables.followers import find_followers
+from solver.case.tables.hydraulics import build_linearisation
 from solver.case.tables.limits import apply_limits
 from solver.case.tables.network import build_links, build_tanks
-from solver.case.tables.records import Records, index_of, unknown_name
+from solver.case.tables.records import Record, Records, index_of, unknown_name
 from solver.case.tables.series import build_timeline, step_values
 from solver.case.tables.slips import warn_of_slips
 from solver.case.tables.sums import build_sums
@@ -77,6 +78,16 @@ def _corrections(records: Records, timeline: Timeline, tanks: list[str]) -> Floa
     return corrections
 
 
+def _other_pump(row: Record, tariffs: list[str]) -> OtherPump:
+    tariff = row.find("Tariff", "tariff", tariffs) or 0
+    return OtherPump(row.text("Pump"), row.number("Power"), tariff)
+
+
+def _with_hydraulics(records: Records, case: Case) -> Case | None:
+    measured = build_linearisation(records, case.timeline, case.plain_hydraulics, case.names)
+    return None if records.failed else replace(case, linearisation=measured)
+
+
 def check_draft(draft: Draft) -> Checked:
     records = Records(draft)
     given = records.settings
@@ -98,6 +109,7 @@ def check_draft(draft: Draft) -> Checked:
     charges = build_charges(records, timeline, [link.supply for link in links])
     corrections = _corrections(records, timeline, [tank.name for tank in tanks])
     feeds = build_feeds(records, tanks, links)
+    others = [_other_pump(row, draft.names("tariff")) for row in records[schema.OTHER_PUMPS]]
     case = None
     if not records.failed:
         names = [fold(tank.name) for tank in tanks]
@@ -132,11 +144,12 @@ def check_draft(draft: Draft) -> Checked:
             sums=tuple(sums),
             charges=tuple(charges),
             feeds=tuple(feeds),
+            other_pumps=tuple(others),
         )
         if not case.reads:
             remedy = "Set Gauge to yes for a tank that stores water, or let the rule read demand."
             given.report("Readings", "No tank has a level to read.", remedy)
-            case = None
+        case = _with_hydraulics(records, case)
     warn_of_slips(records, case)
     order = list(schema.TABLES)
     problems = sorted(records.problems, key=lambda p: (p.warning, order.index(p.table), p.row or 0))

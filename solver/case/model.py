@@ -1,14 +1,15 @@
 """The checked, immutable Case: everything resolved to one value per step."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from solver.case import schema
-from solver.case.balance import Balance
+from solver.case.balance import Balance, Linearisation
 from solver.case.draft import Draft, unique
 from solver.case.tables.charges import Charge
+from solver.case.tables.hydraulics import Names
 from solver.case.tables.records import Record
 from solver.case.tables.run_limits import OFF, History, RunLimits
 from solver.case.tables.sums import FlowSum
@@ -35,7 +36,7 @@ class Settings:
 class Tank:
     name: str
     low: Floats  # (T,) m³ at the end of each step
-    high: Floats  # (T,) m³; may be infinite
+    high: Floats  # (T,) m³; infinite without a Max, or where a float valve keeps it
     minimum: float  # m³, before any limit
     maximum: float
     initial: float
@@ -48,6 +49,7 @@ class Tank:
     node: str = ""  # its ID in an EPANET model
     final_is_auto: bool = False  # a plan then gets as near to `final` as it can
     final_is_open: bool = False  # auto is still to be chosen, and `initial` stands in for it
+    has_float_valve: bool = False  # it refuses water beyond its maximum
 
     @property
     def is_junction(self) -> bool:
@@ -139,6 +141,15 @@ class Supply:
 
 
 @dataclass(frozen=True)
+class OtherPump:
+    """One that keeps its own controls."""
+
+    name: str
+    power: float  # kW on average
+    tariff: int
+
+
+@dataclass(frozen=True)
 class Feed:
     """One column of a file that another system writes."""
 
@@ -173,7 +184,8 @@ class Case:
     sums: tuple[FlowSum, ...] = ()
     charges: tuple[Charge, ...] = ()
     feeds: tuple[Feed, ...] = ()
-    swing: Floats | None = None  # (2, T, K) m³ to keep clear of Min and Max, as a replay has shown
+    other_pumps: tuple[OtherPump, ...] = ()
+    linearisation: Linearisation | None = None  # from the Hydraulics table
     bounds: Floats | None = None  # (2, T, L) m³/h: by these a plan keeps its runs and its peaks
     delivery: Floats | None = None  # (L,): the share of each order that a plan counts on
 
@@ -271,16 +283,46 @@ class Case:
         """(L,): 1 for a link that is taken to be as rated, and 0 for one that has failed."""
         return np.ones(len(self.links)) if self.delivery is None else self.delivery
 
+    @property
+    def plain_hydraulics(self) -> Linearisation:
+        """The same shares in every step, and no exchange."""
+        steps, links, tanks = self.steps, len(self.links), len(self.tanks)
+        return Linearisation(
+            flows=np.zeros((steps, links)),
+            volumes=np.zeros((steps, tanks)),
+            link_shares=np.tile(self.incidence, (steps, 1, 1)),
+            demand_shares=np.tile(self.zone_incidence, (steps, 1, 1)),
+            exchange=np.zeros((steps, tanks, tanks)),
+            gains=np.zeros((steps, tanks)),
+        )
+
+    @cached_property
+    def brims(self) -> Floats:
+        """(K,) m³ at which a float valve shuts; infinite without one."""
+        return np.array([t.maximum if t.has_float_valve else np.inf for t in self.tanks])
+
+    @cached_property
+    def other_cost(self) -> float:
+        """Of the energy of the pumps that keep their own controls."""
+        by_tariff = self.timeline.durations[:, 0] @ self.prices
+        return float(sum(pump.power * by_tariff[pump.tariff] for pump in self.other_pumps))
+
+    @property
+    def names(self) -> Names:
+        links, tanks = ([item.name for item in items] for items in (self.links, self.tanks))
+        return Names(links, tanks, self.zone_names)
+
     @cached_property
     def balance(self) -> Balance:
+        rated = self.linearisation or self.plain_hydraulics
         return Balance(
-            self.incidence * self.delivered_shares[:, None],
-            self.zone_incidence,
+            replace(rated, link_shares=rated.link_shares * self.delivered_shares[:, None]),
             self.followers,
             self.demand,
             self.corrections,
             self.timeline.durations,
             self.initial,
+            self.brims,
         )
 
     @property
@@ -297,7 +339,8 @@ class Case:
         """(K,)."""
         two_way = np.array([link.is_two_way for link in self.links])
         by_links = (self.incidence > 0).any(axis=0) | self.incidence[two_way].any(axis=0)
-        return np.asarray(by_links | (self.balance.planned_draw < 0).any(axis=0))
+        by_tanks = (self.balance.hydraulics.exchange > 0).any(axis=(0, 1))
+        return np.asarray(by_links | by_tanks | (self.balance.planned_draw < 0).any(axis=0))
 
     @cached_property
     def water_prices(self) -> Floats:
@@ -360,5 +403,7 @@ class Case:
         return self.low - recovery * (side < 0), self.high + recovery * (side > 0)
 
     def settled(self, volumes: Floats) -> Floats:
-        """(K,) m³ as a step begins: what a junction gained or lacked is not carried on."""
+        """(K,) m³ as a step begins: what a junction gained or lacked is not carried on, nor what
+        a float valve has refused."""
+        volumes = np.minimum(volumes, self.brims)
         return np.where(self.stores, volumes, np.clip(volumes, self.low[0], self.high[0]))

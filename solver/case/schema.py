@@ -15,6 +15,7 @@ TIME_CORRELATION, ZONE_CORRELATION = "Time correlation", "Zone correlation"
 VARIANTS, SOURCES = "Variants", "Sources"
 LINKED, CHARGES = "Linked flows", "Demand charges"
 SHARES, CORRECTIONS, MODEL, FEEDS = "Shares", "Corrections", "EPANET model", "Feeds"
+HYDRAULICS, OTHER_PUMPS = "Hydraulics", "Other pumps"
 
 CHOSEN_FINAL = "Chosen final"
 
@@ -22,6 +23,7 @@ METHODS = ("adjustable", "static", "deterministic")
 SETS = ("ellipsoid", "box")
 READINGS = ("demand", "levels")
 OBJECTIVES = ("expected", "worst-case")
+HYDRAULIC_KINDS = ("flow", "volume", "demand", "gain")
 MOST_STEPS = 336
 MOST_ROWS = 20_000
 MOST_COLUMNS = 400
@@ -266,6 +268,9 @@ _TABLES = (
             _rare(
                 _number(CHOSEN_FINAL, units.VOLUME, "What auto came to. Empty: the plan chooses.")
             ),
+            _rare(
+                Column("Float valve", Kind.FLAG, "Yes: its inlet shuts at Max, so it may fill up.")
+            ),
         ),
         optional=False,
     ),
@@ -480,9 +485,45 @@ _TABLES = (
     ),
     TableSpec(
         CORRECTIONS,
-        "What each tank gains beyond its links and its demand, by a replay in EPANET.",
+        "What each tank gains beyond its links and its demand.",
         (_TIME,),
         _signed(Column("", Kind.NUMBER, "It has no uncertainty.", units.FLOW, True, refers="tank")),
+        rare=True,
+    ),
+    TableSpec(
+        OTHER_PUMPS,
+        "Pumps that keep their own controls. They get no orders, but their energy is counted.",
+        (
+            Column("Pump", Kind.TEXT, "Its ID in the EPANET model.", needed=True),
+            _number("Power", units.POWER, "Its mean over the day.", True),
+            _TARIFF,
+        ),
+        rare=True,
+    ),
+    TableSpec(
+        HYDRAULICS,
+        "How the tanks respond in each step, as measured in EPANET. Solve measures it afresh.",
+        (
+            _TIME,
+            Column(
+                "Is",
+                Kind.CHOICE,
+                "A link's flow, a tank's volume, a zone's demand, or a gain beside those.",
+                needed=True,
+                choices=HYDRAULIC_KINDS,
+            ),
+            _reference("Item", "item", "The link, tank or zone. Empty for a gain."),
+            _reference("Tank", "tank", "The tank that responds. Empty: the item's own figure."),
+            _signed(
+                _number(
+                    "Value",
+                    "",
+                    "The m³/h that the tank gains for each m³/h of flow or m³ of volume, or loses "
+                    "for each m³/h of demand.",
+                    True,
+                )
+            ),
+        ),
         rare=True,
     ),
     TableSpec(

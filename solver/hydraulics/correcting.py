@@ -64,10 +64,7 @@ def _corrected(case: Case, learnt: _Learnt) -> Case:
         for number, row in enumerate(stations.rows)
         if isinstance(power := row[place], float)
     }
-    swing = learnt.swing + np.stack([learnt.for_pressure, np.zeros_like(learnt.for_pressure)])
-    return replace(
-        build_case(draft.with_table(schema.STATIONS, stations.with_cells(cells))), swing=swing
-    )
+    return build_case(draft.with_table(schema.STATIONS, stations.with_cells(cells)))
 
 
 def _missed_inflows(plant: Plant, rule: Rule, run: Run) -> Floats:

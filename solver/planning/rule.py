@@ -1,6 +1,6 @@
 """The decision rule in the operator's terms, and what follows from it over the whole set."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -64,6 +64,7 @@ class Rule:
     breaches: tuple[Breach, ...] = ()  # none in a plan that keeps every limit
     cautions: tuple[str, ...] = ()  # how it failed its replay in EPANET
     gave_up: bool = False  # it has breaches, but there may be a plan without
+    deterministic_cost: float | None = None  # where its search in EPANET has found that on the way
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the cached arrays behind when the rule travels between processes."""
@@ -194,7 +195,8 @@ class Rule:
     def volumes(self) -> Envelope:
         """(T, K) m³ at the end of each step, with what minimum runs may owe."""
         owed = most_owed(self.hulls) * [self._is_rounded(i) for i in range(len(self.case.links))]
-        return self.spread(self.planned_volumes, self._rows[1], self.case.balance.reach(owed))
+        reach = self.spread(self.planned_volumes, self._rows[1], self.case.balance.reach(owed))
+        return replace(reach, high=np.minimum(reach.high, self.case.brims))
 
     def power(self, flow: Floats) -> Floats:
         """(…, T, L) kW for flows of the same shape."""
@@ -247,7 +249,7 @@ class Rule:
         )
         slope = (high - low) / np.maximum(flows.high - flows.low, 1e-9)
         row = np.tensordot(weights * slope + self.case.water_prices * hours, self.response, axes=2)
-        energy = (weights * (low + high) / 2).sum()
+        energy = (weights * (low + high) / 2).sum() + self.case.other_cost
         return self.spread(np.asarray(energy + self.water_cost + self.demand_cost), row)
 
     @property

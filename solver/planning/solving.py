@@ -1,6 +1,6 @@
 """One solve of the robust program, and the rule that comes of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from solver.planning.program.formulation import Formulation, Steering
 from solver.planning.program.model import Penalty, Schedule
 from solver.planning.program.problem import ProblemData
 from solver.planning.program.soft_limits import is_auto_final
-from solver.planning.rule import Breach, Rule
+from solver.planning.rule import Breach, Limit, Rule
 from solver.progress import Progress
 from solver.values.arrays import Floats
 
@@ -53,7 +53,7 @@ def _rule(model: Formulation, schedule: Schedule, problem: ProblemData) -> Rule:
         gain=gains(case, problem.errors, schedule.response),
         allowance=_allowances(model, schedule.peak),
         recovery=problem.recovery,
-        cost=schedule.cost,
+        cost=schedule.cost + case.other_cost,
         engine=schedule.engine,
         reference=problem.reference,
         breaches=tuple(
@@ -111,10 +111,13 @@ def solve_rule(
     engine: str,
     progress: Progress,
     is_final: bool = True,
+    moved: Mapping[Limit, float] | None = None,
 ) -> Solved:
     """A rule that `is_final` has passed the independent check. Any other is only a guide."""
     progress("Building the program", None)
-    model = Formulation(case, problem.factors, problem.recovery, penalty, steering=steering)
+    model = Formulation(
+        case, problem.factors, problem.recovery, penalty, steering=steering, moved=moved
+    )
 
     def accept(solution: Solution) -> Solved:
         schedule = model.read(solution)

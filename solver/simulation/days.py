@@ -67,7 +67,7 @@ def bill(case: Case, flow: Floats, power: Floats, highest: Floats | None) -> Flo
     """(N,) from flows, and mean and highest powers (N, T, L). Only charges need the last."""
     by_step = (power * case.link_prices + flow * case.water_prices) * case.timeline.durations
     charged = 0.0 if highest is None else sum(c.cost(c.peak(highest)) for c in case.charges)
-    return np.asarray(by_step.sum(axis=(1, 2)) + charged)
+    return np.asarray(by_step.sum(axis=(1, 2)) + charged + case.other_cost)
 
 
 def cost_of_days(rule: Rule, flow: Floats) -> Floats:

@@ -93,7 +93,8 @@ class Plant:
         """Run one step's orders (N, L) in m³/h, and return the volumes (N, K) at its end."""
         balance, real = self.case.balance, self.real
         draw = balance.draw(step, real.demand[:, step])
-        self.volumes = balance.advance(step, self.volumes, ordered * real.delivery[:, step], draw)
+        volumes = balance.advance(step, self.volumes, ordered * real.delivery[:, step], draw)
+        self.volumes = np.minimum(volumes, self.case.brims)
         return self.volumes
 
     def gauges(self, step: int) -> Floats:

@@ -119,3 +119,18 @@ def as_released(rule):
     """A plan without its Min run, which is then kept by rounding as in formats 1 and 2."""
     free = find_rule(build_case(without_run_limits(rule.case.draft)))
     return replace(free, case=with_rounding(replace(rule.case, bounds=None)))
+
+
+def floating_tanks(**tank_b):
+    """A station fills A, and only the exchange brings water on to B, which has the demand."""
+    tanks = [tank("A", initial=700, Final=400), tank("B", low=100, initial=300, **tank_b)]
+    draft = network({"B": [40] * 6}, [1, 1, 3, 3, 1, 2], tanks, stations=[state()])
+    rows = []
+    for time, shares in (("00:00", {"A": 1}), ("03:00", {"A": 0.7, "B": 0.1})):
+        rows += [(time, "flow", "S", name, share) for name, share in shares.items()]
+        for name, other in ("AB", "BA"):
+            rows += [(time, "volume", name, None, 500), (time, "volume", name, name, -0.5)]
+            rows += [(time, "volume", name, other, 0.5)]
+    rows.append(("03:00", "demand", "B", "B", 0.8))
+    columns = draft[schema.HYDRAULICS].columns
+    return with_rows(draft, schema.HYDRAULICS, [dict(zip(columns, r, strict=True)) for r in rows])

@@ -45,7 +45,8 @@ def _tank(row: Record, steps: int, unit: str) -> Tank:
         row.report("Tank", "Time is the first column of Demand.", "Choose another name.")
     if row.maybe("Area") == 0:
         row.report("Area", "An area of 0 gives no level.", "Type the area, or leave it empty.")
-    low, high = np.full(steps, minimum), np.full(steps, maximum)
+    has_float_valve = row.text("Float valve") == "yes" and minimum < maximum < np.inf
+    low, high = np.full(steps, minimum), np.full(steps, np.inf if has_float_valve else maximum)
     final = row.number("Final", initial)
     is_auto = row.is_auto("Final") and minimum < maximum
     chosen = row.maybe(schema.CHOSEN_FINAL)
@@ -72,6 +73,7 @@ def _tank(row: Record, steps: int, unit: str) -> Tank:
         node=row.text("Node"),
         final_is_auto=is_auto,
         final_is_open=is_auto and chosen is None,
+        has_float_valve=has_float_valve,
     )
 
 

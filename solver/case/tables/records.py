@@ -85,7 +85,7 @@ class Records:
         self.settings = Record(schema.SETTINGS, 0, self.problems)
         for name, spec in schema.SETTING_COLUMNS.items():
             self.settings.take(name, spec, draft.setting(name))
-        unread = (schema.SETTINGS, schema.PAST, schema.VARIANTS, schema.MODEL)
+        unread = (schema.SETTINGS, schema.PAST, schema.VARIANTS, schema.MODEL, schema.HYDRAULICS)
         self._rows = {name: self._read(name) for name in schema.TABLES if name not in unread}
 
     def _read(self, name: str) -> list[Record]:

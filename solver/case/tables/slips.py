@@ -41,6 +41,8 @@ def _tanks(records: Records, case: Case) -> None:
     for row in records[schema.TANKS]:
         tank = index_of(row.text("Tank"), names)
         both_ways = any(link.is_two_way and tank == link.target for link in case.links)
+        if case.linearisation:  # the model shows what fills and drains each tank
+            continue
         if not case.can_be_filled[tank]:
             remedy = "Name it under To of a station or pump, unless it is meant to drain."
             row.report("Tank", f"Nothing fills {row.text('Tank')}.", remedy, warning=True)

@@ -16,7 +16,7 @@ _LISTS = {
     "pump": f"='{schema.PUMPS}'!$A$2:$A$500",
     "state": f"={schema.STATIONS}!$B$2:$B$500",
 }
-_MADE = (*schema.FITTED, schema.CORRECTIONS, schema.MODEL)  # by the app, so they need no help
+_MADE = (*schema.FITTED, schema.CORRECTIONS, schema.HYDRAULICS, schema.MODEL)  # by the app
 _NAME_A_COLUMN = "Head each column with a tank's name and the unit, such as: Town (m³/h)."
 _INTRODUCTION = (
     "Each sheet is one table. Fill in Tanks, then Stations or Variable pumps, then Demand and "

@@ -79,10 +79,9 @@ class Builder:
         self._factors, self._set = factors, uncertainty_set
         self._visible: list[int] = []
         self._rule_of: dict[int, int] = {}
-        self._steps, self._rows = _Entries(), _Entries()
+        self._steps, self._carried, self._rows = _Entries(), _Entries(), _Entries()
         self._offsets: list[float] = []
         self._loadings: dict[int, Floats] = {}
-        self._continues: list[bool] = []
         self._bounds: list[float] = []
         self._pins: dict[int, float] = {}
         self._cost: dict[int, float] = {}
@@ -100,16 +99,20 @@ class Builder:
         rules: Mapping[int, float],
         offset: float = 0.0,
         loading: Floats | None = None,
-        continues: bool = False,
+        carried: Mapping[int, float] | None = None,
     ) -> int:
-        """Σ coefficient × rule + offset + loading · z. One that continues also has the rules of
-        the quantity before it."""
+        """Σ coefficient × rule + offset + loading · z. It also has the rules of the quantities in
+        `carried`, times their coefficients. Those may be added later, but form no circle."""
         index = self._steps.add_row({self._rule_of[rule]: c for rule, c in rules.items()})
         self._offsets.append(offset)
-        self._continues.append(continues)
+        self._carried.add_row(carried or {})
         if loading is not None:
             self._loadings[index] = loading
         return index
+
+    @property
+    def next_quantity(self) -> int:
+        return len(self._offsets)
 
     def extra(self) -> int:
         """A new plain variable. Returns its key."""
@@ -137,15 +140,12 @@ class Builder:
             self._cost[key] = self._cost.get(key, 0.0) + times * coefficient
         self._cost_offset += times * constant
 
-    def _running_totals(self) -> sparse.csr_array:
-        """(quantities, rules): each quantity's own rules, plus those of the ones it continues."""
-        index = np.arange(len(self._offsets))
-        chain_start = np.maximum.accumulate(np.where(self._continues, 0, index))
-        lengths = index + 1 - chain_start
-        row_starts = np.append(0, np.cumsum(lengths))
-        columns = np.arange(row_starts[-1]) + np.repeat(chain_start - row_starts[:-1], lengths)
-        sum_of_chain = sparse.csr_array((np.ones(len(columns)), columns, row_starts))
-        return pruned(sum_of_chain @ self._steps.matrix(len(self._visible)))
+    def _running_totals(self, carried: sparse.csr_array) -> sparse.csr_array:
+        """(quantities, rules): (1 + C + C² + …) times each quantity's own rules."""
+        totals, power = self._steps.matrix(len(self._visible)), carried
+        while power.nnz:
+            totals, power = totals + power @ totals, power @ power
+        return pruned(totals)
 
     def _loading_matrix(self) -> Floats:
         loading = np.zeros((len(self._offsets), self._factors))
@@ -171,9 +171,9 @@ class Builder:
         return offsets, radii
 
     def finish(self) -> Built:
-        visible = np.array(self._visible)
+        visible, carried = np.array(self._visible), self._carried.matrix(len(self._offsets))
         rules, offset, loading, kept = eliminate(
-            self._running_totals(),
+            self._running_totals(carried),
             np.array(self._offsets),
             self._loading_matrix(),
             visible,
@@ -198,7 +198,7 @@ class Builder:
             own=np.array(list(self._rule_of))[kept],
             rules=rules,
             loading=loading,
-            continues=np.array(self._continues),
+            carried=carried,
             width=width,
             rows=sparse.csr_array(sparse.diags_array(shrink) @ rows[needed]),
             margin=margin[needed] * shrink,

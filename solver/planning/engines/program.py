@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from solver.planning.engines.elimination import pruned
-from solver.values.arrays import Floats, Ints, Mask
+from solver.values.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Program:
     own: Ints  # (n,) the quantity that is the rule itself
     rules: sparse.csr_array  # (m, n) A
     loading: Floats  # (m, F) C
-    continues: Mask  # (m,) a running total: its row of A is the one before it, plus a little
+    carried: sparse.csr_array  # (m, m): a running total's row of A is these others', plus a little
     width: Ints  # (m,) how many leading factors a quantity's rules can use
     rows: sparse.csr_array  # G
     margin: Floats
@@ -54,12 +54,13 @@ class Program:
     def recursion(self) -> tuple[sparse.csr_array, Ints]:
         """D with D v = 0, and the quantity that each of its rows defines.
 
-        A running total is written as the one before plus its own step: cumulative sums would make
+        A running total is written as those before plus its own step: cumulative sums would make
         a factorisation dense.
         """
         count, width = len(self.width), self.width
-        follows = self.continues & (width >= np.roll(width, 1))
-        difference = sparse.eye_array(count) - sparse.diags_array(follows[1:] * 1.0, offsets=-1)
+        entries, follows = self.carried.tocoo(), np.ones(count)
+        follows[entries.row[width[entries.row] < width[entries.col]]] = 0
+        difference = sparse.eye_array(count) - sparse.diags_array(follows) @ self.carried
         selection = sparse.eye_array(count, format="csr")[self.own]
         derived = np.setdiff1d(np.arange(count), self.own)
         return pruned(difference - difference @ self.rules @ selection)[derived], derived

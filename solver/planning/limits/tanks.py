@@ -1,6 +1,8 @@
 """Each tank's least and greatest volume at the end of every step, and its final volume."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -23,42 +25,71 @@ from solver.planning.outcomes import Loosened
 from solver.planning.program.model import Model, SlackPenalty
 from solver.planning.rule import Limit, Rule
 from solver.uncertainty.errors import pumps_drift
+from solver.values.arrays import Floats, Ints
 from solver.values.cells import Cell
 from solver.values.measures import CUBIC_METRES
 
 KINDS: tuple[str, ...] = ("low", "high", "final", "empty")  # the last is only ever priced
+_REFUSING = 1e-4  # against costs near 1, so that a float valve refuses no more than it must
+
+
+def _terms(quantities: Ints, coefficients: Floats) -> dict[int, float]:
+    places = np.flatnonzero(coefficients)
+    return dict(zip(quantities[places].tolist(), coefficients[places].tolist(), strict=True))
+
+
+def _refused(model: Model) -> int:
+    """The quantity of the water that a float valve refuses in a step."""
+    refused = model.builder.rule(0)
+    model.builder.between(refused, 0.0, np.inf)
+    model.builder.add_cost(nominal(refused, _REFUSING))
+    return refused
+
+
+def _add_changes(model: Model) -> None:
+    """Each tank's change since the start, which continues those of the step before.
+
+    A float valve keeps the forecast's volume at its brim, and errors count from there.
+    """
+    case, builder, unit = model.case, model.builder, model.scale.volume
+    balance, steps, tanks = case.balance, range(case.steps), range(len(case.tanks))
+    shares = case.timeline.durations / case.timeline.hours  # of a whole step
+    gains = [balance.mixed(step, balance.link_shares(step)) * shares[step] for step in steps]
+    carried = [balance.carried(step) for step in steps]
+    # What the tanks would do if no link ran: on the forecast, and per factor.
+    brimless = replace(balance, brims=np.full(len(tanks), np.inf))
+    unpumped = brimless.volumes(np.zeros(model.flows.shape), case.demand) - case.initial
+    exposure = balance.errors(draw=model.loading) * case.settings.omega
+    valves = np.flatnonzero(np.isfinite(case.brims)).tolist()
+    refused = {(step, tank): _refused(model) for tank in valves for step in steps}
+    model.changes[:] = builder.next_quantity + np.arange(case.low.size).reshape(-1, case.steps).T
+    for tank, step in product(tanks, steps):
+        rules, before = _terms(model.flows[step], gains[step][:, tank]), carried[step][:, tank]
+        if not step:
+            rules |= {rule: before[k] for k, rule in model.cyclic.items() if before[k]}
+        if tank in valves:
+            rules[refused[step, tank]] = -1.0
+        change = builder.quantity(
+            rules,
+            offset=unpumped[step, tank] / unit,
+            loading=exposure[step, tank] / unit,
+            carried=_terms(model.changes[step - 1], before) if step else None,
+        )
+        if tank in valves:
+            builder.at_most(nominal(change), (case.brims[tank] - case.initial[tank]) / unit)
 
 
 def add_rows(model: Model) -> None:
-    """low ≤ initial + Δ Σ (inflow − outflow − demand) ≤ high (Eq. 6–8), less the margin that
-    swings within a step need. Each step's change continues the one before.
+    """low ≤ initial + Δ Σ (inflow − outflow − demand) ≤ high (Eq. 6–8).
 
     A tank that is `cyclic` starts from a volume that the program chooses, and must regain it.
     """
     case = model.case
     low, high = case.limits(model.recovery)
     low, high, final = low - case.initial, high - case.initial, case.final - case.initial
-    if case.swing is not None:
-        low, high = low + case.swing[0], high - case.swing[1]
-    shares = case.timeline.durations / case.timeline.hours  # of a whole step
-    # What the tanks would do if no link ran: on the forecast, and per factor.
-    idle = np.zeros(model.flows.shape)
-    unpumped = case.balance.volumes(idle, case.demand) - case.initial
-    exposure = case.balance.errors(draw=model.loading) * case.settings.omega
+    _add_changes(model)
     for tank in range(len(case.tanks)):
-        for step in range(case.steps):
-            gains = case.balance.link_shares(step)[:, tank] * shares[step]
-            links = np.flatnonzero(gains)
-            rules = dict(zip(model.flows[step, links].tolist(), gains[links].tolist(), strict=True))
-            if not step and tank in model.cyclic:
-                rules[model.cyclic[tank]] = 1.0
-            change = model.builder.quantity(
-                rules,
-                offset=unpumped[step, tank] / model.scale.volume,
-                loading=exposure[step, tank] / model.scale.volume,
-                continues=step > 0,
-            )
-            model.changes[step, tank] = change
+        for step, change in enumerate(model.changes[:, tank].tolist()):
             floors = {Limit("low", tank, step): low[step, tank]}
             if step == case.steps - 1 and tank in model.cyclic:
                 terms = extreme(change, -1, -1) | nominal(model.cyclic[tank])
