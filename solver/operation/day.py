@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeVar
 
+from solver.case import schema
+from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.operation.events import (
@@ -32,6 +34,15 @@ EARLY_MINUTES = 3  # a reading may be typed this long before its step ends
 def grace_minutes(timeline: Timeline) -> float:
     """How long into a step a reading is on time, and its setpoints count from the step's start."""
     return min(10, timeline.step_minutes / 3)
+
+
+@lru_cache(maxsize=256)
+def _with_hydraulics_of(case: Case, planned: Case) -> Case:
+    """The same object each time, so that what the estimator has cached stays valid."""
+    draft = case.draft.with_table(schema.HYDRAULICS, planned.draft[schema.HYDRAULICS])
+    if draft == case.draft:
+        return case
+    return replace(case, draft=draft, linearisation=build_case(draft).linearisation)
 
 
 _Kind = TypeVar("_Kind")
@@ -112,9 +123,16 @@ class Day:
 
     @cached_property
     def _bases(self) -> list[tuple[int, Case]]:
-        return [(0, self.plans[0].rule.case)] + [
-            (e.step, e.case) for e in self.every(Basis) if e.case
-        ]
+        """Each with its first step. A plan that has measured the hydraulics anew brings those."""
+        bases = [(0, self.plans[0].rule.case)]
+        for event in self.events:
+            if isinstance(event, Basis) and event.case:
+                bases.append((event.step, event.case))
+            elif isinstance(event, Adopted) and event.rule.case.linearisation:
+                planned = event.rule.case
+                first = event.step + (event is not self.plans[0] and planned.timeline.late > 0)
+                bases.append((first, _with_hydraulics_of(bases[-1][1], planned)))
+        return bases
 
     def case_at(self, step: int) -> Case:
         return next(case for first, case in reversed(self._bases) if first <= step)

@@ -114,7 +114,7 @@ class _Replay:
     def _expect(self, step: int, volumes: Floats, demand: Floats | None) -> None:
         """Note a step's last volumes, and what the rule reads of them or of the demand."""
         plan, case = self.day.plan_at(step), self.day.case
-        self.volumes[step] = volumes
+        self.volumes[step] = volumes = np.minimum(volumes, case.brims)
         read = volumes[case.reads] if case.reads_levels else demand
         if read is not None:
             self._deviations[step] = deviation(plan.rule, step - plan.step, read, self._owed[step])
@@ -174,9 +174,10 @@ class _Replay:
         start = self._start(step, planned.balance.planned_draw[plan_step])
         if step in day.levels and day.levels[step].minute and step - 1 in day.readings:
             start = where_given(numbers(day.readings[step - 1].believed), start)
-        fall = (start - numbers(reading.believed)) / day.timeline.hours
-        gained = case.balance.inflow(step, delivered) + planned.corrections[plan_step]
-        return where_given(numbers(reading.demand), (gained + fall)[list(case.zones)])
+        draw, hours = planned.balance.planned_draw[plan_step], day.timeline.hours
+        lost = case.balance.advance(step, start, delivered, draw, hours) - numbers(reading.believed)
+        by_balance = planned.demand[plan_step] + lost[list(case.zones)] / hours
+        return where_given(numbers(reading.demand), by_balance)
 
     def _record(self, step: int) -> None:
         """Take a step's reading. The plan's forecast and its pumps' shares fill what it lacks."""

@@ -95,13 +95,13 @@ class TankFormulas:
     def _on_rule_sheet(self, row: int, step: int, place: int) -> str:
         return cell(row, at.gain_column(step, place, len(self._case.reads)), RULE)
 
-    def _net(self, step: int, tank: int, by_link: Mapping[int, str]) -> str:
-        """The links' cells, each with the sign or the share with which it fills the tank."""
-        shares = self._case.balance.link_shares(step)[:, tank].tolist()
+    @staticmethod
+    def _terms(shares: Floats, cells: Mapping[int, str]) -> str:
+        """Each cell with its sign or its share, unless that is 0."""
         return "".join(
-            {1.0: "+", -1.0: "-"}.get(shares[link], f"{shares[link]:+}*") + text
-            for link, text in by_link.items()
-            if shares[link]
+            {1.0: "+", -1.0: "-"}.get(share, f"{share:+}*") + text
+            for place, text in cells.items()
+            if (share := float(shares[place]))
         )
 
     def deviation(self, step: int, place: int) -> str:
@@ -110,21 +110,29 @@ class TankFormulas:
         if not self._case.reads_levels:
             demand = f"{self._typed(step, place)}*{self._case.flows_in.size!r}"
             return self._if_usable(step, place, f"{demand}-{planned}", "0")
-        owed = self._net(step, tank, {link: column.at(step) for link, column in self._owed.items()})
+        debts = {link: column.at(step) for link, column in self._owed.items()}
+        owed = self._terms(self._case.balance.link_shares(step)[:, tank], debts)
         return f"{self._volumes[tank].at(step)}{owed}-{planned}"
 
     def _balance(self, step: int, tank: int) -> str:
-        case = self._case
-        net = self._net(
-            step, tank, {link: column.at(step) for link, column in enumerate(self._flows)}
-        )
-        if drawn := float(case.balance.planned_draw[step, tank]):
+        """As `Balance.advance` has it."""
+        case, balance, zones = self._case, self._case.balance, range(len(self._case.zones))
+        flows = {link: column.at(step) for link, column in enumerate(self._flows)}
+        net = self._terms(balance.mixed(step, balance.link_shares(step))[:, tank], flows)
+        at_no_volume = balance.hydraulics.volumes[step] @ balance.hydraulics.exchange[step]
+        if drawn := float(balance.mixed(step, balance.planned_draw[step] + at_no_volume)[tank]):
             net += f"{-drawn:+}"
-        demand_shares = case.balance.demand_shares(step)[:, tank]
-        for zone in () if case.reads_levels else np.flatnonzero(demand_shares):
-            net += f"-{self._on_rule_sheet(at.DEVIATION, step, int(zone))}"
-        before = self._volumes[tank].at(step - 1) if step else repr(case.tanks[tank].initial)
-        return f"{before}+({net.lstrip('+') or 0})*{case.timeline.step_minutes}/60"
+        if not case.reads_levels:
+            errors = {zone: self._on_rule_sheet(at.DEVIATION, step, zone) for zone in zones}
+            net += self._terms(-balance.mixed(step, balance.demand_shares(step))[:, tank], errors)
+        volumes = {
+            k: column.at(step - 1) if step else repr(case.tanks[k].initial)
+            for k, column in enumerate(self._volumes)
+        }
+        before = self._terms(balance.carried(step)[:, tank], volumes).lstrip("+") or "0"
+        after = f"{before}+({net.lstrip('+') or 0})*{case.timeline.step_minutes}/60"
+        brim = float(case.brims[tank])
+        return f"MIN({after},{brim!r})" if np.isfinite(brim) else after
 
     def _volume(self, step: int, tank: int) -> str:
         """What the gauge showed, or else the balance."""

@@ -30,6 +30,7 @@ _LEAST_SPREAD = 0.05  # of the forecast, whatever the case says
 # Hours by which a switch may be off in each of the three intervals around it: by its order, as
 # when it is made late or the samples' clock is wrong, and by a meter that is sampled.
 _SWITCH_BY_ORDER, _SWITCH_BY_METER = 1.4 / 60, 0.8 / 60
+_HYDRAULIC_ERROR = 0.1  # of the flows through a tank
 _FAULT_WALK, _FADING_HOURS = 0.15, 2.0  # a named fault changes by this share in an hour
 
 
@@ -176,6 +177,15 @@ class PlantModel:
             )
         return links, zones
 
+    def _linearisation_error(self, interval: Interval) -> Floats:
+        """(K,) m³/h by which real hydraulics may differ from their linearisation in a step."""
+        case, step = self.case, interval.step
+        if case.linearisation is None:
+            return np.zeros(len(case.tanks))
+        pumped = np.maximum(interval.ordered, case.linearisation.flows[step])
+        through = pumped @ np.abs(self.effect(step)) + np.abs(case.balance.planned_draw[step])
+        return np.asarray(_HYDRAULIC_ERROR * through)
+
     def transition(
         self, interval: Interval, excess: Floats, faults: Floats, fading: Mask
     ) -> Transition:
@@ -184,21 +194,21 @@ class PlantModel:
         `faults` (size,) holds the size of each named fault, and `fading` those that are over.
         """
         case, parts, (step, hours, ordered, pumped, demand, *_) = self.case, self.parts, interval
-        volume, effect, stores = parts["volume"], self.effect(step), case.stores
-        drawn_from = case.balance.demand_shares(step) * stores
+        volume, stores, balance = parts["volume"], case.stores, case.balance
+        effect = balance.mixed(step, self.effect(step), hours)
+        drawn_from = balance.mixed(step, balance.demand_shares(step) * stores, hours)
         unmetered = np.where(np.isnan(pumped), ordered, 0.0)
         idle = np.isnan(pumped) * (1 - ordered / self.least_state).clip(0, 1)
         demand_rows = self.demand_rows(step) * np.isnan(demand)[:, None]
 
         matrix, offset = np.eye(self.size), np.zeros(self.size)
+        matrix[volume, volume] = balance.carried(step, hours).T
         matrix[volume] -= hours * drawn_from.T @ demand_rows
-        matrix[volume, parts["loss"]] = -hours * np.diag(stores)
+        matrix[volume, parts["loss"]] = -hours * balance.mixed(step, np.diag(stores), hours).T
         matrix[volume, parts["share"]] = hours * effect.T * unmetered
         matrix[volume, parts["extra"]] = hours * effect.T * idle
-        draw = case.balance.draw(step, where_given(demand, case.demand[step] + excess))
-        rated = case.balance.advance(
-            step, offset[volume], where_given(pumped, ordered), draw, hours
-        )
+        draw = balance.draw(step, where_given(demand, case.demand[step] + excess))
+        rated = balance.advance(step, offset[volume], where_given(pumped, ordered), draw, hours)
         offset[volume] = stores * rated - hours * unmetered @ effect
 
         decay, variance = np.ones(self.size), _FAULT_WALK**2 * hours * faults**2
@@ -208,6 +218,8 @@ class PlantModel:
             variance[parts["bias"]] = _BIAS_WALK**2 * hours / 24
         noise, (links, zones) = np.diag(variance), self._flow_noise(interval)
         noise[volume, volume] = (effect.T * links) @ effect + (drawn_from.T * zones) @ drawn_from
+        unmodelled = self._linearisation_error(interval)
+        noise[volume, volume] += np.diag(hours * case.timeline.hours * unmodelled**2)
 
         by_demand = (
             np.isnan(demand) * np.hypot(self.spread[step], BIAS_SPREAD * case.demand[step])
@@ -220,6 +232,7 @@ class PlantModel:
             + np.nan_to_num(np.abs(demand)) @ np.abs(drawn_from)
         )
         drift = hours * (np.sqrt(by_demand @ drawn_from**2 + by_pumps @ effect**2) + by_meters)
+        drift += hours * unmodelled
         if interval.is_sampled:
             drift += _SWITCH_BY_METER * interval.switched @ np.abs(effect)
         return Transition(decay[:, None] * matrix, offset, noise, drift)
