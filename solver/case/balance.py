@@ -5,6 +5,9 @@ all in m³/h and constant within a step. J is the exchange between tanks that fl
 they depart from the volumes v̄ at which it was measured. B, D and J may differ by step.
 
 Over h hours, v′ = v + h (dv/dt) G, where h G = ∫ exp(J t) dt. Without an exchange, G is 1.
+
+All that is with every inlet open. At the step's end, a float valve refuses what its tank cannot
+hold, and a share of that water goes to other tanks.
 """
 
 from dataclasses import dataclass
@@ -15,6 +18,7 @@ import numpy as np
 from solver.values.arrays import Floats
 
 _NOISE = 1e-7  # a smaller entry of G would only make programs denser
+_AMPLE, _MOST_ABSORBED = 0.05, 0.99  # a valve that refuses that share of its tank absorbs errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,9 @@ class Linearisation:
     demand_shares: Floats  # D, (T, Z, K)
     exchange: Floats  # J, (T, K, K): m³/h that the second tank gains for each m³ in the first
     gains: Floats  # (T, K) m³/h beside all that
+    brims: Floats  # (T, K) m³ that a float valve holds a tank at; infinite without one
+    refused: Floats  # (T, K) m³/h on that day
+    diverted: Floats  # (T, K, K): what the second tank gains for each m³ that the first refuses
 
 
 def mean_exponential(exchange: Floats, hours: float) -> Floats:
@@ -48,7 +55,6 @@ class Balance:
     corrections: Floats  # (T, K) m³/h
     durations: Floats  # (T, 1) hours
     initial: Floats  # (K,) m³
-    brims: Floats  # (K,) m³ at which a float valve shuts; infinite without one
 
     def link_shares(self, step: int) -> Floats:
         """(L, K): what each tank gains for each m³ that a link moves in a step."""
@@ -123,7 +129,7 @@ class Balance:
     ) -> Floats:
         """(…, K) m³ after a step, or after some `hours` of it. `draw` defaults to the forecast.
 
-        This is linear: a float valve has not yet refused anything.
+        This is linear: no float valve has `shut` yet.
         """
         draw = self.planned_draw[step] if draw is None else draw
         hours = self.durations[step, 0] if hours is None else hours
@@ -133,12 +139,40 @@ class Balance:
             gained = gained + departure @ self.hydraulics.exchange[step]
         return np.asarray(volumes + hours * self.mixed(step, gained, hours))
 
+    @cached_property
+    def has_valves(self) -> bool:
+        return bool(np.isfinite(self.hydraulics.brims).any())
+
+    def shut(self, step: int, volumes: Floats) -> Floats:
+        """(…, K) m³, once the float valves have refused what is beyond their brims."""
+        if not self.has_valves:
+            return volumes
+        brims = self.hydraulics.brims[step]
+        diverted = (volumes - brims).clip(min=0) @ self.hydraulics.diverted[step]
+        return np.asarray(np.minimum(volumes + diverted, brims))
+
+    def on_refusal(self, step: int) -> Floats:
+        """(K, K): what each tank gains for each m³ that one refuses, itself included."""
+        return np.asarray(self.hydraulics.diverted[step] - np.eye(len(self.initial)))
+
+    def absorbed(self, step: int) -> Floats:
+        """(K,): the share of a tank's error that its valve takes up, by refusing more or less."""
+        refused = self.hydraulics.refused[step] * self.durations[step, 0]
+        share = refused / (_AMPLE * self.hydraulics.brims[step])
+        return np.asarray(share.clip(max=_MOST_ABSORBED))
+
+    def past_valves(self, step: int, errors: Floats) -> Floats:
+        """(…, K): where errors in the volumes lie once the valves have shut."""
+        if not self.hydraulics.refused[step].any():
+            return errors
+        return np.asarray(errors + (errors * self.absorbed(step)) @ self.on_refusal(step))
+
     def volumes(self, flow: Floats, demand: Floats, start: Floats | None = None) -> Floats:
         """(…, T, K) m³ at the end of each step, for flows (…, T, L) and demand (…, T, Z)."""
         volumes, ends = self.initial if start is None else start, []
         for step in range(flow.shape[-2]):
             draw = self.draw(step, demand[..., step, :])
-            volumes = np.minimum(self.advance(step, volumes, flow[..., step, :], draw), self.brims)
+            volumes = self.shut(step, self.advance(step, volumes, flow[..., step, :], draw))
             ends.append(volumes)
         return np.stack(ends, axis=-2)
 
@@ -155,7 +189,9 @@ class Balance:
             errors = self.carried(step).T @ errors
         if flow is not None:
             errors = errors + hours * self.mixed(step, self.inflow(step, flow.T)).T
-        return errors if draw is None else errors - hours * self.mixed(step, draw.T).T
+        if draw is not None:
+            errors = errors - hours * self.mixed(step, draw.T).T
+        return self.past_valves(step, errors.T).T
 
     def errors(self, flow: Floats | None = None, draw: Floats | None = None) -> Floats:
         """(T, K, F) m³ off the plan at each step's end, for flows (T, L, F) and draws (T, K, F)."""
@@ -170,8 +206,8 @@ class Balance:
     def draw_behind(self, errors: Floats) -> Floats:
         """(T, K, F) m³/h: the draws that give these volume errors. The inverse of `errors`."""
         changes = np.diff(errors, axis=0, prepend=0)
-        for step in range(len(errors)) if self.has_exchange else ():
-            before = errors[step] - changes[step]
-            mixing = self.mixed(step, np.eye(len(self.initial)))
-            changes[step] = np.linalg.solve(mixing.T, errors[step] - self.carried(step).T @ before)
+        for step in range(len(errors)) if self.has_exchange or self.has_valves else ():
+            undrawn = self.advance_errors(step, errors[step] - changes[step])
+            spread = self.past_valves(step, self.mixed(step, np.eye(len(self.initial))))
+            changes[step] = np.linalg.solve(spread.T, errors[step] - undrawn)
         return np.asarray(-changes / self.durations[..., None])

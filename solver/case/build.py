@@ -84,7 +84,7 @@ def _other_pump(row: Record, tariffs: list[str]) -> OtherPump:
 
 
 def _with_hydraulics(records: Records, case: Case) -> Case | None:
-    measured = build_linearisation(records, case.timeline, case.plain_hydraulics, case.names)
+    measured = build_linearisation(records, case.timeline, case.hydraulics, case.names)
     return None if records.failed else replace(case, linearisation=measured)
 
 

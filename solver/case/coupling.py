@@ -1,4 +1,4 @@
-"""Links whose orders depend on one another: opposed valves, and the feeder of a junction."""
+"""What depends on what: opposed valves, the feeder of a junction, and tanks that fill others."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -53,3 +53,10 @@ def feeders(case: Case) -> list[Feeder]:
             }
             by_link.setdefault(feeder, Feeder(feeder, shares))
     return list(by_link.values())
+
+
+def supplying_tanks(case: Case) -> list[tuple[int, int]]:
+    """Pairs of a tank and one that it passes water to: for each, the one that it gets most from."""
+    hydraulics = case.balance.hydraulics
+    gained = (hydraulics.exchange.mean(axis=0) * case.ranges[:, None]).clip(min=0)
+    return [(int(column.argmax()), tank) for tank, column in enumerate(gained.T) if column.any()]

@@ -219,3 +219,8 @@ def without_run_limits(draft: Draft) -> Draft:
         places = product(range(len(table.rows)), map(table.columns.index, columns))
         draft = draft.with_table(name, table.with_cells(dict.fromkeys(places)))
     return draft
+
+
+def without_model(draft: Draft) -> Draft:
+    """Its plans are then made on the hydraulics that were last measured, and not replayed."""
+    return draft.with_table(schema.MODEL, empty_table(schema.MODEL))

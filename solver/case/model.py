@@ -50,6 +50,7 @@ class Tank:
     final_is_auto: bool = False  # a plan then gets as near to `final` as it can
     final_is_open: bool = False  # auto is still to be chosen, and `initial` stands in for it
     has_float_valve: bool = False  # it refuses water beyond its maximum
+    mean_final: float = 0.0  # m³ at the end on the forecast, where `final` holds on any day
 
     @property
     def is_junction(self) -> bool:
@@ -284,8 +285,10 @@ class Case:
         return np.ones(len(self.links)) if self.delivery is None else self.delivery
 
     @property
-    def plain_hydraulics(self) -> Linearisation:
-        """The same shares in every step, and no exchange."""
+    def hydraulics(self) -> Linearisation:
+        """As measured; or else the same shares in every step, and no exchange."""
+        if self.linearisation:
+            return self.linearisation
         steps, links, tanks = self.steps, len(self.links), len(self.tanks)
         return Linearisation(
             flows=np.zeros((steps, links)),
@@ -294,6 +297,9 @@ class Case:
             demand_shares=np.tile(self.zone_incidence, (steps, 1, 1)),
             exchange=np.zeros((steps, tanks, tanks)),
             gains=np.zeros((steps, tanks)),
+            brims=np.tile(self.brims, (steps, 1)),
+            refused=np.zeros((steps, tanks)),
+            diverted=np.zeros((steps, tanks, tanks)),
         )
 
     @cached_property
@@ -314,7 +320,7 @@ class Case:
 
     @cached_property
     def balance(self) -> Balance:
-        rated = self.linearisation or self.plain_hydraulics
+        rated = self.hydraulics
         return Balance(
             replace(rated, link_shares=rated.link_shares * self.delivered_shares[:, None]),
             self.followers,
@@ -322,7 +328,6 @@ class Case:
             self.corrections,
             self.timeline.durations,
             self.initial,
-            self.brims,
         )
 
     @property

@@ -17,13 +17,13 @@ LINKED, CHARGES = "Linked flows", "Demand charges"
 SHARES, CORRECTIONS, MODEL, FEEDS = "Shares", "Corrections", "EPANET model", "Feeds"
 HYDRAULICS, OTHER_PUMPS = "Hydraulics", "Other pumps"
 
-CHOSEN_FINAL = "Chosen final"
+CHOSEN_FINAL, MEAN_FINAL = "Chosen final", "Mean final"
 
 METHODS = ("adjustable", "static", "deterministic")
 SETS = ("ellipsoid", "box")
 READINGS = ("demand", "levels")
 OBJECTIVES = ("expected", "worst-case")
-HYDRAULIC_KINDS = ("flow", "volume", "demand", "gain")
+HYDRAULIC_KINDS = ("flow", "volume", "demand", "gain", "refused", "brim")
 MOST_STEPS = 336
 MOST_ROWS = 20_000
 MOST_COLUMNS = 400
@@ -271,6 +271,9 @@ _TABLES = (
             _rare(
                 Column("Float valve", Kind.FLAG, "Yes: its inlet shuts at Max, so it may fill up.")
             ),
+            _rare(
+                _number(MEAN_FINAL, units.VOLUME, "The least it holds at the end on the forecast.")
+            ),
         ),
         optional=False,
     ),
@@ -508,7 +511,8 @@ _TABLES = (
             Column(
                 "Is",
                 Kind.CHOICE,
-                "A link's flow, a tank's volume, a zone's demand, or a gain beside those.",
+                "A link's flow, a tank's volume, a zone's demand, or a gain beside those. What a "
+                "full tank has refused, and the volume that it was held at.",
                 needed=True,
                 choices=HYDRAULIC_KINDS,
             ),
@@ -518,7 +522,7 @@ _TABLES = (
                 _number(
                     "Value",
                     "",
-                    "The m³/h that the tank gains for each m³/h of flow or m³ of volume, or loses "
+                    "The m³/h that the tank gains for each m³/h or m³ of the item, or loses "
                     "for each m³/h of demand.",
                     True,
                 )

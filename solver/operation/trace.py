@@ -109,12 +109,12 @@ class _Replay:
             volumes = case.balance.advance(
                 step, volumes, flow * estimate.delivery, self.drawn[step], hours
             )
-            self._expect(step, volumes, demand)
+            self._expect(step, volumes := case.balance.shut(step, volumes), demand)
 
     def _expect(self, step: int, volumes: Floats, demand: Floats | None) -> None:
         """Note a step's last volumes, and what the rule reads of them or of the demand."""
         plan, case = self.day.plan_at(step), self.day.case
-        self.volumes[step] = volumes = np.minimum(volumes, case.brims)
+        self.volumes[step] = volumes
         read = volumes[case.reads] if case.reads_levels else demand
         if read is not None:
             self._deviations[step] = deviation(plan.rule, step - plan.step, read, self._owed[step])
@@ -175,7 +175,10 @@ class _Replay:
         if step in day.levels and day.levels[step].minute and step - 1 in day.readings:
             start = where_given(numbers(day.readings[step - 1].believed), start)
         draw, hours = planned.balance.planned_draw[plan_step], day.timeline.hours
-        lost = case.balance.advance(step, start, delivered, draw, hours) - numbers(reading.believed)
+        expected = case.balance.shut(
+            step, case.balance.advance(step, start, delivered, draw, hours)
+        )
+        lost = expected - numbers(reading.believed)
         by_balance = planned.demand[plan_step] + lost[list(case.zones)] / hours
         return where_given(numbers(reading.demand), by_balance)
 
@@ -192,7 +195,7 @@ class _Replay:
         self.drawn[step] = drawn = planned.balance.draw(plan_step, demand)
         self.starts[step] = start = self._start(step, drawn)
         by_balance = day.case.balance.advance(step, start, delivered, drawn, day.timeline.hours)
-        volumes = where_given(numbers(reading.volume), by_balance)
+        volumes = where_given(numbers(reading.volume), day.case.balance.shut(step, by_balance))
         self._expect(step, where_given(numbers(reading.estimates or (None,)), volumes), demand)
 
 

@@ -66,7 +66,7 @@ def _rule(model: Formulation, schedule: Schedule, problem: ProblemData) -> Rule:
     return replace(rule, cost=rule.cost - sum(part.paid(rule.flows) for part in penalties))
 
 
-def _with_finals_in_reach(rule: Rule) -> Rule:
+def with_finals_in_reach(rule: Rule) -> Rule:
     """An auto Final that the rule cannot get to is lowered, and is no breach."""
     case = rule.case
     missed = {limit: size for limit, size in rule.breaches if is_auto_final(case, limit)}
@@ -92,7 +92,7 @@ def _under_its_peaks(rule: Rule) -> Rule:
 
 
 def _checked(rule: Rule, cost_scale: float) -> Rule:
-    rule = _under_its_peaks(_with_finals_in_reach(rule))
+    rule = _under_its_peaks(with_finals_in_reach(rule))
     failures = violations(rule)
     if not failures and rule.expected_cost > rule.cost + 1e-4 * (abs(rule.cost) + cost_scale):
         failures = [f"it costs {rule.expected_cost:.2f}, not {rule.cost:.2f}"]

@@ -94,7 +94,7 @@ class Plant:
         balance, real = self.case.balance, self.real
         draw = balance.draw(step, real.demand[:, step])
         volumes = balance.advance(step, self.volumes, ordered * real.delivery[:, step], draw)
-        self.volumes = np.minimum(volumes, self.case.brims)
+        self.volumes = balance.shut(step, volumes)
         return self.volumes
 
     def gauges(self, step: int) -> Floats:

@@ -22,7 +22,7 @@ from solver.values.text import fold, listed
 from solver.values.timeline import Timeline, stamp
 from solver.values.times import DAY, clock_text, is_dated, minute_of_day
 
-FLOW, VOLUME, DEMAND, GAIN = schema.HYDRAULIC_KINDS
+FLOW, VOLUME, DEMAND, GAIN, REFUSED, BRIM = schema.HYDRAULIC_KINDS
 _SOLVE_AGAIN = "Solve measures the table afresh. Delete all its rows to do without it."
 _MADE_WATER = 1e-3  # of a m³ in an hour: more than rounding
 
@@ -78,6 +78,8 @@ def _fill(
         VOLUME: (tanks, hydraulics.volumes, hydraulics.exchange),
         DEMAND: (zones, unused, hydraulics.demand_shares),
         GAIN: ({"": 0}, unused, hydraulics.gains[:, None]),
+        REFUSED: (tanks, hydraulics.refused, hydraulics.diverted),
+        BRIM: (tanks, hydraulics.brims, np.zeros(hydraulics.diverted.shape)),
     }
     seen = set()
     for kind, item, tank, value in entries:
@@ -109,6 +111,13 @@ def build_linearisation(
     if unknown:
         cause = f"Its rows for {listed(sorted(unknown))} are left out: the case has no such item."
         records.report(schema.HYDRAULICS, cause, _SOLVE_AGAIN, warning=True)
+    is_full = np.isfinite(plain.brims) & (hydraulics.refused > 0)  # unless its valve has gone since
+    hydraulics = replace(
+        hydraulics,
+        brims=np.where(is_full, np.minimum(hydraulics.brims, plain.brims), plain.brims),
+        refused=hydraulics.refused * is_full,
+        diverted=hydraulics.diverted * is_full[..., None],
+    )
     exchange = hydraulics.exchange
     to_others = exchange[:, ~np.eye(len(names.tanks), dtype=bool)]
     if (exchange.sum(axis=2) > _MADE_WATER).any() or (to_others < 0).any():
@@ -145,4 +154,9 @@ def with_linearisation(
                     *_rows(time, kind, item, row, names.tanks),
                 ]
         rows += _rows(time, GAIN, None, hydraulics.gains[step], names.tanks)
+        for tank in np.flatnonzero(hydraulics.refused[step]).tolist():
+            name = names.tanks[tank]
+            rows.append((time, REFUSED, name, None, float(hydraulics.refused[step, tank])))
+            rows += _rows(time, REFUSED, name, hydraulics.diverted[step, tank], names.tanks)
+            rows.append((time, BRIM, name, None, float(hydraulics.brims[step, tank])))
     return Table.of(table.columns, rows)

@@ -41,6 +41,7 @@ def _tank(row: Record, steps: int, unit: str) -> Tank:
         elif outside:
             cause = "The tank starts outside its limits."
             row.report("Initial", cause, "The plan brings it back as fast as it can.", warning=True)
+    row.in_order(schema.MEAN_FINAL, "Max", " m³")
     if fold(row.text("Tank")) == "time":
         row.report("Tank", "Time is the first column of Demand.", "Choose another name.")
     if row.maybe("Area") == 0:
@@ -74,6 +75,7 @@ def _tank(row: Record, steps: int, unit: str) -> Tank:
         final_is_auto=is_auto,
         final_is_open=is_auto and chosen is None,
         has_float_valve=has_float_valve,
+        mean_final=row.number(schema.MEAN_FINAL),
     )
 
 

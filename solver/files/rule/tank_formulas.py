@@ -1,6 +1,6 @@
 """The workbook's formulas for what is typed: readings, their deviations, and the tanks' volumes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -52,10 +52,13 @@ class TankFormulas:
         self.read_steps = columns.add(
             WORKING, "Read", "Step number", self._step_if_read, np.zeros(case.steps)
         )
-        self._balances = [
-            columns.add(WORKING, "By the balance (m³)", tank.name, for_item(self._balance, k), v)
-            for k, (tank, v) in enumerate(zip(case.tanks, self._planned.T, strict=True))
-        ]
+        balance, starts = case.balance, np.vstack([case.initial, self._planned[:-1]])
+        if balance.has_valves:
+            steps = enumerate(zip(starts, unread.flow, strict=True))
+            unshut = np.stack([balance.advance(step, *each) for step, each in steps])
+            self._open = self._add_volumes("With open inlets (m³)", self._balance, unshut)
+        by_balance = self._shut if balance.has_valves else self._balance
+        self._balances = self._add_volumes("By the balance (m³)", by_balance, self._planned)
         for k, (tank, place) in enumerate(zip(case.tanks, self._volumes, strict=True)):
             volume = for_item(self._volume, k)
             stored = columns.add(place, "Volume (m³)", tank.name, volume, self._planned[:, k])
@@ -130,9 +133,23 @@ class TankFormulas:
             for k, column in enumerate(self._volumes)
         }
         before = self._terms(balance.carried(step)[:, tank], volumes).lstrip("+") or "0"
-        after = f"{before}+({net.lstrip('+') or 0})*{case.timeline.step_minutes}/60"
-        brim = float(case.brims[tank])
-        return f"MIN({after},{brim!r})" if np.isfinite(brim) else after
+        return f"{before}+({net.lstrip('+') or 0})*{case.timeline.step_minutes}/60"
+
+    def _shut(self, step: int, tank: int) -> str:
+        """As `Balance.shut` has it."""
+        hydraulics = self._case.balance.hydraulics
+        brims = hydraulics.brims[step].tolist()
+        excess = {k: f"MAX({c.at(step)}-{brims[k]!r},0)" for k, c in enumerate(self._open)}
+        volume = self._open[tank].at(step) + self._terms(hydraulics.diverted[step, :, tank], excess)
+        return f"MIN({volume},{brims[tank]!r})" if np.isfinite(brims[tank]) else volume
+
+    def _add_volumes(
+        self, title: str, formula: Callable[[int, int], str], volumes: Floats
+    ) -> list[Series]:
+        return [
+            self._columns.add(WORKING, title, tank.name, for_item(formula, k), volumes[:, k])
+            for k, tank in enumerate(self._case.tanks)
+        ]
 
     def _volume(self, step: int, tank: int) -> str:
         """What the gauge showed, or else the balance."""

@@ -122,7 +122,7 @@ def run_rule(rule: Rule, days: tuple[int, ...], read: Callable[[int, Floats], Fl
         flows = step_flows(rule, step, deviations, owed)
         reading, owed = read(step, flows.flow), flows.owed
         if case.reads_levels:
-            volumes = np.minimum(case.balance.advance(step, volumes, flows.flow), case.brims)
+            volumes = case.balance.shut(step, case.balance.advance(step, volumes, flows.flow))
             volumes[..., case.reads] = reading = where_given(reading, volumes[..., case.reads])
         else:
             reading = where_given(reading, case.demand[step])

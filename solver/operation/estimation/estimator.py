@@ -91,6 +91,7 @@ class Estimator:
         spread = np.sqrt(kalman.covariance.diagonal().clip(min=0))
         is_over = (faults > 0) & (faults + spread < _OVER * least_steps(model, self.least_loss))
         moved = model.transition(interval, self.excess, faults, is_over)
+        moved = model.with_valves_shut(interval.step, moved, kalman.mean)
         kalman.predict(moved.matrix, moved.offset, moved.noise)
         return moved
 

@@ -186,6 +186,21 @@ class PlantModel:
         through = pumped @ np.abs(self.effect(step)) + np.abs(case.balance.planned_draw[step])
         return np.asarray(_HYDRAULIC_ERROR * through)
 
+    def with_valves_shut(self, step: int, moved: Transition, mean: Floats) -> Transition:
+        """The tanks that it would take past their brims stay there, from a state of this `mean`."""
+        balance, volume = self.case.balance, self.parts["volume"]
+        brims = balance.hydraulics.brims[step]
+        is_full = moved.matrix[volume] @ mean + moved.offset[volume] > brims
+        if not is_full.any():
+            return moved
+        shut, offset = np.eye(self.size), moved.offset.copy()
+        on_refusal = balance.on_refusal(step)[is_full]
+        shut[volume, np.flatnonzero(is_full)] += on_refusal.T
+        offset[volume] += (offset[volume] - brims)[is_full] @ on_refusal
+        noise = shut @ moved.noise @ shut.T
+        noise[volume, volume] += np.diag(is_full * moved.noise.diagonal()[volume])
+        return Transition(shut @ moved.matrix, offset, noise, moved.drift)
+
     def transition(
         self, interval: Interval, excess: Floats, faults: Floats, fading: Mask
     ) -> Transition:

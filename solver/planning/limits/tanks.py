@@ -1,8 +1,6 @@
 """Each tank's least and greatest volume at the end of every step, and its final volume."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -22,61 +20,14 @@ from solver.planning.limits.family import (
     rounded,
 )
 from solver.planning.outcomes import Loosened
+from solver.planning.program.changes import add_changes
 from solver.planning.program.model import Model, SlackPenalty
 from solver.planning.rule import Limit, Rule
 from solver.uncertainty.errors import pumps_drift
-from solver.values.arrays import Floats, Ints
 from solver.values.cells import Cell
 from solver.values.measures import CUBIC_METRES
 
-KINDS: tuple[str, ...] = ("low", "high", "final", "empty")  # the last is only ever priced
-_REFUSING = 1e-4  # against costs near 1, so that a float valve refuses no more than it must
-
-
-def _terms(quantities: Ints, coefficients: Floats) -> dict[int, float]:
-    places = np.flatnonzero(coefficients)
-    return dict(zip(quantities[places].tolist(), coefficients[places].tolist(), strict=True))
-
-
-def _refused(model: Model) -> int:
-    """The quantity of the water that a float valve refuses in a step."""
-    refused = model.builder.rule(0)
-    model.builder.between(refused, 0.0, np.inf)
-    model.builder.add_cost(nominal(refused, _REFUSING))
-    return refused
-
-
-def _add_changes(model: Model) -> None:
-    """Each tank's change since the start, which continues those of the step before.
-
-    A float valve keeps the forecast's volume at its brim, and errors count from there.
-    """
-    case, builder, unit = model.case, model.builder, model.scale.volume
-    balance, steps, tanks = case.balance, range(case.steps), range(len(case.tanks))
-    shares = case.timeline.durations / case.timeline.hours  # of a whole step
-    gains = [balance.mixed(step, balance.link_shares(step)) * shares[step] for step in steps]
-    carried = [balance.carried(step) for step in steps]
-    # What the tanks would do if no link ran: on the forecast, and per factor.
-    brimless = replace(balance, brims=np.full(len(tanks), np.inf))
-    unpumped = brimless.volumes(np.zeros(model.flows.shape), case.demand) - case.initial
-    exposure = balance.errors(draw=model.loading) * case.settings.omega
-    valves = np.flatnonzero(np.isfinite(case.brims)).tolist()
-    refused = {(step, tank): _refused(model) for tank in valves for step in steps}
-    model.changes[:] = builder.next_quantity + np.arange(case.low.size).reshape(-1, case.steps).T
-    for tank, step in product(tanks, steps):
-        rules, before = _terms(model.flows[step], gains[step][:, tank]), carried[step][:, tank]
-        if not step:
-            rules |= {rule: before[k] for k, rule in model.cyclic.items() if before[k]}
-        if tank in valves:
-            rules[refused[step, tank]] = -1.0
-        change = builder.quantity(
-            rules,
-            offset=unpumped[step, tank] / unit,
-            loading=exposure[step, tank] / unit,
-            carried=_terms(model.changes[step - 1], before) if step else None,
-        )
-        if tank in valves:
-            builder.at_most(nominal(change), (case.brims[tank] - case.initial[tank]) / unit)
+KINDS: tuple[str, ...] = ("low", "high", "final", "mean", "empty")  # the last is only ever priced
 
 
 def add_rows(model: Model) -> None:
@@ -87,7 +38,7 @@ def add_rows(model: Model) -> None:
     case = model.case
     low, high = case.limits(model.recovery)
     low, high, final = low - case.initial, high - case.initial, case.final - case.initial
-    _add_changes(model)
+    add_changes(model)
     for tank in range(len(case.tanks)):
         for step, change in enumerate(model.changes[:, tank].tolist()):
             floors = {Limit("low", tank, step): low[step, tank]}
@@ -96,6 +47,9 @@ def add_rows(model: Model) -> None:
                 model.add_limit(Limit("final", tank, step), terms, 0.0, model.scale.volume)
             elif step == case.steps - 1 and case.final[tank] > case.low[step, tank]:
                 floors[Limit("final", tank, step)] = final[tank]
+            if step == case.steps - 1 and (mean := case.tanks[tank].mean_final):
+                bound, unit = case.initial[tank] - mean, model.scale.volume
+                model.add_limit(Limit("mean", tank, step), nominal(change, -1), bound, unit)
             model.keep(change, floors, {Limit("high", tank, step): high[step, tank]})
             model.price_expected(Limit("empty", tank, step), change, -1, -case.initial[tank])
             if model.steady:
@@ -103,6 +57,7 @@ def add_rows(model: Model) -> None:
 
 
 def check(rule: Rule) -> Iterator[str]:
+    """A Mean final is an aim, and no part of the guarantee."""
     case, volumes = rule.case, rule.volumes
     tolerance = TOLERANCE * case.typical_flow * case.timeline.hours
     names, (low, high) = [tank.name for tank in case.tanks], case.limits(rule.recovery)
@@ -123,7 +78,7 @@ def slack_penalty(case: Case, limit: Limit) -> SlackPenalty | None:
         # Spilled water is gone, so no later shortfall may ever make an overflow worth its price.
         steps = case.steps - limit.step
         return LIMIT._replace(expected=steps * (LAST_RESORT + LIMIT.worst_case + LIMIT.expected))
-    return {"final": TARGET, "empty": SlackPenalty(0.0, expected=LAST_RESORT)}.get(
+    return {"final": TARGET, "mean": TARGET, "empty": SlackPenalty(0.0, expected=LAST_RESORT)}.get(
         limit.kind, LIMIT
     )
 
@@ -135,6 +90,7 @@ def item_names(case: Case) -> list[str]:
 def _bound(case: Case, limit: Limit) -> float:
     tank = case.tanks[limit.item]
     bounds = {"low": tank.low[limit.step], "high": tank.high[limit.step], "final": tank.final}
+    bounds["mean"] = tank.mean_final
     return float(bounds.get(limit.kind, 0.0))
 
 
@@ -149,13 +105,11 @@ def loosen(draft: Draft, case: Case, limit: Limit, excess: float) -> Loosened | 
     if bound < 0 or not case.stores[limit.item]:
         return None
     value = max(rounded(bound, case.ranges[limit.item], up), 0.0)
-    column = {"low": "Min", "high": "Max", "final": "Final"}[limit.kind]
-    cell = {"Min": min(tank.minimum, value), "Max": max(tank.maximum, value), "Final": value}[
-        column
-    ]
+    column = {"low": "Min", "high": "Max", "final": "Final", "mean": schema.MEAN_FINAL}[limit.kind]
+    cell = {"Min": min(tank.minimum, value), "Max": max(tank.maximum, value)}.get(column, value)
     if np.isfinite(cell):
         draft = with_values(draft, schema.TANKS, {tank.name: {column: cell}})
-    if column != "Final":
+    if column in ("Min", "Max"):
         draft = with_looser_limits(draft, tank.name, column, value)
     return Loosened(draft, f"{tank.name}'s {column} at {value:g} m³")
 
@@ -171,6 +125,8 @@ def _what_gives(case: Case, limit: Limit, size: str) -> str:
         return f"The junction {tank.name} {gap} by {when}"
     if limit.kind == "final":
         return f"{tank.name} ends {size} below its final volume of {_exact(tank, tank.final)}"
+    if limit.kind == "mean":
+        return f"{tank.name} ends {size} below its Mean final of {_exact(tank, tank.mean_final)}"
     if limit.kind == "low":
         bound = _exact(tank, tank.low[limit.step])
         return f"{tank.name} falls {size} below its minimum of {bound} at {when}"

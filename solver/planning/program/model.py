@@ -10,7 +10,7 @@ from solver.case.model import Case
 from solver.planning.curves import Curves
 from solver.planning.engines.builder import Builder, Terms, extreme, nominal
 from solver.planning.metered_power import Metered
-from solver.planning.program.power import Scale
+from solver.planning.program.power import Affine, Scale
 from solver.planning.rule import Limit
 from solver.uncertainty.factors import Factors
 from solver.values.arrays import Floats
@@ -73,6 +73,8 @@ class Model:
         # (T, L) each: a flow's quantity, and how many factors it may use.
         self.flows, self.visible = np.zeros((2, case.steps, len(case.links)), dtype=int)
         self.changes = np.zeros(case.low.shape, dtype=int)  # (T, K): each tank's since the start
+        self.refusals: dict[tuple[int, int], Affine] = {}  # by step and tank, where it was full
+        self.below_brims: list[int] = []  # the key of how far each is from its brim
         self.peaks: dict[tuple[int, int], int] = {}  # (step, link) on a shared supply: its key
         self.drawn: dict[Metered, int] = {}  # the same under a demand charge
         # By tank: the quantity by which its first volume lies above its Initial.
