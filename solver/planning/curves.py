@@ -161,16 +161,12 @@ def _hull(case: Case, index: int, step: int, upper: bool) -> Curve:
     states = len(link.flow)
     if not states or high == 0:
         ends = np.array([0.0, 1.0])
-        curve = Curve(ends, ends * link.energy, np.zeros((2, states)), low, high)
-        return _bounded(curve, case, step, index)
+        return Curve(ends, ends * link.energy, np.zeros((2, states)), low, high)
     mixes = np.eye(states)[link.allowed[step]]
     if link.is_station:
         forced = link.forced[step]
         mixes = forced + (1 - forced.sum()) * np.vstack([np.zeros(states), mixes])
-    curve = _through(link, mixes, low, high, upper)
-    curve = _bounded(curve, case, step, index)
-    shortest = case.shortest_run(step, index)
-    return _attainable(curve, shortest, curve.low, curve.high) if shortest else curve
+    return _through(link, mixes, low, high, upper)
 
 
 def _crossings(curve: Curve, power: float) -> Floats:
@@ -192,9 +188,14 @@ class Curves:
         link, shortest = self.case.links[index], self.case.shortest_run(step, index)
         limits = (link.allowed[step].tobytes(), link.forced[step].tobytes())
         bounds = None if self.case.bounds is None else self.case.bounds[:, step, index].tobytes()
-        key = (index, upper, link.low[step], link.high[step], limits, shortest, bounds)
-        if key not in self._known:
-            self._known[key] = _hull(self.case, index, step, upper)
+        whole = (index, upper, link.low[step], link.high[step], limits)
+        if whole not in self._known:
+            self._known[whole] = _hull(self.case, index, step, upper)
+        if (key := (whole, shortest, bounds)) not in self._known:
+            curve = _bounded(self._known[whole], self.case, step, index)
+            if shortest and link.high[step] > 0:
+                curve = _attainable(curve, shortest, curve.low, curve.high)
+            self._known[key] = curve
         return self._known[key]
 
     def most_power(self, step: int, index: int) -> float:

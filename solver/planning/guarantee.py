@@ -78,7 +78,11 @@ def guarantee(case: Case, relaxed: bool = False) -> list[str]:
         "Real days can leave that set. The simulated share of days shows how often limits hold.",
         _assumptions(case),
         "Limits hold at the end of each step. "
-        + (_REPLAYED if case.has_model else "Pressures and water quality are not modelled."),
+        + (
+            _REPLAYED
+            if case.has_model or case.linearisation
+            else "Pressures and water quality are not modelled."
+        ),
     ]
 
 

@@ -18,7 +18,7 @@ from solver.planning.program.formulation import Formulation, Steering
 from solver.planning.program.model import Penalty
 from solver.planning.program.problem import ProblemData
 from solver.planning.rule import Envelope, Limit, Rule
-from solver.progress import Progress
+from solver.progress import Progress, silent
 from solver.values.arrays import Floats
 
 _TIE = 1e-4  # of the plan's cost: the least price of a start
@@ -190,10 +190,7 @@ class Milp:
         search = Search(self._program, self._binaries, self._start_price, progress)
         gain = LEAST_GAIN if start is None else _WORTH_A_CHANGE
         if start is not None:
-            ends = np.full(start.shape, np.nan)
-            for index, station in self._stations.items():
-                ends[:, index] = station.end_flows(start[:, index])
-            search.start_from(ends, gain)
+            search.start_from(self._end_flows(start), gain)
         if search.values is None or self._penalties(search.values) > self._start_price:
             search.start_afresh(
                 gain, self._hopeless if may_give_up else np.inf, _is_rigid(self._case)
@@ -202,6 +199,23 @@ class Milp:
                 search.lower_peak(self._program.extra(rise))
         if search.values is None or search.values[self._straying].sum() > _CLOSE:
             search.branch_and_bound()
+        return self._finished(search)
+
+    def improve(self, start: Floats, explores: bool) -> Commitment | None:
+        """A short search from the runs of the flows `start`, as one of many in a row."""
+        search = Search(self._program, self._binaries, self._start_price, silent)
+        search.start_from(self._end_flows(start), LEAST_GAIN, 2 * len(self._binaries))
+        if explores:
+            search.dive_afresh()
+        return self._finished(search)
+
+    def _end_flows(self, flows: Floats) -> Floats:
+        ends = np.full(flows.shape, np.nan)
+        for index, station in self._stations.items():
+            ends[:, index] = station.end_flows(flows[:, index])
+        return ends
+
+    def _finished(self, search: Search) -> Commitment | None:
         if search.values is not None:
             minutes = [minute for station in self._stations.values() for minute in station.minutes]
             search.make_whole(np.array(minutes, dtype=int))

@@ -206,12 +206,15 @@ class Search:
             if self.cost == cost:
                 self._rework_switches(least_gain)
 
-    def start_from(self, end_flows: Floats, least_gain: float) -> None:
-        """Take the runs of an earlier plan: (T, L) m³/h as each step ends, or NaN to leave open."""
+    def start_from(self, end_flows: Floats, least_gain: float, iterations: int = 0) -> None:
+        """Take the runs of an earlier plan: (T, L) m³/h as each step ends, or NaN to leave open.
+
+        However large the program, so many `iterations` may then go to improving them.
+        """
         flows = end_flows[self._steps, self._links]
         free, is_on = self._is_cap | np.isnan(flows), flows > self._levels
         self._dive(np.stack([is_on & ~free, is_on | free]).astype(float), np.inf)
-        self._improve(least_gain, _LEAST_WORK / 3)
+        self._improve(least_gain, max(_LEAST_WORK / 3, iterations * self._program.size))
 
     def start_afresh(self, least_gain: float, hopeless: float, is_rigid: bool) -> None:
         """The solution so far stays, unless a new one gains so much of a start.
@@ -232,6 +235,15 @@ class Search:
                 self._combine(best)
             if self.cost >= cost - least_gain * self._start_price:
                 self._best, self.cost, self.values = best, cost, values
+
+    def dive_afresh(self) -> None:
+        """One dive and a short local search. The solution so far stays unless that is better."""
+        best, cost, values = self._best, self.cost, self.values
+        self.cost, self.values = np.inf, None
+        if self._dive(self._free(), np.inf):
+            self._improve(LEAST_GAIN, _LEAST_WORK / 3)
+        if self.cost >= cost:
+            self._best, self.cost, self.values = best, cost, values
 
     def lower_peak(self, rise: int) -> None:
         """Search a small program again under a lower peak, which no local change can reach."""

@@ -83,9 +83,13 @@ class Step:
         return combined(*parts)
 
 
+def corner_states(curve: Curve) -> list[int]:
+    return [int(mix.argmax()) if mix.any() else OFF for mix in curve.mix]
+
+
 def corners(curve: Curve, low: float, high: float) -> tuple[list[int], Floats]:
     """The states and flows on a hull that are needed to deliver from `low` to `high` m³/h."""
-    states = [int(mix.argmax()) if mix.any() else OFF for mix in curve.mix]
+    states = corner_states(curve)
     low, high = np.clip([low, high], curve.low, curve.high)
     first = max(int(np.searchsorted(curve.flow, low + 1e-9, "right")) - 1, 0)
     last = max(int(np.searchsorted(curve.flow, high - 1e-9)), first)

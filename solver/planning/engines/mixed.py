@@ -19,7 +19,10 @@ _OPTIONS = {
     "threads": 1,
     "simplex_scale_strategy": 0,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
+    "ipm_iteration_limit": 150,
 }
+_CAUTIOUS = {"solver": "simplex", "dual_simplex_cost_perturbation_multiplier": 1.0}
+_STALLED, _NO_LIMIT = 3000, 2**31 - 1  # iterations
 _PRICING, _DEVEX, _STEEPEST_EDGE = "simplex_dual_edge_weight_strategy", 1, 2
 _LARGE = 10_000  # rows, from which an interior-point method finds the first solution sooner
 _SET_UP = 20  # iterations take as long as beginning a solve
@@ -87,14 +90,15 @@ class MixedProgram:
     def relax(self, cutoff: float = np.inf) -> float:
         """The relaxation's least cost. Infinite if it has no solution below the `cutoff`."""
         self._pass_on()
-        is_large = not self.work and self._highs.getNumRow() > _LARGE
+        is_large = not self.work and self.size > _LARGE
         self._highs.setOptionValue("solver", "ipm" if is_large else "simplex")
         self._highs.setOptionValue(_PRICING, _STEEPEST_EDGE if self.work else _DEVEX)
         self._highs.setOptionValue("objective_bound", cutoff)
-        for _ in range(2):
+        for most in (_STALLED + self.size // (5 if self.work or is_large else 1), _NO_LIMIT):
+            self._highs.setOptionValue("simplex_iteration_limit", most)
             self._highs.run()
             iterations = _SET_UP + self._highs.getInfo().simplex_iteration_count
-            self.work += iterations * self._highs.getNumRow()
+            self.work += iterations * self.size
             status = self._highs.getModelStatus()
             if status == _STATUS.kOptimal:
                 cost = float(self._highs.getObjectiveValue())
@@ -102,6 +106,8 @@ class MixedProgram:
             if status in _NO_BETTER:
                 return np.inf
             self._highs.clearSolver()  # a warm start can go stale, so try once from scratch
+            for option, value in _CAUTIOUS.items():
+                self._highs.setOptionValue(option, value)
         words = self._highs.modelStatusToString(status).lower()
         raise SolverError(f"HiGHS stopped with the status '{words}'.")
 
@@ -124,6 +130,11 @@ class MixedProgram:
             raise SolverError("HiGHS failed in the search for runs.")
         is_found = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
         return np.array(highs.getSolution().col_value) if is_found else None
+
+    @property
+    def size(self) -> int:
+        """Its rows, and so the work of one iteration."""
+        return int(self._highs.getNumRow())
 
     @property
     def values(self) -> Floats:
