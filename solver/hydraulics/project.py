@@ -2,26 +2,31 @@
 
 import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, chdir, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
 from epanet_plus import EpanetAPI
 from epanet_plus import EpanetConstants as EN
 
+from solver.hydraulics.controls import CLOSED, OPEN, actions
 from solver.hydraulics.text import ModelText
 from solver.planning.outcomes import SolverError
-from solver.values.arrays import Floats, Ints
+from solver.values.arrays import Floats, Ints, Mask
 from solver.values.problems import InputError, refusal
 
-OPEN, CLOSED = float(EN.EN_SET_OPEN), float(EN.EN_SET_CLOSED)  # as a link's setting
 _FOOT = 0.3048
 _US_FLOWS = (101.94065, 0.2271247, 157.72549, 189.42042, 51.395077)  # m³/h in CFS to AFD
 _FLOW_UNITS = (*_US_FLOWS, 3.6, 0.06, 1000 / 24, 1.0, 1 / 24, 3600.0)  # and in LPS to CMS
 _WARNINGS, _UNBALANCED, _ILL_CONDITIONED = [1, 2, 3, 4, 5, 6], 1, 110
+_NUMBER = re.compile(r"\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_MORE_TRIALS = 10  # in place of Unbalanced Stop, which would end a run at one such moment
+_INSIDE = 1e-7  # by which a level stays within its tank, in the model's unit
+_ONE_KILOWATT = b"""[RESERVOIRS]\nA 0\nB 10\n[JUNCTIONS]\nJ 0\n[PIPES]\nL J B 1 900 140
+[PUMPS]\nP A J POWER 1\n[ENERGY]\nGlobal Efficiency 100\n[OPTIONS]\nUnits LPS\n"""
 
 
 @dataclass(frozen=True)
@@ -34,51 +39,59 @@ class Demand:
 
 class Project:
     def __init__(self, api: EpanetAPI, text: ModelText) -> None:
-        self._api, self._text = api, text
+        self._api, self.text = api, text
+        names = {stand_in: name for name, stand_in in text.stand_ins.items()}
         nodes, links = (range(1, api.getcount(n) + 1) for n in (EN.EN_NODECOUNT, EN.EN_LINKCOUNT))
-        self.nodes: list[str] = [api.getnodeid(node) for node in nodes]
-        self.links: list[str] = [api.getlinkid(link) for link in links]
+        self.nodes: list[str] = [names.get(n, n) for n in map(api.getnodeid, nodes)]
+        self.links: list[str] = [names.get(n, n) for n in map(api.getlinkid, links)]
         kinds = np.array([api.getnodetype(node) for node in nodes])
         self.tanks: list[int] = np.flatnonzero(kinds == EN.EN_TANK).tolist()
+        self.reservoirs: list[int] = np.flatnonzero(kinds == EN.EN_RESERVOIR).tolist()
         self.junctions = kinds == EN.EN_JUNCTION
-        self.pumps = [link - 1 for link in links if api.getlinktype(link) == EN.EN_PUMP]
+        self._link_kinds = [api.getlinktype(link) for link in links]
+        self.pumps = [link for link, kind in enumerate(self._link_kinds) if kind == EN.EN_PUMP]
         self.ends: Ints = np.array([api.getlinknodes(link) for link in links]).reshape(-1, 2) - 1
         self._flow = _FLOW_UNITS[api.getflowunits()]
         self.length = _FOOT if api.getflowunits() < len(_US_FLOWS) else 1.0  # m in the model's unit
         self._elevations = np.array(api.getnodevalues(EN.EN_ELEVATION))
-        self._clock: int = api.gettimeparam(EN.EN_STARTTIME)
         self.pattern_start: int = api.gettimeparam(EN.EN_PATTERNSTART)  # seconds
         self._pattern_step: int = api.gettimeparam(EN.EN_PATTERNSTEP)
-        self.start_minute, self.hours = self._clock // 60, api.gettimeparam(EN.EN_DURATION) / 3600
+        self.start_minute: int = api.gettimeparam(EN.EN_STARTTIME) // 60
+        self.hours: float = api.gettimeparam(EN.EN_DURATION) / 3600
         self.demand_charge: float = api.getoption(EN.EN_DEMANDCHARGE)
         self._scales = np.ones(len(self.nodes))
         self._is_running = False
+        api.setoption(EN.EN_UNBALANCED, max(api.getoption(EN.EN_UNBALANCED), _MORE_TRIALS))
+        parts = (EN.EN_MINVOLUME, EN.EN_MAXVOLUME, EN.EN_INITVOLUME)
+        # (3, tanks) m³: the least, the most and the model's own initial volume.
+        self.tank_sizes = np.stack([self._tank_values(part) for part in parts]) * self.length**3
+        self.overflows: Mask = self._tank_values(EN.EN_CANOVERFLOW) > 0  # else a full tank shuts
+
+    def _node_values(self, what: int) -> Floats:
+        return np.array(self._api.getnodevalues_numpy(what), dtype=float)
+
+    def _link_values(self, what: int, links: Sequence[int]) -> Floats:
+        return np.array([self._api.getlinkvalue(link + 1, what) for link in links])
 
     def _tank_values(self, what: int) -> Floats:
-        return np.array([self._api.getnodevalue(tank + 1, what) for tank in self.tanks])
+        return self._node_values(what)[self.tanks]
 
-    @cached_property
-    def tank_sizes(self) -> Floats:
-        """(3, tanks) m³: the least, the most and the model's own initial volume."""
-        parts = (EN.EN_MINVOLUME, EN.EN_MAXVOLUME, EN.EN_INITVOLUME)
-        return np.stack([self._tank_values(part) for part in parts]) * self.length**3
+    def volume_curve(self, tank: int) -> Floats:
+        """(2, points) levels and volumes in the model's units, by a tank's place among them."""
+        curve = int(self._api.getnodevalue(self.tanks[tank] + 1, EN.EN_VOLCURVE))
+        points = range(1, self._api.getcurvelen(curve) + 1) if curve else ()
+        return np.array([self._api.getcurvevalue(curve, at) for at in points]).reshape(-1, 2).T
 
     @cached_property
     def tank_curves(self) -> list[tuple[Floats, Floats]]:
         """Each tank's volumes in m³, and its levels at those in the model's unit."""
         levels = np.stack([self._tank_values(part) for part in (EN.EN_MINLEVEL, EN.EN_MAXLEVEL)])
         curves = []
-        for place, curve in enumerate(self._tank_values(EN.EN_VOLCURVE).astype(int).tolist()):
-            own = (self.tank_sizes[:2, place], levels[:, place])
-            if curve:
-                points = range(1, self._api.getcurvelen(curve) + 1)
-                x, y = np.array([self._api.getcurvevalue(curve, point) for point in points]).T
-                inner = (x > levels[0, place]) & (x < levels[1, place])
-                own = (
-                    np.insert(own[0], 1, y[inner] * self.length**3),
-                    np.insert(own[1], 1, x[inner]),
-                )
-            curves.append(own)
+        for tank, (low, high) in enumerate(levels.T):
+            x, y = self.volume_curve(tank)
+            inner = (x > low) & (x < high)
+            volumes = np.insert(self.tank_sizes[:2, tank], 1, y[inner] * self.length**3)
+            curves.append((volumes, np.insert(levels[:, tank], 1, x[inner])))
         return curves
 
     def levels_at(self, volumes: Floats) -> list[float]:
@@ -135,44 +148,47 @@ class Project:
         pattern = api.getlinkvalue(pump + 1, EN.EN_PUMP_EPAT) or api.getoption(EN.EN_GLOBALPATTERN)
         return np.asarray(price * self.pattern(int(pattern), minutes).mean(axis=1))
 
-    def _actions(self) -> Iterator[tuple[int, float]]:
-        """Those of rules come from the text, since the library drops their decimals."""
-        for control in range(1, self._api.getcount(EN.EN_CONTROLCOUNT) + 1):
-            _, link, setting, *_ = self._api.getcontrol(control)
-            yield link - 1, setting
-        for name, word in self._text.rule_actions():
-            status = CLOSED if word.startswith("CLOS") else OPEN
-            yield self.links.index(name), status if word[0].isalpha() else float(word)
-
+    @cached_property
     def settings_used(self) -> dict[int, list[float]]:
         """By pump or controlled link: the speeds, or the settings, that the model gives it."""
+        places = {name: link for link, name in enumerate(self.links)}
         used: dict[int, list[float]] = {pump: [] for pump in self.pumps}
-        for link, setting in self._actions():
-            used.setdefault(link, []).append(setting)
+        for action in actions(self.text):
+            used.setdefault(places[action.link], []).append(action.setting)
         for pump in self.pumps:
             if pattern := int(self._api.getlinkvalue(pump + 1, EN.EN_LINKPATTERN)):
                 used[pump] += self._pattern_values(pattern).tolist()
-            else:
+            elif self._api.getlinkvalue(pump + 1, EN.EN_INITSTATUS):
                 used[pump].append(self._api.getlinkvalue(pump + 1, EN.EN_INITSETTING))
         return used
 
-    def begin(self, minute: int, minutes: int, volumes: Floats) -> None:
-        """A run of so many `minutes`, from a `minute` after the model's start and from these m³."""
-        api = self._api
-        if self._is_running:
-            api.closeH()
-        api.settimeparam(EN.EN_DURATION, minutes * 60)
-        api.settimeparam(EN.EN_PATTERNSTART, self.pattern_start + minute * 60)
-        api.settimeparam(EN.EN_STARTTIME, (self._clock + minute * 60) % 86400)
-        for tank, level, (_, levels) in zip(
-            self.tanks, self.levels_at(volumes), self.tank_curves, strict=True
-        ):
-            api.setnodevalue(
-                tank + 1, EN.EN_TANKLEVEL, np.clip(level, levels[0] + 1e-7, levels[-1] - 1e-7)
-            )
-        api.openH()
-        api.initH(EN.EN_INITFLOW)
+    def begin(self, minutes: int) -> None:
+        """A run of so many minutes from the model's own start."""
+        self._api.settimeparam(EN.EN_DURATION, minutes * 60)
+        if not self._is_running:
+            self._api.openH()
+        self._api.initH(EN.EN_INITFLOW)
         self._is_running = True
+
+    def set_patterns_to(self, minute: int) -> None:
+        """The patterns of so many minutes after the model's start, with the clock where it is."""
+        self._api.settimeparam(EN.EN_PATTERNSTART, self.pattern_start + minute * 60)
+
+    def sharpen(self, accuracy: float) -> None:
+        """For differences between solutions, which the model's own accuracy would drown."""
+        self._api.setoption(EN.EN_ACCURACY, min(self._api.getoption(EN.EN_ACCURACY), accuracy))
+
+    def deliver_all_demand(self) -> None:
+        """Whatever the pressure, also in a model whose demand depends on it."""
+        self._api.setdemandmodel(EN.EN_DDA, *self._api.getdemandmodel()[1:])
+
+    def set_volumes(self, volumes: Floats, tanks: Iterable[int] | None = None) -> None:
+        """Of all tanks, or of those at these places."""
+        for tank in range(len(self.tanks)) if tanks is None else tanks:
+            sizes, levels = self.tank_curves[tank]
+            level = float(np.interp(volumes[tank], sizes, levels))
+            level = min(max(level, levels[0] + _INSIDE), levels[-1] - _INSIDE)
+            self._api.setnodevalue(self.tanks[tank] + 1, EN.EN_TANKLEVEL, level)
 
     def scale_demands(self, factors: Floats) -> None:
         """By node, on the model's own demands."""
@@ -190,16 +206,24 @@ class Project:
         else:
             self._api.setlinkvalue(link + 1, EN.EN_SETTING, setting)
 
+    def setting(self, link: int) -> float:
+        """What it is set to now, as `switch` takes it."""
+        kind, api = self._link_kinds[link], self._api
+        is_closed = api.getlinkvalue(link + 1, EN.EN_PUMP_STATE) == EN.EN_PUMP_CLOSED
+        status = CLOSED if is_closed else OPEN
+        if kind in (EN.EN_CVPIPE, EN.EN_PIPE, EN.EN_GPV) or (is_closed and kind == EN.EN_PUMP):
+            return status
+        return float(api.getlinkvalue(link + 1, EN.EN_SETTING)) or status
+
     def solve(self) -> bool:
         """The flows and pressures of this moment. False if they did not converge."""
         self._api._reset_error()
         try:
             self._api.runH()
-        except RuntimeError as error:
+        except RuntimeError:
             if self._api.get_last_error_code() != _ILL_CONDITIONED:
                 raise
-            raise SolverError(f"EPANET could not solve the network ({error}).") from error
-        return bool(self._api.get_last_error_code() != _UNBALANCED)
+        return self._api.get_last_error_code() not in (_UNBALANCED, _ILL_CONDITIONED)
 
     def advance(self, most: int) -> int:
         """On by at most so many seconds. Returns how many it took."""
@@ -211,23 +235,23 @@ class Project:
         return self._tank_values(EN.EN_TANKVOLUME) * self.length**3
 
     @property
-    def inflows(self) -> Floats:
-        return self._tank_values(EN.EN_DEMAND) * self._flow
+    def outflows(self) -> Floats:
+        """(nodes,) m³/h that leave the pipes: to a consumer, or into a tank or a reservoir."""
+        return self._node_values(EN.EN_DEMAND) * self._flow
 
     @property
     def pressures(self) -> Floats:
         """(nodes,) m."""
-        heads = np.array(self._api.getnodevalues(EN.EN_HEAD))
-        return np.asarray((heads - self._elevations) * self.length)
+        return np.asarray((self._node_values(EN.EN_HEAD) - self._elevations) * self.length)
 
     @property
     def powers(self) -> Floats:
         """(pumps,) kW."""
-        return np.array([self._api.getlinkvalue(pump + 1, EN.EN_ENERGY) for pump in self.pumps])
+        return self._link_values(EN.EN_ENERGY, self.pumps)
 
-    def is_off_curve(self, pump: int) -> bool:
-        state = self._api.getlinkvalue(pump + 1, EN.EN_PUMP_STATE)
-        return state in (EN.EN_PUMP_XHEAD, EN.EN_PUMP_XFLOW)
+    def flows(self, links: Sequence[int]) -> Floats:
+        """m³/h, either way."""
+        return np.abs(self._link_values(EN.EN_FLOW, links)) * self._flow
 
 
 def _rejection(name: str, text: ModelText, report: Path, error: Exception) -> InputError:
@@ -236,19 +260,21 @@ def _rejection(name: str, text: ModelText, report: Path, error: Exception) -> In
     lines = [line.strip() for line in lines if line.strip()]
     first = next((n for n, line in enumerate(lines) if re.match(r"(Input )?Error \d+", line)), None)
     cause = str(error) if first is None else lines[first]
+    for word, stand_in in text.stand_ins.items():
+        cause = cause.replace(stand_in, word)
     quoted = [] if first is None else lines[first + 1 : first + 2]
-    own = [line.split() for line in text.safe(name).decode().split("\n")]
-    numbers = [own.index(line.split()) + 1 for line in quoted if line.split() in own]
+    numbers = [number + 1 for number, line in text.safe(name) if line in quoted]
     place = f"{name}, line {numbers[0]}" if numbers else name
     return refusal(place, f"EPANET rejects it. {cause.rstrip(':.')}.", "Mend that, and try again.")
 
 
 @contextmanager
-def opened(text: ModelText, name: str = "The EPANET model") -> Iterator[Project]:
+def _opened(text: ModelText, name: str) -> Iterator[Project]:
     """EPANET makes scratch files in the current folder, so that is one of its own meanwhile."""
     api = EpanetAPI(use_project=True, ignore_error_codes=_WARNINGS)
     with tempfile.TemporaryDirectory(prefix="wdsaro-", ignore_cleanup_errors=True) as folder:
-        Path(folder, "model.inp").write_bytes(text.safe(name))
+        lines = (f"{line}\n" for _, line in text.safe(name))
+        Path(folder, "model.inp").write_bytes("".join(lines).encode())
         with chdir(folder):
             api.createproject()
             try:
@@ -268,3 +294,29 @@ def opened(text: ModelText, name: str = "The EPANET model") -> Iterator[Project]
         finally:
             with chdir(folder):
                 api.deleteproject()
+
+
+@cache
+def _kilowatts_for_one() -> float:
+    """What a pump of 1 kW gives in this library. EPANET 2.3 converts it twice, and 2.2 does not."""
+    with _opened(ModelText.of(_ONE_KILOWATT), "") as project:
+        project.begin(0)
+        project.solve()
+        return round(float(project.powers[0]), 3)
+
+
+def _with_powers_of_2_2(text: ModelText) -> ModelText:
+    units = [words[1].upper() for _, words in text.section("OPTIONS") if len(words) > 1]
+    if not {*units} & {"LPS", "LPM", "MLD", "CMH", "CMD", "CMS"}:
+        return text
+    changed = {}
+    for number, words in text.section("PUMPS"):
+        for place in range(4, len(words), 2):
+            if words[place - 1].upper() == "POWER" and _NUMBER.fullmatch(words[place]):
+                power = float(words[place]) / _kilowatts_for_one()
+                changed[number] = text.with_word(number, place, repr(power))
+    return text.with_lines(changed) if changed else text
+
+
+def opened(text: ModelText, name: str = "The EPANET model") -> AbstractContextManager[Project]:
+    return _opened(_with_powers_of_2_2(text), name)

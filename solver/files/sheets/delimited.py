@@ -8,9 +8,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-import charset_normalizer
-
 from solver.files.sheets.grid import Sheet
+from solver.values.code_pages import code_page
 from solver.values.problems import refusal
 
 _MARKS = (
@@ -20,21 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 850, 932, 949)]
-_CODE_PAGES += ["gb18030", "big5", "mac_roman"]
 _SEPARATORS = "\t;|,"
 _SAMPLE = 200_000  # bytes
-
-
-def _code_page(sample: bytes, names: Sequence[str]) -> str:
-    """The code page that spells the most of the names expected in the file."""
-    wanted = [name for name in (*names, "m³", "m²") if not name.isascii()]
-    scores = {p: sum(n in sample.decode(p, "replace") for n in wanted) for p in _CODE_PAGES}
-    best = [page for page in _CODE_PAGES if scores[page] == max(scores.values())]
-    if re.search(rb"[\x80-\xff]{3}", sample):  # a script other than Latin with accents
-        guess = charset_normalizer.from_bytes(sample, cp_isolation=best).best()
-        return guess.encoding if guess else best[0]
-    return best[0]
 
 
 def decode(name: str, data: bytes, names: Sequence[str] = ()) -> tuple[str, list[str]]:
@@ -47,7 +33,7 @@ def decode(name: str, data: bytes, names: Sequence[str] = ()) -> tuple[str, list
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        encoding = _code_page(sample, names)
+        encoding = code_page(sample, names)
         text = data.decode(encoding, "replace")
         notes = [f"The file is not UTF-8 and was read as {encoding}; check names with accents."]
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
