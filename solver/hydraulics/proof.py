@@ -8,6 +8,7 @@ from solver.values.arrays import Floats, Ints
 from solver.values.text import money
 
 FAILED = "This plan failed its replay in EPANET."
+UNSOUND = "The model is unsound."
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class Proof:
     floors: Floats  # (nodes,) m; −∞ without demand
     network: Network
     failures: tuple[str, ...]
+    model_faults: tuple[str, ...]  # what is wrong with the model itself
     model: bytes = b""  # the .inp file with the plan as its controls
 
     @property
@@ -61,16 +63,15 @@ class Proof:
 
     def summary(self, currency: str) -> str:
         verdict = "passed" if self.passed else "failed"
-        replayed = (
-            f"The replay in EPANET {verdict}: levels within {self.level_error:.1%} of their range, "
-            f"and {money(self.cost, currency)} of energy."
-        )
+        replayed = f"The replay in EPANET {verdict}: {money(self.cost, currency)} of energy."
         if self.own_cost is None or self.saving is None:
             return (
                 f"{replayed} The model's own controls empty a tank, so they have no cost to beat."
             )
+        water = self.saving - (self.own_cost - self.cost)
         return (
-            f"{replayed} The model's own controls cost {money(self.own_cost, currency)}. With the "
-            f"final volumes valued, the plan {'saves' if self.saving >= 0 else 'loses'} "
+            f"{replayed} The model's own controls cost {money(self.own_cost, currency)}. The plan "
+            f"leaves {'more' if water > 0 else 'less'} water in the tanks, worth "
+            f"{money(abs(water), currency)}, so it {'saves' if self.saving >= 0 else 'loses'} "
             f"{money(abs(self.saving), currency)}."
         )

@@ -1,14 +1,17 @@
-"""Replays a plan in EPANET on its forecast, and judges how far the two agree."""
+"""Replays a plan in EPANET on its forecast, and judges what that shows."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from solver.case.model import Case
+from solver.case.tables.run_limits import OFF
 from solver.hydraulics.exporting import with_plan
 from solver.hydraulics.plant import Plant, plant_of
 from solver.hydraulics.proof import Network, Proof
-from solver.hydraulics.running import Run
-from solver.operation.dispatch.setpoints import planned_day
+from solver.hydraulics.running import CUT_OFF, Record, Run, RunError, Switches
+from solver.hydraulics.supplies import exchanges, supply_failures
+from solver.planning.outcomes import SolverError
 from solver.planning.rule import Rule
 from solver.planning.runs import Run as StateRun
 from solver.planning.runs import step_runs
@@ -18,93 +21,172 @@ from solver.values.text import amount, counted, listed
 
 MOST_LEVEL_ERROR, MOST_COST_ERROR = 0.01, 0.005
 _UNDER_FLOOR = 0.05  # m: less is the solver's rounding
+_OUTSIDE = 2e-4  # of a tank's range: the same
+StepRuns = list[list[tuple[StateRun, ...]]]  # [step][link]
 
 
-def forecast_runs(rule: Rule) -> list[list[tuple[StateRun, ...]]]:
-    """[step][link]: what is ordered if all goes as planned."""
-    runs, states = [], [link.state_before for link in rule.case.links]
-    for step, flows in enumerate(planned_day(rule).flow.tolist()):
-        runs.append([step_runs(rule, step, n, flow, states[n]) for n, flow in enumerate(flows)])
-        states = [own[-1].state for own in runs[-1]]
+def forecast_runs(rule: Rule, flows: Floats) -> StepRuns:
+    """What is ordered for the flows (T, L). A station that has failed stays off."""
+    case, runs = rule.case, StepRuns()
+    states = [link.state_before for link in case.links]
+    for step, row in enumerate(flows.tolist()):
+        since = 0 if step else case.timeline.late
+        off = (StateRun(OFF, since, case.timeline.step_minutes),)
+        runs.append(
+            [
+                step_runs(rule, step, n, flow, states[n], since) if share else off
+                for n, (flow, share) in enumerate(zip(row, case.delivered_shares, strict=True))
+            ]
+        )
+        states = [link_runs[-1].state for link_runs in runs[-1]]
     return runs
 
 
-def replay(plant: Plant, rule: Rule) -> Run:
-    run, case = plant.begin(), rule.case
-    for step, runs in enumerate(forecast_runs(rule)):
-        factors = plant.factors(case.demand[step], step)
-        run.step(case.timeline.step_minutes, plant.switches(runs), factors)
+def _switches(plant: Plant, runs: StepRuns) -> list[Switches]:
+    late = plant.case.timeline.late
+    return [plant.switches(each, 0 if step else late) for step, each in enumerate(runs)]
+
+
+def _beyond_the_model(case: Case, flows: Floats) -> Floats:
+    """(T, K) m³ that the tanks gain by losses and by worn pumps, which the model does not have.
+
+    In a case without hydraulics, corrections stand for the model's own behaviour.
+    """
+    worn = np.where(case.delivered_shares > 0, case.delivered_shares - 1, 0.0)
+    corrections = case.corrections if case.linearisation else 0.0
+    return np.asarray(case.timeline.durations * ((flows * worn) @ case.incidence + corrections))
+
+
+def replay(plant: Plant, runs: StepRuns, flows: Floats) -> Run:
+    run, case, gained = plant.begin(), plant.case, np.zeros(len(plant.initial))
+    beyond = _beyond_the_model(case, flows)
+    for step, switches in enumerate(_switches(plant, runs)):
+        run.step(case.timeline.minutes_in(step), switches, plant.factors(case.demand[step], step))
+        gained[plant.tanks] = beyond[step]
+        run.add_water(gained)
     return run
 
 
-def planned_costs(rule: Rule) -> Floats:
-    """(L,): the energy of the forecast day."""
-    case = rule.case
-    power = rule.power(planned_day(rule).flow)
-    return np.asarray((power * case.link_prices * case.timeline.durations).sum(axis=0))
+def lowest_pressures(plant: Plant, record: Record) -> Floats:
+    """(T, nodes) m. A node may be cut off only when the own controls cut it off too."""
+    is_dry = np.array(record.cut_off) & ~np.array(plant.own_run.record.cut_off)
+    return np.where(is_dry, CUT_OFF, record.pressures)
 
 
 def weak_steps(plant: Plant, run: Run) -> Floats:
     """(T, nodes) m under the floors, where that is more than rounding; else 0."""
-    short = plant.floors - np.array(run.record.pressures)
+    short = plant.floors - lowest_pressures(plant, run.record)
     return np.where(short > _UNDER_FLOOR, short, 0.0)
 
 
-def _failures(plant: Plant, run: Run, errors: Floats, cost_error: float) -> list[str]:
-    case, names, found = plant.case, [plant.own.nodes[t] for t in plant.own.tanks], []
-    labels = case.timeline.labels
-    for tank in np.flatnonzero(run.emptied().any(axis=0)).tolist():
-        found.append(f"{names[tank]} runs empty by {labels[run.emptied()[:, tank].argmax() + 1]}.")
-    if (short := weak_steps(plant, run)).any():
-        step, node = divmod(int(short.argmax()), short.shape[1])
-        nodes = counted(int(short.any(axis=0).sum()), "node")
-        found.append(
-            f"The pressure falls below its floor at {nodes}, by up to {amount(short.max())} m at "
-            f"{plant.own.nodes[node]} in the step {case.timeline.span(step)}."
-        )
+def outside_limits(plant: Plant, run: Run) -> Floats:
+    """(2, T, K) m³ by which the tanks are below and above their limits within each step.
+
+    A limit that changes holds from the step's end. A tank that starts outside may stay there until
+    it is back, but go no further out than a plan's levels may be off.
+    """
+    case, record, outside = plant.case, run.record, []
+    ends, maxima = plant.volumes(record), [tank.maximum for tank in case.tanks]
+    for sign, limits, extremes in (
+        (-1, case.low, record.lowest),
+        (1, np.minimum(case.high, maxima), record.highest),
+    ):
+        limits, first = sign * limits, sign * case.initial
+        within = np.maximum(limits, np.vstack([limits[:1], limits[:-1]]))
+        is_out = np.minimum.accumulate(np.vstack([first, sign * ends[:-1]]) > within)
+        within = np.where(is_out, first + MOST_LEVEL_ERROR * case.ranges, within)
+        outside.append(sign * np.array(extremes)[:, plant.tanks] - within)
+    return np.stack(outside)
+
+
+def _tank_failures(plant: Plant, run: Run) -> list[str]:
+    """A tank may run empty only where the own controls empty it too, and its Min allows that."""
+    case, project, failures = plant.case, plant.own, []
+    emptied = run.emptied() & ~plant.own_run.emptied().any(axis=0)
+    for place in np.flatnonzero(emptied.any(axis=0)).tolist():
+        when = case.timeline.labels[emptied[:, place].argmax() + 1]
+        failures.append(f"{project.nodes[project.tanks[place]]} runs empty by {when}.")
+    sides = (("falls", "below its minimum"), ("rises", "above its maximum"))
+    for (verb, where), excess in zip(sides, outside_limits(plant, run), strict=True):
+        for index in np.flatnonzero(excess.max(axis=0) > _OUTSIDE * case.ranges).tolist():
+            tank, step = case.tanks[index], int(excess[:, index].argmax())
+            size, span = tank.shown.text(excess[step, index]), case.timeline.span(step)
+            failures.append(f"{tank.name} {verb} {size} {where} in the step {span}.")
+    return failures
+
+
+def _pressure_failures(plant: Plant, run: Run) -> list[str]:
+    if not (short := weak_steps(plant, run)).any():
+        return []
+    step, node = divmod(int(short.argmax()), short.shape[1])
+    nodes, name = counted(int(short.any(axis=0).sum()), "node"), plant.own.nodes[node]
+    worst = f"by up to {amount(short.max())} m at {name}"
+    if run.record.cut_off[step][node]:
+        worst = f"and no water reaches {name}"
+    when = plant.case.timeline.span(step)
+    return [f"The pressure falls below its floor at {nodes}, {worst} in the step {when}."]
+
+
+def _disagreements(case: Case, errors: Floats, cost_error: float) -> list[str]:
+    failures = []
     if errors.max() > MOST_LEVEL_ERROR:
         off = [case.tanks[k].name for k in np.flatnonzero(errors.max(axis=0) > MOST_LEVEL_ERROR)]
-        found.append(
+        failures.append(
             f"The level of {listed(off)} is off the plan by up to {errors.max():.1%} of its range."
         )
     if cost_error > MOST_COST_ERROR:
-        found.append(f"The energy's cost is off the plan by {cost_error:.1%}.")
-    if run.record.unbalanced:
-        found.append(f"EPANET did not converge at {counted(run.record.unbalanced, 'moment')}.")
-    return found
+        failures.append(f"The energy's cost is off the plan by {cost_error:.1%}.")
+    return failures
 
 
-def judged(plant: Plant, rule: Rule, run: Run) -> Proof:
-    case, project, own = rule.case, plant.own, plant.own_run
-    volumes, costs = plant.volumes(run.record), plant.energy_costs(run.record)
-    errors = (
-        np.abs(volumes - case.balance.volumes(planned_day(rule).flow, case.demand)) / case.ranges
-    )
-    planned, own_cost = (
-        float(planned_costs(rule).sum()),
-        float(plant.energy_costs(own.record).sum()),
-    )
-    cost_error = abs(costs[:-1].sum() - planned) / max(abs(planned), 1e-9)
+def judged(plant: Plant, rule: Rule, flows: Floats, run: Run, standards: list[Record]) -> Proof:
+    """`run` is the replay of the rule's `flows`. The `standards` set what supplies are due."""
+    case, project, own, record = rule.case, plant.own, plant.own_run, run.record
+    volumes, cost = plant.volumes(record), plant.energy_cost(record)
+    errors = np.abs(volumes - case.balance.volumes(flows, case.demand)) / case.ranges
+    energy = rule.power(flows) * (case.delivered_shares > 0) * case.timeline.durations
+    planned = float((energy * case.link_prices).sum())
+    planned += case.other_cost if case.linearisation else _cost_of_others(plant, record)
+    size = float((np.array(record.energy) * np.abs(plant.pump_prices)).sum())
+    failures = [*_tank_failures(plant, run), *_pressure_failures(plant, run)]
+    failures += supply_failures(plant, exchanges(plant, record, standards))
+    failures += _disagreements(case, errors, abs(cost - planned) / max(size, 1e-9))
+    if record.unbalanced > 2 * own.record.unbalanced:
+        failures.append(f"EPANET did not converge at {counted(record.unbalanced, 'moment')}.")
+    own_cost, is_sound = plant.energy_cost(own.record), not own.emptied().any()
     more_water = (volumes[-1] - plant.volumes(own.record)[-1]) @ water_values(case, bought=False)
-    is_sound = not own.emptied().any()
     return Proof(
         volumes=volumes,
         level_error=float(errors.max()),
-        cost=float(costs.sum()),
-        planned_cost=planned + float(costs[-1]),
+        cost=cost,
+        planned_cost=planned,
         own_cost=own_cost if is_sound else None,
-        saving=float(own_cost - costs.sum() + more_water) if is_sound else None,
-        pressures=np.array(run.record.pressures),
+        saving=float(own_cost - cost + more_water) if is_sound else None,
+        pressures=lowest_pressures(plant, record),
         floors=plant.floors,
         network=Network(
             project.nodes, project.coordinates, project.ends, project.tanks, project.pumps
         ),
-        failures=tuple(_failures(plant, run, errors, float(cost_error))),
+        failures=tuple(failures),
+        model_faults=tuple(plant.model_faults),
     )
 
 
-def prove(rule: Rule) -> Proof:
+def _cost_of_others(plant: Plant, record: Record) -> float:
+    """Of the pumps that keep their controls, which a rule without hydraulics does not count."""
+    places = [*plant.other_pumps.values()]
+    return float((np.array(record.energy) * plant.pump_prices)[:, places].sum())
+
+
+def prove(rule: Rule, flows: Floats | None = None) -> Proof:
+    """`flows` are those of the forecast day, where rounding makes them other than the base."""
+    flows = rule.base if flows is None else flows
     with plant_of(rule.case) as plant:
-        proof = judged(plant, rule, replay(plant, rule))
-        switches = [plant.switches(runs) for runs in forecast_runs(rule)]
-        return replace(proof, model=with_plan(plant, switches, proof.cautions).data)
+        runs = forecast_runs(rule, flows)
+        try:
+            run = replay(plant, runs, flows)
+        except RunError as error:
+            raise SolverError(f"EPANET could not replay this plan. {error}") from error
+        proof = judged(plant, rule, flows, run, [plant.own_run.record])
+        model = with_plan(plant, run, _switches(plant, runs), proof.cautions)
+        return replace(proof, model=model.data)
