@@ -1,0 +1,1 @@
+"""Successive linear programming: plan on a linearisation, replay in EPANET, linearise again."""
