@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.case.model import Case
-from solver.hydraulics.correcting import corrected_rule
 from solver.hydraulics.plant import Plant as HydraulicModel
 from solver.hydraulics.plant import plant_of
 from solver.hydraulics.replaying import weak_steps
 from solver.hydraulics.running import Run
+from solver.hydraulics.search.proving import proven_rule
 from solver.operation.day import Day
 from solver.planning.outcomes import SolverError
 from solver.planning.rule import Rule
@@ -36,6 +36,8 @@ _SHARES = {
 
 
 class _InEpanet(ClosedLoop):
+    plant_is_epanet = True
+
     def __init__(self, rule: Rule, replans: bool, model: HydraulicModel) -> None:
         super().__init__(rule, replans)
         self._model, self.run = model, model.begin()
@@ -70,7 +72,7 @@ def _run_cell(cell: _Cell) -> _Outcome:
             simulation = _InEpanet(cell.rule, cell.policy == "replanned", plant)
             simulation.run_day(drifting_plant(case, demand, 0.0, cell.seed))
             run = simulation.run
-        cost, volumes = plant.energy_costs(run.record).sum(keepdims=True), plant.volumes(run.record)
+        cost, volumes = np.array([plant.energy_cost(run.record)]), plant.volumes(run.record)
         days = judge(case, np.zeros(case.low.shape), volumes[None], cost)
         emptied = bool(run.emptied().any())
         return _Outcome(days, emptied, not emptied and not weak_steps(plant, run).any())
@@ -141,7 +143,7 @@ def compare_in_epanet(case: Case, contest: Contest, progress: Progress = silent)
         raise refusal("Comparison", "The case has no EPANET model.", "Make the case from one.")
     if contest.pump_error is not None:
         raise refusal("Pump error", "In EPANET, pumps follow their curves.", "Leave it out.")
-    rule = corrected_rule(by_levels(case, contest), progress=progress, soften=True)
+    rule = proven_rule(by_levels(case, contest), progress=progress, soften=True)
     notes = [*rule.cautions, *["The level rule is one of least violation."] * rule.relaxed]
     days = dict.fromkeys(_NAMES, contest.days) | {"replanned": contest.replanned_days}
     cells = [_Cell(name, rule, (contest.seed, day)) for name in days for day in range(days[name])]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from solver.case.build import build_case, changed
 from solver.case.edits import without_run_limits
 from solver.case.model import Case
-from solver.hydraulics.proof import Proof
+from solver.hydraulics.proof import UNSOUND, Proof
 from solver.operation.dispatch.setpoints import planned_day
 from solver.planning.guarantee import plan_warnings
 from solver.planning.outcomes import InfeasibleError
@@ -45,7 +45,12 @@ class Appraisal:
     @property
     def warnings(self) -> list[str]:
         advised = [advice.words for advice in self.advice]
-        return [*plan_warnings(self.rule), *filter(None, [self.swing_note]), *advised]
+        warnings = [*plan_warnings(self.rule), *self.model_faults]
+        return [*warnings, *filter(None, [self.swing_note]), *advised]
+
+    @property
+    def model_faults(self) -> list[str]:
+        return [f"{UNSOUND} {fault}" for fault in (self.proof.model_faults if self.proof else ())]
 
     @property
     def saving(self) -> float:
@@ -107,7 +112,7 @@ def _proof(rule: Rule, progress: Progress) -> Proof | None:
     from solver.hydraulics.replaying import prove  # EPANET is loaded only if needed
 
     progress("Replaying in EPANET", None)
-    return prove(rule)
+    return prove(rule, planned_day(rule).flow)
 
 
 def appraise(rule: Rule, progress: Progress = silent) -> Appraisal:
@@ -115,10 +120,14 @@ def appraise(rule: Rule, progress: Progress = silent) -> Appraisal:
         rule = replace(rule, cautions=proof.cautions)
     progress(f"Simulating {RELIABILITY_DAYS:,} days", None)
     days, starts = simulate(rule), count_starts(rule, planned_day(rule).flow)
-    margin_cost, calm_cost = _costs_of_runs(rule, progress)
+    # Other plans on hydraulics that were measured along this one would tell nothing.
+    margin_cost, calm_cost, deterministic_cost = None, None, rule.deterministic_cost
+    if not rule.case.linearisation:
+        margin_cost, calm_cost = _costs_of_runs(rule, progress)
+        deterministic_cost = cost_of(changed(rule.case, method="deterministic"))
     return Appraisal(
         rule=rule,
-        deterministic_cost=cost_of(changed(rule.case, method="deterministic")),
+        deterministic_cost=deterministic_cost,
         days=RELIABILITY_DAYS,
         within_limits=float(days.within_limits.mean()),
         final_met=float(days.final_met.mean()),

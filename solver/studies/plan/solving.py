@@ -12,9 +12,9 @@ def solve(
 ) -> Rule:
     """With `soften`, a case that has no plan gets the one that breaks its limits least."""
     if case.has_model:
-        from solver.hydraulics.correcting import corrected_rule  # EPANET is loaded only if needed
+        from solver.hydraulics.search.proving import proven_rule  # EPANET is loaded only if needed
 
-        return corrected_rule(case, engine, progress, soften)
+        return proven_rule(case, engine, progress, soften)
     return (least_violation if soften else plan)(case, engine, progress)
 
 
