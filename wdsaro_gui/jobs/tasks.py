@@ -66,7 +66,8 @@ def offer(report: Reporter, make: Callable[..., Adopted | Rule]) -> tuple[Adopte
 
 
 def import_model(report: Reporter, path: Path) -> tuple[Draft, list[str]]:
-    return read_model(path, report)
+    draft, notes, _ = read_model(path, report)
+    return draft, notes
 
 
 def compare_in_epanet(case: Case, contest: Contest, progress: Progress) -> StudyResults:

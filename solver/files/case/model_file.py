@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from solver.case.draft import Draft
 from solver.files.disk import read_bytes, write_bytes
+from solver.hydraulics.importing import Imported
 from solver.hydraulics.text import MOST_BYTES
 from solver.progress import Progress, silent
 from solver.studies.plan.appraisal import Appraisal
@@ -13,9 +13,8 @@ SUFFIX = ".inp"
 NO_MODEL = ("The case has no EPANET model.", "Make the case from one with 'wdsaro epanet'.")
 
 
-def read_model(path: Path, progress: Progress = silent) -> tuple[Draft, list[str]]:
-    """A case, and what was assumed or left out."""
-    from solver.hydraulics.importing import import_model  # EPANET is loaded only if needed
+def read_model(path: Path, progress: Progress = silent) -> Imported:
+    from solver.hydraulics.importing.model import import_model  # loads EPANET
 
     return import_model(read_bytes(path, MOST_BYTES), path.name, progress)
 

@@ -52,6 +52,7 @@ def _hydraulics(proof: Proof) -> Report:
         "level_error": proof.level_error,
         "least_pressure": proof.least_pressure,
         "failures": proof.failures,
+        "model_faults": proof.model_faults,
     }
 
 

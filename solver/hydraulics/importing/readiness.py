@@ -1,0 +1,171 @@
+"""Fits an imported case's limits to what its model can do, and finds the largest Ω with a plan."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.case import schema
+from solver.case.build import build_case
+from solver.case.draft import Draft, Table
+from solver.case.edits import with_values
+from solver.case.model import Case
+from solver.hydraulics.plant import Plant
+from solver.hydraulics.running import Record
+from solver.hydraulics.search.candidate import Candidate
+from solver.hydraulics.search.linearising import is_large, own_flows
+from solver.hydraulics.search.proving import Search, search_of
+from solver.planning.runs import day_runs
+from solver.progress import Progress
+from solver.values.arrays import Floats
+from solver.values.cells import Cell
+from solver.values.problems import Caution
+from solver.values.text import listed
+
+OMEGAS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
+MOST_ADJUSTABLE_TANKS = 12
+_SPARE = 0.005  # of a tank's range, by which a limit is looser than what was achieved
+_HIGHEST_FINAL = 0.98  # of the same
+_ANY_PRICE = Table.of(["Time", "Standard"], [["00:00", 0.1]])
+
+
+def _rounded(volume: float, up: bool) -> float:
+    return float((np.ceil if up else np.floor)(100 * volume) / 100)
+
+
+def _lowest_once_back(case: Case, plant: Plant, record: Record) -> Floats:
+    """(K,) m³. For a tank that starts below its Min and rises above it, from then on."""
+    lowest = np.array(record.lowest)[:, plant.tanks]
+    is_back = np.maximum.accumulate(lowest >= case.low)
+    is_back |= ~is_back[-1]
+    return np.asarray(np.where(is_back, lowest, np.inf).min(axis=0))
+
+
+def _fitted(draft: Draft, plant: Plant, days: list[Record], tanks: list[int]) -> Draft:
+    """These tanks' limits ask no more than all these days achieve."""
+    case, cells = plant.case, dict[str, dict[str, Cell]]()
+    least, most, _ = plant.own.tank_sizes[:, plant.tanks]
+    spare = _SPARE * (most - least)
+    lowest = np.min([_lowest_once_back(case, plant, day) for day in days], axis=0) - spare
+    highest = np.max([day.highest for day in days], axis=(0, 1))[plant.tanks] + spare
+    last = np.min([plant.volumes(day)[-1] for day in days], axis=0)
+    for k in tanks:
+        tank = case.tanks[k]
+        low = min(tank.minimum, _rounded(max(lowest[k], least[k]), up=False))
+        high = max(tank.maximum, _rounded(min(highest[k], most[k]), up=False))
+        final = min(tank.final, last[k] - spare[k], least[k] + _HIGHEST_FINAL * (most - least)[k])
+        final = tank.final if final == tank.final else _rounded(final, up=False)
+        cells[tank.name] = {"Min": low, "Max": high, "Final": max(final, low)}
+    return with_values(draft, schema.TANKS, cells)
+
+
+def _with_own_runs(draft: Draft, own: Candidate) -> Draft:
+    """A Min run that the own controls keep, in place of one that they do not."""
+    rule, cells = own.rule, dict[str, dict[str, Cell]]()
+    for index, link in enumerate(rule.case.links):
+        *whole, _ = day_runs(rule, index, rule.base[:, index])
+        minutes = [
+            run.end - run.start for run in whole if run.start or run.state != link.state_before
+        ]
+        if (shortest := min(minutes, default=np.inf)) < schema.NEW_MIN_RUN:
+            cells[link.name] = {"Min run": float(shortest)}
+    stations = draft[schema.STATIONS]
+    firsts = {str(row[0]): number for number, row in reversed([*enumerate(stations.rows)])}
+    place = stations.columns.index("Min run")
+    changed = {(firsts[name], place): cell["Min run"] for name, cell in cells.items()}
+    return draft.with_table(schema.STATIONS, stations.with_cells(changed))
+
+
+def _remembering(draft: Draft, search: Search, candidate: Candidate) -> Draft:
+    return draft.with_table(
+        schema.HYDRAULICS, search.stored(candidate).case.draft[schema.HYDRAULICS]
+    )
+
+
+def _as_own_controls_achieve(draft: Draft, progress: Progress) -> tuple[Draft, list[int]]:
+    """And the tanks that they empty, of which more is asked."""
+    with search_of(build_case(draft), progress=progress) as search:
+        plant = search.plant
+        own = search.start(search.case, own_flows(plant), with_demand=True)
+        emptied = np.asarray(plant.own_run.emptied()[:, plant.tanks].any(axis=0))
+        days, kept = [plant.own_run.record, own.run.record], np.flatnonzero(~emptied).tolist()
+        draft = _with_own_runs(_fitted(draft, plant, days, kept), own)
+        return _remembering(draft, search, own), np.flatnonzero(emptied).tolist()
+
+
+def _as_a_plan_achieves(draft: Draft, progress: Progress) -> Draft:
+    with search_of(build_case(draft), progress=progress) as search:
+        best = search.deterministic()
+        if not best.is_proven:
+            every = list(range(len(search.case.tanks)))
+            draft = _fitted(draft, search.plant, [best.run.record], every)
+        return _remembering(draft, search, best)
+
+
+def _adjustable(draft: Draft) -> Case:
+    """The day is to end as planned on average. To guarantee that would mean ending ever fuller."""
+    tanks = build_case(draft).tanks
+    cells: dict[str, dict[str, Cell]] = {
+        tank.name: {"Final": tank.minimum, schema.MEAN_FINAL: tank.final} for tank in tanks
+    }
+    return build_case(
+        with_values(draft, schema.TANKS, cells).with_settings({"Method": "adjustable"})
+    )
+
+
+def _with_largest_omega(draft: Draft, is_priced: bool, progress: Progress) -> Draft | None:
+    """By bisection from the top. With prices, a plan must not be dearer than the own controls."""
+
+    def will_do(candidate: Candidate) -> bool:
+        return candidate.is_proven and not (is_priced and candidate.is_dearer)
+
+    case, found = _adjustable(draft), None
+    with search_of(replace(case, linearisation=None), progress=progress) as search:
+        near = search.deterministic(is_thorough=False)
+        omegas, omega = list(OMEGAS) if near.is_proven else [], OMEGAS[-1]
+        while omegas:
+            if will_do(candidate := search.robust(near, omega, will_do)):
+                found = _remembering(case.draft.with_settings({"Omega": omega}), search, candidate)
+                omegas = [each for each in omegas if each > omega]
+            else:
+                omegas = [each for each in omegas if each < omega]
+            omega = omegas[len(omegas) // 2] if omegas else omega
+    return found
+
+
+def _limit_notes(wished: Case, case: Case) -> list[str]:
+    notes = ["Each tank ends at least as full as it began, and keeps 2% of its range clear."]
+    pairs = list(zip(wished.tanks, case.tanks, strict=True))
+    if lower := [
+        t.name for old, t in pairs if t.final < old.final - 0.005 * (t.maximum - t.minimum)
+    ]:
+        notes.append(f"The Final of {listed(lower)} is lower, as the model's own day ends.")
+    if lower := [tank.name for old, tank in pairs if tank.minimum < old.minimum]:
+        notes.append(
+            Caution(f"The model does not keep {listed(lower)} that full, so Min is lower.")
+        )
+    return notes
+
+
+def readied(imported: Draft, progress: Progress) -> tuple[Draft, list[str]]:
+    """The search needs prices. Whether there is a plan does not depend on which."""
+    tariff = imported[schema.TARIFF]
+    has_prices = tariff.rows[0][1] is not None
+    draft = imported if has_prices else imported.with_table(schema.TARIFF, _ANY_PRICE)
+    wished = build_case(draft := draft.with_settings({"Method": "deterministic"}))
+    draft, emptied = _as_own_controls_achieve(draft, progress)
+    if emptied:
+        draft = _as_a_plan_achieves(draft, progress)
+    notes = _limit_notes(wished, build_case(draft))
+    if is_large(wished) or len(wished.tanks) > MOST_ADJUSTABLE_TANKS:
+        method = "The network is too large for an adjustable rule, so the method is deterministic."
+    elif robust := _with_largest_omega(draft, bool(np.ptp(wished.prices, axis=0).any()), progress):
+        draft, omega = robust, float(robust.setting("Omega") or 0)
+        method = f"The case is set for an adjustable level rule at Ω = {omega:g}."
+        if omega < OMEGAS[-1]:
+            method += " With more, none was found that keeps every limit and saves."
+    else:
+        method = Caution(
+            "No adjustable rule was found that keeps every limit and saves, so the method is "
+            "deterministic. Wider limits or a lower Demand uncertainty may allow one."
+        )
+    return draft.with_table(schema.TARIFF, tariff), [method, *notes]
