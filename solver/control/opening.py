@@ -14,8 +14,8 @@ from solver.control.feeds import Fed, FeedFiles
 from solver.files.timeseries.renewal import renewed
 from solver.operation.events import FEED, Basis, Edition, Joined
 from solver.operation.journal.shift import Shift
+from solver.operation.planning import rule_to_run
 from solver.operation.starting import Known, begin_day, dated, from_now, with_unknown, zone_of
-from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.program.problem import forecast_flows
 from solver.values.arrays import numbers
 from solver.values.problems import refusal
@@ -71,7 +71,7 @@ def start_from_feeds(
     planned = build_case(shift.with_month_peaks(whole, on) or whole.draft)
     if any(feed.kind in OF_TANKS for feed in case.feeds):
         planned = with_unknown(planned, first.known)
-    rule = plan_to_run(from_now(planned, first.volumes, now, forecast_flows(whole)))
+    rule = rule_to_run(from_now(planned, first.volumes, now, forecast_flows(whole)))
     day = begin_day(
         rule,
         rule.case.timeline.start.date(),

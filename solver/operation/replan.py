@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.build import build_case
-from solver.case.draft import Draft, Table, empty_table
+from solver.case.draft import Draft, Table
 from solver.case.model import Case
 from solver.case.redating import from_step, placed, started_late, time_text
 from solver.operation.day import Day
@@ -20,8 +20,8 @@ from solver.operation.estimation.estimate import Estimate
 from solver.operation.events import Adopted, Basis, Outage
 from solver.operation.firm_orders import firm_orders
 from solver.operation.outages import with_outages
+from solver.operation.planning import rule_to_run, without_its_model
 from solver.operation.trace import Trace, estimate_at, trace
-from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.limits import FAMILIES
 from solver.planning.limits.family import SoFar
 from solver.planning.planner import SolveOptions
@@ -48,7 +48,6 @@ class Request:
 def rest_of(so_far: SoFar) -> Draft:
     """The draft from the new plan's first step on, with what is left of every limit."""
     draft = from_step(so_far.case.draft, so_far.case.timeline, so_far.step)
-    draft = draft.with_table(schema.MODEL, empty_table(schema.MODEL))  # it is not replayed
     for family in FAMILIES:
         draft = family.left(draft, so_far)
     return draft
@@ -183,7 +182,7 @@ def plan_again(
     firm = None if is_asked and day.practice else firm_orders(day, traced, case, now, is_routine)
     options = SolveOptions(reference=reference, announced=_announced(day, traced, case), firm=firm)
     freer = partial(case_for, False) if any(link.is_held for link in case.links) else None
-    rule = plan_to_run(case, options, freer, progress)
+    rule = without_its_model(rule_to_run(case, options, freer, progress))
     notes = estimate_notes(day.case, estimate)
     if rule.case.draft[schema.PUMPS] != case.draft[schema.PUMPS]:
         notes.append("Held pumps may change their flow now, since that keeps the limits better.")

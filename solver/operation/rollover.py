@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from solver.case import schema
 from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.case.model import Case
@@ -44,6 +45,7 @@ from solver.operation.outages import (
     run_out,
     with_outages,
 )
+from solver.operation.planning import rule_to_run
 from solver.operation.replan import informed
 from solver.operation.starting import (
     Known,
@@ -57,7 +59,6 @@ from solver.operation.starting import (
 )
 from solver.operation.trace import Trace, estimate_at, trace
 from solver.planning.finals import without_chosen_finals
-from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.limits import quotas
 from solver.planning.limits.changes import with_flows_before
 from solver.planning.limits.flows import without_initial_flows
@@ -164,6 +165,8 @@ def prepare_next_day(
     traced, tanks = trace(day, now), (day.case.tanks, whole.tanks)
     draft = _following(day, traced, whole) if measured is None else whole.draft
     draft = carried_peaks(draft, whole, day, month_peaks(day, traced.actual, None))
+    if whole.has_model and day.case.linearisation:  # today's runs are a start for tomorrow's
+        draft = draft.with_table(schema.HYDRAULICS, day.case.draft[schema.HYDRAULICS])
     basis = build_case(without_initial_flows(draft, whole))  # those were of the case's own day
     left: list[float | None] = traced.volumes[-1].clip(0, day.case.high[-1]).tolist()
     known = by_name(left if measured is None else measured, *tanks, [None] * len(whole.tanks))
@@ -186,7 +189,7 @@ def prepare_next_day(
     return Prepared(
         now,
         day.current_step(now),
-        plan_to_run(case, progress=progress),
+        rule_to_run(case, progress=progress),
         whole.draft,
         tuple(cautions),
         seamless,

@@ -13,9 +13,9 @@ from solver.case.redating import started_late, timeline_of
 from solver.operation.day import Day, grace_minutes
 from solver.operation.estimation.estimate import WIDEST_ERROR
 from solver.operation.events import Adopted, Event, Levels, Mode
+from solver.operation.planning import rule_to_run
 from solver.operation.replan import rest_of
 from solver.planning.finals import with_chosen_finals, without_chosen_finals
-from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.limits.family import SoFar
 from solver.planning.limits.tanks import with_errors
 from solver.planning.rule import Rule
@@ -167,7 +167,7 @@ def plan_start(
     case = build_case(
         dated(without_chosen_finals(draft or rule.case.draft), on, zone_of(rule.case))
     )
-    return plan_to_run(from_now(case, volumes, now, rule.base), progress=progress)
+    return rule_to_run(from_now(case, volumes, now, rule.base), progress=progress)
 
 
 def same_tanks(one: Case, other: Case) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from solver.case.model import Case
 from solver.operation.day import Day
 from solver.operation.events import Reading
+from solver.operation.planning import without_its_model
 from solver.operation.policy import Policy
 from solver.operation.rollover import Renewal
 from solver.operation.starting import begin_day
@@ -48,8 +49,11 @@ class SimulatedDay:
 class ClosedLoop:
     """Every solve is done before the clock moves on."""
 
+    plant_is_epanet = False  # else it follows the case's own balance, and no plan is replayed
+
     def __init__(self, rule: Rule, replans: bool, renew: Renewal | None = None) -> None:
         """With a way to `renew` the case, each day starts where the last one ended."""
+        rule = rule if self.plant_is_epanet else without_its_model(rule)
         case, self._policy = rule.case, Policy(_Unwritten(), renew)
         self._volumes, self._failures = case.initial.copy(), list[str]()
         self._on_their_way: deque[Reading] = deque()
