@@ -16,7 +16,7 @@ _TABLES: tuple[str, ...] = (
     schema.LIMITS,
     schema.LINKED,
 )
-_TABLES += (schema.FEEDS, schema.SHARES, schema.MODEL)
+_TABLES += (schema.FEEDS, schema.SHARES, schema.OTHER_PUMPS, schema.HYDRAULICS, schema.MODEL)
 
 
 class NetworkPage(TablesPage):
@@ -32,7 +32,7 @@ class NetworkPage(TablesPage):
 
     def draw(self) -> None:
         super().draw()
-        self.schematic.show_draft(self.document.draft)
+        self.schematic.show_draft(self.document.draft, self.document.checked.case)
 
     def _show_row(self, table: str, row: int) -> None:
         if table in self.editors:

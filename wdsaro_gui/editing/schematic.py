@@ -20,7 +20,9 @@ from PySide6.QtGui import (
 from PySide6.QtWidgets import QGraphicsPathItem, QGraphicsScene, QGraphicsView, QMenu
 
 from solver.case import schema
+from solver.case.coupling import supplying_tanks
 from solver.case.draft import Draft
+from solver.case.model import Case
 from solver.values.cells import as_text
 from solver.values.text import fold
 from wdsaro_gui.editing.graph_layout import Edge, Point, lay_out
@@ -31,10 +33,23 @@ from wdsaro_gui.widgets.basics import tooltip
 _ROW = 58  # pixels
 _LEAST_SCALE, _MOST_SCALE = 0.8, 1.35  # any smaller could not be read, so it scrolls instead
 _MOST_NODES = 500
+_LEAST_SHARE = 0.05
 Key = tuple[str, str]  # a table, and a folded name in it
 
 
-def _graph(draft: Draft) -> tuple[dict[Key, tuple[str, int]], list[Edge]]:
+def _other_supplies(case: Case, edges: list[Edge]) -> list[Edge]:
+    """For each tank that no To names: the link with the largest share in it, or else a tank."""
+    tanks = [(schema.TANKS, fold(tank.name)) for tank in case.tanks]
+    links = [(schema.STATIONS if e.is_station else schema.PUMPS, fold(e.name)) for e in case.links]
+    sources = {tanks[tank]: tanks[source] for source, tank in supplying_tanks(case)}
+    for tank, shares in zip(tanks, case.incidence.T, strict=True):
+        if shares.max() > _LEAST_SHARE or (shares.max() > 0 and tank not in sources):
+            sources[tank] = links[shares.argmax()]
+    named = {end for _, end in edges}
+    return [(source, tank) for tank, source in sources.items() if tank not in named]
+
+
+def _graph(draft: Draft, case: Case | None) -> tuple[dict[Key, tuple[str, int]], list[Edge]]:
     """Each thing with its name and first row. Rows with errors are drawn as far as they go."""
     nodes: dict[Key, tuple[str, int]] = {}
     edges: list[Edge] = []
@@ -51,7 +66,7 @@ def _graph(draft: Draft) -> tuple[dict[Key, tuple[str, int]], list[Edge]]:
         if (schema.TANKS, fold(zone)) in nodes:
             nodes[schema.DEMAND, fold(zone)] = (zone, 0)
             edges.append(((schema.TANKS, fold(zone)), (schema.DEMAND, fold(zone))))
-    return nodes, edges
+    return nodes, edges + (_other_supplies(case, edges) if case else [])
 
 
 def _triangle(size: float, x: float = 0) -> QPolygonF:
@@ -95,8 +110,8 @@ class Schematic(QGraphicsView):
         self._drawn: object = None
         self._zoom = 1.0
 
-    def show_draft(self, draft: Draft) -> None:
-        self._nodes, edges = _graph(draft)
+    def show_draft(self, draft: Draft, case: Case | None = None) -> None:
+        self._nodes, edges = _graph(draft, case)
         if self._drawn == (self._nodes, edges, theme.colours()):
             return
         self._drawn, self.symbols = (self._nodes, edges, theme.colours()), {}

@@ -59,8 +59,11 @@ class TablesPage(Page):
         for index, name in enumerate(self.editors):
             marked = theme.icon("error", theme.colours().error) if name in broken else QIcon()
             self.tabs.setTabIcon(index, marked)
-            used = bool(self.document.draft[name].rows) and name != schema.MODEL
-            wanted = used or name in self._asked
+            used = bool(self.document.draft[name].rows) and name not in (
+                schema.MODEL,
+                schema.HYDRAULICS,
+            )
+            wanted = used or name in self._asked or name in broken
             self.tabs.setTabVisible(index, wanted or not schema.TABLES[name].rare)
 
     def reveal(self, problem: Problem) -> None:

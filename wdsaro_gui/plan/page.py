@@ -299,7 +299,7 @@ class PlanPage(Page):
             self.banner.clear()
 
     def _cautions(self, result: Appraisal) -> list[str]:
-        notes = plan_warnings(result.rule)
+        notes = [*plan_warnings(result.rule), *result.model_faults]
         if result.rule.relaxed:
             return notes
         if result.within_limits < RELIABLE:
@@ -319,8 +319,12 @@ class PlanPage(Page):
         rule, case = result.rule, result.rule.case
         span = f"{case.steps * case.timeline.hours:g} h from {case.timeline.labels[0]}"
         self.expected.set(money(rule.expected_cost, case.currency), cost_parts(rule) or span)
-        self.saving.set(money(result.saving, case.currency), "on pumping at the mean price")
-        self.saving.setToolTip(tooltip(SAVING_METHOD))
+        saving, against, method = result.saving, "pumping at the mean price", SAVING_METHOD
+        if result.proof and result.proof.saving is not None:
+            saving, against = result.proof.saving, "the model's own controls"
+            method = result.proof.summary(case.currency)
+        self.saving.set(money(saving, case.currency), f"on {against}")
+        self.saving.setToolTip(tooltip(method))
         premium = "over the uncertainty set"
         if result.premium is not None and case.settings.method != "deterministic":
             premium = f"robustness adds {money(result.premium, case.currency)}"
