@@ -1,0 +1,72 @@
+"""Operate on a case with a model: its own plans are replayed in EPANET too."""
+
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from solver import api
+from solver.case import schema
+from solver.case.build import build_case
+from solver.case.draft import Table
+from solver.case.redating import on_day
+from solver.hydraulics.replaying import prove
+from solver.operation.events import Outage
+from solver.operation.planning import NOT_REPLAYED, rule_to_run
+from solver.operation.policy import new_setpoint
+from solver.operation.replan import plan_again
+from solver.operation.rollover import next_day, prepare_next_day
+from solver.operation.starting import begin_day, dated, plan_start
+from tests.support.epanet import TWO_HILLS, imported
+
+pytestmark = pytest.mark.slow
+ON = date(2026, 5, 4)
+MIDNIGHT = datetime(2026, 5, 4, tzinfo=UTC)
+
+
+@pytest.fixture(scope="module")
+def day():
+    rule = api.solve(build_case(dated(imported(TWO_HILLS).draft, ON, UTC)))
+    begun = begin_day(rule, ON, rule.case.initial.tolist(), False, MIDNIGHT)
+    return begun.after(*new_setpoint(begun, MIDNIGHT))
+
+
+def with_model(rule, day):
+    draft = rule.case.draft.with_table(schema.MODEL, day.case.draft[schema.MODEL])
+    return replace(rule, case=replace(rule.case, draft=draft))
+
+
+def test_a_plan_after_an_outage_within_a_step_passes_and_brings_its_hydraulics(day):
+    now = MIDNIGHT + timedelta(minutes=140)
+    day = day.after(Outage(now, 2, 0, "", 12))
+    plan = plan_again(day.after(*new_setpoint(day, now)), now)
+    rule = plan.rule
+    assert not rule.cautions and not rule.breaches and not rule.base[:10, 0].any()
+    assert not rule.case.has_model and prove(with_model(rule, day)).passed
+    after = day.after(plan)
+    assert after.case.linearisation.flows[3:] == approx(rule.base[1:], abs=1)
+    assert after.case_at(2) is day.case
+
+
+def test_the_next_day_is_proven_and_keeps_the_model(day):
+    now = MIDNIGHT + timedelta(hours=23)
+    prepared = prepare_next_day(day, now, day.source, lambda draft, on: (on_day(draft, on), []))
+    proof, following = prove(prepared.rule), next_day(day, prepared, now + timedelta(hours=1))
+    assert proof.passed and proof.saving > 0 and not prepared.rule.breaches
+    assert following.case.has_model
+    assert following.case.linearisation.flows == approx(prepared.rule.base, abs=1)
+
+
+def test_a_day_that_starts_late_from_other_levels_is_proven(day):
+    rule, now = day.plans[0].rule, MIDNIGHT + timedelta(minutes=14 * 60 + 25)
+    late = plan_start(rule, ON, (0.7 * rule.case.initial).tolist(), now)
+    assert late.case.steps == 10 and prove(late).passed
+    assert np.abs(prove(late).volumes - late.planned_volumes).max() < 1
+
+
+def test_without_epanet_there_is_still_a_plan_and_it_says_so(day):
+    damaged = day.case.draft.with_table(schema.MODEL, Table.of(["Part", "Data"], [[1.0, "zAAAA"]]))
+    rule = rule_to_run(build_case(damaged))
+    assert rule.cautions[0] == NOT_REPLAYED and "damaged" in rule.cautions[1] and rule.base.any()
