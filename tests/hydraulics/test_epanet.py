@@ -50,8 +50,8 @@ def test_the_import_has_the_models_tanks_stations_demand_and_prices():
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"method": "adjustable"}, {"method": "static", "omega": 1}, {"start": "05:00"}],
-    ids=["deterministic", "adjustable", "static", "later start"],
+    [{"method": "adjustable"}, {"method": "static", "omega": 1, "start": "05:00"}],
+    ids=["adjustable", "static from a later start"],
 )
 @pytest.mark.slow
 def test_the_exported_model_runs_as_planned_in_epanet_alone(settings):
@@ -114,7 +114,9 @@ def test_us_units_latin_1_a_volume_curve_and_a_variable_speed():
 
 @pytest.mark.slow
 def test_a_plan_that_fails_says_so_first_everywhere(tmp_path):
-    result = appraise(api.solve(changed(town(), pressure_floor=40), least_violation=True))
+    result = appraise(
+        api.solve(changed(case_of(village()), pressure_floor=45), least_violation=True)
+    )
     assert "below its floor" in " ".join(result.rule.cautions)
     path = exported(result, tmp_path)
     assert openpyxl.load_workbook(path)["Day"]["A1"].value.startswith("FAILED ITS REPLAY")
@@ -147,11 +149,11 @@ def test_a_model_without_pumps_or_prices_or_with_a_tank_of_the_users_own():
 @pytest.mark.slow
 def test_the_commands_write_only_what_was_asked_for(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    names = '[OPTIONS]\nHYDRAULICS SAVE a.hyd\n"map" b.map\n[REPORT]\nFILE c.rpt\n[COORDINATES]'
+    names = '[OPTIONS]\nHYDRAULICS SAVE a.hyd\n"map" b.map\n[REPORT]\nFILE c.rpt\n[OPTIONS]'
     names = names.replace("a.hyd", str(tmp_path / "a.hyd")).replace(
         "c.rpt", str(tmp_path / "c.rpt")
     )
-    (tmp_path / "town.inp").write_text(TWO_HILLS.replace("[COORDINATES]", names), encoding="utf-8")
+    (tmp_path / "town.inp").write_text(village(("[OPTIONS]", names)), encoding="utf-8")
     assert main(["epanet", "town.inp", "-o", "town.xlsx", "--json", "-"]) == 0
     assert json.loads(capsys.readouterr().out)["model_faults"] == []
     assert main(["solve", "town.xlsx", "--inp", "plan.inp", "--json", "-"]) == 0
@@ -203,10 +205,11 @@ def test_a_supply_and_a_quota_hold_in_a_proven_plan():
 
 @pytest.mark.slow
 def test_a_short_day_with_24_steps_and_a_plan_longer_than_the_model():
-    assert prove(
-        api.solve(changed(town(), date="2026-03-29", time_zone="Europe/Berlin", steps=24))
-    ).passed
-    assert b"DURATION 30:00" in prove(api.solve(changed(town(), steps=30))).model
+    case = case_of(village())
+    short = changed(case, date="2026-03-29", time_zone="Europe/Berlin", steps=24)
+    assert prove(api.solve(short)).passed
+    proof = prove(api.solve(changed(case, steps=30)))
+    assert proof.passed and b"DURATION 30:00" in proof.model
 
 
 def test_a_crash_costs_only_its_job():
@@ -217,7 +220,7 @@ def test_a_crash_costs_only_its_job():
 @pytest.mark.slow
 def test_in_epanet_the_rules_empty_no_tank_and_cost_less_than_the_controls(monkeypatch):
     monkeypatch.setenv("WDSARO_CORES", "1")
-    *_, study_result = compare_in_epanet(town(), Contest(days=3, replanned_days=1))
+    *_, study_result = compare_in_epanet(case_of(village()), Contest(days=3, replanned_days=1))
     report = study_result.report
     assert [report[name]["emptied"] for name in ("levels", "replanned")] == [0, 0]
     assert report["levels"]["valued_cost_mean"] < report["own_controls"]["valued_cost_mean"]

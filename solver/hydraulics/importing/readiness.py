@@ -92,13 +92,14 @@ def _as_own_controls_achieve(draft: Draft, progress: Progress) -> tuple[Draft, l
         return _remembering(draft, search, own), np.flatnonzero(emptied).tolist()
 
 
-def _as_a_plan_achieves(draft: Draft, progress: Progress) -> Draft:
+def _as_a_plan_achieves(draft: Draft, progress: Progress) -> tuple[Draft, bool]:
+    """And whether a plan keeps the limits as they were."""
     with search_of(build_case(draft), progress=progress) as search:
-        best = search.deterministic()
+        best = search.deterministic(is_thorough=False)
         if not best.is_proven:
             every = list(range(len(search.case.tanks)))
             draft = _fitted(draft, search.plant, [best.run.record], every)
-        return _remembering(draft, search, best)
+        return _remembering(draft, search, best), best.is_proven
 
 
 def _adjustable(draft: Draft) -> Case:
@@ -153,12 +154,12 @@ def readied(imported: Draft, progress: Progress) -> tuple[Draft, list[str]]:
     draft = imported if has_prices else imported.with_table(schema.TARIFF, _ANY_PRICE)
     wished = build_case(draft := draft.with_settings({"Method": "deterministic"}))
     draft, emptied = _as_own_controls_achieve(draft, progress)
-    if emptied:
-        draft = _as_a_plan_achieves(draft, progress)
+    draft, has_room = _as_a_plan_achieves(draft, progress) if emptied else (draft, True)
     notes = _limit_notes(wished, build_case(draft))
+    is_priced = bool(np.ptp(wished.prices, axis=0).any())
     if is_large(wished) or len(wished.tanks) > MOST_ADJUSTABLE_TANKS:
         method = "The network is too large for an adjustable rule, so the method is deterministic."
-    elif robust := _with_largest_omega(draft, bool(np.ptp(wished.prices, axis=0).any()), progress):
+    elif has_room and (robust := _with_largest_omega(draft, is_priced, progress)):
         draft, omega = robust, float(robust.setting("Omega") or 0)
         method = f"The case is set for an adjustable level rule at Ω = {omega:g}."
         if omega < OMEGAS[-1]:

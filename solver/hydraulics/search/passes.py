@@ -112,6 +112,7 @@ def passes(
     it. It steps back only from one that is far worse.
     """
     current, margins, region = start, _Margins(start), TrustRegion(start, schedule)
+    is_still = False
     merits = [start.merit if start.shortfall < _NEARLY else np.inf]
     for _ in range(len(schedule)):
         explores = region.explores or not current.is_sound
@@ -125,8 +126,10 @@ def passes(
             margins.learn(candidate, plan, is_retried=True)
             region.step_back()
             continue
-        is_still = explores and np.allclose(plan.base, current.rule.base)
-        if _has_settled(candidate, current) and (region.is_settling or is_still):
+        was_still, is_still = is_still, np.allclose(plan.base, current.rule.base)
+        if (is_still and (was_still or explores) and candidate.shortfall >= current.shortfall) or (
+            region.is_settling and _has_settled(candidate, current)
+        ):
             return
         margins.learn(candidate, plan)
         region.move_on(current, candidate)
