@@ -53,7 +53,10 @@ def test_a_plan_after_an_outage_within_a_step_passes_and_brings_its_hydraulics(d
 def test_the_next_day_is_proven_and_keeps_the_model(day):
     now = MIDNIGHT + timedelta(hours=23)
     prepared = prepare_next_day(day, now, day.source, lambda draft, on: (on_day(draft, on), []))
-    proof, following = prove(prepared.rule), next_day(day, prepared, now + timedelta(hours=1))
+    proof, following = (
+        prove(prepared.rule),
+        next_day(day.after(prepared), prepared, now + timedelta(hours=1)),
+    )
     assert proof.passed and proof.saving > 0 and not prepared.rule.breaches
     assert following.case.has_model
     assert following.case.linearisation.flows == approx(prepared.rule.base, abs=1)

@@ -1,7 +1,5 @@
 """Fits an imported case's limits to what its model can do, and finds the largest Ω with a plan."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from solver.case import schema
@@ -21,7 +19,7 @@ from solver.values.cells import Cell
 from solver.values.problems import Caution
 from solver.values.text import listed
 
-OMEGAS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
+OMEGAS = (3.0, 2.0, 1.0, 0.5)
 MOST_ADJUSTABLE_TANKS = 12
 _SPARE = 0.005  # of a tank's range, by which a limit is looser than what was achieved
 _HIGHEST_FINAL = 0.98  # of the same
@@ -114,23 +112,20 @@ def _adjustable(draft: Draft) -> Case:
 
 
 def _with_largest_omega(draft: Draft, is_priced: bool, progress: Progress) -> Draft | None:
-    """By bisection from the top. With prices, a plan must not be dearer than the own controls."""
+    """With prices, a plan must not be dearer than the own controls. Without, any runs will do."""
 
     def will_do(candidate: Candidate) -> bool:
         return candidate.is_proven and not (is_priced and candidate.is_dearer)
 
-    case, found = _adjustable(draft), None
-    with search_of(replace(case, linearisation=None), progress=progress) as search:
-        near = search.deterministic(is_thorough=False)
-        omegas, omega = list(OMEGAS) if near.is_proven else [], OMEGAS[-1]
-        while omegas:
-            if will_do(candidate := search.robust(near, omega, will_do)):
-                found = _remembering(case.draft.with_settings({"Omega": omega}), search, candidate)
-                omegas = [each for each in omegas if each > omega]
-            else:
-                omegas = [each for each in omegas if each < omega]
-            omega = omegas[len(omegas) // 2] if omegas else omega
-    return found
+    case = _adjustable(draft)
+    with search_of(case, progress=progress) as search:
+        near = search.start(search.forecast_case, case.hydraulics.flows)
+        if is_priced or not near.is_proven:
+            near = search.deterministic(is_thorough=False)
+        for omega in OMEGAS if near.is_proven else ():
+            if will_do(candidate := search.robust_from(near, omega, will_do)):
+                return _remembering(case.draft.with_settings({"Omega": omega}), search, candidate)
+    return None
 
 
 def _limit_notes(wished: Case, case: Case) -> list[str]:
@@ -162,7 +157,7 @@ def readied(imported: Draft, progress: Progress) -> tuple[Draft, list[str]]:
     elif has_room and (robust := _with_largest_omega(draft, is_priced, progress)):
         draft, omega = robust, float(robust.setting("Omega") or 0)
         method = f"The case is set for an adjustable level rule at Ω = {omega:g}."
-        if omega < OMEGAS[-1]:
+        if omega < OMEGAS[0]:
             method += " With more, none was found that keeps every limit and saves."
     else:
         method = Caution(

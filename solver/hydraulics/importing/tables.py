@@ -14,7 +14,7 @@ from solver.values.arrays import Floats
 from solver.values.cells import Cell
 from solver.values.problems import Caution
 from solver.values.text import fold, listed
-from solver.values.times import clock_text
+from solver.values.times import DAY, clock_text
 
 HOURS = 24
 MARGIN = 0.02  # of a tank's range, at either end
@@ -112,10 +112,10 @@ class Tables:
         return ends
 
     def _first_state(self, states: list[State], rows: Rows) -> str | None:
-        """What runs as the model's day begins, as if it had for an hour."""
+        """What runs as the model's day begins, as if it had for a day."""
         settings = dict(zip(self._day.watched, self._day.at(0)[1].tolist(), strict=True))
         running = [
-            (abs((state.speed or 1) - settings[state.units[0]]), f"{row['State']} 60")
+            (abs((state.speed or 1) - settings[state.units[0]]), f"{row['State']} {DAY}")
             for state, row in zip(states, rows, strict=True)
             if settings[state.units[0]] != CLOSED
         ]

@@ -41,7 +41,7 @@ _OTHER = 0.05  # of the largest flow: by less, two plans are the same start
 _FEW_LINKS = 4
 _ALIKE = 0.003  # of a plan's merit
 _OVERTIME = 5  # more passes, where a plan is nearly proven
-_PATIENCE, _HOPELESS = 4, 0.3  # passes; and a shortfall that more of them will not mend
+_PATIENCE, _HOPELESS = 3, 0.2  # passes; and a shortfall that more of them will not mend
 _NOT_FOUND = "The search in EPANET found none; there may be one. The nearest that it came:"
 
 
@@ -58,6 +58,8 @@ class Search:
     def __init__(self, examiner: Examiner, progress: Progress) -> None:
         self.plant, self.case, self._examiner = examiner.plant, examiner.plant.case, examiner
         self._progress, self._count = progress, 0
+        trusting = replace(self.case.settings, method="deterministic")
+        self.forecast_case = replace(self.case, settings=trusting)
 
     def start(self, case: Case, flows: Floats, with_demand: bool = False) -> Candidate:
         return self._examiner.examine(plain_plan(case, flows), with_demand or protects(case))
@@ -117,7 +119,7 @@ class Search:
         A thorough search of a small network also follows the next start. If that leads elsewhere,
         there are many local optima, and it sets out again from the better one.
         """
-        case = replace(self.case, settings=replace(self.case.settings, method="deterministic"))
+        case = self.forecast_case
         starts = self._starts(case)
         first, *others = sorted(starts, key=lambda candidate: candidate.rank)
         best = self._improved(first, _LARGE if is_large(case) else _FULL)
@@ -133,15 +135,19 @@ class Search:
             is_thorough = False
         return best
 
-    def robust(
+    def robust_from(
         self, near: Candidate, omega: float, is_enough: Callable[[Candidate], bool] | None = None
     ) -> Candidate:
-        """From a candidate's runs, and failing that from those that the case remembers."""
+        """By the case's own method, from a candidate's runs."""
         case = replace(near.rule.case, settings=replace(self.case.settings, omega=omega))
         schedule = _ROBUST if len(case.links) <= _FEW_LINKS else replace(_ROBUST, explores_every=0)
-        best = self._improved(self.start(case, near.rule.base), schedule, is_enough=is_enough)
-        if not best.is_proven and self.case.linearisation:
-            remembered = self.start(case, self.case.linearisation.flows)
+        return self._improved(self.start(case, near.rule.base), schedule, is_enough=is_enough)
+
+    def robust(self, near: Candidate) -> Candidate:
+        """From a candidate's runs, and failing that from those that the case remembers."""
+        best = self.robust_from(near, self.case.settings.omega)
+        if (not best.is_proven or best.is_dearer) and self.case.linearisation:
+            remembered = self.start(self.case, self.case.linearisation.flows)
             best = _best([best, self._improved(remembered, replace(_ROBUST, leads=()))])
         return best
 
@@ -180,8 +186,8 @@ def search_of(
 
 def _searched(search: Search) -> tuple[Candidate, Candidate]:
     """The best for the forecast, and the best by the case's own method."""
-    plain, case = search.deterministic(), search.case
-    return plain, search.robust(plain, case.settings.omega) if protects(case) else plain
+    plain = search.deterministic()
+    return plain, search.robust(plain) if protects(search.case) else plain
 
 
 def proven_rule(
