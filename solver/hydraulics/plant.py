@@ -69,7 +69,8 @@ class Plant:
         minutes = first + np.arange(timeline.clock_minutes.size).reshape(case.steps, -1)
         self.offset = first + timeline.late
         self.initial = own.tank_sizes[2].copy()
-        self.initial[self.tanks] = case.initial
+        is_other = ~np.isclose(self.initial[self.tanks], case.initial, rtol=1e-5)  # than rounded
+        self.initial[self.tanks] = np.where(is_other, case.initial, self.initial[self.tanks])
         model_day = own_day(own)
         self.model_faults = model_faults(own, model_day)
         self.regions = Regions.of(own, self.units.values())

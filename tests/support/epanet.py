@@ -21,6 +21,7 @@ _VILLAGE = {
     "TANKS": ["Tower 50 2.5 0 5 15 0"],
     "PIPES": ["Rising Header Tower 900 220 125", "Main Tower Street 500 220 125"],
     "PUMPS": ["Lift Well Header HEAD Rated"],
+    "VALVES": [],
     "CURVES": ["Rated 30 53"],
     "PATTERNS": [
         "Daily " + " ".join(["0.5"] * 6 + ["1.4"] * 4 + ["1.1"] * 10 + ["0.6"] * 4),

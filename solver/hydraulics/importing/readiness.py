@@ -49,7 +49,8 @@ def _fitted(draft: Draft, plant: Plant, days: list[Record], tanks: list[int]) ->
     for k in tanks:
         tank = case.tanks[k]
         low = min(tank.minimum, _rounded(max(lowest[k], least[k]), up=False))
-        high = max(tank.maximum, _rounded(min(highest[k], most[k]), up=False))
+        high = max(tank.maximum, _rounded(min(highest[k], most[k]), up=True))
+        high = tank.maximum if tank.has_float_valve else high
         final = min(tank.final, last[k] - spare[k], least[k] + _HIGHEST_FINAL * (most - least)[k])
         final = tank.final if final == tank.final else _rounded(final, up=False)
         cells[tank.name] = {"Min": low, "Max": high, "Final": max(final, low)}
