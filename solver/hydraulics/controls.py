@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Hashable
 from typing import NamedTuple
 
-from solver.hydraulics.text import ModelText, quoted
+from solver.hydraulics.text import ModelText, padded, quoted
 
 OPEN, CLOSED = 1e10, -1e10  # as a link's setting, which is otherwise a speed or a valve's figure
 _ACTION_WORDS = 6  # as in: THEN PUMP 1 STATUS IS OPEN
@@ -77,7 +77,7 @@ def _idle_action(text: ModelText) -> str:
     switched |= {words[0] for _, words in text.section("STATUS")}
     pipes = (w[0] for _, w in text.section("PIPES") if w[-1].upper() not in ("CV", "CLOSED"))
     pipe = next((name for name in pipes if name not in switched), "")
-    return f"THEN PIPE {quoted(pipe)} STATUS IS OPEN{text.line_end}"
+    return padded(f"THEN PIPE {quoted(pipe)} STATUS IS OPEN") + text.line_end
 
 
 def _without_actions(text: ModelText, rule: _Rule, links: Collection[str]) -> dict[int, str]:
@@ -120,8 +120,8 @@ def begun_later(text: ModelText, minutes: int) -> ModelText:
     for number, words in text.section("CONTROLS"):
         if words[4].upper() == "TIME":
             left = _minutes(words[5:]) - minutes
-            line = f"LINK {quoted(words[1])} {words[2]} AT TIME {time_text(left)}{text.line_end}"
-            changed[number] = line if left >= 0 else f";{text.lines[number]}"
+            line = padded(f"LINK {quoted(words[1])} {words[2]} AT TIME {time_text(left)}")
+            changed[number] = line + text.line_end if left >= 0 else f";{text.lines[number]}"
     for number, words in (premise for rule in _rules(text) for premise in rule.premises):
         if [word.upper() for word in words[1:3]] == ["SYSTEM", "TIME"]:
             left = max(_minutes(words[4:]) - minutes, 0)

@@ -68,10 +68,11 @@ class Proof:
             return (
                 f"{replayed} The model's own controls empty a tank, so they have no cost to beat."
             )
-        water = self.saving - (self.own_cost - self.cost)
+        water, left = self.saving - self.own_cost + self.cost, ""
+        if abs(water) >= 0.005:
+            worth = money(abs(water), currency)
+            left = f"leaves {'more' if water > 0 else 'less'} water, worth {worth}, and so "
         return (
             f"{replayed} The model's own controls cost {money(self.own_cost, currency)}. The plan "
-            f"leaves {'more' if water > 0 else 'less'} water in the tanks, worth "
-            f"{money(abs(water), currency)}, so it {'saves' if self.saving >= 0 else 'loses'} "
-            f"{money(abs(self.saving), currency)}."
+            f"{left}{'saves' if self.saving >= 0 else 'loses'} {money(abs(self.saving), currency)}."
         )

@@ -21,6 +21,7 @@ from solver.values.text import amount, counted, listed
 
 MOST_LEVEL_ERROR, MOST_COST_ERROR = 0.01, 0.005
 _UNDER_FLOOR = 0.05  # m: less is the solver's rounding
+_IDLE_HOURS = 0.5  # beyond those under the own controls
 _OUTSIDE = 2e-4  # of a tank's range: the same
 StepRuns = list[list[tuple[StateRun, ...]]]  # [step][link]
 
@@ -127,6 +128,16 @@ def _pressure_failures(plant: Plant, run: Run) -> list[str]:
     return [f"The pressure falls below its floor at {nodes}, {worst} in the step {when}."]
 
 
+def _idle_pumps(plant: Plant, record: Record) -> list[str]:
+    """EPANET lets a pump run against a shut line for nothing. A real one would overheat."""
+    project, own = plant.own, np.sum(plant.own_run.record.idle, axis=0)
+    hours = np.sum(record.idle, axis=0) * plant.pump_links.any(axis=1)
+    return [
+        f"{project.links[project.pumps[pump]]} runs for {amount(hours[pump])} h without delivering."
+        for pump in np.flatnonzero(hours > own + _IDLE_HOURS).tolist()
+    ]
+
+
 def _disagreements(case: Case, errors: Floats, cost_error: float) -> list[str]:
     failures = []
     if errors.max() > MOST_LEVEL_ERROR:
@@ -149,6 +160,7 @@ def judged(plant: Plant, rule: Rule, flows: Floats, run: Run, standards: list[Re
     planned += case.other_cost if case.linearisation else _cost_of_others(plant, record)
     size = float((np.array(record.energy) * np.abs(plant.pump_prices)).sum())
     failures = [*_tank_failures(plant, run), *_pressure_failures(plant, run)]
+    failures += _idle_pumps(plant, record)
     failures += supply_failures(plant, exchanges(plant, record, standards))
     failures += _disagreements(case, errors, abs(cost - planned) / max(size, 1e-9))
     if record.unbalanced > 2 * own.record.unbalanced:

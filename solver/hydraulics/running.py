@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from solver.hydraulics.controls import CLOSED
 from solver.hydraulics.project import Project
 from solver.planning.outcomes import SolverError
 from solver.values.arrays import Floats, Mask
 
 CUT_OFF = -100.0  # m: EPANET gives a node that no water reaches about −10⁷ m
+NO_POWER = 0.01  # kW: that of a pump against a shut line
 _LONGEST, _WHILE_FILLING = 300, 60  # seconds from one solution to the next
 _BRIEF, _MOST_BRIEF = 20, 6  # seconds; after so many such solutions in a step, tanks are held
 _MOST_SOLUTIONS = 20  # a minute, beyond which controls are chattering
@@ -31,6 +33,7 @@ class Record:
     lowest: list[Floats] = field(default_factory=list)  # m³ by tank
     highest: list[Floats] = field(default_factory=list)
     energy: list[Floats] = field(default_factory=list)  # kWh by pump
+    idle: list[Floats] = field(default_factory=list)  # hours by pump: on, and delivering nothing
     pressures: list[Floats] = field(default_factory=list)  # m by node: the lowest with water
     cut_off: list[Mask] = field(default_factory=list)  # by node
     got: list[Floats] = field(default_factory=list)  # m³ by node, from the pipes
@@ -120,7 +123,7 @@ class Run:
         project.scale_demands(demand)
         volumes, energy, brief = [project.volumes], np.zeros(len(project.pumps)), 0
         lowest, cut_off = np.full(len(project.nodes), np.inf), np.zeros(len(project.nodes), bool)
-        got, gave = np.zeros((2, len(project.nodes)))
+        (got, gave), idle = np.zeros((2, len(project.nodes))), np.zeros(len(project.pumps))
         coming = sorted(switches)
         while (second := self._second - began) < 60 * minutes:
             while coming and 60 * coming[0] <= second:
@@ -133,6 +136,10 @@ class Run:
             record.settings.append(np.array([project.setting(link) for link in self.watched]))
             pressures, outflows = project.pressures, project.outflows
             powers = sound_powers(project, pressures)
+            is_idle = [
+                power < NO_POWER and project.setting(pump) != CLOSED
+                for pump, power in zip(project.pumps, powers.tolist(), strict=True)
+            ]
             most = _WHILE_FILLING if lent.any() else longest
             taken = project.advance(min(60 * (coming or [minutes])[0] - second, most))
             if lent.any():
@@ -146,6 +153,7 @@ class Run:
                 taken / 3600,
             )
             energy += powers * hours
+            idle += hours * np.array(is_idle)
             got, gave = got + hours * outflows.clip(min=0), gave - hours * outflows.clip(max=0)
             cut_off |= pressures < CUT_OFF
             lowest = np.minimum(lowest, np.where(pressures < CUT_OFF, np.inf, pressures))
@@ -153,6 +161,7 @@ class Run:
         record.lowest.append(np.min(volumes, axis=0))
         record.highest.append(np.max(volumes, axis=0))
         record.energy.append(energy)
+        record.idle.append(idle)
         record.pressures.append(lowest)
         record.cut_off.append(cut_off)
         record.got.append(got)

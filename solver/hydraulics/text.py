@@ -19,7 +19,7 @@ from solver.values.problems import refusal
 MOST_BYTES, MOST_LINES = 20_000_000, 500_000
 _PART = 30_000  # characters; a spreadsheet's cell takes 32,767
 _LONGEST_LINE = 1000  # bytes; EPANET would take the rest for another line
-_FACTORS_A_LINE = 12
+_FACTORS_A_LINE, _LONGEST_ID = 12, 31
 _UNREAD = ("REPORT", "BACKDROP", "TITLE", "LABELS", "TAGS", "VERTICES")
 _FILE_OPTIONS = ("HYDR", "MAP", "VERI")
 WORD = re.compile(r'"[^"]*"|[^ \t\r\n]+')
@@ -32,6 +32,11 @@ def words_of(line: str) -> list[str]:
 
 def quoted(name: str) -> str:
     return f'"{name}"' if " " in name else name
+
+
+def padded(line: str) -> str:
+    """After an ID in quotes, EPANET reads on past the line's end. There it finds only spaces."""
+    return f"{line} ;{' ' * _LONGEST_ID}" if '"' in line else line
 
 
 def _decoded(data: bytes, names: Sequence[str]) -> tuple[str, str]:
@@ -106,9 +111,14 @@ class ModelText:
 
     @cached_property
     def stand_ins(self) -> dict[str, str]:
-        """A short ID in ASCII for each that is not. The library takes only UTF-8, in which an ID
-        may grow past its 31 bytes."""
-        words = (word for *_, words in self.entries for word in words if not word.isascii())
+        """A short ID in ASCII for each that is not, or that has a space. The library takes only
+        UTF-8, in which an ID may grow past its 31 bytes."""
+        words = (
+            word
+            for *_, words in self.entries
+            for word in words
+            if not word.isascii() or " " in word
+        )
         return {word: f"~{number}~" for number, word in enumerate(dict.fromkeys(words))}
 
     def safe(self, name: str) -> list[tuple[int, str]]:
@@ -118,7 +128,7 @@ class ModelText:
         for number, section, words in self.entries:
             names_file = section.startswith("OPTI") and words[0].upper().startswith(_FILE_OPTIONS)
             if not names_file and not section.startswith(_UNREAD):
-                line = " ".join(quoted(self.stand_ins.get(word, word)) for word in words)
+                line = " ".join(self.stand_ins.get(word, word) for word in words)
                 if len(line) > _LONGEST_LINE or "\0" in line:
                     place = f"{name}, line {number + 1}"
                     raise refusal(place, "EPANET cannot read this line.", "Is this an .inp file?")
@@ -138,7 +148,7 @@ class ModelText:
 
     def with_section(self, section: str, lines: list[str]) -> "ModelText":
         """The lines go just before the end, where they count after any earlier ones."""
-        added = tuple(line + self.line_end for line in ("", f"[{section}]", *lines, ""))
+        added = tuple(padded(line) + self.line_end for line in ("", f"[{section}]", *lines, ""))
         before, after = self.lines[: self._end], self.lines[self._end :]
         return ModelText((*before, *added, *after), self.encoding)
 

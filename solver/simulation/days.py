@@ -91,7 +91,7 @@ def judge(case: Case, recovery: Floats, volumes: Floats, cost: Floats) -> Days:
         shortfall=shortfall,
         overflow=overflow,
         breach_share=outside.max(axis=(1, 2)),
-        left_over=volumes[:, -1] - case.final,
+        left_over=volumes[:, -1] - np.maximum(case.final, [t.mean_final for t in case.tanks]),
     )
 
 

@@ -10,9 +10,11 @@ from PySide6.QtWidgets import QApplication
 from pytest import approx
 
 from solver.case import schema
+from solver.case.build import build_case
 from solver.files.bundled import template
 from solver.files.case.reader import read_draft
-from tests.support.cases import example_draft, outside_file
+from tests.support.cases import example_draft, floating_tanks, outside_file
+from wdsaro_gui.editing.schematic import graph_of
 from wdsaro_gui.widgets.table_model import TableModel
 
 Role = Qt.ItemDataRole
@@ -321,3 +323,8 @@ def test_tables_show_and_take_the_operators_units_and_store_their_own(user, wind
     )
     tanks, stations = (user.table(name).view.source for name in (schema.TANKS, schema.STATIONS))
     assert (tanks.index(0, 1).data(), stations.index(0, 4).data()) == ("1524 (10.00 ft)", "100")
+
+
+def test_the_schematic_joins_a_tank_to_the_one_that_fills_it():
+    draft = floating_tanks()
+    assert ((schema.TANKS, "a"), (schema.TANKS, "b")) in graph_of(draft, build_case(draft))[1]

@@ -120,3 +120,29 @@ def test_a_rule_whose_flows_were_changed_no_longer_passes():
     rule = api.solve(case_of(village()))
     case = replace(rule.case, bounds=None)
     assert "off the plan" in " ".join(prove(replace(rule, case=case), 0 * rule.base).failures)
+
+
+def test_pumps_in_series_are_one_station_and_neither_runs_against_the_other():
+    model = village(
+        (
+            "Lift Well Header HEAD Rated",
+            "Lift Well Middle HEAD Rated\nPush Middle Header HEAD Rated",
+        ),
+        ("Rated 30 53", "Rated 30 27"),
+        JUNCTIONS=["Middle 2 0"],
+        CONTROLS=[
+            "LINK Push OPEN IF NODE Tower BELOW 1.5",
+            "LINK Push CLOSED IF NODE Tower ABOVE 4",
+        ],
+    )
+    case = case_of(model)
+    assert [link.units for link in case.links] == [(("Lift", "Push"),)]
+    alone = with_values(case.draft, schema.STATIONS, {"Lift": {"Units": "Lift"}})
+    always = plain_plan(build_case(alone), np.full((24, 1), case.links[0].flow[0]))
+    assert "h without delivering" in " ".join(prove(always).failures)
+
+
+def test_an_export_with_a_space_in_an_id_runs_as_planned():
+    model = village().replace("Lift", '"Lift number one"').replace("\n", " ;" + 30 * " " + "\n")
+    proof = prove(api.solve(case_of(model)))
+    assert run_file(proof.model, ["Tower"])[0] == approx(proof.volumes, abs=1)

@@ -136,3 +136,11 @@ def test_the_newest_journal_has_an_event_of_every_kind(tmp_path):
     journal = Journal(shutil.copy(SAMPLES / "journal-v3.sqlite", tmp_path / "journal.sqlite"))
     events = [event for entry in journal.entries() for event in journal.load(entry.number).events]
     assert {type(event) for event in events} == set(get_args(Event))
+
+
+@pytest.mark.parametrize("suffix", [".wdsaro", ".xlsx"])
+def test_a_case_imported_by_version_3_has_its_measured_hydraulics(suffix):
+    case = api.load_case(SAMPLES / f"imported-v3{suffix}")
+    volumes = case.balance.volumes(case.linearisation.flows, 1.1 * case.demand)
+    measured = {"volumes": volumes, "other": case.other_cost, "aim": case.tanks[0].mean_final}
+    assert_as_released("imported-v3", case_figures(case) | measured)

@@ -49,7 +49,7 @@ def _other_supplies(case: Case, edges: list[Edge]) -> list[Edge]:
     return [(source, tank) for tank, source in sources.items() if tank not in named]
 
 
-def _graph(draft: Draft, case: Case | None) -> tuple[dict[Key, tuple[str, int]], list[Edge]]:
+def graph_of(draft: Draft, case: Case | None) -> tuple[dict[Key, tuple[str, int]], list[Edge]]:
     """Each thing with its name and first row. Rows with errors are drawn as far as they go."""
     nodes: dict[Key, tuple[str, int]] = {}
     edges: list[Edge] = []
@@ -111,7 +111,7 @@ class Schematic(QGraphicsView):
         self._zoom = 1.0
 
     def show_draft(self, draft: Draft, case: Case | None = None) -> None:
-        self._nodes, edges = _graph(draft, case)
+        self._nodes, edges = graph_of(draft, case)
         if self._drawn == (self._nodes, edges, theme.colours()):
             return
         self._drawn, self.symbols = (self._nodes, edges, theme.colours()), {}

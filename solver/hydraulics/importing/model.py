@@ -46,11 +46,13 @@ def _refuse_unfit(project: Project, found: list[Group], name: str) -> None:
         [project.nodes[tank] for tank in project.tanks],
         [project.links[link] for group in found for link in group.links],
     ):
-        if odd := [
-            a for a in ids if re.search("[+,&]", a) or sum(fold(a) == fold(b) for b in ids) > 1
-        ]:
-            cause = f"The IDs {listed(odd)} hold +, & or a comma, or differ only in letter case."
-            raise refusal(name, cause, "Rename them in the model.")
+        for each in ids:
+            if re.search("[+,&]", each):
+                cause = f"The ID {each} holds a +, a & or a comma, which join the units of a state."
+                raise refusal(name, cause, "Rename it in the model.")
+            if len(alike := [other for other in ids if fold(other) == fold(each)]) > 1:
+                cause = f"The IDs {listed(alike)} differ only in letter case."
+                raise refusal(name, cause, "Rename one in the model.")
 
 
 def _tables(
@@ -60,7 +62,7 @@ def _tables(
     tables.add_tanks()
     with bench_of(project) as bench:
         measuring = Measuring(bench, project, day)
-        for number, group in enumerate(found):
+        for number, group in enumerate(measuring.with_series_joined(found)):
             progress("Measuring the stations", number / len(found))
             if states := measuring.states(group):
                 tables.add_station(group, states)
@@ -71,10 +73,7 @@ def _tables(
     tables.add_other_pumps([pump for pump in project.pumps if pump not in units])
     tables.add_prices()
     if kept := [project.links[link] for link in project.settings_used if link not in units]:
-        tables.notes.append(
-            f"The plan leaves {listed(kept, most=8)} as the model has them. The energy of a pump "
-            "among them is counted under Other pumps."
-        )
+        tables.notes.append(f"The plan does not switch {listed(kept, most=8)}: the model does.")
     return tables
 
 
@@ -97,7 +96,7 @@ def import_model(data: bytes, name: str, progress: Progress = silent) -> Importe
         "The plan takes the place of the stations' controls and patterns."
     )
     notes += [*ready_notes, *tables.notes]
-    if text.stand_ins and text.encoding != "utf-8":
+    if not all(map(str.isascii, text.stand_ins)) and text.encoding != "utf-8":
         notes.append(f"The file is not UTF-8 and was read as {text.encoding}; check the names.")
     if project.hours != HOURS:
         notes.append(f"The model runs for {project.hours:g} h. The case has its first {HOURS} h.")

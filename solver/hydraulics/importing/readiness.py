@@ -130,12 +130,12 @@ def _with_largest_omega(draft: Draft, is_priced: bool, progress: Progress) -> Dr
 
 
 def _limit_notes(wished: Case, case: Case) -> list[str]:
-    notes = ["Each tank ends at least as full as it began, and keeps 2% of its range clear."]
+    notes = ["Each tank keeps 2% of its range clear, and ends as full as it began."]
     pairs = list(zip(wished.tanks, case.tanks, strict=True))
     if lower := [
         t.name for old, t in pairs if t.final < old.final - 0.005 * (t.maximum - t.minimum)
     ]:
-        notes.append(f"The Final of {listed(lower)} is lower, as the model's own day ends.")
+        notes[0] = f"{notes[0][:-1]}; but {listed(lower)} may end lower, as in the model's own day."
     if lower := [tank.name for old, tank in pairs if tank.minimum < old.minimum]:
         notes.append(
             Caution(f"The model does not keep {listed(lower)} that full, so Min is lower.")

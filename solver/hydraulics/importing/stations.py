@@ -85,6 +85,32 @@ class Measuring:
         all_on = {pump: settings_when_on(model, pump)[-1] for pump in model.pumps}
         self._with_all_pumps = {12 * 60: bench.with_settings(day.at(0)[1], all_on)}
 
+    def with_series_joined(self, groups: list[Group]) -> list[Group]:
+        """Pumps of which neither delivers without the other become one station."""
+        bench, pumps, ((minute, settings),) = (
+            self._bench,
+            self._model.pumps,
+            self._with_all_pumps.items(),
+        )
+
+        def delivering(closed: list[int]) -> set[int]:
+            changed = bench.with_settings(settings, dict.fromkeys(closed, CLOSED))
+            bench.snapshot(minute, self._volumes, changed)
+            return {pumps[place] for place in np.flatnonzero(bench.project.flows(pumps) > _NO_FLOW)}
+
+        usually = delivering([])
+        needing = {pump: usually - delivering([pump]) for pump in usually}
+        joined: list[Group] = []
+        for group in groups:
+            pump = group.together[0]
+            partners = {other for other in needing.get(pump, ()) if pump in needing[other]}
+            if first := next((each for each in joined if each.together[0] in partners), None):
+                first.together.extend(group.together)
+                first.opposed.extend(group.opposed)
+            else:
+                joined.append(Group([*group.together], [*group.opposed]))
+        return joined
+
     def _measured(
         self, group: Group, units: dict[int, float], moments: dict[int, Floats]
     ) -> list[Floats]:

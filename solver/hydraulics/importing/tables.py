@@ -76,10 +76,11 @@ class Tables:
     def add_demand(self, units: list[int]) -> None:
         project, regions = self._project, Regions.of(self._project, units)
         by_node = project.node_demands(_MINUTES)
-        demand = by_node @ regions.nodes.T @ demand_shares(project, regions, self._day, units)
+        shares = regions.nodes.T @ demand_shares(project, regions, self._day, units)
+        demand, consumed = by_node @ shares, by_node.clip(min=0).sum(axis=0)
         zones = {name: zone for name, zone in zip(self._tanks, demand.T, strict=True) if zone.any()}
         self._series(schema.DEMAND, zones or {self._tanks[0]: demand[:, 0]})
-        if (share := demand.sum() / (by_node.sum() or 1.0)) < 0.99:
+        if consumed.any() and (share := (consumed @ shares).sum() / consumed.sum()) < 0.99:
             self.notes.append(
                 f"{1 - share:.0%} of the demand draws on no tank, and is only replayed."
             )

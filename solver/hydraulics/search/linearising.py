@@ -11,7 +11,7 @@ from solver.case.model import Case
 from solver.case.tables.run_limits import OFF
 from solver.hydraulics.plant import Plant
 from solver.hydraulics.replaying import StepRuns, lowest_pressures
-from solver.hydraulics.running import Run
+from solver.hydraulics.running import NO_POWER, Run
 from solver.hydraulics.snapshots import Snapshot
 from solver.planning.commitment.stations import corner_states
 from solver.planning.rule import Rule
@@ -22,6 +22,7 @@ WEAKEST = 4  # nodes of each step, whose pressures get rows
 _NUDGE = 0.05  # of a tank's range
 _MORE_DEMAND = 0.1
 _LEAST_SHARE, _LEAST_RATE = 0.005, 5e-4  # smaller shares, and exchanges in an hour, are noise
+_IDLING = 3.0  # times its rated energy: what a pump is charged that runs without delivering
 _DIGITS = 5
 _MANY_LINKS, _STRIDE = 16, 4  # with more links, only one of so many steps is measured in full
 
@@ -65,7 +66,7 @@ class _Step:
         timeline = plant.case.timeline
         self._zero = step * timeline.step_minutes - timeline.late  # its minute 0, in the run
         self._middle = timeline.step_minutes - timeline.minutes_in(step) / 2
-        self.weakest = weakest
+        self.weakest, self._prices = weakest, plant.case.link_prices[step]
         self._factors = plant.factors(plant.case.demand[step], step)
         plant.bench.project.scale_demands(self._factors)
         self._volumes, self._settings = run.at(self._zero + self._middle)
@@ -111,7 +112,11 @@ class _Step:
         change = self._change(
             *(self._with_valves(self._last, *moment, each) for each in (others, self._is_full))
         )
-        return np.asarray(change / -change[tank] if change[tank] < 0 else 0 * change)
+        response: Floats = change / -change[tank] if change[tank] < 0 else 0 * change
+        outputs = Outputs.of(self._plant)
+        if response[outputs.tanks].sum() < -0.5:  # a pump is throttled, which must not pay
+            response[outputs.cost] = max(response[outputs.cost], 0)
+        return response
 
     def _outputs(self, snapshot: Snapshot) -> Floats:
         plant, project = self._plant, self._plant.own
@@ -175,7 +180,10 @@ class _Step:
             barred.append(bool(is_weak) and state not in running)
         (low, high), (less, more) = (np.append(f, 0.0)[ends] for f in (link.flow, link.power))
         response = self._change(*snapshots) / (high - low)
-        return response, float((more - less) / (high - low)), barred
+        rated = float((more - less) / (high - low))
+        if more and snapshots[1].powers @ plant.pump_links[:, index] < NO_POWER:
+            response[Outputs.of(plant).cost] = _IDLING * rated * abs(self._prices[index])
+        return response, rated, barred
 
 
 def measure(plant: Plant, rule: Rule, runs: StepRuns, run: Run, with_demand: bool) -> Responses:

@@ -28,7 +28,7 @@ from solver.values.arrays import Floats
 
 _PRESSURE_MARGIN, _PRESSURE_STEP = 0.1, 0.5  # m above a floor; and the most asked of one pass
 _WATCHED = 5.0  # m above its floor, beyond which a node needs no row
-_SUPPLY_MARGIN = 0.005  # of a reservoir's water
+_SUPPLY_MARGIN = 0.018  # of a reservoir's water: the proof's tolerance is not there to be spent
 _PRICE = 20.0  # of these rows, times that of the dearest water
 
 

@@ -113,10 +113,13 @@ def swing_note(rule: Rule) -> str:
 
 
 def on_finals(case: Case) -> Advice | None:
-    """Both days start from their final volumes, as each does after the first."""
+    """Both days start from their final volumes, as each does after the first.
+
+    Measured hydraulics hold only near their own day, and cannot price another.
+    """
     stores = np.flatnonzero(case.stores).tolist()
     typed = [case.tanks[index] for index in stores if not case.tanks[index].final_is_auto]
-    if not typed or not case.timeline.whole_day:
+    if not typed or not case.timeline.whole_day or case.linearisation:
         return None
     as_typed, cheapest = cheapest_cycle(case, []), cheapest_cycle(case, stores)
     if not (as_typed and cheapest and as_typed.holds and cheapest.holds):
