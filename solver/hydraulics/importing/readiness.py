@@ -33,7 +33,7 @@ def _rounded(volume: float, up: bool) -> float:
 def _lowest_once_back(case: Case, plant: Plant, record: Record) -> Floats:
     """(K,) m³. For a tank that starts below its Min and rises above it, from then on."""
     lowest = np.array(record.lowest)[:, plant.tanks]
-    is_back = np.maximum.accumulate(lowest >= case.low)
+    is_back = np.maximum.accumulate(lowest >= case.low) | (case.starts_outside >= 0)
     is_back |= ~is_back[-1]
     return np.asarray(np.where(is_back, lowest, np.inf).min(axis=0))
 

@@ -18,7 +18,7 @@ from solver.values.arrays import Floats, where_given
 _SHRINK = 0.7
 _PARALLEL = 0.95  # the cosine between the shares of two stations that work side by side
 _STILL = 0.004  # of a link's capacity: a smaller move is none
-_MOVING = 0.6  # times the price of the dearest water; a shift pays it twice
+_MOVING = 1.1  # times the price of the dearest water
 _LOST_PRESSURE = 2.0  # m
 
 
