@@ -259,6 +259,12 @@ _TABLES = (
                 )
             ),
             _extra("Area", units.AREA, "Its floor area, which turns levels into volumes."),
+            _rare(
+                Column("Float valve", Kind.FLAG, "Yes: its inlet shuts at Max, so it may fill up.")
+            ),
+            _rare(
+                _number(MEAN_FINAL, units.VOLUME, "The least it holds at the end on the forecast.")
+            ),
             _rare(Column("Gauge", Kind.FLAG, "No: its level cannot be read. Empty: yes.")),
             _rare(_number("Initial error", units.VOLUME, "The standard deviation of Initial.")),
             _rare(
@@ -267,12 +273,6 @@ _TABLES = (
             _rare(Column("Node", Kind.TEXT, "Its ID in the EPANET model.")),
             _rare(
                 _number(CHOSEN_FINAL, units.VOLUME, "What auto came to. Empty: the plan chooses.")
-            ),
-            _rare(
-                Column("Float valve", Kind.FLAG, "Yes: its inlet shuts at Max, so it may fill up.")
-            ),
-            _rare(
-                _number(MEAN_FINAL, units.VOLUME, "The least it holds at the end on the forecast.")
             ),
         ),
         optional=False,

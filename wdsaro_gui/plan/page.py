@@ -321,7 +321,7 @@ class PlanPage(Page):
         self.expected.set(money(rule.expected_cost, case.currency), cost_parts(rule) or span)
         saving, against, method = result.saving, "pumping at the mean price", SAVING_METHOD
         if result.proof and result.proof.saving is not None:
-            saving, against = result.proof.saving, "the model's own controls"
+            saving, against = result.proof.saving, "its own controls"
             method = result.proof.summary(case.currency)
         self.saving.set(money(saving, case.currency), f"on {against}")
         self.saving.setToolTip(tooltip(method))

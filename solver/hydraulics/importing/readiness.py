@@ -157,7 +157,9 @@ def readied(imported: Draft, progress: Progress) -> tuple[Draft, list[str]]:
         method = "The network is too large for an adjustable rule, so the method is deterministic."
     elif has_room and (robust := _with_largest_omega(draft, is_priced, progress)):
         draft, omega = robust, float(robust.setting("Omega") or 0)
-        method = f"The case is set for an adjustable level rule at Ω = {omega:g}."
+        method = (
+            f"The case is set for an adjustable level rule at Ω = {omega:g}. It aims at Mean final."
+        )
         if omega < OMEGAS[0]:
             method += " With more, none was found that keeps every limit and saves."
     else:
