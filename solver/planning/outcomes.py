@@ -28,10 +28,11 @@ class Explanation:
     adjustable_works: bool = False
     remedy: Loosened | None = None  # looser limits, with which the case's own Ω has a plan
     gave_up: bool = False  # there may be a plan that the search cannot find
+    verdict: str = "No plan can keep all the limits."
 
     def __str__(self) -> str:
         remedy = [f"With {self.remedy.words}, these settings have a plan."] if self.remedy else []
-        verdict = _GAVE_UP if self.gave_up else "No plan can keep all the limits."
+        verdict = _GAVE_UP if self.gave_up else self.verdict
         return "\n".join((verdict, *self.reasons, *remedy))
 
 

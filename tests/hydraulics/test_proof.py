@@ -146,3 +146,9 @@ def test_an_export_with_a_space_in_an_id_runs_as_planned():
     model = village().replace("Lift", '"Lift number one"').replace("\n", " ;" + 30 * " " + "\n")
     proof = prove(api.solve(case_of(model)))
     assert run_file(proof.model, ["Tower"])[0] == approx(proof.volumes, abs=1)
+
+
+def test_limits_that_no_plan_keeps_are_named():
+    draft = with_values(case_of(village()).draft, schema.STATIONS, {"Lift": {"Max volume": 99.0}})
+    with pytest.raises(api.InfeasibleError, match=r"(?s)found no plan.*(Tower|Lift)"):
+        api.solve(build_case(draft))

@@ -59,19 +59,14 @@ def _fitted(draft: Draft, plant: Plant, days: list[Record], tanks: list[int]) ->
 
 def _with_own_runs(draft: Draft, own: Candidate) -> Draft:
     """A Min run that the own controls keep, in place of one that they do not."""
-    rule, cells = own.rule, dict[str, dict[str, Cell]]()
+    rule, stations, cells = own.rule, draft[schema.STATIONS], dict[tuple[int, int], Cell]()
     for index, link in enumerate(rule.case.links):
-        *whole, _ = day_runs(rule, index, rule.base[:, index])
-        minutes = [
-            run.end - run.start for run in whole if run.start or run.state != link.state_before
-        ]
-        if (shortest := min(minutes, default=np.inf)) < schema.NEW_MIN_RUN:
-            cells[link.name] = {"Min run": float(shortest)}
-    stations = draft[schema.STATIONS]
-    firsts = {str(row[0]): number for number, row in reversed([*enumerate(stations.rows)])}
-    place = stations.columns.index("Min run")
-    changed = {(firsts[name], place): cell["Min run"] for name, cell in cells.items()}
-    return draft.with_table(schema.STATIONS, stations.with_cells(changed))
+        *ended, _ = day_runs(rule, index, rule.base[:, index])
+        begun = [run for run in ended if run.start or run.state != link.state_before]
+        shortest = min((run.end - run.start for run in begun), default=np.inf)
+        if shortest < schema.NEW_MIN_RUN:
+            cells[link.row.row, stations.columns.index("Min run")] = float(shortest)
+    return draft.with_table(schema.STATIONS, stations.with_cells(cells))
 
 
 def _remembering(draft: Draft, search: Search, candidate: Candidate) -> Draft:

@@ -70,8 +70,11 @@ class Candidate:
 
     @property
     def is_dearer(self) -> bool:
-        """Than the model's own controls, with the water that each leaves valued."""
-        proof = self.proof
+        """Than the model's own controls, with the water that each leaves valued. Only their energy
+        is known, and a plan may spend more on that to save on a peak or on bought water."""
+        proof, case = self.proof, self.rule.case
+        if case.charges or case.water_prices.any():
+            return False
         return (proof.saving or 0.0) < -_AS_DEAR * abs(proof.own_cost or 0.0)
 
     @cached_property

@@ -127,9 +127,8 @@ def passes(
             region.step_back()
             continue
         was_still, is_still = is_still, np.allclose(plan.base, current.rule.base)
-        if (is_still and (was_still or explores) and candidate.shortfall >= current.shortfall) or (
-            region.is_settling and _has_settled(candidate, current)
-        ):
+        is_stuck = is_still and (was_still or explores) and candidate.shortfall >= current.shortfall
+        if is_stuck or (region.is_settling and _has_settled(candidate, current)):
             return
         margins.learn(candidate, plan)
         region.move_on(current, candidate)

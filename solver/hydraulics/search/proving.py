@@ -37,12 +37,13 @@ from solver.values.arrays import Floats
 _FULL = Schedule((2, 1.5, 1.5, 1.5, 1, 1, 1, 0.7), 8)
 _LARGE = Schedule((0.25,) * 9, 0, 0.05, explores_every=0, is_wary=True)
 _ROBUST, _AGAIN = Schedule((1.5, 1), 5, 0.2), Schedule((np.inf,), 1, explores_every=0)
+_REPLANNING = Schedule((np.inf, 1), 0)  # where the rule in force would fail
 _OTHER = 0.05  # of the largest flow: by less, two plans are the same start
 _FEW_LINKS = 4
 _ALIKE = 0.003  # of a plan's merit
 _OVERTIME = 5  # more passes, where a plan is nearly proven
 _PATIENCE, _HOPELESS = 3, 0.2  # passes; and a shortfall that more of them will not mend
-_NOT_FOUND = "The search in EPANET found none; there may be one. The nearest that it came:"
+_NOT_FOUND = "The search in EPANET found no plan that keeps all the limits; there may be one."
 
 
 def _best(candidates: Sequence[Candidate]) -> Candidate:
@@ -157,7 +158,9 @@ class Search:
         """From the flows of the rule in force, which also says what supplies are due."""
         start = self.start(self.case, flows)
         self._examiner.standards.append(start.run.record)
-        return self._improved(start, _AGAIN, steering, lambda candidate: candidate.is_safe)
+        needs_other_runs = not start.proof.passed and not is_large(self.case)
+        schedule = _REPLANNING if needs_other_runs else _AGAIN
+        return self._improved(start, schedule, steering, lambda candidate: candidate.is_safe)
 
     def stored(self, best: Candidate) -> Rule:
         """Its rule, on a case whose tables hold all that was measured."""
@@ -203,10 +206,10 @@ def proven_rule(
     if not best.is_sound:
         raise InfeasibleError(explain(replace(rule.case, bounds=None), engine, progress))
     if rule.breaches and not soften:
-        reasons = [_NOT_FOUND, *breach_lines(rule)]
+        reasons = breach_lines(rule)
         if plain.is_proven:
             reasons.append("The forecast alone can be met, so try a smaller Ω.")
-        raise InfeasibleError(Explanation(tuple(reasons)))
+        raise InfeasibleError(Explanation(tuple(reasons), verdict=_NOT_FOUND))
     cost = min(plain.rule.expected_cost, rule.expected_cost) if plain.is_proven else None
     return replace(rule, seconds=time.perf_counter() - started, deterministic_cost=cost)
 
