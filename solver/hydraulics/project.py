@@ -232,7 +232,9 @@ class Project:
 
     @property
     def volumes(self) -> Floats:
-        return self._tank_values(EN.EN_TANKVOLUME) * self.length**3
+        """m³. EPANET leaves an empty tank a trifle under its least."""
+        volumes = self._tank_values(EN.EN_TANKVOLUME) * self.length**3
+        return np.asarray(np.maximum(volumes, self.tank_sizes[0]))
 
     @property
     def outflows(self) -> Floats:

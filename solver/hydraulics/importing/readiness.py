@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.build import build_case
-from solver.case.draft import Draft, Table
+from solver.case.draft import Draft, Row, Table
 from solver.case.edits import with_values
 from solver.case.model import Case
 from solver.hydraulics.plant import Plant
@@ -23,7 +23,7 @@ OMEGAS = (3.0, 2.0, 1.0, 0.5)
 MOST_ADJUSTABLE_TANKS = 12
 _SPARE = 0.005  # of a tank's range, by which a limit is looser than what was achieved
 _HIGHEST_FINAL = 0.98  # of the same
-_ANY_PRICE = Table.of(["Time", "Standard"], [["00:00", 0.1]])
+_ANY_PRICES = (("06:00", 0.1), ("22:00", 0.05))
 
 
 def _rounded(volume: float, up: bool) -> float:
@@ -108,16 +108,14 @@ def _adjustable(draft: Draft) -> Case:
 
 
 def _with_largest_omega(draft: Draft, is_priced: bool, progress: Progress) -> Draft | None:
-    """With prices, a plan must not be dearer than the own controls. Without, any runs will do."""
+    """With prices of its own, a plan must not be dearer than the own controls."""
 
     def will_do(candidate: Candidate) -> bool:
         return candidate.is_proven and not (is_priced and candidate.is_dearer)
 
     case = _adjustable(draft)
     with search_of(case, progress=progress) as search:
-        near = search.start(search.forecast_case, case.hydraulics.flows)
-        if is_priced or not near.is_proven:
-            near = search.deterministic(is_thorough=False)
+        near = search.deterministic(is_thorough=False)
         for omega in OMEGAS if near.is_proven else ():
             if will_do(candidate := search.robust_from(near, omega, will_do)):
                 return _remembering(case.draft.with_settings({"Omega": omega}), search, candidate)
@@ -139,15 +137,18 @@ def _limit_notes(wished: Case, case: Case) -> list[str]:
 
 
 def readied(imported: Draft, progress: Progress) -> tuple[Draft, list[str]]:
-    """The search needs prices. Whether there is a plan does not depend on which."""
+    """Whether there is a plan does not depend on prices, but at a flat one the search wanders.
+    So a model without prices that change is searched at a day and a night rate."""
     tariff = imported[schema.TARIFF]
-    has_prices = tariff.rows[0][1] is not None
-    draft = imported if has_prices else imported.with_table(schema.TARIFF, _ANY_PRICE)
+    is_priced = len({row[1:] for row in tariff.rows}) > 1
+    rates: list[Row] = [(time, *[rate] * len(tariff.columns[1:])) for time, rate in _ANY_PRICES]
+    draft = imported.with_table(
+        schema.TARIFF, tariff if is_priced else Table.of(tariff.columns, rates)
+    )
     wished = build_case(draft := draft.with_settings({"Method": "deterministic"}))
     draft, emptied = _as_own_controls_achieve(draft, progress)
     draft, has_room = _as_a_plan_achieves(draft, progress) if emptied else (draft, True)
     notes = _limit_notes(wished, build_case(draft))
-    is_priced = bool(np.ptp(wished.prices, axis=0).any())
     if is_large(wished) or len(wished.tanks) > MOST_ADJUSTABLE_TANKS:
         method = "The network is too large for an adjustable rule, so the method is deterministic."
     elif has_room and (robust := _with_largest_omega(draft, is_priced, progress)):

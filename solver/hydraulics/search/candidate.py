@@ -22,12 +22,14 @@ from solver.hydraulics.replaying import (
 )
 from solver.hydraulics.running import Record, Run
 from solver.hydraulics.search.linearising import Responses, linearisation, measure
+from solver.hydraulics.search.reserve import Reserve, reserve_penalty
 from solver.planning.check import violations
 from solver.planning.engines.builder import nominal
 from solver.planning.limits import tanks
 from solver.planning.limits.family import TOLERANCE
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.program import soft_limits
+from solver.planning.program.formulation import Steering
 from solver.planning.program.model import Model
 from solver.planning.program.problem import problem_data
 from solver.planning.rule import Breach, Limit, Rule
@@ -91,9 +93,10 @@ class Candidate:
 
     @cached_property
     def merit(self) -> float:
-        """Its cost with the price of its starts."""
+        """Its cost with the price of its starts, and of a lack of reserve."""
         rule = self.rule
-        return rule.cost + start_cost(self.plant.case) * int(count_starts(rule, rule.base).sum())
+        starts = int(count_starts(rule, rule.base).sum())
+        return rule.cost + start_cost(self.plant.case) * starts + reserve_penalty(rule)
 
     @property
     def rank(self) -> tuple[bool, bool, float, bool, float]:
@@ -171,7 +174,8 @@ def _with_fitting_gains(plan: Rule, barred: Mask, engine: str) -> Rule:
     """Its gains solved again for its case's hydraulics, and for no state that is `barred`."""
     case = replace(plan.case, bounds=np.where(barred, plan.base, np.stack(plan.ranges)))
     problem = problem_data(case, engine, silent, plan.base, recover=False)
-    penalty, steering = soft_limits.around(case, ()), [_SameMinutes(plan.base)]
+    penalty = soft_limits.around(case, ())
+    steering: list[Steering] = [_SameMinutes(plan.base), Reserve()]
     try:
         return solve_rule(case, problem, penalty, steering, engine, silent, is_final=False).rule
     except InfeasibleError as error:

@@ -141,9 +141,7 @@ class Search:
     ) -> Candidate:
         """By the case's own method, from a candidate's runs."""
         case = replace(near.rule.case, settings=replace(self.case.settings, omega=omega))
-        schedule = _ROBUST
-        if len(case.links) > _FEW_LINKS:  # where any rule is enough, repairs find it soonest
-            schedule = replace(_ROBUST, explores_every=0, leads=() if is_enough else _ROBUST.leads)
+        schedule = _ROBUST if len(case.links) <= _FEW_LINKS else replace(_ROBUST, explores_every=0)
         return self._improved(self.start(case, near.rule.base), schedule, is_enough=is_enough)
 
     def robust(self, near: Candidate) -> Candidate:

@@ -8,6 +8,7 @@ import numpy as np
 from solver.hydraulics.running import Record
 from solver.hydraulics.search.candidate import Candidate, by_the_minute, plain_plan
 from solver.hydraulics.search.linearising import Outputs
+from solver.hydraulics.search.reserve import Reserve
 from solver.hydraulics.search.trust_region import Region
 from solver.hydraulics.supplies import exchanges
 from solver.planning.commitment.milp import Milp
@@ -140,7 +141,7 @@ def next_plan(
     """None if no runs were found within the trust region."""
     rule, case = candidate.rule, replace(candidate.rule.case, bounds=None)
     penalty = soft_limits.around(case, [limit for limit, _ in rule.breaches])
-    steering: list[Steering] = [_Hydraulics(candidate, standards), *allowed.steering]
+    steering: list[Steering] = [_Hydraulics(candidate, standards), Reserve(), *allowed.steering]
     problem = problem_data(case, engine, silent, rule.base, recover=False)
     price = start_cost(candidate.plant.case)
     milp = Milp(case, problem, price, penalty, allowed.moved, [allowed.region, *steering], rule)
