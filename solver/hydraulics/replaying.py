@@ -100,7 +100,7 @@ def outside_limits(plant: Plant, run: Run) -> Floats:
     return np.stack(outside)
 
 
-def _tank_failures(plant: Plant, run: Run) -> list[str]:
+def tank_failures(plant: Plant, run: Run) -> list[str]:
     """A tank may run empty only where the own controls empty it too, and its Min allows that."""
     case, project, failures = plant.case, plant.own, []
     emptied = run.emptied() & ~plant.own_run.emptied().any(axis=0)
@@ -159,7 +159,7 @@ def judged(plant: Plant, rule: Rule, flows: Floats, run: Run, standards: list[Re
     planned = float((energy * case.link_prices).sum())
     planned += case.other_cost if case.linearisation else _cost_of_others(plant, record)
     size = float((np.array(record.energy) * np.abs(plant.pump_prices)).sum())
-    failures = [*_tank_failures(plant, run), *_pressure_failures(plant, run)]
+    failures = [*tank_failures(plant, run), *_pressure_failures(plant, run)]
     failures += _idle_pumps(plant, record)
     failures += supply_failures(plant, exchanges(plant, record, standards))
     failures += _disagreements(case, errors, abs(cost - planned) / max(size, 1e-9))

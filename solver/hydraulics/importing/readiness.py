@@ -8,6 +8,7 @@ from solver.case.draft import Draft, Row, Table
 from solver.case.edits import with_values
 from solver.case.model import Case
 from solver.hydraulics.plant import Plant
+from solver.hydraulics.replaying import tank_failures
 from solver.hydraulics.running import Record
 from solver.hydraulics.search.candidate import Candidate
 from solver.hydraulics.search.linearising import is_large, own_flows
@@ -92,6 +93,8 @@ def _as_a_plan_achieves(draft: Draft, progress: Progress) -> tuple[Draft, bool]:
         best = search.deterministic(is_thorough=False)
         if not best.is_proven:
             every = list(range(len(search.case.tanks)))
+            if len(best.proof.failures) > len(tank_failures(search.plant, best.run)):
+                best = search.start(search.case, own_flows(search.plant))  # no limit mends those
             draft = _fitted(draft, search.plant, [best.run.record], every)
         return _remembering(draft, search, best), best.is_proven
 

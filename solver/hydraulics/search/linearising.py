@@ -54,6 +54,7 @@ class Responses:
     to_volumes: Floats  # (T, K, O) for each m³
     to_refusals: Floats  # (T, K, O) for each m³/h that a full tank refuses
     refused: Floats  # (T, K) m³/h, by the tanks that are full at the step's end
+    unmet: Floats  # (T, K) m³/h that an empty tank would give if it held water
     to_demand: Floats  # (T, Z, K) m³/h that the tanks lose for each m³/h
     rated_power: Floats  # (T, L) kW for each m³/h, by the case, over the same change of state
     barred: Mask  # (2, T, L): a lower or a higher state would break a pressure floor
@@ -70,11 +71,13 @@ class _Step:
         self._factors = plant.factors(plant.case.demand[step], step)
         plant.bench.project.scale_demands(self._factors)
         self._volumes, self._settings = run.at(self._zero + self._middle)
-        self._volumes = plant.bench.ajar(self._volumes)
+        held, self._volumes = self._volumes, plant.bench.ajar(self._volumes)
         self._last = timeline.step_minutes - 0.5
         self._find_full_tanks()
         self._at_brim = run.at_brim(self._zero + self._middle)
         self._usual = self._snapshot(self._middle, self._volumes, self._settings)
+        drawn = -self._usual.outflows[plant.own.tanks].clip(max=0) * self._usual.converged
+        self.unmet = (drawn * (held < self._volumes))[plant.tanks]
 
     def _snapshot(
         self, minute: float, volumes: Floats, settings: Floats, at_brim: Mask | None = None
@@ -196,7 +199,7 @@ def measure(plant: Plant, rule: Rule, runs: StepRuns, run: Run, with_demand: boo
     rated, barred = np.zeros(rule.base.shape), np.zeros((2, *rule.base.shape), dtype=bool)
     margins = lowest_pressures(plant, run.record) - plant.floors
     weakest, refused = np.zeros((case.steps, WEAKEST)), np.zeros(case.low.shape)
-    to_refusals = np.zeros(to_volumes.shape)
+    to_refusals, unmet = np.zeros(to_volumes.shape), np.zeros(case.low.shape)
     for number in range(case.steps):
         is_repeat = is_large(case) and number % _STRIDE > 0
         is_repeat = is_repeat and np.array_equal(case.prices[number], case.prices[number - 1])
@@ -204,6 +207,7 @@ def measure(plant: Plant, rule: Rule, runs: StepRuns, run: Run, with_demand: boo
             nodes = np.resize(np.argsort(margins[number])[:WEAKEST], WEAKEST)
         step = _Step(plant, rule, run, number, nodes)
         weakest[number], refused[number] = margins[number, nodes], step.refused
+        unmet[number] = step.unmet
         for tank in np.flatnonzero(step.refused).tolist():
             to_refusals[number, tank] = step.to_refusal(tank)
         if is_repeat:
@@ -216,7 +220,9 @@ def measure(plant: Plant, rule: Rule, runs: StepRuns, run: Run, with_demand: boo
             is_same = is_repeat and len(link_runs) == 1 and link_runs == runs[number - 1][index]
             if not is_same and (measured := step.to_flow(index, runs)):
                 to_flows[number, index], rated[number, index], barred[:, number, index] = measured
-    return Responses(to_flows, to_volumes, to_refusals, refused, to_demand, rated, barred, weakest)
+    return Responses(
+        to_flows, to_volumes, to_refusals, refused, unmet, to_demand, rated, barred, weakest
+    )
 
 
 def _without_noise(values: Floats, least: float, most_a_step: int) -> Floats:

@@ -50,6 +50,10 @@ class _Margins:
             np.max([link.high for link in case.links], axis=1) @ np.abs(case.incidence) / 120
         )
         clear = self._learnt + _LEAST_MARGIN * case.ranges + half_minute
+        # A replay stops at an empty tank, and so hides how much more water the plan needs.
+        is_short = candidate.rule.planned_volumes < case.low - _LEAST_MARGIN * case.ranges
+        hidden = np.cumsum(candidate.responses.unmet * is_short * case.timeline.durations, axis=0)
+        clear = clear + np.stack([hidden, -hidden])
         low, high = clear + self._swing
         ends = product(("final", "mean"), range(len(case.tanks)))
         moved = {Limit(kind, k, case.steps - 1): -clear[0, -1, k] for kind, k in ends}

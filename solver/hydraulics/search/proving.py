@@ -129,7 +129,8 @@ class Search:
             has_gained = best.is_proven and best.merit < starts[0].merit
             if has_gained and not (is_thorough and start.shortfall < FAR_OFF):
                 continue
-            other = self._improved(start, _FULL, is_enough=partial(_is_like, best))
+            is_enough = partial(_is_like, best) if best.is_proven else None
+            other = self._improved(start, _FULL, is_enough=is_enough)
             best, is_elsewhere = _best([best, other]), not _is_like(best, other)
             if is_thorough and is_elsewhere:
                 best = self._improved(best, _FULL)
