@@ -14,6 +14,7 @@ _THRESHOLD, LEAD, RULED_OUT = 18.0, 4.0, 10.0
 _FREE_SIZE = 3.0  # is taken off where the size is fitted, since any size will then do
 _LEAST_SHARE = 0.25
 _KNOWN_SIZE = 0.05  # the doubt that remains of a size that is known, as a share of it
+_TIE = 1e-6  # a weak pump and a burst can score alike, and rounding must not choose between them
 
 
 class _Candidates(NamedTuple):
@@ -112,8 +113,8 @@ def explanations(model: PlantModel, kalman: KalmanFilter, least: Floats) -> list
     if score.max() < _THRESHOLD:
         return []
     is_trip = (np.arange(len(state)) < len(tests.state)) & (candidates.size < 0)
-    is_trip &= (shares.start <= state) & (state < shares.stop)
-    best = int(np.argmax(score + LEAD * is_trip))
+    is_pump = (shares.start <= state) & (state < shares.stop)
+    best = int(np.argmax(score + is_pump * (LEAD * is_trip + _TIE)))
     others = np.where(state == state[best], -np.inf, score)
     rivals = [int(others.argmax())] if others.max() > score[best] - RULED_OUT else []
     return [_accepted(kalman, candidates, choice) for choice in (best, *rivals)]
