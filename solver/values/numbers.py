@@ -66,3 +66,8 @@ def parse_number(value: object, mark: str | None = None) -> float:
         f"'{value}' could mean {small:g} or {large:g}.",
         f"Write it as {large:.0f} or as {small:.4f}.",
     )
+
+
+def six_digits(value: float) -> float:
+    """A measured figure, as short as a table should show it."""
+    return float(f"{value:.6g}")

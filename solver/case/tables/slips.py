@@ -37,12 +37,12 @@ def _ramps(records: Records, case: Case) -> None:
 
 
 def _tanks(records: Records, case: Case) -> None:
+    if case.linearisation:  # the model shows what fills and drains each tank
+        return
     names = [tank.name for tank in case.tanks]
     for row in records[schema.TANKS]:
         tank = index_of(row.text("Tank"), names)
         both_ways = any(link.is_two_way and tank == link.target for link in case.links)
-        if case.linearisation:  # the model shows what fills and drains each tank
-            continue
         if not case.can_be_filled[tank]:
             remedy = "Name it under To of a station or pump, unless it is meant to drain."
             row.report("Tank", f"Nothing fills {row.text('Tank')}.", remedy, warning=True)

@@ -12,6 +12,7 @@ from solver.hydraulics.regions import Regions
 from solver.hydraulics.running import Run
 from solver.values.arrays import Floats
 from solver.values.cells import Cell
+from solver.values.numbers import six_digits
 from solver.values.problems import Caution
 from solver.values.text import fold, listed
 from solver.values.times import DAY, clock_text
@@ -21,10 +22,6 @@ MARGIN = 0.02  # of a tank's range, at either end
 _LEAST_SHARE = 0.02
 _MINUTES = np.arange(HOURS * 60).reshape(HOURS, 60)
 Rows = list[dict[str, Cell]]
-
-
-def _figure(value: float) -> float:
-    return float(f"{value:.6g}")
 
 
 class Tables:
@@ -42,7 +39,7 @@ class Tables:
 
     def _series(self, name: str, columns: dict[str, Floats]) -> None:
         cells = (
-            [None if np.isnan(v) else _figure(v) for v in c.tolist()] for c in columns.values()
+            [None if np.isnan(v) else six_digits(v) for v in c.tolist()] for c in columns.values()
         )
         rows = zip(self._times, *cells, strict=False)
         self.draft = self.draft.with_table(name, Table.of(["Time", *columns], rows))
@@ -57,11 +54,14 @@ class Tables:
             least, most, initial = project.tank_sizes[:, tank].tolist()
             margin, area = MARGIN * (most - least), most / (levels[-1] * project.length)
             is_straight = np.allclose(volumes, area * levels * project.length, atol=0.005 * most)
-            row: dict[str, Cell] = {"Tank": name, "Node": name, "Initial": _figure(initial)}
-            row |= {"Min": _figure(least + margin), "Max": _figure(max(most - margin, initial))}
+            row: dict[str, Cell] = {"Tank": name, "Node": name, "Initial": six_digits(initial)}
+            row |= {
+                "Min": six_digits(least + margin),
+                "Max": six_digits(max(most - margin, initial)),
+            }
             if floats[tank]:
-                row |= {"Max": _figure(most), "Float valve": "yes"}
-            self._add(schema.TANKS, [row | {"Area": _figure(area) if is_straight else None}])
+                row |= {"Max": six_digits(most), "Float valve": "yes"}
+            self._add(schema.TANKS, [row | {"Area": six_digits(area) if is_straight else None}])
             if not is_straight:
                 self.notes.append(
                     f"{name}'s volume is not in proportion to its level, so it is read in m³."
@@ -132,7 +132,7 @@ class Tables:
             units = "+".join(ids[link] for link in state.units)
             title = f"{units} at {state.speed:.0%}" if state.speed else units
             rows.append({"Station": name, "State": title, "Units": units, "Speed": state.speed})
-            rows[-1] |= {"Flow": _figure(state.flow), "Power": _figure(state.power)}
+            rows[-1] |= {"Flow": six_digits(state.flow), "Power": six_digits(state.power)}
         rows[0] |= self._ends(name, states[-1].effect / states[-1].flow)
         rows[0] |= {"Tariff": self._tariff(first), "Min run": schema.NEW_MIN_RUN}
         rows[0]["Ran before"] = self._first_state(states, rows)
@@ -149,7 +149,7 @@ class Tables:
         for pump in pumps:
             row: dict[str, Cell] = {"Pump": project.links[pump], "Tariff": self._tariff(pump)}
             self._add(
-                schema.OTHER_PUMPS, [row | {"Power": _figure(powers[project.pumps.index(pump)])}]
+                schema.OTHER_PUMPS, [row | {"Power": six_digits(powers[project.pumps.index(pump)])}]
             )
 
     def add_prices(self) -> None:

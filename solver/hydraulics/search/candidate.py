@@ -38,6 +38,7 @@ from solver.planning.solving import solve_rule
 from solver.planning.valuation import start_cost
 from solver.progress import silent
 from solver.values.arrays import Floats, Mask
+from solver.values.numbers import six_digits
 from solver.values.text import fold
 
 _SAME_MINUTE = 0.02  # of a minute
@@ -105,10 +106,6 @@ class Candidate:
         return not self.is_sound, not self.is_proven, shortfall, self.is_dearer, self.merit
 
 
-def _figure(value: float) -> float:
-    return float(f"{value:.6g}")
-
-
 def _with_replayed_powers(plant: Plant, rule: Rule, record: Record) -> Case:
     """The rule's case, with powers at which the forecast day costs what its replay did."""
     case, durations = rule.case, rule.case.timeline.durations
@@ -121,11 +118,11 @@ def _with_replayed_powers(plant: Plant, rule: Rule, record: Record) -> Case:
     ):
         power = link.power * (replayed / expected) if expected > 0 and replayed > 0 else link.power
         power = power.clip(typed.power / _MOST_FACTOR, typed.power * _MOST_FACTOR)
-        links.append(replace(link, power=np.array([_figure(each) for each in power])))
+        links.append(replace(link, power=np.array([six_digits(each) for each in power])))
     tariffs = {pump.name: pump.tariff for pump in case.other_pumps}
     hourly = np.maximum(durations[:, 0] @ weights, 1e-12)
     others = [
-        OtherPump(name, _figure(costs[place] / hourly[place]), tariffs.get(name, 0))
+        OtherPump(name, six_digits(costs[place] / hourly[place]), tariffs.get(name, 0))
         for name, place in plant.other_pumps.items()
     ]
     return replace(case, links=tuple(links), other_pumps=tuple(others))
