@@ -30,7 +30,7 @@ from solver.planning.planner import find_rule
 from solver.studies.plan.appraisal import appraise
 from solver.uncertainty.fitted_tables import apply_fit
 from solver.uncertainty.fitting import fit_history
-from tests.support.cases import SAMPLES, pump, tank, town_by_levels, with_rows
+from tests.support.cases import SAMPLES, network, pump, state, tank, town_by_levels, with_rows
 from tests.support.days import DATE, at, take_out
 from tests.support.histories import as_history, demand_days, meter_file
 from tests.support.journals import record_days
@@ -186,6 +186,14 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
         window.show_page(window.studies)
         window.studies.list.setCurrentRow([s.title for s in STUDIES].index("Comparison"))
 
+    def advised():
+        """A plan with a run of a minute, and with final volumes that are dear to return to."""
+        solved(window.plan)
+        tanks = [tank(low=100, high=700, initial=400), tank("B", initial=50)]
+        demand, stations = {"A": [50] * 24, "B": [0.1] * 24}, [state(), state("Small", to="B")]
+        window.document.open(network(demand, [1] * 12 + [2] * 12, tanks, stations))
+        user.solve()
+
     def fitted():
         solved(window.demand)
         fit = fit_history(as_history(demand_days(35)), result.rule.case.timeline, date(2024, 2, 5))
@@ -290,6 +298,7 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
     tour.visit(solving)
     tour.visit(window.show_start)
     tour.visit(proven, "MainWindow", "Compar")
+    tour.visit(advised, "Banner")
     tour.visit(fitted, "DemandPage")
     tour.visit(backtest, "Backtest")
     tour.visit(partial(study, [s.title for s in STUDIES].index("What if: a given day"), run=True))
