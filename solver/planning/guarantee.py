@@ -55,7 +55,7 @@ def _assumptions(case: Case) -> str:
     return " ".join(sentences)
 
 
-def guarantee(case: Case, relaxed: bool = False) -> list[str]:
+def guarantee(case: Case, relaxed: bool = False, is_replayed: bool = False) -> list[str]:
     covered = "every tank limit, final volume, pump range, quota and supply limit holds"
     if any(flow_sum.over != QUOTA for flow_sum in case.sums):
         covered = covered.replace("quota", "quota, linked flow, Max change")
@@ -78,11 +78,7 @@ def guarantee(case: Case, relaxed: bool = False) -> list[str]:
         "Real days can leave that set. The simulated share of days shows how often limits hold.",
         _assumptions(case),
         "Limits hold at the end of each step. "
-        + (
-            _REPLAYED
-            if case.has_model or case.linearisation
-            else "Pressures and water quality are not modelled."
-        ),
+        + (_REPLAYED if is_replayed else "Pressures and water quality are not modelled."),
     ]
 
 

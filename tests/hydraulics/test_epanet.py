@@ -7,13 +7,15 @@ from functools import cache, partial
 import numpy as np
 import openpyxl
 import pytest
+from openpyxl import load_workbook
 from pytest import approx
 
 from solver import api
 from solver.case import schema
 from solver.case.build import build_case, changed, check_draft
-from solver.case.edits import rename, with_values
+from solver.case.edits import rename, with_values, without_model
 from solver.cli import main
+from solver.files.rule.writer import write_rule_workbook
 from solver.hydraulics.importing.model import import_model
 from solver.hydraulics.replaying import prove
 from solver.planning.outcomes import SolverError
@@ -233,3 +235,12 @@ def test_published_networks(name, most):
         api.solve(priced_case(outside_file(f"data/epanet/{name}.inp"), Method="deterministic"))
     )
     assert proof.passed and proof.cost < most
+
+
+def test_only_a_rule_that_was_replayed_says_so(tmp_path):
+    rule = api.solve(case_of(village()))
+    unproven = api.solve(build_case(without_model(rule.case.draft)))
+    for each, words in ((rule, "were replayed in EPANET"), (unproven, "are not modelled")):
+        write_rule_workbook(appraise(each), tmp_path / "rule.xlsx")
+        cells = load_workbook(tmp_path / "rule.xlsx")["Guarantee"]["A"]
+        assert any(words in str(cell.value) for cell in cells)

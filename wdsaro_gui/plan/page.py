@@ -331,7 +331,10 @@ class PlanPage(Page):
         self.worst.set(money(rule.worst_cost, case.currency), premium)
         met = f"final volumes: {percent(result.final_met)}"
         self.reliability.set(percent(result.within_limits), met)
-        words = [f"Of {result.days:,} simulated days.", *guarantee(case, rule.relaxed)]
+        words = [
+            f"Of {result.days:,} simulated days.",
+            *guarantee(case, rule.relaxed, is_replayed=result.proof is not None),
+        ]
         self.reliability.setToolTip(tooltip("\n".join(words)))
         costs = {"limits on runs cost": result.margin_cost, "fewer starts cost": result.calm_cost}
         paid = [f"{what} {money(c, case.currency)}" for what, c in costs.items() if c is not None]

@@ -323,7 +323,7 @@ def _about(book: Book, sheet: Any, result: Appraisal) -> None:
     ]
     put(sheet, 0, 0, "What this rule guarantees", book.style("title"))
     warnings = plan_warnings(rule)
-    lines = [*warnings, *guarantee(case, relaxed=bool(rule.breaches))]
+    lines = [*warnings, *guarantee(case, rule.relaxed, is_replayed=result.proof is not None)]
     for row, line in enumerate(lines, 2):
         sheet.merge_range(row, 0, row, 1, "", book.style("wrap"))
         alarm = {"font_color": "#B3261E", "bold": True} if line in warnings else {}

@@ -5,7 +5,8 @@ nowhere with that, but warm linear programs take milliseconds. A count of iterat
 search: a time would give each machine its own plan.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -226,37 +227,41 @@ class Search:
         cutoff = self._relax(self._free(), np.inf) + hopeless
         least_work = _RIGID * _LEAST_WORK if is_small and is_rigid else _LEAST_WORK
         for direction in (1, -1) if is_small else (1,):
-            best, cost, values = self._best, self.cost, self.values
-            self.cost, self.values, self._direction = np.inf, None, direction
-            self._dive(self._free(), cutoff, direction)
-            self._improve(LEAST_GAIN, max(_POLISH * (self._program.work - before), least_work))
-            before = self._program.work
-            if is_small and values is not None and self.values is not None:
-                self._combine(best)
-            if self.cost >= cost - least_gain * self._start_price:
-                self._best, self.cost, self.values = best, cost, values
+            earlier, had_solution, self._direction = self._best, self.values is not None, direction
+            with self._as_rival(least_gain):
+                self._dive(self._free(), cutoff, direction)
+                self._improve(LEAST_GAIN, max(_POLISH * (self._program.work - before), least_work))
+                before = self._program.work
+                if is_small and had_solution and self.values is not None:
+                    self._combine(earlier)
 
-    def dive_afresh(self) -> None:
-        """One dive and a short local search. The solution so far stays unless that is better."""
+    @contextmanager
+    def _as_rival(self, least_gain: float) -> Iterator[None]:
+        """Search from nothing. The solution so far stays, unless so much of a start is gained."""
         best, cost, values = self._best, self.cost, self.values
         self.cost, self.values = np.inf, None
-        if self._dive(self._free(), np.inf):
-            self._improve(LEAST_GAIN, _LEAST_WORK / 3)
-        if self.cost >= cost:
+        yield
+        if self.cost >= cost - least_gain * self._start_price:
             self._best, self.cost, self.values = best, cost, values
+
+    def dive_afresh(self, links: Collection[int]) -> None:
+        """One dive for the runs of these links, and a short local search."""
+        is_free = np.isin(self._links, [*links]) | self._is_cap | (self.values is None)
+        bounds = np.where(is_free, self._free(), self._fixed())
+        with self._as_rival(0.0):
+            if self._dive(bounds, np.inf):
+                self._improve(LEAST_GAIN, _LEAST_WORK / 3)
 
     def lower_peak(self, rise: int) -> None:
         """Search a small program again under a lower peak, which no local change can reach."""
         if len(self._best) > _FEW or self.values is None or self.values[rise] < _WHOLE:
             return
-        best, cost, values, variable = self._best, self.cost, self.values, np.array([rise])
-        self._program.bound(variable, np.zeros(1), _LOWER * values[variable])
-        self.cost, self._direction = np.inf, 1
-        if self._dive(self._free(), np.inf):
-            self._improve(LEAST_GAIN, _LEAST_WORK)
+        variable, self._direction = np.array([rise]), 1
+        self._program.bound(variable, np.zeros(1), _LOWER * self.values[variable])
+        with self._as_rival(LEAST_GAIN):
+            if self._dive(self._free(), np.inf):
+                self._improve(LEAST_GAIN, _LEAST_WORK)
         self._program.bound(variable, np.zeros(1), np.full(1, np.inf))
-        if self.cost >= cost - LEAST_GAIN * self._start_price:
-            self._best, self.cost, self.values = best, cost, values
 
     def branch_and_bound(self) -> None:
         """The last resort, where there are few binaries: HiGHS's own search."""
