@@ -73,3 +73,12 @@ def test_without_epanet_there_is_still_a_plan_and_it_says_so(day):
     damaged = day.case.draft.with_table(schema.MODEL, Table.of(["Part", "Data"], [[1.0, "zAAAA"]]))
     rule = rule_to_run(build_case(damaged))
     assert rule.cautions[0] == NOT_REPLAYED and "damaged" in rule.cautions[1] and rule.base.any()
+
+
+def test_a_routine_plan_keeps_the_runs_in_force_and_costs_no_more(day):
+    in_force = day.plans[0].rule
+    rule = plan_again(day, MIDNIGHT).rule
+    assert not rule.cautions and not rule.breaches and rule.gain.any()
+    assert rule.expected_cost <= 1.002 * in_force.expected_cost
+    capacities = [link.flow.max() for link in rule.case.links]
+    assert (np.abs(rule.base - in_force.base) / capacities).max() <= 0.25

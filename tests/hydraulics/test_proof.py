@@ -12,7 +12,7 @@ from solver.case import schema
 from solver.case.build import build_case
 from solver.case.edits import with_values
 from solver.hydraulics.replaying import prove
-from solver.hydraulics.search.candidate import plain_plan
+from solver.hydraulics.search.schedules import plain_plan
 from solver.studies.plan.appraisal import appraise
 from tests.support.cases import with_rows
 from tests.support.epanet import PRICES, case_of, imported, run_file, village

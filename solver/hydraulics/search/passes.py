@@ -1,80 +1,29 @@
-"""The passes from one start: a trust region that shrinks, and margins that follow the misses."""
+"""The passes from one start: each sets out from the last replay, in a trust region that shrinks."""
 
 import logging
 from collections.abc import Iterator, Sequence
-from itertools import product
 
 import numpy as np
 
-from solver.hydraulics.search.candidate import Candidate, Examiner
+from solver.hydraulics.search.candidate import Candidate
+from solver.hydraulics.search.examining import Examiner
+from solver.hydraulics.search.margins import Margins
+from solver.hydraulics.search.probing import Cure
+from solver.hydraulics.search.reserve import lacking_reserve
 from solver.hydraulics.search.subproblem import Pass, next_plan
 from solver.hydraulics.search.trust_region import Schedule, TrustRegion
 from solver.planning.outcomes import SolverError
 from solver.planning.program.formulation import Steering
-from solver.planning.rule import Limit, Rule
+from solver.planning.rule import Rule
 from solver.uncertainty.factors import protects
-from solver.values.arrays import Floats
 
 FAR_OFF = 3.0  # a candidate's shortfall
-_DECAY, _SWING_DECAY = 0.7, 0.9  # a swing comes back as soon as its switch does
-_LEAST_MARGIN = 0.001  # of a tank's range
-_MOST_MISS = 0.02  # of the same: a larger miss is one of a long step, and mends itself
-_SPARE_POWER = 0.01  # of a supply's limit, since powers change with each replay
 _SAME, _LITTLE = 0.003, 0.005  # of a plan's merit
 _NEARLY = 0.3  # a shortfall that a repair will mend
+_REPAIR = 0.3  # of a plan's merit, for a shortfall of 1
+_TIGHT = 0.05  # of a tank's range
+_FILLS = 0.25  # of a link's flow
 _STAGNANT = 3  # passes in a row that gain little
-
-
-class _Margins:
-    """m³ (2, T, K) that a plan keeps clear of the lower and the upper limits."""
-
-    def __init__(self, candidate: Candidate) -> None:
-        self._learnt = np.zeros((2, *candidate.rule.case.low.shape))
-        self._swing = _swing(candidate)
-
-    def learn(self, candidate: Candidate, plan: Rule, is_retried: bool = False) -> None:
-        """From the limits that it missed, as far as its replay was off the `plan`."""
-        rule, ranges = candidate.rule, candidate.rule.case.ranges
-        self._swing = np.maximum(_SWING_DECAY * self._swing, _swing(candidate))
-        kinds = ("high", "low", "final", "mean")
-        high, *low = (rule.violation_sizes(kind, len(ranges)) for kind in kinds)
-        missed = np.stack([np.max(low, axis=0), high])
-        off = np.stack([plan.volumes.low - rule.volumes.low, rule.volumes.high - plan.volumes.high])
-        missed = np.minimum(missed, off).clip(0, _MOST_MISS * ranges)
-        self._learnt = self._learnt + 2 * missed if is_retried else _DECAY * self._learnt + missed
-
-    def moved(self, candidate: Candidate) -> dict[Limit, float]:
-        """Also by each tank's swing past the ends of its steps, and by the rounding of orders."""
-        case = candidate.rule.case
-        half_minute = (
-            np.max([link.high for link in case.links], axis=1) @ np.abs(case.incidence) / 120
-        )
-        clear = self._learnt + _LEAST_MARGIN * case.ranges + half_minute
-        # A replay stops at an empty tank, and so hides how much more water the plan needs.
-        is_short = candidate.rule.planned_volumes < case.low - _LEAST_MARGIN * case.ranges
-        hidden = np.cumsum(candidate.responses.unmet * is_short * case.timeline.durations, axis=0)
-        clear = clear + np.stack([hidden, -hidden])
-        low, high = clear + self._swing
-        ends = product(("final", "mean"), range(len(case.tanks)))
-        moved = {Limit(kind, k, case.steps - 1): -clear[0, -1, k] for kind, k in ends}
-        for step, tank in np.ndindex(case.low.shape):
-            moved[Limit("low", tank, step)] = -low[step, tank]
-            moved[Limit("high", tank, step)] = -high[step, tank]
-        for number, supply in enumerate(case.supplies):
-            for step in np.flatnonzero(np.isfinite(supply.limit)).tolist():
-                moved[Limit("supply", number, step)] = -_SPARE_POWER * supply.limit[step]
-        return moved
-
-
-def _swing(candidate: Candidate) -> Floats:
-    """(2, T, K) m³ by which each tank goes below and above both ends of a step, put on those."""
-    record, tanks = candidate.run.record, candidate.plant.tanks
-    edges = np.array(record.volumes)[:, tanks]
-    below = np.minimum(edges[:-1], edges[1:]) - np.array(record.lowest)[:, tanks]
-    above = np.array(record.highest)[:, tanks] - np.maximum(edges[:-1], edges[1:])
-    swing = np.stack([below, above]).clip(min=0)
-    swing[:, :-1] = np.maximum(swing[:, :-1], swing[:, 1:])
-    return swing
 
 
 def _tried(
@@ -88,6 +37,44 @@ def _tried(
     return None, None
 
 
+class _Lessons:
+    """What the replays so far have taught the next pass."""
+
+    def __init__(self, start: Candidate) -> None:
+        self.margins = Margins(start)
+        self._cures: dict[tuple[int, int], Cure] = {}  # the latest for each step and link
+        self._mended_tanks: list[int] = []
+
+    def _stations_of_tight_tank(self, candidate: Candidate) -> list[int]:
+        """Those that fill the tank whose margins fit worst. Each tank has one turn.
+
+        A rule can only move switches, so a small tank whose pumps have none for hours needs
+        another run.
+        """
+        rule, case = candidate.rule, candidate.rule.case
+        low, high = (rule.violation_sizes(kind, len(case.tanks)) for kind in ("low", "high"))
+        misses = (low + high + lacking_reserve(rule)).max(axis=0) / case.ranges
+        misses[self._mended_tanks] = 0
+        if not rule.gain.any() or misses.max() < _TIGHT:
+            return []
+        self._mended_tanks.append(tank := int(misses.argmax()))
+        return np.flatnonzero(case.incidence[:, tank] > _FILLS).tolist()
+
+    def next_pass(
+        self, current: Candidate, region: TrustRegion, steering: Sequence[Steering]
+    ) -> Pass:
+        self._cures |= {(cure.step, cure.link): cure for cure in current.responses.cures}
+        explored: list[int] = []
+        if region.explores or not current.is_sound:
+            explored = list(range(len(current.rule.case.links)))
+        elif region.is_settling:
+            explored = self._stations_of_tight_tank(current)
+        around = region.around(current, needs_repair=bool(explored))
+        return Pass(
+            around, self.margins.moved(current), explored, [*self._cures.values()], steering
+        )
+
+
 def _is_far_worse(candidate: Candidate, current: Candidate) -> bool:
     if candidate.is_sound != current.is_sound:
         return current.is_sound
@@ -96,6 +83,13 @@ def _is_far_worse(candidate: Candidate, current: Candidate) -> bool:
 
 def _has_settled(candidate: Candidate, current: Candidate) -> bool:
     return candidate.is_proven and abs(candidate.merit - current.merit) < _SAME * abs(current.merit)
+
+
+def _promise(candidate: Candidate) -> tuple[bool, float, float]:
+    """The least is the best to settle from: the cheapest, once it has been repaired."""
+    shortfall = candidate.shortfall
+    repaired = candidate.merit + _REPAIR * shortfall * abs(candidate.merit)
+    return not candidate.is_sound, max(shortfall, _NEARLY), repaired
 
 
 def _stagnates(merits: list[float]) -> bool:
@@ -115,26 +109,30 @@ def passes(
     The search moves on even where a replay is worse, since demanding a gain at each pass stalls
     it. It steps back only from one that is far worse.
     """
-    current, margins, region = start, _Margins(start), TrustRegion(start, schedule)
+    current, lessons, region = start, _Lessons(start), TrustRegion(start, schedule)
     is_still = False
     merits = [start.merit if start.shortfall < _NEARLY else np.inf]
+    to_settle_from = [] if region.is_settling else [start]
     for _ in range(len(schedule)):
+        if region.is_settling and to_settle_from:
+            current, to_settle_from = min(to_settle_from, key=_promise), []
         explores = region.explores or not current.is_sound
-        allowed = Pass(region.around(current), margins.moved(current), explores, steering)
-        plan, candidate = _tried(examiner, current, allowed)
+        plan, candidate = _tried(examiner, current, lessons.next_pass(current, region, steering))
         yield candidate
         if not plan or not candidate or _is_far_worse(candidate, current):
             region.step_back()
             continue
         if schedule.is_wary and current.is_proven and not candidate.is_proven:
-            margins.learn(candidate, plan, is_retried=True)
+            lessons.margins.learn(candidate, plan, is_retried=True)
             region.step_back()
             continue
         was_still, is_still = is_still, np.allclose(plan.base, current.rule.base)
         is_stuck = is_still and (was_still or explores) and candidate.shortfall >= current.shortfall
         if is_stuck or (region.is_settling and _has_settled(candidate, current)):
             return
-        margins.learn(candidate, plan)
+        lessons.margins.learn(candidate, plan)
+        if not region.is_settling:
+            to_settle_from.append(candidate)
         region.move_on(current, candidate)
         merits.append(candidate.merit if candidate.shortfall < _NEARLY else np.inf)
         if _stagnates(merits):

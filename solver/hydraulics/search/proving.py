@@ -14,10 +14,14 @@ from solver.case.draft import empty_table
 from solver.case.model import Case
 from solver.case.redating import placed, started_late
 from solver.hydraulics.plant import plant_of
+from solver.hydraulics.replaying import tank_failures
 from solver.hydraulics.running import RunError
-from solver.hydraulics.search.candidate import Candidate, Examiner, in_tables, plain_plan
+from solver.hydraulics.search.candidate import Candidate
+from solver.hydraulics.search.examining import Examiner
 from solver.hydraulics.search.linearising import is_large, own_flows
 from solver.hydraulics.search.passes import FAR_OFF, passes
+from solver.hydraulics.search.schedules import plain_plan
+from solver.hydraulics.search.storing import in_tables
 from solver.hydraulics.search.trust_region import Schedule
 from solver.planning.finals import with_chosen_finals
 from solver.planning.infeasibility.breaches import breach_lines
@@ -38,6 +42,7 @@ _FULL = Schedule((2, 1.5, 1.5, 1.5, 1, 1, 1, 0.7), 8)
 _LARGE = Schedule((0.25,) * 9, 0, 0.05, explores_every=0, is_wary=True)
 _ROBUST, _AGAIN = Schedule((1.5, 1), 5, 0.2), Schedule((np.inf,), 1, explores_every=0)
 _REPLANNING = Schedule((np.inf, 1), 0)  # where the rule in force would fail
+_KEEPING = Schedule((), 1, 0.2)
 _OTHER = 0.05  # of the largest flow: by less, two plans are the same start
 _FEW_LINKS = 4
 _ALIKE = 0.003  # of a plan's merit
@@ -53,6 +58,10 @@ def _best(candidates: Sequence[Candidate]) -> Candidate:
 def _is_like(best: Candidate, candidate: Candidate) -> bool:
     """Whether another start has led to a plan that is as good, and no better."""
     return best.is_proven and abs(candidate.merit - best.merit) < _ALIKE * abs(best.merit)
+
+
+def _is_safe(candidate: Candidate) -> bool:
+    return candidate.is_safe
 
 
 class Search:
@@ -153,13 +162,30 @@ class Search:
             best = _best([best, self._improved(remembered, replace(_ROBUST, leads=()))])
         return best
 
-    def again(self, flows: Floats, steering: Sequence[Steering]) -> Candidate:
-        """From the flows of the rule in force, which also says what supplies are due."""
+    def again(self, flows: Floats, steering: Sequence[Steering], is_routine: bool) -> Candidate:
+        """From the flows of the rule in force, which also says what supplies are due.
+
+        It `is_routine` if only the readings have changed. One long step on a linearisation is as
+        often dearer as cheaper, so the runs then stay for as long as they keep the tanks.
+        """
         start = self.start(self.case, flows)
         self._examiner.standards.append(start.run.record)
+        keeps_tanks = not tank_failures(self.plant, start.run)
+        if is_routine and keeps_tanks:
+            kept = self._improved(start.aiming_no_higher(), _KEEPING, steering, _is_safe)
+            return self._if_cheaper(kept, steering)
         needs_other_runs = not start.proof.passed and not is_large(self.case)
-        schedule = _REPLANNING if needs_other_runs else _AGAIN
-        return self._improved(start, schedule, steering, lambda candidate: candidate.is_safe)
+        return self._improved(
+            start, _REPLANNING if needs_other_runs else _AGAIN, steering, _is_safe
+        )
+
+    def _if_cheaper(self, kept: Candidate, steering: Sequence[Steering]) -> Candidate:
+        """One short step on a small network, taken if its replay confirms a saving."""
+        if not kept.is_safe or len(self.case.links) > _FEW_LINKS:
+            return kept
+        moved = next(passes(self._examiner, kept, _KEEPING, steering))
+        is_better = moved and moved.is_safe and moved.valued_merit < kept.valued_merit
+        return moved if moved and is_better else kept
 
     def stored(self, best: Candidate) -> Rule:
         """Its rule, on a case whose tables hold all that was measured."""
@@ -220,7 +246,8 @@ def proven_to_run(case: Case, options: SolveOptions, progress: Progress = silent
         if options.announced is None:
             best = _searched(search)[1]
         else:
-            best = search.again(options.announced, [*filter(None, [options.firm])])
+            steering, is_routine = [*filter(None, [options.firm])], options.reference is not None
+            best = search.again(options.announced, steering, is_routine)
         if not best.is_sound:
             raise SolverError("No runs were found there that keep the limits on runs.")
         rule = search.stored(best)

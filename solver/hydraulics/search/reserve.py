@@ -15,6 +15,7 @@ from solver.planning.program.power import Scale
 from solver.planning.program.soft_limits import dearest_water
 from solver.planning.rule import Rule
 from solver.uncertainty.factors import protects
+from solver.values.arrays import Floats
 
 _LOW_OMEGA, _SIGMAS = 3.0, 4.0
 _PRICE = 3.0  # times that of the dearest water, for each step; the cheapest limit costs 10
@@ -36,11 +37,16 @@ class Reserve:
             model.builder.at_most(terms, float(room[place]))
 
 
-def reserve_penalty(rule: Rule) -> float:
-    """In the currency, for what a rule lacks of it."""
+def lacking_reserve(rule: Rule) -> Floats:
+    """(T, K) m³."""
     case, volumes = rule.case, rule.volumes
     if not (times := _widening(case)):
-        return 0.0
-    lacking = (case.low - volumes.nominal + times * (volumes.nominal - volumes.low)).clip(min=0)
+        return np.zeros(case.low.shape)
+    return np.clip(case.low - volumes.nominal + times * (volumes.nominal - volumes.low), 0, None)
+
+
+def reserve_penalty(rule: Rule) -> float:
+    """In the currency, for what a rule lacks of it."""
     scale = Scale.of(rule.hulls)
-    return float(_PRICE * dearest_water(case) * scale.cost * lacking.sum() / scale.volume)
+    price = _PRICE * dearest_water(rule.case) * scale.cost / scale.volume
+    return float(price * lacking_reserve(rule).sum())

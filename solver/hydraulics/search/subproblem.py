@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.hydraulics.running import Record
-from solver.hydraulics.search.candidate import Candidate, by_the_minute, plain_plan
-from solver.hydraulics.search.linearising import Outputs
+from solver.hydraulics.search.candidate import Candidate
+from solver.hydraulics.search.linearising import PRESSURE_STEP
+from solver.hydraulics.search.probing import Cure, Outputs
 from solver.hydraulics.search.reserve import Reserve
+from solver.hydraulics.search.schedules import by_the_minute, plain_plan
 from solver.hydraulics.search.trust_region import Region
 from solver.hydraulics.supplies import exchanges
 from solver.planning.commitment.milp import Milp
@@ -27,7 +29,7 @@ from solver.progress import silent
 from solver.uncertainty.factors import protects
 from solver.values.arrays import Floats
 
-_PRESSURE_MARGIN, _PRESSURE_STEP = 0.1, 0.5  # m above a floor; and the most asked of one pass
+_PRESSURE_MARGIN = 0.1  # m above a floor
 _WATCHED = 5.0  # m above its floor, beyond which a node needs no row
 _SUPPLY_MARGIN = 0.018  # of a reservoir's water: the proof's tolerance is not there to be spent
 _PRICE = 20.0  # of these rows, times that of the dearest water
@@ -39,6 +41,7 @@ class _Hydraulics:
 
     candidate: Candidate
     standards: list[Record]
+    cures: Sequence[Cure]
 
     def _change(self, model: Model, weights: Floats, output: int) -> Affine:
         """Σ weights (T, 1) × an output, less the same of the candidate."""
@@ -93,14 +96,20 @@ class _Hydraulics:
     def _add_pressures(self, model: Model, outputs: Outputs) -> None:
         """By the tanks' levels. What a pump does for a pressure, it does only while it runs."""
         responses, no_flows = self.candidate.responses, np.zeros(model.flows.shape)
-        for step, node in np.argwhere(responses.margins < _WATCHED).tolist():
+        is_watched = responses.margins < _WATCHED
+        is_watched[[cure.step for cure in responses.cures]] = False
+        for step, node in np.argwhere(is_watched).tolist():
             on_middles, no_refusals = np.zeros(model.changes.shape), np.zeros(model.changes.shape)
             on_middles[step] = responses.to_volumes[step, :, outputs.pressures][:, node]
             on_middles[np.abs(on_middles) * model.case.ranges < _PRESSURE_MARGIN] = 0
-            more = min(_PRESSURE_MARGIN - responses.margins[step, node], _PRESSURE_STEP)
+            more = min(_PRESSURE_MARGIN - responses.margins[step, node], PRESSURE_STEP)
             self._at_least(model, self._linear(model, no_flows, on_middles, no_refusals), more)
-        for side, step, index in np.argwhere(responses.barred).tolist():
-            sign, flow = 2 * side - 1, self.candidate.rule.base[step, index] / model.scale.flow
+        barred = [
+            Cure(step, index, side, self.candidate.rule.base[step, index])
+            for side, step, index in np.argwhere(responses.barred).tolist()
+        ]
+        for step, index, side, bound in (*barred, *self.cures):
+            sign, flow = 2 * side - 1, bound / model.scale.flow
             reach = extreme(int(model.flows[step, index]), sign, sign)
             model.builder.at_most(reach | {model.penalised(self._price): -1.0}, sign * flow)
 
@@ -131,8 +140,9 @@ class Pass:
 
     region: Region
     moved: Mapping[Limit, float]  # by which each limit is looser
-    explores: bool  # it searches for other runs, and does not only move those that it has
-    steering: Sequence[Steering] = ()
+    explored: Sequence[int]  # links for which it seeks other runs, and does not only move theirs
+    cures: Sequence[Cure]
+    steering: Sequence[Steering]
 
 
 def next_plan(
@@ -141,11 +151,15 @@ def next_plan(
     """None if no runs were found within the trust region."""
     rule, case = candidate.rule, replace(candidate.rule.case, bounds=None)
     penalty = soft_limits.around(case, [limit for limit, _ in rule.breaches])
-    steering: list[Steering] = [_Hydraulics(candidate, standards), Reserve(), *allowed.steering]
+    steering: list[Steering] = [
+        _Hydraulics(candidate, standards, allowed.cures),
+        Reserve(),
+        *allowed.steering,
+    ]
     problem = problem_data(case, engine, silent, rule.base, recover=False)
     price = start_cost(candidate.plant.case)
     milp = Milp(case, problem, price, penalty, allowed.moved, [allowed.region, *steering], rule)
-    if not (commitment := milp.improve(rule.base, allowed.explores)):
+    if not (commitment := milp.improve(rule.base, allowed.explored)):
         return None
     if case.settings.method != "adjustable" or not protects(case):
         return plain_plan(case, commitment.flows, commitment.bounds)

@@ -6,20 +6,18 @@ from itertools import product
 import numpy as np
 
 from solver.case.model import Case
-from solver.hydraulics.replaying import weak_steps
 from solver.hydraulics.search.candidate import Candidate
 from solver.planning.engines.builder import nominal
 from solver.planning.engines.mixed import combined
 from solver.planning.program import flow_penalty
 from solver.planning.program.model import Model
 from solver.planning.program.soft_limits import dearest_water
-from solver.values.arrays import Floats, where_given
+from solver.values.arrays import Floats
 
 _SHRINK = 0.7
 _PARALLEL = 0.95  # the cosine between the shares of two stations that work side by side
 _STILL = 0.004  # of a link's capacity: a smaller move is none
 _MOVING = 1.1  # times the price of the dearest water
-_LOST_PRESSURE = 2.0  # m
 
 
 def _capacities(case: Case) -> Floats:
@@ -103,7 +101,6 @@ class TrustRegion:
         self._radius = np.full(start.rule.base.shape, schedule.radius)
         self._caution = 1.0  # the radius of a repair
         self._last_move = np.zeros(self._radius.shape)
-        self._frozen = np.full(self._radius.shape, np.nan)  # m³/h that kept a step's pressures
 
     @property
     def is_settling(self) -> bool:
@@ -113,19 +110,18 @@ class TrustRegion:
     def explores(self) -> bool:
         return bool(self._leads and self._every and self._count % self._every == 0)
 
-    def around(self, current: Candidate) -> Region:
+    def around(self, current: Candidate, needs_repair: bool) -> Region:
         """No bound holds while its runs break a limit that never gives."""
+        centre, free = current.rule.base, np.ones(self._radius.shape)
         if not current.is_sound:
-            return Region(current.rule.base, np.ones(self._radius.shape))
-        centre, is_free = where_given(self._frozen, current.rule.base), np.isnan(self._frozen)
+            return Region(centre, free)
         if not self.is_settling:
-            return Region(centre, 1.0 * is_free, self._leads[0], one_at_a_time=True)
-        if current.is_proven:
-            return Region(centre, self._radius * is_free, one_at_a_time=True)
-        return Region(centre, self._caution * is_free, one_at_a_time=True, repairs=True)
+            return Region(centre, free, self._leads[0], one_at_a_time=True)
+        if current.is_proven and not needs_repair:
+            return Region(centre, self._radius.copy(), one_at_a_time=True)
+        return Region(centre, self._caution * free, one_at_a_time=True, repairs=True)
 
     def step_back(self) -> None:
-        self._frozen[:] = np.nan
         if self.is_settling:
             self._radius, self._caution = self._radius / 2, self._caution / 2
         self._leads, self._count = [_SHRINK * lead for lead in self._leads[1:]], self._count + 1
@@ -134,13 +130,9 @@ class TrustRegion:
         self._leads = []
 
     def move_on(self, before: Candidate, after: Candidate) -> None:
-        """A flow whose move changes its sign gets half the room. A step that has lost a pressure
-        goes back to what it ran, and stays there."""
+        """A flow whose move changes its sign gets half the room."""
         move = (after.rule.base - before.rule.base) / _capacities(after.rule.case)
         move[np.abs(move) < _STILL] = 0
-        was_weak, is_weak = (weak_steps(c.plant, c.run).max(axis=1) for c in (before, after))
-        to_freeze = (is_weak > was_weak + _LOST_PRESSURE)[:, None] & (move != 0)
-        self._frozen = np.where(to_freeze & np.isnan(self._frozen), before.rule.base, self._frozen)
         if self.is_settling and before.is_proven:
             self._radius *= np.where(move * self._last_move < 0, _SHRINK / 2, _SHRINK)
         self._last_move = np.where(move != 0, move, self._last_move)

@@ -1,6 +1,6 @@
 """The one mixed-integer program: starts, minimum times, least flows and peaks, for all links."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -201,12 +201,15 @@ class Milp:
             search.branch_and_bound()
         return self._finished(search)
 
-    def improve(self, start: Floats, explores: bool) -> Commitment | None:
-        """A short search from the runs of the flows `start`, as one of many in a row."""
+    def improve(self, start: Floats, explored: Collection[int]) -> Commitment | None:
+        """A short search from the runs of the flows `start`, as one of many in a row.
+
+        It also looks for quite other runs of the `explored` links.
+        """
         search = Search(self._program, self._binaries, self._start_price, silent)
         search.start_from(self._end_flows(start), LEAST_GAIN, 2 * len(self._binaries))
-        if explores:
-            search.dive_afresh()
+        if explored:
+            search.dive_afresh(explored)
         return self._finished(search)
 
     def _end_flows(self, flows: Floats) -> Floats:
