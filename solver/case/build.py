@@ -17,6 +17,7 @@ from solver.case.tables.network import build_links, build_tanks
 from solver.case.tables.records import Record, Records, index_of, unknown_name
 from solver.case.tables.series import build_timeline, step_values
 from solver.case.tables.slips import warn_of_slips
+from solver.case.tables.special_days import build_calendar
 from solver.case.tables.sums import build_sums
 from solver.values.arrays import Floats
 from solver.values.problems import InputError, Problem, errors
@@ -108,6 +109,7 @@ def check_draft(draft: Draft) -> Checked:
     sums = build_sums(records, [link.row for link in links], [link.name for link in links], ranges)
     charges = build_charges(records, timeline, [link.supply for link in links])
     corrections = _corrections(records, timeline, [tank.name for tank in tanks])
+    build_calendar(records)  # for its checks: only a fit uses it
     feeds = build_feeds(records, tanks, links)
     others = [_other_pump(row, draft.names("tariff")) for row in records[schema.OTHER_PUMPS]]
     case = None

@@ -16,6 +16,7 @@ VARIANTS, SOURCES = "Variants", "Sources"
 LINKED, CHARGES = "Linked flows", "Demand charges"
 SHARES, CORRECTIONS, MODEL, FEEDS = "Shares", "Corrections", "EPANET model", "Feeds"
 HYDRAULICS, OTHER_PUMPS = "Hydraulics", "Other pumps"
+SPECIAL_DAYS = "Special days"
 
 CHOSEN_FINAL, MEAN_FINAL = "Chosen final", "Mean final"
 
@@ -192,6 +193,11 @@ _PLANT_SETTINGS = (
         0,
         (0, 120),
         "Runs keep this far from a demand charge's window, in case an order is followed late.",
+    ),
+    Column(
+        "Holidays",
+        Kind.NAME,
+        "A country or region, such as IT or US-CA. A fit takes its holidays for Sundays.",
     ),
 )
 SETTING_COLUMNS = {column.name: column for column in _SETTINGS}
@@ -390,6 +396,15 @@ _TABLES = (
         "The standard deviation by zone and time. It overrides the single setting.",
         (_TIME,),
         Column("", Kind.NUMBER, "In % of forecast.", units.PERCENT, True, high=500, refers="tank"),
+    ),
+    TableSpec(
+        SPECIAL_DAYS,
+        "Local holidays and events, past and to come. A fit takes each for another weekday.",
+        (
+            Column("Date", Kind.DATE, "Such as 2026-11-03.", needed=True),
+            Column("Like", Kind.DAYS, "The weekday whose demand it has, such as Sun.", needed=True),
+        ),
+        rare=True,
     ),
     TableSpec(
         TARIFF,

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from solver.case.build import check_draft
 from solver.case.draft import Draft
+from solver.case.tables.special_days import holiday_place
 from solver.commands import common
 from solver.files.case.document import SUFFIX, save_document
 from solver.files.case.reader import read_draft
@@ -18,7 +19,7 @@ from solver.files.timeseries.opening import read_file
 from solver.files.timeseries.selection import take_demand, take_prices
 from solver.values import units
 from solver.values.cells import as_text
-from solver.values.problems import refusal
+from solver.values.problems import CellError, refusal
 from solver.values.text import fold, listed
 
 
@@ -64,7 +65,19 @@ def add_history(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="HISTORY", help="a meter export")
     parser.add_argument("--zone", action="extend", nargs="+", required=True, metavar="TANK=COLUMN")
     parser.add_argument("--scale-to-case", action="store_true", help="to each zone's daily volume")
+    words = "in place of the case's: a country or region, such as IT or US-CA, or none"
+    parser.add_argument("--holidays", metavar="PLACE", help=words)
     add_reading_flags(parser)
+
+
+def with_holidays(draft: Draft, arguments: Namespace) -> Draft:
+    if arguments.holidays is None:
+        return draft
+    try:
+        holiday_place(arguments.holidays)
+    except CellError as error:
+        raise refusal("--holidays", error.cause, error.remedy) from error
+    return draft.with_settings({"Holidays": arguments.holidays})
 
 
 def zones(arguments: Namespace) -> dict[str, str]:
@@ -132,7 +145,7 @@ def _prices(arguments: Namespace) -> None:
 
 
 def _fit(arguments: Namespace) -> None:
-    draft, chosen = _source(arguments), zones(arguments)
+    draft, chosen = with_holidays(_source(arguments), arguments), zones(arguments)
     file = read(arguments, draft, units.FLOW)
     write_case(
         arguments.output, *take_demand(draft, file, chosen, arguments.day, arguments.scale_to_case)

@@ -1,13 +1,17 @@
-"""wdsaro backtest, compare, sweep, whatif and pumps."""
+"""wdsaro backtest, forecast, compare, sweep, whatif and pumps."""
 
 from argparse import ArgumentParser, Namespace
 from collections import deque
 from collections.abc import Callable
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
+from solver.case.build import build_case
+from solver.case.draft import Draft
 from solver.case.model import Case
 from solver.commands import common, series
+from solver.files.case.reader import read_draft
 from solver.files.disk import refuse_overwrite
 from solver.files.folders import journal_path
 from solver.files.reports.study import write_result
@@ -15,9 +19,12 @@ from solver.files.timeseries.selection import zone_history
 from solver.operation.journal.store import Journal
 from solver.planning.infeasibility.explain import plan
 from solver.processes import in_own_process
-from solver.studies import backtest, comparison, starts, sweeps, what_if
+from solver.studies import backtest, comparison, forecasts, starts, sweeps, what_if
 from solver.studies.journal import ratings
 from solver.studies.result import StudyResult, StudyResults
+from solver.uncertainty.fitting import scaled_to_case
+from solver.uncertainty.prior import Prior
+from solver.uncertainty.series import TimeSeries
 from solver.values import units
 from solver.values.cells import as_text
 
@@ -28,7 +35,13 @@ def register(commands: common.Commands) -> None:
     past = commands.add_parser("backtest", help="plan past days and run their real readings")
     series.add_history(past)
     past.add_argument("--days", type=int, default=backtest.DAYS, metavar="N")
-    past.add_argument("--until", type=series.parse_day, metavar="YYYY-MM-DD", help="the last day")
+    forecast = commands.add_parser("forecast", help="the forecast's errors on past days")
+    series.add_history(forecast)
+    forecast.add_argument("--days", type=int, default=forecasts.DAYS, metavar="N")
+    for parser in (past, forecast):
+        parser.add_argument(
+            "--until", type=series.parse_day, metavar="YYYY-MM-DD", help="the last day"
+        )
     past.add_argument("--chain", action="store_true", help="start each day where the last ended")
     past.add_argument("--replan", choices=("never", "step"), default="never")
     rivals = commands.add_parser(
@@ -64,8 +77,9 @@ def register(commands: common.Commands) -> None:
         other: _what_if,
         pumps: _pumps,
     }
-    for parser, study in studies.items():
+    for parser in studies:
         common.add_settings(parser)
+    for parser, study in (studies | {forecast: _forecast}).items():
         common.add_json(parser)
         parser.add_argument("--xlsx", type=Path, metavar="OUT.xlsx", help="write table and plot")
         parser.set_defaults(run=_run, start=study)
@@ -76,14 +90,28 @@ def _case(arguments: Namespace) -> Case:
     return case if arguments.reliability is None else common.reliable_rule(case, arguments).case
 
 
-def _backtest(arguments: Namespace) -> StudyResults:
-    case, zones = common.load_case(arguments), series.zones(arguments)
-    file = series.read(arguments, case.draft, units.FLOW)
-    history, notes = zone_history(case.draft, file, zones, arguments.scale_to_case)
-    if arguments.uncertainty is not None:
-        notes.append("--uncertainty holds only for zones without readings; the others' is fitted.")
+def _history(draft: Draft, arguments: Namespace) -> TimeSeries:
+    zones, file = series.zones(arguments), series.read(arguments, draft, units.FLOW)
+    history, notes = zone_history(draft, file, zones, arguments.scale_to_case)
     for note in notes:
         common.tell(note)
+    return history
+
+
+def _forecast(arguments: Namespace) -> StudyResults:
+    draft = series.with_holidays(read_draft(arguments.case).draft, arguments)
+    prior, history = Prior.of(draft), _history(draft, arguments)
+    dates = forecasts.days_to_judge(history, arguments.days, arguments.until)
+    if arguments.scale_to_case:
+        history = scaled_to_case(draft, history, dates[-1] + timedelta(days=1))
+    return forecasts.judge_forecasts(draft, history, prior, dates, common.show_progress)
+
+
+def _backtest(arguments: Namespace) -> StudyResults:
+    case = build_case(series.with_holidays(common.load_case(arguments).draft, arguments))
+    history = _history(case.draft, arguments)
+    if arguments.uncertainty is not None:
+        common.tell("--uncertainty holds only for zones without readings; the others' is fitted.")
     trial = backtest.Trial(
         days=arguments.days,
         until=arguments.until,

@@ -32,7 +32,8 @@ from solver.studies.result import (
     tightest_first,
 )
 from solver.uncertainty.fitted_tables import apply_fit
-from solver.uncertainty.fitting import case_means, fit_history, scale_factors
+from solver.uncertainty.fitting import fit_history, scaled_to_case
+from solver.uncertainty.prior import Prior
 from solver.uncertainty.series import TimeSeries
 from solver.values.problems import refusal
 from solver.values.text import amount, counted, listed, money, percent
@@ -65,7 +66,7 @@ class Past:
 
     def renew(self, source: Draft, day: date) -> tuple[Draft, list[str]]:
         """The case with a fit from the days before alone. The fit of `source` is not needed."""
-        fit = fit_history(self.history, timeline_of(self.draft), day)
+        fit = fit_history(self.history, timeline_of(self.draft), day, Prior.of(self.draft))
         zone = self.history.zone or (None if self.draft.setting("Time zone") else UTC)
         draft = on_day(apply_fit(self.draft, fit)[0], day, zone)
         if self.trial.reliability is None:
@@ -250,8 +251,7 @@ def backtest(
     for table in (*schema.FITTED, schema.SOURCES):  # a fit that came with it may know later days
         draft = draft.with_table(table, empty_table(table))
     if trial.scaled:
-        wanted = case_means(case.draft, history, case.timeline, days[0])
-        history = history.scaled(scale_factors(wanted, history, case.timeline, days[0]))
+        history = scaled_to_case(case.draft, history, days[0])
     for table in (schema.DEMAND, schema.SPREAD, schema.TARIFF, schema.CORRECTIONS):
         draft = by_the_clock(draft, table)
     tested: Tested = {}

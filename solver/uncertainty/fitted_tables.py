@@ -9,9 +9,10 @@ from solver.case import schema
 from solver.case.draft import Draft, Table, empty_table
 from solver.case.redating import daily_values, on_day
 from solver.case.sources import DEMAND, without_sources
-from solver.uncertainty.fitting import Fit, shrunk_correlation
+from solver.uncertainty.fitting import Fit
 from solver.uncertainty.screening import known, weeks_away
 from solver.uncertainty.series import TimeSeries
+from solver.uncertainty.spread import shrunk_correlation
 from solver.values.arrays import Floats
 from solver.values.cells import as_text
 from solver.values.problems import Caution
@@ -62,7 +63,9 @@ def _with_earlier(draft: Draft, fit: Fit, notes: list[str]) -> Fit:
         fit,
         zones=(*fit.zones, *others),
         in_time=(share * in_time + (1 - share) * fit.in_time).round(6),
-        between_zones=shrunk_correlation(standard.reshape(-1, past.shape[2]), len(past)),
+        between_zones=shrunk_correlation(
+            standard.reshape(-1, past.shape[2]), len(past), fit.prior.between(past.shape[2])
+        ),
         past=past,
     )
 

@@ -1,28 +1,34 @@
 """A day's forecast, its spread and its correlations, from the days before it alone."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.case import schema
 from solver.case.draft import Draft
-from solver.case.redating import clock_day, daily_values
+from solver.case.redating import clock_day, daily_values, timeline_of
 from solver.case.sources import DEMAND, sources_of
 from solver.case.tables.records import Records
-from solver.uncertainty.screening import known, screen, weeks_away
+from solver.uncertainty.prior import Prior
+from solver.uncertainty.regression import History, forecasts
+from solver.uncertainty.screening import known, screen
 from solver.uncertainty.series import TimeSeries
+from solver.uncertainty.spread import shrunk_correlation, spread_of
 from solver.values.arrays import Floats
+from solver.values.calendar import DAYS
 from solver.values.problems import InputError, refusal
 from solver.values.text import counted
 from solver.values.timeline import Timeline
 
-_WEEKS = range(1, 5)
 MOST_DAYS, DAYS_KEPT = 365 + 28, 28
 _LEAST_DAYS, _FEW_ERRORS = 3, 14
 _LEAST_SPREAD, _MOST_SPREAD = 0.5, 500.0  # % of the forecast
-_LEAST_SHRINKAGE = 0.02
+_LEAST_SHARE = 0.05  # of a step's recent mean: a forecast of nothing would have no spread
+_LONGEST_GAP = 7  # days. An older history is taken to end that long before
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +43,16 @@ class Fit:
     past_days: list[date]
     past: Floats  # (past days, S, Z) m³/h
     notes: list[str]
+    prior: Prior
 
     def mean_of(self, zone: str) -> float:
         return round(float(self.forecast[:, self.zones.index(zone)].mean()), 6)
+
+
+class _Zone(NamedTuple):
+    forecast: Floats  # (S,) m³/h
+    sigma: Floats
+    standard: dict[date, Floats]  # each past day's errors, in standard deviations
 
 
 def _days(history: TimeSeries, day: date) -> list[date]:
@@ -49,80 +62,95 @@ def _days(history: TimeSeries, day: date) -> list[date]:
 
 
 def _days_before(
-    history: TimeSeries, slots: Timeline, day: date
+    history: TimeSeries, slots: Timeline, day: date, learnt: Collection[str] = ()
 ) -> tuple[list[date], Floats, list[str]]:
-    days = _days(history, day)
-    clean, notes = np.empty((0, slots.steps, len(history.names))), list[str]()
-    if days:
-        clean, notes = screen(history.by_day(slots, days), slots.hours, history.names)  # type: ignore[assignment]
-    fewest = (~np.isnan(clean)).sum(axis=0).min(axis=0)
-    for name, count in zip(history.names, fewest.tolist(), strict=True):
-        if count < _LEAST_DAYS:
+    """The `learnt` zones need no least of days, and the estimator has screened them already."""
+    days = _days(history, day) or [day - timedelta(days=1)]
+    clean, notes = history.by_day(slots, days), list[str]()
+    if metered := [zone for zone, name in enumerate(history.names) if name not in learnt]:
+        names = [history.names[zone] for zone in metered]
+        clean[..., metered], notes = screen(clean[..., metered], slots.hours, names)
+    for zone in metered:
+        if (count := int((~np.isnan(clean[..., zone])).sum(axis=0).min())) < _LEAST_DAYS:
             cause = f"Some times of day have {counted(count, 'sound value')} before {day}."
             remedy = f"Give at least {_LEAST_DAYS} whole days, best 8 weeks, or choose a later day."
-            raise refusal(f"History of {name}", " ".join([cause, *notes]), remedy)
+            raise refusal(f"History of {history.names[zone]}", " ".join([cause, *notes]), remedy)
     return days, clean, notes
 
 
-def _slots(history: TimeSeries, timeline: Timeline, day: date) -> Timeline:
+def slots_of(
+    history: TimeSeries, timeline: Timeline, day: date, prior: Prior | None = None
+) -> Timeline:
     """A whole day by the clock, or the plan's part of it where the history has no more."""
     slots = clock_day(timeline)
-    if timeline.steps >= slots.steps or timeline.whole_day:
+    if timeline.steps >= slots.steps or timeline.whole_day or (prior and prior.typed):
         return slots
     counts = (~np.isnan(history.by_day(slots, _days(history, day)))).sum(axis=0)
     return replace(slots, steps=timeline.steps) if counts.min() < _LEAST_DAYS else slots
 
 
-def _forecast(days: list[date], clean: Floats, day: date, notes: list[str]) -> Floats:
-    """The mean of the same weekday over the four weeks before."""
-    same = clean[
-        [n for n, past in enumerate(days) if past.weekday() == day.weekday()][-len(_WEEKS) :]
-    ]
-    forecast = known(np.nanmean, same, 0)
-    if (day - days[-1]).days > 7:
-        notes.append(f"The history ends on {days[-1]}, so its last four {day:%A}s stand in.")
-    if np.isnan(forecast).any():
-        notes.append(f"Where no recent {day:%A} has a value, the mean of other days stands in.")
-    for span in (DAYS_KEPT, len(clean)):
-        forecast = np.where(np.isnan(forecast), known(np.nanmean, clean[-span:], 0), forecast)
-    return forecast
+def _up_to_the_day(demand: Floats, days: list[date], day: date) -> tuple[Floats, list[date], int]:
+    """One zone's days with the unknown ones up to `day`, and the steps of the gap before it."""
+    steps, places = demand.shape[1], np.flatnonzero(~np.isnan(demand))
+    last = int(places[-1]) // steps
+    between = min((day - days[last]).days - 1, _LONGEST_GAP, last // 2)
+    dates = [*days[: last + 1], *(day - timedelta(days=n) for n in range(between, -1, -1))]
+    padded = np.vstack([demand[: last + 1], np.full((between + 1, steps), np.nan)])
+    return padded, dates, (len(dates) - 1) * steps - int(places[-1]) - 1
 
 
-def _errors(clean: Floats, notes: list[str]) -> Floats:
-    """(D, S, Z): how that forecast missed on past days."""
-    errors = clean - known(np.nanmean, weeks_away(clean, _WEEKS), 0)
-    if (~np.isnan(errors)).sum(axis=0).min() >= _FEW_ERRORS / 2:
-        return errors
-    notes.append("The history is short, so the spread is that of the days around their mean.")
-    count = (~np.isnan(clean)).sum(axis=0)
-    return np.asarray((clean - known(np.nanmean, clean, 0)) * count / (count - 1))
+def _fit_zone(
+    demand: Floats, days: list[date], day: date, slots: Timeline, prior: Prior, name: str
+) -> _Zone:
+    """A typed profile stands in for the weeks before the first day, until there are real ones."""
+    assumed, made_up = np.full(slots.steps, prior.uncertainty), 0
+    if typed := prior.typed.get(name):
+        first = int(np.append(~np.isnan(demand).all(axis=1), True).argmax())
+        made_up, assumed = max(DAYS_KEPT - len(days[first:]), 1), typed.spread
+        begun = [*days, day][first]
+        days = [begun - timedelta(days=n) for n in range(made_up, 0, -1)] + days[first:]
+        demand = np.vstack([np.tile(typed.demand, (made_up, 1)), demand[first:]])
+    demand, dates, gap = _up_to_the_day(demand, days, day)
+    made = forecasts(History(demand, *prior.calendar.like(dates), slots.hours, gap))
+    usual = np.nan_to_num(known(np.nanmean, demand[-DAYS_KEPT:], 0))
+    if not (demand < 0).any():
+        made = np.maximum(made, _LEAST_SHARE * usual)
+    sigma, standard = spread_of(demand[made_up:], made[made_up:], assumed / 100)
+    return _Zone(made[-1], sigma, dict(zip(dates[made_up:], standard, strict=True)))
 
 
-def shrunk_correlation(samples: Floats, days: float) -> Floats:
-    """Of standardised samples (n, size), shrunk toward the identity the fewer the days."""
-    moments = samples.T @ samples
-    size = np.sqrt(np.maximum(moments.diagonal(), 1e-12))
-    shrinkage = max(len(moments) / (len(moments) + 4 * days), _LEAST_SHRINKAGE)
-    matrix: Floats = ((1 - shrinkage) * moments / np.outer(size, size)).round(6)
-    np.fill_diagonal(matrix, 1.0)
-    return np.asarray((matrix + matrix.T) / 2)
-
-
-def fit_history(history: TimeSeries, timeline: Timeline, day: date) -> Fit:
-    """`history` has a column per zone in m³/h. Nothing from `day` on is looked at."""
-    slots = _slots(history, timeline, day)
-    days, clean, notes = _days_before(history, slots, day)
-    forecast, errors = _forecast(days, clean, day, notes), _errors(clean, notes)
-    sigma = np.sqrt(known(np.nanmean, errors**2, 0))
-    standard = np.nan_to_num(errors) / np.maximum(sigma, 1e-9)
-    count = float((~np.isnan(errors)).sum(axis=0).mean())
+def _notes(days: list[date], day: date, slots: Timeline, count: float, prior: Prior) -> list[str]:
+    notes = [f"Fitted for {day:%A} {day} from {counted(len(days), 'day')} up to {days[-1]}."]
+    if (like := int(prior.calendar.like([day])[0][0])) != day.weekday():
+        notes[0] += f" It is a holiday or a special day, and counts as a {DAYS[like].capitalize()}."
+    if (day - days[-1]).days > _LONGEST_GAP:
+        notes.append(f"The history ends on {days[-1]}, so its last weeks stand in.")
     if count < _FEW_ERRORS:
         notes.append(
-            f"Only {count:.0f} days show the forecast's error; its spread is itself unsure."
+            f"The history is short, so the spread leans on the case's {prior.uncertainty:g}%."
         )
-    if slots != clock_day(timeline):
+    if slots != clock_day(slots):
         notes.append(f"The history covers {slots.span(0, slots.steps - 1)}, and so does the fit.")
-    notes.insert(0, f"Fitted for {day:%A} {day} from {counted(len(days), 'day')} up to {days[-1]}.")
+    return notes
+
+
+def fit_history(
+    history: TimeSeries, timeline: Timeline, day: date, prior: Prior | None = None
+) -> Fit:
+    """`history` has a column per zone in m³/h. Nothing from `day` on is looked at."""
+    prior = prior or Prior()
+    slots = slots_of(history, timeline, day, prior)
+    days, clean, left_out = _days_before(history, slots, day, prior.typed)
+    zones = [
+        _fit_zone(clean[..., zone], days, day, slots, prior, name)
+        for zone, name in enumerate(history.names)
+    ]
+    unknown = np.full(slots.steps, np.nan)
+    standard = np.array([[zone.standard.get(past, unknown) for zone in zones] for past in days])
+    forecast = np.transpose([zone.forecast for zone in zones])
+    sigma = np.transpose([zone.sigma for zone in zones])
+    count = float((~np.isnan(standard)).sum(axis=0).mean())
+    first, *others = _notes(days, day, slots, count, prior)
     return Fit(
         day=day,
         zones=history.names,
@@ -131,11 +159,14 @@ def fit_history(history: TimeSeries, timeline: Timeline, day: date) -> Fit:
         spread=np.clip(
             100 * sigma / np.maximum(np.abs(forecast), 1e-9), _LEAST_SPREAD, _MOST_SPREAD
         ),
-        in_time=shrunk_correlation(standard.swapaxes(1, 2).reshape(-1, slots.steps), count),
-        between_zones=shrunk_correlation(standard.reshape(-1, len(history.names)), count),
+        in_time=shrunk_correlation(standard.reshape(-1, slots.steps), count, prior.in_time(slots)),
+        between_zones=shrunk_correlation(
+            standard.swapaxes(1, 2).reshape(-1, len(zones)), count, prior.between(len(zones))
+        ),
         past_days=days[-DAYS_KEPT:],
         past=clean[-DAYS_KEPT:],
-        notes=notes,
+        notes=[first, *left_out, *others],
+        prior=prior,
     )
 
 
@@ -148,7 +179,7 @@ def case_means(draft: Draft, history: TimeSeries, timeline: Timeline, day: date)
 
     A scaled fit changes that mean. While nobody has edited the fit, the one before it counts.
     """
-    by_zone = daily_values(draft, schema.DEMAND, _slots(history, timeline, day))
+    by_zone = daily_values(draft, schema.DEMAND, slots_of(history, timeline, day))
     for name in history.names:
         if name not in by_zone or not by_zone[name].mean() > 0:
             raise _nothing_to_scale(name)
@@ -163,9 +194,15 @@ def case_means(draft: Draft, history: TimeSeries, timeline: Timeline, day: date)
 
 def scale_factors(wanted: Floats, history: TimeSeries, timeline: Timeline, day: date) -> Floats:
     """(Z,): what brings each zone's mean before `day` to the one that is wanted."""
-    past = _days_before(history, _slots(history, timeline, day), day)[1]
+    past = _days_before(history, slots_of(history, timeline, day), day)[1]
     means = known(np.nanmean, known(np.nanmean, past, 0), 0)
     for name, mean in zip(history.names, means, strict=True):
         if not mean > 0:
             raise _nothing_to_scale(name)
     return np.asarray(wanted / means)
+
+
+def scaled_to_case(draft: Draft, history: TimeSeries, day: date) -> TimeSeries:
+    timeline = timeline_of(draft)
+    wanted = case_means(draft, history, timeline, day)
+    return history.scaled(scale_factors(wanted, history, timeline, day))

@@ -1,19 +1,26 @@
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from holidays import country_holidays
 from pytest import approx
 
+from solver.case import schema
 from solver.case.build import build_case, changed
+from solver.case.tables.special_days import Calendar
 from solver.cli import main
 from solver.files.bundled import template
 from solver.files.case.reader import read_draft
 from solver.planning.planner import find_rule
 from solver.uncertainty.fitted_tables import apply_fit, past_days
 from solver.uncertainty.fitting import fit_history
+from solver.uncertainty.prior import Prior
+from solver.uncertainty.regression import History, forecasts
+from solver.uncertainty.series import TimeSeries
 from solver.values.problems import InputError
-from tests.support.cases import example, example_draft
+from tests.support.cases import example, example_draft, with_rows
 from tests.support.histories import START, as_history, demand_days, meter_file
 
 
@@ -25,10 +32,10 @@ def fitted(days):
 def test_the_fit_finds_the_forecast_the_spread_and_the_correlation_that_made_the_days():
     days = demand_days(350)
     fit = fitted(days)
-    assert fit.forecast[:, 0] == approx(days[-28::7].mean(axis=0))
-    # The error of a mean of four has 1 + 1/4 times a day's own variance.
-    sigma = fit.spread[:, 0] * fit.forecast[:, 0] / example("pump-well").demand[:, 0]
-    assert sigma.mean() == approx(10 * np.sqrt(1.25), rel=0.05)
+    usual = example("pump-well").demand[:, 0]
+    assert fit.forecast[6:, 0] == approx(usual[6:], rel=0.07)
+    # Nothing predicts most of these errors, and the forecast adds little of its own.
+    assert (fit.spread[6:, 0] * fit.forecast[6:, 0] / usual[6:]).mean() == approx(10.3, abs=0.8)
     assert np.diagonal(fit.in_time, 1).mean() == approx(0.6, abs=0.05)
 
 
@@ -90,4 +97,125 @@ def test_a_history_of_the_plans_hours_alone_fits_a_short_plan():
     days[:, 12:] = np.nan
     fit = fit_history(as_history(days), timeline, date(2024, 1, 31))
     case = build_case(apply_fit(example("pump-well", steps=12).draft, fit)[0])
-    assert case.demand[:, 0] == approx(days[2::7, :12].mean(axis=0), abs=0.001)
+    assert case.demand[:, 0] == approx(example("pump-well").demand[:12, 0], rel=0.1)
+
+
+def error_of(days, known, **settings):
+    """The mean absolute error on the last day, as a share, from so many days before it."""
+    day, past = START.date() + timedelta(days=len(days) - 1), days.copy()
+    past[: -known - 1] = np.nan
+    case = example("pump-well", **settings)
+    fit = fit_history(as_history(past), case.timeline, day, Prior.of(case.draft))
+    real = days[-1].repeat(4).reshape(len(fit.forecast), -1).mean(axis=1)
+    return np.abs(fit.forecast[:, 0] - real).mean() / real.mean()
+
+
+def wandering_days(count, seed=0):
+    """With a level that moves from day to day, as with the weather."""
+    random = np.random.default_rng(seed)
+    levels = 1 + np.convolve(random.normal(size=count + 30), 0.04 * 0.9 ** np.arange(30), "valid")
+    noise = 1 + 0.03 * random.normal(size=(count, 24))
+    return example("pump-well").demand[:, 0] * levels[:count, None] * noise
+
+
+def test_nothing_from_the_day_on_is_looked_at():
+    days, day = demand_days(60), START.date() + timedelta(days=50)
+    other = np.vstack([days[:50], 3 * days[50:]])
+    one, two = (
+        fit_history(as_history(d), example("pump-well").timeline, day) for d in (days, other)
+    )
+    assert np.array_equal(one.forecast, two.forecast) and np.array_equal(one.spread, two.spread)
+
+
+@pytest.mark.parametrize("gap", [0, 1, 30, 200])
+def test_each_past_forecast_is_blind_to_its_day_and_to_the_gap_before_it(gap):
+    days = wandering_days(60)
+    other = days.copy()
+    other.ravel()[40 * 24 - gap :] *= 1.01
+    calendar = Calendar().like([START.date() + timedelta(days=n) for n in range(60)])
+    one, two = (forecasts(History(each, *calendar, 1.0, gap)) for each in (days, other))
+    assert one[40] == approx(two[40], rel=2e-4)  # only the scale of the ridge is of all days
+    assert one[52] != approx(two[52], rel=2e-3)
+
+
+@pytest.mark.parametrize("minutes", [15, 30, 60, 120])
+def test_a_level_that_has_lasted_for_days_is_followed_at_any_step(minutes):
+    days = wandering_days(1).repeat(60, axis=0) * np.random.default_rng(1).normal(1, 0.01, (60, 24))
+    days[-5:] *= 1.25
+    assert error_of(days, 59, **{"Step": minutes}) < 0.05  # the weekday mean is 20% off
+
+
+def test_a_shorter_history_has_no_cliff_and_still_beats_the_weekday_mean():
+    days = wandering_days(140)
+    days[5::7], days[6::7] = 0.9 * days[5::7], 0.85 * days[6::7]
+    errors = np.array(
+        [
+            np.mean([error_of(days[:end], known) for end in range(70, 140, 5)])
+            for known in (60, 28, 14, 8, 7, 6, 4, 3)
+        ]
+    )
+    weekday_mean = np.mean([days[70 - 7 * week : 140 - 7 * week] for week in (1, 2, 3, 4)], axis=0)
+    assert (errors[1:] / errors[:-1]).max() < 1.25
+    assert errors[:3].max() < 0.8 * np.abs(weekday_mean - days[70:]).mean() / days.mean()
+
+
+def test_the_spread_is_wider_for_a_day_further_from_the_history():
+    history, timeline = as_history(wandering_days(200)), example("pump-well").timeline
+    near, far = (
+        fit_history(history, timeline, START.date() + timedelta(days=n)) for n in (200, 205)
+    )
+    assert far.spread.mean() > 1.3 * near.spread.mean()
+
+
+def quiet_days_off(until, place):
+    """The holidays are those of the library's own calendar."""
+    dates = [START.date() + timedelta(days=n) for n in range((until - START.date()).days + 1)]
+    days = demand_days(len(dates), carry=0) / 10 + example("pump-well").demand[:, 0]
+    days[[day.weekday() == 6 or day in country_holidays(*place) for day in dates]] *= 0.6
+    return days
+
+
+@pytest.mark.parametrize(
+    ("place", "codes", "day"),
+    [
+        ("IT", ["IT"], date(2024, 4, 25)),
+        ("italy", ["IT"], date(2024, 4, 25)),
+        ("DE-BY", ["DE", "BY"], date(2024, 5, 30)),
+        ("United States, California", ["US", "CA"], date(2024, 4, 1)),
+        ("England", ["GB", "ENG"], date(2024, 5, 6)),
+    ],
+)
+def test_a_holiday_counts_as_a_sunday(place, codes, day):
+    days = quiet_days_off(day, codes)
+    assert error_of(days, 60, Holidays=place) < 0.1 < 0.4 < error_of(days, 60)
+
+
+def test_a_special_day_counts_as_its_weekday_and_overrules_a_holiday():
+    rows = [{"Date": "2024-04-24", "Like": "Sat"}, {"Date": "2024-04-25", "Like": "thursday"}]
+    draft = with_rows(example_draft("pump-well"), schema.SPECIAL_DAYS, rows)
+    calendar = Prior.of(draft.with_settings({"Holidays": "IT"})).calendar
+    weekdays, kinds = calendar.like([date(2024, 4, 24), date(2024, 4, 25), date(2024, 5, 1)])
+    assert weekdays.tolist() == [5, 3, 6] and kinds.tolist() == [5, -1, 6]
+    assert Calendar("IL").like([date(2024, 4, 23), date(2024, 5, 5)])[1].tolist() == [5, -1]
+
+
+@pytest.mark.parametrize(
+    ("place", "nearest"),
+    [("Itly", r"IT \(Italy\)"), ("Englnd", "GB-ENG"), ("Germny", "DE"), ("US-Califonia", "US-CA")],
+)
+def test_an_unknown_country_gets_the_nearest_names(place, nearest):
+    draft = example_draft("pump-well").with_settings({"Holidays": place})
+    for use in (build_case, Prior.of):
+        with pytest.raises(InputError, match=f"Did you mean {nearest}"):
+            use(draft)
+
+
+@pytest.mark.parametrize("day", [date(2024, 3, 31), date(2024, 4, 1), date(2024, 10, 28)])
+def test_the_forecast_keeps_to_the_clock_across_its_changes(day):
+    zone, usual = ZoneInfo("Europe/Rome"), example("pump-well").demand[:, 0]
+    start = datetime(2024, 1, 1, tzinfo=zone).timestamp() + 3600.0 * np.arange(310 * 24)
+    values = usual[[datetime.fromtimestamp(second, zone).hour for second in start]]
+    values = values * np.random.default_rng(0).normal(1, 0.005, len(values))
+    history = TimeSeries(("Town",), start, start + 3600, values[:, None], zone)
+    fit = fit_history(history, example("pump-well").timeline, day)
+    assert fit.forecast[:, 0] == approx(usual, rel=0.01)

@@ -23,6 +23,7 @@ from solver.operation.journal.store import Journal
 from solver.progress import silent
 from solver.uncertainty.fitted_tables import apply_fit, past_series
 from solver.uncertainty.fitting import DAYS_KEPT, MOST_DAYS, fit_history, scale_factors
+from solver.uncertainty.prior import Prior
 from solver.uncertainty.series import TimeSeries
 from solver.values import units
 from solver.values.arrays import where_given
@@ -126,7 +127,7 @@ def _with_fit(draft: Draft, day: date, journal: Journal, cautions: list[str]) ->
     recent = journal_series(journal, since)
     parts += filter(None, (recent, kept))
     history = _merged(parts, [source.item for source in wanted], day, timeline.start.tzinfo)
-    fit = fit_history(history, timeline, day)
+    fit = fit_history(history, timeline, day, Prior.of(draft))
     result, notes = apply_fit(draft, fit)
     cautions += [note for note in notes if isinstance(note, Caution)]
     for source in wanted:

@@ -15,6 +15,7 @@ from solver.files.timeseries.naming import find_column
 from solver.uncertainty.fitted_tables import apply_fit
 from solver.uncertainty.fitting import case_means, fit_history, scale_factors
 from solver.uncertainty.prices import apply_prices, likely_day
+from solver.uncertainty.prior import Prior
 from solver.uncertainty.series import TimeSeries
 from solver.values import units
 from solver.values.problems import Caution, refusal
@@ -135,11 +136,13 @@ def take_demand(
     means = case_means(draft, history, timeline, day) if scaled else None
     if means is not None:
         history = history.scaled(scale_factors(means, history, timeline, day))
-    fit = fit_history(history, timeline, day)
+    fit = fit_history(history, timeline, day, Prior.of(draft))
     result, outcome = apply_fit(draft, fit)
     for place, (zone, wanted) in enumerate(zip(history.names, zones.values(), strict=True)):
         source = _source(DEMAND, zone, day, file, file.names[find_column(file.names, wanted)])
         if means is not None:
             source = replace(source, scale_to=float(means[place]), mean=fit.mean_of(zone))
         result = with_source(result, source)
+    if draft.typed_setting("Holidays") is None:
+        outcome.append("No Holidays are set, so each counts as an ordinary day. Name your country.")
     return result, [*outcome, *notes]
