@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date, datetime, timedelta, tzinfo
 
+from solver.case import schema
 from solver.case.build import changed
 from solver.case.draft import Draft, Table
 from solver.case.model import Case
@@ -61,6 +62,12 @@ def daily_values(draft: Draft, name: str, timeline: Timeline) -> dict[str, Float
     """Each column of a table over a timeline on any day; NaN where it cannot be read."""
     values = step_values(Records(by_the_clock(draft, name)), name, timeline)
     return dict(zip(draft.named_columns(name), values.T, strict=True))
+
+
+def mean_demands(draft: Draft) -> dict[str, float]:
+    """m³/h by zone, over a whole day."""
+    by_zone = daily_values(draft, schema.DEMAND, clock_day(timeline_of(draft)))
+    return {zone: float(demand.mean()) for zone, demand in by_zone.items()}
 
 
 def placed(case: Case) -> Case:

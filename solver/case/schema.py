@@ -16,7 +16,7 @@ VARIANTS, SOURCES = "Variants", "Sources"
 LINKED, CHARGES = "Linked flows", "Demand charges"
 SHARES, CORRECTIONS, MODEL, FEEDS = "Shares", "Corrections", "EPANET model", "Feeds"
 HYDRAULICS, OTHER_PUMPS = "Hydraulics", "Other pumps"
-SPECIAL_DAYS = "Special days"
+SPECIAL_DAYS, TYPED_DEMAND, SWITCHES = "Special days", "Typed demand", "Level switches"
 
 CHOSEN_FINAL, MEAN_FINAL = "Chosen final", "Mean final"
 
@@ -199,12 +199,18 @@ _PLANT_SETTINGS = (
         Kind.NAME,
         "A country or region, such as IT or US-CA. A fit takes its holidays for Sundays.",
     ),
+    Column(
+        "Learn demand",
+        Kind.FLAG,
+        "Yes: each next day of a zone without a meter export is forecast from the journal.",
+        default="no",
+    ),
 )
 SETTING_COLUMNS = {column.name: column for column in _SETTINGS}
 SETTING_COLUMNS |= {column.name: replace(column, optional=True) for column in _PLANT_SETTINGS}
 NEW_CASE = {name: column.default for name, column in SETTING_COLUMNS.items()}
 NEW_CASE |= {"Readings": "levels", "Pump uncertainty": 3}
-NEW_CASE |= {"Start cost": AUTO, "Peak clearance": 10}
+NEW_CASE |= {"Start cost": AUTO, "Peak clearance": 10, "Learn demand": "yes"}
 NEW_MIN_RUN = 15.0  # minutes
 NEW_ROWS: dict[str, tuple[str, str | float]] = {  # the cell that a new tank or station is given
     TANKS: ("Final", AUTO),
@@ -464,6 +470,22 @@ _TABLES = (
         rare=True,
     ),
     TableSpec(
+        SWITCHES,
+        "How the pumps are controlled today, to measure savings against. One row per switch.",
+        (
+            Column(
+                "Station", Kind.NAME, "A station or a variable pump.", needed=True, refers="link"
+            ),
+            _reference("State", "state", "The state that it switches on. Empty: the first."),
+            _reference("Tank", "tank", "The tank that it watches. Empty: it is a plain timer."),
+            _number("On below", units.VOLUME, "It switches on below this."),
+            _number("Off above", units.VOLUME, "It switches off above this."),
+            Column("Start", Kind.TIME, "From when it applies. Empty: all day.", optional=True),
+            Column("End", Kind.TIME, "Until when.", optional=True),
+        ),
+        rare=True,
+    ),
+    TableSpec(
         VARIANTS,
         "Changes for the what-if study. Rows with one name make one variant; 100% is no change.",
         (
@@ -496,7 +518,9 @@ _TABLES = (
             Column("File", Kind.TEXT, "The newest whose name differs only in digits is read."),
             Column("Column", Kind.TEXT, "The file's column."),
             _extra("Scale to", units.FLOW, "The mean that a demand is scaled to. Empty: none."),
-            _extra("Fitted mean", units.FLOW, "While the demand has this mean, Scale to stays."),
+            _extra(
+                "Fitted mean", units.FLOW, "While the demand has this mean, nobody has edited it."
+            ),
             Column("Read with", Kind.TEXT, "What the import was told.", optional=True),
         ),
         rare=True,
@@ -571,9 +595,20 @@ _TABLES = (
         _signed(Column("", Kind.NUMBER, "The measured demand.", units.FLOW, refers="tank")),
         rare=True,
     ),
+    TableSpec(
+        TYPED_DEMAND,
+        "The profile from which each learnt zone's forecast set out.",
+        (
+            _TIME,
+            Column("Zone", Kind.NAME, "A tank with demand.", needed=True, refers="tank"),
+            _signed(_number("Demand", units.FLOW, "As it was typed.", True)),
+            _number("Spread", units.PERCENT, "In % of that.", True),
+        ),
+        rare=True,
+    ),
 )
 TABLES = {table.name: table for table in _TABLES}
-FITTED = (TIME_CORRELATION, ZONE_CORRELATION, PAST)
+FITTED = (TIME_CORRELATION, ZONE_CORRELATION, PAST, TYPED_DEMAND)
 
 
 # No table of a case, but read like one.

@@ -22,7 +22,7 @@ class Source:
     file: str = ""  # empty: a demand comes from the journal alone, and a price from nowhere
     column: str = ""
     scale_to: float | None = None  # m³/h
-    mean: float | None = None  # m³/h, of the forecast that the scaled fit gave
+    mean: float | None = None  # m³/h, of the forecast that the fit gave
     read_with: str = ""  # JSON
 
 

@@ -25,7 +25,15 @@ from solver.values.timeline import minutes_between
 
 _OF_A_STATE = ("State", "Flow", "Power", "Units", "Speed")
 _QUOTAS = ("Min volume", "Max volume")
-_NOT_PLANNED = (schema.FEEDS, schema.SOURCES, schema.PAST, schema.VARIANTS)
+_NOT_PLANNED = (
+    schema.FEEDS,
+    schema.SOURCES,
+    schema.PAST,
+    schema.VARIANTS,
+    schema.TYPED_DEMAND,
+    schema.SPECIAL_DAYS,
+    schema.SWITCHES,
+)
 
 
 def digest(draft: Draft) -> str:
@@ -115,7 +123,8 @@ def _fits(whole: Case, day: Day) -> bool:
 
 
 def _plans_alike(one: Draft, other: Draft) -> bool:
-    one, other = (draft.with_settings({"Outbox": None}) for draft in (one, other))
+    ignored = dict.fromkeys(("Outbox", "Holidays", "Learn demand"))
+    one, other = (draft.with_settings(ignored) for draft in (one, other))
     return all(one[name] == other[name] for name in schema.TABLES if name not in _NOT_PLANNED)
 
 

@@ -10,8 +10,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import convolve1d
-from scipy.signal import lfilter
 
 from solver.values.arrays import Floats, Ints, where_given
 
@@ -101,11 +99,12 @@ def _features(history: History, base: Floats) -> Floats:
         more, usual = (part[..., -days:].sum(axis=(1, 2)) for part in (week, bases))
         return np.asarray(base * np.clip(more / np.maximum(usual, 1e-9), -1, 1)[:, None])
 
-    triangle = np.bartlett(2 * round(_SMOOTHING_HOURS / history.hours) + 3)
+    reach = round(_SMOOTHING_HOURS / history.hours) + 1
+    around = [np.roll(week[..., -1], shift, axis=1) for shift in range(-reach, reach + 1)]
     ahead = (history.gap + np.arange(base.shape[1])) * history.hours
     fresh = np.full(len(ahead), np.exp(-ahead[0] / 24))
     features = {
-        "yesterday": convolve1d(week[..., -1], triangle / triangle.sum(), axis=1, mode="wrap"),
+        "yesterday": np.average(around, axis=0, weights=np.bartlett(len(around))),
         "last week": week.mean(axis=2),
         "last week's median": np.median(week, axis=2),
         "yesterday's level": level(1),
@@ -121,8 +120,10 @@ def _features(history: History, base: Floats) -> Floats:
 
 def _of_earlier_days(history: History, by_day: Floats) -> Floats:
     """(D, …): the sum over the days that are wholly known before each, with fading weights."""
-    fading = [1, -np.exp(-1 / _MEMORY_DAYS)]
-    return np.asarray(lfilter([0] * int(history.lags.max()) + [1], fading, by_day, axis=0))
+    sums, lag, kept = np.zeros(by_day.shape), int(history.lags.max()), np.exp(-1 / _MEMORY_DAYS)
+    for day in range(lag, len(by_day)):
+        sums[day] = kept * sums[day - 1] + by_day[day - lag]
+    return sums
 
 
 def forecasts(history: History) -> Floats:

@@ -75,6 +75,15 @@ class TimeSeries:
         edges = [[self.seconds(start + offset) for offset in offsets] for start in starts]
         return self.means(np.array(edges).reshape(len(days), len(offsets)))
 
+    @property
+    def names_with_values(self) -> list[str]:
+        return [self.names[n] for n in np.flatnonzero(~np.isnan(self.values).all(axis=0))]
+
+    def of_columns(self, names: Sequence[str]) -> "TimeSeries | None":
+        """None if they have no values."""
+        values = self.values[:, [self.names.index(name) for name in names]]
+        return None if np.isnan(values).all() else replace(self, names=tuple(names), values=values)
+
     def scaled(self, factors: Floats) -> "TimeSeries":
         return replace(self, values=self.values * factors)
 

@@ -104,7 +104,8 @@ def test_live_days_in_the_journal_serve_as_history():
     shift = started(example_plan("pump-well").rule, journal_path(), practice=False)
     for step, demand in enumerate([120.0, 130.0]):
         enter(shift, [demand], now=shift.day.timeline.at(step + 1))
-    assert every(journal_history(Journal(journal_path()))).values.tolist() == [[120], [130]]
+    history = journal_history(Journal(journal_path()), shift.day.source)
+    assert every(history).values.tolist() == [[120], [130]]
 
 
 @pytest.mark.slow

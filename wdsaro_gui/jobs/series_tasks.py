@@ -52,7 +52,7 @@ class Preview:
 
 def _file(choice: Choice, draft: Draft, progress: Progress) -> SeriesFile:
     if choice.path is None:
-        return journal_history(Journal(journal_path()), progress)
+        return journal_history(Journal(journal_path()), draft, progress)
     arguments = (choice.path, choice.quantity, choice.given, as_text(draft.setting("Time zone")))
     key = (*arguments, choice.path.exists() and choice.path.stat().st_mtime_ns)
     if key not in _last:

@@ -10,6 +10,15 @@ from solver.values.columns import AUTO, Column
 from solver.values.problems import CellError, Problem, errors
 from solver.values.text import closest, fold, listed
 
+_UNREAD = (
+    schema.SETTINGS,
+    schema.PAST,
+    schema.TYPED_DEMAND,
+    schema.VARIANTS,
+    schema.MODEL,
+    schema.HYDRAULICS,
+)
+
 
 @dataclass
 class Record:
@@ -85,8 +94,7 @@ class Records:
         self.settings = Record(schema.SETTINGS, 0, self.problems)
         for name, spec in schema.SETTING_COLUMNS.items():
             self.settings.take(name, spec, draft.setting(name))
-        unread = (schema.SETTINGS, schema.PAST, schema.VARIANTS, schema.MODEL, schema.HYDRAULICS)
-        self._rows = {name: self._read(name) for name in schema.TABLES if name not in unread}
+        self._rows = {name: self._read(name) for name in schema.TABLES if name not in _UNREAD}
 
     def _read(self, name: str) -> list[Record]:
         table, records = self.draft[name], []

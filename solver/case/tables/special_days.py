@@ -72,7 +72,7 @@ def holiday_place(text: str) -> tuple[str, str]:
     name, _, region = (part.strip() for part in re.sub("[_,/–]", "-", text).partition("-"))
     if index_of(f"{name} {region}", [names[0] for names in countries().values()]) is not None:
         name, region = f"{name} {region}", ""  # such as Guinea-Bissau
-    country, _, nation = _code(name, countries() | _NATIONS, "country").partition("-")
+    country, _, nation = _code(name, {**countries(), **_NATIONS}, "country").partition("-")
     region = region or nation
     if region and not _regions(country):
         raise CellError(f"No regions of {countries()[country][0]} are known.", f"Use {country}.")

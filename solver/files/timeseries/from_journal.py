@@ -1,36 +1,69 @@
 """The journal's live days as a demand history."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 
+from solver.case import schema
+from solver.case.draft import Draft
+from solver.case.redating import clock_day, timeline_of
+from solver.case.tables.records import index_of
 from solver.files.timeseries.assumptions import Assumptions
 from solver.files.timeseries.contents import Meter, SeriesFile
+from solver.operation.day import Day
+from solver.operation.demand_record import demand_record
 from solver.operation.journal.store import Journal
-from solver.operation.trace import trace
 from solver.progress import Progress, silent
+from solver.uncertainty.learning import is_same_profile, typed_profiles
+from solver.uncertainty.prior import Profile
 from solver.uncertainty.series import TimeSeries
 from solver.values import units
+from solver.values.cells import as_text
 from solver.values.problems import refusal
+from solver.values.text import fold
 
 _MOST_DAYS = 400
 
 
-def journal_series(journal: Journal, since: date, progress: Progress = silent) -> TimeSeries | None:
-    """None if no demand was read on a live day since then."""
-    entries = journal.live_entries()[:_MOST_DAYS]
-    entries = [entry for entry in entries if entry.start.date() >= since]
+def _usable(day: Day, draft: Draft, typed: Mapping[str, Profile]) -> dict[str, str]:
+    """A day's zones, with their names in the draft. None of another site's counts, and no zone
+    that then had another profile than it is learnt from now."""
+    names = draft.named_columns(schema.DEMAND)
+    if fold(day.case.name) != fold(as_text(draft.setting("Name"))):
+        return {}
+    then = typed_profiles(day.source, clock_day(timeline_of(draft))) if typed else {}
+    return {
+        zone: names[place]
+        for zone in day.case.zone_names
+        if (place := index_of(zone, names)) is not None
+        and (names[place] not in typed or is_same_profile(typed[names[place]], then.get(zone)))
+    }
+
+
+def journal_series(
+    journal: Journal,
+    draft: Draft,
+    span: tuple[date, date],
+    typed: Mapping[str, Profile],
+    notes: list[str],
+    progress: Progress = silent,
+) -> TimeSeries | None:
+    """Of the live days that began from the first date and before the second. None if no demand is
+    known of any. A day that cannot be read gets a line in `notes`."""
+    entries, start_time = journal.live_entries()[:_MOST_DAYS], timeline_of(draft).start.time()
+    first, end = (datetime.combine(day, start_time) for day in span)
+    entries = [entry for entry in entries if first <= entry.start.replace(tzinfo=None) < end]
     rows: dict[float, tuple[float, dict[str, float]]] = {}
     zone = None
-    for number, entry in enumerate(reversed(entries)):
-        progress("Reading the journal", number / len(entries))
-        day = journal.load(entry.number)
-        zone, readings = day.timeline.start.tzinfo, trace(day, day.events[-1].at).demand
-        for step, row in enumerate(readings.tolist()):
-            if not np.isnan(row).all():
-                start, end = (day.timeline.at(edge).timestamp() for edge in (step, step + 1))
-                rows[start] = (end, dict(zip(day.case.zone_names, row, strict=True)))
+    for _, day in journal.readable(entries[::-1], notes, progress):
+        if usable := _usable(day, draft, typed):
+            zone, places = day.timeline.start.tzinfo, [*map(day.case.zone_names.index, usable)]
+            for step, row in enumerate(demand_record(day)[:, places].tolist()):
+                if not np.isnan(row).all():
+                    begins, ends_at = (day.timeline.at(n).timestamp() for n in (step, step + 1))
+                    rows[begins] = (ends_at, dict(zip(usable.values(), row, strict=True)))
     if not rows:
         return None
     starts, names = sorted(rows), tuple(dict.fromkeys(n for _, row in rows.values() for n in row))
@@ -39,14 +72,17 @@ def journal_series(journal: Journal, since: date, progress: Progress = silent) -
     return TimeSeries(names, np.array(starts), ends, values, zone)
 
 
-def journal_history(journal: Journal, progress: Progress = silent) -> SeriesFile:
-    series = journal_series(journal, date.min, progress)
+def journal_history(journal: Journal, draft: Draft, progress: Progress = silent) -> SeriesFile:
+    notes = list[str]()
+    series = journal_series(journal, draft, (date.min, date.max), {}, notes, progress)
     if series is None:
-        raise refusal("Journal", "It has no readings of a live day yet.", "Use a meter export.")
+        raise refusal(
+            "Journal", "It has no readings of a live day of this case yet.", "Use a meter export."
+        )
     zone = str(series.zone)
     used = Assumptions(time_zone=zone, stamps="start", values="interval", decimal="point")
     meters = (
         Meter(name, units.FLOW, replace(series, names=(name,), values=series.values[:, [column]]))
         for column, name in enumerate(series.names)
     )
-    return SeriesFile(tuple(meters), used)
+    return SeriesFile(tuple(meters), used, notes=tuple(notes))

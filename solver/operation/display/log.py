@@ -6,6 +6,7 @@ from solver.case.model import Tank
 from solver.operation.alarms import PRIORITIES
 from solver.operation.day import Day
 from solver.operation.display.faults import signal_text
+from solver.operation.display.forecasts import forecast_moves
 from solver.operation.display.instructions import link_text
 from solver.operation.events import (
     Adopted,
@@ -165,7 +166,7 @@ LOG_HEADER = ("Time", "Step", "Kind", "Content", "On duty")
 
 def log_lines(day: Day) -> list[tuple[str, str, str, str, str]]:
     """A row under `LOG_HEADER` for each event."""
-    lines, seen, who = [], set(), ""
+    lines, seen, who, moves = [], set(), "", forecast_moves(day)
     for event in filter(_is_logged, day.events):
         key, timeline = (type(event), event.step), day.timeline
         of_step = isinstance(event, Reading | Setpoint)
@@ -173,5 +174,7 @@ def log_lines(day: Day) -> list[tuple[str, str, str, str, str]]:
         when = f"{event.at.astimezone(timeline.start.tzinfo):%Y-%m-%d %H:%M:%S}"
         who = event.who if isinstance(event, Duty) else who
         lines.append((when, step, *_describe(day, event, key in seen), who))
+        if isinstance(event, Prepared | Basis) and event in moves:
+            lines.append((when, step, "Forecast", moves[event], who))
         seen.add(key)
     return lines

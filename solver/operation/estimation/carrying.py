@@ -52,6 +52,7 @@ def packed(estimator: Estimator, break_hours: float = 0.0) -> dict[str, Any]:
         "failed": estimator.failed.tolist(),
         "zones": model.names["bias"],
         "excess": _plain(estimator.excess, 12),
+        "forecasts": [list(forecast) for forecast in model.forecasts],
         "history": [
             _plain(part, 5)
             for part in (history.ages, history.levels, history.states, history.drift)
@@ -110,6 +111,24 @@ def _rescale_shares(estimator: Estimator, state: dict[str, Any]) -> None:
     estimator.failed[new] = np.array(state["failed"])[old]
 
 
+def _allow_for_new_forecasts(estimator: Estimator, state: dict[str, Any]) -> None:
+    """A new fit has learnt what the estimator had, so that would otherwise count twice."""
+    model, forecasts = estimator.model, state.get("forecasts", ())
+    new, old = _shared(model.names["bias"], state["zones"] if forecasts else [])
+    for zone, stored in zip(new.tolist(), old.tolist(), strict=True):
+        (day, mean), (day_before, mean_before) = model.forecasts[zone], forecasts[stored]
+        if day in ("", day_before):
+            continue
+        move, bias = mean - mean_before, model.parts["bias"].start + zone
+        loss = model.parts["loss"].start + model.case.zones[zone]
+        estimator.excess[zone] -= np.median([0, move, estimator.excess[zone]])
+        for kalman in estimator.filters:
+            kalman.reset([bias], np.zeros(1), model.first_state()[1][bias, [bias]])
+            offset = np.zeros(model.size)
+            offset[loss] = -np.median([0, move, kalman.mean[loss]])
+            kalman.predict(np.eye(model.size), offset, np.zeros((model.size,) * 2))
+
+
 def unpacked(model: PlantModel, state: dict[str, Any]) -> Estimator:
     """Whatever the state does not name starts afresh."""
     estimator, is_recent = Estimator(model), state["break"] < _LONGEST_BREAK
@@ -129,6 +148,7 @@ def unpacked(model: PlantModel, state: dict[str, Any]) -> Estimator:
         new, old = _shared(model.names["bias"], state["zones"])
         estimator.excess[new] = np.array(state["excess"])[old]
         estimator.was_low = estimator.excess < 0
+    _allow_for_new_forecasts(estimator, state)
     if not state["break"]:
         _take_history(estimator, state)
     return estimator

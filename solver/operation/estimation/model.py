@@ -20,8 +20,12 @@ import numpy as np
 
 from solver.case.coupling import feeders
 from solver.case.model import Case
+from solver.case.redating import mean_demands
+from solver.case.sources import DEMAND, sources_of
+from solver.case.tables.records import Records
 from solver.uncertainty.errors import LEAST_GAUGE_ERROR, STEP_NOISE, USUAL_PUMP_ERROR
 from solver.values.arrays import Floats, Mask, where_given
+from solver.values.text import fold
 
 BIAS_SPREAD = 0.05
 SHARE_WALK, _BIAS_WALK = 0.005, 0.04  # in a day
@@ -109,6 +113,15 @@ class PlantModel:
     def mean_demand(self) -> Floats:
         """(Z,) m³/h."""
         return np.asarray(np.abs(self.case.demand).mean(axis=0))
+
+    @cached_property
+    def forecasts(self) -> list[tuple[str, float]]:
+        """By zone: the day that its forecast was fitted for, if any, and its mean in m³/h."""
+        draft = self.case.draft
+        days = {fold(source.item): source.day for source in sources_of(Records(draft), DEMAND)}
+        means = {fold(zone): mean for zone, mean in mean_demands(draft).items()}
+        zones = map(fold, self.case.zone_names)
+        return [(days.get(zone, ""), float(np.nan_to_num(means[zone]))) for zone in zones]
 
     @cached_property
     def capacity(self) -> Floats:

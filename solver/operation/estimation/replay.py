@@ -240,7 +240,7 @@ def _first_levels(day: Day) -> Levels:
     return next((levels for levels in reversed(every) if levels.carried), every[0])
 
 
-def _fault_spans(day: Day) -> dict[int, list[tuple[PumpSignal, int, int]]]:
+def fault_spans(day: Day) -> dict[int, list[tuple[PumpSignal, int, int]]]:
     """By step: each fault that a signal showed, with its first and end minute in that step."""
     length, spans = day.timeline.step_minutes, defaultdict(list)
     changes = [e for e in day.events if isinstance(e, PumpSignal | Confirmed)]
@@ -277,7 +277,7 @@ def replay(
             events[event.step].append(event)
     is_exact, states, before = not before_levels and _is_exact(day, prior), list[Estimator](), None
     estimator = _at_first(_model(day.case_at(0), is_exact), prior, _first_levels(day))
-    faults = _fault_spans(day)
+    faults = fault_spans(day)
     for number, setpoint in enumerate(actual[: step + 1]):
         had_orders = number in day.given or not day.publishes
         setpoint = replace(setpoint, at=day.timeline.start)  # which does not change the result
