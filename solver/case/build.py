@@ -19,6 +19,7 @@ from solver.case.tables.series import build_timeline, step_values
 from solver.case.tables.slips import warn_of_slips
 from solver.case.tables.special_days import build_calendar
 from solver.case.tables.sums import build_sums
+from solver.case.tables.switches import build_switches
 from solver.values.arrays import Floats
 from solver.values.problems import InputError, Problem, errors
 from solver.values.text import fold
@@ -112,6 +113,7 @@ def check_draft(draft: Draft) -> Checked:
     build_calendar(records)  # for its checks: only a fit uses it
     feeds = build_feeds(records, tanks, links)
     others = [_other_pump(row, draft.names("tariff")) for row in records[schema.OTHER_PUMPS]]
+    switches = build_switches(records, timeline, tanks, links)
     case = None
     if not records.failed:
         names = [fold(tank.name) for tank in tanks]
@@ -147,6 +149,7 @@ def check_draft(draft: Draft) -> Checked:
             charges=tuple(charges),
             feeds=tuple(feeds),
             other_pumps=tuple(others),
+            switches=tuple(switches),
         )
         if not case.reads:
             remedy = "Set Gauge to yes for a tank that stores water, or let the rule read demand."

@@ -82,10 +82,10 @@ def _follow_state(before: Draft, after: Draft, row: int, old: str, new: str) -> 
     if not _is_rename(old, new, states_of(before, was), states_of(after, station)):
         return after
     names = {fold(as_text(was)), fold(as_text(station))}
-    limits = _replace(
-        after[schema.LIMITS], "State", old, new, lambda r: fold(as_text(r[0])) in names
-    )
-    return after.with_table(schema.LIMITS, limits)
+    for name in (schema.LIMITS, schema.SWITCHES):
+        table = _replace(after[name], "State", old, new, lambda r: fold(as_text(r[0])) in names)
+        after = after.with_table(name, table)
+    return after
 
 
 def _lost_tank(draft: Draft) -> str:

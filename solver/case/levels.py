@@ -10,6 +10,7 @@ from solver.values.measures import CUBIC_METRES, Measure, level_measure
 from solver.values.numbers import is_number, parse_number, tidy
 
 _VOLUMES = {schema.TANKS: ("Min", "Max", "Initial", "Final"), schema.LIMITS: ("Min", "Max")}
+_VOLUMES[schema.SWITCHES] = ("On below", "Off above")
 _LEVEL = re.compile(r"(.+?) *(m|ft|%)")
 
 
@@ -18,7 +19,8 @@ def _measure(draft: Draft, name: str, row: int, column: int, unit: str) -> Measu
     table, tanks = draft[name], draft[schema.TANKS]
     if table.columns[column] not in _VOLUMES.get(name, ()) or row >= len(table.rows):
         return None
-    tank = index_of(as_text(table.rows[row][0]), [as_text(each) for each in tanks.column("Tank")])
+    owner = table.rows[row][table.columns.index("Tank") if name == schema.SWITCHES else 0]
+    tank = index_of(as_text(owner), [as_text(each) for each in tanks.column("Tank")])
     if tank is None:
         return None
     area, top = (tanks.column(each)[tank] for each in ("Area", "Max"))

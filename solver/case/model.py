@@ -150,6 +150,18 @@ class OtherPump:
     tariff: int
 
 
+@dataclass(frozen=True, eq=False)
+class LevelSwitch:
+    """Part of the control that the utility has today. No plan depends on it."""
+
+    link: int
+    state: int
+    tank: int | None  # None for a plain timer
+    on_below: float  # m³
+    off_above: float
+    minutes: Mask  # (T, step minutes) in which it applies
+
+
 @dataclass(frozen=True)
 class Feed:
     """One column of a file that another system writes."""
@@ -186,6 +198,7 @@ class Case:
     charges: tuple[Charge, ...] = ()
     feeds: tuple[Feed, ...] = ()
     other_pumps: tuple[OtherPump, ...] = ()
+    switches: tuple[LevelSwitch, ...] = ()
     linearisation: Linearisation | None = None  # from the Hydraulics table
     bounds: Floats | None = None  # (2, T, L) m³/h: by these a plan keeps its runs and its peaks
     delivery: Floats | None = None  # (L,): the share of each order that a plan counts on

@@ -16,7 +16,7 @@ from solver.planning.finals import with_chosen_finals
 from solver.planning.infeasibility.least_violation import plan_to_run
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.planner import find_rule
-from solver.planning.program.problem import problem_data
+from solver.planning.program.problem import forecast_flows, problem_data
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
 from solver.planning.valuation import water_values
@@ -34,6 +34,7 @@ from solver.simulation.days import (
 )
 from solver.simulation.mpc import Replanning
 from solver.simulation.plant import Conditions, check_pump_error, exact, simulated_plant
+from solver.simulation.switches import LevelSwitches
 from solver.studies.parallel import run_cells
 from solver.studies.result import NAN, Plot, Series, StudyResult, StudyResults, share
 from solver.uncertainty.errors import pumps_drift
@@ -51,11 +52,13 @@ POLICIES = {
     "mpc": "MPC",
     "robust_mpc": "Robust MPC",
     "steady_levels": "Steady levels",
+    "level_switches": "Level switches",
 }
 DAYS, MOST_DAYS = 1000, 1_000_000
 EPANET_DAYS = 50  # where that is the plant
 REPLANNED_DAYS = 20  # each takes a solve per step
 _RULES = ("adjustable", "levels", "static")
+_RIVALS = ("level_switches", "static", "robust_mpc", "steady_levels")
 _ANY_DATE = date(2001, 1, 8)  # for a case without one; far from a clock change
 _PERCENTILES = (1, 25, 50, 75, 99)
 _TOTALS = ("cost_mean", "cost_sd", "valued_cost_mean", "starts_mean")  # over a whole plan
@@ -109,7 +112,21 @@ def _run_replanned(cell: _Cell) -> _Run:
     return _Run(result.outcome, starts, np.array([result.relaxed_steps + len(result.failures)]))
 
 
+def _run_switches(cell: _Cell) -> _Run:
+    """`cell.rule` gives the flows of the variable links that have no switch."""
+    case, real = cell.case, _conditions(cell, cell.number)
+    draws = np.stack([case.balance.draw(n, real.demand[:, n]) for n in range(case.steps)], axis=1)
+    switches = LevelSwitches(case, cell.rule.base.mean(axis=0))
+    ran = switches.run(case.initial + real.more_at_start, draws, real.delivery)
+    charged = sum(charge.cost(peak) for charge, peak in zip(case.charges, ran.peaks.T, strict=True))
+    cost = ran.cost.sum(axis=1) + charged + case.other_cost
+    days = judge(case, cell.rule.recovery, ran.volumes, cost)
+    return _Run(days, ran.starts, np.zeros(len(cost), dtype=int))
+
+
 def _run_cell(cell: _Cell) -> _Run:
+    if cell.policy == "level_switches":
+        return _run_switches(cell)
     if cell.policy == "replanned":
         return _run_replanned(cell)
     rule, case, real = cell.rule, cell.rule.case, _conditions(cell, cell.number)
@@ -130,6 +147,10 @@ def _run_cell(cell: _Cell) -> _Run:
 def _delivery(case: Case, recovery: Floats) -> Rule:
     shape = (case.steps, len(case.links))
     return Rule(case, np.zeros(shape), np.zeros(0), np.full(shape, np.inf), recovery, 0.0, "")
+
+
+def _on_the_forecast(case: Case, recovery: Floats) -> Rule:
+    return replace(_delivery(case, recovery), base=forecast_flows(case))
 
 
 def _summary(case: Case, runs: list[_Run], contest: Contest) -> dict[str, object]:
@@ -173,7 +194,7 @@ def _sentence(case: Case, results: dict[str, dict[str, Any]]) -> str:
         sentences.append(
             f"The rule keeps {percent(figures['within_limits'])} of days within limits."
         )
-        rivals = [name for name in ("static", "robust_mpc", "steady_levels") if name in ran]
+        rivals = [name for name in _RIVALS if name in ran]
         if rivals:
             gaps = [_against(case, figures, ran[name], name) for name in rivals]
             sentences.append(f"With left-over water valued, a day costs {listed(gaps)}.")
@@ -252,6 +273,8 @@ def _planners(case: Case, contest: Contest) -> dict[str, Callable[[], Rule]]:
     )
     for policy in ("mpc", "robust_mpc", "steady_levels"):
         planners[policy] = partial(_delivery, seeing, recovery)
+    if case.switches:
+        planners["level_switches"] = partial(_on_the_forecast, case, recovery)
     return planners
 
 

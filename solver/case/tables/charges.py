@@ -28,6 +28,7 @@ class Charge:
     days_left: int
     share: float  # of the price, that this plan bears
     row: int  # in its table
+    ratchet: float = 0.0  # kW that any month pays for
 
     @property
     def steps(self) -> Mask:
@@ -46,6 +47,10 @@ class Charge:
     def cost(self, peak: Floats | float) -> Floats:
         """The plan's part of what a peak adds to the month's bill."""
         return np.asarray(self.price * self.share * np.maximum(peak - self.so_far, 0.0))
+
+    def bill(self, peak: float, days: float) -> float:
+        """What so many days bear of a month with that peak, in kW."""
+        return self.price * max(peak, self.ratchet) * days / USUAL_MONTH
 
     def metered(self, power: Floats) -> float:
         """kW: the highest quarter-hour in the window, of the power (minutes, L) since the start."""
@@ -98,6 +103,7 @@ def build_charges(
                 days_left=days_left,
                 share=min(timeline.days / days_left, 1.0),
                 row=row.row,
+                ratchet=row.number("Ratchet"),
             )
         )
     return charges
