@@ -2,33 +2,37 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import compress
 
 import numpy as np
 
 from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.metering import power_by_minute
 from solver.operation.dispatch.setpoints import volume_tolerance
-from solver.operation.display.instructions import starts_so_far
+from solver.operation.dispatch.starts import starts_made
 from solver.operation.events import FURTHER_NOTICE, Outage
 from solver.operation.outages import edge_text, outage_name
 from solver.operation.trace import Trace, missing_readings
 from solver.planning.valuation import saving_on_flat
-from solver.values.arrays import Floats, stretches
+from solver.values.arrays import Floats, Mask, stretches
 from solver.values.timeline import minutes_between
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Account:
     steps: int  # that are over
     readings: int  # steps with at least one figure
     energy: float  # kWh
-    cost: float  # of energy and water
+    known: Mask  # (steps,): those that had orders or a reading
+    costs: Floats  # (steps,) of energy and water
     saving: float  # against the same energy at the day's mean price
     starts: dict[str, int]  # by station
     breaches: list[str]  # one for each spell that a tank was outside a limit
     outages: list[str]
     hours_without_orders: float
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs.sum())
 
 
 def _steps_over(day: Day, now: datetime) -> int:
@@ -103,18 +107,16 @@ def account(day: Day, traced: Trace, now: datetime) -> Account:
     read = _steps_read(day, traced)
     known = np.isin(range(steps), [*day.given, *read])[:, None]
     energy[:steps] = _power(day, traced, steps) * hours * known
-    water = float((traced.pumped[:steps] * known).sum(axis=0) @ case.water_prices) * hours
+    costs = (energy * case.link_prices).sum(axis=1)[:steps]
+    costs += (traced.pumped[:steps] * known) @ case.water_prices * hours
     return Account(
         steps=steps,
         readings=len(read),
         energy=float(energy.sum()),
-        cost=float((energy * case.link_prices).sum()) + water,
+        known=known[:, 0],
+        costs=costs,
         saving=saving_on_flat(case, energy),
-        starts={
-            link.name: starts_so_far(day, [*compress(traced.actual, known)], index)
-            for index, link in enumerate(case.links)
-            if link.is_station
-        },
+        starts=starts_made(day, traced.actual[:steps], known[:, 0]),
         breaches=_breaches(day, traced),
         outages=[_outage(day, outage) for outage in day.outages],
         hours_without_orders=_hours_without_orders(day, steps),

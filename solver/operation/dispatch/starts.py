@@ -1,0 +1,50 @@
+"""The starts that a day's stations really made."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from solver.case.tables.run_limits import OFF
+from solver.operation.day import Day
+from solver.operation.estimation.replay import fault_spans
+from solver.operation.events import Joined, Setpoint
+from solver.planning.runs import starts_between
+from solver.values.arrays import Ints, Mask
+from solver.values.timeline import minutes_between
+
+
+def _states(setpoint: Setpoint, link: int) -> Ints:
+    runs = setpoint.runs[link]
+    return np.repeat([run.state for run in runs], [run.end - run.start for run in runs])
+
+
+def _states_that_ran(day: Day, actual: Sequence[Setpoint], link: int) -> Ints:
+    """(steps, minutes). Orders that were replaced as if from their step's start had run until
+    then, and a signal that shows a fault outranks any order."""
+    states = np.array([_states(setpoint, link) for setpoint in actual])
+    for step in () if day.practice else range(len(actual)):
+        shown = [setpoint for setpoint in day.every(Setpoint) if setpoint.step == step]
+        for earlier, later in reversed(list(pairwise(shown))):
+            minute = max(int(minutes_between(day.timeline.at(step), later.at)), 0)
+            if not later.since and earlier.runs[link] != later.runs[link]:
+                states[step, :minute] = _states(earlier, link)[:minute]
+    flows = day.case.links[link].flow
+    for step, spans in fault_spans(day).items():
+        for signal, first, end in spans if step < len(actual) else ():
+            if signal.link == link and signal.by_hand:
+                states[step, first:end] = np.abs(flows - signal.by_hand).argmin()
+            elif signal.link == link and not signal.share:
+                states[step, first:end] = OFF
+    return states
+
+
+def starts_made(day: Day, actual: Sequence[Setpoint], known: Mask) -> dict[str, int]:
+    """By station, in the steps of `actual` that are `known` (steps,)."""
+    joined, starts = day.last(Joined), {}
+    for index, link in enumerate(day.case.links):
+        if link.is_station:
+            ran = _states_that_ran(day, actual, index)[known].ravel()
+            states = np.array([joined.states[index] if joined else OFF, *ran], dtype=int)
+            starts[link.name] = int(starts_between(link)[states[:-1], states[1:]].sum())
+    return starts
