@@ -17,6 +17,7 @@ from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
 from solver.planning.program.choice import ENGINES
 from solver.planning.rule import Rule
 from solver.processes import in_own_process
+from solver.studies.baseline import OWN_CONTROLS
 from solver.studies.plan.appraisal import Appraisal, appraise
 from solver.studies.plan.solving import confirmed, solve
 from solver.values.problems import refusal
@@ -61,6 +62,14 @@ def _appraised(plan: Callable[[], Rule]) -> Appraisal:
     return appraise(plan(), common.show_progress)
 
 
+def _saving_lines(result: Appraisal) -> list[str]:
+    saving, currency = result.saving, result.rule.case.currency
+    if saving.against == OWN_CONTROLS:
+        return [saving.method]
+    replay = result.proof.summary(currency) if result.proof else ""
+    return [replay, f"{saving.sentence(currency)} {saving.method}"]
+
+
 def plan_and_report(arguments: Namespace, case: Case, plan: Callable[[], Rule]) -> None:
     """Writes what --rule and --json ask for, with a plan or without one."""
     started = time.perf_counter()
@@ -81,9 +90,7 @@ def plan_and_report(arguments: Namespace, case: Case, plan: Callable[[], Rule]) 
         *filter(None, [auto_final_note(rule)]),
         f"Of {result.days:,} simulated days, {percent(result.within_limits)} stay within limits "
         f"and {percent(result.final_met)} meet the final volumes.",
-        *filter(
-            None, [result.pump_caution, result.proof.summary(case.currency) if result.proof else ""]
-        ),
+        *filter(None, [result.pump_caution, *_saving_lines(result)]),
         f"Solved and checked in {rule.seconds:.2f} s, engine {rule.engine}.",
     ]
     if arguments.rule:

@@ -163,6 +163,12 @@ class Plant:
     def energy_cost(self, record: Record) -> float:
         return float((np.array(record.energy) * self.pump_prices).sum())
 
+    def peaks(self, run: Run) -> tuple[float, ...]:
+        """kW by demand charge, of the pumps that the case plans."""
+        power = run.power_by_minute() @ self.pump_links
+        power = np.pad(power, ((self.case.timeline.late, 0), (0, 0)))
+        return tuple(charge.metered(power) for charge in self.case.charges)
+
     def volumes(self, record: Record) -> Floats:
         """(T, K) m³ in the case's tanks at the end of each step."""
         return np.array(record.volumes)[1:, self.tanks]

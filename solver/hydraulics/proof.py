@@ -35,6 +35,7 @@ class Proof:
     network: Network
     failures: tuple[str, ...]
     model_faults: tuple[str, ...]  # what is wrong with the model itself
+    own_peaks: tuple[float, ...] = ()  # kW by demand charge, under the model's own controls
     model: bytes = b""  # the .inp file with the plan as its controls
 
     @property

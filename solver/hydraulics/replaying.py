@@ -201,4 +201,4 @@ def prove(rule: Rule, flows: Floats | None = None) -> Proof:
             raise SolverError(f"EPANET could not replay this plan. {error}") from error
         proof = judged(plant, rule, flows, run, [plant.own_run.record])
         model = with_plan(plant, run, _switches(plant, runs), proof.cautions)
-        return replace(proof, model=model.data)
+        return replace(proof, model=model.data, own_peaks=plant.peaks(plant.own_run))

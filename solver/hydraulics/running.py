@@ -42,6 +42,7 @@ class Record:
     seconds: list[int] = field(default_factory=list)  # since the run began
     held: list[Floats] = field(default_factory=list)  # m³ by tank
     settings: list[Floats] = field(default_factory=list)  # of the run's watched links
+    powers: list[Floats] = field(default_factory=list)  # kW by pump
     unbalanced: int = 0  # solutions that did not converge
 
 
@@ -83,6 +84,11 @@ class Run:
         last = min(int(np.searchsorted(times, second, "right")), len(times) - 1) - 1
         share = (second - times[last]) / (times[last + 1] - times[last])
         return held[last] + share * (held[last + 1] - held[last]), record.settings[last]
+
+    def power_by_minute(self) -> Floats:
+        """(minutes, pumps) kW, in the middle of each minute so far."""
+        last = np.searchsorted(self.record.seconds, np.arange(30, self._second, 60), "right") - 1
+        return np.array(self.record.powers)[last]
 
     def at_brim(self, minute: float) -> Mask:
         """(tanks,): full at about that time. A float valve shuts and opens at each solution."""
@@ -136,6 +142,7 @@ class Run:
             record.settings.append(np.array([project.setting(link) for link in self.watched]))
             pressures, outflows = project.pressures, project.outflows
             powers = sound_powers(project, pressures)
+            record.powers.append(powers)
             is_idle = [
                 power < NO_POWER and project.setting(pump) != CLOSED
                 for pump, power in zip(project.pumps, powers.tolist(), strict=True)

@@ -60,12 +60,6 @@ def start_cost(case: Case) -> float:
     return float(f"{_FOR_STARTS * day / max(stations, 1):.2g}")
 
 
-SAVING_METHOD = (
-    "The saving is estimated against pumping without regard to the tariff: the same energy at "
-    "the day's mean price. Demand charges are left out of it."
-)
-
-
 def saving_on_flat(case: Case, energy: Floats) -> float:
-    """For kWh (T, L), as `SAVING_METHOD` says."""
+    """What kWh (T, L) cost less than the same energy would at the plan's mean price."""
     return float((energy * (case.link_prices.mean(axis=0) - case.link_prices)).sum())

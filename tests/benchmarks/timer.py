@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from solver.case import schema
+from solver.case.build import build_case
 from solver.case.draft import Table
 from solver.planning.runs import count_starts
 from tests.support.cases import example_draft
@@ -44,6 +45,19 @@ class Timer(Waterworks):
             share = (tank.volume - tank.low) / (tank.high - tank.low)
             flows[name] = rating * (share < (off_above if pump.flow else on_below))
         return flows
+
+
+def switch_rows(draft):
+    """The same timer, as the Level switches table has it."""
+    tanks, rows = {tank.name: tank for tank in build_case(draft).tanks}, []
+    for station, name in TANKS.items():
+        low, size = tanks[name].minimum, tanks[name].maximum - tanks[name].minimum
+        bands = {("23:00", "07:00"): (0.85, 0.95), ("07:00", "17:00"): BY_DAY[station]}
+        bands |= {("17:00", "21:00"): (0.03, 0.1), ("21:00", "23:00"): (0.1, 0.2)}
+        for (start, end), (on, off) in bands.items():
+            levels = {"On below": low + on * size, "Off above": low + off * size}
+            rows.append({"Station": station, "Tank": name, "Start": start, "End": end} | levels)
+    return rows
 
 
 def hourly_prices(start, days, path):

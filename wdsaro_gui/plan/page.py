@@ -16,7 +16,7 @@ from solver.planning.guarantee import (
     rule_summary,
 )
 from solver.planning.outcomes import InfeasibleError
-from solver.planning.valuation import SAVING_METHOD
+from solver.studies.baseline import NAMES
 from solver.studies.plan.advice import Advice
 from solver.studies.plan.appraisal import RELIABLE, Appraisal
 from solver.values.problems import Problem
@@ -319,12 +319,9 @@ class PlanPage(Page):
         rule, case = result.rule, result.rule.case
         span = f"{case.steps * case.timeline.hours:g} h from {case.timeline.labels[0]}"
         self.expected.set(money(rule.expected_cost, case.currency), cost_parts(rule) or span)
-        saving, against, method = result.saving, "pumping at the mean price", SAVING_METHOD
-        if result.proof and result.proof.saving is not None:
-            saving, against = result.proof.saving, "its own controls"
-            method = result.proof.summary(case.currency)
-        self.saving.set(money(saving, case.currency), f"on {against}")
-        self.saving.setToolTip(tooltip(method))
+        saving = result.saving
+        self.saving.set(money(saving.amount, case.currency), f"on {NAMES[saving.against]}")
+        self.saving.setToolTip(tooltip(saving.method))
         premium = "over the uncertainty set"
         if result.premium is not None and case.settings.method != "deterministic":
             premium = f"robustness adds {money(result.premium, case.currency)}"

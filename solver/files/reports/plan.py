@@ -76,6 +76,8 @@ def plan_report(result: Appraisal) -> Report:
         "within_limits": result.within_limits,
         "within_limits_with_pump_error": result.with_pump_error,
         "final_met": result.final_met,
+        "saving": result.saving.amount,
+        "saving_against": result.saving.against,
         "starts": result.starts,
         "start_cost": result.start_cost,
         "calm_cost": result.calm_cost,

@@ -13,8 +13,12 @@ from solver.operation.display.instructions import link_text
 from solver.operation.display.log import LOG_HEADER, log_lines
 from solver.operation.events import RAISED, AlarmChange, Duty
 from solver.operation.trace import Trace, missing_readings, trace
-from solver.planning.valuation import SAVING_METHOD
 from solver.values.text import listed, money
+
+_SAVING = (
+    "This is only against the same energy at the day's mean price. "
+    "The Report measures against today's control, where the case has it."
+)
 
 
 def _summary(day: Day, traced: Trace, totals: Account) -> list[tuple[str, object]]:
@@ -37,7 +41,7 @@ def _summary(day: Day, traced: Trace, totals: Account) -> list[tuple[str, object
         ("Rules used", len(day.plans)),
         ("Energy, estimated (kWh)", round(totals.energy)),
         ("Cost of energy and water, estimated", money(totals.cost, case.currency)),
-        ("Saving, estimated", f"{money(totals.saving, case.currency)}. {SAVING_METHOD}"),
+        ("Saving, estimated", f"{money(totals.saving, case.currency)}. {_SAVING}"),
     ]
     for link, flows in zip(case.links, traced.pumped[: totals.steps].T, strict=True):
         rows.append(

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any
 
+from solver.case.draft import Draft
 from solver.operation.account import account
 from solver.operation.journal.store import Journal
 from solver.operation.trace import trace
-from solver.planning.valuation import SAVING_METHOD
 from solver.progress import Progress, silent
+from solver.studies.baseline import METHODS, NAMES
+from solver.studies.journal.savings import Savings
 from solver.studies.result import Plot, Series, StudyResult, StudyResults
 from solver.values.problems import refusal
 from solver.values.text import counted, listed, money
@@ -37,9 +39,10 @@ class Period:
 
 
 def _study_result(
-    days: dict[date, dict[str, Any]], currencies: set[str], notes: list[str]
+    days: dict[date, dict[str, Any]], currencies: set[str], against: list[str], notes: list[str]
 ) -> StudyResult:
     currency = listed(sorted(currencies), "or")
+    method = " ".join(METHODS[name] for name in against)
     total = {key: sum(day[key] for day in days.values()) for key in _COLUMNS}
     rows = [[str(on), *(round(day[key], 2) for key in _COLUMNS)] for on, day in days.items()]
     series = [
@@ -47,8 +50,9 @@ def _study_result(
     ]
     sentence = (
         f"In {counted(len(days), 'day')}, pumping took {total['energy']:,.0f} kWh and cost "
-        f"{money(total['cost'], currency)}, with an estimated saving of "
-        f"{money(total['saving'], currency)}. "
+        f"{money(total['cost'], currency)}. Against {listed([NAMES[n] for n in against], 'or')}, "
+        f"the estimated {'saving' if total['saving'] >= 0 else 'loss'} is "
+        f"{money(abs(total['saving']), currency)}. "
         f"Starts: {total['starts']}. Breaches: {total['breaches']}."
     )
     return StudyResult(
@@ -62,16 +66,24 @@ def _study_result(
             "days": [{"date": str(on)} | day for on, day in days.items()],
             "total": total,
             "currency": currency,
-            "saving_method": SAVING_METHOD,
+            "saving_method": method,
+            "saving_against": against,
         },
-        notes=[SAVING_METHOD, _ESTIMATED, *notes],
+        notes=[method, _ESTIMATED, *notes],
     )
 
 
 def report(
-    journal: Journal, period: Period, now: datetime, progress: Progress = silent
+    journal: Journal,
+    period: Period,
+    now: datetime,
+    progress: Progress = silent,
+    open_case: Draft | None = None,
 ) -> StudyResults:
-    """Days that were begun on one date add up. Time between two of them had no orders."""
+    """Days that were begun on one date add up. Time between two of them had no orders.
+
+    Level switches are those of the `open_case`, the journal's last day, or else the day's own.
+    """
     live = journal.live_entries()[::-1]
     last = period.last or max((entry.start.date() for entry in live), default=now.date())
     first = period.first or last - timedelta(days=USUAL_DAYS - 1)
@@ -79,8 +91,12 @@ def report(
         raise refusal("Report", f"{first} is after {last}.", "Swap the two dates.")
     entries = [entry for entry in live if first <= entry.start.date() <= last]
     days, currencies, notes, covered = dict[date, dict[str, Any]](), set[str](), list[str](), None
+    newest = [day.source for _, day in journal.readable(live[-1:], [], silent)]
+    savings = Savings([*filter(None, [open_case]), *newest], notes)
     for entry, day in journal.readable(entries, notes, progress):
-        totals, timeline = account(day, trace(day, now), now), day.timeline
+        traced, timeline = trace(day, now), day.timeline
+        totals = account(day, traced, now)
+        savings.add(entry.start.date(), day, traced, totals)
         figures = {key: getattr(totals, key) for key in _COLUMNS}
         figures |= {
             "starts": sum(totals.starts.values()),
@@ -96,4 +112,8 @@ def report(
         }
         notes += [f"{entry.start.date()}: {line}" for line in totals.breaches]
         currencies.add(day.case.currency)
-    yield _study_result(days, currencies, notes)
+    for on, saving in savings.by_date().items():
+        days[on]["saving"] = saving
+    yield _study_result(
+        days, currencies, savings.against, [*filter(None, [savings.caution]), *notes]
+    )

@@ -12,10 +12,11 @@ from solver.planning.outcomes import InfeasibleError
 from solver.planning.planner import SolveOptions, find_rule
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
-from solver.planning.valuation import saving_on_flat, start_cost
+from solver.planning.valuation import start_cost
 from solver.progress import Progress, silent
 from solver.simulation.days import RELIABILITY_DAYS, simulate
 from solver.studies.plan.advice import Advice, advice, swing_note
+from solver.studies.plan.saving import Saving, plan_saving
 from solver.uncertainty.errors import USUAL_PUMP_ERROR
 from solver.values.text import percent
 
@@ -32,6 +33,7 @@ class Appraisal:
     starts: dict[str, int]  # by station, on the forecast day
     margin_cost: float | None  # what minimum run times and other limits on runs cost
     with_pump_error: float | None  # within limits at the usual error, if the case assumes none
+    saving: Saving
     calm_cost: float | None = None  # what the case's start cost adds to the expected cost
     proof: Proof | None = None  # for a case with an EPANET model
     advice: tuple[Advice, ...] = ()
@@ -51,12 +53,6 @@ class Appraisal:
     @property
     def model_faults(self) -> list[str]:
         return [f"{UNSOUND} {fault}" for fault in (self.proof.model_faults if self.proof else ())]
-
-    @property
-    def saving(self) -> float:
-        """On the forecast, against the same energy at the mean price."""
-        rule = self.rule
-        return saving_on_flat(rule.case, rule.power(rule.base) * rule.case.timeline.durations)
 
     @property
     def premium(self) -> float | None:
@@ -138,6 +134,7 @@ def appraise(rule: Rule, progress: Progress = silent) -> Appraisal:
         },
         margin_cost=margin_cost,
         with_pump_error=_with_pump_error(rule),
+        saving=plan_saving(rule, proof),
         calm_cost=calm_cost,
         proof=proof,
         advice=advice(rule),
