@@ -1,14 +1,16 @@
 """A case as the user keeps it: immutable tables of cells, finished or not."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from solver.case import schema
 from solver.case.schema import SETTING_COLUMNS, SETTINGS, TABLES
+from solver.values.arrays import Floats
 from solver.values.cells import Cell, as_text, store_cell
 from solver.values.columns import Column
 from solver.values.measures import Measure, flow_measure
-from solver.values.problems import refusal
+from solver.values.problems import Problem, refusal
 from solver.values.text import fold, listed
 
 Row = tuple[Cell, ...]
@@ -22,6 +24,15 @@ class Table:
     @staticmethod
     def of(columns: Iterable[str], rows: Iterable[Iterable[Cell]]) -> "Table":
         return Table(tuple(columns), tuple(tuple(row) for row in rows))
+
+    @staticmethod
+    def of_series(first: str, labels: Sequence[str], columns: Mapping[str, Floats]) -> "Table":
+        """With the labels under `first`. Figures keep six digits, and NaN is an empty cell."""
+        cells = [
+            [None if math.isnan(value) else float(f"{value:.6g}") for value in values.tolist()]
+            for values in columns.values()
+        ]
+        return Table.of([first, *columns], zip(labels, *cells, strict=True))
 
     def column(self, name: str) -> list[Cell]:
         index = self.columns.index(name)
@@ -114,6 +125,12 @@ def unique(names: Sequence[str]) -> list[str]:
     for name in filter(None, names):
         first.setdefault(fold(name), name)
     return list(first.values())
+
+
+def setting_of(problem: Problem) -> str:
+    """The setting that a problem is of; empty for any other problem."""
+    is_setting = problem.table == SETTINGS and problem.row is not None
+    return list(SETTING_COLUMNS)[problem.row or 0] if is_setting else ""
 
 
 def column_spec(table: str, row: int, title: str) -> Column:

@@ -204,6 +204,7 @@ _PLANT_SETTINGS = (
         Kind.FLAG,
         "Yes: each next day of a zone without a meter export is forecast from the journal.",
         default="no",
+        choices=("yes", "no"),
     ),
 )
 SETTING_COLUMNS = {column.name: column for column in _SETTINGS}

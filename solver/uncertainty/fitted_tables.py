@@ -20,13 +20,6 @@ from solver.values.text import amount, listed
 from solver.values.times import is_dated
 
 
-def _table(first: str, labels: list[str], columns: dict[str, Floats]) -> Table:
-    cells = [
-        [None if np.isnan(v) else float(f"{v:.6g}") for v in c.tolist()] for c in columns.values()
-    ]
-    return Table.of([first, *columns], zip(labels, *cells, strict=True))
-
-
 def _numbers(table: Table) -> Floats:
     rows = [[v if isinstance(v, float) else np.nan for v in row[1:]] for row in table.rows]
     return np.array(rows).reshape(len(rows), len(table.columns) - 1)
@@ -83,7 +76,7 @@ def apply_fit(draft: Draft, fit: Fit) -> tuple[Draft, list[str]]:
             if was > 0 and not 0.5 < now / was < 2:
                 cause = f"{zone} now averages {amount(now)} m³/h, not {amount(was)}"
                 notes.append(Caution(f"{cause}: check the unit."))
-        draft = draft.with_table(table, _table("Time", times, old | new))
+        draft = draft.with_table(table, Table.of_series("Time", times, old | new))
     stamps = _stamps(fit)
     fit = _with_earlier(draft, fit, notes)
     for name, first, labels, columns, matrix in (
@@ -92,7 +85,7 @@ def apply_fit(draft: Draft, fit: Fit) -> tuple[Draft, list[str]]:
         (schema.PAST, "Time", stamps, fit.zones, fit.past.reshape(len(stamps), -1).round(3)),
     ):
         draft = draft.with_table(
-            name, _table(first, labels, dict(zip(columns, matrix.T, strict=True)))
+            name, Table.of_series(first, labels, dict(zip(columns, matrix.T, strict=True)))
         )
     return on_day(draft, fit.day), notes
 

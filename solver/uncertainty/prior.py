@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.case import schema
-from solver.case.draft import Draft
+from solver.case.draft import Draft, setting_of
 from solver.case.tables.records import Records
 from solver.case.tables.special_days import Calendar, build_calendar
 from solver.values.arrays import Floats
@@ -41,11 +41,10 @@ class Prior:
         """Refuses holidays that cannot be read. Any other setting that is wrong has its default."""
         records = Records(draft)
         calendar = build_calendar(records)
-        is_holidays = (schema.SETTINGS, list(schema.SETTING_COLUMNS).index("Holidays"))
         problems = [
             problem
             for problem in records.problems
-            if problem.table == schema.SPECIAL_DAYS or (problem.table, problem.row) == is_holidays
+            if problem.table == schema.SPECIAL_DAYS or setting_of(problem) == "Holidays"
         ]
         if problems:
             raise InputError(problems)

@@ -70,9 +70,10 @@ class User:
             self.qtbot.keyClick(field, Qt.Key.Key_Return)
 
     def setting(self, name):
-        self.window.show_page(self.window.plan)
+        page = next((p for p in self.window.pages if name in p.settings), self.window.plan)
+        self.window.show_page(page)
         self.window.plan.more.setChecked(True)
-        return next(f.fields[name] for f in self.window.plan.forms if name in f.fields)
+        return next(f.fields[name] for f in page.forms if name in f.fields)
 
     def table(self, name):
         page = next(page for page in self.window.pages if name in page.tables)

@@ -287,7 +287,7 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
     for page in (window.demand, window.tariffs):
         tour.visit(partial(solved, page), type(page).__name__)
     for name in (schema.TANKS, schema.DEMAND, schema.TARIFF):
-        tour.visit(partial(table, name), "Table", "NetworkPage")
+        tour.visit(partial(table, name), "Table", "NetworkPage", "DemandPage")
         tour.visit(partial(columns, name), "TableEditor")
     tour.visit(partial(right_click, window.network, Schematic), "Schematic")
     tour.visit(partial(right_click, window.tariffs, Chart), "Chart", "DayChart")

@@ -16,7 +16,14 @@ _TABLES: tuple[str, ...] = (
     schema.LIMITS,
     schema.LINKED,
 )
-_TABLES += (schema.FEEDS, schema.SHARES, schema.OTHER_PUMPS, schema.HYDRAULICS, schema.MODEL)
+_TABLES += (
+    schema.FEEDS,
+    schema.SWITCHES,
+    schema.SHARES,
+    schema.OTHER_PUMPS,
+    schema.HYDRAULICS,
+    schema.MODEL,
+)
 
 
 class NetworkPage(TablesPage):

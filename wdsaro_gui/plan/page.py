@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QFrame, QStackedWidget, QTabWidget
 
 from solver.case import schema
+from solver.case.draft import setting_of
 from solver.planning.guarantee import (
     auto_final_note,
     cost_parts,
@@ -391,6 +392,6 @@ class PlanPage(Page):
             self._nothing.setText("There is no rule to show." if outcome else waiting)
 
     def reveal(self, problem: Problem) -> None:
-        name = list(schema.SETTING_COLUMNS)[problem.row or 0]
-        self.more.setChecked(self.more.isChecked() or name in _UNCERTAINTY)
-        next(form for form in self.forms if name in form.fields).fields[name].setFocus()
+        self.more.setChecked(self.more.isChecked() or setting_of(problem) in _UNCERTAINTY)
+        for form in self.forms:
+            form.reveal(problem)

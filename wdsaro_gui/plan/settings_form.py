@@ -6,8 +6,10 @@ from PySide6.QtCore import QStringListModel, Qt
 from PySide6.QtWidgets import QComboBox, QCompleter, QFormLayout, QLineEdit, QWidget
 
 from solver.case import schema
+from solver.case.draft import setting_of
 from solver.files.sheets.clipboard import shown, typed_cells
 from solver.values.columns import Column
+from solver.values.problems import Problem
 from solver.values.timeline import zone_names
 from wdsaro_gui.shell.document import Document
 from wdsaro_gui.widgets.basics import combo, decimal_mark, label, set_style, tooltip
@@ -15,7 +17,7 @@ from wdsaro_gui.widgets.basics import combo, decimal_mark, label, set_style, too
 _CHOICES = {"adjustable": "Adjustable (ARO)", "static": "Static (RO)", "expected": "Expected cost"}
 _CHOICES["worst-case"] = "Worst-case cost"
 _EMPTY = {"Steps": "one day", "Date": "YYYY-MM-DD", "Time zone": "none"}
-_EMPTY["Pressure floor"] = "by the model"
+_EMPTY |= {"Pressure floor": "by the model", "Holidays": "such as IT or US-CA"}
 _FITTED_BY = {
     "Hourly correlation": schema.TIME_CORRELATION,
     "Zone correlation": schema.ZONE_CORRELATION,
@@ -46,7 +48,10 @@ class SettingsForm(QWidget):
                 title,
                 (
                     _CHOICES.get(
-                        c, c.capitalize() if len(c) > 2 and c.isalpha() and c.islower() else c
+                        c,
+                        c.capitalize()
+                        if c.isalpha() and c.islower() and c not in ("m", "ft")
+                        else c,
                     )
                     for c in column.choices
                 ),
@@ -81,6 +86,10 @@ class SettingsForm(QWidget):
             column = schema.SETTING_COLUMNS[edit.objectName()]
             (value,) = typed_cells(column, [edit.text()], decimal_mark())
             self._document.set_settings({column.name: value})
+
+    def reveal(self, problem: Problem) -> None:
+        if field := self.fields.get(setting_of(problem)):
+            field.setFocus()
 
     def refresh(self) -> None:
         draft, names = self._document.draft, list(schema.SETTING_COLUMNS)

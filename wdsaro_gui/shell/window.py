@@ -44,7 +44,7 @@ class MainWindow(QMainWindow):
         self.plan = PlanPage(self.document, self.jobs)
         self.operate = OperatePage(self.document, self.jobs, self.files)
         self.studies = StudiesPage(self.document, self.jobs, self.files)
-        self.report = ReportPage(self.jobs, self.files)
+        self.report = ReportPage(self.document, self.jobs, self.files)
         self.alarm_bar = AlarmBar(self._show_operate)
         self.pages: list[Page] = [
             self.network,
@@ -218,7 +218,7 @@ class MainWindow(QMainWindow):
         self.start.refresh()
 
     def reveal(self, problem: Problem) -> None:
-        page = next((page for page in self.pages if problem.table in page.tables), self.demand)
+        page = next((page for page in self.pages if page.mends(problem)), self.demand)
         self.show_page(page)
         page.reveal(problem)
 

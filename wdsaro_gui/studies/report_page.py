@@ -14,6 +14,7 @@ from solver.studies.result import StudyResult
 from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs
 from wdsaro_gui.shell import dialogs
+from wdsaro_gui.shell.document import Document
 from wdsaro_gui.shell.files import CaseFiles
 from wdsaro_gui.studies.chart import StudyChart
 from wdsaro_gui.widgets.banner import Banner
@@ -36,9 +37,9 @@ class ReportPage(Page):
     title = "Report"
     needs_case = allows_undo = False
 
-    def __init__(self, jobs: Jobs, files: CaseFiles) -> None:
+    def __init__(self, document: Document, jobs: Jobs, files: CaseFiles) -> None:
         super().__init__()
-        self._jobs, self._files = jobs, files
+        self._document, self._jobs, self._files = document, jobs, files
         self._study_result: StudyResult | None = None
         self.first, self.last = _date_field("From", USUAL_DAYS - 1), _date_field("To", 0)
         self.go, self.excel = (
@@ -58,7 +59,8 @@ class ReportPage(Page):
     def _run(self) -> None:
         chosen = (field.date() for field in (self.first, self.last))
         period = Period(*(date(each.year(), each.month(), each.day()) for each in chosen))
-        call = partial(report, Journal(journal_path()), period, datetime.now(UTC))
+        journal, draft = Journal(journal_path()), self._document.draft
+        call = partial(report, journal, period, datetime.now(UTC), open_case=draft)
         self._jobs.start(
             Job("report", "Reporting", tasks.study, (call,), self._done, self.banner.fail)
         )

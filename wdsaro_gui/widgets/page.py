@@ -4,6 +4,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
+from solver.case.draft import setting_of
 from solver.values.problems import Problem
 
 
@@ -15,7 +16,11 @@ class Page(QWidget):
     needs_case = True
     allows_undo = True
     tables: tuple[str, ...] = ()  # those whose problems are mended here
+    settings: tuple[str, ...] = ()  # those that are set here, and not on the Plan page
     _outdated = True
+
+    def mends(self, problem: Problem) -> bool:
+        return problem.table in self.tables or setting_of(problem) in self.settings
 
     def refresh(self) -> None:
         self._outdated = not self.isVisible()

@@ -9,7 +9,15 @@ from datetime import date
 from pathlib import Path
 
 from PySide6.QtCore import QDate, Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDateEdit, QDialog, QFormLayout, QWidget
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDateEdit,
+    QDialog,
+    QFormLayout,
+    QLineEdit,
+    QWidget,
+)
 
 from solver.case import schema
 from solver.case.build import check_draft
@@ -17,6 +25,7 @@ from solver.case.draft import Draft
 from solver.files.timeseries import assumptions
 from solver.files.timeseries.assumptions import Assumptions, Role
 from solver.values import units
+from solver.values.cells import as_text
 from solver.values.timeline import zone_names
 from wdsaro_gui.jobs import series_tasks
 from wdsaro_gui.jobs.runner import Job, Jobs
@@ -75,6 +84,10 @@ class SeriesDialog(QDialog):
         self.day.setDisplayFormat("yyyy-MM-dd")
         self.day.setAccessibleName("Day")
         self.scaled.setChecked(self._choice.scaled)
+        self.holidays = QLineEdit(as_text(draft.typed_setting("Holidays")))
+        self.holidays.setPlaceholderText("your country, such as IT or US-CA")
+        self.holidays.setAccessibleName("Holidays")
+        self.holidays.editingFinished.connect(self._holidays_typed)
         self.tariff = combo("Tariff", draft.names("tariff") or ["Standard"])
         self.columns = {
             name: self._box(name) for name in (["Column"] if self._prices else draft.names("tank"))
@@ -116,6 +129,7 @@ class SeriesDialog(QDialog):
         if self._prices:
             form.addRow(label("For the tariff"), self.tariff)
         else:
+            form.addRow(label("Holidays of"), self.holidays)
             form.addRow(self.scaled)
         for name, box in self.columns.items():
             form.addRow(label(name), box)
@@ -157,6 +171,12 @@ class SeriesDialog(QDialog):
             self._choice, given=given, columns=columns, day=day, scaled=self.scaled.isChecked()
         )
         self._start()
+
+    def _holidays_typed(self) -> None:
+        draft = self._draft.with_settings({"Holidays": self.holidays.text()})
+        if draft != self._draft:
+            self._draft = draft
+            self._start()
 
     def _choose_role(self, header: str, role: str) -> None:
         given = self._choice.given

@@ -17,6 +17,9 @@ from solver.files.timeseries.from_journal import journal_series
 from solver.files.timeseries.selection import zone_history
 from solver.files.timeseries.source_files import namesakes, read_source
 from solver.operation.journal.store import Journal
+from solver.progress import Progress, silent
+from solver.studies.forecasts import DAYS, days_to_judge, judge_forecasts
+from solver.studies.result import StudyResults
 from solver.uncertainty import learning
 from solver.uncertainty.fitted_tables import apply_fit, past_series
 from solver.uncertainty.fitting import DAYS_KEPT, MOST_DAYS, fit_history, scale_factors
@@ -24,7 +27,9 @@ from solver.uncertainty.prior import Prior, Profile
 from solver.uncertainty.series import TimeSeries
 from solver.values import units
 from solver.values.arrays import where_given
+from solver.values.cells import as_text
 from solver.values.problems import Caution, InputError, refusal
+from solver.values.text import fold
 
 _GRID_SECONDS = 900  # on which histories are merged
 
@@ -51,7 +56,7 @@ def _merged(
     """Where several have a value, the first of them counts."""
     grid = TimeSeries(tuple(zones), np.zeros(0), np.zeros(0), np.zeros(0), zone)
     end = grid.seconds(datetime.combine(day + timedelta(days=1), time()))
-    edges = np.arange(end - MOST_DAYS * 86400, end + 1, _GRID_SECONDS)
+    edges = np.arange(end - (MOST_DAYS + DAYS_KEPT) * 86400, end + 1, _GRID_SECONDS)
     values = np.full((len(edges) - 1, len(zones)), np.nan)
     for part in parts:
         for name, means in zip(part.names, part.means(edges).T, strict=True):
@@ -122,3 +127,23 @@ def refitted(draft: Draft, day: date, journal: Journal, cautions: list[str]) -> 
         mean = fit.mean_of(source.item) if source.scale_to or source.item in learnt else None
         result = sources.with_source(result, replace(source, day=day.isoformat(), mean=mean))
     return learning.with_profiles(result, learnt)
+
+
+def judged_so_far(draft: Draft, journal: Journal, progress: Progress = silent) -> StudyResults:
+    """The forecast on the last days of the history that the case's next day would be fitted to."""
+    progress("Reading the history", None)
+    (fitted, typed), name = forecast_inputs(draft), fold(as_text(draft.setting("Name")))
+    days = [date.fromisoformat(source.day) for source in fitted if source.day]
+    live = [entry.start.date() for entry in journal.live_entries() if fold(entry.name) == name]
+    last, notes = (
+        max([*days, *(day + timedelta(days=1) for day in live)], default=None),
+        list[str](),
+    )
+    history = last and remembered_history(draft, fitted, typed, last, journal, notes)
+    if not history or history.days[0] == history.days[1]:
+        remedy = "Fit from a history, or run two live days with Learn demand."
+        raise refusal("Forecast", "There are no past days to judge it on yet.", remedy)
+    learnt = {zone: profile for zone, profile in typed.items() if zone in history.names}
+    prior, dates = replace(Prior.of(draft), typed=learnt), days_to_judge(history, DAYS, None)
+    for result in judge_forecasts(draft, history, prior, dates, progress):
+        yield replace(result, notes=[*notes, *result.notes])
