@@ -19,6 +19,7 @@ from solver.files.case.reader import read_draft
 from solver.files.timeseries.assumptions import Assumptions, Role
 from solver.files.timeseries.reader import read_series
 from solver.files.timeseries.selection import take_demand, take_prices
+from solver.uncertainty.fitted_tables import past_days
 from solver.values import units
 from solver.values.problems import Caution, InputError
 from tests.support.cases import FAULTS, example_draft
@@ -87,7 +88,10 @@ def test_prices(number, choice):
     ],
 )
 def test_flows(number, column, choice, first, right):
-    demand = fitted(fault(number), column, **choice)[0].demand[:, 0]
+    """The right values are means of the same weekday in the weeks before the fit's day."""
+    demand = np.nanmean(
+        past_days(fitted(fault(number), column, **choice)[0].draft, "Town")[-7::-7], 0
+    )
     assert demand[first : first + len(right)] == approx(right, abs=0.051)
     assert demand.min() > 110 and demand.max() < 290
 
