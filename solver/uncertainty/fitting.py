@@ -28,6 +28,7 @@ MOST_DAYS, DAYS_KEPT = 365 + 28, 28
 _LEAST_DAYS, _FEW_ERRORS = 3, 14
 _LEAST_SPREAD, _MOST_SPREAD = 0.5, 500.0  # % of the forecast
 _LEAST_SHARE = 0.05  # of a step's recent mean: a forecast of nothing would have no spread
+_TYPED_LEVEL_DAYS, _TYPED_SHAPE_DAYS = 0.5, 4.0  # what a typed profile counts for
 _LONGEST_GAP = 7  # days. An older history is taken to end that long before
 
 
@@ -99,17 +100,30 @@ def _up_to_the_day(demand: Floats, days: list[date], day: date) -> tuple[Floats,
     return padded, dates, (len(dates) - 1) * steps - int(places[-1]) - 1
 
 
+def _stand_in(typed: Floats, real: Floats) -> Floats:
+    """(S,): the typed profile, drawn toward the level and then the shape of the `real` days.
+
+    Days of the bare profile would look like a sudden change, and the forecast would swing after it.
+    """
+    seen = ~np.isnan(real)
+    weight = _TYPED_LEVEL_DAYS * np.abs(typed).sum() + 1e-9
+    more = np.nansum(real - typed) / ((seen * np.abs(typed)).sum() + weight)
+    scaled = typed + more * np.abs(typed)
+    total = _TYPED_SHAPE_DAYS * scaled + np.nansum(real, axis=0)
+    return np.asarray(total / (_TYPED_SHAPE_DAYS + seen.sum(axis=0)))
+
+
 def _fit_zone(
     demand: Floats, days: list[date], day: date, slots: Timeline, prior: Prior, name: str
 ) -> _Zone:
-    """A typed profile stands in for the weeks before the first day, until there are real ones."""
+    """A typed profile stands in for the week before the first day."""
     assumed, made_up = np.full(slots.steps, prior.uncertainty), 0
     if typed := prior.typed.get(name):
         first = int(np.append(~np.isnan(demand).all(axis=1), True).argmax())
-        made_up, assumed = max(DAYS_KEPT - len(days[first:]), 1), typed.spread
+        made_up, assumed = 7, typed.spread
         begun = [*days, day][first]
         days = [begun - timedelta(days=n) for n in range(made_up, 0, -1)] + days[first:]
-        demand = np.vstack([np.tile(typed.demand, (made_up, 1)), demand[first:]])
+        demand = np.vstack([[_stand_in(typed.demand, demand[first:])] * made_up, demand[first:]])
     demand, dates, gap = _up_to_the_day(demand, days, day)
     made = forecasts(History(demand, *prior.calendar.like(dates), slots.hours, gap))
     usual = np.nan_to_num(known(np.nanmean, demand[-DAYS_KEPT:], 0))

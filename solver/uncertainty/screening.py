@@ -14,6 +14,8 @@ _ROBUST_SIGMAS = 8
 _SPELL_HOURS, _SPELL_SIGMAS = 3, 12  # a spell may be lower than a spike, so it must be rarer
 _GIVING_DAYS, _FAULT_CODES = 0.25, (-1, -99, -999, -9999, -32768, -99999)
 _MAD_TO_SIGMA = 1.4826
+_NEW_LEVEL, _NEW_LEVEL_DAYS = 0.25, 3  # of a zone's mean, on each of the last days
+_USUAL_DAYS = 56
 _MOST_BURSTS = 0.15  # of the steps: any more are how the zone or its meter behaves
 
 
@@ -78,6 +80,23 @@ def _outages(days: Floats, hours: float) -> Mask:
     return _spells(_far(-excess, 0.4 * level, _SPELL_SIGMAS) | nothing, hours)
 
 
+def _new_level(days: Floats) -> Mask:
+    """(D, 1, Z): the last days, where they have all been far to one side of the weeks before.
+
+    Whether that is a heat wave or a leak that nobody mends, it will have to be pumped tomorrow.
+    """
+    means = known(np.nanmean, days, 1)
+    usual = known(np.nanmedian, means[-_USUAL_DAYS:], 0)
+    is_new = np.zeros(means.shape, dtype=bool)
+    for side in (
+        means > (1 + _NEW_LEVEL) * usual,
+        (means < (1 - _NEW_LEVEL) * usual) & (means > _NEW_LEVEL * usual),
+    ):
+        to_the_end = np.logical_and.accumulate((side | np.isnan(means))[::-1])[::-1] & side
+        is_new |= to_the_end & (to_the_end.sum(axis=0) >= _NEW_LEVEL_DAYS) & (usual > 0)
+    return is_new[:, None]
+
+
 def _gives_back(days: Floats) -> Mask:
     """(Z,): negative on too many days for a meter's fault, and not by one of its codes."""
     lowest = np.nan_to_num(days).min(axis=1)
@@ -93,8 +112,8 @@ def screen(days: Floats, hours: float, names: Sequence[str]) -> tuple[Floats, li
     tests: dict[str, Callable[[], Mask]] = {
         "negative": lambda: (clean < 0) & ~gives_back,
         "from a stuck meter": lambda: _stuck(clean, hours),
-        "like a burst": lambda: _bursts(clean, hours),
-        "like a meter outage": lambda: _outages(clean, hours),
+        "like a burst": lambda: _bursts(clean, hours) & ~_new_level(clean),
+        "like a meter outage": lambda: _outages(clean, hours) & ~_new_level(clean),
     }
     for reason, test in tests.items():
         faults[reason] = test() & ~np.isnan(clean)
@@ -105,6 +124,9 @@ def screen(days: Floats, hours: float, names: Sequence[str]) -> tuple[Floats, li
         if gives
     ]
     for zone, name in enumerate(names):
+        if faults["like a burst"][-1, :, zone].mean() > 0.5:
+            cause = f"The last day of {name} is far above the usual, and was left out like a burst."
+            notes.append(Caution(f"{cause} If that lasts, the forecast is too low."))
         parts = [
             f"{n} {reason}" for reason, mask in faults.items() if (n := int(mask[..., zone].sum()))
         ]

@@ -20,7 +20,9 @@ from solver.files.timeseries.assumptions import Assumptions, Role
 from solver.files.timeseries.reader import read_series
 from solver.files.timeseries.selection import take_demand, take_prices
 from solver.uncertainty.fitted_tables import past_days
+from solver.uncertainty.screening import known
 from solver.values import units
+from solver.values.arrays import where_given
 from solver.values.problems import Caution, InputError
 from tests.support.cases import FAULTS, example_draft
 from tests.support.histories import demand_days, every, meter_file, read, written
@@ -89,9 +91,11 @@ def test_prices(number, choice):
 )
 def test_flows(number, column, choice, first, right):
     """The right values are means of the same weekday in the weeks before the fit's day."""
-    demand = np.nanmean(
-        past_days(fitted(fault(number), column, **choice)[0].draft, "Town")[-7::-7], 0
-    )
+    case = fitted(fault(number), column, **choice)[0]
+    days = past_days(case.draft, "Town")
+    dates = [date.fromisoformat(time[:10]) for time in case.draft[schema.PAST].column("Time")[::24]]
+    is_alike = [day.weekday() == case.timeline.start.weekday() for day in dates]
+    demand = where_given(known(np.nanmean, days[is_alike], 0), known(np.nanmean, days, 0))
     assert demand[first : first + len(right)] == approx(right, abs=0.051)
     assert demand.min() > 110 and demand.max() < 290
 

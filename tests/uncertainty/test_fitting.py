@@ -16,7 +16,7 @@ from solver.files.case.reader import read_draft
 from solver.planning.planner import find_rule
 from solver.uncertainty.fitted_tables import apply_fit, past_days
 from solver.uncertainty.fitting import fit_history
-from solver.uncertainty.prior import Prior
+from solver.uncertainty.prior import Prior, Profile
 from solver.uncertainty.regression import History, forecasts
 from solver.uncertainty.series import TimeSeries
 from solver.values.problems import InputError
@@ -219,3 +219,25 @@ def test_the_forecast_keeps_to_the_clock_across_its_changes(day):
     history = TimeSeries(("Town",), start, start + 3600, values[:, None], zone)
     fit = fit_history(history, example("pump-well").timeline, day)
     assert fit.forecast[:, 0] == approx(usual, rel=0.01)
+
+
+def test_a_learnt_forecast_settles_on_a_steady_demand_without_swinging():
+    case = example("pump-well")
+    typed = Prior(typed={"Town": Profile(case.demand[:, 0], np.full(24, 8.0))})
+    real = 0.7 * np.roll(case.demand[:, 0], 1)
+    for count in range(3, 16):
+        day, days = START.date() + timedelta(days=count), np.tile(real, (count, 1))
+        fit = fit_history(as_history(days), case.timeline, day, typed)
+        assert fit.forecast.mean() == approx(real.mean(), rel=0.03)
+
+
+@pytest.mark.parametrize("factor", [0.5, 1.5, 2])
+def test_a_level_that_has_lasted_three_days_is_no_burst(factor):
+    days = demand_days(60, carry=0) / 10 + example("pump-well").demand[:, 0]
+    usual = days.mean()
+    days[-1] *= max(factor, 2)
+    fit = fitted(days)
+    assert fit.forecast.mean() == approx(usual, rel=0.03) and "If that lasts" in " ".join(fit.notes)
+    days[-1] /= max(factor, 2)
+    days[-5:] *= factor
+    assert fitted(days).forecast.mean() == approx(factor * usual, rel=0.15)
