@@ -8,7 +8,11 @@ from solver.case.draft import Draft, Table
 from solver.case.redating import clock_day, daily_values, timeline_of
 from solver.case.sources import DEMAND, without_sources
 from solver.values.arrays import Floats
+from solver.values.cells import as_text
+from solver.values.problems import refusal
+from solver.values.text import fold
 from solver.values.timeline import Timeline
+from solver.values.times import is_dated
 
 # Weights by the hour from midnight, six hours a line.
 _WEIGHTS = {
@@ -56,6 +60,10 @@ def shaped_demand(total: float, shape: str, slots: Timeline) -> Floats:
 
 def with_daily_total(draft: Draft, zone: str, total: float, shape: str) -> Draft:
     """The other zones keep their demand. This one no longer follows a meter export."""
+    others = [name for name in draft.named_columns(schema.DEMAND) if fold(name) != fold(zone)]
+    if others and any(is_dated(as_text(time)) for time in draft[schema.DEMAND].column("Time")):
+        cause = "Its rows have dates, which the other zones would lose."
+        raise refusal(schema.DEMAND, cause, "Type or paste this zone's figures there.")
     slots = clock_day(timeline_of(draft))
     by_zone = daily_values(draft, schema.DEMAND, slots) | {zone: shaped_demand(total, shape, slots)}
     table = Table.of_series("Time", slots.clocks[:-1], by_zone)

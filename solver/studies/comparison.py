@@ -310,6 +310,11 @@ def compare(case: Case, contest: Contest, progress: Progress = silent) -> StudyR
         )
     if case.charges:
         notes.append("The MPC policies plan on step means, but pay for the peaks of whole states.")
+    if case.switches:
+        notes.append(
+            "Every day here sets out from the initial volumes. The Plan page lets the switches run "
+            "on for 14 days, so its saving differs."
+        )
     numbers = dict.fromkeys(rules, batches(contest.days))
     if "levels" in rules and contest.replanned_days:
         rules["replanned"], numbers["replanned"] = rules["levels"], range(contest.replanned_days)

@@ -25,7 +25,7 @@ DAYS, MOST_DAYS = 14, 3660
 _WEEKS = 4  # of the plain weekday mean
 _BATCH = 7  # days
 _SIGMAS = (1, 2, 3)
-_PLOTTED = 14  # days
+_PLOTTED = 7  # days
 
 
 class _Days(NamedTuple):
@@ -92,7 +92,7 @@ def _figures(days: _Days) -> dict[str, Any]:
 
 def _row(name: str, figures: dict[str, Any], size: float) -> list[object]:
     shares = [figures["volume_error"], figures["weekday_mean_volume_error"]]
-    shares += figures["within_spread"].values()
+    shares.append(figures["within_spread"]["2"])
     flows = [figures["error"], figures["weekday_mean_error"]]
     return [
         name,
@@ -145,10 +145,10 @@ def _study_result(draft: Draft, batch: _Batch, days: _Days, notes: list[str]) ->
         header=[
             "Zone",
             f"Error ({flows.name})",
-            f"Weekday mean's ({flows.name})",
-            "In a day's volume (%)",
-            "Weekday mean's (%)",
-            *(f"Within {times} sd (%)" for times in _SIGMAS),
+            f"Weekday mean ({flows.name})",
+            "Error (% of volume)",
+            "Weekday mean (% of volume)",
+            "Within 2 sd (% of steps)",
         ],
         rows=rows,
         plots=[_plot(draft, name, each, dates, batch.slots) for name, each in zones.items()],

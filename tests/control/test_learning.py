@@ -1,3 +1,4 @@
+import re
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -40,7 +41,7 @@ def test_three_days_above_the_typed_demand_move_the_forecast_and_the_log_says_so
     assert shift.day.cautions == ()
     first = shift.journal.load(shift.journal.live_entries()[-1].number)
     (line,) = [text for _, _, kind, text, _ in log_lines(first) if kind == "Forecast"]
-    assert line.startswith("The next day's forecast has moved: Town up 1")
+    assert re.match(r"The next day's forecast has moved: Town up (1[5-9]|2[0-5])%", line)
 
     # The case as its user keeps it learns the same from the journal alone.
     day = DATE + timedelta(days=3)
@@ -53,8 +54,8 @@ def test_three_days_above_the_typed_demand_move_the_forecast_and_the_log_says_so
         later = renewed(shift.journal, edited, day + timedelta(days=draft is not case.draft))[0]
         assert later[schema.DEMAND] == edited[schema.DEMAND]
 
-    other_site = case.draft.with_settings({"Name": "Elsewhere"})
-    assert renewed(shift.journal, other_site, day)[0][schema.DEMAND] == case.draft[schema.DEMAND]
+    renamed = case.draft.with_settings({"Name": "Town WTW"})
+    assert build_case(renewed(shift.journal, renamed, day)[0]).demand == approx(again.demand)
 
 
 def test_a_case_without_the_setting_keeps_its_typed_demand(tmp_path):

@@ -76,7 +76,7 @@ def test_a_link_without_a_switch_feeds_its_junction():
         ({"Tank": None}, "Tank", "no tank"),
         ({"Off above": None}, "Off above", "two levels"),
         ({"On below": 400}, "On below", "not below"),
-        ({"On below": 1200, "Off above": 1300}, "On below", "such as 2.5 m"),
+        ({"On below": 1200, "Off above": 1300}, "On below", "volumes"),
         ({"Start": "22:00"}, "End", "do not go together"),
     ],
 )
@@ -109,7 +109,7 @@ def test_the_saving_has_the_demand_charge_that_the_switches_pay():
     draft = with_rows(town(day, method="deterministic"), schema.CHARGES, [charge])
     saving = plan_saving(find_rule(build_case(draft)), None)
     assert saving.amount == approx(6 * 20 * 0.2 + 15 * 20 / 30, abs=1e-3)
-    assert "do not keep Town within limits" in saving.method
+    assert "do not keep Town within limits" in saving.caution
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QDialog, QFormLayout, QWidget
 
 from solver.case.redating import clock_day, mean_demands
 from solver.case.shapes import SHAPES, shaped_demand, with_daily_total
+from solver.values.problems import InputError
 from wdsaro_gui.shell.document import Document
 from wdsaro_gui.widgets.basics import button, column, combo, label, row
 from wdsaro_gui.widgets.day_charts import DayChart
@@ -55,6 +56,10 @@ class DailyTotalDialog(QDialog):
     def _use(self) -> None:
         if (total := self.total.value()) is not None:
             zone, shape = self.zone.currentText(), SHAPES[self.shape.currentIndex()]
-            draft = with_daily_total(self._document.draft, zone, total, shape)
+            try:
+                draft = with_daily_total(self._document.draft, zone, total, shape)
+            except InputError as error:
+                self.total.complain(str(error))
+                return
             self._document.edit(f"set the demand of {zone}", draft)
             self.accept()

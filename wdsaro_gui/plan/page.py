@@ -301,6 +301,7 @@ class PlanPage(Page):
 
     def _cautions(self, result: Appraisal) -> list[str]:
         notes = [*plan_warnings(result.rule), *result.model_faults]
+        notes += filter(None, [result.saving.caution])
         if result.rule.relaxed:
             return notes
         if result.within_limits < RELIABLE:

@@ -52,16 +52,14 @@ def _code(text: str, places: Mapping[str, Sequence[str]], kind: str, prefix: str
     if fold(text) in codes:
         return codes[fold(text)]
     nearest = dict.fromkeys(
-        codes[key] for key in difflib.get_close_matches(fold(text), codes, 5, 0.3)
+        codes[key] for key in difflib.get_close_matches(fold(text), codes, 5, 0.7)
     )
     guesses = [
         " ".join([prefix + code, *(f"({name})" for name in places[code][:1])]) for code in nearest
     ]
-    remedy = (
-        f"Did you mean {listed(guesses[:3], 'or')}?"
-        if guesses
-        else "Use a code such as IT or US-CA."
-    )
+    remedy = "Use its English name, or a code such as IT or US-CA."
+    if guesses:
+        remedy = f"Did you mean {listed(guesses[:3], 'or')}? {remedy}"
     raise CellError(f"No {kind} is known as '{text}'.", remedy)
 
 

@@ -28,18 +28,17 @@ _MOST_DAYS = 400
 
 
 def _usable(day: Day, draft: Draft, typed: Mapping[str, Profile]) -> dict[str, str]:
-    """A day's zones, with their names in the draft. None of another site's counts, and no zone
-    that then had another profile than it is learnt from now."""
-    names = draft.named_columns(schema.DEMAND)
-    if fold(day.case.name) != fold(as_text(draft.setting("Name"))):
-        return {}
+    """A day's zones, with their names in the draft. A learnt zone is known by the profile that it
+    then had, and any other by the case's Name, so that another site's days never count."""
+    names, usable = draft.named_columns(schema.DEMAND), {}
+    is_same_name = fold(day.case.name) == fold(as_text(draft.setting("Name")))
     then = typed_profiles(day.source, clock_day(timeline_of(draft))) if typed else {}
-    return {
-        zone: names[place]
-        for zone in day.case.zone_names
-        if (place := index_of(zone, names)) is not None
-        and (names[place] not in typed or is_same_profile(typed[names[place]], then.get(zone)))
-    }
+    for zone in day.case.zone_names:
+        if (place := index_of(zone, names)) is not None:
+            profile = typed.get(names[place])
+            if is_same_profile(profile, then.get(zone)) if profile else is_same_name:
+                usable[zone] = names[place]
+    return usable
 
 
 def journal_series(

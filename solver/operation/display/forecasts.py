@@ -13,12 +13,12 @@ _NOTABLE = 0.02  # of a zone's daily volume
 
 
 @lru_cache(maxsize=32)
-def _fitted_means(event: Prepared | Basis) -> dict[str, float]:
-    """m³/h by zone."""
+def _means(event: Prepared | Basis) -> tuple[dict[str, float], list[str]]:
+    """m³/h by zone, and the zones that were fitted."""
     if event.source is None:
-        return {}
-    means = mean_demands(event.source)
-    return {source.item: means[source.item] for source in sources_of(Records(event.source), DEMAND)}
+        return {}, []
+    fitted = [source.item for source in sources_of(Records(event.source), DEMAND)]
+    return mean_demands(event.source), fitted
 
 
 def _move(zone: str, mean: float, before: float) -> str:
@@ -35,16 +35,16 @@ def forecast_moves(day: Day) -> dict[Event, str]:
     today = mean_demands(day.started_from) if events else {}
     told, moves = dict[str, float](), dict[Event, str]()
     for event in events:
-        is_next = isinstance(event, Prepared)
+        is_next, (means, fitted) = isinstance(event, Prepared), _means(event)
         last = today | told if is_next else today
         moved = {
-            zone: mean
-            for zone, mean in _fitted_means(event).items()
-            if today.get(zone, 0) > 0 and abs(mean - last[zone]) >= _NOTABLE * today[zone]
+            zone: means[zone]
+            for zone in fitted
+            if today.get(zone, 0) > 0 and abs(means[zone] - last[zone]) >= _NOTABLE * today[zone]
         }
         if moved:
             texts = [_move(zone, mean, today[zone]) for zone, mean in moved.items()]
             whose = "The next day's" if is_next else "This day's"
             moves[event] = f"{whose} forecast has moved: {'; '.join(texts)}."
-        (told if is_next else today).update(moved)
+        today, told = (today, told | moved) if is_next else (means, {})
     return moves

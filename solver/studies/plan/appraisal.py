@@ -48,7 +48,7 @@ class Appraisal:
     def warnings(self) -> list[str]:
         advised = [advice.words for advice in self.advice]
         warnings = [*plan_warnings(self.rule), *self.model_faults]
-        return [*warnings, *filter(None, [self.swing_note]), *advised]
+        return [*warnings, *filter(None, [self.swing_note, self.saving.caution]), *advised]
 
     @property
     def model_faults(self) -> list[str]:

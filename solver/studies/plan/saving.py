@@ -26,6 +26,7 @@ class Saving:
     amount: float  # over the plan; negative for a loss
     against: str  # a key of `NAMES`
     method: str
+    caution: str = ""
 
     def sentence(self, currency: str) -> str:
         verb = "saves" if self.amount >= 0 else "loses"
@@ -58,9 +59,13 @@ def _against_switches(rule: Rule) -> Saving:
     if case.charges:
         side = "less" if charges >= 0 else "more"
         method.append(f"The plan's demand charges are {money(abs(charges), case.currency)} {side}.")
+    caution = ""
     if outside := sorted({name for bill in bills for name in bill.outside}):
-        method.append(f"The switches do not keep {listed(outside)} within limits: check them.")
-    return Saving(theirs - ours + charges, LEVEL_SWITCHES, " ".join(method))
+        caution = (
+            f"The Level switches do not keep {listed(outside)} within limits. "
+            "Check them before you trust the saving."
+        )
+    return Saving(theirs - ours + charges, LEVEL_SWITCHES, " ".join(method), caution)
 
 
 def plan_saving(rule: Rule, proof: Proof | None) -> Saving:
