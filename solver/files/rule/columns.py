@@ -8,8 +8,10 @@ import numpy as np
 from solver.files.rule.layout import DAY, FIRST_STEP, WORKING, cell
 from solver.values.arrays import Floats
 from solver.values.measures import Measure
+from solver.values.problems import refusal
 
 Formula = Callable[[int], str]  # for a step, without its equals sign
+_LONGEST_FORMULA = 8192
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,9 @@ class Columns:
         """Write a reserved column, or the next free one of a sheet."""
         place = self.reserve(where) if isinstance(where, str) else where
         formulas = [f"={formula(step)}" for step in range(self._steps)]
+        if max(map(len, formulas), default=0) > _LONGEST_FORMULA:
+            cause = f"Its formula for '{group}' would be longer than Excel allows."
+            raise refusal(name, cause, "Remove the states that are seldom used.")
         plain = values.tolist() if isinstance(values, np.ndarray) else list(values)
         self.series.append(Series(place.sheet, place.column, group, name, formulas, plain))
         return self.series[-1]

@@ -29,6 +29,7 @@ class _Station:
             before = self._runs[-1][-1].state if step else link.state_before
             self._runs.append(step_runs(rule, step, index, step_flow, before))
         self._from_top = [self._at_least(place) for place in range(len(self._states))]
+        self._flows = [self._state_flow(state) for state in self._states]
         self._up, self._last = columns.reserve(WORKING), columns.reserve(WORKING)
         self._add_order()
         self._parts = [
@@ -61,10 +62,21 @@ class _Station:
             ],
         )
 
+    def _state_flow(self, state: int) -> Series:
+        flow, name = self._flow(state), self._link.states[state]
+        flows = [flow] * self._case.steps
+        return self._columns.add(WORKING, "State's flow (m³/h)", name, lambda _: repr(flow), flows)
+
     def _end_flow(self, step: int, test: str) -> str:
-        """The flow of the highest state whose minutes from the top pass a test; else 0."""
-        pairs = zip(self._from_top, self._states, strict=True)
-        return f"MAX({','.join(f'({top.at(step)}{test})*{self._flow(s)!r}' for top, s in pairs)})"
+        """The flow of the highest state whose minutes from the top pass a test; else 0.
+
+        It takes ranges, so that its length does not grow with the number of states.
+        """
+        tops, flows = (
+            f"{series[0].at(step)}:{series[-1].at(step).partition('!')[2]}"
+            for series in (self._from_top, self._flows)
+        )
+        return f"SUMPRODUCT(MAX(({tops}{test})*{flows}))"
 
     def _add_order(self) -> None:
         def ends(step: int) -> tuple[str, str]:
