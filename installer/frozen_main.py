@@ -6,7 +6,7 @@ from pathlib import Path
 
 if __name__ == "__main__":
     multiprocessing.freeze_support()  # a worker process leaves from here
-    if Path(sys.executable).stem == "wdsaro":
+    if Path(sys.executable).stem.casefold() == "wdsaro":  # Windows keeps the case as it was typed
         from solver import cli
 
         sys.exit(cli.main())

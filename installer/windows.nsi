@@ -23,14 +23,28 @@ Page instfiles
 UninstPage uninstConfirm
 UninstPage instfiles
 
-; A running program cannot be deleted, so this also stops while the app is open.
+; A running program cannot be opened for writing. Jumps to `busy` if this one runs.
+!macro JumpIfRunning program id
+  IfFileExists "$INSTDIR\${program}" 0 free_${id}
+  ClearErrors
+  FileOpen $0 "$INSTDIR\${program}" a
+  IfErrors busy
+  FileClose $0
+  free_${id}:
+!macroend
+
+; Nothing is deleted until neither program runs, so that a refusal leaves the app whole.
 !macro RemovePrograms
   retry:
+  !insertmacro JumpIfRunning wdsaro.exe command
+  !insertmacro JumpIfRunning wdsaro-gui.exe window
   ClearErrors
-  Delete "$INSTDIR\wdsaro-gui.exe"
   Delete "$INSTDIR\wdsaro.exe"
-  IfErrors 0 closed
-  MessageBox MB_RETRYCANCEL "Close WDS-ARO first. A running day is kept." /SD IDCANCEL IDRETRY retry
+  IfErrors busy
+  Delete "$INSTDIR\wdsaro-gui.exe"
+  IfErrors busy closed
+  busy:
+  MessageBox MB_RETRYCANCEL "Close WDS-ARO first, and stop wdsaro run. A running day is kept." /SD IDCANCEL IDRETRY retry
   Abort
   closed:
   RMDir /r "$INSTDIR\_internal"
