@@ -4,6 +4,8 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+import numpy as np
+
 from solver.case import schema, sources
 from solver.case.build import check_draft
 from solver.case.draft import Draft
@@ -15,6 +17,7 @@ from solver.files.timeseries.selection import take_prices
 from solver.files.timeseries.source_files import namesakes, read_source
 from solver.operation.journal.store import Journal
 from solver.values import units
+from solver.values.arrays import Floats
 from solver.values.problems import Caution, InputError
 
 _MOST_FILES = 5  # of one name, in which a day's prices are looked for
@@ -88,6 +91,14 @@ def renewed(journal: Journal, draft: Draft, day: date) -> tuple[Draft, list[str]
         line for kind in (PRICE, DEMAND) for line in sources.of_other_days(records, kind, day)
     ]
     return draft, list(dict.fromkeys([*outdated, *cautions]))
+
+
+def fed_prices_of(draft: Draft, tariff: str, day: date) -> Floats:
+    """(T,) per kWh, as a tariff's feed gives them for a day."""
+    draft = _moved(_with_price_feeds(draft), day)
+    (source,) = (s for s in sources.sources_of(Records(draft), PRICE) if s.item == tariff)
+    draft = _with_prices(draft, source, day)[0]
+    return np.asarray(check_draft(draft).prices[:, draft.names("tariff").index(tariff)])
 
 
 def price_files(draft: Draft) -> list[str]:

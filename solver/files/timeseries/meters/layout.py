@@ -34,7 +34,7 @@ class Block:
     flagged: Mask  # (rows, columns): its quality is bad
 
 
-def _partner(column: int, values: Sequence[int], others: Sequence[int]) -> int | None:
+def partner(column: int, values: Sequence[int], others: Sequence[int]) -> int | None:
     """Of several columns of one role, the one that goes with a column of values."""
     if len(others) < 2:
         return next(iter(others), None)
@@ -44,22 +44,30 @@ def _partner(column: int, values: Sequence[int], others: Sequence[int]) -> int |
     return next(iter(after), None)
 
 
-def _flagged(cells: Cells, values: list[int], flags: list[int]) -> tuple[Mask, list[str]]:
-    """(rows, values). A flag that bears one meter's name is that meter's alone."""
-    flagged, notes = np.zeros((len(cells.frame), len(values)), dtype=bool), []
+def flagged_by(cells: Cells, values: Sequence[int], flags: Sequence[int]) -> dict[int, list[bool]]:
+    """By column of flags: which `values` it is of. One that bears a meter's name is that one's."""
     stems = [cells.words[n].split(" (")[0] for n in values]
     firsts: dict[int, int] = {}  # flags that stand together count together
     for flag in flags:
         firsts.setdefault(bisect(values, flag), flag)
+    owners = {}
     for flag in flags:
-        sound, own_notes = sound_rows(cells.headers[flag], cells.frame[flag])
         named = [f" {stem} " in f" {cells.words[flag]} " for stem in stems]
         first = firsts[bisect(values, flag)]
         beside = [
-            len(values) == 1 or _partner(n, values, [*firsts.values()]) == first for n in values
+            len(values) == 1 or partner(n, values, [*firsts.values()]) == first for n in values
         ]
-        flagged[:, named if any(named) else beside] |= ~sound[:, None]
-        notes += own_notes
+        owners[flag] = named if any(named) else beside
+    return owners
+
+
+def _flagged(cells: Cells, values: list[int], flags: list[int]) -> tuple[Mask, list[str]]:
+    """(rows, values)."""
+    flagged, notes = np.zeros((len(cells.frame), len(values)), dtype=bool), []
+    for flag, owners in flagged_by(cells, values, flags).items():
+        sound, flag_notes = sound_rows(cells.headers[flag], cells.frame[flag])
+        flagged[:, owners] |= ~sound[:, None]
+        notes += flag_notes
     return flagged, notes
 
 
@@ -148,14 +156,12 @@ def blocks_of(
     for told in clocks:
         whole_days = not np.nansum(told.wall % DAY)
         stamps = replace(told, at_end=True) if is_numbered and whole_days else told
-        places = [p for p, n in enumerate(values) if _partner(n, values, firsts) == stamps.column]
+        places = [p for p, n in enumerate(values) if partner(n, values, firsts) == stamps.column]
         columns = [values[p] for p in places]
         for label, meter_rows in meters if places else ():
             rows, prefix = _oldest_first(meter_rows, stamps.wall), f"{label}: " if keys else ""
             names = [prefix + cells.headers[n] for n in columns]
-            stated = [
-                _unit(cells, _partner(n, values, units), rows, label or name) for n in columns
-            ]
+            stated = [_unit(cells, partner(n, values, units), rows, label or name) for n in columns]
             block = Block(
                 stamps=stamps,
                 wall=stamps.wall[rows],

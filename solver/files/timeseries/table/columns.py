@@ -24,6 +24,7 @@ MOST_CELLS, MOST_COLUMNS = 25_000_000, 5000
 _TITLE_ROWS, _CHUNK, _SAMPLE = 80, 500_000, 200
 _PERIODS = {hours * n: 3600.0 / n for hours in (23, 24, 25) for n in (1, 2, 4)}  # count: seconds
 _STAMP = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{2,4}|\d\d?:\d\d|\b\d{4}\b.*\d|\d.*\b\d{4}\b")
+_UNIT_CELL = re.compile(r"[/%³]|^[(\[]|^(m3|m|cm|mm|ft|gpm|mgd|-)$", re.IGNORECASE)
 
 
 class NoSeriesError(InputError):
@@ -56,6 +57,7 @@ class Cells:
     sheet: str = ""
     decimal: str | None = None  # where the file's own form proves it
     notes: Sequence[str] = ()
+    known_kinds: list[str] | None = None  # as other rows of the same file have shown them
     _coded: dict[int, tuple[Ints, list[str]]] = field(default_factory=dict)
 
     @cached_property
@@ -76,7 +78,12 @@ class Cells:
     @cached_property
     def kinds(self) -> list[str]:
         """What sort of time each column holds, if any."""
-        return list(map(column_kind, self.samples, self.words))
+        return self.known_kinds or list(map(column_kind, self.samples, self.words))
+
+    def with_rows(self, rows: Sequence[Sequence[object]]) -> "Cells":
+        """Other rows under the same header."""
+        frame = frame_of(rows, len(self.headers))
+        return Cells(frame, self.headers, self.titles, self.has_header, known_kinds=self.kinds)
 
     def coded(self, column: int) -> tuple[Ints, list[str]]:
         """A column's distinct texts, and which of them each row has."""
@@ -85,6 +92,17 @@ class Cells:
             codes, texts = pd.factorize(np.array([as_text(cell) for cell in cells], dtype=object))
             self._coded[column] = codes[rows], texts.tolist()
         return self._coded[column]
+
+
+def _block(rows: Sequence[Sequence[object]], width: int) -> np.ndarray:
+    """(rows, width), with NaN for an empty cell. Equal cells share one object, to save memory."""
+    even = [row if len(row) == width else [*row, *[None] * width][:width] for row in rows]
+    codes, distinct = pd.factorize(np.array(even, dtype=object).ravel(), use_na_sentinel=False)
+    return np.asarray(np.where(distinct == "", np.nan, distinct)[codes].reshape(-1, width))
+
+
+def frame_of(rows: Sequence[Sequence[object]], width: int) -> pd.DataFrame:
+    return pd.DataFrame(_block(rows, width), dtype=object)
 
 
 def periods_across(headers: Sequence[str]) -> dict[int, float]:
@@ -159,6 +177,10 @@ def _under_names(names: Sequence[object], header: list[str]) -> list[str]:
     ]
 
 
+def _has_units(row: Sequence[object]) -> bool:
+    return any(len(text) < 10 and _UNIT_CELL.search(text) for text in map(as_text, row))
+
+
 def _split_top(
     name: str, top: list[Sequence[object]]
 ) -> tuple[int, list[Sequence[object]], list[str]]:
@@ -169,12 +191,14 @@ def _split_top(
     above = [
         top[n]
         for n in filled
-        if n < first and (len(set(top[n]) - {"", None}) > 1 or (n == first - 1 and narrow))
+        if n < first
+        and (
+            len(set(top[n]) - {"", None}) > 1 or (n == first - 1 and (narrow or _has_units(top[n])))
+        )
     ]
     under = [as_text(cell) for cell in above[-1]] if above else []
-    has_units = any(len(t) < 10 and re.search(r"[/%³]|^[(\[]|^(m3|-)$", t) for t in under)
     names_time = any(fold(text) in ("time", "date", "zeit", "datum") for text in under)
-    header = above[-2:] if has_units and not names_time else above[-1:]
+    header = above[-2:] if _has_units(under) and not names_time else above[-1:]
     titles = [top[n] for n in filled if n < first and top[n] not in header]
     if len(header) == 1 and len(above) > 1 and above[-2] in titles:
         header = [_under_names(above[-2], under)]
@@ -202,10 +226,17 @@ def cells_of(name: str, rows: Iterator[Sequence[object]], lines: int, progress: 
         if count * width > MOST_CELLS or (blocks and max(map(len, chunk)) > 10 * width):
             raise too_big(name, f"a time series may have {MOST_CELLS:,} cells")
         progress(f"Reading {name}", min(0.4 * count / max(lines, 1), 0.4))
-        even = [row if len(row) == width else [*row, *[None] * width][:width] for row in chunk]
-        # Equal cells share one object, and the rows' lists go at once: both save memory.
-        codes, distinct = pd.factorize(np.array(even, dtype=object).ravel(), use_na_sentinel=False)
-        blocks.append(np.where(distinct == "", np.nan, distinct)[codes].reshape(-1, width))
+        blocks.append(_block(chunk, width))
         chunk = list(islice(rows, _CHUNK // width))
     frame = pd.DataFrame(np.vstack(blocks), index=range(first, first + count), dtype=object)
     return Cells(frame, [_header(header, n) for n in range(width)], titles, bool(header))
+
+
+def top_cells(name: str, top: list[Sequence[object]]) -> tuple[Cells, int]:
+    """A file's first rows, as wide as their header; and the place of the first that is data."""
+    first, header, titles = _split_top(name, top)
+    width = max(map(len, header), default=len(top[first]))
+    if width > MOST_COLUMNS:
+        raise too_big(name, f"a time series may have {MOST_COLUMNS:,} columns")
+    headers = [_header(header, column) for column in range(width)]
+    return Cells(frame_of(top[first:], width), headers, titles, bool(header)), first

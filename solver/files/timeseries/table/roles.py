@@ -26,7 +26,7 @@ _NUMBERED_KEY = re.compile(
 _QUALITY = re.compile(r"qualit|\bstatus\b|\bflags?\b|\bopc\b|validity|\bvalid\b|\bqc\b|g[uü]te")
 _REPEAT_FLAG = re.compile(r"\bdst|repeat")
 _CLOCK_FLAG = re.compile(rf"{_REPEAT_FLAG.pattern}|summer|peak|holiday")
-_UNIT = re.compile(r"\b(units?|uom|einheit|unit[eé]|unidad)\b")
+UNIT_TITLE = re.compile(r"\b(units?|uom|einheit|unit[eé]|unidad)\b|^eu$|^engunits?$")
 _MOST_FLAGS = 20
 _REPEATED = 0.3  # of the rows repeat a time: then some column tells them apart
 
@@ -63,7 +63,7 @@ def _by_content(cells: Cells, column: int) -> Role:
         return Role.QUALITY
     if numbers and (numbers >= min(len(texts) / 2, 5) or has_unit):
         return Role.VALUE
-    is_unit = _names_units(texts, whole=True) or (_UNIT.search(words) and len(texts) == 1)
+    is_unit = _names_units(texts, whole=True) or (UNIT_TITLE.search(words) and len(texts) == 1)
     return Role.UNIT if is_unit else Role.IGNORED
 
 

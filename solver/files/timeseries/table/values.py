@@ -13,7 +13,7 @@ from solver.values.numbers import decimal_mark, is_number, parse_number
 from solver.values.problems import CellError, refusal
 
 _MARKS = {"point": ".", "comma": ","}
-_PLACEHOLDERS = (-999, -999.9, -999.99, -9999, -99999, 99999, 999999)  # loggers' words for a gap
+PLACEHOLDERS = (-999, -999.9, -999.99, -9999, -99999, 99999, 999999)  # loggers' words for a gap
 
 
 def _numbers(column: "pd.Series[str]", mark: str | None) -> Floats:
@@ -24,7 +24,7 @@ def _numbers(column: "pd.Series[str]", mark: str | None) -> Floats:
     rest = column[np.isnan(values)].dropna()
     read = {cell: parse_number(cell, mark) for cell in rest.unique() if is_number(cell)}
     values[column.index.get_indexer(rest.index)] = rest.map(read).to_numpy(dtype=float)
-    return np.where(np.isfinite(values) & ~np.isin(values, _PLACEHOLDERS), values, np.nan)
+    return np.where(np.isfinite(values) & ~np.isin(values, PLACEHOLDERS), values, np.nan)
 
 
 def read_numbers(

@@ -14,12 +14,16 @@ from solver.values.problems import refusal
 from solver.values.timeline import find_zone, minutes_between
 
 
-def to_utc(wall: Floats, zone: tzinfo | None) -> Floats:
-    """Wall-clock seconds as UTC. Row order settles a repeated hour; a skipped one is NaN."""
-    if zone is None:
+def to_utc(wall: Floats, zone: tzinfo | None, is_first: bool | None = None) -> Floats:
+    """Wall-clock seconds as UTC. A skipped hour is NaN.
+
+    Row order settles a repeated hour, unless `is_first` says which of the two is meant.
+    """
+    if zone is None or str(zone) == "UTC":
         return wall
     index = pd.to_datetime(wall, unit="s")
-    local = index.tz_localize(zone, ambiguous=~index.duplicated(), nonexistent="NaT")
+    firsts = ~index.duplicated() if is_first is None else np.full(len(wall), is_first)
+    local = index.tz_localize(zone, ambiguous=firsts, nonexistent="NaT")
     return np.asarray((local - pd.Timestamp(0, tz="UTC")).total_seconds(), dtype=float)
 
 
