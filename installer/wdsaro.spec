@@ -14,10 +14,11 @@ data = [(str(root / name), f"wdsaro_data/{name}") for name in ("templates", "res
 data += [entry for name in LIBRARIES for entry in copy_metadata(name)]
 # cvxpy lists its own source files when it is imported, and has no hook.
 data += collect_data_files("cvxpy", include_py_files=True, excludes=["tests", "cvxcore/include", "**/*.pyc", "**/*.so"])
-data += copy_metadata("holidays") + collect_data_files("holidays")
+data += copy_metadata("keyring") + copy_metadata("holidays") + collect_data_files("holidays")
 data += collect_data_files("tzdata") + collect_data_files("epanet_plus", includes=["VERSION"])
 hidden = collect_submodules("solver") + collect_submodules("tzdata") + collect_submodules("holidays")
 hidden += collect_submodules("cvxpy", lambda name: ".tests" not in name)
+hidden += collect_submodules("asyncua") + collect_submodules("keyring.backends")
 hidden += ["clarabel", "highspy", "scipy.linalg.cython_blas", "scipy.linalg.cython_lapack"]
 unused = [f"PySide6.Qt{name}" for name in ("Network", "Qml", "Quick", "Sql", "Test", "Xml", "DBus")]
 unused += ["readline", "tkinter", "pytest", "mypy", "setuptools", "rich", "pygments", "psutil"]

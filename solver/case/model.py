@@ -164,9 +164,9 @@ class LevelSwitch:
 
 @dataclass(frozen=True)
 class Feed:
-    """One column of a file that another system writes."""
+    """One column of a file that another system writes, or one node of a server."""
 
-    file: str  # a path or a pattern
+    file: str  # a path, a pattern, or a server's address
     column: str
     kind: str  # level, volume, demand, flow, status or price
     item: int  # a tank; for a flow or a status a link, and for a price a tariff

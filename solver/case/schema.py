@@ -206,6 +206,11 @@ _PLANT_SETTINGS = (
         default="no",
         choices=("yes", "no"),
     ),
+    _choice(
+        "OPC UA security",
+        ("encrypt", "sign", "none"),
+        "How a server is read. With none, anyone on the network can pose as it.",
+    ),
 )
 SETTING_COLUMNS = {column.name: column for column in _SETTINGS}
 SETTING_COLUMNS |= {column.name: replace(column, optional=True) for column in _PLANT_SETTINGS}
@@ -446,12 +451,20 @@ _TABLES = (
     ),
     TableSpec(
         FEEDS,
-        "CSV files that another system keeps writing. Their readings are entered as they come.",
+        "Files that SCADA keeps writing, or its OPC UA server. Readings are entered as they come.",
         (
             Column(
-                "File", Kind.TEXT, "A path or a pattern with *, relative to the case.", needed=True
+                "File",
+                Kind.TEXT,
+                "A path or a pattern with *, relative to the case. Or opc.tcp://host:port.",
+                needed=True,
             ),
-            Column("Column", Kind.TEXT, "Its header, or its tag in a long file.", needed=True),
+            Column(
+                "Column",
+                Kind.TEXT,
+                "Its header, its tag in a long file, or a node's ID.",
+                needed=True,
+            ),
             Column(
                 "Is",
                 Kind.CHOICE,

@@ -123,7 +123,7 @@ def _fits(whole: Case, day: Day) -> bool:
 
 
 def _plans_alike(one: Draft, other: Draft) -> bool:
-    ignored = dict.fromkeys(("Outbox", "Holidays", "Learn demand"))
+    ignored = dict.fromkeys(("Outbox", "Holidays", "Learn demand", "OPC UA security"))
     one, other = (draft.with_settings(ignored) for draft in (one, other))
     return all(one[name] == other[name] for name in schema.TABLES if name not in _NOT_PLANNED)
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from solver.values import calendar, units
+from solver.values.addresses import without_password
 from solver.values.columns import AUTO, Column, Kind
 from solver.values.numbers import decimal_mark, parse_number, tidy
 from solver.values.problems import CellError
@@ -79,7 +80,7 @@ def read_cell(column: Column, value: object, convention: Convention = PLAIN) -> 
         calendar.chosen(text, calendar.DAYS if column.kind is Kind.DAYS else calendar.MONTHS)
         return text
     if column.kind is Kind.TEXT:
-        return value.strip() if isinstance(value, str) else text
+        return without_password(value.strip()) if isinstance(value, str) else text
     choices = ("yes", "no") if column.kind is Kind.FLAG else column.choices
     choice = (_FLAGS if column.kind is Kind.FLAG else _SYNONYMS).get(fold(text), fold(text))
     spelled = next((candidate for candidate in choices if fold(candidate) == choice), None)

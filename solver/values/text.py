@@ -53,3 +53,9 @@ def percent(share: float) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}" + ("" if number == 1 else "s")
+
+
+def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Lines in which the rows' cells stand under each other."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
