@@ -1,11 +1,12 @@
-"""Helper processes, which never outlive the one that started them."""
+"""Helper processes and threads, which never outlive the one that started them."""
 
+import logging
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
@@ -41,3 +42,23 @@ def in_own_process(work: Callable[[], _Result]) -> _Result:
             for child in multiprocessing.active_children():
                 child.kill()
             raise
+
+
+def in_thread(work: Callable[[], _Result]) -> Future[_Result]:
+    """Unlike a pool's thread, one that hangs does not keep the program from ending."""
+    future = Future[_Result]()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:  # noqa: BLE001 - whoever asked gets it from the future
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+def unexpected(error: BaseException) -> str:
+    """Log a fault in the program, and give the words for it."""
+    logging.getLogger("wdsaro").error("%s", error, exc_info=error)
+    return "Something went wrong inside the program; see the log."

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.case.model import Case, Feed
 from solver.case.tables import feeds as kinds
-from solver.control.feeds import Fed
+from solver.control.feeds.fed import Fed
 from solver.control.figures import missing, sound_samples, stored
 from solver.control.freezing import HELD
 from solver.control.scanning import arrival_delay

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from solver.case.model import Case
 from solver.case.tables import feeds as kinds
-from solver.control.feeds import Fed
+from solver.control.feeds.fed import Fed
 from solver.control.figures import NotYetError, figure_of, level_at, with_figure
 from solver.operation.day import Day, grace_minutes
 from solver.operation.events import FEED, Reading

@@ -8,8 +8,7 @@ import numpy as np
 
 from solver.case.model import Case, Feed
 from solver.case.tables import feeds as kinds
-from solver.control.feeds import Fed
-from solver.control.samples import Sample
+from solver.control.feeds.fed import Fed
 from solver.operation.day import EARLY_MINUTES, Day, grace_minutes
 from solver.operation.events import Reading
 from solver.operation.readings.gauges import checked_demand, checked_volume
@@ -17,6 +16,7 @@ from solver.values import units
 from solver.values.arrays import Floats
 from solver.values.measures import CUBIC_METRES, Measure, level_measure
 from solver.values.problems import CellError
+from solver.values.samples import Sample
 
 _COVERED = 0.75  # of a step must have samples of a flow
 _DEAD_METER, _MOST_DEMAND, _MOST_FLOW = 0.02, 20.0, 2.0  # times the forecast, or the capacity
@@ -34,9 +34,9 @@ def missing(fed: Fed, feed: Feed, zone: datetime) -> NotYetError:
     if feed in fed.cut_short:
         return NotYetError("The file's last line is half written, or lacks its line end.", "")
     if not samples:
-        return NotYetError("The file has no recent row for it.", "")
+        return NotYetError("Its source has no recent figure for it.", "")
     last = datetime.fromtimestamp(samples[-1].seconds, zone.tzinfo)
-    return NotYetError(f"The file has no row for that time; its last is of {last:%d %b %H:%M}.", "")
+    return NotYetError(f"It has no figure for that time; its last is of {last:%d %b %H:%M}.", "")
 
 
 _read_unit = lru_cache(maxsize=64)(units.read_unit)
@@ -145,7 +145,7 @@ def mean_flow(case: Case, fed: Fed, feed: Feed, start: datetime, end: datetime) 
     sound = {sample: weight for sample, weight in inside.items() if not sample.fault}
     if sum(sound.values()) < _COVERED * (last - first):
         faults = [sample.fault for sample in inside if sample.fault]
-        raise CellError(faults[0] if faults else "The file has gaps in that step.", "")
+        raise CellError(faults[0] if faults else "It has gaps in that step.", "")
     return float(np.average([stored(case, feed, s) for s in sound], weights=[*sound.values()]))
 
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from solver.case.model import Case, Feed
 from solver.case.tables import feeds as kinds
-from solver.control.feeds import Fed
-from solver.control.samples import Sample
+from solver.control.feeds.fed import Fed
 from solver.operation.day import Day
 from solver.operation.estimation.gauges import STUCK
 from solver.operation.events import FROZEN, PumpSignal
 from solver.operation.trace import as_they_ran, estimate_at
+from solver.values.samples import Sample
 
 HELD = "The value has not changed since a gauge froze, so the orders and the forecast stand in."
 _LEAST_SAMPLES = 4  # of exactly one value; a gauge that merely sticks keeps some jitter

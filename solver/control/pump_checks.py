@@ -10,7 +10,7 @@ import numpy as np
 from solver.case.model import Case, Feed
 from solver.case.tables import feeds as kinds
 from solver.case.tables.run_limits import OFF
-from solver.control.feeds import Fed
+from solver.control.feeds.fed import Fed
 from solver.control.figures import sound_samples
 from solver.operation.day import Day
 from solver.operation.dispatch.junctions import flows_by_minute

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.case.model import Case, Feed
 from solver.case.tables import feeds as kinds
-from solver.control.feeds import Fed
+from solver.control.feeds.fed import Fed
 from solver.control.figures import mean_flow, sound_samples
 from solver.control.pump_checks import flow_by_status
 from solver.operation.day import Day

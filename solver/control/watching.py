@@ -7,7 +7,7 @@ from datetime import datetime
 
 from solver.control import feeding
 from solver.control.checks import level_alerts
-from solver.control.feeds import Fed
+from solver.control.feeds.fed import Fed
 from solver.control.pump_checks import pump_signals
 from solver.control.scanning import new_scans
 from solver.operation import alarms

@@ -1,6 +1,7 @@
 """Files as SCADA systems write them, while they are being written."""
 
 import math
+import threading
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -10,7 +11,9 @@ import pytest
 from solver.case import schema
 from solver.case.build import build_case
 from solver.case.model import Feed
-from solver.control.feeds import FeedFiles
+from solver.control.feeds import sources
+from solver.control.feeds.files import FilePattern, names_in
+from solver.control.feeds.sources import FeedSources
 from tests.support.cases import example_draft, with_rows
 
 NOW = datetime(2025, 6, 13, 8, 5, tzinfo=UTC)
@@ -24,7 +27,7 @@ def path(tmp_path):
 
 def following(path, zone=UTC):
     feed = Feed(str(path), "Town", "level", 0, False)
-    return feed, FeedFiles([feed], zone)
+    return feed, FeedSources([feed], zone)
 
 
 def append(path, text):
@@ -41,6 +44,20 @@ def append(path, text):
         ("Time,Town\n,m\n13-Jun-25 08:00:00,3.25\n", "utf-8"),
         ("Time;Town;Pump status\n13.06.2025 08:00;3.250;Running\n", "utf-8"),
         ("Time,Town,Mill,Mill quality\n2025-06-13 08:00,3.25,0,Bad\n", "utf-8"),
+        ("Time (UTC+01:00),Town\n2025-06-13 09:00,3.25\n", "utf-8"),
+        ("Time,Zone,Town\n2025-06-13 10:00,Europe/Berlin,3.25\n", "utf-8"),
+        ("Time (EST),Town\n2025-06-13 04:00,3.25\n", "utf-8"),  # the clock: 09:00 is to come
+        ("Time (EST),Town\n2025-06-13 03:00,3.25\n", "utf-8"),
+        ("Time,Town\n45821.333333333,3.25\n", "utf-8"),
+        ("Timestamp,Town\n1749801600,3.25\n", "utf-8"),
+        ("Time,Town\n2025-06-13 08:00,3.25", "utf-8"),
+        (
+            "Time,Town\n0000-00-00 00:00:00,1\n2025-06-13 08:00,3.25\n0000-00-00 00:00:00,1\n",
+            "utf-8",
+        ),
+        ("Time,Town\n2025-06-13 07:55,1" + "\0" * 40 + "2025-06-13 08:00,3.25\n", "utf-8"),
+        ("Time,Town\n" + "\0" * 40 + "\n2025-06-13 08:00,3.25\n", "utf-16"),
+        ('Time,Town\n"junk,1\n2025-06-13 08:00,3.25\n', "utf-8"),
         ("Time\tOther\tTown\n6/13/2025 8:00 AM\t9\t3.25\n", "utf-16"),
         (
             "Tag,Time,Value,Quality\nMill,2025-06-13 08:00,9,Good\n"
@@ -86,11 +103,12 @@ def test_half_a_line_waits_for_its_end(path):
 def test_a_growing_file_is_not_read_again_and_old_samples_are_let_go(path):
     times = (NOW - timedelta(minutes=n) for n in range(9000, 5, -1))
     path.write_text("Time,Town\n" + "".join(f"{t:%Y-%m-%d %H:%M},3.1\n" for t in times), "utf-8")
-    feed, files = following(path)
-    files.read(NOW)
+    feed = following(path)[0]
+    files = FilePattern(str(path), [feed])
+    files.read(NOW, NOW)
     before = files.bytes_read
     append(path, "2025-06-13 08:00,3.25\n")
-    samples = files.read(NOW).samples[feed]
+    samples = files.read(NOW, NOW).samples[feed]
     assert samples[-1].value == 3.25 and len(samples) <= 2 * 1440
     assert files.bytes_read - before < 500 < 100_000 < before
 
@@ -158,7 +176,7 @@ def test_of_many_samples_in_a_minute_the_first_is_kept(path):
     path.write_text("".join(["Time,Town\n", *rows]), "utf-8")
     feed, files = following(path)
     samples = files.read(NOW).samples[feed]
-    assert [(s.seconds - EIGHT, s.value) for s in samples] == [(-19.5, 0), (0, 1), (60, 4)]
+    assert [(s.seconds - EIGHT, s.value) for s in samples] == [(-20, 0), (0, 1), (60, 4)]
 
 
 @pytest.mark.parametrize("item", ["Works:2", "works:2", "2"])
@@ -174,9 +192,78 @@ def test_a_status_is_of_a_unit_and_may_be_a_word_under_a_header_that_looks_like_
     level, status = feeds = build_case(
         with_rows(example_draft("riverside"), schema.FEEDS, rows)
     ).feeds
-    samples = FeedFiles(feeds, UTC).read(datetime(2025, 6, 1, 8, 5, tzinfo=UTC)).samples
+    samples = FeedSources(feeds, UTC).read(datetime(2025, 6, 1, 8, 5, tzinfo=UTC)).samples
     assert (status.item, status.unit) == (0, "2")
     assert [[sample.value for sample in samples[feed]] for feed in (level, status)] == [
         [3.1, 3.2],
         [0, 1],
     ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Time,Mill,Town,Top\n,ft,ft,ft\n2025-06-13 08:00,1,3.25,2\n",
+        "Time,Town\n2025-06-13 08:00,3.25 ft\n",
+        "Time,Tag,Value,Unit\n2025-06-13 08:00,Mill,9,m3/h\n2025-06-13 08:00,Town,3.25,ft\n",
+    ],
+)
+def test_a_unit_may_stand_under_the_header_in_the_cell_or_beside_it(path, text):
+    path.write_text(text, "utf-8")
+    feed, files = following(path)
+    assert [(s.value, s.unit) for s in files.read(NOW).samples[feed]] == [(3.25, "ft")]
+    assert "Town" in " ".join(names_in(path, NOW))
+
+
+@pytest.mark.parametrize("damage", ["0000-00-00 00:00:00,1\n", "\0" * 40, "\0" * 40 + "\n", '"\n'])
+def test_a_damaged_line_in_a_growing_file_costs_only_itself(path, damage):
+    times = [NOW - timedelta(minutes=n) for n in range(1500, 5, -1)]
+    path.write_text("Time,Town\n" + "".join(f"{t:%Y-%m-%d %H:%M},3.1\n" for t in times), "utf-8")
+    feed, files = following(path)
+    files.read(NOW)
+    append(path, damage)
+    assert len(files.read(NOW).samples[feed]) == len(times)
+    append(path, "2025-06-13 08:00,3.25\n")
+    for reader in (files, following(path)[1]):
+        fed = reader.read(NOW)
+        assert [s.value for s in fed.samples[feed][-2:]] == [3.1, 3.25] and not fed.troubles
+
+
+@pytest.mark.parametrize(
+    ("above", "last", "counts"),
+    [("130", "1", False), ("130", "131", True), ("3.25", "3.1", False), ("3.25", "3.15", True)],
+)
+def test_a_line_without_its_end_counts_once_no_digit_is_missing(path, above, last, counts):
+    path.write_text(f"Time,Town\n2025-06-13 07:55,{above}\n2025-06-13 08:00,{last}", "utf-8")
+    feed, files = following(path)
+    assert len(files.read(NOW).samples[feed]) == 1 + counts
+    append(path, "7\n")
+    assert files.read(NOW).samples[feed][-1].value == float(f"{last}7")
+
+
+def test_of_a_months_files_the_damaged_and_the_old_cost_nothing(tmp_path):
+    for back in range(30, -1, -1):
+        day = f"{NOW - timedelta(days=back):%Y-%m-%d}"
+        (tmp_path / f"{day}.csv").write_text(f"Time,Town\n{day} 08:00,{back}\n", "utf-8")
+    (tmp_path / "2025-05-01.csv").write_bytes(bytes(range(256)) * 9)
+    feed = following(tmp_path / "*.csv")[0]
+    fed = (files := FilePattern(feed.file, [feed])).read(NOW, NOW)
+    assert [sample.value for sample in fed.samples[feed]] == [1, 0]
+    assert files.bytes_read < 4 * 4 * 40 + 4 * 256 * 9
+
+
+def test_a_source_that_hangs_holds_up_no_other_and_is_named(path, tmp_path, monkeypatch):
+    path.write_text("Time,Town\n2025-06-13 08:00,3.25\n", "utf-8")
+    sound, hanging = following(path)[0], Feed(str(tmp_path / "far.csv"), "Mill", "level", 1, False)
+    read, released = FilePattern.read, threading.Event()
+
+    def slow(pattern, now, since):
+        if hanging in pattern.feeds:
+            released.wait()
+        return read(pattern, now, since)
+
+    monkeypatch.setattr(FilePattern, "read", slow)
+    monkeypatch.setattr(sources, "PATIENCE", 0.5)
+    fed = FeedSources([sound, hanging], UTC).read(NOW, patience=0.6)
+    released.set()
+    assert len(fed.samples[sound]) == 1 and "does not answer" in fed.troubles[hanging]

@@ -1,8 +1,9 @@
 """Follows a CSV file that another program keeps writing, without reading it again."""
 
-import codecs
 import glob
 import os
+import re
+import time
 from pathlib import Path
 from typing import BinaryIO
 
@@ -11,7 +12,11 @@ from solver.values.problems import refusal
 
 _HEAD, _SEAM = 16_384, 64  # bytes: where the header is looked for; what shows that a file only grew
 _FIRST_ROWS = 512  # bytes
+_SETTLED = 10.0  # seconds without a change, after which a writer is taken to have finished
+# A power cut leaves NULs, and the line before them is cut short.
+_LOST = r"(?m)(?:^|(?<=[\r\0]))[^\r\n\0]*\0+"
 MOST_AT_ONCE = 1_000_000  # bytes; of more, only the end is read
+_WIDE = {"utf-16-le": rb"\xff\xfe|([^\0]\0){4}", "utf-16-be": rb"\xfe\xff|(\0[^\0]){4}"}
 _MOST_FILES = 30  # of a pattern, the newest
 
 
@@ -30,10 +35,15 @@ def matching(pattern: str) -> list[Path]:
 class Tail:
     def __init__(self, path: Path) -> None:
         self.path, self.bytes_read = path, 0
-        self.head = ""  # the file's first whole lines
-        self.is_cut_short = False  # its last line has no end yet
+        self.head = ""  # the file's first lines
+        self.last_line = ""  # the last whole one
+        self.unended = ""  # what follows that without a line end
         self._offset, self._seen, self._stamp = 0, (b"", b""), (0, 0)
-        self._mark, self._line_end = b"", b"\n"
+        self._wide, self._line_end = "", b"\n"  # the first is UTF-16's codec, or empty
+
+    @property
+    def is_settled(self) -> bool:
+        return time.time() - self._stamp[1] / 1e9 > _SETTLED
 
     def _read(self, file: BinaryIO, start: int, count: int) -> bytes:
         file.seek(start)
@@ -48,16 +58,19 @@ class Tail:
         return data[: data.rfind(self._line_end) + len(self._line_end) * (self._line_end in data)]
 
     def _text(self, data: bytes) -> str:
-        return decode(self.path.name, self._mark + data)[0]
+        if self._wide:
+            text = data.decode(self._wide, "replace").replace("\ufeff", "")
+            return re.sub(_LOST, "", text) if "\0" in text else text
+        return decode(self.path.name, re.sub(_LOST.encode(), b"", data) if 0 in data else data)[0]
 
     def _begin(self, file: BinaryIO) -> None:
         first = self._read(file, 0, _HEAD)
-        wide = {codecs.BOM_UTF16_LE: b"\n\0", codecs.BOM_UTF16_BE: b"\0\n"}
-        self._mark = first[:2] if first[:2] in wide else b""
-        self._line_end = wide.get(
-            self._mark, b"\r" if b"\r" in first[:-1] and b"\n" not in first else b"\n"
-        )
-        self._offset, self.head = 0, self._text(self._whole_lines(first))
+        self._wide = next((codec for codec, begins in _WIDE.items() if re.match(begins, first)), "")
+        has_only_returns = b"\r" in first[:-2] and b"\n" not in first
+        self._line_end = ("\r" if has_only_returns else "\n").encode(self._wide or "ascii")
+        head = self._text(self._whole_lines(first))
+        is_all = len(first) < _HEAD and len(head.splitlines()) < 3  # the first row may lack its end
+        self._offset, self.head = 0, self._text(first) if is_all else head
 
     def news(self) -> tuple[str, bool]:
         """The whole lines that are new, and whether they are read from the file's start."""
@@ -78,9 +91,14 @@ class Tail:
                 text = self._text(
                     whole if start == self._offset else whole.partition(self._line_end)[2]
                 )
-                self._offset, self.is_cut_short = start + len(whole), len(data) > len(whole)
+                self._offset, self.unended = (
+                    start + len(whole),
+                    self._text(data[len(whole) :]).strip(),
+                )
+                self.last_line = "".join(text[-_HEAD:].strip().splitlines()[-1:]) or self.last_line
                 self._seen, self._stamp = self._ends(file), (status.st_size, status.st_mtime_ns)
         except OSError as error:
+            self._stamp = (0, 0)
             cause = f"The file is locked, or cannot be read ({error.strerror})."
             raise refusal(self.path.name, cause, "It will be tried again.") from error
         return text, anew

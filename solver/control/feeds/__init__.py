@@ -1,0 +1,1 @@
+"""Where samples come from: files and OPC UA servers, behind one protocol."""
