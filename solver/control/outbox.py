@@ -4,11 +4,15 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import portalocker
+
+from solver.control.outbox_claim import Claim
 from solver.files.disk import write_bytes
 from solver.operation.alarms import PRIORITIES, Alarm
 from solver.operation.day import Day
@@ -121,8 +125,9 @@ def _rows_ahead(day: Day, now: datetime) -> list[Row]:
 
 
 class Outbox:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, data_folder: Path) -> None:
+        self.folder, self._claim = folder, Claim(folder, data_folder)
+        self._refused: set[str] = set()  # files that are not waited for again until one is written
         self._ahead: tuple[object, list[Row]] = (None, [])  # with what they follow from
 
     def _schedule(self, day: Day, now: datetime) -> list[Row]:
@@ -132,19 +137,29 @@ class Outbox:
             self._ahead = (state, _rows_ahead(day, now))
         return self._ahead[1]
 
+    @contextmanager
+    def _usable(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, portalocker.LockException) as error:
+            cause = f"The outbox cannot be used ({error.strerror or 'it is locked'})."
+            raise refusal(self.folder, cause, "Check the folder.") from error
+
     def _write(self, name: str, data: bytes) -> None:
         path = self.folder / name
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            is_news = not path.is_file() or path.read_bytes() != data
-        except OSError as error:
-            cause = f"The outbox cannot be used ({error.strerror})."
-            raise refusal(self.folder, cause, "Check the folder.") from error
-        if is_news:
-            write_bytes(path, data)
+        with suppress(OSError):  # what cannot be read is written
+            if path.read_bytes() == data:
+                return
+        patience = 0.0 if name in self._refused else 1.0
+        self._refused.add(name)
+        write_bytes(path, data, patience=patience)
+        self._refused.remove(name)
 
     def publish(self, day: Day, orders: Orders, now: datetime) -> None:
         """Swap in each file that has changed, whole. One that fails does not hold up the others."""
+        with self._usable():
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self._claim.take(now, self.written)
         rows, failures = list(_rows(day, _under_way(day, now))), []
         for name, data in {
             "setpoints.csv": _csv(_HEADER, rows),
@@ -162,6 +177,8 @@ class Outbox:
     def withdraw(self, ended: Day, now: datetime) -> None:
         """Leave the files without orders, so that nothing runs on those of a day that is over."""
         self.publish(ended, orders_of(ended, [], now), now)
+        with self._usable():
+            self._claim.give_up()
 
     def written(self) -> datetime | None:
         """When the orders were last written; None if that cannot be read."""

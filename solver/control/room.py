@@ -7,24 +7,26 @@ the copy that leads reads the feeds, plans by itself, records alarms and writes 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property, partial
 from pathlib import Path
-from typing import IO
-
-import portalocker
 
 from solver.case.build import build_case
 from solver.case.draft import Draft
 from solver.control import checks, feeding
-from solver.control.feeds import Fed, FeedFiles
+from solver.control.awake import keep_awake
+from solver.control.feeds.fed import Fed
+from solver.control.feeds.sources import FeedSources
 from solver.control.freezing import without_frozen
+from solver.control.lead import Lead
 from solver.control.opening import first_levels
 from solver.control.outbox import Orders, Outbox, orders_of
+from solver.control.outbox_claim import OLD_MINUTES
 from solver.control.watching import enter_fed
-from solver.files.timeseries.renewal import price_files, renewed
+from solver.files.timeseries.renewal import renewed
 from solver.operation import alarms
 from solver.operation.alarms import (
+    APP,
     CASE,
     FEED,
     IN_AN_HOUR,
@@ -46,10 +48,10 @@ from solver.operation.policy import Planned, Task
 from solver.operation.rebasing import edition_of
 from solver.operation.starting import zone_of
 from solver.operation.trace import Trace, trace
-from solver.values.problems import InputError, refusal
+from solver.values.problems import InputError
 from solver.values.timeline import minutes_between
 
-_OLD_OUTBOX = 20  # minutes; a scheduler may call `wdsaro run --once` only every 15
+_LOOK_BACK = timedelta(minutes=30)  # before the first step that is unread, for the checks
 _FAILURES: dict[type[Planned], tuple[str, str, int]] = {
     Adopted: ("Planning again", "The rule in force goes on.", WARNING),
     Prepared: ("Planning the next day", "It will be tried again.", URGENT),
@@ -88,59 +90,63 @@ class ControlRoom:
         self.outbox_fault = ""
         self.orders: Orders = {}  # as `supervise` last found them
         self._is_attended = is_attended
-        self._lock: IO[bytes] | None = None
-        self._files: tuple[Draft, FeedFiles] | None = None  # with the case that names them
+        self._lead = Lead(journal.path.parent)
+        self._sources: tuple[object, FeedSources, Draft] | None = None  # with what they are of
         self._writing: Outbox | None = None
         self._failures: dict[type[Planned], tuple[Task, str]] = {}
 
     @property
     def leads(self) -> bool:
-        return self.take_lead()
+        return self._lead.is_held
 
-    def take_lead(self) -> bool:
-        """False if another copy has it. The system frees it when a copy dies."""
-        if self._lock is None:
-            path = self.shift.journal.path.with_name("control.lock")
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                file = path.open("ab")
-            except OSError as error:
-                cause = f"The data folder cannot be written ({error.strerror})."
-                raise refusal(path.parent, cause, "Check its disk and its rights.") from error
-            try:
-                portalocker.lock(file, portalocker.LOCK_EX | portalocker.LOCK_NB)
-            except portalocker.LockException:
-                file.close()
-                return False
-            self._lock, self.shift.is_attended = file, self._is_attended
-        return True
+    def keep_lead(self, now: datetime) -> None:
+        """Call at every tick, before a step's orders, which depend on who is there."""
+        if self.shift.day or self.leads:
+            self.shift.is_attended = self._lead.take(now) and self._is_attended
+        if self.shift.day and not self.shift.day.practice:
+            keep_awake()
 
     def close(self) -> None:
-        if self._lock:
-            self._lock.close()
-        self._lock, self.shift.is_attended = None, False
+        self._drop_sources()
+        self._lead.close()
+        self.shift.is_attended = False
 
-    def feed_files(self, offered: Draft | None = None) -> FeedFiles | None:
-        """Those of the running day, or else of the case `offered` for one.
+    def _drop_sources(self) -> None:
+        if self._sources:
+            self._sources[1].close()
+        self._sources, self.fed = None, Fed()
 
-        The caller reads them, and puts what it gets into `fed`.
-        """
-        day = self.shift.day
-        source = offered if day is None else None if day.practice else day.source
-        if source is None:
-            self._files, self.fed = None, Fed()
-            return None
-        if self._files is None or self._files[0] is not source:
-            case = build_case(source)
-            zone = (day and day.timeline.start.tzinfo) or zone_of(case)
-            files = FeedFiles(case.feeds, zone, price_files(source))
-            if self._files and self._files[1].names_the_same(files):
-                files = self._files[1]
+    def _sources_of(self, source: Draft, with_servers: bool) -> FeedSources:
+        """The same as before for as long as the case names the same, so that links stay open."""
+        if self._sources is None or self._sources[0] != (id(source), with_servers):
+            day = self.shift.day
+            zone = (day and day.timeline.start.tzinfo) or zone_of(build_case(source))
+            sources = FeedSources.of(source, zone, with_servers)
+            if self._sources and self._sources[1].key == sources.key:
+                sources = self._sources[1]
             else:
-                self.fed = Fed(is_read=not (files.feeds or files.price_files))
-            self._files = (source, files)
-        files = self._files[1]
-        return files if files.feeds or files.price_files else None
+                self._drop_sources()
+            self._sources = ((id(source), with_servers), sources, source)
+        return self._sources[1]
+
+    def read_feeds(
+        self, now: datetime, patience: float, offered: Draft | None = None, connects: bool = False
+    ) -> None:
+        """Those of the live day that this copy leads, waiting so many seconds at most.
+
+        While no day runs they are those of the case `offered` for one, and its servers count only
+        where it `connects`.
+        """
+        day, reading_day = self.shift.day, self.shift.reading_day
+        source = offered if day is None else day.source if self.leads and not day.practice else None
+        if source is None:
+            self._drop_sources()
+            return
+        since = (
+            reading_day.timeline.at(reading_day.next_reading) - _LOOK_BACK if reading_day else None
+        )
+        sources = self._sources_of(source, connects or day is not None)
+        self.fed = sources.read(now, since, patience)
 
     def enter_fed(self, now: datetime) -> None:
         if self.fed.samples:
@@ -156,7 +162,8 @@ class ControlRoom:
         old, new = (case.typed_setting("Outbox") for case in (day.source, draft))
         if old and Path(str(old)).absolute() != Path(str(new)).absolute():
             with suppress(InputError):  # it may have been moved because it cannot be written
-                Outbox(Path(str(old))).withdraw(day.after(Ended(now, day.current_step(now))), now)
+                outbox = Outbox(Path(str(old)), self.shift.journal.path.parent)
+                outbox.withdraw(day.after(Ended(now, day.current_step(now))), now)
 
     def end(self, now: datetime) -> None:
         """End the running day, and withdraw its orders."""
@@ -198,6 +205,10 @@ class ControlRoom:
                     f"failed {kind.__name__}",
                     IN_AN_HOUR,
                 )
+        if stalled := self._lead.stalled:
+            since = f"{stalled.at.astimezone(day.timeline.start.tzinfo):%d %b at %H:%M}"
+            text = f"The copy of the app that led has stalled on {since}. This one has taken over."
+            yield Alert(APP, "", text, f"End that copy: {stalled.who}.", URGENT, "stalled")
         if self.case_fault:
             action = "The last good case goes on. Mend the file."
             yield Alert(
@@ -228,7 +239,7 @@ class ControlRoom:
     def _is_judged(self, alarm: Alarm) -> bool:
         """After a restart, an alarm stands until whatever raised it has been looked at again."""
         if alarm.kind in (LEVEL, FEED):
-            return self.fed.is_read or self.feed_files() is None
+            return self.fed.is_read or self.shift.running().practice
         if alarm.cause == alarms.cause_of(CASE, ""):
             return self.case_fault is not None or self._is_attended
         return not (self.is_planning and "|failed " in alarm.cause)
@@ -239,7 +250,7 @@ class ControlRoom:
         if folder is None or day.practice:
             return None
         if self._writing is None or self._writing.folder != folder:
-            self._writing = Outbox(folder)
+            self._writing = Outbox(folder, self.shift.journal.path.parent)
         return self._writing
 
     def _outbox_alerts(self, day: Day, now: datetime) -> list[Alert]:
@@ -249,7 +260,7 @@ class ControlRoom:
             return [Alert(OUTBOX, "", self.outbox_fault, action, URGENT)]
         outbox = None if self.leads or self.outbox else self._outbox_of(day)
         written = outbox.written() if outbox else None
-        if written is None or minutes_between(written, now) < _OLD_OUTBOX:
+        if written is None or minutes_between(written, now) < OLD_MINUTES:
             return []
         text = f"The outbox was last written on {written:%d %b at %H:%M}."
         return [

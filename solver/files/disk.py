@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import time
 import uuid
 from pathlib import Path
 
@@ -43,8 +44,24 @@ def _write_failure(path: Path, error: OSError) -> InputError:
     return refusal(path, f"Not saved. {cause}", remedy)
 
 
-def write_bytes(path: Path, data: bytes) -> None:
-    """Write beside the file, then swap: at any moment the path holds the old or the new."""
+def _swap(temporary: Path, target: Path, seconds: float) -> None:
+    """Windows refuses while any reader has the target open, which is mostly for a moment."""
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            temporary.replace(target)
+            return
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(0.05)
+
+
+def write_bytes(path: Path, data: bytes, durable: bool = True, patience: float = 1.0) -> None:
+    """Write beside the file, then swap: at any moment the path holds the old or the new.
+
+    What is `durable` outlasts a power cut. The swap is tried for `patience` seconds.
+    """
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
     try:
@@ -57,10 +74,11 @@ def write_bytes(path: Path, data: bytes) -> None:
             with temporary.open("xb") as file:
                 file.write(data)
                 file.flush()
-                os.fsync(file.fileno())
+                if durable:
+                    os.fsync(file.fileno())
             if target.is_file():
                 shutil.copymode(target, temporary)
-            temporary.replace(target)
+            _swap(temporary, target, patience)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
