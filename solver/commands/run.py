@@ -1,6 +1,7 @@
 """wdsaro run and wdsaro report: the control room without its window."""
 
-import sys
+import signal
+import threading
 import time
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Callable
@@ -13,16 +14,21 @@ from solver.case.build import build_case
 from solver.case.model import Case
 from solver.case.tables.feeds import anchored
 from solver.commands import common, series
+from solver.commands.console import unblocking_output
 from solver.commands.studies import show_result
 from solver.control.case_file import CaseFile
+from solver.control.opening import NoLevelsError
 from solver.control.outbox import Orders, OutboxError
 from solver.control.room import ControlRoom
 from solver.control.unattended import Unattended
+from solver.control.workers import ProcessWorker
 from solver.files.disk import refuse_overwrite
 from solver.files.folders import journal_path
+from solver.files.log import log, start_log
 from solver.operation.journal.store import Journal
 from solver.operation.starting import zone_of
 from solver.planning.outcomes import InfeasibleError, SolverError
+from solver.processes import unexpected
 from solver.studies.journal.period import Period, report
 from solver.values.problems import InputError, refusal
 from solver.values.timeline import on_clock
@@ -30,7 +36,7 @@ from solver.values.timeline import on_clock
 _TICK_SECONDS = 5
 
 
-def _moment(text: str) -> datetime:
+def parse_moment(text: str) -> datetime:
     try:
         return datetime.fromisoformat(text)
     except ValueError as error:
@@ -42,7 +48,7 @@ def register(commands: common.Commands) -> None:
     common.add_case(parser)
     common.add_settings(parser)
     parser.add_argument("--once", action="store_true", help="do what is due, and exit")
-    parser.add_argument("--now", type=_moment, metavar="TIME", help="stands in for the clock")
+    parser.add_argument("--now", type=parse_moment, metavar="TIME", help="stands in for the clock")
     parser.add_argument("--outbox", type=Path, metavar="DIR", help="write each setpoint here")
     words = "whether a day that this starts is planned again at every reading"
     parser.add_argument("--replan", choices=("never", "step"), default="step", help=words)
@@ -95,18 +101,53 @@ def _show(arguments: Namespace, orders: Orders) -> None:
     common.finish(arguments, orders, [f"Step from {orders['start']}", *(lines or ["No orders."])])
 
 
-def _keep_running(arguments: Namespace, work: Unattended, shown: object) -> None:
-    """Tick until stopped. Errors are only reported: a busy journal or a full disk may pass."""
-    while True:
-        sys.stdout.flush()
-        time.sleep(_TICK_SECONDS)
+def _said(arguments: Namespace, work: Unattended, shown: object, is_first: bool) -> object:
+    """One tick, with what is new in it printed. Returns what now stands on the screen.
+
+    A case that cannot run at all ends the command at once. Whatever comes later may pass.
+    """
+    try:
+        orders = work.tick(wait=False)
+    except (InputError, InfeasibleError, SolverError) as error:
+        if is_first and isinstance(error, InputError) and not isinstance(error, NoLevelsError):
+            raise
+        text = f"{'Waiting. ' * isinstance(error, NoLevelsError)}{error}"
+    except Exception as error:  # noqa: BLE001 - it is logged, and the plant still needs its orders
+        if (text := f"Something went wrong inside the program: {error!r}") != shown:
+            unexpected(error)
+    else:
+        if not orders or _gist(orders) == shown:
+            return shown
         try:
-            if _gist(orders := work.tick(wait=False)) != shown:
-                _show(arguments, orders)
-                shown = _gist(orders)
-        except (InputError, InfeasibleError, SolverError) as error:
-            if str(error) != shown:
-                common.tell(shown := str(error))
+            _show(arguments, orders)
+        except InputError as error:  # the file of --json
+            common.tell(error)
+        return _gist(orders)
+    if text != shown:
+        log.warning("%s", text)
+        common.tell(text)
+    return text
+
+
+def _keep_running(arguments: Namespace, work: Unattended) -> None:
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a service is stopped
+    with unblocking_output():
+        if fault := start_log():
+            common.tell(fault)
+        shown = _said(arguments, work, None, is_first=True)
+        while True:
+            work.rest(_TICK_SECONDS)
+            shown = _said(arguments, work, shown, is_first=False)
+
+
+def _run_once(arguments: Namespace, work: Unattended, room: ControlRoom) -> None:
+    _show(arguments, orders := work.tick(wait=True))
+    if room.outbox_fault:
+        raise OutboxError(f"The orders were not written. {room.outbox_fault}")
+    if not orders["flow"]:
+        remedy = "Feed the tanks' levels, or type them in the window."
+        raise refusal("The day", "There are no orders; the alerts say why.", remedy)
 
 
 def _load(arguments: Namespace) -> Case:
@@ -123,13 +164,12 @@ def _run(arguments: Namespace) -> None:
     file.refresh()
     with closing(ControlRoom(journal)) as room:
         room.outbox = arguments.outbox
-        work = Unattended(room, file, _clock(arguments, file, journal), arguments.replan == "step")
-        with closing(work):
-            _show(arguments, orders := work.tick(wait=arguments.once))
-            if not arguments.once:
-                _keep_running(arguments, work, _gist(orders))
-            elif room.outbox_fault:
-                raise OutboxError(f"The orders were not written. {room.outbox_fault}")
-            elif not orders["flow"]:
-                remedy = "Feed the tanks' levels, or type them in the window."
-                raise refusal("The day", "There are no orders; the alerts say why.", remedy)
+        clock, worker = (
+            _clock(arguments, file, journal),
+            None if arguments.once else ProcessWorker(),
+        )
+        with closing(Unattended(room, file, clock, arguments.replan == "step", worker)) as work:
+            if arguments.once:
+                _run_once(arguments, work, room)
+            else:
+                _keep_running(arguments, work)

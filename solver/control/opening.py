@@ -1,7 +1,9 @@
 """Starts a day where none is running, from the feeds' latest levels."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +12,17 @@ from solver.case.build import build_case
 from solver.case.model import Case
 from solver.case.tables.feeds import OF_TANKS
 from solver.control.feeding import FRESH_MINUTES, latest_levels
-from solver.control.feeds import Fed, FeedFiles
+from solver.control.feeds.fed import Fed
 from solver.files.timeseries.renewal import renewed
+from solver.operation.day import Day
 from solver.operation.events import FEED, Basis, Edition, Joined
 from solver.operation.journal.shift import Shift
+from solver.operation.journal.store import Journal
 from solver.operation.planning import rule_to_run
 from solver.operation.starting import Known, begin_day, dated, from_now, with_unknown, zone_of
 from solver.planning.program.problem import forecast_flows
 from solver.values.arrays import numbers
-from solver.values.problems import refusal
+from solver.values.problems import InputError, refusal
 from solver.values.text import listed
 
 
@@ -39,15 +43,25 @@ def first_levels(shift: Shift, case: Case, fed: Fed, now: datetime) -> FirstLeve
     )
 
 
-def _checked_levels(shift: Shift, case: Case, now: datetime) -> tuple[FirstLevels, list[str]]:
+class NoLevelsError(InputError):
+    """No feed gives a level yet, so no day can start."""
+
+
+def _checked_levels(
+    shift: Shift, case: Case, fed: Fed, now: datetime
+) -> tuple[FirstLevels, list[str]]:
     """With a caution if some tanks have no level. If every feed is dead, that is refused."""
     if not case.feeds:
         remedy = "Add the sheet Feeds, or start the day in the window."
         raise refusal("Feeds", "The case has none.", remedy)
-    first = first_levels(shift, case, FeedFiles(case.feeds, zone_of(case)).read(now), now)
-    if first.faults and len(first.faults) == sum(feed.kind in OF_TANKS for feed in case.feeds):
+    first = first_levels(shift, case, fed, now)
+    is_dead = first.faults and len(first.faults) == sum(
+        feed.kind in OF_TANKS for feed in case.feeds
+    )
+    if is_dead or not fed.is_read:
         remedy = f"A day starts from levels of the last {FRESH_MINUTES} minutes."
-        raise refusal("Feeds", " ".join(first.faults), remedy)
+        why = " ".join(first.faults) or "They have not answered yet."
+        raise NoLevelsError(refusal("Feeds", why, remedy).problems)
     unknown = [
         case.tanks[k].name for k in np.flatnonzero(case.stores) if k not in first.known.tanks
     ]
@@ -58,10 +72,24 @@ def _checked_levels(shift: Shift, case: Case, now: datetime) -> tuple[FirstLevel
     return first, [caution] * bool(unknown)
 
 
-def start_from_feeds(
-    shift: Shift, case: Case, edition: Edition, now: datetime, replans: bool
-) -> None:
-    zone, (first, cautions) = zone_of(case), _checked_levels(shift, case, now)
+def first_day_work(
+    shift: Shift, case: Case, edition: Edition, fed: Fed, now: datetime, replans: bool
+) -> Callable[[], Day]:
+    """The planning of a day that starts now, to be done here or in another process."""
+    first, cautions = _checked_levels(shift, case, fed, now)
+    return partial(_first_day, shift.journal, case, edition, first, cautions, now, replans)
+
+
+def _first_day(
+    journal: Journal,
+    case: Case,
+    edition: Edition,
+    first: FirstLevels,
+    cautions: list[str],
+    now: datetime,
+    replans: bool,
+) -> Day:
+    zone, shift = zone_of(case), Shift(journal)
     local = now.astimezone(zone)
     on = local.date() - timedelta(days=local.time() < case.timeline.start.time())
     source, outdated = renewed(
@@ -86,4 +114,4 @@ def start_from_feeds(
     if notes := (*cautions, *outdated):
         states = tuple(link.state_before for link in rule.case.links)
         day = day.after(Joined(now, 0, states, notes, follows=False))
-    shift.begin(day, now)
+    return day

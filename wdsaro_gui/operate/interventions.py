@@ -7,6 +7,7 @@ from functools import partial
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QDialog, QWidget
 
+from solver.control.autopilot import Autopilot
 from solver.operation.dispatch.metering import month_peaks
 from solver.operation.display.alerts import is_stale
 from solver.operation.events import Duty, Mode, Peak, Prepared
@@ -16,7 +17,6 @@ from solver.operation.replan import require_steps_left
 from solver.operation.trace import trace
 from solver.planning.guarantee import plan_warnings
 from solver.values.text import money
-from wdsaro_gui.operate.autopilot import Autopilot
 from wdsaro_gui.operate.dialogs.duty import DutyDialog
 from wdsaro_gui.operate.dialogs.outage import OutageDialog
 from wdsaro_gui.operate.dialogs.peak import PeakDialog

@@ -9,6 +9,7 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QAction, QShowEvent
 from PySide6.QtWidgets import QApplication, QStackedWidget
 
+from solver.control.autopilot import Autopilot
 from solver.control.feeding import gives_readings
 from solver.control.room import ControlRoom, View
 from solver.files.folders import journal_path
@@ -24,15 +25,15 @@ from solver.operation.journal.store import DamagedError, Journal, OutdatedError
 from solver.operation.policy import Planned, Task
 from solver.values.problems import InputError
 from wdsaro_gui.jobs.runner import Jobs
-from wdsaro_gui.operate.autopilot import Autopilot
 from wdsaro_gui.operate.day_view import DayView
 from wdsaro_gui.operate.edit_offer import EditOffer
 from wdsaro_gui.operate.interventions import Interventions
+from wdsaro_gui.operate.job_worker import JobWorker
 from wdsaro_gui.operate.panels.heading import Heading
 from wdsaro_gui.operate.player import Player
 from wdsaro_gui.operate.replanner import Replanner
 from wdsaro_gui.operate.starter import REPLANS, Starter
-from wdsaro_gui.shell import dialogs
+from wdsaro_gui.shell import dialogs, sound
 from wdsaro_gui.shell.document import Document
 from wdsaro_gui.shell.files import CaseFiles
 from wdsaro_gui.shell.preferences import Preferences
@@ -63,7 +64,9 @@ class OperatePage(Page):
         self._number, self._open = 0, False  # the running day as last seen; a reading can be typed
         self.proposal = Banner(most_height=90)
         self.replanner = Replanner(self, self.shift, jobs, self.proposal, self.now)
-        self.autopilot = Autopilot(self, self.room, jobs, self.now)
+        self.autopilot = Autopilot(
+            self.room, JobWorker(jobs), self.now, self._take, self._look_again
+        )
         planners, case = (self.replanner, self.autopilot), (document, files)
         self.interventions = Interventions(self, self.shift, planners, self._act, self.now)
         self.starter = Starter(self, case, self.room, self.replanner, self._act, self.now)
@@ -100,8 +103,6 @@ class OperatePage(Page):
 
     def _connect(self) -> None:
         self.replanner.accepted.connect(self._take)
-        self.autopilot.planned.connect(self._take)
-        self.autopilot.failed.connect(self._look_again)
         self.starter.changed.connect(self.refresh)
         self._document.changed.connect(self.refresh)
         self.view.form.entered.connect(self._enter)
@@ -141,7 +142,6 @@ class OperatePage(Page):
     def shut_down(self) -> None:
         self._timer.stop()
         self.player.timer.stop()
-        self.autopilot.close()
         self.room.close()
 
     def tick(self) -> None:
@@ -158,10 +158,9 @@ class OperatePage(Page):
 
     def _keep_up(self, now: datetime) -> None:
         self.shift.catch_up()
-        if self.shift.day:
-            self.room.take_lead()  # before a step's orders, which depend on who is there
+        self.room.keep_lead(now)
         self.shift.advance(now)
-        self.autopilot.read_feeds(self.starter.offered)
+        self.room.read_feeds(now, 0.0, self.starter.offered, self.starter.connects)
         if self._state(now) != self._seen and self.shift.day and self.room.leads:
             self.room.enter_fed(now)
         self._note_day(self.shift.day)
@@ -206,7 +205,7 @@ class OperatePage(Page):
         calls: set[object] = {*(["reading"] if due else []), *switches}
         if calls - self._called:
             QApplication.alert(self.window())
-            QApplication.beep()
+            sound.play(sound.CALL)
         if (
             (may, due) > (self._open, "reading" in self._called)
             and self.isVisible()

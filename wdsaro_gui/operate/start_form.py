@@ -6,7 +6,7 @@ from datetime import date, datetime
 
 import numpy as np
 from PySide6.QtCore import QDate, Signal
-from PySide6.QtWidgets import QCheckBox, QDateEdit, QWidget
+from PySide6.QtWidgets import QCheckBox, QDateEdit, QPushButton, QWidget
 
 from solver.operation.readings.gauges import gauge_text
 from solver.operation.starting import likely_date
@@ -41,13 +41,16 @@ class StartForm(QWidget):
         self.date.setAccessibleName("Date")
         self.practice = QCheckBox("Practice: ignore the clock")
         self.start = button("Start the day", self._submit, "primary")
+        self.gauges = QPushButton("Read the gauges from the server", autoDefault=False)
+        self.feed_note = label(role="muted", wrap=True)
         self.date.dateChanged.connect(self.edited)
         self.practice.toggled.connect(self.edited)
         self.volumes.edited.connect(self.edited)
         self._details = panel(
             column(
                 row(label("Date"), self.date, self.practice, None, spacing=12),
-                label("What the tanks hold now", "heading"),
+                row(label("What the tanks hold now", "heading"), None, self.gauges),
+                self.feed_note,
                 (scrolling(panel(column(self.volumes, None))), 1),
                 row(self.start, None),
             )

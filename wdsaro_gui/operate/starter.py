@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QWidget
 
 from solver.case.build import build_case
 from solver.case.draft import Draft
-from solver.case.tables.feeds import anchored
+from solver.case.tables.feeds import anchored, is_server
 from solver.control.opening import FirstLevels, first_levels
 from solver.control.room import ControlRoom
 from solver.files.rule.reader import read_rule_workbook
@@ -58,11 +58,18 @@ class Starter(QObject):
             clock,
         )
         self._workbook: tuple[Rule, Path] | None = None
+        self.connects = False  # to the offered case's servers, since the user has asked
         self.form = StartForm()
+        self.form.gauges.clicked.connect(self._connect)
         self.form.workbook_wanted.connect(self._ask_workbook)
         self.form.submitted.connect(self._submitted)
         self.form.edited.connect(replanner.cancel)
         self._document.outcome_changed.connect(self._plan_changed)
+
+    def _connect(self) -> None:
+        self.connects = True
+        self.form.gauges.hide()
+        self.form.feed_note.setText("Asking the server…")
 
     def _plan_changed(self) -> None:
         if self._document.current_result:
@@ -91,7 +98,11 @@ class Starter(QObject):
         if rule is None or rule is not self.form.rule:
             left = self._shift.volumes_left(rule.case, now) if rule else None
             self.form.offer(rule, origin, now, left)
-            self._fed, self._fed_seen = None, object()
+            self._fed, self._fed_seen, self.connects = None, object(), False
+            self.form.gauges.setVisible(
+                bool(rule and any(is_server(f.file) for f in rule.case.feeds))
+            )
+            self.form.feed_note.clear()
         elif (
             self._room.fed.samples
             and self._room.fed.version != self._fed_seen
@@ -101,6 +112,7 @@ class Starter(QObject):
                 self._room.fed.version,
                 first_levels(self._shift, rule.case, self._room.fed, now),
             )
+            self.form.feed_note.setText("".join(levels.faults[:1]))
             if levels.known.tanks:
                 self._fed = levels
                 notes = [
