@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from solver import __version__
-from solver.commands import epanet, replan, run, series, setpoints, solve, studies
+from solver.commands import epanet, feeds, replan, run, series, setpoints, solve, studies
 from solver.commands.common import tell
 from solver.control.outbox import OutboxError
 from solver.planning.outcomes import OUT_OF_MEMORY, InfeasibleError, SolverError, missing_library
@@ -28,7 +28,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"WDS-ARO {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (solve, setpoints, replan, series, epanet, run, studies):
+    for module in (solve, setpoints, replan, series, epanet, run, feeds, studies):
         module.register(commands)
     return parser
 

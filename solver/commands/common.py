@@ -87,7 +87,7 @@ def reliable_rule(case: Case, arguments: Namespace) -> Rule:
 
 def _with_flags(imported: Imported, arguments: Namespace) -> Imported:
     draft = imported.draft
-    if arguments.omega is not None and arguments.reliability is not None:
+    if all(getattr(arguments, flag, None) is not None for flag in ("omega", "reliability")):
         raise refusal("--reliability", "It chooses Ω itself.", "Leave --omega out.")
     for flag, (name, _) in _SETTINGS.items():
         if (text := getattr(arguments, flag, None)) is not None:

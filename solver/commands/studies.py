@@ -27,6 +27,7 @@ from solver.uncertainty.prior import Prior
 from solver.uncertainty.series import TimeSeries
 from solver.values import units
 from solver.values.cells import as_text
+from solver.values.text import in_columns
 
 _SWEEPS = {"robustness": sweeps.robustness, "delay": sweeps.delay, "starts": starts.price_of_calm}
 
@@ -184,6 +185,4 @@ def show_result(arguments: Namespace, study_result: StudyResult) -> None:
     if arguments.xlsx:
         write_result(study_result, arguments.xlsx)
     table = [[as_text(cell) for cell in row] for row in (study_result.header, *study_result.rows)]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-    common.finish(arguments, study_result.report, [*lines, "", study_result.sentence])
+    common.finish(arguments, study_result.report, [*in_columns(table), "", study_result.sentence])
