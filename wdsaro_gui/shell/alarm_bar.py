@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QApplication
 
 from solver.operation.alarms import NOTICE, URGENT, Alarm
 from wdsaro_gui.operate.panels.alarm_list import LEVELS, count_text
+from wdsaro_gui.shell import sound
 from wdsaro_gui.widgets.banner import Banner
 
 _REPEAT_MS = 5000
@@ -23,7 +24,7 @@ class AlarmBar(Banner):
         self.horn.timeout.connect(self._sound)
 
     def _sound(self) -> None:
-        QApplication.beep()
+        sound.play(sound.ALARM)
 
     def show_alarms(self, alarms: Sequence[Alarm]) -> None:
         self._alarms = list(alarms)

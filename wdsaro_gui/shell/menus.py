@@ -8,6 +8,7 @@ from PySide6.QtCore import QObject, QSize, Qt
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMainWindow, QMenu
 
+from wdsaro_gui.shell import dialogs, sound
 from wdsaro_gui.shell.document import Document
 from wdsaro_gui.shell.files import CaseFiles
 from wdsaro_gui.shell.manual import Manual, about
@@ -68,6 +69,7 @@ class Menus(QObject):
         self._add_view(view)
         help_menu = bar.addMenu("&Help")
         self.manual = self._add(help_menu, "&Manual", self._show_manual, "F1")
+        self.test_sound = self._add(help_menu, "Test &sound", self._test_sound)
         self.about = self._add(help_menu, "&About", self._show_about)
 
         toolbar = window.addToolBar("Main")
@@ -115,6 +117,14 @@ class Menus(QObject):
 
     def _show_manual(self) -> None:
         (self._window.findChild(Manual) or Manual(self._window)).show()
+
+    def _test_sound(self) -> None:
+        if sound.play(sound.ALARM):
+            text = "That was the alarm. If you heard nothing, check the volume and the speakers."
+            dialogs.messages(self._window).say("info", text)
+        else:
+            text = "No sound can be played here, so alarms have only the system's beep."
+            dialogs.messages(self._window).say("warning", f"{text} Check the sound device.")
 
     def _show_about(self) -> None:
         about(self._window)
