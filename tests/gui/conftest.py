@@ -17,6 +17,7 @@ class User:
         monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *a: (str(self.path), ""))
         monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *a: (str(self.path), ""))
         monkeypatch.setattr(dialogs, "ask_name", lambda *a: self.name)
+        monkeypatch.setattr(dialogs, "ask_password", lambda *a: "")
         monkeypatch.setattr(dialogs, "decide", lambda *a: self.asked.append(a[2]) or self.choice)
 
     def launch(self):
@@ -72,6 +73,8 @@ class User:
     def setting(self, name):
         page = next((p for p in self.window.pages if name in p.settings), self.window.plan)
         self.window.show_page(page)
+        if page is self.window.network:
+            self.table("Tanks" if name.endswith("unit") else "Feeds")
         self.window.plan.more.setChecked(True)
         return next(f.fields[name] for f in page.forms if name in f.fields)
 

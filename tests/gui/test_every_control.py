@@ -4,6 +4,7 @@ A control that exists but that no scene makes usable fails the test: give it a s
 """
 
 import re
+from contextlib import closing
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,7 @@ from PySide6.QtWidgets import (
 
 from solver.case import schema
 from solver.case.build import build_case
+from solver.control.demonstration.server import TagServer, node_id
 from solver.files.bundled import template
 from solver.files.rule.writer import write_rule_workbook
 from solver.operation.starting import begin_day
@@ -35,6 +37,8 @@ from tests.support.days import DATE, at, take_out
 from tests.support.histories import as_history, demand_days, meter_file
 from tests.support.journals import record_days
 from tests.support.operating import browse, move_to, prepare
+from wdsaro_gui.editing.feeds.tag_dialog import TagDialog
+from wdsaro_gui.editing.feeds.trusting import TRUST
 from wdsaro_gui.editing.schematic import Schematic
 from wdsaro_gui.studies.options import STUDIES
 from wdsaro_gui.widgets.chart import Chart
@@ -206,6 +210,28 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
         window.document.open(with_rows(draft, schema.TANKS, [tank("Other", 0, 100, 50)]))
         user.table(name)
 
+    def fed_by_server(server):
+        """Its tags can be chosen, and a day can start from them."""
+        row = {"File": server.address.replace("//", "//reader@"), "Column": node_id("Town.Level")}
+        with_feed = with_rows(draft, schema.FEEDS, [row | {"Is": "level", "Item": "Town"}])
+        solved(window.network)
+        user.name, user.choice = server.address, TRUST
+        window.document.open(with_feed)
+        user.table(schema.FEEDS)
+        user.wait()
+
+    def choosing_a_tag(server):
+        fed_by_server(server)
+        user.press(window.network.feeds, "From a file…")
+        user.wait()
+        dialog = window.findChildren(TagDialog)[-1]
+        dialog.tree.setCurrentItem(dialog.tree.topLevelItem(0))
+
+    def starting_from(server):
+        fed_by_server(server)
+        user.solve()
+        window.show_page(operate)
+
     def backtest():
         solved(window.studies)
         user.open(template("riverside"))
@@ -300,6 +326,11 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
     tour.visit(proven, "MainWindow", "Compar")
     tour.visit(advised, "Banner")
     tour.visit(fitted, "DemandPage")
+    with closing(TagServer({"Town.Level": "m"})) as server:
+        tour.visit(partial(fed_by_server, server), "FeedsPanel")
+        tour.visit(partial(choosing_a_tag, server), "TagDialog")
+        tour.visit(partial(starting_from, server), "StartForm: Read")
+    user.name = "Other"
     tour.visit(backtest, "Backtest")
     tour.visit(partial(study, [s.title for s in STUDIES].index("What if: a given day"), run=True))
     for index in range(len(STUDIES)):

@@ -29,7 +29,7 @@ class ProblemList(QWidget):
         self.list.itemActivated.connect(self._choose)
         self.setLayout(column(self.title, self.list, spacing=4))
 
-    def show_problems(self, problems: Collection[Problem]) -> None:
+    def show_problems(self, problems: Collection[Problem], if_none: str = "") -> None:
         self._problems, count = list(problems)[:_MOST], len(errors(problems))
         self.list.clear()
         for problem in self._problems:
@@ -37,7 +37,7 @@ class ProblemList(QWidget):
             picture = theme.icon(level, getattr(theme.colours(), level))
             QListWidgetItem(picture, str(problem), self.list)
         summary = f"{counted(count, 'error')}, {counted(len(problems) - count, 'warning')}"
-        self.title.setText(summary if problems else "No problems found")
+        self.title.setText(summary if problems else if_none or "No problems found")
         self.list.setVisible(bool(problems))
 
     def _choose(self, item: QListWidgetItem) -> None:

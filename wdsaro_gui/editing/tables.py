@@ -31,7 +31,7 @@ class TablesPage(Page):
         self.more.setMenu(menu := QMenu(self))
         menu.triggered.connect(self._ask_for)
         for name in tables:
-            if schema.TABLES[name].rare and name != schema.SOURCES:
+            if schema.TABLES[name].rare and name not in (schema.SOURCES, schema.FEEDS):
                 menu.addAction(tables[name]).setData(name)
         if not menu.isEmpty():
             self.tabs.setCornerWidget(self.more)

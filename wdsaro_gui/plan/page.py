@@ -42,7 +42,6 @@ _MOST_SLIPS, _PROOF_TAB = 2, 5
 _CLEARANCE_ROW = list(schema.SETTING_COLUMNS).index("Peak clearance")
 _DAY = {name: schema.SETTING_COLUMNS[name].header() for name in ("Name", "Currency", "Date")}
 _DAY |= {"Time zone": "Time zone", "Start": "Start", "Step": "Step (min)", "Steps": "Steps"}
-_DAY |= {"Level unit": "Tanks in", "Flow unit": "Flows in", "Outbox": "Outbox folder"}
 _METHOD = {
     "Method": "Method",
     "Readings": "The rule reads",

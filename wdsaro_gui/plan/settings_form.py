@@ -17,7 +17,7 @@ from wdsaro_gui.widgets.basics import combo, decimal_mark, label, set_style, too
 _CHOICES = {"adjustable": "Adjustable (ARO)", "static": "Static (RO)", "expected": "Expected cost"}
 _CHOICES["worst-case"] = "Worst-case cost"
 _EMPTY = {"Steps": "one day", "Date": "YYYY-MM-DD", "Time zone": "none"}
-_EMPTY |= {"Pressure floor": "by the model", "Holidays": "such as IT or US-CA"}
+_EMPTY |= {"Pressure floor": "by the model", "Outbox": "none", "Holidays": "such as IT or US-CA"}
 _FITTED_BY = {
     "Hourly correlation": schema.TIME_CORRELATION,
     "Zone correlation": schema.ZONE_CORRELATION,

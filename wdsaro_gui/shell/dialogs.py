@@ -6,7 +6,14 @@ from pathlib import Path
 
 from PySide6.QtCore import QBuffer, QStandardPaths, Qt
 from PySide6.QtGui import QPixmap
-from PySide6.QtWidgets import QApplication, QFileDialog, QInputDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import (
+    QApplication,
+    QFileDialog,
+    QInputDialog,
+    QLineEdit,
+    QMessageBox,
+    QWidget,
+)
 
 from solver.files.disk import write_bytes
 from solver.values.problems import InputError
@@ -69,13 +76,21 @@ def ask_name(parent: QWidget, title: str, prompt: str, name: str = "") -> str:
     return clean(text) if accepted else ""
 
 
-def decide(parent: QWidget, title: str, text: str, choices: Sequence[str]) -> str:
-    """The choice made, or '' for Cancel. The first is the default."""
+def ask_password(parent: QWidget, prompt: str) -> str:
+    hidden = QLineEdit.EchoMode.Password
+    text, accepted = QInputDialog.getText(parent, "Password", tooltip(prompt), hidden)
+    return text if accepted else ""
+
+
+def decide(
+    parent: QWidget, title: str, text: str, choices: Sequence[str], is_weighty: bool = False
+) -> str:
+    """The choice made, or '' for Cancel. The first is the default, unless it `is_weighty`."""
     box = QMessageBox(QMessageBox.Icon.Question, title, text, parent=parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
     buttons = [box.addButton(choice, QMessageBox.ButtonRole.AcceptRole) for choice in choices]
-    box.addButton(QMessageBox.StandardButton.Cancel)
-    box.setDefaultButton(buttons[0])
+    cancel = box.addButton(QMessageBox.StandardButton.Cancel)
+    box.setDefaultButton(cancel if is_weighty else buttons[0])
     box.exec()
     clicked = box.clickedButton()
     box.deleteLater()

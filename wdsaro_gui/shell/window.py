@@ -38,7 +38,7 @@ class MainWindow(QMainWindow):
         self.banner.setObjectName("messages")
         self.files = CaseFiles(self, self.document, self.jobs, self.banner)
         self.start = StartPage(self.files)
-        self.network = NetworkPage(self.document)
+        self.network = NetworkPage(self.document, self.jobs)
         self.demand = DemandPage(self.document, self.jobs, self.files)
         self.tariffs = TariffsPage(self.document, self.jobs, self.files)
         self.plan = PlanPage(self.document, self.jobs)

@@ -1,0 +1,1 @@
+"""Setting feeds up: choosing them, and seeing what each gives."""
