@@ -34,7 +34,7 @@ def missing(fed: Fed, feed: Feed, zone: datetime) -> NotYetError:
     if feed in fed.cut_short:
         return NotYetError("The file's last line is half written, or lacks its line end.", "")
     if not samples:
-        return NotYetError("Its source has no recent figure for it.", "")
+        return NotYetError("Its source has no recent figure under that name.", "")
     last = datetime.fromtimestamp(samples[-1].seconds, zone.tzinfo)
     return NotYetError(f"It has no figure for that time; its last is of {last:%d %b %H:%M}.", "")
 

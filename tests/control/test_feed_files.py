@@ -58,6 +58,7 @@ def append(path, text):
         ("Time,Town\n2025-06-13 07:55,1" + "\0" * 40 + "2025-06-13 08:00,3.25\n", "utf-8"),
         ("Time,Town\n" + "\0" * 40 + "\n2025-06-13 08:00,3.25\n", "utf-16"),
         ('Time,Town\n"junk,1\n2025-06-13 08:00,3.25\n', "utf-8"),
+        ('Time,Town (m),Note\n,m,-\n2025-06-13 08:00,3.25,"two\nlines"\n', "utf-8"),
         ("Time\tOther\tTown\n6/13/2025 8:00 AM\t9\t3.25\n", "utf-16"),
         (
             "Tag,Time,Value,Quality\nMill,2025-06-13 08:00,9,Good\n"

@@ -138,6 +138,10 @@ class FilePattern:
                 merged |= file.samples(feed)
             times = sorted(merged)
             samples[feed] = [merged[t] for t in times[: bisect_right(times, now.timestamp() + 30)]]
+        latest = max((file.latest for file in self._files.values()), default=-math.inf)
+        if -math.inf < latest < now.timestamp() - KEPT_SECONDS:
+            why = f"The last row is of {datetime.fromtimestamp(latest, now.tzinfo):%Y-%m-%d %H:%M}."
+            troubles = dict.fromkeys(self.feeds, why) | troubles
         return Fed(samples, dict(troubles), cut_short, is_read=True)
 
     def close(self) -> None:

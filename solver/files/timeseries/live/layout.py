@@ -43,7 +43,8 @@ class _Place(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def _title(text: str) -> tuple[str, str]:
-    name, unit = units.split_header(text)
+    """The folded name and the unit. A row of units may repeat that, or hold a dash for none."""
+    name, unit = units.split_header(re.sub(r"(\(.+\)) \1$", r"\1", text.removesuffix(" (-)")))
     return fold(name), unit
 
 
@@ -69,6 +70,20 @@ class Rows:
     def latest(self) -> float:
         every = [times.late[~np.isnan(times.late)] for times in self.moments.values()]
         return max((float(times.max(initial=-np.inf)) for times in every), default=-np.inf)
+
+
+def _records(text: str) -> Iterator[str]:
+    """Its lines. A quoted cell may span two, but a stray quotation mark costs only its own."""
+    opened = ""
+    for line in lines_of(text):
+        is_odd = line.count('"') % 2
+        if opened and not is_odd and not opened.lstrip().startswith('"'):
+            yield opened
+        if opened or not is_odd:
+            yield (opened if is_odd else "") + line
+        opened = line if is_odd and not opened else ""
+    if opened and not opened.lstrip().startswith('"'):
+        yield opened
 
 
 def _names_a_unit(words: str) -> bool:
@@ -103,16 +118,10 @@ class Layout:
         return refusal(self._name, cause, "Each row needs a time such as 2025-03-31 08:00.")
 
     def _split(self, text: str) -> Iterator[Row]:
-        """Line by line, so that a stray quotation mark costs only its own."""
-        for line in lines_of(text):
-            if line.count('"') % 2 and line.lstrip().startswith('"'):
-                continue
+        for line in _records(text):
             with suppress(csv.Error):  # such a line is left out
-                if any(
-                    row := next(
-                        csv.reader([line], delimiter=self._separator, skipinitialspace=True)
-                    )
-                ):
+                row = next(csv.reader([line], delimiter=self._separator, skipinitialspace=True))
+                if any(row):
                     yield [cell.strip() for cell in row]
 
     def _settle_roles(self, settled: dict[int, Role]) -> None:
