@@ -178,6 +178,7 @@ def test_run_once_by_the_clock_that_is_given_and_the_report_of_it(tmp_path, caps
         for _ in range(60):
             site.run_minute()
     assert sorted(each.name for each in (tmp_path / "out").iterdir()) == [
+        ".wdsaro-owner",
         "alarms.csv",
         "schedule.csv",
         "setpoints.csv",

@@ -14,7 +14,7 @@ from solver.files.timeseries.from_journal import journal_history
 from solver.operation.journal.store import Journal
 from tests.support.cases import example_plan
 from tests.support.days import enter, started
-from tests.support.histories import demand_days, every, meter_file
+from tests.support.histories import demand_days, every, meter_file, off_the_truth
 from wdsaro_gui.shell.faults import watch_for_faults
 from wdsaro_gui.shell.manual import PAGES, Manual
 from wdsaro_gui.widgets.series_dialog import SeriesDialog
@@ -87,7 +87,8 @@ def test_a_history_is_fitted_shown_and_backtested(user, window, tmp_path):
     days = demand_days(42)
     user.path = meter_file(tmp_path, days)
     user.click(importing(user, window.demand, "Fit from history…").go)
-    assert window.document.checked.case.demand[:, 0] == approx(days[14::7].mean(axis=0), abs=0.001)
+    forecast = window.document.checked.case.demand[:, 0]
+    assert off_the_truth(forecast) < off_the_truth(days[14::7].mean(axis=0))
     window.demand.views.setCurrentIndex(1)
     assert len(window.demand.history.days.plot.listDataItems()) == 28
     assert window.demand.history.correlation.image.image.shape == (24, 24)

@@ -200,7 +200,7 @@ def test_the_table_models_pass_qts_model_tester_while_they_change(
     testers = [ModelTester(model, mode, model) for model in window.findChildren(TableModel)]
     for _ in range(12):
         random_edit(user, chance)
-    assert len(testers) == 17
+    assert len(testers) == 19
     assert [r.message for r in qtlog.records if "FAIL" in r.message] == []
 
 

@@ -195,13 +195,24 @@ def test_the_fit_is_made_afresh_from_the_history_and_the_journal(path, tmp_path)
     case = imported(tmp_path, "fit", meter_file(tmp_path, days), "--zone", "Town=Meter")
     shift = started(find_rule(case), path, False, on=monday)
     run_until(shift, 24, more=1.1)
-    assert shift.day.case.demand[:, 0] == approx(days[8::7].mean(axis=0), abs=0.01)
+    ran = np.vstack([days, 1.1 * case.demand[:, 0]])
+
+    def fitted_from_one_file(days, day):
+        (folder := tmp_path / str(day)).mkdir()
+        meter = meter_file(folder, days)
+        return imported(folder, "fit", meter, "--zone", "Town=Meter", "--day", day).demand
+
+    tuesday = monday + timedelta(days=1)
+    known = ran.copy()
+    known[-1, -2:] = np.nan  # Tuesday is planned just before the reading of 23:00
+    assert shift.day.case.demand == approx(fitted_from_one_file(known, tuesday), abs=0.01)
     assert shift.day.last(Joined).cautions == ()
 
     (tmp_path / "meter.csv").unlink()  # the case keeps four weeks, and the journal has Monday
-    draft, (caution,) = renewed(shift.journal, shift.day.source, monday + timedelta(days=7))
-    mondays = [*days[14::7], 1.1 * case.demand[:, 0]]
-    assert build_case(draft).demand[:, 0] == approx(np.mean(mondays, axis=0), abs=0.01)
+    next_monday = monday + timedelta(days=7)
+    draft, (caution,) = renewed(shift.journal, shift.day.source, next_monday)
+    ran[:8] = np.nan
+    assert build_case(draft).demand == approx(fitted_from_one_file(ran, next_monday), abs=0.01)
     assert "meter.csv" in caution
 
 

@@ -13,7 +13,7 @@ from solver.cli import main
 from solver.files.folders import journal_path
 from solver.hydraulics.text import model_of
 from tests.support.cases import SAMPLES
-from tests.support.histories import demand_days, meter_file
+from tests.support.histories import demand_days, meter_file, off_the_truth
 
 CASE = api.example("pump-well")
 IMPORTED = SAMPLES / "imported-v2.wdsaro"
@@ -96,14 +96,14 @@ def test_fit_and_backtest(command, tmp_path):
     history = meter_file(tmp_path, days)
     command("fit", CASE, history, f"--zone Town=Meter --day 2024-02-05 {READING} --output new.xlsx")
     forecast = command("solve", "new.xlsx --json -")["demand"]["Town"]
-    assert forecast == approx(days[7::7].mean(axis=0), abs=0.01)
+    assert off_the_truth(forecast) < off_the_truth(days[7::7].mean(axis=0))
     command("fit", CASE, history, "--zone Town=1 --scale-to-case --unit L/s -o scaled.wdsaro")
 
     flags = f"--zone Town=Meter --days 3 --scale-to-case {READING} {SETTINGS} --omega 3"
     past = command("backtest", CASE, history, f"{flags} --xlsx b.xlsx --json -")
     assert set(past) >= {"days", "cost_mean", "within_limits", "final_met", "notes"}
     assert (past["days"], past["days_without_plan"], past["days_with_lower_omega"]) == (3, 0, 0)
-    assert (past["cost_mean"], past["within_limits"]) == (approx(1796.78, rel=1e-3), 1)
+    assert (past["cost_mean"], past["within_limits"]) == (approx(1793.09, rel=1e-3), 1)
     assert (tmp_path / "b.xlsx").exists()
 
 

@@ -22,6 +22,11 @@ def demand_days(days, seed=0, carry=0.6):
     return example("pump-well").demand[:, 0] * (weekly + 0.1 * noise.reshape(days, 24))
 
 
+def off_the_truth(forecast):
+    """A weekday forecast's mean distance from the profile that `demand_days` are drawn around."""
+    return np.abs(np.asarray(forecast) - example("pump-well").demand[:, 0]).mean()
+
+
 def as_history(days):
     start = START.replace(tzinfo=UTC).timestamp() + 3600.0 * np.arange(days.size)
     return TimeSeries(("Town",), start, start + 3600, days.reshape(-1, 1), None)
