@@ -5,6 +5,7 @@ from itertools import product
 
 from solver.case import schema
 from solver.case.draft import Draft, Row, Table, empty_table, unique
+from solver.case.levels import with_levels_converted
 from solver.case.tables.records import index_of
 from solver.case.tables.run_limits import COLUMNS
 from solver.values.cells import Cell, as_text
@@ -129,7 +130,7 @@ def set_cells(draft: Draft, name: str, cells: Mapping[tuple[int, int], Cell]) ->
                 old = _lost_tank(draft)
             if kind and _is_rename(old, as_text(value), draft.names(kind), result.names(kind)):
                 result = _follow(result, kind, old, as_text(value))
-    return result
+    return with_levels_converted(result)
 
 
 def rename(draft: Draft, kind: str, old: str, new: str) -> Draft:

@@ -1,17 +1,17 @@
 """A table's cells that hold a tank's volume, seen and typed as levels."""
 
-import re
+from contextlib import suppress
 
 from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.tables.records import index_of
 from solver.values.cells import Cell, as_text
-from solver.values.measures import CUBIC_METRES, Measure, level_measure
+from solver.values.measures import CUBIC_METRES, LEVEL_TEXT, Measure, circle_area, level_measure
 from solver.values.numbers import is_number, parse_number, tidy
+from solver.values.problems import CellError
 
 _VOLUMES = {schema.TANKS: ("Min", "Max", "Initial", "Final"), schema.LIMITS: ("Min", "Max")}
 _VOLUMES[schema.SWITCHES] = ("On below", "Off above")
-_LEVEL = re.compile(r"(.+?) *(m|ft|%)")
 
 
 def _measure(draft: Draft, name: str, row: int, column: int, unit: str) -> Measure | None:
@@ -23,9 +23,9 @@ def _measure(draft: Draft, name: str, row: int, column: int, unit: str) -> Measu
     tank = index_of(as_text(owner), [as_text(each) for each in tanks.column("Tank")])
     if tank is None:
         return None
-    area, top = (tanks.column(each)[tank] for each in ("Area", "Max"))
-    area, top = (each if isinstance(each, float) else 0.0 for each in (area, top))
-    measure = level_measure(unit, area, top)
+    cells = (tanks.column(each)[tank] for each in ("Area", "Diameter", "Max"))
+    area, diameter, top = (each if isinstance(each, float) else 0.0 for each in cells)
+    measure = level_measure(unit, area or circle_area(diameter), top)
     return None if measure == CUBIC_METRES else measure
 
 
@@ -36,9 +36,25 @@ def as_level(draft: Draft, name: str, row: int, column: int) -> str:
     return measure.text(volume) if measure and isinstance(volume, float) else ""
 
 
-def from_level(draft: Draft, name: str, row: int, column: int, cell: Cell, mark: str) -> Cell:
+def from_level(
+    draft: Draft, name: str, row: int, column: int, cell: Cell, mark: str | None
+) -> Cell:
     """m³ for a text such as '2.5 m'. Any other cell stays as it is."""
-    match = _LEVEL.fullmatch(cell) if isinstance(cell, str) else None
+    match = LEVEL_TEXT.fullmatch(cell) if isinstance(cell, str) else None
     if match and is_number(match[1]) and (measure := _measure(draft, name, row, column, match[2])):
-        return tidy(parse_number(match[1], mark) * measure.size)
+        with suppress(CellError):  # an ambiguous figure stays, and the checks name it
+            return tidy(parse_number(match[1], mark) * measure.size)
     return cell
+
+
+def with_levels_converted(draft: Draft) -> Draft:
+    """A level may be typed before its tank's size. It waits as text, and becomes m³ here."""
+    for name in (schema.TANKS, *_VOLUMES):  # twice, since a share needs the Max
+        cells = {
+            (row, column): from_level(draft, name, row, column, cell, None)
+            for row, cells_of_row in enumerate(draft[name].rows)
+            for column, cell in enumerate(cells_of_row)
+            if isinstance(cell, str) and LEVEL_TEXT.fullmatch(cell)
+        }
+        draft = draft.with_table(name, draft[name].with_cells(cells)) if cells else draft
+    return draft

@@ -14,9 +14,11 @@ from solver.case.tables.records import Record
 from solver.case.tables.run_limits import OFF, History, RunLimits
 from solver.case.tables.sums import FlowSum
 from solver.values.arrays import Floats, Ints, Mask
-from solver.values.measures import Measure
+from solver.values.measures import CUBIC_METRES, Measure
 from solver.values.text import fold
 from solver.values.timeline import Timeline
+
+_OVERFLOW = 1.1  # times a tank's Max: no gauge shows more
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,17 @@ class Tank:
     @property
     def is_junction(self) -> bool:
         return self.minimum == self.maximum
+
+    def gap_text(self, size: float) -> str:
+        """m³ beyond a limit. A tank has little room there, so a large gap is no level."""
+        is_large = size > (self.maximum - self.minimum) / 5 or size > self.minimum > 0
+        return (CUBIC_METRES if is_large else self.shown).text(size)
+
+    def level_text(self, volume: float) -> str:
+        """As its gauge would show a volume that is only expected."""
+        if volume <= 0:
+            return "empty"
+        return "overflows" if volume > _OVERFLOW * self.maximum else self.gauge.text(volume)
 
 
 @dataclass(frozen=True, eq=False)

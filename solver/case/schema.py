@@ -265,7 +265,9 @@ _TABLES = (
         "One row per tank. A tank whose Min equals its Max is a junction.",
         (
             _name("Tank", "A name of its own."),
-            _number("Min", units.VOLUME, "The least it may hold at a step's end. Empty: 0."),
+            _number(
+                "Min", units.VOLUME, "The least it may hold, or a level such as 1 m. Empty: 0."
+            ),
             _number("Max", units.VOLUME, "The most it may hold. Empty: no limit."),
             _number("Initial", units.VOLUME, "What it holds when the plan begins.", True),
             _or_auto(
@@ -277,6 +279,7 @@ _TABLES = (
                 )
             ),
             _extra("Area", units.AREA, "Its floor area, which turns levels into volumes."),
+            _extra("Diameter", "m", "Of a round tank, in place of its Area."),
             _rare(
                 Column("Float valve", Kind.FLAG, "Yes: its inlet shuts at Max, so it may fill up.")
             ),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from solver.values import calendar, units
 from solver.values.addresses import without_password
 from solver.values.columns import AUTO, Column, Kind
+from solver.values.measures import LEVEL_TEXT
 from solver.values.numbers import decimal_mark, parse_number, tidy
 from solver.values.problems import CellError
 from solver.values.text import clean, fold, listed
@@ -68,6 +69,11 @@ def read_cell(column: Column, value: object, convention: Convention = PLAIN) -> 
         return AUTO
     if column.may_be_auto and not any(letter.isdigit() for letter in text):
         raise CellError(f"'{text}' is not a number.", f"Type a number, or {AUTO}.")
+    if column.unit == units.VOLUME and LEVEL_TEXT.fullmatch(text):
+        remedy = (
+            "Give the tank an Area or a Diameter, which turns it into m³. A share needs its Max."
+        )
+        raise CellError(f"'{text}' is a level, and the tank's size is not known yet.", remedy)
     if column.numeric:
         return _number(column, value, convention)
     if column.kind is Kind.TIME:

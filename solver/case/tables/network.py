@@ -10,9 +10,20 @@ from solver.case.model import Link, Tank
 from solver.case.tables.records import Record, Records
 from solver.case.tables.run_limits import read_history, run_limits
 from solver.values.arrays import Floats, Ints
-from solver.values.measures import CUBIC_METRES, level_measure
+from solver.values.measures import CUBIC_METRES, circle_area, level_measure
 from solver.values.text import fold
 from solver.values.timeline import Timeline
+
+
+def _area(row: Record) -> float | None:
+    """m²."""
+    area, diameter = row.maybe("Area"), row.maybe("Diameter")
+    for column in (column for column in ("Area", "Diameter") if row.maybe(column) == 0):
+        row.report(column, "A size of 0 gives no level.", "Type it, or leave it empty.")
+    if area and diameter and abs(circle_area(diameter) / area - 1) > 0.01:
+        cause = f"That makes {circle_area(diameter):.0f} m², but the Area is {area:g}."
+        row.report("Diameter", cause, "Keep one of them.")
+    return area or (circle_area(diameter) if diameter else None)
 
 
 def _groups(rows: list[Record], column: str) -> list[list[Record]]:
@@ -44,8 +55,7 @@ def _tank(row: Record, steps: int, unit: str) -> Tank:
     row.in_order(schema.MEAN_FINAL, "Max", " m³")
     if fold(row.text("Tank")) == "time":
         row.report("Tank", "Time is the first column of Demand.", "Choose another name.")
-    if row.maybe("Area") == 0:
-        row.report("Area", "An area of 0 gives no level.", "Type the area, or leave it empty.")
+    area = _area(row)
     has_float_valve = row.text("Float valve") == "yes" and minimum < maximum < np.inf
     low, high = np.full(steps, minimum), np.full(steps, np.inf if has_float_valve else maximum)
     final = row.number("Final", initial)
@@ -57,7 +67,7 @@ def _tank(row: Record, steps: int, unit: str) -> Tank:
         final = (minimum + maximum) / 2
         cause = f"It cannot end as full as it starts, so it ends at least half full: {final:g} m³."
         row.report("Final", cause, "Type another Final if you wish.", warning=True)
-    gauge = level_measure("m" if unit == "auto" else unit, row.maybe("Area"), maximum)
+    gauge = level_measure("m" if unit == "auto" else unit, area, maximum)
     return Tank(
         name=row.text("Tank"),
         low=low,
@@ -66,7 +76,7 @@ def _tank(row: Record, steps: int, unit: str) -> Tank:
         maximum=maximum,
         initial=initial,
         final=final,
-        area=row.maybe("Area"),
+        area=area,
         has_gauge=row.text("Gauge") != "no",
         initial_error=row.number("Initial error"),
         gauge=gauge,

@@ -37,7 +37,7 @@ def _check_levels(row: Record, tank: Tank | None) -> None:
         row.report("On below", f"{on:g} m³ is not below Off above.", "Leave a gap between them.")
     elif off < tank.minimum or on > tank.maximum:
         cause = f"These are volumes, and {tank.name} holds {tank.minimum:g} to {tank.maximum:g} m³."
-        remedy = "Multiply a level by the Area, or type it in the window as in 2.5 m."
+        remedy = "Type a level with its unit, such as 2.5 m."
         row.report("On below", cause, remedy, warning=True)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from solver.case import schema, storage
 from solver.case.build import check_draft
 from solver.case.draft import Draft, empty_draft
+from solver.case.levels import with_levels_converted
 from solver.case.model import Case
 from solver.files.case import document
 from solver.files.case.table_layout import key
@@ -144,6 +145,7 @@ def _finish(draft: Draft, tables: dict[str, ReadTable], problems: list[Problem])
     names = {kind: draft.names(kind) for kind in _KINDS}
     for table in tables:
         draft = draft.with_table(table, spelled_as(draft[table], table, names))
+    draft = with_levels_converted(draft)
     broken = {name for name, read in tables.items() if errors(read.layout.problems)}
     broken |= {problem.table for problem in errors(problems)}
     problems = problems + [problem for read in tables.values() for problem in read.layout.problems]
