@@ -17,7 +17,7 @@ from solver.planning.outcomes import Explanation, InfeasibleError, SolverError
 from solver.planning.program.choice import ENGINES
 from solver.planning.rule import Rule
 from solver.processes import in_own_process
-from solver.studies.baseline import OWN_CONTROLS
+from solver.studies.baseline import MEAN_PRICE, OWN_CONTROLS
 from solver.studies.plan.appraisal import Appraisal, appraise
 from solver.studies.plan.solving import confirmed, solve
 from solver.values.problems import refusal
@@ -67,6 +67,8 @@ def _saving_lines(result: Appraisal) -> list[str]:
     if saving.against == OWN_CONTROLS:
         return [saving.method]
     replay = result.proof.summary(currency) if result.proof else ""
+    if saving.against == MEAN_PRICE:
+        return [replay, f"{saving.sentence(currency)} For a real saving, type your Level switches."]
     return [replay, f"{saving.sentence(currency)} {saving.method}"]
 
 

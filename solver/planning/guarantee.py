@@ -153,7 +153,7 @@ def gain_sentence(rule: Rule, step: int, link: int, read: int, tank: int) -> str
 
 
 def rule_summary(rule: Rule) -> str:
-    marks = [", least violation"] * rule.relaxed + [", failed its replay"] * bool(rule.cautions)
+    marks = [", best possible plan"] * rule.relaxed + [", failed its replay"] * bool(rule.cautions)
     return "".join([settings_summary(rule.case), *marks])
 
 

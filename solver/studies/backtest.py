@@ -173,7 +173,8 @@ def _sentence(case: Case, report: dict[str, Any]) -> str:
             f"days stay within {SLIGHT:.1%} of each tank's range."
         )
     if report["days_relaxed"]:
-        text += f" On {counted(report['days_relaxed'], 'day')} a plan of least violation was used."
+        days_relaxed = counted(report["days_relaxed"], "day")
+        text += f" On {days_relaxed} no plan kept every limit, and the best possible was used."
     return text
 
 
@@ -207,7 +208,7 @@ def _study_result(case: Case, tested: Tested, notes: list[str]) -> StudyResult:
     return StudyResult(
         title="Backtest",
         sentence=_sentence(case, report),
-        header=[*header, "Least violation (steps)"],
+        header=[*header, "Best possible plan (steps)"],
         rows=[_row(day, tested[day]) for day in worst],
         plots=[Plot("Furthest outside a limit (m³)", "Day", list(map(str, ordered)), [line])],
         report=report,

@@ -144,7 +144,10 @@ def compare_in_epanet(case: Case, contest: Contest, progress: Progress = silent)
     if contest.pump_error is not None:
         raise refusal("Pump error", "In EPANET, pumps follow their curves.", "Leave it out.")
     rule = proven_rule(by_levels(case, contest), progress=progress, soften=True)
-    notes = [*rule.cautions, *["The level rule is one of least violation."] * rule.relaxed]
+    notes = [
+        *rule.cautions,
+        *["The level rule cannot keep every limit, and is the best possible."] * rule.relaxed,
+    ]
     days = dict.fromkeys(_NAMES, contest.days) | {"replanned": contest.replanned_days}
     cells = [_Cell(name, rule, (contest.seed, day)) for name in days for day in range(days[name])]
     outcomes: dict[str, dict[int, _Outcome]] = {name: {} for name in _NAMES}

@@ -51,7 +51,7 @@ def _study_result(case: Case, results: list[Point], notes: list[str]) -> StudyRe
     labels = [f"{point.starts:.1f}" for point in ordered]
     header = [f"Start cost ({currency})", "Starts", f"Cost ({currency})", "In limits (% of days)"]
     return StudyResult(
-        title="The price of calm",
+        title="The cost of fewer starts",
         sentence=sentence,
         header=header,
         rows=[

@@ -34,7 +34,7 @@ from solver.studies.sweeps import Priced, price_groups
 from solver.studies.variants import variant_drafts
 from solver.values.arrays import Floats
 from solver.values.problems import refusal
-from solver.values.text import amount, listed, money
+from solver.values.text import amount, fold, listed, money
 from solver.values.timeline import stamp
 
 _BASE = "As it is"
@@ -161,6 +161,13 @@ def replay(rule: Rule, demand: Floats, progress: Progress = silent) -> StudyResu
     )
 
 
+def _why_cheaper(case: Case, name: str) -> str:
+    link = next(link for link in case.links if fold(link.name) == fold(name))
+    if link.low.any() or link.is_held:
+        return "as it frees a fixed or least flow"
+    return "which is within what the search for runs and peaks can miss"
+
+
 def _outage_finding(
     case: Case, link: str, spans: list[str], results: dict[int, Priced]
 ) -> StudyResult:
@@ -175,7 +182,7 @@ def _outage_finding(
         change = 0.0 if base is None else round(cost - base, 2)
         if -_SAME_COST * abs(cost) < change < 0:
             change = 0.0
-        way = "more than without it" if change >= 0 else "less, as it frees a fixed or least flow"
+        way = "more than without it" if change >= 0 else f"less, {_why_cheaper(case, link)}"
         extra = "" if base is None else f", {money(abs(change), case.currency)} {way}"
         sentence = (
             f"The cheapest time for {link} to be out is {spans[best]}: "

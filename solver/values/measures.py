@@ -1,12 +1,14 @@
 """A unit in which a person reads and types a quantity that is stored in m³ or m³/h."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from solver.values import units
 from solver.values.text import amount
 
 FLOW_UNITS = (units.FLOW, "L/s", "GPM", "MGD")
+LEVEL_TEXT = re.compile(r"(.*?\d) *(m|ft|%)")
 _DECIMALS = {"m": 2, "ft": 2, "%": 1, "MGD": 3}  # any other unit has as many as its figure needs
 
 
@@ -42,6 +44,10 @@ def flow_measure(name: str) -> Measure:
     """m³/h for a name that is no unit of flow."""
     unit = units.read_unit(name, units.FLOW)
     return Measure(name, unit.factor) if unit else Measure(units.FLOW)
+
+
+def circle_area(diameter: float) -> float:
+    return math.pi * diameter**2 / 4
 
 
 def level_measure(name: str, area: float | None, top: float) -> Measure:

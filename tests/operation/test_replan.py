@@ -66,7 +66,7 @@ def test_after_a_burst_the_new_plan_pumps_more_and_the_alert_stays(path):
     assert alert_texts(shift)[0].startswith("Town was")
     assert "does what it can" in alert_texts(shift)[0]
     assert (
-        "least violation"
+        "best possible plan"
         in [text for _, _, kind, text, _ in log_lines(shift.day) if kind == "Rule"][-1]
     )
     assert shift.journal.load(1).plans[-1].rule.breaches == plan.rule.breaches

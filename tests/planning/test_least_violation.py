@@ -59,7 +59,7 @@ def test_a_margin_gives_before_a_limit_and_omega_is_kept():
     assert rule.base[0, :2] == approx([60, 50])
     assert gives(rule) == approx({("low", 0, 0): 20})
     assert breach_lines(rule, False) == [
-        "At the edge of the set, A falls 20 m³ below its minimum of 20 m³ at 01:00."
+        "In the worst case planned for, A falls 20 m³ below its minimum of 20 m³ at 01:00."
     ]
 
 
@@ -161,11 +161,12 @@ def test_the_command_marks_the_plan_in_its_json_and_its_workbook(tmp_path, capsy
     assert (plan["status"], breach["item"], breach["kind"]) == ("relaxed", "A", "final")
     assert breach["amount"] == approx(1980 - plan["volume"]["A"]["low"][breach["step"]], abs=0.01)
     book = openpyxl.load_workbook(tmp_path / "r.xlsx")
-    assert "least violation" in book["Day"]["A1"].value
+    assert "best possible plan" in book["Day"]["A1"].value
     assert book["Guarantee"]["A4"].value.startswith("A ends")
     assert api.load_rule(tmp_path / "r.xlsx").breaches[0].amount == approx(breach["amount"])
     assert any(
-        "Least violation" in a for a in api.setpoints(api.load_rule(tmp_path / "r.xlsx"), []).alerts
+        "Best possible plan" in a
+        for a in api.setpoints(api.load_rule(tmp_path / "r.xlsx"), []).alerts
     )
 
 

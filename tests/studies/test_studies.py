@@ -220,7 +220,9 @@ def test_the_backtest_says_where_it_did_not_test_what_was_asked():
     study_result = last(
         backtest(example("pump-well", omega=8, method="static"), history, Trial(days=2))
     )
-    assert study_result.sentence.endswith("On 2 days a plan of least violation was used.")
+    assert study_result.sentence.endswith(
+        "On 2 days no plan kept every limit, and the best possible was used."
+    )
     low = replace(history, names=("Low",))
     assert (
         "High had no readings"

@@ -106,7 +106,7 @@ class Delay(Options):
 
 
 class Calm(Options):
-    title = "Price of calm"
+    title = "Cost of fewer starts"
     words = "Cost against pump starts, as the start cost rises. Click a row to apply it."
 
     def run(self, case: Case) -> Run:

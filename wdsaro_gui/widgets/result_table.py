@@ -45,8 +45,10 @@ class ResultTable(QTableWidget):
         self.resizeColumnsToContents()
         for index in range(len(header)):
             self.setColumnWidth(index, self.columnWidth(index) + 12)
-        two_lines = any("\n" in cell for row in rows[:1] for cell in row if isinstance(cell, str))
-        self.verticalHeader().setDefaultSectionSize(40 if two_lines else 24)
+        lines = max((c.count("\n") for row in rows for c in row if isinstance(c, str)), default=0)
+        self.verticalHeader().setDefaultSectionSize(
+            24 + min(lines, 2) * self.fontMetrics().lineSpacing()
+        )
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):

@@ -67,7 +67,7 @@ def write_run_sheet(day: Day, path: Path, now: datetime) -> None:
         for row, step in enumerate(range(first, case.steps), _TOP + 1):
             text, levels = (
                 ";  ".join(switches.get(step, ())),
-                [t.gauge.figure(v[step]) for t, v in tanks],
+                [t.level_text(v[step]).removesuffix(t.gauge.name).strip() for t, v in tanks],
             )
             put_row(sheet, row, 0, [timeline.span(step), text, *levels, None], cell)
             sheet.set_row(row, 5 + 15 * (1 + len(text) // width))

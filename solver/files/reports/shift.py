@@ -57,7 +57,7 @@ def write_shift_report(day: Day, path: Path, now: datetime) -> None:
     case, traced, flows = day.case, trace(day, now), day.case.flows_in
     links = [link.name for link in case.links]
     times = [day.timeline.span(step) for step in range(day.next_reading)]
-    held = traced.volumes / [tank.shown.size for tank in case.tanks]
+    held = traced.volumes.clip(min=0) / [tank.shown.size for tank in case.tanks]
     figures = np.hstack([traced.demand / flows.size, traced.pumped / flows.size, held]).tolist()
     header = [f"{zone}: demand ({flows.name})" for zone in case.zone_names]
     header += [f"{name}: pumped ({flows.name})" for name in links]

@@ -79,9 +79,9 @@ def breach_lines(rule: Rule, with_causes: bool = True) -> list[str]:
         size = size_text(rule.case, limit, expected.get(limit, at_most[limit]))
         what, *why = family_of(limit.kind).breach(limit, size, causes)
         if limit not in expected:
-            what = f"At the edge of the set, {what}"
+            what = f"In the worst case planned for, {what}"
         elif (most := size_text(rule.case, limit, at_most[limit])) != size:
-            what += f" (up to {most} in the set)"
+            what += f" (up to {most} in the worst case)"
         if limit.kind == "low":
             what += _when_empty(rule, limit.item)
         lines.append(_paragraph([what, *why] if with_causes else [what]))

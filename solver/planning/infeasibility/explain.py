@@ -137,7 +137,7 @@ def explain(case: Case, engine: str = "auto", progress: Progress = silent) -> Ex
         reasons, excess = _smallest_relaxation(case, engine, searching)
         explanation = Explanation(tuple(reasons))
         if protects(case):
-            reasons[0] = f"At best, with demand at the edge of the set: {reasons[0]}"
+            reasons[0] = f"At best, in the worst case planned for: {reasons[0]}"
             explanation = _ways_out(case, reasons, engine, searching)
         return replace(explanation, remedy=_remedy(case, excess, engine, searching))
     except (SolverError, InfeasibleError, InputError) as error:

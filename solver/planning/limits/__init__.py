@@ -38,5 +38,5 @@ def is_relaxable(case: Case, limit: Limit) -> bool:
 def size_text(case: Case, limit: Limit, size: float) -> str:
     """How far a limit gives, with its unit."""
     if limit.kind in tanks.KINDS:
-        return case.tanks[limit.item].shown.text(size)
+        return case.tanks[limit.item].gap_text(size)
     return f"{amount(size)} {'kW' if limit.kind in supplies.KINDS else 'm³'}"
