@@ -28,7 +28,7 @@ from solver.studies.plan.appraisal import Appraisal
 from solver.values.columns import LARGEST
 from solver.values.text import amount, money, percent
 
-_COLUMN_WIDTH, _SWITCH_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 19, 180, 58  # characters
+_COLUMN_WIDTH, _SWITCH_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 23, 180, 30  # characters
 _NUMBER_FORMATS = {"Run (minutes)": '[<0.5]"–";0'}
 _NOTHING = (0, 16_000)  # a cell that no sheet uses
 _ENVELOPE_COLUMNS = ("min", "lowest", "planned", "highest", "max")
@@ -48,7 +48,7 @@ def _write_formula(
 def _title(rule: Rule) -> str:
     case = rule.case
     date = f", {case.timeline.start:%Y-%m-%d}" if case.timeline.dated else ""
-    mark = " (least violation: see Guarantee)" if rule.breaches else ""
+    mark = " (best possible plan: see Guarantee)" if rule.breaches else ""
     failed = "FAILED ITS REPLAY IN EPANET (see Guarantee). " if rule.cautions else ""
     return f"{failed}{case.name}{date}: pump setpoints{mark}"
 
@@ -117,13 +117,21 @@ def _day_readings(book: Book, sheet: Any, rule: Rule) -> None:
     case = rule.case
     put(sheet, NAMES, 0, "Step", book.style("header", align="center"))
     for step in range(case.steps):
-        put(sheet, FIRST_STEP + step, 0, case.timeline.span(step), book.style("cell"))
+        put(
+            sheet,
+            FIRST_STEP + step,
+            0,
+            case.timeline.span(step),
+            book.style("cell", valign="vcenter"),
+        )
     for place, tank in enumerate(case.tanks[index] for index in case.reads):
         title, digits, column = tank.name, case.flows_in.number_format, 1 + place
         if case.reads_levels:
             title, digits = f"{tank.name} ({tank.gauge.name})", tank.gauge.number_format
         put(sheet, NAMES, column, title, book.style("header", align="center"))
-        style = book.style("cell", bg_color="#FFF6CC", locked=False, num_format=digits)
+        style = book.style(
+            "cell", bg_color="#FFF6CC", locked=False, num_format=digits, valign="vcenter"
+        )
         for step, row in enumerate(range(FIRST_STEP, FIRST_STEP + case.steps)):
             put(sheet, row, column, None, style)
             sheet.data_validation(row, column, row, column, _validation(rule, step, place))
@@ -152,7 +160,7 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
             breaks, used = [*breaks, left], _COLUMN_WIDTH
         left, used = left + count, used + width
     sheet.set_column(0, 0, 4 + max(len(case.timeline.span(t)) for t in range(case.steps)))
-    sheet.set_row(NAMES - 1, 45 if min(len(case.reads), len(case.tanks)) == 1 else 30)
+    sheet.set_row(NAMES - 1, 48 if min(len(case.reads), len(case.tanks)) == 1 else 34)
     sheet.set_row(NAMES, 46 if any(len(s.name) > 16 for s in shown) else 32)
     sheet.freeze_panes(FIRST_STEP, 1 + (len(case.reads) if len(case.reads) <= 5 else 0))
     sheet.set_selection(FIRST_STEP, 1, FIRST_STEP, 1)
@@ -162,19 +170,19 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     sheet.print_area(NAMES - 1, 0, FIRST_STEP + case.steps - 1, end)
     print_header(sheet, _title(formulas.rule))
     for row in range(FIRST_STEP, FIRST_STEP + case.steps):
-        sheet.set_row(row, 26 if any(len(link.states) > 1 for link in case.links) else 19)
+        sheet.set_row(row, 32)
     pages = 0 if case.steps > 25 else 1
     sheet.fit_to_pages(1 if total - _WARNING_WIDTH < _PAGE_WIDTH else len(breaks) + 1, pages)
     sheet.set_v_pagebreaks(breaks if total - _WARNING_WIDTH >= _PAGE_WIDTH else [])
 
 
 def _day_marks(book: Book, sheet: Any, formulas: DayFormulas) -> None:
-    """The step to run stands out; those after it are grey, since readings will change them."""
+    """The step to run stands out; later ones are in italics, since readings will change them."""
     case, first = formulas.rule.case, formulas.first_flow
     bottom, end = FIRST_STEP + case.steps - 1, formulas.warning.column
     ahead = f"ROW()-{FIRST_STEP}-LastRead"
     due = book.workbook.add_format({"bg_color": "#CFE3F7", "bold": True})
-    later = book.workbook.add_format({"font_color": "#6B727A"})
+    later = book.workbook.add_format({"font_color": "#1F2328", "italic": True})
     for test, style, left, right in (
         (f"=AND({ahead}>=1,{ahead}<={1 + case.settings.delay})", due, 0, 0),
         (f"=AND({ahead}>=1,{ahead}<={1 + case.settings.delay})", due, first, end),
@@ -194,12 +202,12 @@ def _series(book: Book, sheets: dict[str, Any], formulas: DayFormulas) -> None:
     for series in formulas.series:
         sheet, style = sheets[series.sheet], book.style("cell")
         if series is formulas.warning:
-            style = book.style("cell", font_color="#B3261E")
+            style = book.style("cell", font_color="#B3261E", text_wrap=True, valign="vcenter")
         elif series.group == SWITCHES:
-            style = book.style("cell", text_wrap=True, font_size=9, valign="vcenter")
+            style = book.style("cell", text_wrap=True, valign="vcenter", indent=1)
         elif series.sheet == at.DAY:
             digits = _NUMBER_FORMATS.get(series.group, series.number_format)
-            style = book.style("cell", num_format=digits, align="right")
+            style = book.style("cell", num_format=digits, align="right", valign="vcenter")
         else:
             put(sheet, NAMES - 1, series.column, series.group, book.style("header"))
         put(sheet, NAMES, series.column, series.name, book.style("header", align="center"))
