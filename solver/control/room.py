@@ -40,6 +40,7 @@ from solver.operation.alarms import (
 )
 from solver.operation.day import Day
 from solver.operation.display import actions
+from solver.operation.display.actions import Action
 from solver.operation.display.alerts import OVERDUE, alerts, is_stale, overdue, without_orders
 from solver.operation.events import Adopted, AlarmChange, Basis, Edition, Ended, Prepared
 from solver.operation.journal.shift import Shift
@@ -78,6 +79,13 @@ class View:
     def actions(self) -> list[actions.Action]:
         is_over = self.day.ended or self.day.is_over(self.now)
         return [] if is_over else actions.actions(self.day, self.runs, self.now)
+
+    @property
+    def actions_past_midnight(self) -> list[Action]:
+        return [
+            *self.actions,
+            *(actions.next_days_actions(self.day, self.now) if not self.day.ended else ()),
+        ]
 
 
 class ControlRoom:

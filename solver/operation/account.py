@@ -14,6 +14,7 @@ from solver.operation.outages import edge_text, outage_name
 from solver.operation.trace import Trace, missing_readings
 from solver.planning.valuation import saving_on_flat
 from solver.values.arrays import Floats, Mask, stretches
+from solver.values.text import counted, money
 from solver.values.timeline import minutes_between
 
 
@@ -33,6 +34,15 @@ class Account:
     @property
     def cost(self) -> float:
         return float(self.costs.sum())
+
+    def summary(self, currency: str) -> str:
+        lines = [
+            f"Pumping took {self.energy:,.0f} kWh and cost {money(self.cost, currency)}, "
+            f"with {counted(sum(self.starts.values()), 'start')}.",
+            *(self.breaches or ["Every tank kept its limits."]),
+            *self.outages,
+        ]
+        return "\n".join(lines)
 
 
 def _steps_over(day: Day, now: datetime) -> int:
@@ -69,7 +79,7 @@ def _breaches(day: Day, traced: Trace) -> list[str]:
                     if end == first + 1
                     else f"from {clocks[first + 1]} to {clocks[end]}"
                 )
-                worst = tank.shown.text(gaps[first:end, index].max())
+                worst = tank.gap_text(gaps[first:end, index].max())
                 breaches.append(f"{tank.name} was {side} {when}, by up to {worst}.")
     return breaches
 

@@ -10,15 +10,17 @@ from solver.operation.alarms import APP, Alert
 from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.junctions import rates_by_minute
 from solver.operation.display.instructions import rate_text
-from solver.operation.events import Delayed, Done, Joined, Setpoint
+from solver.operation.events import Delayed, Done, Joined, Prepared, Setpoint
 from solver.operation.outages import rule_in_force
-from solver.operation.trace import Trace
+from solver.operation.rollover import next_day
+from solver.operation.trace import Trace, trace
 from solver.planning.runs import step_runs
 from solver.values.text import listed
 from solver.values.times import DAY
 
 ON_TIME = 2  # minutes
 REMINDER = 2  # minutes before a switch
+_TOMORROW_MINUTES = 8 * 60
 _OVERDUE = 5  # minutes after it, without a word
 
 
@@ -84,9 +86,10 @@ def _is_same(day: Day, one: Running, other: Running) -> bool:
     return one.state == other.state and len(texts) == 1
 
 
-def runs_of_day(day: Day, traced: Trace) -> list[list[Running]]:
-    """By link: as ordered so far, and from there on as expected."""
-    setpoints, by_link = [*traced.setpoints, *_expected(day, traced)], []
+def runs_of_day(day: Day, traced: Trace, as_run: bool = False) -> list[list[Running]]:
+    """By link: as ordered so far, or `as_run`, and from there on as expected."""
+    so_far = traced.actual if as_run else traced.setpoints
+    setpoints, by_link = [*so_far, *_expected(day, traced)], []
     for index in range(len(day.case.links)):
         runs: list[Running] = []
         for run in (run for setpoint in setpoints for run in _in_step(day, setpoint, index)):
@@ -125,6 +128,12 @@ def _words(day: Day, index: int, before: Running, after: Running) -> str:
     if not link.is_station:
         return f"Set {link.name} to {will_be}"
     state = link.states[after.state]
+    if was != "Off" and link.unit_names and before.state != OFF:
+        old, new = (link.units[run.state] for run in (before, after))
+        changes = [f"start unit {unit}" for unit in new if unit not in old]
+        changes += [f"stop unit {unit}" for unit in old if unit not in new]
+        if changes:
+            return f"{link.name}: {listed(changes)}"
     if was != "Off":
         return f"Switch {link.name} to {state}"
     return f"Start {link.name}" + (f": {state}" if len(link.states) > 1 else "")
@@ -171,6 +180,21 @@ def actions(day: Day, runs: list[list[Running]], now: datetime) -> list[Action]:
             ]
             before = run._replace(state=stayed[-1].state, rate=stayed[-1].rate) if stayed else run
     return sorted(switches, key=lambda action: action.minute)
+
+
+def next_days_actions(day: Day, now: datetime) -> list[Action]:
+    """Those of the next day's first hours, once it is planned, in minutes of this day."""
+    prepared = day.last(Prepared)
+    if prepared is None or not prepared.seamless:
+        return []
+    following = next_day(day, prepared, now)
+    start, shift = following.timeline.start, day.timeline.steps * day.timeline.step_minutes
+    coming = actions(following, runs_of_day(following, trace(following, start)), start)
+    return [
+        replace(action, after=action.after._replace(start=action.minute + shift), is_firm=False)
+        for action in coming
+        if action.minute < _TOMORROW_MINUTES
+    ]
 
 
 def is_imminent(day: Day, action: Action, now: datetime) -> bool:

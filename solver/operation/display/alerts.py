@@ -49,6 +49,7 @@ _PLANNED_FOR = "The plan in force does what it can about this."
 _PENDING = "A new plan is on its way."
 SIDES = {"low": "below its minimum", "high": "above its maximum"}
 OVERDUE = "overdue"
+_UNSURE = 0.01  # of a tank's range, as a standard deviation
 _STALE = 2  # steps
 _NO_TIME_TO_WAIT = 15  # minutes to a breach, within which it is told though a plan is on its way
 
@@ -86,7 +87,7 @@ def _outside_when_read(day: Day, traced: Trace) -> Iterator[Alert]:
         ).tolist():
             tank, when = case.tanks[index], day.timeline.clock(moment)
             where = (
-                "empty" if volumes[index] <= 0 else f"{tank.shown.text(gaps[index])} {SIDES[side]}"
+                "empty" if volumes[index] <= 0 else f"{tank.gap_text(gaps[index])} {SIDES[side]}"
             )
             action = _PLANNED_FOR if known[index] else _REPLAN
             source = ", by its balance" if traced.estimate.raw.gauges[index].doubt else ""
@@ -99,10 +100,12 @@ def _heading_text(day: Day, breach: ComingBreach) -> str:
     tank, labels = day.case.tanks[breach.tank], day.timeline.labels
     text = f"{tank.name} is heading {SIDES[breach.side]} by {labels[breach.step + 1]}"
     if breach.dry_step is not None:
-        return f"{text}, and runs empty by {labels[breach.dry_step + 1]}."
-    if breach.size > day.case.ranges[breach.tank] / 5:  # more than any tank has room for
-        return f"{text}, by up to {amount(breach.size)} m³."
-    return f"{text}, by up to {tank.shown.text(breach.size)}."
+        return (
+            f"{tank.name} runs empty by {labels[breach.dry_step + 1]}. It is heading "
+            f"{SIDES[breach.side]} by {labels[breach.step + 1]}, "
+            f"and up to {amount(breach.size)} m³ short."
+        )
+    return f"{text}, by up to {tank.gap_text(breach.size)}."
 
 
 def _heading_outside(day: Day, traced: Trace, is_planning: bool) -> Iterator[Alert]:
@@ -176,7 +179,11 @@ def _cautions(day: Day, current: int) -> Iterator[Alert]:
 def _plan(day: Day) -> Iterator[Alert]:
     plan, prepared, basis = day.plans[-1], day.last(Prepared), day.last(Basis)
     if plan.rule.relaxed:
-        yield Alert(PLAN, "", "The plan in force cannot keep every limit.", "", NOTICE, "relaxed")
+        text, case = "The plan in force cannot keep every limit.", plan.rule.case
+        unsure = np.flatnonzero(case.initial_errors > _UNSURE * case.ranges).tolist()
+        if names := [case.tanks[tank].name for tank in unsure]:
+            text += f" It must allow for not knowing what {listed(names, most=3)} held."
+        yield Alert(PLAN, "", text, f"Read the gauges. {_RESTART}" * bool(names), NOTICE, "relaxed")
     for note in peak_notes(plan.rule):
         yield Alert(PEAK, "", note, "", NOTICE)
     for note in peak_notes(prepared.rule) if prepared else ():
@@ -328,7 +335,7 @@ def plan_notes(day: Day, step: int) -> list[str]:
     plan, prepared = day.plan_at(step), day.last(Prepared)
     notes = [*plan.rule.cautions[:1]]
     if plan.rule.relaxed:
-        notes.append(" ".join(["Least violation:", *breach_lines(plan.rule, False)[:1]]))
+        notes.append(" ".join(["Best possible plan:", *breach_lines(plan.rule, False)[:1]]))
     notes += plan.notes
     if prepared:
         rule = prepared.rule

@@ -9,6 +9,7 @@ from solver.case.model import Case
 from solver.case.tables.run_limits import OFF
 from solver.operation.day import Day
 from solver.operation.dispatch.junctions import rates_by_minute
+from solver.operation.dispatch.lateness import as_run
 from solver.operation.dispatch.setpoints import flow_tolerance
 from solver.operation.estimation.estimate import Estimate
 from solver.operation.events import Joined, Setpoint
@@ -135,21 +136,31 @@ def _fault_notes(estimate: Estimate | None, index: int) -> list[str]:
     return ["does not deliver"] if estimate and estimate.failed[index] else []
 
 
+def _measured(day: Day, index: int, at: datetime) -> list[str]:
+    """What a feed has shown of the link in the last minutes, if it has one."""
+    for scan in day.scans[-1:]:
+        flow = scan.pumped[index] if scan.pumped else None
+        if flow is not None and day.minute_in(scan.step, at) - scan.minute <= 10:
+            clock = day.timeline.clock(scan.step + scan.minute / day.timeline.step_minutes)
+            return [f"measured {day.case.flows_in.text(flow)} up to {clock}"]
+    return []
+
+
 def instructions(
     day: Day, setpoints: Sequence[Setpoint], at: datetime, estimate: Estimate | None = None
 ) -> list[Instruction]:
     """For the last of the day's setpoints so far. An `estimate` adds the faults that it knows."""
     now, before = setpoints[-1], setpoints[-2] if len(setpoints) > 1 else None
     result, minute = [], day.minute_in(now.step, at)
+    ran = [as_run(day, setpoint) for setpoint in setpoints]
     for index, link in enumerate(day.case.links):
         outages = _outage_notes(day, now.step, index) or _fault_notes(estimate, index)
         clipped = abs(now.wanted[index] - now.clipped[index]) > flow_tolerance(day.case)
         notes = [*outages] or (["clipped to its range"] if clipped else [])
         if link.is_station:
-            runs = now.runs[index]
-            since = _running_since(day, setpoints, index)
+            runs, since = ran[-1].runs[index], _running_since(day, ran, index)
             notes += [f"on since {since}"] * bool(since and minute < runs[0].end)
-            notes.append(counted(starts_so_far(day, setpoints, index), "start"))
+            notes.append(counted(starts_so_far(day, ran, index), "start"))
         else:
             notes += [
                 f"follows the demand of {day.case.tanks[tank].name}"
@@ -158,6 +169,6 @@ def instructions(
             ]
             if before and _breaks_hold(day, before, now, index):
                 notes.append("a late reading ends its hold")
-        text = link_text(day, now, index)
+        text, notes = link_text(day, now, index), [*notes, *_measured(day, index, at)]
         result.append(Instruction(link.name, text, ", ".join(notes), bool(outages)))
     return result

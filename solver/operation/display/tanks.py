@@ -1,5 +1,6 @@
 """The tanks at a glance: what each holds now, and how old that knowledge is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -8,13 +9,15 @@ import numpy as np
 from solver.case.model import Case
 from solver.operation.breaches import tank_deadbands
 from solver.operation.day import Day
+from solver.operation.dispatch.junctions import flows_by_minute
 from solver.operation.events import FEED
 from solver.operation.readings.gauges import gauge_text
 from solver.operation.trace import Trace
 from solver.values.arrays import Floats
 from solver.values.timeline import minutes_between
 
-_STEADY = 0.005  # of a tank's range in a step
+_STEADY = 0.005  # of a tank's range in an hour
+_FRESH_MINUTES = 6  # for which a measurement is shown as the level
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class TankNow:
     trend: int  # −1, 0 or 1
     is_outside: bool
     is_doubted: bool  # its gauge, so that it runs on its balance
+    is_measured: bool  # or else the figure is an estimate
+    last_read: str  # such as 'read 1.35 m at 10:00'; empty if it was not today
 
 
 def shares_of_range(case: Case, volumes: Floats) -> Floats:
@@ -36,31 +41,73 @@ def shares_of_range(case: Case, volumes: Floats) -> Floats:
     return np.asarray((volumes - [tank.minimum for tank in case.tanks]) / np.maximum(sizes, 1e-9))
 
 
-def tanks_now(day: Day, traced: Trace, now: datetime) -> list[TankNow]:
-    """By tank. The trend is that of the step under way."""
-    case, step = day.case, min(day.current_step(now), day.timeline.steps - 1)
-    volumes = traced.estimate.volumes
-    outside = np.maximum(case.low[step] - volumes, volumes - case.high[step]) > tank_deadbands(case)
-    changes = (traced.volumes[step] - traced.starts[step]) / np.maximum(case.ranges, 1e-9)
-    return [
-        TankNow(
-            text=gauge_text(tank, max(volume, 0)),
-            limits=f"{gauge_text(tank, tank.low[step])} to {gauge_text(tank, tank.high[step])}",
-            share=share,
-            trend=int(np.sign(change)) if abs(change) > _STEADY else 0,
-            is_outside=bool(is_outside),
-            is_doubted=bool(gauge.doubt),
+def _last_measured(day: Day) -> dict[int, tuple[float, float]]:
+    """By tank: the steps after which its gauge was last read, and the m³ that it showed."""
+    length = day.timeline.step_minutes
+    read: list[tuple[float, Sequence[float | None]]] = [
+        (
+            e.step + e.minute / length,
+            [v if g else None for v, g in zip(e.volumes, e.gauged, strict=True)],
         )
-        for tank, volume, share, change, is_outside, gauge in zip(
-            case.tanks,
-            volumes.tolist(),
-            shares_of_range(case, volumes).tolist(),
-            changes,
-            outside,
-            traced.estimate.state.gauges,
-            strict=True,
-        )
+        for e in day.levels.values()
     ]
+    read += [(scan.step + scan.minute / length, scan.volume) for scan in day.scans]
+    read += [(reading.step + 1.0, reading.volume) for reading in day.readings.values()]
+    return {
+        tank: (edge, volume)
+        for edge, volumes in sorted(read, key=lambda pair: pair[0])
+        for tank, volume in enumerate(volumes)
+        if volume is not None
+    }
+
+
+def _net_inflow(day: Day, traced: Trace, now: datetime) -> Floats:
+    """(K,) m³/h at this minute."""
+    (step, minute), estimate, balance = day.moment(now), traced.estimate, day.case.balance
+    if day.ended or day.is_over(now):
+        return np.zeros(len(day.case.tanks))
+    flows = flows_by_minute(day.case, traced.actual[step])[minute] * estimate.shares
+    draw = balance.draw(step, estimate.forecast.demand[0]) + estimate.unordered
+    return (
+        np.asarray(balance.advance(step, estimate.volumes, flows, draw, 1 / 60) - estimate.volumes)
+        * 60
+    )
+
+
+def tanks_now(day: Day, traced: Trace, now: datetime) -> list[TankNow]:
+    """By tank: a fresh measurement, or else the estimate."""
+    case, step = day.case, min(day.current_step(now), day.timeline.steps - 1)
+    measured, gauges = _last_measured(day), traced.estimate.state.gauges
+    fresh = {
+        tank: volume
+        for tank, (edge, volume) in measured.items()
+        if (day.elapsed(now) - edge) * day.timeline.step_minutes <= _FRESH_MINUTES
+        and not gauges[tank].doubt
+    }
+    volumes = np.array([fresh.get(k, v) for k, v in enumerate(traced.estimate.volumes.tolist())])
+    outside = np.maximum(case.low[step] - volumes, volumes - case.high[step]) > tank_deadbands(case)
+    rates = _net_inflow(day, traced, now) / np.maximum(case.ranges, 1e-9)
+    shares, tanks = shares_of_range(case, volumes).tolist(), []
+    for index, tank in enumerate(case.tanks):
+        edge, shown = measured.get(index, (0.0, None))
+        read = (
+            "" if shown is None else f"read {gauge_text(tank, shown)} at {day.timeline.clock(edge)}"
+        )
+        tanks.append(
+            TankNow(
+                text=gauge_text(tank, volumes[index])
+                if index in fresh
+                else tank.level_text(volumes[index]),
+                limits=f"{gauge_text(tank, tank.low[step])} to {gauge_text(tank, tank.high[step])}",
+                share=shares[index],
+                trend=int(np.sign(rates[index])) if abs(rates[index]) > _STEADY else 0,
+                is_outside=bool(outside[index]),
+                is_doubted=bool(gauges[index].doubt),
+                is_measured=index in fresh,
+                last_read=read,
+            )
+        )
+    return tanks
 
 
 def reading_age(day: Day, now: datetime) -> str:

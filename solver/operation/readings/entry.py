@@ -81,11 +81,14 @@ def with_value(
 
 
 def value_in(case: Case, reading: Reading | None, tank: int, way: str) -> float | None:
-    """A reading's figure for a tank, as it would be typed in that way."""
+    """A reading's figure for a tank, as it would be typed. A typed one keeps its digits."""
     if reading is None or way == NOTHING:
         return None
     stored = reading.demand[case.zones.index(tank)] if way == DEMAND else reading.volume[tank]
-    return None if stored is None else float(f"{stored / measure_of(case, tank, way).size:.10g}")
+    if stored is None:
+        return None
+    measure = measure_of(case, tank, way)
+    return measure.rounded(stored) if reading.origin else float(f"{stored / measure.size:.10g}")
 
 
 def last_way(day: Day, step: int, tank: int, way: str) -> str:
