@@ -27,6 +27,7 @@ from solver.case.build import build_case
 from solver.control.demonstration.server import TagServer, node_id
 from solver.files.bundled import template
 from solver.files.rule.writer import write_rule_workbook
+from solver.operation.events import PumpSignal
 from solver.operation.starting import begin_day
 from solver.planning.planner import find_rule
 from solver.studies.plan.appraisal import appraise
@@ -276,6 +277,13 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
         take_out(operate.shift, user.now, 0, 20)
         operate.tick()
 
+    def tripped():
+        day(at(0), 20)
+        operate.shift.record([PumpSignal(user.now, 0, 0, "flow", 0.0, ordered=100.0)], user.now)
+        operate.tick()
+        kinds = [alarm.kind for alarm in operate.alarms]
+        operate.view.alarms.list.setCurrentRow(kinds.index("pump"))
+
     def slip():
         day()
         user.fill(operate.view.form.fields[0], "0.2")
@@ -343,6 +351,7 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
         slip,
         partial(day, at(0)),
         alarmed,
+        tripped,
         playing,
         correcting,
         holding,

@@ -85,7 +85,7 @@ def test_a_burst_is_pumped_for_without_a_click_and_is_marked(user):
     read_gauges(user, -600)
     wait_for_plans(user)
     assert sum(page.shift.day.given[17].flow) == approx(700, abs=0.1)
-    assert "Least violation: Town" in page.view.orders.note.text()
+    assert "Best possible plan: Town" in page.view.orders.note.text()
     assert "expects that to last" in page.view.orders.note.text()
     assert "below its minimum" in page.view.alarms.text
 
@@ -216,12 +216,12 @@ def test_the_next_day_can_come_from_the_open_case(user, window):
 def test_plan_offers_the_least_violation_and_the_limit_that_keeps_omega(user, window):
     user.open(FAULTS / "final-near-max.xlsx")
     user.solve()
-    user.press(window.plan.banner, "Least violation")
+    user.press(window.plan.banner, "Best possible plan")
     user.wait()
     assert window.plan.banner.text.startswith(
         "No plan keeps every limit. This one breaks them least."
     )
-    assert "least violation" in window.plan.summary.text()
+    assert "best possible plan" in window.plan.summary.text()
     user.solve()
     user.press(window.plan.banner, "Use those limits")
     user.wait()

@@ -5,10 +5,10 @@ from datetime import datetime
 
 import numpy as np
 from PySide6.QtCore import QTimer
-from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QTabWidget, QWidget
 
 from solver.control.room import View
+from solver.operation.account import account
 from solver.operation.day import Day
 from solver.operation.display.actions import running_now
 from solver.operation.display.alerts import missing_note, plan_notes
@@ -48,11 +48,7 @@ class DayView(QWidget):
         self._later = QTimer(self, singleShot=True, interval=80)
         self._later.timeout.connect(self._draw_below)
 
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        super().resizeEvent(event)
-        self.alarms.setFixedHeight(max(self.height() // 9, 74))
-
-    def show_view(self, view: View, previous: Day | None) -> None:
+    def show_view(self, view: View, previous: Day | None, is_planning: bool = False) -> None:
         """`previous` is the day before, while its last readings are still to be typed."""
         day, now = view.day, view.now
         if previous:
@@ -60,9 +56,11 @@ class DayView(QWidget):
         else:
             self.form.show_day(day, view.traced)
         self.form.show_tanks(tanks_now(day, view.traced, now))
-        self.next.show_view(view)
+        self.next.show_view(view, is_planning and not day.ended)
         if day.ended or day.is_over(now):
-            self.orders.show_orders("The day is over", [], [], "Its setpoints are in the log.")
+            self.orders.show_orders(
+                "The day is over", [], [], account(day, view.traced, now).summary(day.case.currency)
+            )
         elif day.current_step(now) in day.given:
             self._show_orders(view, awaited=previous is not None)
         else:

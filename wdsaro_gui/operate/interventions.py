@@ -55,8 +55,10 @@ class Interventions(QObject):
     def _closed(self) -> None:
         self.dialog = None
 
-    def ask_outage(self) -> None:
+    def ask_outage(self, link: str = "") -> None:
         dialog = OutageDialog(self._page, self._policy.running(), self._clock)
+        if link:
+            dialog.item.setCurrentText(link)
         self._open(dialog, partial(self._record_outages, dialog))
 
     def _record_outages(self, dialog: OutageDialog) -> None:

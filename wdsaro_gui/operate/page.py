@@ -110,6 +110,7 @@ class OperatePage(Page):
         self.view.alarms.acknowledged.connect(self.acknowledge)
         self.view.alarms.confirmed.connect(self._confirm)
         self.view.alarms.plan_wanted.connect(self.plan_again)
+        self.view.alarms.outage_wanted.connect(self._report_failed)
         self.days.aboutToShow.connect(self.list_past_days)
         self.days.triggered.connect(self._browse)
         self._timer.timeout.connect(self.tick)
@@ -245,7 +246,7 @@ class OperatePage(Page):
         self.view.alarms.show_alarms(
             self.alarms, None if view.day.practice else zone, self._is_planning()
         )
-        self.view.show_view(view, self.shift.previous if running else None)
+        self.view.show_view(view, self.shift.previous if running else None, self._is_planning())
         if running and view.day.next_reading == view.day.timeline.steps and not self.shift.joins:
             self.proposal.say(
                 "info", "All readings are in.", [("End the day", self.starter.end_day)]
@@ -304,8 +305,11 @@ class OperatePage(Page):
     def _record_switches(self, said: list[Done | Delayed]) -> None:
         self._act_quietly(partial(self.shift.record, said, self.now()))
 
-    def acknowledge(self) -> None:
-        self._act_quietly(partial(self.room.acknowledge, self.alarms, self.now()))
+    def acknowledge(self, seen: list[Alarm]) -> None:
+        self._act_quietly(partial(self.room.acknowledge, seen, self.now()))
+
+    def _report_failed(self, link: str) -> None:
+        self._attempt(partial(self.interventions.ask_outage, link))
 
     def _confirm(self, alarm: Alarm) -> None:
         self._act_quietly(partial(self.room.confirm, alarm, self.now()))

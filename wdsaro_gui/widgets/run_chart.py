@@ -28,6 +28,7 @@ class LaneChart(Chart):
         self.set_labels("bottom", timeline.labels)
         self._timeline, self._top = timeline, 0.0
         self._lanes: list[tuple[float, float, str, list[Bar]]] = []
+        self._scale: list[tuple[float, str]] = []
         self.header, self.describe = ["Item", "What", "From", "To"], self._read
 
     def _lane(self, name: str, size: float, bars: Sequence[Bar]) -> float:
@@ -36,21 +37,39 @@ class LaneChart(Chart):
         self._lanes.append((self._top, self._top + size, name, list(bars)))
         return self._top + size * (1 - _FILLED) / 2
 
-    def add_runs(self, name: str, bars: Sequence[Bar], windows: Sequence[Bar] = ()) -> None:
+    def add_runs(
+        self,
+        name: str,
+        bars: Sequence[Bar],
+        windows: Sequence[Bar] = (),
+        outages: Sequence[Bar] = (),
+    ) -> None:
         """`windows` are the times within which a switch may move."""
-        floor, colours = self._lane(name, 1.0, [*bars, *windows]), theme.colours()
-        for spans, colour, opacity in ((windows, colours.muted, 0.3), (bars, colours.accent, 0.85)):
+        floor, colours = self._lane(name, 1.0, [*bars, *windows, *outages]), theme.colours()
+        kinds = ((windows, colours.muted, 0.3), (outages, colours.error, 0.3))
+        for spans, colour, opacity in (*kinds, (bars, colours.accent, 0.85)):
             if spans:  # one outline for all, since a plot item for each is slow
                 x = np.array([(b.start, b.start, b.end, b.end) for b in spans]).ravel()
                 tops = np.array([(0, b.height, b.height, 0) for b in spans]).ravel()
                 self.band(x, np.full(len(x), floor), floor + _FILLED * tops, colour, opacity)
 
     def add_curve(
-        self, name: str, size: float, x: Floats, shares: Floats, words: Sequence[str], limits: bool
+        self,
+        name: str,
+        size: float,
+        x: Floats,
+        shares: Floats,
+        words: Sequence[str],
+        limits: bool,
+        scale: str = "",
     ) -> None:
-        """`shares` (1 or 3, x) of the lane are a line and a band's edges. `words` go by step."""
+        """`shares` (1 or 3, x) of the lane are a line and a band's edges. `words` go by step.
+
+        `scale` stands at the right, and says what the lane spans.
+        """
         bars = [Bar(step, step + 1, 0, text) for step, text in enumerate(words)]
         floor, colours = self._lane(name, size, bars), theme.colours()
+        self._scale += [(floor + size * _FILLED / 2, scale)] * bool(scale)
         line, *band = floor + size * _FILLED * shares.clip(-0.12, 1.12)
         if band:
             self.band(x, band[0], band[1], colours.accent)
@@ -68,6 +87,13 @@ class LaneChart(Chart):
         self.plot.getAxis("left").setTicks(
             [[((low + high) / 2, name) for low, high, name, _ in self._lanes]]
         )
+        self.plot.showAxis("right", bool(self._scale))
+        if self._scale:
+            axis, left = self.plot.getAxis("right"), self.plot.getAxis("left")
+            axis.setStyle(tickLength=0, hideOverlappingLabels=False)
+            axis.setPen(left.pen())
+            axis.setTextPen(left.textPen())
+            axis.setTicks([self._scale])
         if now is not None:
             self.line([now, now], [self._top, 0], theme.colours().warning)
         self.plot.setRange(

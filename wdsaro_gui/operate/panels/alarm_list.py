@@ -1,4 +1,7 @@
-"""The alarms, by priority. The list has a fixed height, so that nothing below it ever moves."""
+"""The alarms by priority, a line each, beside the chosen one in full.
+
+The list has a fixed height, so that nothing below it ever moves.
+"""
 
 from collections.abc import Sequence
 from datetime import tzinfo
@@ -11,9 +14,20 @@ from solver.operation.alarms import GAUGE, NOTICE, PRIORITIES, PUMP, URGENT, WAR
 from solver.operation.display.alerts import advice, needs_plan
 from solver.values.text import counted
 from wdsaro_gui.widgets import theme
-from wdsaro_gui.widgets.basics import button, caption, column, label, row, set_style, tooltip
+from wdsaro_gui.widgets.basics import (
+    button,
+    caption,
+    column,
+    label,
+    panel,
+    row,
+    scrolling,
+    set_style,
+    tooltip,
+)
 
 LEVELS = {URGENT: "error", WARNING: "warning", NOTICE: "info"}  # as a banner has them
+_IN_SIGHT, _LINE = 4, 23  # alarms; pixels
 
 
 def count_text(alarms: Sequence[Alarm]) -> str:
@@ -22,32 +36,51 @@ def count_text(alarms: Sequence[Alarm]) -> str:
 
 
 class AlarmList(QFrame):
-    acknowledged = Signal()
+    acknowledged = Signal(object)  # the alarms that are in sight
     plan_wanted = Signal()
+    outage_wanted = Signal(str)  # of a link
     confirmed = Signal(object)  # an alarm whose gauge is right, or whose pump is back
 
     def __init__(self) -> None:
         super().__init__()
         self.text, self._shown = "", object()
+        self._alarms, self._details = list[Alarm](), list[str]()
+        self._confirmable: dict[str, Alarm] = {}
         self.list = QListWidget()
-        self.list.setWordWrap(True)
         self.list.setObjectName("alarms")
         self.list.setAccessibleName("Alarms")
-        self.list.setIconSize(QSize(20, 20))
-        self.list.setSelectionMode(QListWidget.SelectionMode.NoSelection)
-        self.list.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)
+        self.list.setIconSize(QSize(18, 18))
+        self.list.setFixedHeight(_IN_SIGHT * _LINE + 2)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.list.setResizeMode(QListWidget.ResizeMode.Adjust)
-        self.count = label(role="heading")
-        self.acknowledge = button("&Acknowledge", self.acknowledged.emit)
+        self.list.currentRowChanged.connect(self._show_chosen)
+        self.count, self.detail = label(role="heading"), label(wrap=True)
+        self.detail.setAccessibleName("The chosen alarm")
+        self.acknowledge = button("&Acknowledge", self._acknowledge)
+        self.acknowledge.setToolTip("Only the alarms that are in sight")
         self.plan = button("Plan again…", self.plan_wanted.emit)
+        self.outage = button("Record outage…", self._ask_outage)
         self.confirm, self.confirmations = QPushButton("Confirm…"), QMenu(self)
         self.confirm.setMenu(self.confirmations)
         self.confirmations.triggered.connect(self._confirm)
-        self._confirmable: dict[str, Alarm] = {}
-        buttons = row(self.acknowledge, self.confirm, self.plan, spacing=4)
-        side = column(self.count, buttons, None, spacing=4)
-        self.setLayout(row((self.list, 1), side, margin=4))
+        buttons = row(
+            self.acknowledge, self.outage, self.confirm, self.plan, None, self.count, spacing=4
+        )
+        side = column((scrolling(panel(column(self.detail, None))), 1), buttons, spacing=2)
+        self.setLayout(row((self.list, 55), (side, 45), margin=4, spacing=12))
+        self.setFixedHeight(_IN_SIGHT * _LINE + 12)
+
+    @property
+    def chosen(self) -> Alarm | None:
+        place = self.list.currentRow()
+        return self._alarms[place] if 0 <= place < len(self._alarms) else None
+
+    def _acknowledge(self) -> None:
+        first = self.list.verticalScrollBar().value()
+        self.acknowledged.emit(self._alarms[first : first + _IN_SIGHT])
+
+    def _ask_outage(self) -> None:
+        if self.chosen:
+            self.outage_wanted.emit(self.chosen.item)
 
     def _confirm(self, action: QAction) -> None:
         if alarm := self._confirmable.get(action.data()):
@@ -64,28 +97,57 @@ class AlarmList(QFrame):
         self._confirmable = offered
         self.confirm.setVisible(bool(offered))
 
+    def _show_chosen(self) -> None:
+        alarm = self.chosen
+        self.detail.setText(self._details[self.list.currentRow()] if alarm else "")
+        self.outage.setVisible(bool(alarm and alarm.kind == PUMP and "outage" in alarm.action))
+
+    def _add_line(self, alarm: Alarm, zone: tzinfo | None) -> None:
+        colours, level = theme.colours(), LEVELS[alarm.priority]
+        since = f"{alarm.since.astimezone(zone):%H:%M}  " if zone else ""
+        icon = theme.icon(level, getattr(colours, level, colours.accent))
+        item = QListWidgetItem(icon, since + alarm.text.partition(". ")[0].rstrip("."), self.list)
+        item.setSizeHint(QSize(0, _LINE))
+        item.setToolTip(tooltip(f"{PRIORITIES[alarm.priority]}. {alarm.text}"))
+        font = item.font()
+        font.setWeight(QFont.Weight.Normal if alarm.acknowledged else QFont.Weight.DemiBold)
+        item.setFont(font)
+
+    def _fill(self, alarms: Sequence[Alarm], zone: tzinfo | None) -> None:
+        """The choice stays, until there is a first new alarm that is not the one of before."""
+        was_new, is_new = (
+            next((a.cause for a in listed if not a.acknowledged), None)
+            for listed in (self._alarms, alarms)
+        )
+        kept, scrolled = self.chosen and self.chosen.cause, self.list.verticalScrollBar().value()
+        wanted, causes = (
+            is_new if is_new not in (None, was_new) else kept,
+            [a.cause for a in alarms],
+        )
+        self._alarms = []
+        self.list.clear()
+        for alarm in alarms:
+            self._add_line(alarm, zone)
+        self._alarms = list(alarms)
+        if alarms:
+            self.list.doItemsLayout()
+            self.list.verticalScrollBar().setValue(scrolled)
+            self.list.setCurrentRow(causes.index(wanted) if wanted in causes else 0)
+        else:
+            QListWidgetItem("No alarms", self.list).setForeground(
+                theme.tint(theme.colours().muted, 1)
+            )
+        self._show_chosen()
+
     def show_alarms(self, alarms: Sequence[Alarm], zone: tzinfo | None, pending: bool) -> None:
         """Without a `zone` they have no time. While a plan is `pending`, none asks for one."""
-        advised = [advice(alarm.action, pending) for alarm in alarms]
-        lines = [
-            alarm.text if own in ("", *advised[:place]) else f"{alarm.text} {own}"
-            for place, (alarm, own) in enumerate(zip(alarms, advised, strict=True))
-        ]
-        colours, self.text = theme.colours(), "\n".join(lines)
-        if (state := (list(alarms), lines, colours)) == self._shown:
+        details = [f"{alarm.text} {advice(alarm.action, pending)}".strip() for alarm in alarms]
+        self.text = "\n".join(details)
+        if (state := (list(alarms), details, theme.colours())) == self._shown:
             return
-        self._shown, new = state, [alarm for alarm in alarms if not alarm.acknowledged]
-        self.list.clear()
-        for alarm, line in zip(alarms, lines, strict=True):
-            level, since = LEVELS[alarm.priority], f"{alarm.since.astimezone(zone):%H:%M}  "
-            icon = theme.icon(level, getattr(colours, level, colours.accent))
-            item = QListWidgetItem(icon, since + line if zone else line, self.list)
-            item.setToolTip(tooltip(f"{PRIORITIES[alarm.priority]}. {line}"))
-            font = item.font()
-            font.setWeight(QFont.Weight.Normal if alarm.acknowledged else QFont.Weight.DemiBold)
-            item.setFont(font)
-        if not alarms:
-            QListWidgetItem("No alarms", self.list).setForeground(theme.tint(colours.muted, 1))
+        self._shown, self._details = state, details
+        self._fill(alarms, zone)
+        new = [alarm for alarm in alarms if not alarm.acknowledged]
         self.count.setText(count_text(alarms) if alarms else "")
         self.acknowledge.setVisible(bool(new))
         self._offer_confirmations(alarms)

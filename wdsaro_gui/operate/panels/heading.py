@@ -9,7 +9,8 @@ from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 from solver.operation.day import Day
 from solver.operation.display.tanks import reading_age
 from solver.operation.events import Duty
-from wdsaro_gui.widgets.basics import button, caption, label, row, tooltip
+from solver.values.text import clean
+from wdsaro_gui.widgets.basics import button, caption, column, label, row, tooltip
 
 
 class Heading(QWidget):
@@ -24,9 +25,11 @@ class Heading(QWidget):
         self.duty.setMaximumWidth(220)
         self.more.setMenu(self.menu)
         self.buttons = row(spacing=6)
-        self.setLayout(
-            row(self.time, self.badge, self.duty, self.age, None, self.buttons, self.more)
-        )
+        self.note = label(role="heading", wrap=True)
+        self.note.setAccessibleName("Handover note")
+        self.note.setMaximumHeight(2 * self.note.fontMetrics().lineSpacing() + 6)
+        top = row(self.time, self.badge, self.duty, self.age, None, self.buttons, self.more)
+        self.setLayout(column(top, self.note, spacing=2))
 
     def offer(self, text: str, action: Callable[..., object]) -> QAction:
         entry = self.menu.addAction(text)
@@ -46,8 +49,7 @@ class Heading(QWidget):
         self.age.setText(reading_age(day, now) if day and not day.ended else "")
         duty = day.last(Duty) if day else None
         self.duty.setVisible(day is not None and not day.ended)
-        noted = " ✎" if duty and duty.note else ""
-        self.duty.setText(
-            caption(f"On duty: {duty.who}{noted}" if duty and duty.who else "Take duty…")
-        )
-        self.duty.setToolTip(tooltip(duty.note if duty else ""))
+        self.note.setText(f"Handover: {clean(duty.note)}" if duty and duty.note else "")
+        self.note.setVisible(bool(self.note.text()))
+        self.duty.setText(caption(f"On duty: {duty.who}" if duty and duty.who else "Take duty…"))
+        self.note.setToolTip(tooltip(duty.note if duty else ""))

@@ -1,7 +1,10 @@
-"""A tank's level between its limits, with its figure and its trend."""
+"""A tank's level between its limits, with its figure and its trend.
+
+A measurement is bold on a solid bar. An estimate is in italics on a hatched one, above the reading.
+"""
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtGui import QBrush, QPainter, QPaintEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from solver.operation.display.tanks import TankNow
@@ -25,13 +28,14 @@ class LevelBar(QWidget):
     def text(self) -> str:
         if (tank := self.tank) is None:
             return ""
-        figure = f"{'≈ ' * tank.is_doubted}{tank.text}"
+        figure = f"{'' if tank.is_measured else '≈ '}{tank.text}"
         return f"{figure} {_TRENDS[tank.trend]}{' !' * tank.is_outside}".strip()
 
     def show_tank(self, tank: TankNow) -> None:
         self.tank = tank
         source = "its balance alone" if tank.is_doubted else "the readings and the orders since"
-        words = f"{self.text}, by {source}. Limits: {tank.limits}."
+        how = "measured" if tank.is_measured else f"estimated from {source}"
+        words = f"{self.text}, {how}; {tank.last_read or 'not read today'}. Limits: {tank.limits}."
         self.setToolTip(tooltip(words))
         self.setAccessibleDescription(words)
         self.update()
@@ -44,15 +48,30 @@ class LevelBar(QWidget):
         water = theme.tint(colours.error if self.tank.is_outside else colours.accent, 0.35)
         with QPainter(self) as painter:
             painter.fillRect(box, theme.tint(colours.field, 1))
-            painter.fillRect(QRectF(box.x(), box.y(), box.width() * filled, box.height()), water)
+            style = (
+                Qt.BrushStyle.SolidPattern if self.tank.is_measured else Qt.BrushStyle.BDiagPattern
+            )
+            level = QRectF(box.x(), box.y(), box.width() * filled, box.height())
+            painter.fillRect(level, QBrush(water, style))
+            painter.fillRect(QRectF(level.right() - 2, box.y(), 2, box.height()), water)
             painter.setPen(colours.error if self.tank.is_outside else colours.line)
             painter.drawRect(box)
             for limit in (_MIN_AT, _MAX_AT):
                 mark = QRectF(box.x() + box.width() * limit - 1, box.y(), 2, box.height())
                 painter.fillRect(mark, theme.tint(colours.muted, 1))
-            font = painter.font()
-            font.setPixelSize(int(min(box.height() * 0.72, box.width() / 9, 22)))
-            font.setBold(True)
+            self._paint_text(painter, box, self.tank)
+
+    def _paint_text(self, painter: QPainter, box: QRectF, tank: TankNow) -> None:
+        font, centre = painter.font(), Qt.AlignmentFlag.AlignCenter
+        painter.setPen(theme.colours().text)
+        if not tank.is_measured and tank.last_read and box.height() >= 36:
+            font.setPixelSize(12)
             painter.setFont(font)
-            painter.setPen(colours.text)
-            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, self.text)
+            read = tank.last_read.removeprefix("read ") + "?" * tank.is_doubted
+            painter.drawText(box.adjusted(0, box.height() - 16, 0, 0), centre, read)
+            box = box.adjusted(0, 0, 0, -13)
+        font.setPixelSize(int(min(box.height() * 0.72, box.width() / 9, 22)))
+        font.setBold(tank.is_measured)
+        font.setItalic(not tank.is_measured)
+        painter.setFont(font)
+        painter.drawText(box, centre, self.text)

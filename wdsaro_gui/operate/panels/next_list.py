@@ -18,9 +18,9 @@ from wdsaro_gui.widgets.basics import button, column, label, row, set_style
 _MOST = 40
 
 
-def _clock(day: Day, action: Action) -> str:
+def _clock(day: Day, action: Action, may_change: bool = False) -> str:
     clock = day.timeline.clock(action.minute / day.timeline.step_minutes)
-    return clock if action.is_firm else f"~{clock}"
+    return f"{clock}{'?' * may_change}" if action.is_firm else f"~{clock}"
 
 
 def _countdown(minutes: float) -> str:
@@ -54,16 +54,28 @@ class NextList(QFrame):
         self.list.currentRowChanged.connect(self._pick)
         buttons = row(self.done, self.left_out, self.all_on_time, None, spacing=4)
         heading = row(label("Next", "name"), None, self.countdown)
-        self.setLayout(column(heading, self.first, buttons, (self.list, 1), margin=10, spacing=4))
+        self.pending = label(
+            "A new plan is on its way, and may change those marked ?", "muted", True
+        )
+        self._is_planning = False
+        self.setLayout(
+            column(heading, self.first, self.pending, buttons, (self.list, 1), margin=10, spacing=4)
+        )
 
-    def show_view(self, view: View) -> None:
-        before, self._view, self._listed = self.chosen, view, view.actions[:_MOST]
+    def _line(self, view: View, action: Action) -> str:
+        is_ahead = action.minute >= int(actions.minute_now(view.day, view.now))
+        return f"{_clock(view.day, action, self._is_planning and is_ahead)}  {action.words}"
+
+    def show_view(self, view: View, is_planning: bool) -> None:
+        before, self._view, self._listed = self.chosen, view, view.actions_past_midnight[:_MOST]
+        self._is_planning = is_planning
+        self.pending.setVisible(is_planning and any(action.is_firm for action in self._listed))
         picked = [each for each in self._listed if (each.link, each.minute) == self._picked]
         chosen = picked[0] if picked else actions.first_due(view.day, self._listed, view.now)
         blocked, scrolled = self.list.blockSignals(True), self.list.verticalScrollBar().value()
         self.list.clear()
         for action in self._listed:
-            item = QListWidgetItem(f"{_clock(view.day, action)}  {action.words}", self.list)
+            item = QListWidgetItem(self._line(view, action), self.list)
             if not action.is_firm:
                 item.setForeground(theme.tint(theme.colours().muted, 1))
         self.list.verticalScrollBar().setValue(scrolled)
@@ -91,7 +103,7 @@ class NextList(QFrame):
         action = self.chosen
         left = action.minute - actions.minute_now(view.day, view.now) if action else math.inf
         is_near = action is not None and action.is_firm and left <= REMINDER
-        self.first.setText(f"{_clock(view.day, action)}  {action.words}" if action else "No switch")
+        self.first.setText(self._line(view, action) if action else "No switch")
         self.countdown.setText(_countdown(left) if action else "")
         set_style(self.countdown, "role", "due" if is_near else "name")
         self.done.setText("&Done now" if left < -ON_TIME else "&Done")
