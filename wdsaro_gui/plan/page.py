@@ -255,7 +255,7 @@ class PlanPage(Page):
                 actions.append(("Use those limits", self._apply_remedy))
             if omega := outcome.explanation.largest_omega:
                 actions.append((f"Use Ω = {omega:g}", self._apply_omega))
-            actions.append(("Least violation", self._solve_least))
+            actions.append(("Best possible plan", self._solve_least))
             self.banner.say("error", str(outcome), actions)
         elif isinstance(outcome, Exception):
             self.banner.fail(outcome)

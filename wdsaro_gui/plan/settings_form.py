@@ -36,9 +36,10 @@ class SettingsForm(QWidget):
         for name, title in titles.items():
             self.fields[name] = field = self._field(schema.SETTING_COLUMNS[name], title)
             field.setObjectName(name)
-            field.setFixedWidth(138)
+            field.setFixedWidth(380 if name == "Outbox" else 138)
             self.form.addRow(label(title), field)
-            self.form.setAlignment(field, Qt.AlignmentFlag.AlignRight)
+            if "Outbox" not in titles:
+                self.form.setAlignment(field, Qt.AlignmentFlag.AlignRight)
         document.changed.connect(self.refresh)
         self.refresh()
 

@@ -104,6 +104,7 @@ class MainWindow(QMainWindow):
         for page in self.pages:
             page.problem_chosen.connect(self.reveal)
         document.replaced.connect(self._case_opened)
+        document.changed.connect(self._drop_outdated_message)
         for signal in (
             document.outcome_changed,
             document.saved,
@@ -168,6 +169,11 @@ class MainWindow(QMainWindow):
             usable = document.is_open or not page.needs_case
             self.rail.item(index).setFlags(flags if usable else flags & ~Qt.ItemFlag.ItemIsEnabled)
         self._refresh_menus()
+
+    def _drop_outdated_message(self) -> None:
+        """A note was about the case as it then was. What still holds is among its problems."""
+        if self.banner.level != "error":
+            self.banner.clear()
 
     def _tell(self, text: str) -> None:
         self.statusBar().showMessage(text, _MESSAGE_MS)
