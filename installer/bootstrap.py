@@ -155,10 +155,10 @@ def run(arguments: list[str]) -> None:
     if has_display():
         call(PYTHON, "-m", "wdsaro_gui", *(Path(name).resolve() for name in arguments))
         return
-    say("There is no display, so the window cannot open. Solving an example instead.")
-    rule = ROOT / "build" / "pump-well-rule.xlsx"
+    say("There is no display, so the window cannot open. Solving Riverside instead.")
+    rule = ROOT / "build" / "riverside-rule.xlsx"
     rule.parent.mkdir(exist_ok=True)
-    call(SCRIPTS / "wdsaro", "solve", ROOT / "templates" / "pump-well.xlsx", "--rule", rule)
+    call(SCRIPTS / "wdsaro", "solve", ROOT / "templates" / "riverside.xlsx", "--rule", rule)
 
 
 def prepare_tests() -> None:
