@@ -9,6 +9,7 @@ from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication
 
 from installer.bootstrap import ROOT
+from installer.tutorial import STEPS
 from solver.operation.events import FEED
 from solver.simulation.practice import PracticePlant
 from wdsaro_gui.operate.dialogs.outage import OutageDialog
@@ -34,6 +35,7 @@ def _operate(window: MainWindow) -> None:
     page, midnight = window.operate, datetime(2025, 6, 2, tzinfo=UTC)
     page.clock = lambda: midnight
     window.show_page(page)
+    page.start.practice.setChecked(False)
     page.start.start.click()
     plant = PracticePlant(page.shift.running())
     for hour in range(1, 10):
@@ -63,6 +65,12 @@ def main() -> None:
         window = MainWindow()
         window.resize(1366, 730)
         window.show()
+        for name, step in STEPS.items():
+            step(window)
+            _shoot(window, f"tutorial-{name}")
+        window.operate.room.end(window.operate.now())
+        window.operate.tick()
+        window.document.undo.setClean()
         window.files.open_example("two-hills")
         _settle(window)
         _settle(window)
@@ -78,8 +86,6 @@ def main() -> None:
         window.plan.tabs.setCurrentIndex(2)
         _shoot(window, "rule")
         window.show_page(window.network)
-        window.network.tabs.setCurrentIndex(1)
-        _shoot(window, "network")
         _operate(window)
         window.document.undo.setClean()
         window.close()
