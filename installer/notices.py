@@ -10,10 +10,13 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 _LICENCE_FILE = re.compile(r"licen[cs]e|copying|notice", re.IGNORECASE)
-_QT = """Qt and PySide6 are used under the GNU Lesser General Public License, version 3, which
+_LGPL = """Qt and PySide6 are used under the GNU Lesser General Public License, version 3, which
 supplements the GNU General Public License, version 3. Both texts are at the end of this file.
 They are unmodified shared libraries in the folder _internal/PySide6, and you may replace them.
 The Qt Company publishes their source at https://download.qt.io/official_releases/
+
+asyncua is used under the same licence. Its unmodified source is in the folder _internal/asyncua,
+from which it runs, and you may replace it.
 """
 
 
@@ -46,7 +49,7 @@ def notices() -> str:
         Path(sysconfig.get_path("stdlib")) / "LICENSE.txt",
         Path(sys.base_prefix) / "LICENSE.txt",
     ]
-    sections = ["WDS-ARO includes the following software.", _QT, _section("Python", python)]
+    sections = ["WDS-ARO includes the following software.", _LGPL, _section("Python", python)]
     for each in runtime_distributions():
         found = [
             f for f in each.files or () if _LICENCE_FILE.search(str(f)) and f.suffix[:3] != ".py"
@@ -54,6 +57,6 @@ def notices() -> str:
         title = f"{each.name} {each.version}: {licence_of(each)}"
         sections.append(_section(title, [Path(str(file.locate())) for file in found]))
     sections.append(
-        _section("Qt's licence", sorted(Path(__file__).with_name("licences").iterdir()))
+        _section("The LGPL and the GPL", sorted(Path(__file__).with_name("licences").iterdir()))
     )
     return "\n\n".join(sections)

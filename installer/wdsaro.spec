@@ -30,6 +30,7 @@ analysis = Analysis(
     datas=data,
     hiddenimports=hidden,
     excludes=unused,
+    module_collection_mode={"asyncua": "py"},  # the LGPL lets users replace it
 )
 unused_files = re.compile(
     r"Qt6?(Qml|Quick|Pdf|VirtualKeyboard|Network|EglFS|Egl)|translations|libreadline|libqgtk3"

@@ -13,6 +13,7 @@ from solver.files.folders import data_folder
 from wdsaro_gui.widgets.basics import row
 
 PAGES = {
+    "tutorial": "Tutorial",
     "operating": "The operator's day",
     "alarms": "Alarms and faults",
     "feeds": "Running from feeds",
@@ -20,6 +21,7 @@ PAGES = {
     "data": "Prices and history",
     "epanet": "EPANET models",
     "studies": "Studies",
+    "glossary": "Glossary",
     "workbooks": "Workbooks and files",
     "commands": "Commands and Python",
     "method": "The method",
