@@ -22,10 +22,9 @@ from solver.planning.curves import Curves
 from solver.planning.finals import with_chosen_finals
 from solver.planning.outcomes import InfeasibleError, SolverError
 from solver.planning.program import soft_limits
-from solver.planning.program.choice import run_engines
 from solver.planning.program.flow_penalty import TrustRegion
-from solver.planning.program.formulation import Formulation, Steering
-from solver.planning.program.model import Penalty, Schedule
+from solver.planning.program.formulation import Steering
+from solver.planning.program.model import Penalty
 from solver.planning.program.problem import ProblemData, problem_data
 from solver.planning.program.size import refuse_large_case
 from solver.planning.rounding import without_rounding
@@ -34,7 +33,7 @@ from solver.planning.solving import Solved, solve_rule
 from solver.planning.valuation import start_cost
 from solver.progress import Progress, silent
 from solver.uncertainty.errors import pumps_drift
-from solver.uncertainty.factors import Factors, protects
+from solver.uncertainty.factors import protects
 from solver.values.arrays import Floats
 
 _ROUNDS = 4
@@ -206,11 +205,3 @@ def find_rule(
         except InfeasibleError:
             progress("No plan keeps every limit", None)
     raise InfeasibleError
-
-
-def solve_factors(
-    case: Case, factors: Factors, engine: str = "auto", progress: Progress = silent
-) -> Schedule:
-    """The optimum for any factors. They need not be ones that readings reveal."""
-    model = Formulation(case, factors)
-    return run_engines(model.program, engine, progress, model.read)

@@ -3,7 +3,10 @@
 import numpy as np
 
 from solver.planning.outcomes import InfeasibleError
-from solver.planning.planner import find_rule, solve_factors
+from solver.planning.planner import find_rule
+from solver.planning.program.choice import run_engines
+from solver.planning.program.formulation import Formulation
+from solver.progress import silent
 from solver.uncertainty.factors import Factors
 from tests.support.cases import example
 
@@ -68,7 +71,8 @@ def table_4_cost(**settings):
     loading = np.zeros((steps, len(case.tanks), steps * zones))
     loading[:, case.zones] = root.reshape(zones, steps, -1).swapaxes(0, 1)
     wait = 1 if case.settings.method == "adjustable" else steps
+    model = Formulation(case, Factors(loading, np.tile(np.arange(steps), zones) + wait))
     try:
-        return solve_factors(case, Factors(loading, np.tile(np.arange(steps), zones) + wait)).cost
+        return run_engines(model.program, "auto", silent, model.read).cost
     except InfeasibleError:
         return None
