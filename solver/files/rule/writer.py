@@ -28,7 +28,7 @@ from solver.studies.plan.appraisal import Appraisal
 from solver.values.columns import LARGEST
 from solver.values.text import amount, money, percent
 
-_COLUMN_WIDTH, _SWITCH_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 23, 180, 30  # characters
+_COLUMN_WIDTH, _SWITCH_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 21, 168, 58  # characters
 _NUMBER_FORMATS = {"Run (minutes)": '[<0.5]"–";0'}
 _NOTHING = (0, 16_000)  # a cell that no sheet uses
 _ENVELOPE_COLUMNS = ("min", "lowest", "planned", "highest", "max")
@@ -144,7 +144,7 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
         "Gauge at the step's end" if case.reads_levels else f"Demand read ({case.flows_in.name})"
     )
     groups = ["", *[typed] * len(case.reads), *(series.group for series in shown)]
-    left, used, total = 0, 0.0, 0.0
+    left, used = 0, 0.0
     breaks: list[int] = []
     for group, members in groupby(groups):
         count, style = len(list(members)), book.style("header", align="center")
@@ -155,7 +155,7 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
             _WARNING_WIDTH if left == end else _SWITCH_WIDTH if group == SWITCHES else _COLUMN_WIDTH
         )
         sheet.set_column(left, left + count - 1, each)
-        width, total = count * each, total + count * each
+        width = count * each
         if used + width > _PAGE_WIDTH and left > 1 + len(case.reads):
             breaks, used = [*breaks, left], _COLUMN_WIDTH
         left, used = left + count, used + width
@@ -172,8 +172,8 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     for row in range(FIRST_STEP, FIRST_STEP + case.steps):
         sheet.set_row(row, 32)
     pages = 0 if case.steps > 25 else 1
-    sheet.fit_to_pages(1 if total - _WARNING_WIDTH < _PAGE_WIDTH else len(breaks) + 1, pages)
-    sheet.set_v_pagebreaks(breaks if total - _WARNING_WIDTH >= _PAGE_WIDTH else [])
+    sheet.fit_to_pages(len(breaks) + 1, pages)
+    sheet.set_v_pagebreaks(breaks)
 
 
 def _day_marks(book: Book, sheet: Any, formulas: DayFormulas) -> None:
