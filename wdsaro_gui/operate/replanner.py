@@ -30,7 +30,7 @@ def _summary(rule: Rule, within_limits: float) -> tuple[str, list[str]]:
     text = (
         f"A new plan for {case.timeline.span(0, case.steps - 1)} is ready: "
         f"{money(rule.expected_cost, case.currency)}, with {percent(within_limits)} of simulated "
-        f"days within limits at Ω = {case.settings.omega:g}."
+        f"days within limits at safety factor {case.settings.omega:g}."
     )
     return "warning" if warnings or within_limits < RELIABLE else "info", [text, *warnings]
 

@@ -79,7 +79,8 @@ class StartForm(QWidget):
         elif rule is not self.rule:
             case, on = rule.case, likely_date(rule.case, now)
             span = case.timeline.span(0, case.steps - 1)
-            self.summary.setText(f"{case.name}, {span}, from {origin}.\n{rule_summary(rule)}.")
+            self.summary.setText(f"{case.name}, {span}, from {origin}.")
+            self.summary.setToolTip(rule_summary(rule))
             self.date.setDate(QDate(on.year, on.month, on.day))
         is_new, self.rule = rule is not self.rule, rule
         if rule and is_new:

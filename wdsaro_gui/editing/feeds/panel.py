@@ -137,8 +137,12 @@ class FeedsPanel(QWidget):
             [*latest.row()[:-1], state] for latest, state in zip(self.found, states, strict=True)
         ]
         self.table.fill([*HEADER[:-1], "State"], rows)
-        text = f"{states.count('works')} of {counted(len(states), 'feed')} work."
-        self.summary.setText(text + " Test feeds connects to the server." * ("untested" in states))
+        feeds, untested = counted(len(states), "feed"), states.count("untested")
+        self.summary.setText(
+            f"{untested} of {feeds} not tested yet. Test feeds connects to the server."
+            if untested
+            else f"{states.count('works')} of {feeds} work."
+        )
         self.tested.emit()
         if [error for error in untrusted if confirm_server(self, error)]:
             self._start(with_servers=True)

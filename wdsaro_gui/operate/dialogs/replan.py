@@ -27,7 +27,7 @@ class ReplanDialog(QDialog):
         self._case, self._new_day = case, new_day
         self.levels: dict[int, float] = {}
         self.request = Request()
-        self.tanks, self.omega = LevelGrid(), AmountField("Safety factor (Ω)")
+        self.tanks, self.omega = LevelGrid(), AmountField("Safety factor")
         now = [None if stale and k in case.gauged else max(v, 0) for k, v in enumerate(estimate)]
         columns = {"Now": now} if new_day else {"Now": now, "Final": case.final.tolist()}
         self.tanks.show_tanks(case, np.flatnonzero(case.stores).tolist(), columns)
@@ -35,7 +35,7 @@ class ReplanDialog(QDialog):
         self.omega.set_value(case.settings.omega)
         self.release = QCheckBox("Held pumps may change their flow now")
         self.go = button("Plan", self._submit, "primary")
-        options = panel(row(label("Safety factor (Ω)"), self.omega, self.release, None))
+        options = panel(row(label("Safety factor"), self.omega, self.release, None))
         self.setLayout(
             column(
                 label(_AFRESH if stale else _WITH_ESTIMATE, wrap=True),
