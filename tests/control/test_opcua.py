@@ -309,3 +309,36 @@ def test_the_manuals_commands_run_a_day_from_the_demonstration(tmp_path):
         assert main(["trust", address, fingerprint]) == 0
         assert any(line.startswith("Step from") for line in run.stdout)
         assert json.loads((tmp_path / "orders" / "setpoints.json").read_bytes())["flow"]
+
+
+@pytest.mark.slow
+def test_a_history_that_has_forgotten_how_a_gap_began_leaves_that_part_open(stack, monkeypatch):
+    monkeypatch.setattr("solver.control.demonstration.server._KEPT", 3)
+    server = serving(stack)
+    _, flow, sources = linked(stack, server.address)
+    sources.read(minute(0))
+    server.cut_off()
+    read_until(sources, minute(0), lambda fed: fed.troubles)
+    for count in range(1, 11):
+        server.publish({"Works.Flow": 100.0 + count}, minute(count))
+    sources.read(minute(11))
+    server.reopen()
+    fed = read_until(sources, minute(11), lambda fed: not fed.troubles)
+    assert [each for each in figures(fed.samples[flow]) if 0 <= each[0] < 10] == [
+        (8, 108),
+        (9, 109),
+    ]
+
+
+@pytest.mark.slow
+def test_a_node_that_is_deleted_or_cannot_exist_is_named_and_holds_no_value(stack, monkeypatch):
+    monkeypatch.setattr(link, "CHECK_SECONDS", 0.5)
+    server = serving(stack)
+    huge = Feed(server.address, "ns=2;i=99999999999", "level", 1, False, "Hillside")
+    level, flow, _, sources = linked(stack, server.address, more=[huge])
+    assert [*sources.read(minute(0)).troubles] == [huge]
+    server._call(server._server.get_node(level.column).delete())
+    fed = read_until(sources, minute(0), lambda fed: level in fed.troubles)
+    assert "BadNodeIdUnknown" in fed.troubles[level]
+    fed = read_until(sources, minute(9), lambda fed: figures(fed.samples[flow])[-1][0] >= 8)
+    assert not [s for s in fed.samples[level] if s.seconds > minute(0).timestamp() and not s.fault]

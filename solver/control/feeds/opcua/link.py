@@ -4,6 +4,7 @@ The server's clock is subscribed to as well. While that ticks, a tag that is sil
 """
 
 import asyncio
+import struct
 import threading
 import time
 from collections import defaultdict, deque
@@ -16,7 +17,7 @@ from asyncua import Client, Node, ua
 
 from solver.case.model import Feed
 from solver.case.tables.feeds import STATUS
-from solver.control.feeds.fed import Fed
+from solver.control.feeds.fed import KEPT_SECONDS, Fed
 from solver.control.feeds.opcua import tags
 from solver.control.feeds.opcua.session import connected, is_login_refused, node_of
 from solver.control.feeds.opcua.track import Change, Track, track_of
@@ -24,8 +25,8 @@ from solver.processes import unexpected
 from solver.values.addresses import parse_address
 from solver.values.problems import InputError
 
-RETRY_SECONDS, SILENT_SECONDS = 5.0, 20.0
-_REFUSED_SECONDS = 60.0  # between tries of a wrong password, or of an unknown node
+RETRY_SECONDS, SILENT_SECONDS, CHECK_SECONDS = 5.0, 20.0, 60.0
+_REFUSED_SECONDS = 60.0  # between tries of a wrong password
 _FRESH_SECONDS, _PERIOD_MS = 4.0, 1000.0
 _FIRST_SECONDS = 50.0  # that the first reading waits for the server
 _MOST_HISTORY = 6 * 3600.0
@@ -62,11 +63,13 @@ class ServerLink:
         for feed in self._by_node.get(node.nodeid, ()):
             self._waiting[feed].append(self._change(data.monitored_item.Value, feed))
 
-    async def _history(self, node: Node, feed: Feed, first: float) -> list[Change]:
-        """Empty where the server keeps none."""
-        span = (max(first, self._now - _MOST_HISTORY) - 60, self._now + 60)
+    async def _history(
+        self, node: Node, feed: Feed, first: float, last: float, most: int = 0
+    ) -> list[Change]:
+        """Empty where the server keeps none. Without a `most`, it gives all."""
+        start, end = _moment(first - self._behind), _moment(last - self._behind)
         try:
-            past = await node.read_raw_history(*(_moment(edge - self._behind) for edge in span))
+            past = await node.read_raw_history(start, end, most)
         except (ua.UaStatusCodeError, AttributeError, TypeError):  # some answer with no data at all
             return []
         stamped = [data for data in past if tags.seconds_of(data) is not None]
@@ -76,9 +79,12 @@ class ServerLink:
     async def _catch_up(self, node: Node, feed: Feed, current: ua.DataValue, began: float) -> None:
         """Fill in what the tag did while it was not watched. `began` is the server's last start."""
         track, latest = self._tracks[feed], self._change(current, feed)
-        unit, changes = await tags.unit_of(node), await self._history(node, feed, track.done)
+        unit, first = await tags.unit_of(node), max(track.done, self._now - _MOST_HISTORY)
+        changes = await self._history(node, feed, first - 60, self._now + 60)
         changes = [change for change in changes if change.seconds < latest.seconds]
-        is_complete = bool(changes) and track.done > self._now - _MOST_HISTORY
+        # A history that has nothing from before the gap may have forgotten how the gap began.
+        earlier = changes and await self._history(node, feed, first - KEPT_SECONDS, first, most=1)
+        is_complete = any(change.seconds <= track.done for change in earlier)
         with self._lock:
             track.unit, before = unit, track.done
             if not is_complete and latest.seconds > before:
@@ -89,6 +95,24 @@ class ServerLink:
                 track.take(change._replace(seconds=min(change.seconds, self._now)))
                 before = max(before, change.seconds)
 
+    def _give_up(self, feeds: Sequence[Feed], status: ua.StatusCode) -> None:
+        why = f"The server does not give {feeds[0].column} ({status.name}). Check it under Feeds."
+        with self._lock:
+            self._take_waiting(self._now)
+            for feed in (feed for feed in feeds if feed not in self._unknown):
+                self._tracks[feed].take(Change.gap(self._tracks[feed].done))
+            self._unknown |= dict.fromkeys(feeds, why)
+
+    async def _check_nodes(self, client: Client, subscription: Any) -> None:
+        """A node that is deleted may just fall silent, and one that was unknown may have come."""
+        nodes = [client.get_node(node) for node in self._by_node]
+        found = await client.read_attributes(nodes, ua.AttributeIds.NodeClass) if nodes else []
+        for feeds, data in zip(self._by_node.values(), found, strict=True):
+            if data.StatusCode is not None and not data.StatusCode.is_good():
+                self._give_up(feeds, data.StatusCode)
+        if self._unknown:
+            await self._watch(client, subscription, [*self._unknown])
+
     async def _watch(self, client: Client, subscription: Any, feeds: Sequence[Feed]) -> None:
         """Subscribe to the feeds' nodes. One that the server does not know costs only itself."""
         began = await client.get_node(ua.ObjectIds.Server_ServerStatus_StartTime).read_value()
@@ -96,7 +120,7 @@ class ServerLink:
         for feed in feeds:
             try:
                 nodes[await node_of(client, feed.column)].append(feed)
-            except (ua.UaStringParsingError, ValueError):
+            except (ua.UaStringParsingError, ValueError, struct.error):
                 self._unknown[feed] = f"'{feed.column}' is no ID of a node. Check it under Feeds."
         if not nodes:
             return
@@ -106,8 +130,7 @@ class ServerLink:
         )
         for (node, of_node), result in zip(nodes.items(), results, strict=True):
             if isinstance(result, ua.StatusCode):
-                why = f"The server does not give {of_node[0].column} ({result.name})."
-                self._unknown |= dict.fromkeys(of_node, f"{why} Check it under Feeds.")
+                self._give_up(of_node, result)
                 continue
             current = await node.read_data_value(raise_on_bad_status=False)
             for feed in of_node:
@@ -132,8 +155,8 @@ class ServerLink:
                     await client.check_connection()
                     if time.monotonic() - self._heard > SILENT_SECONDS:
                         raise TimeoutError("it has fallen silent")
-                    if self._unknown and time.monotonic() - tried > _REFUSED_SECONDS:
-                        await self._watch(client, subscription, [*self._unknown])
+                    if time.monotonic() - tried > CHECK_SECONDS:
+                        await self._check_nodes(client, subscription)
                         tried = time.monotonic()
             finally:
                 self._is_live = False

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 
 from asyncua import Client, Node, ua
 from asyncua.crypto import security_policies
+from asyncua.ua.ua_binary import nodeid_to_binary
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from solver.control.feeds.opcua.certificates import fingerprints, identity, leaf
@@ -118,7 +119,9 @@ async def node_of(client: Client, text: str) -> Node:
         uri, _, rest = text.removeprefix("nsu=").partition(";")
         known = await client.get_namespace_array()
         text = f"ns={known.index(uri) if uri in known else len(known)};{rest}"
-    return client.get_node(text)
+    node = client.get_node(text)
+    nodeid_to_binary(node.nodeid)  # fails for a number that is too large to be sent
+    return node
 
 
 def distrust(address: Address, security: str) -> UntrustedError | None:

@@ -32,6 +32,8 @@ def change_of(data: ua.DataValue, seconds: float, is_status: bool) -> Change:
     status, value = data.StatusCode, data.Value.Value if data.Value else None
     if status is not None and not status.is_good():
         return Change(seconds, math.nan, f"Its quality is {status.name}.")
+    if isinstance(value, bool) and not is_status:
+        return Change(seconds, math.nan, "It is on or off, and so can only be a status.")
     if isinstance(value, int | float) and math.isfinite(value):
         return Change(seconds, float(value))
     try:
