@@ -37,10 +37,12 @@ class _Queued(io.StringIO):
             self._texts.put_nowait(text)
         return len(text)
 
-    def drain(self) -> None:
+    def is_blocked_at_end(self) -> bool:
+        """After a second in which to pass the last text on."""
         with suppress(Full):
             self._texts.put_nowait(None)
         self._thread.join(1.0)
+        return self._thread.is_alive()
 
 
 @contextmanager
@@ -50,5 +52,6 @@ def unblocking_output() -> Iterator[None]:
         with redirect_stdout(out), redirect_stderr(errors):
             yield
     finally:
-        out.drain()
-        errors.drain()
+        for name, queued in (("stdout", out), ("stderr", errors)):
+            if queued.is_blocked_at_end():  # Python flushes both names as it ends, and would hang
+                vars(sys).update({name: queued, f"__{name}__": queued})

@@ -3,6 +3,7 @@
 import ctypes
 import io
 import os
+import subprocess
 import sys
 import threading
 import time
@@ -135,3 +136,19 @@ def test_windows_is_told_that_the_system_is_in_use(monkeypatch):
     monkeypatch.setattr(ctypes, "windll", windll := Mock(), raising=False)
     awake.keep_awake()
     windll.kernel32.SetThreadExecutionState.assert_called_once_with(1)
+
+
+@pytest.mark.slow
+def test_a_program_whose_output_nobody_reads_can_still_end():
+    program = f"""
+import sys
+from solver.commands.console import unblocking_output
+with unblocking_output():
+    print("x" * {2**20})
+sys.stdout.flush()
+"""
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as child:
+        try:
+            assert child.wait(30) == 0
+        finally:
+            child.kill()
