@@ -91,7 +91,7 @@ def level_at(case: Case, fed: Fed, feed: Feed, at: datetime, before: float, afte
     """m³ by the sound sample nearest to a moment, within so many minutes of it."""
     seconds = at.timestamp()
     samples = fed.between(feed, seconds - 60 * before, seconds + 60 * after)
-    near = [(bool(sample.fault), abs(sample.seconds - seconds), sample) for sample in samples]
+    near = [(not _is_sound(case, feed, s), abs(s.seconds - seconds), s) for s in samples]
     if not near:
         raise missing(fed, feed, at)
     return stored(case, feed, min(near, key=lambda each: each[:2])[2])
@@ -103,6 +103,10 @@ def _if_sound(case: Case, feed: Feed, value: float, unit: str) -> float | None:
         return stored(case, feed, Sample(0, value, unit))
     except CellError:
         return None  # the check of the feed's age says what is wrong
+
+
+def _is_sound(case: Case, feed: Feed, sample: Sample) -> bool:
+    return not sample.fault and _if_sound(case, feed, sample.value, sample.unit) is not None
 
 
 def sound_samples(
@@ -142,10 +146,11 @@ def mean_flow(case: Case, fed: Fed, feed: Feed, start: datetime, end: datetime) 
         raise missing(fed, feed, end)
     seconds = (ends.clip(first, last) - begins.clip(first, last)).tolist()
     inside = {sample: weight for sample, weight in zip(samples, seconds, strict=True) if weight}
-    sound = {sample: weight for sample, weight in inside.items() if not sample.fault}
+    sound = {sample: weight for sample, weight in inside.items() if _is_sound(case, feed, sample)}
     if sum(sound.values()) < _COVERED * (last - first):
-        faults = [sample.fault for sample in inside if sample.fault]
-        raise CellError(faults[0] if faults else "It has gaps in that step.", "")
+        for sample in inside:
+            stored(case, feed, sample)  # the first that cannot be right says why
+        raise CellError("It has gaps in that step.", "")
     return float(np.average([stored(case, feed, s) for s in sound], weights=[*sound.values()]))
 
 

@@ -1,6 +1,7 @@
 """Files as SCADA systems write them, while they are being written."""
 
 import math
+import os
 import threading
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -12,8 +13,11 @@ from solver.case import schema
 from solver.case.build import build_case
 from solver.case.model import Feed
 from solver.control.feeds import sources
+from solver.control.feeds.fed import Fed
 from solver.control.feeds.files import FilePattern, names_in
 from solver.control.feeds.sources import FeedSources
+from solver.control.figures import level_at, mean_flow
+from solver.values.samples import Sample
 from tests.support.cases import example_draft, with_rows
 
 NOW = datetime(2025, 6, 13, 8, 5, tzinfo=UTC)
@@ -160,7 +164,7 @@ def test_today_settles_the_order_of_day_and_month(path, date):
     path.write_text(f"Time,Town\n{date} 08:00,3\n", "utf-8")
     feed, files = following(path)
     assert files.read(NOW - timedelta(days=3)).samples[feed][0].seconds == EIGHT - 3 * 86400
-    assert "may come first" in following(path)[1].read(NOW).troubles[feed]
+    assert "the day or the month comes first" in following(path)[1].read(NOW).troubles[feed]
 
 
 def test_a_rows_quality_and_unit_count_wherever_they_stand(path):
@@ -268,3 +272,48 @@ def test_a_source_that_hangs_holds_up_no_other_and_is_named(path, tmp_path, monk
     fed = FeedSources([sound, hanging], UTC).read(NOW, patience=0.6)
     released.set()
     assert len(fed.samples[sound]) == 1 and "does not answer" in fed.troubles[hanging]
+
+
+@pytest.mark.parametrize("pieces", [1, 2, 3])
+def test_a_new_header_further_down_says_which_column_is_which(path, pieces):
+    rows = "".join(f"2025-06-13 07:{minute:02},3.0,2.8\n" for minute in range(50))
+    parts = ["Time,Town,Mill\n" + rows, "Time,Mill,Town\n", "2025-06-13 08:00,2.8,3.25\n"]
+    feed, files = following(path)
+    for text in (*parts[: pieces - 1], "".join(parts[pieces - 1 :])):
+        append(path, text)
+        fed = files.read(NOW)
+    assert [s.value for s in fed.samples[feed]] == [3.0] * 50 + [3.25] and not fed.troubles
+
+
+def test_a_file_of_7_june_does_not_come_to_life_on_6_july(path):
+    path.write_text("Time,Town\n07/06/2025 07:55,3\n07/06/2025 08:00,3\n", encoding="utf-8")
+    os.utime(path, (written := datetime(2025, 6, 7, 8, tzinfo=UTC).timestamp(), written))
+    feed, files = following(path)
+    fed = files.read(datetime(2025, 7, 6, 8, 5, tzinfo=UTC))
+    assert (fed.samples[feed], fed.troubles[feed]) == ([], "The last row is of 2025-06-07 08:00.")
+
+
+def test_rows_that_are_all_still_to_come_point_to_the_time_zone(path):
+    path.write_text("Time,Town\n2025-06-13 10:00,3\n", encoding="utf-8")
+    feed, files = following(path)
+    assert "Time zone" in files.read(NOW).troubles[feed]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links need a privilege")
+def test_a_link_to_nowhere_costs_a_pattern_nothing(path, tmp_path):
+    path.write_text("Time,Town\n2025-06-13 08:00,3\n", encoding="utf-8")
+    (tmp_path / "old.csv").symlink_to(tmp_path / "gone")
+    feed, files = following(tmp_path / "*.csv")
+    fed = files.read(NOW)
+    assert (fed.samples[feed][-1].value, fed.troubles) == (3, {})
+
+
+def test_an_impossible_sample_costs_the_step_only_itself():
+    case = build_case(example_draft("riverside"))
+    level, demand = (Feed("f", kind, kind, 0, False) for kind in ("level", "demand"))
+    minutes = range(-60, 1)
+    levels = [Sample(EIGHT + 60 * n, 3 if n else 65535, "m") for n in minutes]
+    demands = [Sample(EIGHT + 60 * n, 0 if n == -30 else 100, "m3/h") for n in minutes]
+    fed, end = Fed({level: levels, demand: demands}, {}), NOW - timedelta(minutes=5)
+    assert level_at(case, fed, level, end, 5, 5) == 3 * 500
+    assert mean_flow(case, fed, demand, end - timedelta(hours=1), end) == pytest.approx(100)

@@ -16,6 +16,7 @@ from solver.values.problems import InputError
 from solver.values.samples import Sample
 
 _REPEATED = "That time comes twice, with different values."
+_HEAD_LINES, _FAR_AHEAD = 30, 600.0  # the second is in seconds
 ByMinute = dict[float, Sample]
 
 
@@ -45,6 +46,7 @@ class _File:
         self._samples: dict[Feed, ByMinute] = {feed: {} for feed in feeds}
         self._unended: tuple[object, dict[Feed, ByMinute]] = (None, {})  # of a line without its end
         self._layout: tuple[str, Layout] | None = None  # with the head that it is of
+        self._later_head: list[str] = []  # the first lines from a header that changed further down
 
     @property
     def is_cut_short(self) -> bool:
@@ -54,7 +56,7 @@ class _File:
         return self._unended[1].get(feed, {}) | self._samples[feed]
 
     def _laid_out(self, now: datetime) -> Layout:
-        head = self.tail.head
+        head = "".join(self._later_head) or self.tail.head
         if self._layout is None or self._layout[0] != head:
             wanted = [feed.column for feed in self._feeds]
             self._layout = (head, Layout(self.tail.path.name, head, wanted, now))
@@ -63,7 +65,7 @@ class _File:
     def _take(self, text: str, anew: bool, now: datetime) -> None:
         """A file that is written anew may change a value; within one writing, none may."""
         layout, oldest = self._laid_out(now), now.timestamp() - KEPT_SECONDS
-        rows, self.troubles = layout.rows(text, now, oldest), {}
+        rows, self.troubles = layout.rows(text, now, oldest, self.tail.written), {}
         self.latest = max(rows.latest, -math.inf if anew else self.latest)
         for feed, kept in self._samples.items():
             fresh = {} if anew else kept
@@ -75,6 +77,19 @@ class _File:
             if kept and min(kept) < oldest - 3600:  # now and then, since it copies them all
                 self._samples[feed] = {t: sample for t, sample in kept.items() if t >= oldest}
 
+    def _take_by_header(self, text: str, anew: bool, now: datetime) -> None:
+        """An export whose columns were changed may go on in the same file, under a new header."""
+        if anew:
+            self._later_head = []
+        elif self._later_head:
+            self._later_head = [*self._later_head, *text.splitlines(keepends=True)][:_HEAD_LINES]
+        while True:
+            own, text = self._laid_out(now).up_to_new_header(text)
+            self._take(own, anew, now)
+            if not text:
+                return
+            self._later_head, anew = text.splitlines(keepends=True)[:_HEAD_LINES], False
+
     def _take_unended(self, now: datetime) -> None:
         """Its samples stand only until the line changes or gets its end."""
         tail = self.tail
@@ -84,7 +99,7 @@ class _File:
         if tail.unended and (layout := self._laid_out(now)).ends_whole(
             tail.unended, tail.last_line, tail.is_settled
         ):
-            rows = layout.rows(tail.unended, now, now.timestamp() - KEPT_SECONDS)
+            rows = layout.rows(tail.unended, now, now.timestamp() - KEPT_SECONDS, tail.written)
             for feed in (feed for feed in self._feeds if feed not in self.troubles):
                 samples = self._unended[1][feed] = {}
                 _add(samples, layout, rows, feed, _last(self._samples[feed]))
@@ -94,7 +109,7 @@ class _File:
         try:
             text, anew = self.tail.news()
             if text or anew:
-                self._take(text, anew, now)
+                self._take_by_header(text, anew, now)
             self._take_unended(now)
         except InputError as error:
             self.troubles = dict.fromkeys(self._feeds, str(error))
@@ -139,8 +154,10 @@ class FilePattern:
             times = sorted(merged)
             samples[feed] = [merged[t] for t in times[: bisect_right(times, now.timestamp() + 30)]]
         latest = max((file.latest for file in self._files.values()), default=-math.inf)
-        if -math.inf < latest < now.timestamp() - KEPT_SECONDS:
+        is_ahead = latest > now.timestamp() + _FAR_AHEAD and not any(samples.values())
+        if is_ahead or -math.inf < latest < now.timestamp() - KEPT_SECONDS:
             why = f"The last row is of {datetime.fromtimestamp(latest, now.tzinfo):%Y-%m-%d %H:%M}."
+            why += " That is still to come. Check the case's Time zone." * is_ahead
             troubles = dict.fromkeys(self.feeds, why) | troubles
         return Fed(samples, dict(troubles), cut_short, is_read=True)
 
@@ -153,4 +170,4 @@ def names_in(path: Path, now: datetime) -> list[str]:
     tail = Tail(path)
     text = tail.news()[0]
     layout = Layout(path.name, tail.head, (), now)
-    return layout.names(layout.rows(text, now, -math.inf).cells)
+    return layout.names(layout.rows(text, now, -math.inf, tail.written).cells)

@@ -1,7 +1,7 @@
 """Follows a CSV file that another program keeps writing, without reading it again."""
 
 import glob
-import os
+import math
 import re
 import time
 from pathlib import Path
@@ -20,13 +20,17 @@ _WIDE = {"utf-16-le": rb"\xff\xfe|([^\0]\0){4}", "utf-16-be": rb"\xfe\xff|(\0[^\
 _MOST_FILES = 30  # of a pattern, the newest
 
 
+def _changed(path: Path) -> float:
+    try:
+        return path.stat().st_mtime
+    except OSError:
+        return -math.inf  # it counts as the oldest, and reading it says what is wrong
+
+
 def matching(pattern: str) -> list[Path]:
     """The newest files of a path or a pattern, the oldest of them first."""
     wild = glob.escape(pattern).replace("[*]", "*").replace("[?]", "?")
-    try:
-        by_age = sorted((os.stat(name).st_mtime, name) for name in glob.glob(wild))  # noqa: PTH116, PTH207
-    except OSError as error:
-        raise refusal(pattern, f"A file cannot be read ({error.strerror}).", "") from error
+    by_age = sorted((_changed(Path(name)), name) for name in glob.glob(wild))  # noqa: PTH207
     if not by_age:
         raise refusal(pattern, "There is no such file.", "Check its name under Feeds.")
     return [Path(name) for _, name in by_age[-_MOST_FILES:]]
@@ -42,8 +46,13 @@ class Tail:
         self._wide, self._line_end = "", b"\n"  # the first is UTF-16's codec, or empty
 
     @property
+    def written(self) -> float:
+        """Seconds since 1970."""
+        return self._stamp[1] / 1e9
+
+    @property
     def is_settled(self) -> bool:
-        return time.time() - self._stamp[1] / 1e9 > _SETTLED
+        return time.time() - self.written > _SETTLED
 
     def _read(self, file: BinaryIO, start: int, count: int) -> bytes:
         file.seek(start)

@@ -181,12 +181,26 @@ class Layout:
         names = listed(self.names(self._top), "or")
         raise refusal(self._name, cause, f"Under Feeds, use {names}.")
 
-    def rows(self, text: str, now: datetime, oldest: float) -> Rows:
-        """Of whole lines, without those that have no time, or one before the `oldest` seconds."""
+    def up_to_new_header(self, text: str) -> tuple[str, str]:
+        """The lines under this header, and the rest from the first other one on."""
+        column = min(self._clocks)
+        titles = {row[column] for row in self._above if len(row) > max(column, 1)} - {""}
+        start = 0
+        for line in text.splitlines(keepends=True):
+            row = next(self._split(line), []) if any(title in line for title in titles) else []
+            if titles & {*row} and len(row) > 1 and row not in self._above:
+                return text[:start], text[start:]
+            start += len(line)
+        return text, ""
+
+    def rows(self, text: str, now: datetime, oldest: float, written: float) -> Rows:
+        """Of whole lines with a time. `oldest` and the file's last change are in seconds."""
         rows = [row for row in self._split(text) if row not in self._above]
         try:
             cells = self._cells.with_rows(rows)
-            moments = {n: clock.moments(cells, now) for n, clock in self._clocks.items() if rows}
+            moments = {
+                n: clock.moments(cells, now, written) for n, clock in self._clocks.items() if rows
+            }
         except CellError as error:
             raise refusal(
                 self._name, error.cause, "Write it as an offset, such as UTC+01:00."

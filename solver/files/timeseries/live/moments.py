@@ -12,7 +12,7 @@ from solver.files.timeseries.time.clock import to_utc
 from solver.files.timeseries.time.dates import DAY
 from solver.files.timeseries.time.stamps import Stamps, Told, read_stamps
 from solver.values.arrays import Floats, where_given
-from solver.values.problems import InputError
+from solver.values.problems import InputError, refusal
 
 _AHEAD = 300.0  # seconds by which another computer's clock may be fast
 
@@ -50,23 +50,27 @@ class Clock:
         self._orders = [*by_order] if len(by_order) == 1 < len(cells.frame) else self._orders
         return by_order
 
-    def _stamps(self, cells: Cells, now: datetime) -> Stamps:
-        """Where the dates leave their order open, the one that makes the last of them recent."""
+    def _stamps(self, cells: Cells, written: datetime) -> Stamps:
+        """Where the dates leave their order open, the one by which they were new when written."""
         first, *others = [*self._by_order(cells).values()] or [self._read(cells, "")]
         if all(np.array_equal(first.wall, other.wall, equal_nan=True) for other in others):
             return first
-        today = (now.replace(tzinfo=None) - datetime(1970, 1, 1)).total_seconds()
+        today = (written.replace(tzinfo=None) - datetime(1970, 1, 1)).total_seconds()
         recent = [s for s in (first, *others) if _latest(s.wall, today + DAY) > today - 2 * DAY]
-        return recent[0] if recent else self._read(cells, "")
+        try:
+            return recent[0] if recent else self._read(cells, "")
+        except InputError as error:
+            cause = "Its last row is not recent, whether the day or the month comes first."
+            raise refusal(self._name, cause, "Check that its export still runs.") from error
 
-    def moments(self, cells: Cells, now: datetime) -> Moments:
+    def moments(self, cells: Cells, now: datetime, written: float) -> Moments:
         """Times are on the clock of `now`, unless the file says otherwise.
 
         A word such as EST may mean winter time or the local clock. The newest row that is not in
         the future tells which.
         """
         try:
-            stamps = self._stamps(cells, now)
+            stamps = self._stamps(cells, min(now, datetime.fromtimestamp(written, now.tzinfo)))
         except NoSeriesError:  # none of these rows has a time
             return Moments(*np.full((2, len(cells.frame)), np.nan))
         stated = stamps.wall - stamps.offset
