@@ -58,3 +58,19 @@ def with_levels_converted(draft: Draft) -> Draft:
         }
         draft = draft.with_table(name, draft[name].with_cells(cells)) if cells else draft
     return draft
+
+
+def with_levels_kept(before: Draft, after: Draft) -> Draft:
+    """`after` an edit of tanks' sizes, with the volumes at which their levels stay as `before`."""
+    for name in _VOLUMES:
+        cells: dict[tuple[int, int], Cell] = {}
+        for row, (old_row, new_row) in enumerate(
+            zip(before[name].rows, after[name].rows, strict=False)
+        ):
+            for column, (was, volume) in enumerate(zip(old_row, new_row, strict=False)):
+                if isinstance(volume, float) and volume == was:
+                    old, new = (_measure(each, name, row, column, "m") for each in (before, after))
+                    if old and new and old != new:
+                        cells[row, column] = tidy(volume * new.size / old.size)
+        after = after.with_table(name, after[name].with_cells(cells)) if cells else after
+    return after

@@ -14,7 +14,7 @@ from solver.case.tables.records import Record
 from solver.case.tables.run_limits import OFF, History, RunLimits
 from solver.case.tables.sums import FlowSum
 from solver.values.arrays import Floats, Ints, Mask
-from solver.values.measures import CUBIC_METRES, Measure
+from solver.values.measures import CUBIC_METRES, US_GALLONS, Measure
 from solver.values.text import fold
 from solver.values.timeline import Timeline
 
@@ -58,10 +58,13 @@ class Tank:
     def is_junction(self) -> bool:
         return self.minimum == self.maximum
 
+    def volume_text(self, size: float) -> str:
+        return (US_GALLONS if self.shown.name == "ft" else CUBIC_METRES).text(size)
+
     def gap_text(self, size: float) -> str:
         """m³ beyond a limit. A tank has little room there, so a large gap is no level."""
         is_large = size > (self.maximum - self.minimum) / 5 or size > self.minimum > 0
-        return (CUBIC_METRES if is_large else self.shown).text(size)
+        return self.volume_text(size) if is_large else self.shown.text(size)
 
     def level_text(self, volume: float) -> str:
         """As its gauge would show a volume that is only expected."""

@@ -37,7 +37,7 @@ class Measure:
         return f"0.{'0' * decimals}".rstrip(".")
 
 
-CUBIC_METRES = Measure(units.VOLUME)
+CUBIC_METRES, US_GALLONS = Measure(units.VOLUME), Measure("US gal", 0.003785411784)
 
 
 def flow_measure(name: str) -> Measure:

@@ -107,4 +107,4 @@ def test_bands_survive_the_workbook_and_unused_columns_stay_out_of_it(tmp_path):
     assert read_draft(tmp_path / "case.xlsx").draft == draft
     blank = openpyxl.load_workbook(template("blank"))
     assert not {schema.LINKED, schema.CHARGES} & set(blank.sheetnames)
-    assert [cell.value for cell in blank[schema.TANKS][1]][-1] == "Area (m²)"
+    assert [cell.value for cell in blank[schema.TANKS][1]][-1] == "Diameter (m)"

@@ -73,10 +73,13 @@ def test_only_the_alarms_in_sight_are_acknowledged_and_the_next_come_into_sight(
     acknowledged = []
     panel.acknowledged.connect(acknowledged.append)
     for seen in (0, 4):
-        panel.show_alarms(alarms(seen), None, False)
+        panel.show_alarms(alarms(seen), at(0).tzinfo, False)
         panel.acknowledge.click()
     assert acknowledged == [alarms(0)[:4], alarms(4)[1:5]]
-    assert (panel.list.item(4).text(), panel.detail.text()) == ("Fact 4", "Fact 4. More. Act.")
+    assert (panel.list.item(4).text(), panel.detail.text()) == (
+        "00:00  Fact 4",
+        "Fact 4. More. Act.",
+    )
 
 
 def test_orders_that_a_running_solve_may_change_are_marked(page):
@@ -101,3 +104,14 @@ def test_a_note_on_the_case_goes_with_its_next_edit(user, window):
     window.banner.say("warning", "The model has no prices.")
     user.type(schema.TARIFF, 0, 1, "0.12\n")
     assert window.banner.text == ""
+
+
+def test_a_corrected_size_says_that_the_levels_moved_and_offers_to_keep_them(user, window):
+    user.open_example("riverside")
+    area = window.document.draft[schema.TANKS].columns.index("Area")
+    user.type(schema.TANKS, 0, area, "250\n")
+    assert window.document.checked.case.tanks[0].maximum == 3000
+    user.press(window.banner, "Keep the levels")
+    centre, hillside, _ = window.document.checked.case.tanks
+    assert (centre.minimum, centre.maximum, centre.initial) == (250, 1500, 750)
+    assert (hillside.maximum, window.banner.text) == (900, "")

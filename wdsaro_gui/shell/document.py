@@ -29,6 +29,7 @@ class _Change(QUndoCommand):
 
 class Document(QObject):
     changed = Signal()
+    resized = Signal(object)  # a tank's size was edited; it gives the draft that keeps its levels
     replaced = Signal()  # another case was opened
     outcome_changed = Signal()
     saved = Signal()

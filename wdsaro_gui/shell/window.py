@@ -1,11 +1,13 @@
 """The frame: a rail of pages, the message banner and the status bar."""
 
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QSignalBlocker, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
 from PySide6.QtWidgets import QListWidget, QMainWindow, QSplitter, QStackedWidget
 
+from solver.case.draft import Draft
 from solver.values.problems import Problem
 from wdsaro_gui.editing.demand import DemandPage
 from wdsaro_gui.editing.network import NetworkPage
@@ -105,6 +107,7 @@ class MainWindow(QMainWindow):
             page.problem_chosen.connect(self.reveal)
         document.replaced.connect(self._case_opened)
         document.changed.connect(self._drop_outdated_message)
+        document.resized.connect(self._offer_to_keep_levels)
         for signal in (
             document.outcome_changed,
             document.saved,
@@ -174,6 +177,12 @@ class MainWindow(QMainWindow):
         """A note was about the case as it then was. What still holds is among its problems."""
         if self.banner.level != "error":
             self.banner.clear()
+
+    def _offer_to_keep_levels(self, kept: Draft) -> None:
+        action = ("Keep the levels", partial(self.document.edit, "keep the levels", kept))
+        self.banner.say(
+            "warning", "The volumes stay as they were, so the levels have changed.", [action]
+        )
 
     def _tell(self, text: str) -> None:
         self.statusBar().showMessage(text, _MESSAGE_MS)

@@ -101,9 +101,11 @@ class TableModel(QAbstractTableModel):
             return None
         row, column = index.row(), index.column()
         if role in (Role.DisplayRole, Role.EditRole):
-            text = shown(self.shown_cell(row, column), decimal_mark())
+            cell = self.shown_cell(row, column)
             level = levels.as_level(self.document.draft, self.name, row, column)
-            return f"{text} ({level})" if level and role == Role.DisplayRole else text
+            if level and role == Role.DisplayRole and isinstance(cell, float):
+                return f"{shown(round(cell, 1), decimal_mark())} ({level})"
+            return shown(cell, decimal_mark())
         if role == Role.TextAlignmentRole and self.spec(column).numeric:
             return (Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter).value
         return _mark(self.document.problem_at(self.name, row, self.table.columns[column]), role)
@@ -135,7 +137,11 @@ class TableModel(QAbstractTableModel):
 
     def set_cells(self, text: str, cells: dict[tuple[int, int], Cell]) -> None:
         changes = {place: value for place, value in cells.items() if value != self.cell(*place)}
-        self.document.edit(text, edits.set_cells(self.document.draft, self.name, changes))
+        before = self.document.draft
+        self.document.edit(text, after := edits.set_cells(before, self.name, changes))
+        is_size = any(self.table.columns[column] in ("Area", "Diameter") for _, column in changes)
+        if is_size and (kept := levels.with_levels_kept(before, after)) != after:
+            self.document.resized.emit(kept)
 
     def choices(self, row: int, column: int) -> list[str]:
         """What a cell's drop-down list offers; nothing for a cell without one."""
