@@ -5,16 +5,17 @@ from datetime import datetime
 
 import numpy as np
 
+from solver.operation.alarms import GAUGE, WARNING
 from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.metering import power_by_minute
 from solver.operation.dispatch.setpoints import volume_tolerance
 from solver.operation.dispatch.starts import starts_made
-from solver.operation.events import FURTHER_NOTICE, Outage
+from solver.operation.events import FURTHER_NOTICE, RAISED, AlarmChange, Outage
 from solver.operation.outages import edge_text, outage_name
 from solver.operation.trace import Trace, missing_readings
 from solver.planning.valuation import saving_on_flat
 from solver.values.arrays import Floats, Mask, stretches
-from solver.values.text import counted, money
+from solver.values.text import counted, listed, money
 from solver.values.timeline import minutes_between
 
 
@@ -35,12 +36,20 @@ class Account:
     def cost(self) -> float:
         return float(self.costs.sum())
 
-    def summary(self, currency: str) -> str:
+    def summary(self, day: Day) -> str:
+        raised = [e for e in day.every(AlarmChange) if e.change == RAISED and e.priority <= WARNING]
+        doubted = list(dict.fromkeys(alarm.item for alarm in raised if alarm.kind == GAUGE))
+        cost = money(self.cost, day.case.currency) + " before demand charges" * bool(
+            day.case.charges
+        )
         lines = [
-            f"Pumping took {self.energy:,.0f} kWh and cost {money(self.cost, currency)}, "
+            f"Pumping took {self.energy:,.0f} kWh and cost {cost}, "
             f"with {counted(sum(self.starts.values()), 'start')}.",
             *(self.breaches or ["Every tank kept its limits."]),
+            *[f"While a gauge was doubted, levels are estimates: {listed(doubted)}."]
+            * bool(doubted),
             *self.outages,
+            *[f"Alarm history lists {counted(len(raised), 'alarm')}."] * bool(raised),
         ]
         return "\n".join(lines)
 

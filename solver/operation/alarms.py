@@ -80,7 +80,7 @@ def standing_causes(day: Day) -> set[str]:
     return set(_histories(day))
 
 
-def _recorded(history: list[AlarmChange]) -> Alarm:
+def _recorded(day: Day, history: list[AlarmChange]) -> Alarm:
     """One that grows worse must be acknowledged again."""
     last = next(event for event in reversed(history) if event.change != ACKNOWLEDGED)
     is_seen = [event.change for event in history if event.change != EASED][-1] == ACKNOWLEDGED
@@ -91,7 +91,7 @@ def _recorded(history: list[AlarmChange]) -> Alarm:
         last.priority,
         last.text,
         last.action,
-        history[0].at,
+        day.timeline.at(history[0].step) if day.practice else history[0].at,
         is_seen,
         stage=last.stage,
     )
@@ -140,7 +140,7 @@ def changes(
 
     An alarm is eased or cleared only if it `is_judged`: if all that could raise it was looked at.
     """
-    recorded = {cause: _recorded(history) for cause, history in _histories(day).items()}
+    recorded = {cause: _recorded(day, history) for cause, history in _histories(day).items()}
     current, step, events = _by_cause(day, alerts, now), day.current_step(now), []
 
     def change(what: str, of: Alert | Alarm) -> AlarmChange:
@@ -162,7 +162,7 @@ def changes(
 
 def alarms(day: Day, alerts: Sequence[Alert], now: datetime) -> list[Alarm]:
     """By priority. An alert gives its latest words; the journal, those that only it knows of."""
-    listed = {cause: _recorded(history) for cause, history in _histories(day).items()}
+    listed = {cause: _recorded(day, history) for cause, history in _histories(day).items()}
     for cause, alert in _by_cause(day, alerts, now).items():
         known = listed.get(cause) or Alarm(
             cause, alert.kind, alert.item, NOTICE, "", "", now, False

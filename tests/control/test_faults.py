@@ -123,7 +123,7 @@ def test_a_gauge_that_jumps_is_doubted_through_midnight_until_someone_confirms_i
     site.run(3 * 60)
     site.restart()
     site.run(30)
-    assert "rose by" in site.standing("gauge", parts.basin, "urgent")[0]["text"]
+    assert "more than expected" in site.standing("gauge", parts.basin, "urgent")[0]["text"]
     assert site.orders["volumes"][parts.basin] == approx(tank.volume, abs=0.06 * tank.high)
 
     site.room.shift.confirm_gauge(list(site.plant.tanks).index(parts.basin), site.plant.now)

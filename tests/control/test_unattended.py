@@ -83,7 +83,7 @@ def test_a_burst_is_believed_since_the_level_falls_by_degrees_and_a_jump_is_not(
     works.run_to(1, 5)
     assert works.readings[0].believed[0] < 1300
     works.site.more_demand, works.site.volumes[0] = 0, works.site.volumes[0] + 900
-    assert "The gauge of Town rose by" in works.run_to(2, 10)
+    assert "The gauge of Town suddenly read" in works.run_to(2, 10)
     assert works.readings[1].believed == (None,)
 
 

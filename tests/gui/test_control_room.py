@@ -43,12 +43,12 @@ def test_the_next_switch_counts_down_and_a_late_done_reaches_the_level_bar(user)
             f"in {action.minute} min",
             False,
         )
-    move_to(user, 0, action.minute + 5)
-    assert coming.countdown.text() == "5 min ago"
+    move_to(user, 0, action.minute + 8)  # by when the bar shows an estimate
+    assert coming.countdown.text() == "8 min ago"
     before = page.view.form.bars[0].tank.share
     user.click(coming.done)
     lost = (before - page.view.form.bars[0].tank.share) * page.shift.day.case.ranges[0]
-    assert lost == approx(action.after.rate * 5 / 60, abs=0.5)
+    assert lost == approx(action.after.rate * 8 / 60, abs=0.5)
     assert coming.chosen != action
 
 
@@ -140,6 +140,7 @@ def test_riverside_is_ready_and_plays_a_day_with_a_trip_and_a_burst(user, window
     page.player.timer.setInterval(1)
     user.click(page.player.play)
     user.qtbot.waitUntil(lambda: page.shift.day.next_reading >= 19, timeout=60_000)
+    assert page.view.next.chosen.minute >= 19 * 60  # the simulated plant has made those before
     page.player.menu.aboutToShow.emit()
     for action in page.player.menu.actions():
         if action.text() in ("Trip Well", "Burst in Centre"):

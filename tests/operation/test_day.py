@@ -79,7 +79,9 @@ def test_the_outlook_starts_as_the_plan_and_a_burst_raises_alerts(path):
     for row in rule.case.demand[:13]:
         enter(shift, row)
     enter(shift, [1100])
-    assert any(text.startswith("Town is heading below its minimum") for text in texts(shift))
+    assert any(
+        text.startswith("Town ") and "is heading below its minimum" in text for text in texts(shift)
+    )
     for row in [*rule.case.demand[14:19], [900]]:
         enter(shift, row)
     assert any("cannot follow the rule" in text for text in texts(shift))

@@ -80,7 +80,7 @@ def test_with_a_demand_rule_a_level_shows_a_drift_and_leaves_the_orders(tmp_path
     assert shift.day.given[2].flow == approx(rule.base[2], abs=1e-4)
     assert traced.volumes[1, 2] == approx(low)
     weak, heading, *_ = alerts(shift.day, traced, NOW)
-    assert "W3 delivers only" in weak.text and heading.text.startswith("T3 is heading")
+    assert "W3 delivers only" in weak.text and heading.text.startswith("T3 runs empty by")
 
 
 def test_a_level_that_nothing_explains_is_doubted():

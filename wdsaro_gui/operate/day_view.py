@@ -59,7 +59,7 @@ class DayView(QWidget):
         self.next.show_view(view, is_planning and not day.ended)
         if day.ended or day.is_over(now):
             self.orders.show_orders(
-                "The day is over", [], [], account(day, view.traced, now).summary(day.case.currency)
+                "The day is over", [], [], account(day, view.traced, now).summary(day)
             )
         elif day.current_step(now) in day.given:
             self._show_orders(view, awaited=previous is not None)

@@ -243,9 +243,7 @@ class OperatePage(Page):
             return
         zone = view.day.timeline.start.tzinfo
         self.heading.show_day(view.day, view.now, zone)
-        self.view.alarms.show_alarms(
-            self.alarms, None if view.day.practice else zone, self._is_planning()
-        )
+        self.view.alarms.show_alarms(self.alarms, zone, self._is_planning())
         self.view.show_view(view, self.shift.previous if running else None, self._is_planning())
         if running and view.day.next_reading == view.day.timeline.steps and not self.shift.joins:
             self.proposal.say(

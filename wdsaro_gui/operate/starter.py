@@ -31,6 +31,7 @@ from wdsaro_gui.shell.files import CaseFiles
 from wdsaro_gui.shell.preferences import Preferences
 from wdsaro_gui.widgets.banner import Action
 
+_WAS_PRACTICE = "That was practice, so the case is unchanged."
 REPLANS = "plan again at every reading"  # a preference
 
 
@@ -65,6 +66,7 @@ class Starter(QObject):
         self.form.submitted.connect(self._submitted)
         self.form.edited.connect(replanner.cancel)
         self._document.outcome_changed.connect(self._plan_changed)
+        self._document.replaced.connect(self._withdraw_offer)
 
     def _connect(self) -> None:
         self.connects = True
@@ -194,9 +196,13 @@ class Starter(QObject):
             self._act(partial(self._room.end, self._clock()))
             if complete and self._shift.day is None and day.practice:
                 action = ("Start the case from its volumes", partial(self._carry_over, day))
-                self._banner.say("info", "That was practice, so the case is unchanged.", [action])
+                self._banner.say("info", _WAS_PRACTICE, [action])
             elif complete and self._shift.day is None:
                 self._carry_over(day)
+
+    def _withdraw_offer(self) -> None:
+        if self._banner.text == _WAS_PRACTICE:
+            self._banner.clear()
 
     def _carry_over(self, day: Day) -> None:
         document, volumes = self._document, trace(day, self._clock()).volumes[-1].tolist()

@@ -156,7 +156,7 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
         )
         sheet.set_column(left, left + count - 1, each)
         width = count * each
-        if used + width > _PAGE_WIDTH and left > 1 + len(case.reads):
+        if used + width > _PAGE_WIDTH and 1 + len(case.reads) < left < end:
             breaks, used = [*breaks, left], _COLUMN_WIDTH
         left, used = left + count, used + width
     sheet.set_column(0, 0, 4 + max(len(case.timeline.span(t)) for t in range(case.steps)))

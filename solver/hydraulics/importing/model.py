@@ -99,5 +99,7 @@ def import_model(data: bytes, name: str, progress: Progress = silent) -> Importe
     if not all(map(str.isascii, text.stand_ins)) and text.encoding != "utf-8":
         notes.append(f"The file is not UTF-8 and was read as {text.encoding}; check the names.")
     if project.hours != HOURS:
-        notes.append(f"The model runs for {project.hours:g} h. The case has its first {HOURS} h.")
+        notes.append(
+            f"The model's duration is {project.hours:g} h. The case runs it for {HOURS} h."
+        )
     return Imported(draft, notes, faults)

@@ -10,7 +10,7 @@ from solver.operation.alarms import APP, Alert
 from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.junctions import rates_by_minute
 from solver.operation.display.instructions import rate_text
-from solver.operation.events import Delayed, Done, Joined, Prepared, Setpoint
+from solver.operation.events import SIMULATED, Delayed, Done, Joined, Prepared, Setpoint
 from solver.operation.outages import rule_in_force
 from solver.operation.rollover import next_day
 from solver.operation.trace import Trace, trace
@@ -160,17 +160,19 @@ def running_now(day: Day, runs: list[list[Running]], now: datetime) -> list[str]
 
 
 def actions(day: Day, runs: list[list[Running]], now: datetime) -> list[Action]:
-    """Those to come, and each link's last one if nobody has said that it is done."""
+    """Those to come, and each link's last one unless a person or the simulated plant made it."""
     length, step, minute = day.timeline.step_minutes, day.current_step(now), minute_now(day, now)
     said = {
         (e.link, e.step * length + e.minute) for e in day.events if isinstance(e, Done | Delayed)
     }
+    played = {step for step, reading in day.readings.items() if reading.origin == SIMULATED}
     switches = []
     for index, link_runs in enumerate(runs):
         before = _at_first(day, index)
         for run in link_runs:
             is_news = not _is_same(day, before, run) and (index, run.start) not in said
-            if is_news and run.end > minute and run.start > minute - length:
+            is_recent = run.start > minute - length and run.start // length not in played
+            if is_news and is_recent and run.end > minute:
                 is_firm = run.start < (step + 1) * length
                 switches.append(
                     Action(index, _words(day, index, before, run), before, run, is_firm)

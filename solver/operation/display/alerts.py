@@ -39,7 +39,7 @@ from solver.operation.rollover import RETURNED
 from solver.operation.trace import Trace, missing_readings
 from solver.planning.guarantee import peak_notes, reading_times
 from solver.planning.infeasibility.breaches import breach_lines
-from solver.values.text import amount, listed
+from solver.values.text import listed
 from solver.values.timeline import minutes_between
 
 _PUMP_DEADBAND = 0.02  # of the typical flow
@@ -103,7 +103,7 @@ def _heading_text(day: Day, breach: ComingBreach) -> str:
         return (
             f"{tank.name} runs empty by {labels[breach.dry_step + 1]}. It is heading "
             f"{SIDES[breach.side]} by {labels[breach.step + 1]}, "
-            f"and up to {amount(breach.size)} m³ short."
+            f"and up to {tank.volume_text(breach.size)} short."
         )
     return f"{text}, by up to {tank.gap_text(breach.size)}."
 

@@ -98,10 +98,8 @@ def _gauges(case: Case, estimate: Estimate) -> Iterator[Alert]:
             text = f"The gauge of {tank.name} is stuck at {level}. {runs}"
             action = "Check the gauge, and that the tank's pumps run."
         else:
-            way = (
-                f"{'rose' if gauge.offset > 0 else 'fell'} by {tank.gauge.text(abs(gauge.offset))}"
-            )
-            text = f"The gauge of {tank.name} {way} at once, to {level}. {runs}"
+            gap = f"{tank.gauge.text(abs(gauge.offset))} {'more' if gauge.offset > 0 else 'less'}"
+            text = f"The gauge of {tank.name} suddenly read {level}, {gap} than expected. {runs}"
             action = "Check the level, and confirm the gauge if it is right."
         yield Alert(GAUGE, tank.name, text, action, urgent_after=SOON, can_confirm=True, stage=SEEN)
 

@@ -85,11 +85,13 @@ def link_text(day: Day, setpoint: Setpoint, index: int) -> str:
     return f"{text} from {changed_at(day, setpoint)}"
 
 
-def starts_so_far(day: Day, setpoints: Sequence[Setpoint], index: int) -> int:
+def starts_so_far(day: Day, setpoints: Sequence[Setpoint], index: int, minute: float) -> int:
+    """Up to a minute of the last step."""
     joined = day.last(Joined)
     states = [
         joined.states[index] if joined else OFF,
-        *(run.state for setpoint in setpoints for run in setpoint.runs[index]),
+        *(run.state for setpoint in setpoints[:-1] for run in setpoint.runs[index]),
+        *(run.state for run in setpoints[-1].runs[index] if run.start <= max(minute, 0)),
     ]
     table = starts_between(day.case.links[index])
     return sum(int(table[pair]) for pair in pairwise(states))
@@ -160,7 +162,7 @@ def instructions(
         if link.is_station:
             runs, since = ran[-1].runs[index], _running_since(day, ran, index)
             notes += [f"on since {since}"] * bool(since and minute < runs[0].end)
-            notes.append(counted(starts_so_far(day, ran, index), "start"))
+            notes.append(counted(starts_so_far(day, ran, index, minute), "start"))
         else:
             notes += [
                 f"follows the demand of {day.case.tanks[tank].name}"

@@ -31,11 +31,10 @@ from solver.operation.events import (
     Setpoint,
 )
 from solver.operation.outages import edge_text, outage_name
-from solver.planning.guarantee import rule_summary
 from solver.planning.infeasibility.breaches import breach_lines
 from solver.planning.rule import Rule
 from solver.values.measures import CUBIC_METRES
-from solver.values.text import amount, listed
+from solver.values.text import amount, listed, money
 
 
 def _held(tank: Tank, volume: float) -> str:
@@ -69,7 +68,13 @@ def _reading_text(day: Day, reading: Reading) -> str:
 
 def _rule_text(rule: Rule, notes: tuple[str, ...]) -> str:
     span = rule.case.timeline.span(0, rule.case.steps - 1)
-    return " ".join([f"{span}: {rule_summary(rule)}.", *breach_lines(rule, False), *notes])
+    return " ".join(
+        [
+            f"{span}: {money(rule.expected_cost, rule.case.currency)} expected.",
+            *breach_lines(rule, False),
+            *notes,
+        ]
+    )
 
 
 def _levels_text(day: Day, levels: Levels) -> str:

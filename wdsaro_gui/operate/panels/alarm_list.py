@@ -104,7 +104,7 @@ class AlarmList(QFrame):
 
     def _add_line(self, alarm: Alarm, zone: tzinfo | None) -> None:
         colours, level = theme.colours(), LEVELS[alarm.priority]
-        since = f"{alarm.since.astimezone(zone):%H:%M}  " if zone else ""
+        since = f"{alarm.since.astimezone(zone):%H:%M}  "
         icon = theme.icon(level, getattr(colours, level, colours.accent))
         item = QListWidgetItem(icon, since + alarm.text.partition(". ")[0].rstrip("."), self.list)
         item.setSizeHint(QSize(0, _LINE))
@@ -140,7 +140,7 @@ class AlarmList(QFrame):
         self._show_chosen()
 
     def show_alarms(self, alarms: Sequence[Alarm], zone: tzinfo | None, pending: bool) -> None:
-        """Without a `zone` they have no time. While a plan is `pending`, none asks for one."""
+        """While a plan is `pending`, none asks for one."""
         details = [f"{alarm.text} {advice(alarm.action, pending)}".strip() for alarm in alarms]
         self.text = "\n".join(details)
         if (state := (list(alarms), details, theme.colours())) == self._shown:

@@ -19,7 +19,7 @@ class LevelBar(QWidget):
     def __init__(self, name: str) -> None:
         super().__init__()
         self.setAccessibleName(f"Level of {name}")
-        self.setMinimumSize(130, 22)
+        self.setMinimumSize(116, 22)
         self.setMaximumHeight(44)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self.tank: TankNow | None = None

@@ -30,7 +30,7 @@ class OutlookChart(LaneChart):
         words = [f"{price:.4g} {case.currency}/kWh" for price in prices]
         shares = ((prices - low) / (high - low or 1)).repeat(2)[None]
         self.add_curve(
-            "Price", 1, x, shares, words, False, f"{low:.3g} to {high:.3g} {case.currency}"
+            "Price", 1, x, shares, words, False, f"{low:.3g} to {high:.3g} {case.currency}/kWh"
         )
 
     def show_view(self, view: View) -> None:
