@@ -2,6 +2,7 @@ import pytest
 
 from solver.case.build import build_case
 from solver.planning import planner
+from solver.planning.program.formulation import Formulation
 from solver.values.problems import InputError
 from tests.support.cases import network, pump, tank
 
@@ -27,7 +28,7 @@ def separate_tanks(count, zones, steps, **settings):
     ],
 )
 def test_a_case_too_large_is_refused_with_advice_before_it_is_built(monkeypatch, case, advice):
-    monkeypatch.delattr(planner, "Formulation")
+    monkeypatch.setattr(Formulation, "__init__", lambda *_, **__: pytest.fail("It was built."))
     with pytest.raises(InputError, match=f"times the largest.*{advice}"):
         planner.find_rule(separate_tanks(*case))
 
