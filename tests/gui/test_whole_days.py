@@ -65,7 +65,7 @@ def test_a_trip_stops_the_orders_at_once_and_stays_when_the_plan_is_discarded(us
     user.press(page.proposal, "Discard")
     assert shown(page)["P4"] == "Off from 00:20"
     page.tick()
-    assert page.view.alarms.text.count("Plan again from now.") == 1
+    assert page.view.alarms.detail.text().count("Plan again from now.") == 1
     assert "P4 is out until 04:00" in page.view.alarms.text
     assert "T4 is heading above" in page.view.alarms.text
 

@@ -68,13 +68,9 @@ def _reading_text(day: Day, reading: Reading) -> str:
 
 def _rule_text(rule: Rule, notes: tuple[str, ...]) -> str:
     span = rule.case.timeline.span(0, rule.case.steps - 1)
-    return " ".join(
-        [
-            f"{span}: {money(rule.expected_cost, rule.case.currency)} expected.",
-            *breach_lines(rule, False),
-            *notes,
-        ]
-    )
+    cost = money(rule.expected_cost, rule.case.currency)
+    text = f"{span}: {cost} expected{', by the best possible plan' * rule.relaxed}."
+    return " ".join([text, *breach_lines(rule, False), *notes])
 
 
 def _levels_text(day: Day, levels: Levels) -> str:
