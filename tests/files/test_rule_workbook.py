@@ -5,13 +5,15 @@ import openpyxl
 import pytest
 from pytest import approx
 
+from solver.case.build import build_case
 from solver.files.bundled import template
 from solver.files.rule.reader import read_rule_workbook
 from solver.operation.dispatch.setpoints import follow, was_clipped
+from solver.planning.planner import find_rule
 from solver.simulation.days import seeded_days
 from solver.studies.plan.appraisal import appraise
 from solver.values.problems import InputError
-from tests.support.cases import SAMPLES, example_plan, pump, solved, state, tank
+from tests.support.cases import SAMPLES, example_plan, network, pump, solved, state, tank
 from tests.support.libreoffice import (
     assert_sheet_follows_app,
     day_columns,
@@ -113,3 +115,12 @@ def test_a_version_1_rule_workbook_opens():
     rule = read_rule_workbook(SAMPLES / "rule-v1.xlsx")
     assert rule.cost == approx(1911.325, rel=1e-5)
     assert rule.expected_cost == approx(rule.cost)
+
+
+@pytest.mark.slow
+def test_a_station_of_130_states_has_no_formula_too_long_for_excel(tmp_path):
+    states = [state(name=f"Units {n}", flow=10 * n, power=n + n**2 / 100) for n in range(1, 131)]
+    rule = find_rule(build_case(network([300, 700], [1, 2], stations=states)))
+    book = openpyxl.load_workbook(exported(appraise(rule), tmp_path))
+    texts = [str(cell.value) for sheet in book for row in sheet.iter_rows() for cell in row]
+    assert any("Units 130" in text for text in texts) and max(map(len, texts)) <= 8192
