@@ -91,7 +91,7 @@ def level_at(case: Case, fed: Fed, feed: Feed, at: datetime, before: float, afte
     """m³ by the sound sample nearest to a moment, within so many minutes of it."""
     seconds = at.timestamp()
     samples = fed.between(feed, seconds - 60 * before, seconds + 60 * after)
-    near = [(not _is_sound(case, feed, s), abs(s.seconds - seconds), s) for s in samples]
+    near = [(_sound_value(case, feed, s) is None, abs(s.seconds - seconds), s) for s in samples]
     if not near:
         raise missing(fed, feed, at)
     return stored(case, feed, min(near, key=lambda each: each[:2])[2])
@@ -105,8 +105,8 @@ def _if_sound(case: Case, feed: Feed, value: float, unit: str) -> float | None:
         return None  # the check of the feed's age says what is wrong
 
 
-def _is_sound(case: Case, feed: Feed, sample: Sample) -> bool:
-    return not sample.fault and _if_sound(case, feed, sample.value, sample.unit) is not None
+def _sound_value(case: Case, feed: Feed, sample: Sample) -> float | None:
+    return None if sample.fault else _if_sound(case, feed, sample.value, sample.unit)
 
 
 def sound_samples(
@@ -114,9 +114,8 @@ def sound_samples(
 ) -> tuple[Floats, Floats]:
     """The seconds and the stored values of the samples between two times that can be right."""
     values = (
-        (sample.seconds, _if_sound(case, feed, sample.value, sample.unit))
+        (sample.seconds, _sound_value(case, feed, sample))
         for sample in fed.between(feed, first, last)
-        if not sample.fault
     )
     sound = [(seconds, value) for seconds, value in values if value is not None]
     columns = np.array(sound).reshape(-1, 2)
@@ -146,12 +145,14 @@ def mean_flow(case: Case, fed: Fed, feed: Feed, start: datetime, end: datetime) 
         raise missing(fed, feed, end)
     seconds = (ends.clip(first, last) - begins.clip(first, last)).tolist()
     inside = {sample: weight for sample, weight in zip(samples, seconds, strict=True) if weight}
-    sound = {sample: weight for sample, weight in inside.items() if _is_sound(case, feed, sample)}
-    if sum(sound.values()) < _COVERED * (last - first):
+    values = ((_sound_value(case, feed, sample), weight) for sample, weight in inside.items())
+    sound = [(value, weight) for value, weight in values if value is not None]
+    if sum(weight for _, weight in sound) < _COVERED * (last - first):
         for sample in inside:
             stored(case, feed, sample)  # the first that cannot be right says why
         raise CellError("It has gaps in that step.", "")
-    return float(np.average([stored(case, feed, s) for s in sound], weights=[*sound.values()]))
+    flows, weights = zip(*sound, strict=True)
+    return float(np.average(flows, weights=weights))
 
 
 def with_figure(case: Case, reading: Reading, feed: Feed, value: float | None) -> Reading:

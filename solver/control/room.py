@@ -80,7 +80,7 @@ class View:
         is_over = self.day.ended or self.day.is_over(self.now)
         return [] if is_over else actions.actions(self.day, self.runs, self.now)
 
-    @property
+    @cached_property
     def actions_past_midnight(self) -> list[Action]:
         return [
             *self.actions,
