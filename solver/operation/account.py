@@ -39,18 +39,19 @@ class Account:
     def summary(self, day: Day) -> str:
         raised = [e for e in day.every(AlarmChange) if e.change == RAISED and e.priority <= WARNING]
         doubted = list(dict.fromkeys(alarm.item for alarm in raised if alarm.kind == GAUGE))
-        cost = money(self.cost, day.case.currency) + " before demand charges" * bool(
-            day.case.charges
-        )
+        cost = money(self.cost, day.case.currency)
+        if day.case.charges:
+            cost += " before demand charges"
         lines = [
             f"Pumping took {self.energy:,.0f} kWh and cost {cost}, "
             f"with {counted(sum(self.starts.values()), 'start')}.",
             *(self.breaches or ["Every tank kept its limits."]),
-            *[f"While a gauge was doubted, levels are estimates: {listed(doubted)}."]
-            * bool(doubted),
-            *self.outages,
-            *[f"Alarm history lists {counted(len(raised), 'alarm')}."] * bool(raised),
         ]
+        if doubted:
+            lines.append(f"While a gauge was doubted, levels are estimates: {listed(doubted)}.")
+        lines += self.outages
+        if raised:
+            lines.append(f"Alarm history lists {counted(len(raised), 'alarm')}.")
         return "\n".join(lines)
 
 

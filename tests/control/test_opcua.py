@@ -73,6 +73,12 @@ def read_until(sources, now, holds):
     return fed
 
 
+def connect_and_cut_off(server, sources):
+    sources.read(minute(0))
+    server.cut_off()
+    read_until(sources, minute(0), lambda fed: fed.troubles)
+
+
 def figures(samples):
     return [(round((s.seconds - START.timestamp()) / 60), s.value) for s in samples]
 
@@ -152,9 +158,7 @@ def test_bad_quality_and_an_unknown_node_cost_only_themselves(stack):
 def test_a_lost_link_comes_back_and_its_gap_is_filled_only_from_history(stack, keeps_history):
     server = serving(stack, keeps_history=keeps_history)
     level, flow, sources = linked(stack, server.address)
-    sources.read(minute(0))
-    server.cut_off()
-    read_until(sources, minute(0), lambda fed: fed.troubles)
+    connect_and_cut_off(server, sources)
     for number in range(1, 6):
         server.publish({"Centre.Level": 3.0 + number}, minute(number))
     fed = sources.read(minute(5))
@@ -316,9 +320,7 @@ def test_a_history_that_has_forgotten_how_a_gap_began_leaves_that_part_open(stac
     monkeypatch.setattr("solver.control.demonstration.server._KEPT", 3)
     server = serving(stack)
     _, flow, sources = linked(stack, server.address)
-    sources.read(minute(0))
-    server.cut_off()
-    read_until(sources, minute(0), lambda fed: fed.troubles)
+    connect_and_cut_off(server, sources)
     for count in range(1, 11):
         server.publish({"Works.Flow": 100.0 + count}, minute(count))
     sources.read(minute(11))
