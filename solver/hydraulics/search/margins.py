@@ -9,13 +9,15 @@ from solver.values.arrays import Floats
 _DECAY, _SWING_DECAY = 0.7, 0.9  # a swing comes back as soon as its switch does
 _LEAST_MARGIN = 0.001  # of a tank's range
 _MOST_MISS = 0.02  # of the same: a larger miss is one of a long step, and mends itself
+_SPARE_PRESSURE = 0.1  # m above a floor
 _SPARE_POWER = 0.01  # of a supply's limit, since powers change with each replay
 
 
 class Margins:
     """m³ (2, T, K) that a plan keeps clear of the lower and the upper limits."""
 
-    def __init__(self, candidate: Candidate) -> None:
+    def __init__(self, candidate: Candidate, spare: float) -> None:
+        self._spare, self.pressure = spare, spare * _SPARE_PRESSURE
         self._learnt = np.zeros((2, *candidate.rule.case.low.shape))
         self._swing = _swing(candidate)
 
@@ -36,7 +38,7 @@ class Margins:
         half_minute = (
             np.max([link.high for link in case.links], axis=1) @ np.abs(case.incidence) / 120
         )
-        clear = self._learnt + _LEAST_MARGIN * case.ranges + half_minute
+        clear = self._learnt + self._spare * (_LEAST_MARGIN * case.ranges + half_minute)
         # A replay stops at an empty tank, and so hides how much more water the plan needs.
         is_short = candidate.rule.planned_volumes < case.low - _LEAST_MARGIN * case.ranges
         hidden = np.cumsum(candidate.responses.unmet * is_short * case.timeline.durations, axis=0)

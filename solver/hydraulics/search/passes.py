@@ -40,8 +40,8 @@ def _tried(
 class _Lessons:
     """What the replays so far have taught the next pass."""
 
-    def __init__(self, start: Candidate) -> None:
-        self.margins = Margins(start)
+    def __init__(self, start: Candidate, spare: float) -> None:
+        self.margins = Margins(start, spare)
         self._cures: dict[tuple[int, int], Cure] = {}  # the latest for each step and link
         self._mended_tanks: list[int] = []
 
@@ -70,9 +70,8 @@ class _Lessons:
         elif region.is_settling:
             explored = self._stations_of_tight_tank(current)
         around = region.around(current, needs_repair=bool(explored))
-        return Pass(
-            around, self.margins.moved(current), explored, [*self._cures.values()], steering
-        )
+        moved, cures = self.margins.moved(current), [*self._cures.values()]
+        return Pass(around, moved, self.margins.pressure, explored, cures, steering)
 
 
 def _is_far_worse(candidate: Candidate, current: Candidate) -> bool:
@@ -109,7 +108,7 @@ def passes(
     The search moves on even where a replay is worse, since demanding a gain at each pass stalls
     it. It steps back only from one that is far worse.
     """
-    current, lessons, region = start, _Lessons(start), TrustRegion(start, schedule)
+    current, lessons, region = start, _Lessons(start, schedule.spare), TrustRegion(start, schedule)
     is_still = False
     merits = [start.merit if start.shortfall < _NEARLY else np.inf]
     to_settle_from = [] if region.is_settling else [start]

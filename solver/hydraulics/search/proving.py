@@ -39,13 +39,15 @@ from solver.uncertainty.factors import protects
 from solver.values.arrays import Floats
 
 _FULL = Schedule((2, 1.5, 1.5, 1.5, 1, 1, 1, 0.7), 8)
+_ONCE_MORE = Schedule((1.5, 1, 1, 0.7), 4)
+_POLISHING = Schedule((), 4, 0.15, is_wary=True, spare=0.1)
 _LARGE = Schedule((0.25,) * 9, 0, 0.05, explores_every=0, is_wary=True)
 _ROBUST, _AGAIN = Schedule((1.5, 1), 5, 0.2), Schedule((np.inf,), 1, explores_every=0)
 _REPLANNING = Schedule((np.inf, 1), 0)  # where the rule in force would fail
 _KEEPING = Schedule((), 1, 0.2)
 _OTHER = 0.05  # of the largest flow: by less, two plans are the same start
 _FEW_LINKS = 4
-_ALIKE = 0.003  # of a plan's merit
+_ALIKE, _CLEARLY = 0.003, 0.02  # of a plan's merit
 _OVERTIME = 5  # more passes, where a plan is nearly proven
 _PATIENCE, _HOPELESS = 3, 0.2  # passes; and a shortfall that more of them will not mend
 _NOT_FOUND = "The search in EPANET found no plan that keeps all the limits; there may be one."
@@ -58,6 +60,12 @@ def _best(candidates: Sequence[Candidate]) -> Candidate:
 def _is_like(best: Candidate, candidate: Candidate) -> bool:
     """Whether another start has led to a plan that is as good, and no better."""
     return best.is_proven and abs(candidate.merit - best.merit) < _ALIKE * abs(best.merit)
+
+
+def _is_worth_mending(best: Candidate, candidate: Candidate) -> bool:
+    """Whether a plan that is nearly proven would beat the best so far."""
+    is_cheaper = candidate.merit < best.merit - _CLEARLY * abs(best.merit)
+    return candidate.shortfall <= _HOPELESS and (is_cheaper or not best.is_proven)
 
 
 def _is_safe(candidate: Candidate) -> bool:
@@ -98,7 +106,7 @@ class Search:
             best = _best(tried)
             if is_enough and number >= patience and best.shortfall > _HOPELESS:
                 break
-            if number + 1 >= len(schedule) and (best.is_proven or best.shortfall > _HOPELESS):
+            if number + 1 >= len(schedule) and not any(_is_worth_mending(best, c) for c in tried):
                 break
         return _best(tried)
 
@@ -126,24 +134,28 @@ class Search:
     def deterministic(self, is_thorough: bool = True) -> Candidate:
         """From the best start, and from the others for as long as that gains nothing.
 
-        A thorough search of a small network also follows the next start. If that leads elsewhere,
-        there are many local optima, and it sets out again from the better one.
+        A thorough search of a small network also follows the next start. There are many local
+        optima, so any thorough search then sets out once more from its best plan. Last, it spends
+        the room that the passes kept for rounding, as far as replays confirm.
         """
         case = self.forecast_case
         starts = self._starts(case)
         first, *others = sorted(starts, key=lambda candidate: candidate.rank)
-        best = self._improved(first, _LARGE if is_large(case) else _FULL)
-        is_thorough &= len(case.links) <= _FEW_LINKS
-        for start in () if is_large(case) else others:
+        if is_large(case):
+            return self._improved(first, _LARGE)
+        best, follows_next = (
+            self._improved(first, _FULL),
+            is_thorough and len(case.links) <= _FEW_LINKS,
+        )
+        for start in others:
             has_gained = best.is_proven and best.merit < starts[0].merit
-            if has_gained and not (is_thorough and start.shortfall < FAR_OFF):
+            if has_gained and not (follows_next and start.shortfall < FAR_OFF):
                 continue
             is_enough = partial(_is_like, best) if best.is_proven else None
-            other = self._improved(start, _FULL, is_enough=is_enough)
-            best, is_elsewhere = _best([best, other]), not _is_like(best, other)
-            if is_thorough and is_elsewhere:
-                best = self._improved(best, _FULL)
-            is_thorough = False
+            best = _best([best, self._improved(start, _FULL, is_enough=is_enough)])
+            follows_next = False
+        if is_thorough:
+            best = self._improved(self._improved(best, _ONCE_MORE), _POLISHING)
         return best
 
     def robust_from(

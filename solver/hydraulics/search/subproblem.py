@@ -29,7 +29,7 @@ from solver.progress import silent
 from solver.uncertainty.factors import protects
 from solver.values.arrays import Floats
 
-_PRESSURE_MARGIN = 0.1  # m above a floor
+_SLIGHT = 0.1  # m: a tank whose whole range does less for a pressure is left out
 _WATCHED = 5.0  # m above its floor, beyond which a node needs no row
 _SUPPLY_MARGIN = 0.018  # of a reservoir's water: the proof's tolerance is not there to be spent
 _PRICE = 20.0  # of these rows, times that of the dearest water
@@ -42,6 +42,7 @@ class _Hydraulics:
     candidate: Candidate
     standards: list[Record]
     cures: Sequence[Cure]
+    spare_pressure: float
 
     def _change(self, model: Model, weights: Floats, output: int) -> Affine:
         """Σ weights (T, 1) × an output, less the same of the candidate."""
@@ -101,8 +102,8 @@ class _Hydraulics:
         for step, node in np.argwhere(is_watched).tolist():
             on_middles, no_refusals = np.zeros(model.changes.shape), np.zeros(model.changes.shape)
             on_middles[step] = responses.to_volumes[step, :, outputs.pressures][:, node]
-            on_middles[np.abs(on_middles) * model.case.ranges < _PRESSURE_MARGIN] = 0
-            more = min(_PRESSURE_MARGIN - responses.margins[step, node], PRESSURE_STEP)
+            on_middles[np.abs(on_middles) * model.case.ranges < _SLIGHT] = 0
+            more = min(self.spare_pressure - responses.margins[step, node], PRESSURE_STEP)
             self._at_least(model, self._linear(model, no_flows, on_middles, no_refusals), more)
         barred = [
             Cure(step, index, side, self.candidate.rule.base[step, index])
@@ -140,6 +141,7 @@ class Pass:
 
     region: Region
     moved: Mapping[Limit, float]  # by which each limit is looser
+    spare_pressure: float  # m above each floor
     explored: Sequence[int]  # links for which it seeks other runs, and does not only move theirs
     cures: Sequence[Cure]
     steering: Sequence[Steering]
@@ -152,7 +154,7 @@ def next_plan(
     rule, case = candidate.rule, replace(candidate.rule.case, bounds=None)
     penalty = soft_limits.around(case, [limit for limit, _ in rule.breaches])
     steering: list[Steering] = [
-        _Hydraulics(candidate, standards, allowed.cures),
+        _Hydraulics(candidate, standards, allowed.cures, allowed.spare_pressure),
         Reserve(),
         *allowed.steering,
     ]

@@ -17,7 +17,7 @@ from solver.values.arrays import Floats
 _SHRINK = 0.7
 _PARALLEL = 0.95  # the cosine between the shares of two stations that work side by side
 _STILL = 0.004  # of a link's capacity: a smaller move is none
-_MOVING = 1.1  # times the price of the dearest water
+_REPAIRING = 1.1  # a move then costs more than it can save, so only limits bring one about
 
 
 def _capacities(case: Case) -> Floats:
@@ -36,7 +36,7 @@ class Region:
     radius: Floats  # (T, L) as a share of each link's capacity; 1 or more bounds nothing
     lead: float = np.inf  # hours at its capacity, by which a link may be ahead or behind
     one_at_a_time: bool = False  # of stations in parallel, only one starts and one stops in a step
-    repairs: bool = False  # a move costs more than it can save, so only limits bring one about
+    moving: float = 0.0  # the price of a move, times that of the dearest water
 
     def within_runs(self) -> "Region":
         """What is left to keep once the runs are chosen."""
@@ -70,8 +70,8 @@ class Region:
         for (step, index), sign in product(np.argwhere(self.radius < 1).tolist(), (-1, 1)):
             bound = (sign * self.flows[step, index] + leeway[step, index]) / model.scale.flow
             model.builder.at_most(nominal(int(model.flows[step, index]), sign), bound)
-        if self.repairs:
-            price = _MOVING * dearest_water(model.case)
+        if self.moving:
+            price = self.moving * dearest_water(model.case)
             flow_penalty.TrustRegion(self.flows, self.flows, price).add_rows(model)
         if np.isfinite(self.lead):
             self._add_leads(model)
@@ -88,6 +88,7 @@ class Schedule:
     radius: float = 0.5  # that of the first of those
     explores_every: int = 3  # of so many passes with a lead, one looks for other runs; 0 for none
     is_wary: bool = False  # it moves on from a proven plan only to another
+    spare: float = 1.0  # the share that it keeps of the usual room for rounding
 
     def __len__(self) -> int:
         return len(self.leads) + self.settling
@@ -99,7 +100,7 @@ class TrustRegion:
     def __init__(self, start: Candidate, schedule: Schedule) -> None:
         self._leads, self._every, self._count = list(schedule.leads), schedule.explores_every, 0
         self._radius = np.full(start.rule.base.shape, schedule.radius)
-        self._caution = 1.0  # the radius of a repair
+        self._caution, self._moving = 1.0, _REPAIRING  # a repair's radius, and its price
         self._last_move = np.zeros(self._radius.shape)
 
     @property
@@ -119,7 +120,7 @@ class TrustRegion:
             return Region(centre, free, self._leads[0], one_at_a_time=True)
         if current.is_proven and not needs_repair:
             return Region(centre, self._radius.copy(), one_at_a_time=True)
-        return Region(centre, self._caution * free, one_at_a_time=True, repairs=True)
+        return Region(centre, self._caution * free, one_at_a_time=True, moving=self._moving)
 
     def step_back(self) -> None:
         if self.is_settling:
@@ -130,10 +131,15 @@ class TrustRegion:
         self._leads = []
 
     def move_on(self, before: Candidate, after: Candidate) -> None:
-        """A flow whose move changes its sign gets half the room."""
+        """A flow whose move changes its sign gets half the room.
+
+        A repair that moves nothing was priced too high for pumps that do little for the tank.
+        """
         move = (after.rule.base - before.rule.base) / _capacities(after.rule.case)
         move[np.abs(move) < _STILL] = 0
         if self.is_settling and before.is_proven:
             self._radius *= np.where(move * self._last_move < 0, _SHRINK / 2, _SHRINK)
+        elif self.is_settling and not move.any():
+            self._moving /= 4
         self._last_move = np.where(move != 0, move, self._last_move)
         self._leads, self._count = self._leads[1:], self._count + 1
