@@ -5,7 +5,7 @@ the flows. A meter does not, and would be taken for a pump that ignores its orde
 """
 
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -35,6 +35,14 @@ def _is_beside(case: Case, feed: Feed, tank: int) -> bool:
     return feed.kind == kinds.DEMAND and feed.item == tank
 
 
+def _rests_as_ordered(day: Day, fed: Fed, feed: Feed, since: float, now: datetime) -> bool:
+    """A pump that has had no order to run rightly shows a steady zero."""
+    if feed.kind not in kinds.OF_LINKS or any(s.value for s in fed.between(feed, since, np.inf)):
+        return False
+    first = int(day.elapsed(datetime.fromtimestamp(since, UTC)))
+    return first >= 0 and not any(each.flow[feed.item] for each in as_they_ran(day, now)[first:])
+
+
 def _frozen_meters(day: Day, fed: Fed, now: datetime) -> dict[Feed, float]:
     """Each with the seconds since which neither it nor a stuck gauge has changed.
 
@@ -53,7 +61,7 @@ def _frozen_meters(day: Day, fed: Fed, now: datetime) -> dict[Feed, float]:
         for feed in (feed for feed in still if feed.kind not in kinds.OF_TANKS):
             if len(still) == len(fed.samples) or _is_beside(day.case, feed, gauge.item):
                 frozen[feed] = since
-    return frozen
+    return {f: t for f, t in frozen.items() if not _rests_as_ordered(day, fed, f, t, now)}
 
 
 def without_frozen(day: Day, fed: Fed, now: datetime) -> tuple[Fed, list[PumpSignal]]:

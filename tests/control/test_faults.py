@@ -307,6 +307,17 @@ def test_a_power_cut_that_stops_a_pump_and_holds_its_gauge_is_still_a_trip(watch
     assert parts.well not in str(site.standing("feed"))  # its meter changed, so it is not frozen
 
 
+def test_a_pump_that_rests_as_ordered_is_not_called_frozen_beside_a_stuck_gauge(watch, parts):
+    site = watch(at(17), replans=False, meters=["flow"])
+    tank = site.plant.tanks[parts.tower]
+    tank.stuck_at, tank.jitter = tank.shown, 0.0
+    site.minutes_to(90, "gauge", parts.tower)
+    site.run(10)
+    lift = list(site.plant.pumps).index(parts.lift)
+    assert not any(setpoint.flow[lift] for setpoint in site.day.given.values())
+    assert not site.standing("feed")
+
+
 def test_an_acknowledged_alarm_is_new_again_when_its_tank_is_outside_and_when_empty(watch, parts):
     site, raised = watch(replans=False), []
     site.plant.tanks[parts.tower].burst = 3 * mean_demand(site, parts.tower)
