@@ -13,7 +13,7 @@ OWN_CONTROLS, LEVEL_SWITCHES, MEAN_PRICE = "own_controls", "level_switches", "me
 NAMES = {
     OWN_CONTROLS: "the model's own controls",
     LEVEL_SWITCHES: "today's level switches",
-    MEAN_PRICE: "the mean price only",
+    MEAN_PRICE: "the same energy at the mean price",
 }
 _SAME_DEMAND = "on the same demand, with demand charges and with the water that is left valued."
 METHODS = {

@@ -74,8 +74,8 @@ def test_the_page_gives_the_figures_of_the_command(user, window, tmp_path):
 def test_the_plan_page_says_what_its_saving_is_against(user, window):
     user.open_example("pump-well")
     user.solve()
-    assert window.plan.saving.note.text() == "on the mean price only"
+    assert window.plan.saving.note.text() == "against the same energy at the mean price"
     station = window.document.draft.names("station")[0]
     user.type(schema.SWITCHES, 0, 0, f"{station}\t\tTown\t1000\t2000\n")
     user.solve()
-    assert window.plan.saving.note.text() == "on today's level switches"
+    assert window.plan.saving.note.text() == "against today's level switches"

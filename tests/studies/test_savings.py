@@ -141,7 +141,7 @@ def test_the_report_agrees_with_two_plants_that_share_no_code_with_it(tmp_path):
 
     journal, period = Journal(journal_path()), Period(START.date(), None)
     (plain,) = report(journal, period, site.plant.now)
-    assert "mean price only" in plain.sentence
+    assert "the same energy at the mean price" in plain.sentence
     typed = with_rows(site.draft, schema.SWITCHES, timer.switch_rows(draft))
     (result,) = report(journal, period, site.plant.now, open_case=typed)
     assert result.report["saving_against"] == ["level_switches"]

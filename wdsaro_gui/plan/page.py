@@ -321,7 +321,7 @@ class PlanPage(Page):
         span = f"{case.steps * case.timeline.hours:g} h from {case.timeline.labels[0]}"
         self.expected.set(money(rule.expected_cost, case.currency), cost_parts(rule) or span)
         saving = result.saving
-        self.saving.set(money(saving.amount, case.currency), f"on {NAMES[saving.against]}")
+        self.saving.set(money(saving.amount, case.currency), f"against {NAMES[saving.against]}")
         self.saving.setToolTip(tooltip(saving.method))
         premium = "over the uncertainty set"
         if result.premium is not None and case.settings.method != "deterministic":
