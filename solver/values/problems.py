@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,13 @@ class Problem:
 
 class Caution(str):
     """A note that the user should check, among others that only inform."""
+
+    about: str  # the table whose next edit outdates it; empty if any edit may
+
+    def __new__(cls, text: str, about: str = "") -> Self:
+        caution = super().__new__(cls, text)
+        caution.about = about
+        return caution
 
 
 class InputError(Exception):

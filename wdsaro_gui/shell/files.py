@@ -25,6 +25,7 @@ from wdsaro_gui.jobs import tasks
 from wdsaro_gui.jobs.runner import Job, Jobs
 from wdsaro_gui.shell import dialogs
 from wdsaro_gui.shell.document import Document
+from wdsaro_gui.shell.import_notes import ImportNotes
 from wdsaro_gui.shell.preferences import Preferences
 from wdsaro_gui.shell.recovery import Recovery, discard, origin
 from wdsaro_gui.widgets.banner import Banner
@@ -44,6 +45,7 @@ class CaseFiles(QObject):
         self.recovery = Recovery(document)
         self.recovery.failed.connect(banner.fail)
         self._complaint = ""  # about the errors in a file that was read
+        self._notes = ImportNotes(document, banner)
         document.changed.connect(self._withdraw_complaint)
 
     def _withdraw_complaint(self) -> None:
@@ -113,9 +115,7 @@ class CaseFiles(QObject):
         draft, notes = answer
         if self.may_discard():
             self._document.open(draft, unsaved=True)
-            cautions = [note for note in notes if isinstance(note, Caution)]
-            lines = [*cautions, " ".join(note for note in notes if note not in cautions)]
-            self._banner.say("warning" if cautions else "info", "\n".join(lines))
+            self._notes.show(notes)
             self.model_read.emit()
 
     def _opened(self, path: Path | None, imported: Imported) -> None:
@@ -139,7 +139,7 @@ class CaseFiles(QObject):
             self._banner.say("error", "\n".join([heading, *lines]))
             self._complaint = self._banner.text
         elif lines:
-            self._banner.say("warning", "\n".join(lines))
+            self._notes.show([Caution(str(note), note.table) for note in imported.notes])
         self.done.emit(f"Read {path.name}")
 
     def ask_import(self, table: str | None, whole: bool = True) -> None:

@@ -106,7 +106,6 @@ class MainWindow(QMainWindow):
         for page in self.pages:
             page.problem_chosen.connect(self.reveal)
         document.replaced.connect(self._case_opened)
-        document.changed.connect(self._drop_outdated_message)
         document.resized.connect(self._offer_to_keep_levels)
         for signal in (
             document.outcome_changed,
@@ -172,11 +171,6 @@ class MainWindow(QMainWindow):
             usable = document.is_open or not page.needs_case
             self.rail.item(index).setFlags(flags if usable else flags & ~Qt.ItemFlag.ItemIsEnabled)
         self._refresh_menus()
-
-    def _drop_outdated_message(self) -> None:
-        """A note was about the case as it then was. What still holds is among its problems."""
-        if self.banner.level != "error":
-            self.banner.clear()
 
     def _offer_to_keep_levels(self, kept: Draft) -> None:
         action = ("Keep the levels", partial(self.document.edit, "keep the levels", kept))

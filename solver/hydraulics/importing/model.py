@@ -90,7 +90,7 @@ def import_model(data: bytes, name: str, progress: Progress = silent) -> Importe
     draft = tables.draft.with_settings(settings).with_table(schema.MODEL, packed(data))
     draft, ready_notes = readied(draft, progress)
     stations = counted(len(draft.names("station")), "station")
-    notes: list[str] = [Caution(f"{UNSOUND} {fault}") for fault in faults]
+    notes: list[str] = [Caution(f"{UNSOUND} {fault}", schema.MODEL) for fault in faults]
     notes.append(
         f"{counted(len(project.tanks), 'tank')} and {stations}. "
         "The plan takes the place of the stations' controls and patterns."

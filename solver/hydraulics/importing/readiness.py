@@ -134,7 +134,9 @@ def _limit_notes(wished: Case, case: Case) -> list[str]:
         notes[0] = f"{notes[0][:-1]}; but {listed(lower)} may end lower, as in the model's own day."
     if lower := [tank.name for old, tank in pairs if tank.minimum < old.minimum]:
         notes.append(
-            Caution(f"The model does not keep {listed(lower)} that full, so Min is lower.")
+            Caution(
+                f"The model does not keep {listed(lower)} that full, so Min is lower.", schema.TANKS
+            )
         )
     return notes
 
@@ -164,6 +166,7 @@ def readied(imported: Draft, progress: Progress) -> tuple[Draft, list[str]]:
     else:
         method = Caution(
             "No adjustable rule was found that keeps every limit and saves, so the method is "
-            "deterministic. Wider limits or a lower Demand uncertainty may allow one."
+            "deterministic. Wider limits or a lower Demand uncertainty may allow one.",
+            schema.SETTINGS,
         )
     return draft.with_table(schema.TARIFF, tariff), [method, *notes]

@@ -154,10 +154,16 @@ class Tables:
 
     def add_prices(self) -> None:
         if not self._tariffs:
-            self.notes.append(Caution("The model has no prices. Type or import a tariff."))
+            self.notes.append(
+                Caution("The model has no prices. Type or import a tariff.", schema.TARIFF)
+            )
             return
         self._series(schema.TARIFF, self._tariffs)
-        self.notes.append(Caution("A model names no currency. Check Currency and the prices."))
+        self.notes.append(
+            Caution("A model names no currency. Check Currency and the prices.", schema.TARIFF)
+        )
         if self._project.demand_charge:
             self._add(schema.CHARGES, [{"Price": self._project.demand_charge}])
-            self.notes.append(Caution("The model's demand charge was taken to be for a month."))
+            self.notes.append(
+                Caution("The model's demand charge was taken to be for a month.", schema.CHARGES)
+            )
