@@ -65,7 +65,7 @@ def _shift(window: MainWindow) -> None:
     window.show_page(page := window.operate)
     page.start.practice.setChecked(True)
     page.start.start.click()
-    page.view.form.fields[0].setText(_typed("the gauge shows"))
+    page.view.form.body.fields[0].setText(_typed("the gauge shows"))
     page.view.form.confirm.click()
 
 

@@ -77,7 +77,7 @@ def month():
         page.start.practice.setChecked(True)
         page.start.start.click()
         for row in day:
-            for field, value in zip(page.view.form.fields, row, strict=True):
+            for field, value in zip(page.view.form.body.fields, row, strict=True):
                 field.setText(f"{value:.1f}")
             started = time.perf_counter()
             page.view.form.submit()

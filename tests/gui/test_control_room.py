@@ -35,7 +35,7 @@ def sounds(monkeypatch):
 def test_the_next_switch_counts_down_and_a_late_done_reaches_the_level_bar(user):
     page = begin(user, town_by_levels(time_zone="UTC"), at(0))
     coming = page.view.next
-    assert page.view.form.bars[0].text.startswith("3.00 m")
+    assert page.view.form.body.bars[0].text.startswith("3.00 m")
     action = coming.chosen
     assert action.is_firm and action.words.startswith("Start") and action.minute < 45
     if action.minute > 2:
@@ -45,9 +45,9 @@ def test_the_next_switch_counts_down_and_a_late_done_reaches_the_level_bar(user)
         )
     move_to(user, 0, action.minute + 8)  # by when the bar shows an estimate
     assert coming.countdown.text() == "8 min ago"
-    before = page.view.form.bars[0].tank.share
+    before = page.view.form.body.bars[0].tank.share
     user.click(coming.done)
-    lost = (before - page.view.form.bars[0].tank.share) * page.shift.day.case.ranges[0]
+    lost = (before - page.view.form.body.bars[0].tank.share) * page.shift.day.case.ranges[0]
     assert lost == approx(action.after.rate * 8 / 60, abs=0.5)
     assert coming.chosen != action
 
@@ -99,7 +99,9 @@ def test_a_feed_enters_readings_and_typing_corrects_one(user, tmp_path):
     site, page = Site(case, tmp_path, at(0)), begin(user, appraise(find_rule(case)), at(0))
     follow(user, site, at(0, 57))
     page.tick()
-    user.fill(page.view.form.fields[0], level := f"{site.volumes[0] / 500 + 0.03:.2f}", enter=False)
+    user.fill(
+        page.view.form.body.fields[0], level := f"{site.volumes[0] / 500 + 0.03:.2f}", enter=False
+    )
     follow(user, site, at(1, 10))
     assert page.heading.age.text().endswith("(feed)")
     user.click(page.view.form.confirm)

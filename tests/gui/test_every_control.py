@@ -286,7 +286,7 @@ def test_every_menu_action_and_button_works(user, window, tmp_path, data_folder,
 
     def slip():
         day()
-        user.fill(operate.view.form.fields[0], "0.2")
+        user.fill(operate.view.form.body.fields[0], "0.2")
 
     def playing():
         day()

@@ -28,7 +28,7 @@ def test_a_plan_for_exact_pumps_says_so_and_offers_the_level_rule(user, window):
 def test_every_gauged_tank_has_a_field_and_the_orders_follow(user):
     rule = (result := example_plan("sopron", omega=3, **LEVELS)).rule
     page = begin(user, result)
-    assert [field.accessibleName() for field in page.view.form.fields] == rule.reads
+    assert [field.accessibleName() for field in page.view.form.body.fields] == rule.reads
     type_row(user, (rule.planned_readings[0] - 10).round())
     moved = (rule.planned_readings[0] - 10).round() - rule.planned_readings[0]
     assert page.shift.day.given[1].wanted == approx(rule.base[1] + rule.gain[1, :, 0] @ moved)
@@ -38,8 +38,8 @@ def test_every_gauged_tank_has_a_field_and_the_orders_follow(user):
 @pytest.mark.slow
 def test_an_impossible_level_gets_a_message_and_records_nothing(user, text, words):
     page = begin(user, town_by_levels())
-    user.fill(page.view.form.fields[0], text)
-    assert words in page.view.form.fields[0].message.text()
+    user.fill(page.view.form.body.fields[0], text)
+    assert words in page.view.form.body.fields[0].message.text()
     assert (page.view.form.question.text, page.shift.journal.load(1).readings) == ("", {})
 
 
@@ -47,7 +47,7 @@ def test_an_impossible_level_gets_a_message_and_records_nothing(user, text, word
 def test_a_level_that_nothing_explains_asks_first(user):
     page = begin(user, town_by_levels())
     form = page.view.form
-    user.fill(form.fields[0], "2.3")
+    user.fill(form.body.fields[0], "2.3")
     assert "do not explain 2.30 m" in form.question.text
     assert page.shift.day.readings == {}
     user.press(form.question, "&Yes, record")
@@ -60,13 +60,13 @@ def test_beside_a_demand_rule_any_tanks_level_can_be_typed(user):
     page = begin(user, result)
     form, level = page.view.form, round(rule.planned_volumes[0, 2]) - 30
     user.press(form, "Levels…")
-    user.fill(form.further.columns[0][2], str(level), enter=False)
-    form.focus_first()
+    user.fill(form.body.further.columns[0][2], str(level), enter=False)
+    form.body.focus_first()
     type_row(user, rule.case.demand[0])
     user.press(form.question, "&Yes, record")  # no pump runs there that could explain it
     assert trace(page.shift.day, user.now).volumes[0, 2] == level
     assert "T3 is heading" in page.view.alarms.text
-    assert form.further.isVisible()
+    assert form.body.further.isVisible()
 
 
 @pytest.mark.slow

@@ -69,8 +69,8 @@ def test_a_whole_sopron_day_matches_the_workbook_in_libreoffice(user, window, tm
 @pytest.mark.slow
 def test_a_bad_entry_gets_a_message_beside_its_field_and_records_nothing(user, text, words):
     page = begin(user, example_plan("pump-well"))
-    user.fill(page.view.form.fields[0], text)
-    assert words in page.view.form.fields[0].message.text()
+    user.fill(page.view.form.body.fields[0], text)
+    assert words in page.view.form.body.fields[0].message.text()
     assert page.shift.journal.load(1).readings == {}
 
 
@@ -78,16 +78,16 @@ def test_a_bad_entry_gets_a_message_beside_its_field_and_records_nothing(user, t
 def test_a_slipped_decimal_point_asks_first_and_can_be_corrected(user):
     page = begin(user, example_plan("pump-well"))
     form = page.view.form
-    user.fill(form.fields[0], "1316")
-    user.qtbot.keyClick(form.fields[0], Qt.Key.Key_Return)
+    user.fill(form.body.fields[0], "1316")
+    user.qtbot.keyClick(form.body.fields[0], Qt.Key.Key_Return)
     assert page.shift.day.readings == {}
     user.press(form.question, "&Yes, record")
     user.click(form.skip)
     assert "below its final volume" in page.view.alarms.text
     form.step.setCurrentIndex(0)
     form.step.activated.emit(0)
-    assert form.fields[0].text() == "1316"
-    user.fill(form.fields[0], "131.6")
+    assert form.body.fields[0].text() == "1316"
+    user.fill(form.body.fields[0], "131.6")
     assert [reading.demand for reading in page.shift.day.readings.values()] == [(131.6,), (None,)]
     assert "01:00" in page.view.orders.note.text()
     assert "below its final volume" not in page.view.alarms.text
@@ -97,11 +97,11 @@ def test_a_slipped_decimal_point_asks_first_and_can_be_corrected(user):
 def test_a_level_stands_in_for_a_meter(user):
     draft = with_cell(example_draft("pump-well"), schema.TANKS, 0, "Area", 500.0)
     page = begin(user, appraise(find_rule(build_case(draft))))
-    page.view.form.ways[0].setCurrentText("Level (m)")
+    page.view.form.body.ways[0].setCurrentText("Level (m)")
     pumped = sum(page.shift.day.given[0].flow)
-    user.fill(page.view.form.fields[0], f"{(1500 + pumped - 140) / 500:.6f}")
+    user.fill(page.view.form.body.fields[0], f"{(1500 + pumped - 140) / 500:.6f}")
     assert trace(page.shift.day, user.now).demand[0, 0] == approx(140, abs=0.01)
-    assert page.view.form.ways[0].currentText() == "Level (m)"
+    assert page.view.form.body.ways[0].currentText() == "Level (m)"
 
 
 @pytest.mark.slow
@@ -115,7 +115,7 @@ def test_a_day_across_midnight_follows_the_clock_and_catches_up_by_paste(user):
     assert "overdue" in page.view.alarms.text
     rows = result.rule.case.demand[:13]
     QGuiApplication.clipboard().setText("\n".join(f"{a}\t{b}".replace(".", ",") for a, b in rows))
-    page.view.form.focus_first()
+    page.view.form.body.focus_first()
     user.shortcut("Ctrl+V")
     assert page.view.form.question.text == "Record 13 steps, 18:00–00:30?"
     user.press(page.view.form.question, "&Yes, record")
@@ -197,7 +197,7 @@ def test_the_next_day_from_a_workbook_starts_from_the_last_volumes(user, tmp_pat
     page.use_workbook(exported(example_plan("pump-well", time_zone="UTC"), tmp_path))
     user.wait()
     user.click(page.start.start)
-    page.view.form.ways[0].setCurrentText("Volume (m³)")
+    page.view.form.body.ways[0].setCurrentText("Volume (m³)")
     move_to(user, 25, 1)
     volumes = page.shift.day.plans[0].rule.planned_volumes[:, 0]
     QGuiApplication.clipboard().setText("".join(f"{v:.0f}\n" for v in (*volumes[:-1], 1400)))
@@ -220,7 +220,7 @@ def test_the_form_goes_to_the_step_that_is_due_and_skip_keeps_what_was_pumped(us
     type_row(user, [125])
     move_to(user, 3)
     user.click(form.show_pumped)
-    user.fill(form.pumped.columns[0][0], "0", enter=False)
+    user.fill(form.body.pumped.columns[0][0], "0", enter=False)
     user.click(form.skip)
     readings = user.window.operate.shift.day.readings
     assert [reading.demand for reading in readings.values()] == [(130,), (125,), (None,)]
@@ -234,9 +234,9 @@ def test_accepting_a_plan_leaves_the_reading_that_is_being_typed(user):
     plan_from(user)
     move_to(user, 1, 1)
     user.wait()
-    user.fill(page.view.form.fields[0], "13", enter=False)
+    user.fill(page.view.form.body.fields[0], "13", enter=False)
     user.press(page.proposal, "Accept")
-    assert (page.view.form.fields[0].text(), page.shift.day.readings) == ("13", {})
+    assert (page.view.form.body.fields[0].text(), page.shift.day.readings) == ("13", {})
     assert page.view.orders.title.text() == "Now: 01:00–02:00"
 
 
@@ -260,11 +260,11 @@ def test_typing_replaces_an_estimate_and_survives_a_look_at_another_step(user, w
     window.document.set_settings({"Omega": 2})
     assert not window.menus.undo.isEnabled()
     type_row(user, [130])
-    user.fill(form.fields[0], "127", enter=False)
+    user.fill(form.body.fields[0], "127", enter=False)
     for index, text in ((0, "130"), (1, "127")):
         form.step.setCurrentIndex(index)
         form.step.activated.emit(index)
-        assert form.fields[0].text() == text
+        assert form.body.fields[0].text() == text
     user.click(page.replan)
     grid = page.interventions.dialog.tanks
     user.qtbot.keyClicks(page.interventions.dialog.focusWidget(), "600")
@@ -276,14 +276,14 @@ def test_typing_replaces_an_estimate_and_survives_a_look_at_another_step(user, w
 def test_the_expected_volume_follows_a_new_plan_and_not_a_slip(user):
     page = live(user)
     form, flow = page.view.form, sum(page.shift.day.given[0].flow)
-    form.ways[0].setCurrentText("Volume (m³)")
+    form.body.ways[0].setCurrentText("Volume (m³)")
 
     def hint():
         return next(w.text() for w in form.findChildren(QLabel) if w.text().startswith("expected"))
 
     first = f"expected {1500 + flow - 131.62:.0f},"
     move_to(user, 1)
-    user.fill(form.fields[0], "2654")
+    user.fill(form.body.fields[0], "2654")
     assert "That means a demand of" in form.question.text
     user.press(form.question, "&Yes, record")
     plan_from(user, "1600")
@@ -299,12 +299,12 @@ def test_typing_survives_a_look_at_a_past_day(user):
     user.choice = "End the day"
     user.choose(page.end)
     user.click(page.start.start)
-    page.view.form.ways[0].setCurrentText("Volume (m³)")
-    user.fill(page.view.form.fields[0], "165", enter=False)
+    page.view.form.body.ways[0].setCurrentText("Volume (m³)")
+    user.fill(page.view.form.body.fields[0], "165", enter=False)
     browse(page)
     user.click(page.back)
     form = page.view.form
-    assert (form.ways[0].currentText(), form.fields[0].text()) == ("Volume (m³)", "165")
+    assert (form.body.ways[0].currentText(), form.body.fields[0].text()) == ("Volume (m³)", "165")
     assert "not recorded yet" in form.question.text
 
 
@@ -317,4 +317,4 @@ def test_a_day_in_a_new_journal_gets_nothing_from_the_day_of_the_same_number(use
     page = prepare(user, example_plan("hill-town"))
     user.click(page.start.start)
     assert page.shift.day.number == 1
-    assert [field.text() for field in page.view.form.fields] == ["", ""]
+    assert [field.text() for field in page.view.form.body.fields] == ["", ""]

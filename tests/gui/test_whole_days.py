@@ -35,7 +35,7 @@ def read_gauges(user, more=0.0):
     day = page.shift.reading_day
     volumes = trace(day, user.now).volumes[day.next_reading] + more
     user.window.activateWindow()
-    for field, index in zip(page.view.form.fields, day.case.reads, strict=True):
+    for field, index in zip(page.view.form.body.fields, day.case.reads, strict=True):
         user.fill(field, f"{max(volumes[index], 0) / (day.case.tanks[index].area or 1):.3f}", False)
     user.click(page.view.form.confirm)
     if page.view.form.question.text:
@@ -168,10 +168,10 @@ def test_what_is_typed_before_midnight_is_still_there_after_it(user):
     read_gauges(user)
     wait_for_plans(user)
     move_to(user, 23, 58)
-    user.fill(page.view.form.fields[0], "3.1", enter=False)
+    user.fill(page.view.form.body.fields[0], "3.1", enter=False)
     move_to(user, 24)
     assert page.view.orders.title.text() == "Now: 00:00–01:00, until the reading is in"
-    assert page.view.form.fields[0].text() == "3.1"
+    assert page.view.form.body.fields[0].text() == "3.1"
 
 
 @pytest.mark.parametrize("hours", [9, 57])

@@ -1,43 +1,27 @@
-"""The step that has just ended: a field for each zone or tank that is read. Enter confirms."""
+"""Chooses the step that is read, and records its reading. A figure that looks like a slip asks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
-from itertools import chain, pairwise
+from itertools import pairwise
 
-import numpy as np
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QLabel, QWidget
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QFrame
 
-from solver.case.model import Case
 from solver.files.rule.readings import pasted_readings
 from solver.operation.day import Day
-from solver.operation.display.tanks import TankNow
 from solver.operation.events import FEED, Reading
 from solver.operation.policy import with_readings
 from solver.operation.readings import entry
 from solver.operation.readings.plausibility import doubts, pump_doubts
 from solver.operation.trace import Trace, trace
 from solver.planning.guarantee import reading_times
-from solver.values.problems import CellError, InputError
-from solver.values.text import counted
-from wdsaro_gui.operate.panels.level_bar import LevelBar
+from solver.values.problems import InputError
+from solver.values.text import counted, listed
+from wdsaro_gui.operate.panels.reading_fields import ReadingFields, Typed
 from wdsaro_gui.widgets.banner import Banner
-from wdsaro_gui.widgets.basics import (
-    button,
-    column,
-    combo,
-    decimal_mark,
-    empty,
-    label,
-    panel,
-    row,
-    scrolling,
-    tooltip,
-)
-from wdsaro_gui.widgets.fields import AmountField, AmountGrid
+from wdsaro_gui.widgets.basics import button, column, combo, decimal_mark, label, row
 
-_MOST_LARGE_FIELDS = 4
 _Place = tuple[int, int, Reading | None]  # a day's number, a step, and the reading that it had
 
 
@@ -52,93 +36,32 @@ class ReadingForm(QFrame):
         self._traced: Trace | None = None
         self._shown: object = None
         self._loaded: _Place | None = None
-        self._unconfirmed: dict[_Place, tuple[list[str], list[str]]] = {}
-        self.fields: list[AmountField] = []
-        self.ways: list[QComboBox] = []
-        self._hints: list[QLabel] = []
-        self.bars: dict[int, LevelBar] = {}
+        self._unconfirmed: dict[_Place, Typed] = {}
         self.title, self.due, self.step = label(role="name"), label(role="muted"), combo("Step")
         self.step.activated.connect(self._load)
-        self._grid, self.question = QGridLayout(), Banner(most_height=70)
-        self._grid.setVerticalSpacing(3)
-        self.further, self.pumped = AmountGrid(), AmountGrid()
-        for grid in (self.further, self.pumped):
-            grid.hide()
-            grid.edited.connect(self.question.clear)
-        self.further.entered.connect(self._further_entered)
-        self.pumped.entered.connect(self.submit)
-        self.show_further = button("", self._toggle_further)
-        self.show_further.setToolTip("Readings that the rule does not need, but the outlook uses")
+        self.body, self.question = ReadingFields(), Banner(most_height=70)
+        self.body.edited.connect(self.question.clear)
+        self.body.way_changed.connect(self._way_changed)
+        self.body.completed.connect(self.submit)
+        self.body.block_pasted.connect(self._paste)
         self.confirm = button("Confirm", self.submit, "primary")
-        self.skip, self.show_pumped = (
-            button("Skip", self._skip),
-            button("Pumped…", self._toggle_pumped),
-        )
+        self.skip = button("Skip", self._skip)
+        self.show_further = button("", self.body.toggle_further)
+        self.show_further.setToolTip("Readings that the rule does not need, but the outlook uses")
+        self.show_pumped = button("Pumped…", self.body.toggle_pumped)
         self.show_pumped.setToolTip("Correct what was pumped, where it was not the setpoint")
-        self._area = scrolling(
-            body := panel(column((self._grid, 4), self.further, self.pumped, None))
-        )
-        self._body: QWidget = body
-        self.setLayout(
-            column(
-                row(self.title, self.step, None, self.due),
-                (self._area, 1),
-                self.question,
-                row(self.confirm, self.skip, self.show_further, self.show_pumped, None),
-                margin=10,
-                spacing=6,
-            )
-        )
+        self._buttons = (self.confirm, self.skip, self.show_further, self.show_pumped)
+        heading = row(self.title, self.step, None, self.due)
+        parts = (heading, (self.body, 1), self.question, row(*self._buttons, None))
+        self.setLayout(column(*parts, margin=10, spacing=6))
 
     def _build(self, day: Day) -> None:
-        empty(self._grid)
-        self.fields, self.ways, self._hints = [], [], []
-        case = day.case
-        stores = np.flatnonzero(case.stores).tolist()
-        tanks = [*case.reads, *(tank for tank in stores if tank not in case.reads)]
-        size, self.bars = "large" if len(tanks) <= _MOST_LARGE_FIELDS else "", {}
-        for place, tank in enumerate(tanks):
-            name = case.tanks[tank].name
-            widgets: list[QWidget | None] = [label(name, "name" if size else "heading"), None]
-            if tank in stores:
-                widgets[1] = self.bars[tank] = LevelBar(name)
-            if tank in case.reads:
-                widgets += self._entry(case, tank, size)
-                self._grid.addWidget(
-                    self._hints[-1], 3 * place + 1, 2, 1, 2, Qt.AlignmentFlag.AlignTop
-                )
-                self._grid.addWidget(self.fields[-1].message, 3 * place + 2, 1, 1, 3)
-                self._hints[-1].setVisible(bool(size))
-            for index, widget in enumerate(widgets):
-                if widget:
-                    self._grid.addWidget(widget, 3 * place, index, 1 + bool(size and index < 2), 1)
-                    if size and index >= 2:  # just above its hint
-                        self._grid.setAlignment(widget, Qt.AlignmentFlag.AlignBottom)
-                    widget.show()  # at once, so that it can take the focus
-        self._grid.setColumnStretch(1, 1)
-        self.show_further.setText("Meters…" if case.reads_levels else "Levels…")
-        self.show_further.setVisible(bool(entry.further_readings(case)))
-        buttons = (self.confirm, self.skip, self.show_further, self.show_pumped)
-        for first, second in pairwise([self.step, *self.fields, *buttons, *self.ways]):
+        self.body.build(day.case)
+        self.show_further.setText("Meters…" if day.case.reads_levels else "Levels…")
+        self.show_further.setVisible(bool(entry.further_readings(day.case)))
+        order = [self.step, *self.body.fields, *self._buttons, *self.body.ways]
+        for first, second in pairwise(order):
             self.setTabOrder(first, second)
-
-    def _entry(self, case: Case, tank: int, size: str) -> list[QWidget]:
-        name = case.tanks[tank].name
-        field, way = AmountField(name, size), combo(f"{name}: what is read")
-        for own in entry.ways_to_read(case, tank):
-            way.addItem(entry.way_title(case, tank, own), own)
-        field.returnPressed.connect(self._enter_pressed)
-        field.block_pasted.connect(self._paste)
-        field.textEdited.connect(self.question.clear)
-        way.currentIndexChanged.connect(self._way_changed)
-        self.fields.append(field)
-        self.ways.append(way)
-        self._hints.append(label(role="muted"))
-        return [field, way]
-
-    def show_tanks(self, tanks: Sequence[TankNow]) -> None:
-        for index, bar in self.bars.items():
-            bar.show_tank(tanks[index])
 
     def forget(self) -> None:
         """Another day is running, or none. After a damaged journal it may have the same number."""
@@ -158,7 +81,7 @@ class ReadingForm(QFrame):
             self.step.clear()
             self.step.addItems([day.timeline.span(step) for step in range(last + 1)])
             # What a feed has entered meanwhile is corrected by what is being typed.
-            overtaken = self._loaded and self._typing() and day.readings.get(typed)
+            overtaken = day.readings.get(typed) if self._loaded and self.body.typed else None
             self.step.setCurrentIndex(typed if overtaken and overtaken.origin == FEED else last)
             if self.step.currentIndex() == last or not overtaken:
                 self._load()
@@ -170,61 +93,19 @@ class ReadingForm(QFrame):
         day, step = self._day, self.step.currentIndex()
         if day is None:
             return
-        reading = day.readings.get(step)
         self._set_aside()
-        for tank, field, way in self._rows(day):
-            way.setCurrentIndex(way.findData(entry.last_way(day, step, tank, way.currentData())))
-            field.set_value(entry.value_in(day.case, reading, tank, way.currentData()))
-        further = entry.further_readings(day.case)
-        self.further.fill(
-            [
-                f"{day.case.tanks[t].name}: {entry.way_title(day.case, t, way)}"
-                for t, way in further
-            ],
-            {"Optional": [entry.value_in(day.case, reading, *each) for each in further]},
-        )
-        names = [link.name for link in day.case.links]
-        corrected = reading.pumped if reading else [None] * len(names)
-        flows = day.case.flows_in
-        shown = [flow and float(f"{flow / flows.size:.10g}") for flow in corrected]
-        self.pumped.fill(names, {f"Pumped ({flows.name})": shown})
-        self._loaded = (day.number, step, reading)
-        restored = self._restore_typed(self._loaded)
+        place = (day.number, step, day.readings.get(step))
+        self.body.load(day, step, typed := self._unconfirmed.pop(place, None))
+        self._loaded = place
         self._way_changed()
-        self.pumped.setVisible(self.pumped.filled)
-        self.further.setVisible(self.further.filled or not self.further.isHidden())
-        self._show_due()
-        if restored:
+        if typed and any(typed.texts):
             self.question.say("warning", "This was typed earlier, and is not recorded yet.")
-
-    def _rows(self, day: Day) -> list[tuple[int, AmountField, QComboBox]]:
-        return list(zip(day.case.reads, self.fields, self.ways, strict=True))
-
-    def _further_rows(self, day: Day) -> list[tuple[int, AmountField, str]]:
-        pairs = zip(entry.further_readings(day.case), self.further.columns[0], strict=True)
-        return [(tank, field, way) for (tank, way), field in pairs]
-
-    def _all(self) -> list[AmountField]:
-        return [*self.fields, *chain(*self.further.columns, *self.pumped.columns)]
-
-    def _typing(self) -> bool:
-        return any(field.isModified() for field in self._all())
 
     def _set_aside(self) -> None:
         """Keep what is being typed while another step or day is looked at."""
-        if self._loaded and self._typing():
-            ways, texts = [w.currentData() for w in self.ways], [f.text() for f in self._all()]
-            self._unconfirmed[self._loaded] = (ways, texts)
+        if self._loaded and (typed := self.body.typed):
+            self._unconfirmed[self._loaded] = typed
         self._loaded = None
-
-    def _restore_typed(self, place: _Place) -> bool:
-        ways, texts = self._unconfirmed.pop(place, ([], []))
-        for box, way in zip(self.ways, ways, strict=False):
-            box.setCurrentIndex(box.findData(way))
-        for field, text in zip(self._all(), texts, strict=False):
-            field.setText(text)
-            field.setModified(True)
-        return any(texts)
 
     def _way_changed(self) -> None:
         self.question.clear()
@@ -233,24 +114,8 @@ class ReadingForm(QFrame):
             self._show_due()
 
     def _show_hints(self) -> None:
-        day, traced, step = self._day, self._traced, self.step.currentIndex()
-        if day is None or traced is None or step < 0:
-            return
-        for hint, (tank, field, way) in zip(self._hints, self._rows(day), strict=True):
-            hint.setText(entry.hint(day, traced, step, tank, way.currentData()))
-            field.setToolTip(tooltip(hint.text()))
-        # A level that stands in for a zone's meter has its field above.
-        above = {t for t, _, way in self._rows(day) if way.currentData() in entry.GAUGE_WAYS}
-        notes = []
-        for tank, field, own_way in self._further_rows(day):
-            field.setEnabled(own_way == entry.DEMAND or tank not in above)
-            if not field.isEnabled():
-                field.clear()
-            notes.append(entry.hint(day, traced, step, tank, own_way))
-        self.further.annotate(notes)
-        self.pumped.annotate(
-            [f"ran {day.case.flows_in.figure(flow)}" for flow in traced.actual[step].flow]
-        )
+        if self._day and self._traced and self.step.currentIndex() >= 0:
+            self.body.show_hints(self._day, self._traced, self.step.currentIndex())
 
     def _show_due(self) -> None:
         if self._day is None:
@@ -260,17 +125,9 @@ class ReadingForm(QFrame):
         asked = "Levels after" if day.case.reads_levels else "Reading for"
         self.title.setText("Correct" if again and possible else asked)
         self.confirm.setText("Correct" if again else "Confirm")
-        for widget in (
-            self.confirm,
-            self.show_further,
-            self.show_pumped,
-            self.further,
-            self.pumped,
-        ):
-            widget.setEnabled(possible)
-        for field, way in zip(self.fields, self.ways, strict=True):
-            field.setEnabled(possible and way.currentData() != entry.NOTHING)
-        self.skip.setEnabled(possible and not again)
+        for each in self._buttons:
+            each.setEnabled(possible and not (again and each is self.skip))
+        self.body.allow_typing(possible)
         waiting = day.due(step) > day.elapsed(now)
         due = f"due at {day.timeline.clock(day.due(step))}" if waiting else "due now"
         if day.elapsed(now) >= day.due(step) + 1:
@@ -279,97 +136,29 @@ class ReadingForm(QFrame):
 
     def attend(self) -> None:
         """A reading can be typed: go to its step, unless something is being typed already."""
-        if not self._typing():
+        if not self.body.typed:
             if self.step.currentIndex() != self.step.count() - 1:
                 self.step.setCurrentIndex(self.step.count() - 1)
                 self._load()
-            self.focus_first()
-
-    def focus_first(self) -> None:
-        for field in [field for field in self.fields if field.isEnabled()][:1]:
-            field.setFocus()
-            field.selectAll()
-
-    def _toggle_pumped(self) -> None:
-        self._toggle(self.pumped)
-
-    def _toggle_further(self) -> None:
-        self._toggle(self.further)
-
-    def _toggle(self, grid: AmountGrid) -> None:
-        grid.setVisible(grid.isHidden() or grid.filled)  # what counts stays in view
-        if grid.isVisible():
-            self._point_at(grid.columns[0][0])
-
-    def _point_at(self, field: AmountField) -> None:
-        field.setFocus()
-        field.selectAll()
-        if layout := self._body.layout():
-            layout.activate()
-        self._area.ensureWidgetVisible(field)
-
-    def _enter_pressed(self) -> None:
-        """On to the next empty field; from the last one, confirm."""
-        at = next(index for index, field in enumerate(self.fields) if field is self.sender())
-        later = [field for field in self.fields[at + 1 :] if field.isEnabled() and not field.text()]
-        if self.further.isVisible() and not self.further.filled:
-            later += [field for field in self.further.columns[0] if field.isEnabled()]
-        if not later:
-            self.submit()
-        elif self.fields[at].value() is not None:
-            self._point_at(later[0])
-
-    def _further_entered(self) -> None:
-        """On through the optional fields, then back to one that is needed, or confirm."""
-        needed = [field for field in self.fields if field.isEnabled() and not field.text()]
-        if self.further.focus_next():
-            self._area.ensureWidgetVisible(self.further.focusWidget())
-        elif needed:
-            self._point_at(needed[0])
-        else:
-            self.submit()
-
-    def _typed(self, day: Day, skipping: bool = False) -> Reading | None:
-        reading, wrong = day.skipped(self.step.currentIndex(), self._clock()), []
-        needed = [
-            (tank, field, way.currentData())
-            for tank, field, way in self._rows(day)
-            if field.text().strip() or not skipping  # Skip leaves out only what is empty
-        ]
-        optional = [row for row in self._further_rows(day) if row[1].text().strip()]
-        for tank, field, way in (*needed, *optional):
-            try:
-                if way != entry.NOTHING:
-                    value = entry.typed_amount(field.text(), decimal_mark(), signed=True)
-                    reading = entry.with_value(day.case, reading, tank, way, value)
-            except CellError as error:
-                field.complain(str(error))
-                wrong.append(field)
-        pumps = self.pumped.columns[0]
-        pumped = tuple(
-            field.value(link.is_two_way) if field.text().strip() else None
-            for field, link in zip(pumps, day.case.links, strict=True)
-        )
-        wrong += [
-            f for f, flow in zip(pumps, pumped, strict=True) if flow is None and f.text().strip()
-        ]
-        if wrong:
-            self._point_at(wrong[0])
-            return None
-        return replace(reading, pumped=tuple(f and f * day.case.flows_in.size for f in pumped))
+            self.body.focus_first()
 
     def submit(self) -> None:
-        if self._day and self.confirm.isEnabled() and (reading := self._typed(self._day)):
-            self._propose(self._day, [reading], pasted=False)
+        if self.confirm.isEnabled():
+            self._propose_typed(skipping=False)
 
     def _skip(self) -> None:
-        if self._day and (reading := self._typed(self._day, skipping=True)):
-            self._propose(self._day, [reading], pasted=False)
+        self._propose_typed(skipping=True)
+
+    def _propose_typed(self, skipping: bool) -> None:
+        if day := self._day:
+            blank = day.skipped(self.step.currentIndex(), self._clock())
+            if reading := self.body.filled_in(day.case, blank, skipping):
+                self._propose(day, [reading], pasted=False)
 
     def _paste(self, text: str) -> None:
         if self._day is None:
             return
-        step, ways = self.step.currentIndex(), [way.currentData() for way in self.ways]
+        step, ways = self.step.currentIndex(), self.body.chosen_ways
         try:
             readings = pasted_readings(text, self._day, step, ways, decimal_mark(), self._clock())
         except InputError as error:
@@ -378,37 +167,36 @@ class ReadingForm(QFrame):
             self._propose(self._day, readings, pasted=True)
 
     def _propose(self, day: Day, readings: list[Reading], pasted: bool) -> None:
-        """Record at once, or ask first where a figure looks like a slip or several steps come."""
+        """Record at once, or ask first where a figure looks like a slip or several steps come.
+
+        The doubt about a typed figure stands under its field, and any other in the question.
+        """
         try:
             after = with_readings(day, readings, self._clock())
         except InputError as error:
             self.question.fail(error)
             return
-        traced, lines, doubted = trace(after, self._clock()), [], []
+        traced, lines, doubted = trace(after, self._clock()), [], {}
         for reading in readings:
             for tank, doubt in doubts(after, traced, reading.step).items():
-                when = reading_times(day.case)[reading.step]
-                lines.append(f"{day.case.tanks[tank].name} at {when}: {doubt}")
-                rows = (*self._rows(day), *self._further_rows(day))
-                typed = [field for each, field, _ in rows if each == tank and field.text()]
-                for field in [] if pasted else typed[:1]:
+                name, when = day.case.tanks[tank].name, reading_times(day.case)[reading.step]
+                if not pasted and (field := self.body.typed_for(day.case, tank)):
                     field.complain(doubt)
-                    doubted.append(field)
+                    doubted[name] = field
+                else:
+                    lines.append(f"{name} at {when}: {doubt}")
             lines += pump_doubts(day, reading)
-        if not lines and not pasted:
+        if not (lines or doubted or pasted):
             self.entered.emit(readings)
             return
-        for field in doubted[:1]:
-            self._point_at(field)
         self._pending, span = readings, day.timeline.span(readings[0].step, readings[-1].step)
-        if doubted:  # each of those stands under its own field
-            lines = [*lines[:1], *(["See the other fields too."] if len(lines) > 1 else [])]
-        asked = f"Record {counted(len(readings), 'step')}, {span}?" if pasted else "Is this right?"
-        self.question.say(
-            "warning" if lines else "info",
-            " ".join([asked, *lines]),
-            [("&Yes, record", self._record)],
-        )
+        which = f" for {listed([*doubted])}" if doubted else ""
+        asked = f"Is this right{which}?"
+        asked = f"Record {counted(len(readings), 'step')}, {span}?" if pasted else asked
+        level = "warning" if lines or doubted else "info"
+        self.question.say(level, " ".join([asked, *lines]), [("&Yes, record", self._record)])
+        for field in [*doubted.values()][:1]:
+            self.body.point_at(field)
 
     def _record(self) -> None:
         self.question.clear()
