@@ -33,6 +33,7 @@ class Alert:
     urgent_after: float = math.inf  # minutes
     can_confirm: bool = False  # someone can end it by saying that its gauge or pump is sound
     stage: int = FORESEEN  # an alarm that reaches a later one must be acknowledged again
+    may_be_outage: bool = False  # its link's outage is to be recorded or extended
 
     def __str__(self) -> str:
         return f"{self.text} {self.action}".strip()
@@ -58,6 +59,7 @@ class Alarm:
     acknowledged: bool
     can_confirm: bool = False
     stage: int = FORESEEN
+    may_be_outage: bool = False
 
 
 def _histories(day: Day) -> dict[str, list[AlarmChange]]:
@@ -114,6 +116,7 @@ def _joined(first: Alert, second: Alert) -> Alert:
         priority=min(first.priority, second.priority),
         can_confirm=first.can_confirm or second.can_confirm,
         stage=max(first.stage, second.stage),
+        may_be_outage=first.may_be_outage or second.may_be_outage,
     )
 
 
@@ -174,6 +177,7 @@ def alarms(day: Day, alerts: Sequence[Alert], now: datetime) -> list[Alarm]:
             text=alert.text,
             action=alert.action,
             can_confirm=alert.can_confirm,
+            may_be_outage=alert.may_be_outage,
         )
     return sorted(listed.values(), key=lambda alarm: (alarm.priority, alarm.acknowledged))
 

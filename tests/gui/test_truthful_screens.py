@@ -1,14 +1,18 @@
 """What Operate shows must be what is known: measured or estimated, ordered or run."""
 
+import numpy as np
 import openpyxl
 import pytest
+from pyqtgraph import ScatterPlotItem
 
 from solver.case import schema
 from solver.files.reports.run_sheet import write_run_sheet
+from solver.operation.account import account
 from solver.operation.alarms import URGENT, Alarm
-from solver.operation.events import Duty
+from solver.operation.events import Duty, PumpSignal
 from tests.support.cases import town_by_levels
 from tests.support.days import at, take_out
+from tests.support.epanet import village
 from tests.support.operating import begin, move_to
 from wdsaro_gui.operate.panels.alarm_list import AlarmList
 
@@ -21,7 +25,7 @@ def page(user):
 def test_a_level_is_marked_as_an_estimate_once_its_reading_is_old_and_its_arrow_is_of_now(
     user, page
 ):
-    bar = page.view.form.bars[0]
+    bar = page.view.form.body.bars[0]
     start = page.view.next.chosen
     assert bar.tank.is_measured and bar.text.startswith("3.00 m")
     move_to(user, 0, max(start.minute + 1, 8))
@@ -99,11 +103,50 @@ def test_a_tank_is_typed_by_its_levels_before_its_size(user, window):
     )
 
 
-def test_a_note_on_the_case_goes_with_its_next_edit(user, window):
-    user.open_example("riverside")
-    window.banner.say("warning", "The model has no prices.")
-    user.type(schema.TARIFF, 0, 1, "0.12\n")
+@pytest.mark.slow
+def test_an_imports_caution_stays_until_its_own_table_is_edited(user, window, tmp_path):
+    (path := tmp_path / "village.inp").write_text(village(("Global Price 1", "Global Price 0")))
+    user.open(path)
+    assert "no prices" in window.banner.text and "1 tank and 1 station" in window.banner.text
+    window.document.set_settings({"Name": "Village"})
+    assert window.banner.text == "The model has no prices. Type or import a tariff."
+    user.type(schema.TARIFF, 0, 0, "00:00\t0.12\n")
     assert window.banner.text == ""
+
+
+def test_a_plot_draws_what_a_gauge_read_as_dots_and_the_estimate_as_a_line(user, page):
+    for hour, level in ((1, 3.1), (2, None)):
+        move_to(user, hour)
+        if level:
+            user.fill(page.view.form.body.fields[0], str(level))
+        else:
+            user.click(page.view.form.skip)
+    page.view.tabs.setCurrentWidget(page.view.tanks)
+    (chart,) = page.view.tanks.charts
+    size = page.shift.day.case.tanks[0].area / page.shift.day.case.tanks[0].shown.size
+    (dots,) = [item for item in chart.plot.items if isinstance(item, ScatterPlotItem)]
+    assert np.array(dots.getData()) == pytest.approx(np.array([[0, 1], [3 * size, 3.1 * size]]))
+    assert chart.header[1].startswith("Estimated") and chart.header[-1].startswith("Read")
+    assert [row[-1] is None for row in chart.rows[:3]] == [False, False, True]
+
+
+def test_a_pump_that_a_signal_shows_tripped_is_marked_wherever_it_is_still_ordered(user, page):
+    start = page.view.next.chosen
+    move_to(user, 0, start.minute)
+    trip = PumpSignal(at(0), 0, start.link, "flow", share=0.0, ordered=start.after.rate)
+    page.shift.record([trip], user.now)
+    page.tick()
+    user.qtbot.wait(200)
+    assert page.view.orders._rows[0][2].text() == "does not deliver, 0 starts"
+    assert account(page.shift.day, page._view.traced, at(1)).starts["Station"] == 0
+    lines = [page.view.next.list.item(n).text() for n in range(page.view.next.list.count())]
+    starts = [line for line in lines if "Start Station" in line]
+    assert starts and all(line.endswith("(does not deliver)") for line in starts)
+    drawn = {row[1] for row in page.view.outlook.rows if row[0] == "Station"}
+    assert drawn == {"ordered, but it does not deliver"}
+    pump_alarm = next(n for n, a in enumerate(page.view.alarms._alarms) if a.kind == "pump")
+    page.view.alarms.list.setCurrentRow(pump_alarm)
+    assert page.view.alarms.outage.isVisible()
 
 
 def test_a_corrected_size_says_that_the_levels_moved_and_offers_to_keep_them(user, window):

@@ -14,7 +14,7 @@ from solver.operation.display.actions import running_now
 from solver.operation.display.alerts import missing_note, plan_notes
 from solver.operation.display.instructions import changed_at, instructions
 from solver.operation.display.log import LOG_HEADER, log_lines
-from solver.operation.display.tanks import tanks_now
+from solver.operation.display.tanks import measurements, tanks_now
 from solver.operation.trace import outlook, trace
 from wdsaro_gui.operate.panels.alarm_list import AlarmList
 from wdsaro_gui.operate.panels.next_list import NextList
@@ -55,7 +55,7 @@ class DayView(QWidget):
             self.form.show_day(previous, trace(previous, now))
         else:
             self.form.show_day(day, view.traced)
-        self.form.show_tanks(tanks_now(day, view.traced, now))
+        self.form.body.show_tanks(tanks_now(day, view.traced, now))
         self.next.show_view(view, is_planning and not day.ended)
         if day.ended or day.is_over(now):
             self.orders.show_orders(
@@ -96,13 +96,15 @@ class DayView(QWidget):
         elif isinstance(shown, ResultTable):
             lines = log_lines(view.day)[::-1]
             own = [line for line in lines if line[2].startswith("Alarm") == (shown is self.history)]
-            shown.fill(LOG_HEADER, own)
+            first = int(view.day.practice)  # a practice day has no use for the wall clock
+            shown.fill(LOG_HEADER[first:], [line[first:] for line in own])
         else:
             self.outlook.show_view(view)
 
     def _draw_tanks(self, view: View) -> None:
         day, volumes = view.day, outlook(view.day, view.traced)
-        tanks = np.flatnonzero(day.case.stores).tolist()
+        tanks, (edges, read) = np.flatnonzero(day.case.stores).tolist(), measurements(day)
         for index, chart in zip(tanks, self.tanks.take(len(tanks)), strict=True):
             start, final = view.traced.starts[0, index], day.plans[-1].rule.case.final[index]
-            chart.show_tank(day.case, index, volumes, (start, day.next_reading, final))
+            chart.show_tank(day.case, index, volumes, (start, final))
+            chart.add_readings(edges, read[:, index] / day.case.tanks[index].shown.size)

@@ -133,6 +133,13 @@ class Chart(QFrame):
         if not np.isnan(values).all():
             self.plot.plot(np.asarray(x, float), values, pen=pen, connect="finite", **options)
 
+    def dots(self, x: Floats, y: Floats, size: float, name: str = "") -> None:
+        """Measurements. Whatever is estimated or expected is a line."""
+        colour, known = theme.colours().text, np.isfinite(y)
+        if name:
+            self.key(name, colour, "●")
+        self.plot.addItem(pg.ScatterPlotItem(x[known], y[known], size=size, pen=None, brush=colour))
+
     def band(
         self, x: Floats, low: Floats, high: Floats, colour: str, opacity: float = 0.25
     ) -> None:

@@ -57,22 +57,22 @@ class DayChart(Chart):
         case: Case,
         index: int,
         volumes: Envelope,
-        so_far: tuple[float, int, float] | None = None,
+        so_far: tuple[float, float] | None = None,
         old: Floats | None = None,
     ) -> None:
-        """`so_far` is a running day's first volume, its steps read and its latest final volume.
+        """`so_far` is a running day's first volume and its latest final volume.
 
         `old` (T, K) are the volumes of a plan that this one would replace.
         """
         tank, colours = case.tanks[index], theme.colours()
-        initial, now, final = so_far or (tank.initial, None, tank.final)
+        initial, final = so_far or (tank.initial, tank.final)
         size = tank.shown.size
         low, nominal, high = (
             np.append(initial, part[:, index]) / size
             for part in (volumes.low, volumes.nominal, volumes.high)
         )
         least, most = (np.append(limit[0], limit) / size for limit in (tank.low, tank.high))
-        columns = {"Planned" if now is None else "Volume": nominal, "Lowest": low, "Highest": high}
+        columns = {"Estimated" if so_far else "Planned": nominal, "Lowest": low, "Highest": high}
         if old is not None:
             columns["Rule in force"] = np.append(initial, old[:, index]) / size
         self.begin_day(
@@ -85,12 +85,21 @@ class DayChart(Chart):
             self.line(x, limit, colours.muted, style=DASHED, width=1.2)
         if old is not None:
             self.line(x, columns["Rule in force"], colours.warning, style=STYLES[2])
-        if now is not None:
-            self.line(x[: now + 1], nominal[: now + 1], colours.text, width=2.5)
-        self.line(x[now or 0 :], nominal[now or 0 :], colours.accent)
+        self.line(x, nominal, colours.accent)
         mark = {"symbol": "t3", "symbolSize": 11, "symbolBrush": colours.text, "symbolPen": None}
         self.line([case.steps], [final / size], colours.text, **mark)  # type: ignore[arg-type]
-        self.set_ranges((0, case.steps * 1.015), *columns.values(), least, most, [final / size])
+        self._spanned = [*columns.values(), least, most, np.array([final / size])]
+        self.set_ranges((0, case.steps * 1.015), *self._spanned)
+
+    def add_readings(self, edges: Floats, levels: Floats) -> None:
+        """To a tank's plot: what its gauge showed after so many steps, in the plot's unit."""
+        self.key("estimated", theme.colours().accent, "━━")
+        self.dots(edges, levels, 5, "read")
+        self.set_ranges((0, self._steps * 1.015), *self._spanned, levels)
+        known = np.isfinite(levels)
+        read = dict(zip(edges[known].tolist(), levels[known].tolist(), strict=True))
+        self._names, self.header = [*self._names, "Read"], [*self.header, f"Read ({self._unit})"]
+        self.rows = [(*row, read.get(edge)) for edge, row in enumerate(self.rows)]
 
     def show_link(self, case: Case, index: int, flows: Envelope, capacity: Floats) -> None:
         colours = theme.colours()

@@ -44,7 +44,8 @@ class LaneChart(Chart):
         windows: Sequence[Bar] = (),
         outages: Sequence[Bar] = (),
     ) -> None:
-        """`windows` are the times within which a switch may move."""
+        """`windows` are the times within which a switch may move, and `outages` those in which the
+        station delivers nothing."""
         floor, colours = self._lane(name, 1.0, [*bars, *windows, *outages]), theme.colours()
         kinds = ((windows, colours.muted, 0.3), (outages, colours.error, 0.3))
         for spans, colour, opacity in (*kinds, (bars, colours.accent, 0.85)):
@@ -62,10 +63,12 @@ class LaneChart(Chart):
         words: Sequence[str],
         limits: bool,
         scale: str = "",
+        read: tuple[Floats, Floats] | None = None,
     ) -> None:
         """`shares` (1 or 3, x) of the lane are a line and a band's edges. `words` go by step.
 
-        `scale` stands at the right, and says what the lane spans.
+        `scale` stands at the right, and says what the lane spans. `read` are the steps and the
+        shares of measurements.
         """
         bars = [Bar(step, step + 1, 0, text) for step, text in enumerate(words)]
         floor, colours = self._lane(name, size, bars), theme.colours()
@@ -75,7 +78,9 @@ class LaneChart(Chart):
             self.band(x, band[0], band[1], colours.accent)
         for limit in (floor, floor + size * _FILLED) if limits else ():
             self.line(x[[0, -1]], [limit, limit], colours.muted, style=DASHED, width=1)
-        self.line(x, line, colours.text, width=1.6)
+        self.line(x, line, colours.accent if read else colours.text, width=1.6)
+        if read:
+            self.dots(read[0], floor + size * _FILLED * read[1].clip(-0.12, 1.12), 4)
 
     def finish(self, now: float | None = None) -> None:
         clock = self._timeline.clock

@@ -19,16 +19,24 @@ def _states(setpoint: Setpoint, link: int) -> Ints:
     return np.repeat([run.state for run in runs], [run.end - run.start for run in runs])
 
 
+def _replaced_orders(day: Day) -> list[tuple[Setpoint, Setpoint]]:
+    """Each with the orders that replaced it as if from their step's start, the latest first."""
+    shown = sorted(() if day.practice else day.every(Setpoint), key=lambda setpoint: setpoint.step)
+    return [
+        (earlier, later)
+        for earlier, later in reversed(list(pairwise(shown)))
+        if earlier.step == later.step and not later.since
+    ]
+
+
 def _states_that_ran(day: Day, actual: Sequence[Setpoint], link: int) -> Ints:
-    """(steps, minutes). Orders that were replaced as if from their step's start had run until
-    then, and a signal that shows a fault outranks any order."""
+    """(steps, minutes). Replaced orders had run until then, and a signal that shows a fault
+    outranks any order."""
     states = np.array([_states(setpoint, link) for setpoint in actual])
-    for step in () if day.practice else range(len(actual)):
-        shown = [setpoint for setpoint in day.every(Setpoint) if setpoint.step == step]
-        for earlier, later in reversed(list(pairwise(shown))):
-            minute = max(int(minutes_between(day.timeline.at(step), later.at)), 0)
-            if not later.since and earlier.runs[link] != later.runs[link]:
-                states[step, :minute] = _states(earlier, link)[:minute]
+    for earlier, later in _replaced_orders(day):
+        if later.step < len(actual) and earlier.runs[link] != later.runs[link]:
+            minute = max(int(minutes_between(day.timeline.at(later.step), later.at)), 0)
+            states[later.step, :minute] = _states(earlier, link)[:minute]
     flows = day.case.links[link].flow
     for step, spans in fault_spans(day).items():
         for signal, first, end in spans if step < len(actual) else ():
@@ -40,7 +48,7 @@ def _states_that_ran(day: Day, actual: Sequence[Setpoint], link: int) -> Ints:
 
 
 def starts_made(day: Day, actual: Sequence[Setpoint], known: Mask) -> dict[str, int]:
-    """By station, in the steps of `actual` that are `known` (steps,)."""
+    """By station, in the steps of `actual` that are `known` (steps,), or in such minutes."""
     joined, starts = day.last(Joined), {}
     for index, link in enumerate(day.case.links):
         if link.is_station:
@@ -48,3 +56,10 @@ def starts_made(day: Day, actual: Sequence[Setpoint], known: Mask) -> dict[str, 
             states = np.array([joined.states[index] if joined else OFF, *ran], dtype=int)
             starts[link.name] = int(starts_between(link)[states[:-1], states[1:]].sum())
     return starts
+
+
+def starts_so_far(day: Day, actual: Sequence[Setpoint], minute: float) -> dict[str, int]:
+    """Up to a minute of the last step of `actual`."""
+    known = np.ones((len(actual), day.timeline.step_minutes), dtype=bool)
+    known[-1, max(int(minute), 0) + 1 :] = False
+    return starts_made(day, actual, known)

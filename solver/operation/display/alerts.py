@@ -150,7 +150,9 @@ def _outages(day: Day, current: int) -> Iterator[Alert]:
         if outage.was_due:
             text = f"{name} was due back at {outage.was_due}, and stays out until confirmed."
             action = "Confirm that it is back, or extend its outage."
-            yield Alert(PUMP, item, text, action, WARNING, topic, SOON, can_confirm=True)
+            yield Alert(
+                PUMP, item, text, action, WARNING, topic, SOON, can_confirm=True, may_be_outage=True
+            )
         elif outage in missed:
             text = f"{name} is out until {edge_text(day, outage.back)}, "
             text += "and the rule in force was made without that."
@@ -225,7 +227,7 @@ def _pumps(day: Day, traced: Trace, current: int) -> Iterator[Alert]:
         for setpoint in traced.setpoints[current : current + 1]:
             wanted, clipped = setpoint.wanted[index], setpoint.clipped[index]
             if abs(wanted - clipped) > usual and not day.outages_of(index, current):
-                figures = f"it asks for {flows.text(wanted)}, clipped to {flows.figure(clipped)}"
+                figures = f"it asks for {flows.text(wanted)}, and gets {flows.figure(clipped)}"
                 text = f"{link.name} cannot follow the rule: {figures}."
                 yield Alert(PLAN, link.name, text, _REPLAN, NOTICE, "clipped")
 

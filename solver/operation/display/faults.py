@@ -28,6 +28,7 @@ from solver.operation.readings.gauges import gauge_text
 from solver.values.text import listed
 
 _LOOK = "Look for a burst, or a pump that does not run."
+NEXT_TO_NOTHING = 0.25  # of its order
 _DRAINING_HOURS = 3.0  # a burst that would empty its tank within these is urgent
 
 
@@ -75,7 +76,9 @@ def _pumps(case: Case, estimate: Estimate) -> Iterator[Alert]:
             [case.tanks[k].name for k in _rival_tanks(estimate, index)],
         )
         how = (
-            "does not deliver" if share < 0.25 else f"delivers only about {share:.0%} of its order"
+            "does not deliver"
+            if share < NEXT_TO_NOTHING
+            else f"delivers only about {share:.0%} of its order"
         )
         other = f", or there is a burst in {listed(rivals, 'or')}" if rivals else ""
         text = signal_text(case, signal) if signal else f"By the levels, {name} {how}{other}."
@@ -83,9 +86,11 @@ def _pumps(case: Case, estimate: Estimate) -> Iterator[Alert]:
             PUMP,
             name,
             text,
-            f"Check it{' and its signal' * bool(signal)}, and record an outage if it stays out.",
+            f"Check it{' and its signal' * bool(signal)}, and record an outage if it stays out. "
+            "Until then it keeps its orders, but the outlook counts only on what it delivers.",
             URGENT,
             can_confirm=True,
+            may_be_outage=True,
         )
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import pairwise
 
 from solver.case.model import Case
 from solver.case.tables.run_limits import OFF
@@ -11,10 +10,11 @@ from solver.operation.day import Day
 from solver.operation.dispatch.junctions import rates_by_minute
 from solver.operation.dispatch.lateness import as_run
 from solver.operation.dispatch.setpoints import flow_tolerance
+from solver.operation.dispatch.starts import starts_so_far
+from solver.operation.display.faults import NEXT_TO_NOTHING
 from solver.operation.estimation.estimate import Estimate
-from solver.operation.events import Joined, Setpoint
+from solver.operation.events import Setpoint
 from solver.operation.outages import edge_text
-from solver.planning.runs import starts_between
 from solver.values.text import amount, counted
 
 
@@ -22,7 +22,7 @@ from solver.values.text import amount, counted
 class Instruction:
     link: str
     text: str
-    note: str  # since when it runs, its starts, and whether it was clipped
+    note: str  # since when it runs, its starts, and whether the rule asks for more than it can do
     out: bool = False  # the link, or a unit of it, is out of service or has a fault
 
 
@@ -85,18 +85,6 @@ def link_text(day: Day, setpoint: Setpoint, index: int) -> str:
     return f"{text} from {changed_at(day, setpoint)}"
 
 
-def starts_so_far(day: Day, setpoints: Sequence[Setpoint], index: int, minute: float) -> int:
-    """Up to a minute of the last step."""
-    joined = day.last(Joined)
-    states = [
-        joined.states[index] if joined else OFF,
-        *(run.state for setpoint in setpoints[:-1] for run in setpoint.runs[index]),
-        *(run.state for run in setpoints[-1].runs[index] if run.start <= max(minute, 0)),
-    ]
-    table = starts_between(day.case.links[index])
-    return sum(int(table[pair]) for pair in pairwise(states))
-
-
 def _ran_otherwise(day: Day, step: int, index: int) -> bool:
     return step in day.readings and day.readings[step].pumped[index] is not None
 
@@ -132,10 +120,17 @@ def _outage_notes(day: Day, step: int, index: int) -> list[str]:
     ]
 
 
+def failure_text(estimate: Estimate, index: int) -> str:
+    """Empty unless the link has failed."""
+    if not estimate.failed[index]:
+        return ""
+    return "does not deliver" if estimate.shares[index] < NEXT_TO_NOTHING else "delivers too little"
+
+
 def _fault_notes(estimate: Estimate | None, index: int) -> list[str]:
     if estimate and estimate.by_hand[index]:
         return ["runs against its orders"]
-    return ["does not deliver"] if estimate and estimate.failed[index] else []
+    return [failure_text(estimate, index)] if estimate and estimate.failed[index] else []
 
 
 def _measured(day: Day, index: int, at: datetime) -> list[str]:
@@ -155,14 +150,16 @@ def instructions(
     now, before = setpoints[-1], setpoints[-2] if len(setpoints) > 1 else None
     result, minute = [], day.minute_in(now.step, at)
     ran = [as_run(day, setpoint) for setpoint in setpoints]
+    starts = starts_so_far(day, ran, minute)
     for index, link in enumerate(day.case.links):
-        outages = _outage_notes(day, now.step, index) or _fault_notes(estimate, index)
+        faults = _fault_notes(estimate, index)
+        outages = _outage_notes(day, now.step, index) or faults
         clipped = abs(now.wanted[index] - now.clipped[index]) > flow_tolerance(day.case)
-        notes = [*outages] or (["clipped to its range"] if clipped else [])
+        notes = [*outages] or (["at the end of its range"] if clipped else [])
         if link.is_station:
             runs, since = ran[-1].runs[index], _running_since(day, ran, index)
-            notes += [f"on since {since}"] * bool(since and minute < runs[0].end)
-            notes.append(counted(starts_so_far(day, ran, index, minute), "start"))
+            notes += [f"on since {since}"] * bool(since and minute < runs[0].end and not faults)
+            notes.append(counted(starts[link.name], "start"))
         else:
             notes += [
                 f"follows the demand of {day.case.tanks[tank].name}"

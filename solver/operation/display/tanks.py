@@ -41,8 +41,8 @@ def shares_of_range(case: Case, volumes: Floats) -> Floats:
     return np.asarray((volumes - [tank.minimum for tank in case.tanks]) / np.maximum(sizes, 1e-9))
 
 
-def _last_measured(day: Day) -> dict[int, tuple[float, float]]:
-    """By tank: the steps after which its gauge was last read, and the m³ that it showed."""
+def _gauged(day: Day) -> list[tuple[float, Sequence[float | None]]]:
+    """In order of time: after how many steps gauges were read, and the m³ that they showed."""
     length = day.timeline.step_minutes
     read: list[tuple[float, Sequence[float | None]]] = [
         (
@@ -53,9 +53,21 @@ def _last_measured(day: Day) -> dict[int, tuple[float, float]]:
     ]
     read += [(scan.step + scan.minute / length, scan.volume) for scan in day.scans]
     read += [(reading.step + 1.0, reading.volume) for reading in day.readings.values()]
+    return sorted(read, key=lambda pair: pair[0])
+
+
+def measurements(day: Day) -> tuple[Floats, Floats]:
+    """(N,) steps and (N, K) m³, NaN where a gauge was not read. Doubted gauges are among them."""
+    read = _gauged(day)
+    volumes = np.array([each for _, each in read], dtype=float)
+    return np.array([edge for edge, _ in read]), volumes.reshape(-1, len(day.case.tanks))
+
+
+def _last_measured(day: Day) -> dict[int, tuple[float, float]]:
+    """By tank: the steps after which its gauge was last read, and the m³ that it showed."""
     return {
         tank: (edge, volume)
-        for edge, volumes in sorted(read, key=lambda pair: pair[0])
+        for edge, volumes in _gauged(day)
         for tank, volume in enumerate(volumes)
         if volume is not None
     }

@@ -48,5 +48,5 @@ class PreviewDialog(QDialog):
         )
         tanks = np.flatnonzero(day.case.stores).tolist()
         for tank, chart in zip(tanks, self.tanks.take(len(tanks)), strict=True):
-            so_far = (preview.starts[tank], day.next_reading, plan.rule.case.final[tank])
+            so_far = (preview.starts[tank], plan.rule.case.final[tank])
             chart.show_tank(day.case, tank, preview.new_volumes, so_far, preview.old_volumes)

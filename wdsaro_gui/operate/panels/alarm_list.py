@@ -100,7 +100,7 @@ class AlarmList(QFrame):
     def _show_chosen(self) -> None:
         alarm = self.chosen
         self.detail.setText(self._details[self.list.currentRow()] if alarm else "")
-        self.outage.setVisible(bool(alarm and alarm.kind == PUMP and "outage" in alarm.action))
+        self.outage.setVisible(bool(alarm and alarm.may_be_outage))
 
     def _add_line(self, alarm: Alarm, zone: tzinfo | None) -> None:
         colours, level = theme.colours(), LEVELS[alarm.priority]

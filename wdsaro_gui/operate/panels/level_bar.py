@@ -52,7 +52,7 @@ class LevelBar(QWidget):
                 Qt.BrushStyle.SolidPattern if self.tank.is_measured else Qt.BrushStyle.BDiagPattern
             )
             level = QRectF(box.x(), box.y(), box.width() * filled, box.height())
-            painter.fillRect(level, QBrush(water, style))
+            painter.fillRect(self._clear_of_text(level, self.tank), QBrush(water, style))
             painter.fillRect(QRectF(level.right() - 2, box.y(), 2, box.height()), water)
             painter.setPen(colours.error if self.tank.is_outside else colours.line)
             painter.drawRect(box)
@@ -61,10 +61,17 @@ class LevelBar(QWidget):
                 painter.fillRect(mark, theme.tint(colours.muted, 1))
             self._paint_text(painter, box, self.tank)
 
+    def _clear_of_text(self, level: QRectF, tank: TankNow) -> QRectF:
+        """Hatching would cut through the small figure of the last reading."""
+        return level.adjusted(0, 0, 0, -14) if self._shows_last_read(tank) else level
+
+    def _shows_last_read(self, tank: TankNow) -> bool:
+        return not tank.is_measured and bool(tank.last_read) and self.height() >= 39
+
     def _paint_text(self, painter: QPainter, box: QRectF, tank: TankNow) -> None:
         font, centre = painter.font(), Qt.AlignmentFlag.AlignCenter
         painter.setPen(theme.colours().text)
-        if not tank.is_measured and tank.last_read and box.height() >= 36:
+        if self._shows_last_read(tank):
             font.setPixelSize(12)
             painter.setFont(font)
             read = tank.last_read.removeprefix("read ") + "?" * tank.is_doubted

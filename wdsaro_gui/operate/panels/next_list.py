@@ -11,6 +11,7 @@ from solver.control.room import View
 from solver.operation.day import Day
 from solver.operation.display import actions
 from solver.operation.display.actions import ON_TIME, REMINDER, Action
+from solver.operation.display.instructions import failure_text
 from solver.operation.events import Delayed, Done
 from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import button, column, label, row, set_style
@@ -64,7 +65,9 @@ class NextList(QFrame):
 
     def _line(self, view: View, action: Action) -> str:
         is_ahead = action.minute >= int(actions.minute_now(view.day, view.now))
-        return f"{_clock(view.day, action, self._is_planning and is_ahead)}  {action.words}"
+        line = f"{_clock(view.day, action, self._is_planning and is_ahead)}  {action.words}"
+        failure = failure_text(view.traced.estimate, action.link)
+        return f"{line} ({failure})" if failure and action.after.rate else line
 
     def show_view(self, view: View, is_planning: bool) -> None:
         before, self._view, self._listed = self.chosen, view, view.actions_past_midnight[:_MOST]

@@ -4,8 +4,9 @@ import numpy as np
 
 from solver.case.model import Case
 from solver.control.room import View
-from solver.operation.display.actions import minute_now, running_text, runs_of_day
-from solver.operation.display.tanks import shares_of_range
+from solver.operation.display.actions import Running, running_text, runs_of_day
+from solver.operation.display.instructions import failure_text
+from solver.operation.display.tanks import measurements, shares_of_range
 from solver.operation.outages import outage_name
 from solver.operation.trace import outlook
 from wdsaro_gui.widgets.chart import Axis
@@ -33,47 +34,52 @@ class OutlookChart(LaneChart):
             "Price", 1, x, shares, words, False, f"{low:.3g} to {high:.3g} {case.currency}/kWh"
         )
 
-    def show_view(self, view: View) -> None:
-        day, case, length = view.day, view.day.case, view.day.timeline.step_minutes
-        self.begin_lanes("Runs and tanks", day.timeline)
-        self._clock.labels, own = day.timeline.labels, self.plot.getAxis("bottom")
-        self._clock.setPen(own.pen())
-        self._clock.setTextPen(own.textPen())
-        self._add_prices(case)
-        ran = runs_of_day(day, view.traced, as_run=True) if day.delays else view.runs
-        for index, (link, runs) in enumerate(zip(case.links, ran, strict=True)):
-            most = max(link.flow.max(initial=0), *(abs(run.rate) for run in runs))
-            bars = [
-                Bar(
-                    run.start / length,
-                    run.end / length,
-                    abs(run.rate) / most,
-                    running_text(day, index, run),
-                )
-                for run in runs
-                if run.rate
-            ]
-            outages = [
-                Bar(
-                    outage.step,
-                    min(outage.back, case.steps),
-                    1,
-                    f"{outage_name(day, outage)} is out",
-                )
-                for outage in day.outages
-                if outage.link == index and outage.step < case.steps
-            ]
-            self.add_runs(link.name, bars, outages=outages)
-        volumes, tanks = outlook(day, view.traced), np.flatnonzero(case.stores).tolist()
+    def _add_link(self, view: View, index: int, runs: list[Running]) -> None:
+        """What is still ordered of a link that has failed is drawn like an outage."""
+        day, link, length = view.day, view.day.case.links[index], view.day.timeline.step_minutes
+        most = max(link.flow.max(initial=0), *(abs(run.rate) for run in runs))
+        bars = [
+            Bar(r.start / length, r.end / length, abs(r.rate) / most, running_text(day, index, r))
+            for r in runs
+            if r.rate
+        ]
+        outages = [
+            Bar(each.step, min(each.back, day.case.steps), 1, f"{outage_name(day, each)} is out")
+            for each in day.outages
+            if each.link == index and each.step < day.case.steps
+        ]
+        if failure := failure_text(view.traced.estimate, index):
+            now, words = day.elapsed(view.now), f"ordered, but it {failure}"
+            outages += [Bar(max(b.start, now), b.end, b.height, words) for b in bars if b.end > now]
+            bars = [bar._replace(end=min(bar.end, now)) for bar in bars if bar.start < now]
+        self.add_runs(link.name, bars, outages=outages)
+
+    def _add_tanks(self, view: View) -> None:
+        case, volumes = view.day.case, outlook(view.day, view.traced)
         parts = [
             np.vstack([view.traced.starts[0], v])
             for v in (volumes.nominal, volumes.low, volumes.high)
         ]
-        shares = shares_of_range(case, np.array(parts))
-        for index in tanks:
-            tank, x = case.tanks[index], np.arange(case.steps + 1.0)
-            words = [f"ends at {tank.level_text(volume)}" for volume in volumes.nominal[:, index]]
+        shares, x = shares_of_range(case, np.array(parts)), np.arange(case.steps + 1.0)
+        edges, measured = measurements(view.day)
+        for index in np.flatnonzero(case.stores).tolist():
+            tank, read = case.tanks[index], (edges, shares_of_range(case, measured)[:, index])
+            words = [f"≈ {tank.level_text(v)} at the end" for v in volumes.nominal[:, index]]
             scale = f"{tank.gauge.figure(tank.minimum)} to {tank.gauge.text(tank.maximum)}"
-            self.add_curve(tank.name, _TANK_LANES, x, shares[..., index], words, True, scale)
-        self.setMinimumHeight(int(38 + _LANE * (len(case.links) + 1 + _TANK_LANES * len(tanks))))
-        self.finish(None if day.ended else minute_now(day, view.now) / length)
+            self.add_curve(tank.name, _TANK_LANES, x, shares[..., index], words, True, scale, read)
+
+    def show_view(self, view: View) -> None:
+        day, case = view.day, view.day.case
+        self.begin_lanes("Runs and tanks", day.timeline)
+        self._clock.labels, own = day.timeline.labels, self.plot.getAxis("bottom")
+        self._clock.setPen(own.pen())
+        self._clock.setTextPen(own.textPen())
+        self._clock.setStyle(hideOverlappingLabels=own.style["hideOverlappingLabels"])
+        self._add_prices(case)
+        ran = runs_of_day(day, view.traced, as_run=True) if day.delays else view.runs
+        for index, runs in enumerate(ran):
+            self._add_link(view, index, runs)
+        self._add_tanks(view)
+        lanes = len(case.links) + 1 + _TANK_LANES * case.stores.sum()
+        self.setMinimumHeight(int(38 + _LANE * lanes))
+        self.finish(None if day.ended else day.elapsed(view.now))
