@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from solver import __version__
 from solver.commands import epanet, feeds, replan, run, series, setpoints, solve, studies
 from solver.commands.common import tell
-from solver.control.outbox import OutboxError
+from solver.control.outbox.files import OutboxError
 from solver.planning.outcomes import OUT_OF_MEMORY, InfeasibleError, SolverError, missing_library
 from solver.values.problems import InputError
 

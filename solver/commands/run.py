@@ -18,7 +18,7 @@ from solver.commands.console import unblocking_output
 from solver.commands.studies import show_result
 from solver.control.case_file import CaseFile
 from solver.control.opening import NoLevelsError
-from solver.control.outbox import Orders, OutboxError
+from solver.control.outbox.files import Orders, OutboxError
 from solver.control.room import ControlRoom
 from solver.control.unattended import Unattended
 from solver.control.workers import ProcessWorker

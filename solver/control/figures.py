@@ -6,7 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from solver.case.model import Case, Feed
+from solver.case.model import Case
+from solver.case.parts import Feed
 from solver.case.tables import feeds as kinds
 from solver.control.feeds.fed import Fed
 from solver.operation.day import EARLY_MINUTES, Day, grace_minutes

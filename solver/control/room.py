@@ -13,15 +13,16 @@ from pathlib import Path
 
 from solver.case.build import build_case
 from solver.case.draft import Draft
-from solver.control import checks, feeding
+from solver.control import feeding
 from solver.control.awake import keep_awake
+from solver.control.checks.freezing import without_frozen
+from solver.control.checks.samples import feed_alerts, level_alerts
 from solver.control.feeds.fed import Fed
 from solver.control.feeds.sources import FeedSources
-from solver.control.freezing import without_frozen
 from solver.control.lead import Lead
 from solver.control.opening import first_levels
-from solver.control.outbox import Orders, Outbox, orders_of
-from solver.control.outbox_claim import OLD_MINUTES
+from solver.control.outbox.claim import OLD_MINUTES
+from solver.control.outbox.files import Orders, Outbox, orders_of
 from solver.control.watching import enter_fed
 from solver.files.timeseries.renewal import renewed
 from solver.operation import alarms
@@ -231,7 +232,7 @@ class ControlRoom:
         """The checks come first, so that an alarm leads with what was measured."""
         day, now, shift = view.day, view.now, self.shift
         fed, _ = without_frozen(day, self.fed, now)
-        raised = [*checks.level_alerts(day, fed, now), *checks.feed_alerts(day, fed, now)]
+        raised = [*level_alerts(day, fed, now), *feed_alerts(day, fed, now)]
         raised += [without_orders(self.is_planning)] * (day.is_over(now) and shift.joins)
         raised += [
             *self._own_troubles(day),

@@ -6,11 +6,12 @@ from datetime import datetime
 
 import numpy as np
 
-from solver.case.model import Case, Feed
+from solver.case.model import Case
+from solver.case.parts import Feed
 from solver.case.tables import feeds as kinds
+from solver.control.checks.pumps import flow_by_status
 from solver.control.feeds.fed import Fed
 from solver.control.figures import mean_flow, sound_samples
-from solver.control.pump_checks import flow_by_status
 from solver.operation.day import Day
 from solver.operation.events import Joined, Scan, Setpoint
 from solver.values.problems import CellError

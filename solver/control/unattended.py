@@ -10,7 +10,7 @@ from solver.control.autopilot import Autopilot
 from solver.control.case_file import CaseFile
 from solver.control.feeds.sources import PATIENCE
 from solver.control.opening import first_day_work
-from solver.control.outbox import Orders
+from solver.control.outbox.files import Orders
 from solver.control.room import ControlRoom, View
 from solver.control.workers import ThreadWorker
 from solver.operation.day import Day

@@ -6,9 +6,9 @@ The result is the same whether the samples come one by one, or many at once afte
 from datetime import datetime
 
 from solver.control import feeding
-from solver.control.checks import level_alerts
+from solver.control.checks.pumps import pump_signals
+from solver.control.checks.samples import level_alerts
 from solver.control.feeds.fed import Fed
-from solver.control.pump_checks import pump_signals
 from solver.control.scanning import new_scans
 from solver.operation import alarms
 from solver.operation.alarms import BURST, GAUGE, PUMP, Alarm

@@ -9,7 +9,8 @@ from operator import attrgetter
 from statistics import median_low
 from typing import Protocol
 
-from solver.case.model import Case, Feed
+from solver.case.model import Case
+from solver.case.parts import Feed
 from solver.case.tables.feeds import DEMAND, OF_LINKS, PRICE
 from solver.case.tables.records import index_of
 from solver.values.samples import Sample

@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from solver.case.model import Feed
+from solver.case.parts import Feed
 from solver.case.tables.feeds import STATUS
 from solver.control.feeds.fed import KEPT_SECONDS, Fed
 from solver.control.feeds.tail import Tail, matching

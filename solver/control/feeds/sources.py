@@ -9,7 +9,7 @@ from functools import partial
 
 from solver.case.build import build_case
 from solver.case.draft import Draft
-from solver.case.model import Feed
+from solver.case.parts import Feed
 from solver.case.tables.feeds import PRICE, is_server
 from solver.control.feeds.fed import Fed, Source
 from solver.control.feeds.tail import matching

@@ -4,7 +4,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
-from solver.case.model import Case, Feed
+from solver.case.model import Case
+from solver.case.parts import Feed
 from solver.case.tables import feeds as kinds
 from solver.control.feeds.fed import Fed
 from solver.control.feeds.sources import FeedSources

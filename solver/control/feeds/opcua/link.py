@@ -15,7 +15,7 @@ from typing import Any
 
 from asyncua import Client, Node, ua
 
-from solver.case.model import Feed
+from solver.case.parts import Feed
 from solver.case.tables.feeds import STATUS
 from solver.control.feeds.fed import KEPT_SECONDS, Fed
 from solver.control.feeds.opcua import tags

@@ -9,7 +9,7 @@ from itertools import pairwise
 from statistics import median_low
 from typing import NamedTuple
 
-from solver.case.model import Feed
+from solver.case.parts import Feed
 from solver.case.tables.feeds import DEMAND, FLOW, STATUS
 from solver.control.feeds.fed import KEPT_SECONDS
 from solver.values.samples import Sample

@@ -7,7 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from solver.case.model import Case, Feed
+from solver.case.model import Case
+from solver.case.parts import Feed
 from solver.case.tables import feeds as kinds
 from solver.case.tables.run_limits import OFF
 from solver.control.feeds.fed import Fed

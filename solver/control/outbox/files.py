@@ -12,7 +12,7 @@ from typing import Any
 
 import portalocker
 
-from solver.control.outbox_claim import Claim
+from solver.control.outbox.claim import Claim
 from solver.files.disk import write_bytes
 from solver.operation.alarms import PRIORITIES, Alarm
 from solver.operation.day import Day

@@ -9,7 +9,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from solver.case.model import Case, Feed
+from solver.case.model import Case
+from solver.case.parts import Feed
 from solver.case.tables import feeds as kinds
 from solver.control.feeds.fed import Fed
 from solver.operation.day import Day

@@ -5,11 +5,12 @@ from datetime import datetime
 
 import numpy as np
 
-from solver.case.model import Case, Feed
+from solver.case.model import Case
+from solver.case.parts import Feed
 from solver.case.tables import feeds as kinds
+from solver.control.checks.freezing import HELD
 from solver.control.feeds.fed import Fed
 from solver.control.figures import missing, sound_samples, stored
-from solver.control.freezing import HELD
 from solver.control.scanning import arrival_delay
 from solver.operation import alarms
 from solver.operation.alarms import EMPTY, FEED, LEVEL, NOTICE, PRICES, SEEN, SOON, URGENT, Alert

@@ -1,0 +1,1 @@
+"""What is checked on every sample, without the plan."""

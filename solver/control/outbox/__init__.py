@@ -1,0 +1,1 @@
+"""The files that the plant reads, and which journal may write them."""
