@@ -6,7 +6,8 @@ import numpy as np
 
 from solver.case import schema
 from solver.case.draft import Draft
-from solver.case.model import Case, OtherPump, Settings, Supply
+from solver.case.model import Case
+from solver.case.parts import OtherPump, Settings, Supply
 from solver.case.tables.charges import build_charges
 from solver.case.tables.correlation import time_correlation, zone_correlation
 from solver.case.tables.feeds import build_feeds

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.case.model import Case, Link
+from solver.case.model import Case
+from solver.case.parts import Link
 
 
 class Feeder(NamedTuple):

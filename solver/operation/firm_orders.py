@@ -5,7 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
-from solver.case.model import Case, Link
+from solver.case.model import Case
+from solver.case.parts import Link
 from solver.operation.day import Day
 from solver.operation.events import Setpoint
 from solver.operation.trace import Trace, schedule

@@ -8,7 +8,8 @@ import numpy as np
 
 from solver.case.build import build_case
 from solver.case.draft import Draft
-from solver.case.model import Case, Link, Tank
+from solver.case.model import Case
+from solver.case.parts import Link, Tank
 from solver.case.redating import started_late, timeline_of
 from solver.operation.day import Day, grace_minutes
 from solver.operation.estimation.estimate import WIDEST_ERROR

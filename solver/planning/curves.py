@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.case.model import Case, Link
+from solver.case.model import Case
+from solver.case.parts import Link
 from solver.case.tables.run_limits import OFF
 from solver.values.arrays import Floats, Ints, Mask
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.case.model import Case, Link
+from solver.case.model import Case
+from solver.case.parts import Link
 from solver.case.tables.charges import Charge
 from solver.planning.curves import Curve, highest_in_range, highest_power
 

@@ -5,7 +5,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from solver.case.model import Case, Link
+from solver.case.model import Case
+from solver.case.parts import Link
 from solver.case.tables.run_limits import OFF, RunLimits
 from solver.planning.runs import starts_between
 from solver.values.text import fold

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.case.model import Case, Link
+from solver.case.model import Case
+from solver.case.parts import Link
 from solver.case.tables.run_limits import run_limits
 from solver.planning.curves import Curves, rounding_interval
 from solver.values.arrays import Floats

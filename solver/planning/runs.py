@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.case.model import Link
+from solver.case.parts import Link
 from solver.case.tables.run_limits import OFF
 from solver.planning.rule import Rule
 from solver.values.arrays import Floats, Ints, Mask

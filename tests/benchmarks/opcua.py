@@ -14,7 +14,7 @@ from datetime import UTC, datetime
 
 import psutil
 
-from solver.case.model import Feed
+from solver.case.parts import Feed
 from solver.control.demonstration.server import TagServer, node_id
 from solver.control.feeds.opcua.trust import trust
 from solver.control.feeds.sources import FeedSources

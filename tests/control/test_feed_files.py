@@ -11,7 +11,7 @@ import pytest
 
 from solver.case import schema
 from solver.case.build import build_case
-from solver.case.model import Feed
+from solver.case.parts import Feed
 from solver.control.feeds import sources
 from solver.control.feeds.fed import Fed
 from solver.control.feeds.files import FilePattern, names_in

@@ -18,7 +18,7 @@ from pytest import approx
 
 from solver.case import schema
 from solver.case.build import build_case, check_draft
-from solver.case.model import Feed
+from solver.case.parts import Feed
 from solver.case.storage import to_json
 from solver.cli import main
 from solver.control.demonstration.plant import DemonstrationPlant

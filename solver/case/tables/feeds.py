@@ -6,7 +6,7 @@ from pathlib import Path
 
 from solver.case import schema
 from solver.case.draft import Draft, Table
-from solver.case.model import Feed, Link, Tank
+from solver.case.parts import Feed, Link, Tank
 from solver.case.tables.records import Record, Records, index_of
 from solver.values.addresses import parse_address
 from solver.values.cells import Cell, as_text

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from solver.case import schema
-from solver.case.model import Link, Tank
+from solver.case.parts import Link, Tank
 from solver.case.tables.records import Record, Records, index_of
 from solver.values.text import listed
 

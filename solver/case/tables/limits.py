@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.case import schema
-from solver.case.model import Link, Supply, Tank
+from solver.case.parts import Link, Supply, Tank
 from solver.case.tables.records import Record, Records, index_of, unknown_name
 from solver.case.tables.series import limit_steps
 from solver.values.arrays import Mask

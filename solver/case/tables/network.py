@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.case import schema
-from solver.case.model import Link, Tank
+from solver.case.parts import Link, Tank
 from solver.case.tables.records import Record, Records
 from solver.case.tables.run_limits import read_history, run_limits
 from solver.values.arrays import Floats, Ints

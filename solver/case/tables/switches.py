@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.case import schema
-from solver.case.model import LevelSwitch, Link, Tank
+from solver.case.parts import LevelSwitch, Link, Tank
 from solver.case.tables.records import Record, Records
 from solver.case.tables.series import window_minutes
 from solver.values.text import listed

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from solver.case import schema
-from solver.case.model import Case, Tank
+from solver.case.model import Case
+from solver.case.parts import Tank
 from solver.case.tables.records import Record, index_of, unknown_name
 from solver.files.case.pasting import block_sheet
 from solver.files.case.reader import read_sheet

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.case.model import Case, OtherPump
+from solver.case.model import Case
+from solver.case.parts import OtherPump
 from solver.hydraulics.plant import Plant
 from solver.hydraulics.replaying import (
     forecast_runs,

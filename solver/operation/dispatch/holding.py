@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.case.model import Link
+from solver.case.parts import Link
 from solver.case.tables.run_limits import OFF, History
 from solver.operation.day import Day
 from solver.operation.events import Joined, Setpoint

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.case.coupling import feeders
-from solver.case.model import Case, Link
+from solver.case.model import Case
+from solver.case.parts import Link
 from solver.case.tables.run_limits import OFF, History
 from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.holding import with_minimum_times

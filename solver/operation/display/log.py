@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from solver.case.model import Tank
+from solver.case.parts import Tank
 from solver.operation.alarms import PRIORITIES
 from solver.operation.day import Day
 from solver.operation.display.faults import signal_text

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from solver.case.model import Case, Tank
+from solver.case.model import Case
+from solver.case.parts import Tank
 from solver.operation.day import Day
 from solver.operation.events import Reading
 from solver.operation.readings.gauges import checked_demand, checked_volume

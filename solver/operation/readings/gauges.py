@@ -2,7 +2,8 @@
 
 import math
 
-from solver.case.model import Case, Tank
+from solver.case.model import Case
+from solver.case.parts import Tank
 from solver.values.measures import CUBIC_METRES, Measure
 from solver.values.numbers import tidy
 from solver.values.problems import CellError

@@ -7,7 +7,8 @@ import numpy as np
 from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.edits import with_values
-from solver.case.model import Case, Link
+from solver.case.model import Case
+from solver.case.parts import Link
 from solver.planning.limits.family import TOLERANCE, SoFar, beyond
 from solver.planning.program.model import Model
 from solver.planning.rule import Rule

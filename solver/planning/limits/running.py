@@ -11,7 +11,8 @@ import numpy as np
 from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.edits import with_values
-from solver.case.model import Case, Link
+from solver.case.model import Case
+from solver.case.parts import Link
 from solver.case.tables.run_limits import BEFORE, History, RunLimits, history_text
 from solver.planning.curves import states_on
 from solver.planning.limits.family import TOLERANCE, SoFar

@@ -7,7 +7,8 @@ import numpy as np
 from solver.case import schema
 from solver.case.draft import Draft
 from solver.case.edits import with_looser_limits, with_values
-from solver.case.model import Case, Tank
+from solver.case.model import Case
+from solver.case.parts import Tank
 from solver.planning.engines.builder import extreme, nominal
 from solver.planning.infeasibility.causes import OUT_OF_SERVICE, Causes
 from solver.planning.limits.family import (
