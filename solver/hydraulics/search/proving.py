@@ -143,10 +143,8 @@ class Search:
         first, *others = sorted(starts, key=lambda candidate: candidate.rank)
         if is_large(case):
             return self._improved(first, _LARGE)
-        best, follows_next = (
-            self._improved(first, _FULL),
-            is_thorough and len(case.links) <= _FEW_LINKS,
-        )
+        is_small = len(case.links) <= _FEW_LINKS
+        best, follows_next = self._improved(first, _FULL), is_thorough and is_small
         for start in others:
             has_gained = best.is_proven and best.merit < starts[0].merit
             if has_gained and not (follows_next and start.shortfall < FAR_OFF):
@@ -155,7 +153,8 @@ class Search:
             best = _best([best, self._improved(start, _FULL, is_enough=is_enough)])
             follows_next = False
         if is_thorough:
-            best = self._improved(self._improved(best, _ONCE_MORE), _POLISHING)
+            best = self._improved(best, _FULL if is_small else _ONCE_MORE)
+            best = self._improved(best, _POLISHING)
         return best
 
     def robust_from(
