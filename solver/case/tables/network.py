@@ -14,6 +14,8 @@ from solver.values.measures import CUBIC_METRES, circle_area, level_measure
 from solver.values.text import fold
 from solver.values.timeline import Timeline
 
+_SHALLOW = 0.25  # m: a tank that holds no more has had levels typed as volumes
+
 
 def _area(row: Record) -> float | None:
     """m²."""
@@ -56,6 +58,9 @@ def _tank(row: Record, steps: int, unit: str) -> Tank:
     if fold(row.text("Tank")) == "time":
         row.report("Tank", "Time is the first column of Demand.", "Choose another name.")
     area = _area(row)
+    if area and not row.bad and minimum < maximum < _SHALLOW * area:
+        cause = f"{maximum:g} m³ is only {maximum / area:.2g} m of water in this tank."
+        row.report("Max", cause, f"Type a level with its unit: {maximum:g} m.", warning=True)
     has_float_valve = row.text("Float valve") == "yes" and minimum < maximum < np.inf
     low, high = np.full(steps, minimum), np.full(steps, np.inf if has_float_valve else maximum)
     final = row.number("Final", initial)
