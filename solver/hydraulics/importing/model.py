@@ -87,6 +87,7 @@ def import_model(data: bytes, name: str, progress: Progress = silent) -> Importe
         day = checked_day(project, name)
         faults, tables = model_faults(project, day), _tables(project, found, day, name, progress)
     settings = {"Name": name.rpartition(".")[0] or name, "Start": clock_text(project.start_minute)}
+    settings["Level unit"] = "m"
     draft = tables.draft.with_settings(settings).with_table(schema.MODEL, packed(data))
     draft, ready_notes = readied(draft, progress)
     stations = counted(len(draft.names("station")), "station")

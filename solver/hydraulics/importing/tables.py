@@ -68,10 +68,9 @@ class Tables:
                 )
         if floats.any():
             names = listed([self._tanks[tank] for tank in np.flatnonzero(floats)])
-            self.notes.append(
-                f"The model's own controls fill {names}, so a plan may too. If one has no valve "
-                "that shuts, set its Float valve to no and lower its Max."
-            )
+            remedy = "If one has no valve that shuts, set its Float valve to no and lower its Max."
+            cause = f"The model's own controls fill {names}, so a plan may too."
+            self.notes.append(Caution(f"{cause} {remedy}", schema.TANKS))
 
     def add_demand(self, units: list[int]) -> None:
         project, regions = self._project, Regions.of(self._project, units)
