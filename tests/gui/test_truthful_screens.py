@@ -141,7 +141,7 @@ def test_a_pump_that_a_signal_shows_tripped_is_marked_wherever_it_is_still_order
     assert account(page.shift.day, page._view.traced, at(1)).starts["Station"] == 0
     lines = [page.view.next.list.item(n).text() for n in range(page.view.next.list.count())]
     starts = [line for line in lines if "Start Station" in line]
-    assert starts and all(line.endswith("(does not deliver)") for line in starts)
+    assert starts and all(line.endswith("(Station does not deliver)") for line in starts)
     drawn = {row[1] for row in page.view.outlook.rows if row[0] == "Station"}
     assert drawn == {"ordered, but it does not deliver"}
     pump_alarm = next(n for n, a in enumerate(page.view.alarms._alarms) if a.kind == "pump")
@@ -158,3 +158,10 @@ def test_a_corrected_size_says_that_the_levels_moved_and_offers_to_keep_them(use
     centre, hillside, _ = window.document.checked.case.tanks
     assert (centre.minimum, centre.maximum, centre.initial) == (250, 1500, 750)
     assert (hillside.maximum, window.banner.text) == (900, "")
+
+
+def test_levels_typed_as_bare_numbers_are_pointed_out(user, window):
+    window.files.new()
+    user.type(schema.TANKS, 0, 0, "Tower\t1\t4.5\t2\t\t150\n")
+    problem = str(window.document.problem_at(schema.TANKS, 0, "Max"))
+    assert "only 0.03 m of water" in problem and "4.5 m." in problem

@@ -1,6 +1,6 @@
 """Settings on the left; the plan's costs, reliability, tanks, pumps and rule on the right."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -63,7 +63,7 @@ _UNCERTAINTY = {
 _KEYS = (
     "Line: planned   Band: envelope over the set   Dashed: limits   ◀ Final volume   "
     "Grey: expensive hours",
-    "Line: planned flow   Band: its reach over the set   Dashed: capacity   Grey: expensive hours",
+    "Line: planned flow   Band: its reach   Dashed: the most allowed   Grey: expensive hours",
     "",
     "Bar: a run, as high as its flow   Pale bar: where a switch may move   Grey: expensive hours",
     "Line: planned mean   Band: up to the highest that a setpoint can draw   Grey: charged hours",
@@ -261,21 +261,22 @@ class PlanPage(Page):
             self.banner.fail(outcome)
         elif outcome:
             self._say_cautions(outcome)
-        elif slips := self._slips():
+        elif slips := self._slips(document.checked.problems):
             self.banner.say("warning", "\n".join(slips), [("Show", self._show_first_problem)])
         else:
             self.banner.clear()
 
-    def _slips(self) -> list[str]:
+    def _slips(self, problems: Sequence[Problem]) -> list[str]:
         """The first of the case's warnings, since a plan on a slip looks like any other."""
-        warnings = [str(problem) for problem in self._document.checked.problems]
+        warnings = [str(problem) for problem in problems]
         rest = len(warnings) - _MOST_SLIPS
         return warnings[:_MOST_SLIPS] + [f"The case has {counted(rest, 'more warning')}."] * (
             rest > 0
         )
 
     def _say_cautions(self, result: Appraisal) -> None:
-        slips = self._slips()
+        # Of a tank that starts outside its limits, the plan says more than the case can.
+        slips = self._slips([p for p in self._document.checked.problems if p.column != "Initial"])
         notes = [*self._cautions(result), *slips]
         actions: list[Action] = [("Show", self._show_first_problem)] if slips else []
         serious = bool(notes)

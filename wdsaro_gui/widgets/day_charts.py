@@ -105,7 +105,7 @@ class DayChart(Chart):
         colours = theme.colours()
         size, parts = case.flows_in.size, (flows.low, flows.nominal, flows.high)
         low, nominal, high, capacity = (*(part[:, index] / size for part in parts), capacity / size)
-        columns = {"Planned": nominal, "Lowest": low, "Highest": high, "Capacity": capacity}
+        columns = {"Planned": nominal, "Lowest": low, "Highest": high, "Most allowed": capacity}
         self.begin_day(case.links[index].name, case.timeline, case.flows_in.name, columns)
         self._shade_expensive(case)
         self.band(*stairs(low), stairs(high)[1], colours.accent)

@@ -67,7 +67,8 @@ class NextList(QFrame):
         is_ahead = action.minute >= int(actions.minute_now(view.day, view.now))
         line = f"{_clock(view.day, action, self._is_planning and is_ahead)}  {action.words}"
         failure = failure_text(view.traced.estimate, action.link)
-        return f"{line} ({failure})" if failure and action.after.rate else line
+        name = view.day.case.links[action.link].name
+        return f"{line} ({name} {failure})" if failure and action.after.rate else line
 
     def show_view(self, view: View, is_planning: bool) -> None:
         before, self._view, self._listed = self.chosen, view, view.actions_past_midnight[:_MOST]

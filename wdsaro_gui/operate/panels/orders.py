@@ -33,7 +33,7 @@ class Orders(QFrame):
         self.title.setText(title)
         self.note.setText(note)
         self.note.setVisible(bool(note))
-        set_style(self.note, "role", "muted" if orders else "name")  # alone, it is the news
+        set_style(self.note, "role", "muted" if orders else "heading")  # alone, it is the news
         self.in_step = {order.link: order.text for order in orders}
         if list(self.in_step) != list(self.texts):
             self._build(list(self.in_step))

@@ -30,6 +30,7 @@ from wdsaro_gui.widgets.basics import (
 from wdsaro_gui.widgets.fields import AmountField, AmountGrid
 
 _MOST_LARGE_FIELDS = 4
+_MOST_HEIGHT_ASKED = 230  # pixels, which eight tanks need; the outlook gives way for them
 
 
 class Typed(NamedTuple):
@@ -88,6 +89,7 @@ class ReadingFields(QWidget):
                         self._grid.setAlignment(widget, Qt.AlignmentFlag.AlignBottom)
                     widget.show()  # at once, so that it can take the focus
         self._grid.setColumnStretch(1, 1)
+        self.setMinimumHeight(min(self._grid.sizeHint().height(), _MOST_HEIGHT_ASKED))
 
     def _entry(self, case: Case, tank: int, size: str) -> list[QWidget]:
         name = case.tanks[tank].name
