@@ -57,7 +57,7 @@ def doubt_notes(day: Day, now: datetime) -> list[str]:
     return [
         f"{case.tanks[tank].name} at {reading_times(case)[step]}: {doubt} Check it."
         for step in day.readings
-        for tank, doubt in doubts(day, traced, step).items()
+        for tank, (doubt, _) in doubts(day, traced, step).items()
     ]
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +32,9 @@ def expected_levels(day: Day, traced: Trace, step: int) -> tuple[Floats, Floats]
     """(K,) m³ each: what the gauges should show after a step, and its standard deviation."""
     state = replay(day, traced.actual, step, day.timeline.step_minutes, before_levels=True)[-1]
     estimate = Estimate(state, step, {})
-    return estimate.volumes.clip(min=0), np.hypot(estimate.errors, state.model.gauge_error)
+    return estimate.volumes.clip(min=day.case.empties), np.hypot(
+        estimate.errors, state.model.gauge_error
+    )
 
 
 def _level_doubt(day: Day, traced: Trace, step: int, tank: int, volume: float) -> str:
@@ -57,16 +60,21 @@ def _demand_doubt(day: Day, traced: Trace, step: int, zone: int) -> str:
     return f"That means a demand of {case.flows_in.text(value)}, {far}"
 
 
-def doubts(day: Day, traced: Trace, step: int) -> dict[int, str]:
+class Doubt(NamedTuple):
+    text: str
+    is_of_meter: bool  # or else of the gauge
+
+
+def doubts(day: Day, traced: Trace, step: int) -> dict[int, Doubt]:
     """By tank: why a step's reading looks like a slip."""
     found = {}
     for tank, volume in enumerate(day.readings[step].volume):
         zones = day.case.zones
         doubt = _demand_doubt(day, traced, step, zones.index(tank)) if tank in zones else ""
-        if not doubt and volume is not None:
-            doubt = _level_doubt(day, traced, step, tank, volume)
         if doubt:
-            found[tank] = doubt
+            found[tank] = Doubt(doubt, day.readings[step].demand[zones.index(tank)] is not None)
+        elif volume is not None and (doubt := _level_doubt(day, traced, step, tank, volume)):
+            found[tank] = Doubt(doubt, False)
     return found
 
 

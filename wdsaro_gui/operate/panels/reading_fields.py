@@ -172,7 +172,7 @@ class ReadingFields(QWidget):
             notes.append(entry.hint(day, traced, step, tank, way))
         self.further.annotate(notes)
         self.pumped.annotate(
-            [f"ran {day.case.flows_in.figure(flow)}" for flow in traced.actual[step].flow]
+            [f"as ordered: {day.case.flows_in.figure(flow)}" for flow in traced.actual[step].flow]
         )
 
     def allow_typing(self, possible: bool) -> None:
@@ -227,9 +227,12 @@ class ReadingFields(QWidget):
         else:
             self.completed.emit()
 
-    def typed_for(self, case: Case, tank: int) -> AmountField | None:
-        rows = (*self._rows(case), *self._further_rows(case))
-        return next((field for each, field, _ in rows if each == tank and field.text()), None)
+    def typed_for(self, case: Case, tank: int, is_meter: bool) -> AmountField | None:
+        """The field in which a tank's meter, or else its gauge, was typed."""
+        for each, field, way in (*self._rows(case), *self._further_rows(case)):
+            if each == tank and field.text() and (way == entry.DEMAND) == is_meter:
+                return field
+        return None
 
     def filled_in(self, case: Case, reading: Reading, skipping: bool) -> Reading | None:
         """None, after saying why, if a figure is wrong. `skipping` leaves out what is empty."""

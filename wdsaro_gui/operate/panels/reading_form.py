@@ -178,9 +178,9 @@ class ReadingForm(QFrame):
             return
         traced, lines, doubted = trace(after, self._clock()), [], {}
         for reading in readings:
-            for tank, doubt in doubts(after, traced, reading.step).items():
+            for tank, (doubt, is_of_meter) in doubts(after, traced, reading.step).items():
                 name, when = day.case.tanks[tank].name, reading_times(day.case)[reading.step]
-                if not pasted and (field := self.body.typed_for(day.case, tank)):
+                if not pasted and (field := self.body.typed_for(day.case, tank, is_of_meter)):
                     field.complain(doubt)
                     doubted[name] = field
                 else:
