@@ -31,7 +31,7 @@ class Problem:
 class Caution(str):
     """A note that the user should check, among others that only inform."""
 
-    about: str  # the table whose next edit outdates it; empty if any edit may
+    about: str  # the table or the setting whose next edit outdates it; empty if any edit may
 
     def __new__(cls, text: str, about: str = "") -> Self:
         caution = super().__new__(cls, text)

@@ -190,7 +190,8 @@ class CaseFiles(QObject):
         return True
 
     def _written(self, path: Path) -> None:
-        self._banner.clear()
+        if self._banner.level == "error":  # that of an earlier try
+            self._banner.clear()
         self.done.emit(f"Saved {path}")
 
     def save(self) -> bool:

@@ -25,8 +25,14 @@ class ImportNotes:
         self._said = self._banner.text
 
     def _drop_outdated(self) -> None:
-        """At an edit, all goes but an error, and the cautions about tables that are as imported."""
+        """At an edit, all goes but an error, and the cautions about what is as imported."""
         if self._banner.level == "error":
             return
-        draft, cautions = self._document.draft, self._cautions * (self._banner.text == self._said)
-        self.show([c for c in cautions if c.about and draft[c.about] == self._imported[c.about]])
+        cautions = self._cautions if self._banner.text == self._said else []
+        self.show([caution for caution in cautions if self._still_holds(caution.about)])
+
+    def _still_holds(self, about: str) -> bool:
+        now, then = self._document.draft, self._imported
+        if about in now.tables:
+            return now[about] == then[about]
+        return bool(about) and now.typed_setting(about) == then.typed_setting(about)

@@ -126,7 +126,7 @@ def _with_largest_omega(draft: Draft, is_priced: bool, progress: Progress) -> Dr
 
 
 def _limit_notes(wished: Case, case: Case) -> list[str]:
-    notes = ["Each tank keeps 2% of its range clear, and ends as full as it began."]
+    notes = ["Each tank keeps 2% of its range clear, and is planned to end as full as it began."]
     pairs = list(zip(wished.tanks, case.tanks, strict=True))
     if lower := [
         t.name for old, t in pairs if t.final < old.final - 0.005 * (t.maximum - t.minimum)
@@ -135,7 +135,7 @@ def _limit_notes(wished: Case, case: Case) -> list[str]:
     if lower := [tank.name for old, tank in pairs if tank.minimum < old.minimum]:
         notes.append(
             Caution(
-                f"The model does not keep {listed(lower)} that full, so Min is lower.", schema.TANKS
+                f"The model takes {listed(lower)} below 2%, so Min is lower there.", schema.TANKS
             )
         )
     return notes
@@ -158,15 +158,13 @@ def readied(imported: Draft, progress: Progress) -> tuple[Draft, list[str]]:
         method = "The network is too large for an adjustable rule, so the method is deterministic."
     elif has_room and (robust := _with_largest_omega(draft, is_priced, progress)):
         draft, omega = robust, float(robust.setting("Omega") or 0)
-        method = (
-            f"The case is set for an adjustable level rule at Ω = {omega:g}. It aims at Mean final."
-        )
+        method = f"The case is set for an adjustable level rule at Ω = {omega:g}."
         if omega < OMEGAS[0]:
-            method += " With more, none was found that keeps every limit and saves."
+            method += " With a larger Ω, none was found that keeps every limit and saves."
     else:
         method = Caution(
             "No adjustable rule was found that keeps every limit and saves, so the method is "
             "deterministic. Wider limits or a lower Demand uncertainty may allow one.",
-            schema.SETTINGS,
+            "Method",
         )
     return draft.with_table(schema.TARIFF, tariff), [method, *notes]
