@@ -5,17 +5,18 @@ from datetime import datetime
 
 import numpy as np
 
-from solver.operation.alarms import GAUGE, WARNING
+from solver.operation.alarms import WARNING
 from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.metering import power_by_minute
 from solver.operation.dispatch.setpoints import volume_tolerance
 from solver.operation.dispatch.starts import starts_made
 from solver.operation.events import FURTHER_NOTICE, RAISED, AlarmChange, Outage
 from solver.operation.outages import edge_text, outage_name
+from solver.operation.spells import fault_spells
 from solver.operation.trace import Trace, missing_readings
 from solver.planning.valuation import saving_on_flat
 from solver.values.arrays import Floats, Mask, stretches
-from solver.values.text import counted, listed, money
+from solver.values.text import counted, money
 from solver.values.timeline import minutes_between
 
 
@@ -30,6 +31,8 @@ class Account:
     starts: dict[str, int]  # by station
     breaches: list[str]  # one for each spell that a tank was outside a limit
     outages: list[str]
+    faults: list[str]  # one for each spell of a pump's or a gauge's fault, or of a burst
+    alarms: int  # that were raised, without the notices
     hours_without_orders: float
 
     @property
@@ -37,8 +40,6 @@ class Account:
         return float(self.costs.sum())
 
     def summary(self, day: Day) -> str:
-        raised = [e for e in day.every(AlarmChange) if e.change == RAISED and e.priority <= WARNING]
-        doubted = list(dict.fromkeys(alarm.item for alarm in raised if alarm.kind == GAUGE))
         cost = money(self.cost, day.case.currency)
         if day.case.charges:
             cost += " before demand charges"
@@ -47,11 +48,11 @@ class Account:
             f"with {counted(sum(self.starts.values()), 'start')}.",
             *(self.breaches or ["Every tank kept its limits."]),
         ]
-        if doubted:
-            lines.append(f"While a gauge was doubted, levels are estimates: {listed(doubted)}.")
-        lines += self.outages
-        if raised:
-            lines.append(f"Alarm history lists {counted(len(raised), 'alarm')}.")
+        lines += [*self.faults, *self.outages]
+        if self.alarms:
+            lines.append(
+                f"Alarm history lists {counted(self.alarms, 'alarm')}, beside any notices."
+            )
         return "\n".join(lines)
 
 
@@ -139,5 +140,7 @@ def account(day: Day, traced: Trace, now: datetime) -> Account:
         starts=starts_made(day, traced.actual[:steps], known[:, 0]),
         breaches=_breaches(day, traced),
         outages=[_outage(day, outage) for outage in day.outages],
+        faults=[spell.words(day) for spell in fault_spells(day)],
+        alarms=sum(e.change == RAISED and e.priority <= WARNING for e in day.every(AlarmChange)),
         hours_without_orders=_hours_without_orders(day, steps),
     )

@@ -7,8 +7,10 @@ from pyqtgraph import ScatterPlotItem
 
 from solver.case import schema
 from solver.files.reports.run_sheet import write_run_sheet
+from solver.files.reports.shift import write_shift_report
 from solver.operation.account import account
 from solver.operation.alarms import URGENT, Alarm
+from solver.operation.display.instructions import undelivered
 from solver.operation.events import Duty, PumpSignal
 from tests.support.cases import town_by_levels
 from tests.support.days import at, take_out
@@ -165,3 +167,32 @@ def test_levels_typed_as_bare_numbers_are_pointed_out(user, window):
     user.type(schema.TANKS, 0, 0, "Tower\t1\t4.5\t2\t\t150\n")
     problem = str(window.document.problem_at(schema.TANKS, 0, "Max"))
     assert "only 0.03 m of water" in problem and "4.5 m." in problem
+
+
+def test_a_slip_in_a_meter_marks_that_field_and_not_the_level_beside_it(user, page):
+    move_to(user, 1)
+    form = page.view.form
+    user.click(form.show_further)
+    (level,), (meter,) = form.body.fields, form.body.further.columns[0]
+    user.fill(level, "3.1", enter=False)
+    user.fill(meter, "5200")
+    assert "far from the forecast" in meter.message.text() and not level.message.text()
+    assert meter.hasFocus() and form.question.text == "Is this right for Town?"
+
+
+def test_the_shift_report_tells_estimates_from_readings_and_lists_a_fault(user, page, tmp_path):
+    move_to(user, 1)
+    user.fill(page.view.form.body.fields[0], "3.1")
+    for minute, signal in ((10, {"share": 0.0, "ordered": 100.0}), (40, {})):
+        page.shift.record([PumpSignal(at(1, minute), 1, 0, "flow", **signal)], at(1, minute))
+        move_to(user, 1, minute)
+    move_to(user, 2)
+    user.click(page.view.form.skip)
+    write_shift_report(page.shift.day, tmp_path / "shift.xlsx", user.now)
+    book = openpyxl.load_workbook(tmp_path / "shift.xlsx")
+    fault = "From 01:10 to 01:40: Station does not run as ordered, by its meter."
+    assert ("Fault", fault) in book["Summary"].values
+    read, skipped = ([cell.font.i for cell in book["Steps"][row][1:]] for row in (2, 3))
+    assert all(skipped) and read == [*skipped[:-1], False]
+    spans = undelivered(page.shift.day, page._view.traced, 0)
+    assert [span[:2] for span in spans] == [pytest.approx((70 / 60, 100 / 60))]

@@ -6,15 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from solver.case.draft import unique
-from solver.files.sheets.xlsx import new_workbook, put
+from solver.files.sheets.xlsx import Book, new_workbook, put
 from solver.operation.account import Account, account
 from solver.operation.day import Day
 from solver.operation.display.instructions import link_text
 from solver.operation.display.log import LOG_HEADER, log_lines
-from solver.operation.events import RAISED, AlarmChange, Duty
+from solver.operation.events import Duty
 from solver.operation.trace import Trace, missing_readings, trace
 from solver.values.text import listed, money
 
+_KEY = (
+    "Figures in grey italics were not measured: a flow is then its order, and a level an estimate.",
+    "Such a demand is what the levels leave. While a pump is at fault, these are unreliable.",
+)
 _SAVING = (
     "This is only against the same energy at the day's mean price. "
     "The Report measures against today's control, where the case has it."
@@ -28,9 +32,10 @@ def _summary(day: Day, traced: Trace, totals: Account) -> list[tuple[str, object
     rows: list[tuple[str, object]] = [
         *(("Breach", line) for line in totals.breaches or ["None"]),
         *(("Outage", line) for line in totals.outages or ["None"]),
+        *(("Fault", line) for line in totals.faults),
         ("Hours without orders", totals.hours_without_orders),
         ("Switches late or not made", len(day.delays)),
-        ("Alarms raised", sum(event.change == RAISED for event in day.every(AlarmChange))),
+        ("Alarms raised", totals.alarms),
         ("On duty", listed(unique([duty.who for duty in duties])) or "Not recorded"),
         *(("Handover", duty.note) for duty in duties if duty.note),
         ("Day", f"{timeline.start:%Y-%m-%d}, {timeline.span(0, timeline.steps - 1)}"),
@@ -53,19 +58,31 @@ def _summary(day: Day, traced: Trace, totals: Account) -> list[tuple[str, object
     return [(item, str(value)) for item, value in rows]
 
 
-def write_shift_report(day: Day, path: Path, now: datetime) -> None:
-    case, traced, flows = day.case, trace(day, now), day.case.flows_in
-    links = [link.name for link in case.links]
-    times = [day.timeline.span(step) for step in range(day.next_reading)]
-    held = traced.volumes.clip(min=0) / [tank.shown.size for tank in case.tanks]
+def _write_steps(book: Book, day: Day, traced: Trace) -> None:
+    case, flows, sheet = day.case, day.case.flows_in, book.sheet("Steps")
+    held = traced.volumes.clip(min=case.empties) / [tank.shown.size for tank in case.tanks]
     figures = np.hstack([traced.demand / flows.size, traced.pumped / flows.size, held]).tolist()
     header = [f"{zone}: demand ({flows.name})" for zone in case.zone_names]
-    header += [f"{name}: pumped ({flows.name})" for name in links]
+    header += [f"{link.name}: pumped ({flows.name})" for link in case.links]
     header += [f"{tank.name}: holds ({tank.shown.name})" for tank in case.tanks]
+    rows = [(day.timeline.span(step), *figures[step]) for step in range(day.next_reading)]
+    book.table(sheet, ["Step", *header], rows, number_format="0.00")
+    estimated = book.style("note", italic=True, num_format="0.00")
+    for step in range(day.next_reading):
+        reading = day.readings.get(step) or day.skipped(step, traced.now)
+        for place, measured in enumerate((*reading.demand, *reading.pumped, *reading.believed)):
+            if measured is None:
+                put(sheet, step + 1, place + 1, figures[step][place], estimated)
+    for number, line in enumerate(_KEY, len(rows) + 2):
+        put(sheet, number, 0, line, book.style("note"))
+
+
+def write_shift_report(day: Day, path: Path, now: datetime) -> None:
+    case, traced = day.case, trace(day, now)
     given = [
-        (day.timeline.span(step), name, link_text(day, setpoint, index))
+        (day.timeline.span(step), link.name, link_text(day, setpoint, index))
         for step, setpoint in sorted(day.given.items())
-        for index, name in enumerate(links)
+        for index, link in enumerate(case.links)
     ]
     with new_workbook(path) as book:
         summary = book.sheet("Summary")
@@ -73,7 +90,6 @@ def write_shift_report(day: Day, path: Path, now: datetime) -> None:
             summary, ["Item", "Value"], _summary(day, traced, account(day, traced, now)), top=2
         )
         put(summary, 0, 0, f"{case.name}: shift report", book.style("title"))
-        rows = [(time, *row) for time, row in zip(times, figures, strict=False)]
-        book.table(book.sheet("Steps"), ["Step", *header], rows, number_format="0.00")
+        _write_steps(book, day, traced)
         book.table(book.sheet("Setpoints"), ["Step", "Link", "Instruction"], given)
         book.table(book.sheet("Log"), LOG_HEADER, log_lines(day))

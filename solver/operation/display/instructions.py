@@ -6,6 +6,7 @@ from datetime import datetime
 
 from solver.case.model import Case
 from solver.case.tables.run_limits import OFF
+from solver.operation.alarms import PUMP
 from solver.operation.day import Day
 from solver.operation.dispatch.junctions import rates_by_minute
 from solver.operation.dispatch.lateness import as_run
@@ -13,8 +14,11 @@ from solver.operation.dispatch.setpoints import flow_tolerance
 from solver.operation.dispatch.starts import starts_so_far
 from solver.operation.display.faults import NEXT_TO_NOTHING
 from solver.operation.estimation.estimate import Estimate
+from solver.operation.estimation.faults import FAILED
 from solver.operation.events import Setpoint
 from solver.operation.outages import edge_text
+from solver.operation.spells import fault_spells
+from solver.operation.trace import Trace
 from solver.values.text import amount, counted
 
 
@@ -125,6 +129,23 @@ def failure_text(estimate: Estimate, index: int) -> str:
     if not estimate.failed[index]:
         return ""
     return "does not deliver" if estimate.shares[index] < NEXT_TO_NOTHING else "delivers too little"
+
+
+def undelivered(day: Day, traced: Trace, index: int) -> list[tuple[float, float, str]]:
+    """From and to which steps a link's orders are not what it delivers, and the words for that."""
+    link, now = day.case.links[index], day.elapsed(traced.now)
+    spans = [
+        (spell.start, now if spell.end is None else spell.end, "ordered, while it was at fault")
+        for spell in fault_spells(day)
+        if (spell.kind, spell.item) == (PUMP, link.name)
+    ]
+    for step, reading in day.readings.items():
+        flow = reading.pumped[index]
+        if flow is not None and abs(flow) < FAILED * abs(traced.actual[step].flow[index]):
+            spans.append((step, step + 1, f"ordered, but it pumped {day.case.flows_in.text(flow)}"))
+    if failure := failure_text(traced.estimate, index):
+        spans.append((now, day.timeline.steps, f"ordered, but it {failure}"))
+    return spans
 
 
 def _fault_notes(estimate: Estimate | None, index: int) -> list[str]:

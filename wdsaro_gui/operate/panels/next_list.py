@@ -63,9 +63,12 @@ class NextList(QFrame):
             column(heading, self.first, self.pending, buttons, (self.list, 1), margin=10, spacing=4)
         )
 
-    def _line(self, view: View, action: Action) -> str:
+    def _may_change(self, view: View, action: Action) -> bool:
         is_ahead = action.minute >= int(actions.minute_now(view.day, view.now))
-        line = f"{_clock(view.day, action, self._is_planning and is_ahead)}  {action.words}"
+        return self._is_planning and action.is_firm and is_ahead
+
+    def _line(self, view: View, action: Action) -> str:
+        line = f"{_clock(view.day, action, self._may_change(view, action))}  {action.words}"
         failure = failure_text(view.traced.estimate, action.link)
         name = view.day.case.links[action.link].name
         return f"{line} ({name} {failure})" if failure and action.after.rate else line
@@ -73,7 +76,7 @@ class NextList(QFrame):
     def show_view(self, view: View, is_planning: bool) -> None:
         before, self._view, self._listed = self.chosen, view, view.actions_past_midnight[:_MOST]
         self._is_planning = is_planning
-        self.pending.setVisible(is_planning and any(action.is_firm for action in self._listed))
+        self.pending.setVisible(any(self._may_change(view, action) for action in self._listed))
         picked = [each for each in self._listed if (each.link, each.minute) == self._picked]
         chosen = picked[0] if picked else actions.first_due(view.day, self._listed, view.now)
         blocked, scrolled = self.list.blockSignals(True), self.list.verticalScrollBar().value()

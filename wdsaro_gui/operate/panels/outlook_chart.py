@@ -5,7 +5,7 @@ import numpy as np
 from solver.case.model import Case
 from solver.control.room import View
 from solver.operation.display.actions import Running, running_text, runs_of_day
-from solver.operation.display.instructions import failure_text
+from solver.operation.display.instructions import undelivered
 from solver.operation.display.tanks import measurements, shares_of_range
 from solver.operation.outages import outage_name
 from solver.operation.trace import outlook
@@ -35,7 +35,7 @@ class OutlookChart(LaneChart):
         )
 
     def _add_link(self, view: View, index: int, runs: list[Running]) -> None:
-        """What is still ordered of a link that has failed is drawn like an outage."""
+        """Orders that the link does not deliver are drawn like an outage."""
         day, link, length = view.day, view.day.case.links[index], view.day.timeline.step_minutes
         most = max(link.flow.max(initial=0), *(abs(run.rate) for run in runs))
         bars = [
@@ -48,10 +48,12 @@ class OutlookChart(LaneChart):
             for each in day.outages
             if each.link == index and each.step < day.case.steps
         ]
-        if failure := failure_text(view.traced.estimate, index):
-            now, words = day.elapsed(view.now), f"ordered, but it {failure}"
-            outages += [Bar(max(b.start, now), b.end, b.height, words) for b in bars if b.end > now]
-            bars = [bar._replace(end=min(bar.end, now)) for bar in bars if bar.start < now]
+        for start, end, words in undelivered(day, view.traced, index):
+            within = [Bar(max(b.start, start), min(b.end, end), b.height, words) for b in bars]
+            before = [bar._replace(end=min(bar.end, start)) for bar in bars]
+            after = [bar._replace(start=max(bar.start, end)) for bar in bars]
+            outages += [bar for bar in within if bar.start < bar.end]
+            bars = [bar for bar in (*before, *after) if bar.start < bar.end]
         self.add_runs(link.name, bars, outages=outages)
 
     def _add_tanks(self, view: View) -> None:
