@@ -10,8 +10,11 @@ from solver.values.measures import CUBIC_METRES, LEVEL_TEXT, Measure, circle_are
 from solver.values.numbers import is_number, parse_number, tidy
 from solver.values.problems import CellError
 
-_VOLUMES = {schema.TANKS: ("Min", "Max", "Initial", "Final"), schema.LIMITS: ("Min", "Max")}
-_VOLUMES[schema.SWITCHES] = ("On below", "Off above")
+_VOLUMES = {
+    schema.TANKS: ("Min", "Max", "Initial", "Final", schema.MEAN_FINAL, schema.EMPTY_AT),
+    schema.LIMITS: ("Min", "Max"),
+    schema.SWITCHES: ("On below", "Off above"),
+}
 
 
 def _measure(draft: Draft, name: str, row: int, column: int, unit: str) -> Measure | None:

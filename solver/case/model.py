@@ -262,6 +262,11 @@ class Case:
         side = self.starts_outside
         return self.low - recovery * (side < 0), self.high + recovery * (side > 0)
 
+    @cached_property
+    def empties(self) -> Floats:
+        """(K,) m³ at which each tank is empty. A balance may go lower, by the water that lacks."""
+        return np.array([tank.empty for tank in self.tanks])
+
     def settled(self, volumes: Floats) -> Floats:
         """(K,) m³ as a step begins: what a junction gained or lacked is not carried on, nor what
         a float valve has refused."""

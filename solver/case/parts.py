@@ -46,6 +46,7 @@ class Tank:
     final_is_open: bool = False  # auto is still to be chosen, and `initial` stands in for it
     has_float_valve: bool = False  # it refuses water beyond its maximum
     mean_final: float = 0.0  # m³ at the end on the forecast, where `final` holds on any day
+    empty: float = 0.0  # m³ that it still holds when it can give no more
 
     @property
     def is_junction(self) -> bool:
@@ -55,13 +56,15 @@ class Tank:
         return (US_GALLONS if self.shown.name == "ft" else CUBIC_METRES).text(size)
 
     def gap_text(self, size: float) -> str:
-        """m³ beyond a limit. A tank has little room there, so a large gap is no level."""
-        is_large = size > (self.maximum - self.minimum) / 5 or size > self.minimum > 0
-        return self.volume_text(size) if is_large else self.shown.text(size)
+        """m³ beyond a limit. A tank has little room there, so a large gap is no level,
+        and neither is one that a gauge would not show."""
+        is_large = size > (self.maximum - self.minimum) / 5 or size > self.minimum - self.empty > 0
+        is_tiny = not float(self.shown.figure(size))
+        return self.volume_text(size) if is_large or is_tiny else self.shown.text(size)
 
     def level_text(self, volume: float) -> str:
         """As its gauge would show a volume that is only expected."""
-        if volume <= 0:
+        if volume <= self.empty:
             return "empty"
         return "overflows" if volume > _OVERFLOW * self.maximum else self.gauge.text(volume)
 

@@ -18,7 +18,7 @@ SHARES, CORRECTIONS, MODEL, FEEDS = "Shares", "Corrections", "EPANET model", "Fe
 HYDRAULICS, OTHER_PUMPS = "Hydraulics", "Other pumps"
 SPECIAL_DAYS, TYPED_DEMAND, SWITCHES = "Special days", "Typed demand", "Level switches"
 
-CHOSEN_FINAL, MEAN_FINAL = "Chosen final", "Mean final"
+CHOSEN_FINAL, MEAN_FINAL, EMPTY_AT = "Chosen final", "Mean final", "Empty at"
 
 METHODS = ("adjustable", "static", "deterministic")
 SETS = ("ellipsoid", "box")
@@ -285,6 +285,11 @@ _TABLES = (
             ),
             _rare(
                 _number(MEAN_FINAL, units.VOLUME, "The least it holds at the end on the forecast.")
+            ),
+            _rare(
+                _number(
+                    EMPTY_AT, units.VOLUME, "What it holds when it can give no more, up to Min."
+                )
             ),
             _rare(Column("Gauge", Kind.FLAG, "No: its level cannot be read. Empty: yes.")),
             _rare(_number("Initial error", units.VOLUME, "The standard deviation of Initial.")),

@@ -72,7 +72,8 @@ class Proof:
         water, left = self.saving - self.own_cost + self.cost, ""
         if abs(water) >= 0.005:
             worth = money(abs(water), currency)
-            left = f"leaves {'more' if water > 0 else 'less'} water, worth {worth}, and so "
+            side = "more" if water > 0 else "less"
+            left = f"leaves {side} water, worth {worth}. With that counted, it "
         return (
             f"{replayed} The model's own controls cost {money(self.own_cost, currency)}. The plan "
             f"{left}{'saves' if self.saving >= 0 else 'loses'} {money(abs(self.saving), currency)}."

@@ -8,7 +8,7 @@ from solver.case.model import Case
 from solver.case.tables.run_limits import OFF
 from solver.hydraulics.exporting import with_plan
 from solver.hydraulics.plant import Plant, plant_of
-from solver.hydraulics.proof import Network, Proof
+from solver.hydraulics.proof import UNSOUND, Network, Proof
 from solver.hydraulics.running import CUT_OFF, Record, Run, RunError, Switches
 from solver.hydraulics.supplies import exchanges, supply_failures
 from solver.planning.outcomes import SolverError
@@ -111,7 +111,7 @@ def tank_failures(plant: Plant, run: Run) -> list[str]:
     for (verb, where), excess in zip(sides, outside_limits(plant, run), strict=True):
         for index in np.flatnonzero(excess.max(axis=0) > _OUTSIDE * case.ranges).tolist():
             tank, step = case.tanks[index], int(excess[:, index].argmax())
-            size, span = tank.shown.text(excess[step, index]), case.timeline.span(step)
+            size, span = tank.gap_text(excess[step, index]), case.timeline.span(step)
             failures.append(f"{tank.name} {verb} {size} {where} in the step {span}.")
     return failures
 
@@ -154,7 +154,11 @@ def judged(plant: Plant, rule: Rule, flows: Floats, run: Run, standards: list[Re
     """`run` is the replay of the rule's `flows`. The `standards` set what supplies are due."""
     case, project, own, record = rule.case, plant.own, plant.own_run, run.record
     volumes, cost = plant.volumes(record), plant.energy_cost(record)
-    errors = np.abs(volumes - case.balance.volumes(flows, case.demand)) / case.ranges
+    expected = case.balance.volumes(flows, case.demand)
+    has_lacked = np.maximum.accumulate(
+        (expected < case.empties - _OUTSIDE * case.ranges).any(axis=1)
+    )
+    errors = np.abs(volumes - expected) / case.ranges * ~has_lacked[:, None]  # no replay goes there
     energy = rule.power(flows) * (case.delivered_shares > 0) * case.timeline.durations
     planned = float((energy * case.link_prices).sum())
     planned += case.other_cost if case.linearisation else _cost_of_others(plant, record)
@@ -200,5 +204,6 @@ def prove(rule: Rule, flows: Floats | None = None) -> Proof:
         except RunError as error:
             raise SolverError(f"EPANET could not replay this plan. {error}") from error
         proof = judged(plant, rule, flows, run, [plant.own_run.record])
-        model = with_plan(plant, run, _switches(plant, runs), proof.cautions)
+        faults = [f"{UNSOUND} {fault}" for fault in proof.model_faults]
+        model = with_plan(plant, run, _switches(plant, runs), [*proof.cautions, *faults])
         return replace(proof, model=model.data, own_peaks=plant.peaks(plant.own_run))

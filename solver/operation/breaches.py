@@ -46,7 +46,8 @@ def coming_breaches(day: Day, traced: Trace, sensitive: Floats | None = None) ->
         outside = (gaps > (deadbands if sensitive is None else sensitive)) & case.stores
         for tank in np.flatnonzero(outside[first:].any(axis=0)).tolist():
             step = first + int(outside[first:, tank].argmax())
-            is_dry = (traced.volumes[first:, tank] < -deadbands[tank]) & (side == "low")
+            lacking = case.empties[tank] - traced.volumes[first:, tank]
+            is_dry = (lacking > deadbands[tank]) & (side == "low")
             is_soon = step - first < _SOON
             steps = slice(first, first + _SOON if is_soon else None)
             breaches.append(

@@ -40,7 +40,7 @@ def _faults(day: Day, traced: Trace, read: int) -> tuple[Mask, Mask]:
         unsound.append(is_doubted | (is_astray @ np.abs(state.model.effect(step)) > 0))
     volumes, margin = traced.volumes[:read], _AT_THE_END * case.ranges
     brims = np.array([tank.maximum for tank in case.tanks])
-    is_pinned = (volumes < margin) | (volumes > brims + margin)
+    is_pinned = (volumes < case.empties + margin) | (volumes > brims + margin)
     return _widened(day, np.array(bursts)), _widened(day, np.array(unsound)) | is_pinned
 
 

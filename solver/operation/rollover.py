@@ -168,7 +168,7 @@ def prepare_next_day(
     if whole.has_model and day.case.linearisation:  # today's runs are a start for tomorrow's
         draft = draft.with_table(schema.HYDRAULICS, day.case.draft[schema.HYDRAULICS])
     basis = build_case(without_initial_flows(draft, whole))  # those were of the case's own day
-    left: list[float | None] = traced.volumes[-1].clip(0, day.case.high[-1]).tolist()
+    left: list[float | None] = traced.volumes[-1].clip(day.case.empties, day.case.high[-1]).tolist()
     known = by_name(left if measured is None else measured, *tanks, [None] * len(whole.tanks))
     basis = with_unknown(
         basis, Known(tuple(k for k, volume in enumerate(known) if volume is not None))

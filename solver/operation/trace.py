@@ -247,7 +247,8 @@ def outlook(day: Day, traced: Trace) -> Envelope:
         allowed = radius(rows, rule.case.settings.uncertainty_set)
         unsure = (traced.estimate.errors**2 - allowed[0] ** 2).clip(min=0)
         reach[plan.step + known :] = rule.case.settings.omega * np.sqrt(allowed**2 + unsure)
-    return Envelope(*((traced.volumes + side * reach).clip(min=0) for side in (-1, 0, 1)))
+    edges = (traced.volumes + side * reach for side in (-1, 0, 1))
+    return Envelope(*(edge.clip(min=day.case.empties) for edge in edges))
 
 
 def missing_readings(day: Day, traced: Trace) -> Mask:

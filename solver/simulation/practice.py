@@ -43,7 +43,9 @@ class PracticePlant:
         step, traced, plant = day.next_reading, trace(day, now), self._plant
         if step != self._step or step in day.levels:
             plant.volumes = traced.starts[None, step]
-        plant.volumes = day.case.settled(plant.step(step, traced.pumped[step]).clip(min=0))
+        plant.volumes = day.case.settled(
+            plant.step(step, traced.pumped[step]).clip(min=day.case.empties)
+        )
         reading, self._step = plant.reading(day, step, now), step + 1
         volume = [level and max(level, 0.0) for level in reading.volume]
         for tank, (shown, until) in self._stuck.items():

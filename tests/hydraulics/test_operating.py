@@ -13,13 +13,19 @@ from solver.case.build import build_case
 from solver.case.draft import Table
 from solver.case.redating import on_day
 from solver.hydraulics.replaying import prove
+from solver.operation.alarms import URGENT
+from solver.operation.display.alerts import alerts
+from solver.operation.display.tanks import tanks_now
 from solver.operation.events import Outage
 from solver.operation.planning import NOT_REPLAYED, rule_to_run
 from solver.operation.policy import new_setpoint
 from solver.operation.replan import plan_again
 from solver.operation.rollover import next_day, prepare_next_day
 from solver.operation.starting import begin_day, dated, plan_start
-from tests.support.epanet import TWO_HILLS, imported
+from solver.operation.trace import outlook, trace
+from solver.simulation.practice import PracticePlant
+from tests.support.days import NOW, settle, started, take_out
+from tests.support.epanet import TWO_HILLS, imported, village
 
 pytestmark = pytest.mark.slow
 ON = date(2026, 5, 4)
@@ -82,3 +88,29 @@ def test_a_routine_plan_keeps_the_runs_in_force_and_costs_no_more(day):
     assert rule.expected_cost <= 1.002 * in_force.expected_cost
     capacities = [link.flow.max() for link in rule.case.links]
     assert (np.abs(rule.base - in_force.base) / capacities).max() <= 0.25
+
+
+def test_a_tank_whose_only_pump_is_out_runs_empty_at_the_models_minimum_and_stays_urgent(tmp_path):
+    draft = imported(
+        village(("Tower 50 2.5 0 5", "Tower 50 3.5 2 5"), ("BELOW 1.5", "BELOW 3"))
+    ).draft
+    shift = started(api.solve(build_case(draft)), tmp_path / "journal.sqlite", replans=True)
+    take_out(shift, NOW, 0, 24)
+    settle(shift, NOW)
+    # By hand: 1.5 m of a 15 m tower are 265 m³, drawn at 18 m³/h for six hours, then at 50.4 m³/h.
+    # That lasts until 09:07, and the day's 792 m³ leave 527 m³ lacking.
+    rule, tank = shift.day.plans[-1].rule, shift.day.case.tanks[0]
+    assert len(shift.day.plans) == 2 and "runs empty by 10:00" in " ".join(rule.cautions)
+    assert tank.empty - rule.planned_volumes[-1, 0] == approx(527, abs=10)
+    assert "off the plan" not in " ".join(prove(with_model(rule, shift.day)).failures)
+    first = alerts(shift.day, trace(shift.day, NOW), NOW)[0]
+    assert first.priority == URGENT and first.text.startswith("Tower runs empty by 10:00")
+    plant = PracticePlant(shift.day)
+    for _ in range(14):
+        shift.enter([plant.reading(shift.day, NOW)], NOW)
+    settle(shift, NOW)
+    traced = trace(shift.day, NOW)
+    assert tanks_now(shift.day, traced, NOW)[0].is_outside
+    assert outlook(shift.day, traced).nominal[14:, 0] == approx(tank.empty)
+    first = alerts(shift.day, traced, NOW)[0]
+    assert (first.priority, first.text) == (URGENT, "Tower was empty at 14:00.")

@@ -91,6 +91,7 @@ def _tank(row: Record, steps: int, unit: str) -> Tank:
         final_is_open=is_auto and chosen is None,
         has_float_valve=has_float_valve,
         mean_final=row.number(schema.MEAN_FINAL),
+        empty=min(row.number(schema.EMPTY_AT), minimum),
     )
 
 

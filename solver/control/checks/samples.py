@@ -63,7 +63,7 @@ def level_alerts(day: Day, fed: Fed, now: datetime) -> Iterator[Alert]:
             case.tanks[feed.item],
             tank_deadbands(case)[feed.item],
         )
-        floor = max(tank.low[step] - band, band / 2)
+        floor = max(tank.low[step] - band, tank.empty + band / 2)
         ceiling = min(tank.high[step] + band, tank.maximum - band / 2)
         when = f"{datetime.fromtimestamp(seconds, day.timeline.start.tzinfo):%H:%M}"
         for side, gap in (("low", floor - volume), ("high", volume - ceiling)):
@@ -71,12 +71,13 @@ def level_alerts(day: Day, fed: Fed, now: datetime) -> Iterator[Alert]:
                 limit = tank.low[step] if side == "low" else tank.high[step]
                 is_outside = volume < limit if side == "low" else volume > limit
                 where = SIDES[side] if is_outside else f"at its {SIDES[side].split()[-1]}"
+                is_empty = volume <= tank.empty + band
                 state = (
                     "is empty"
-                    if volume <= band
+                    if is_empty
                     else f"shows {gauge_text(tank, volume)}, {where} of {gauge_text(tank, limit)},"
                 )
-                text, stage = f"{tank.name} {state} at {when}.", EMPTY if volume <= band else SEEN
+                text, stage = f"{tank.name} {state} at {when}.", EMPTY if is_empty else SEEN
                 yield Alert(LEVEL, tank.name, text, _LOOK, URGENT, side, stage=stage)
 
 

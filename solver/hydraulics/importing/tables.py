@@ -58,6 +58,7 @@ class Tables:
             row |= {
                 "Min": six_digits(least + margin),
                 "Max": six_digits(max(most - margin, initial)),
+                schema.EMPTY_AT: six_digits(least) or None,
             }
             if floats[tank]:
                 row |= {"Max": six_digits(most), "Float valve": "yes"}
@@ -138,10 +139,9 @@ class Tables:
         self._add(schema.STATIONS, rows)
         if is_out_of_service(self._project, group):
             self._add(schema.LIMITS, [{"Item": name, "Max": 0.0}])
-            self.notes.append(
-                f"{name} is closed and has no controls, so it is out of service. To use it, "
-                "delete its row under Limits."
-            )
+            cause = f"{name} is closed and has no controls, so it is out of service."
+            remedy = "To use it, delete its row under Limits."
+            self.notes.append(Caution(f"{cause} {remedy}", schema.LIMITS))
 
     def add_other_pumps(self, pumps: list[int]) -> None:
         project, powers = self._project, np.mean(self._day.record.energy, axis=0)
@@ -159,7 +159,7 @@ class Tables:
             return
         self._series(schema.TARIFF, self._tariffs)
         self.notes.append(
-            Caution("A model names no currency. Check Currency and the prices.", schema.TARIFF)
+            Caution("A model names no currency. Check Currency and the prices.", "Currency")
         )
         if self._project.demand_charge:
             self._add(schema.CHARGES, [{"Price": self._project.demand_charge}])

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from solver.hydraulics.plant import Plant
 from solver.hydraulics.proof import Proof
 from solver.hydraulics.replaying import (
@@ -17,8 +19,10 @@ from solver.planning.limits import tanks
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
 from solver.planning.valuation import start_cost, water_values
+from solver.values.arrays import Floats
 
 NEAR_ENOUGH = 0.005  # of a tank's range, by which a Mean final may be missed
+_SHORT = 0.001  # of a tank's range
 _AS_DEAR = 1e-3  # of the own controls' cost: orders are by the minute, and those by the second
 
 
@@ -78,6 +82,16 @@ class Candidate:
     def valued_merit(self) -> float:
         """Less what the water that it leaves is worth."""
         return self.merit - float(self.proof.volumes[-1] @ water_values(self.plant.case))
+
+    @property
+    def unmet(self) -> Floats:
+        """(T, K) m³/h that tanks below their Min would give if they held water.
+
+        A replay stops at an empty tank, and so hides how much more water the plan needs.
+        """
+        case = self.rule.case
+        is_short = self.rule.planned_volumes < case.low - _SHORT * case.ranges
+        return np.asarray(self.responses.unmet * is_short)
 
     def aiming_no_higher(self) -> "Candidate":
         """With no Mean final above where it ends. What a day of high demand has taken, the next

@@ -127,3 +127,16 @@ class Examiner:
         return Candidate(
             plant, replace(rule, cautions=proof.cautions), run, responses, proof, with_demand
         )
+
+    def owing_unmet(self, candidate: Candidate) -> Rule:
+        """Its rule, on a balance in which an empty tank goes on being drawn from.
+
+        The replay's own balance would hold that tank level, whatever it really holds by then.
+        """
+        rule, measured = candidate.rule, candidate.rule.case.hydraulics
+        if candidate.is_safe or not candidate.unmet.any():
+            return rule
+        owing = replace(measured, gains=(measured.gains - candidate.unmet).round(6))
+        return _with_breaches(
+            replace(rule, case=replace(rule.case, linearisation=owing)), self._recover
+        )

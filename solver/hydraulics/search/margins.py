@@ -39,9 +39,7 @@ class Margins:
             np.max([link.high for link in case.links], axis=1) @ np.abs(case.incidence) / 120
         )
         clear = self._learnt + self._spare * (_LEAST_MARGIN * case.ranges + half_minute)
-        # A replay stops at an empty tank, and so hides how much more water the plan needs.
-        is_short = candidate.rule.planned_volumes < case.low - _LEAST_MARGIN * case.ranges
-        hidden = np.cumsum(candidate.responses.unmet * is_short * case.timeline.durations, axis=0)
+        hidden = np.cumsum(candidate.unmet * case.timeline.durations, axis=0)
         clear = clear + np.stack([hidden, -hidden])
         low, high = clear + self._swing
         for_mean = np.clip(clear[0, -1] - NEAR_ENOUGH * case.ranges, 0, None)

@@ -50,6 +50,7 @@ _FEW_LINKS = 4
 _ALIKE, _CLEARLY = 0.003, 0.02  # of a plan's merit
 _OVERTIME = 5  # more passes, where a plan is nearly proven
 _PATIENCE, _HOPELESS = 3, 0.2  # passes; and a shortfall that more of them will not mend
+_MENDING = 0.8  # of the shortfall before: a pass that leaves less earns another
 _NOT_FOUND = "The search in EPANET found no plan that keeps all the limits; there may be one."
 
 
@@ -90,7 +91,7 @@ class Search:
         is_enough: Callable[[Candidate], bool] | None = None,
     ) -> Candidate:
         """The best of the passes, or the first that `is_enough`."""
-        tried, most = [start], len(schedule)
+        tried, best, most = [start], start, len(schedule)
         patience = max(_PATIENCE, len(schedule.leads))
         what = "rule" if protects(start.rule.case) else "runs"
         longer = replace(schedule, settling=schedule.settling + _OVERTIME)
@@ -103,8 +104,9 @@ class Search:
             tried += filter(None, [found])
             if found and is_enough and is_enough(found):
                 return found
-            best = _best(tried)
-            if is_enough and number >= patience and best.shortfall > _HOPELESS:
+            before, best = best, _best(tried)
+            is_hopeless = best.shortfall > max(_HOPELESS, _MENDING * before.shortfall)
+            if is_enough and number >= patience and is_hopeless:
                 break
             if number + 1 >= len(schedule) and not any(_is_worth_mending(best, c) for c in tried):
                 break
@@ -202,7 +204,8 @@ class Search:
         """Its rule, on a case whose tables hold all that was measured."""
         if not best.has_demand_shares:
             best = self._examiner.examine(best.rule, with_demand=True)
-        return with_finals_in_reach(replace(best.rule, case=in_tables(best.rule.case)))
+        rule = self._examiner.owing_unmet(best)
+        return with_finals_in_reach(replace(rule, case=in_tables(rule.case)))
 
 
 def _prepared(case: Case) -> Case:

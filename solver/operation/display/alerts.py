@@ -86,13 +86,12 @@ def _outside_when_read(day: Day, traced: Trace) -> Iterator[Alert]:
             (gaps > tank_deadbands(case)) & case.stores & ~sampled
         ).tolist():
             tank, when = case.tanks[index], day.timeline.clock(moment)
-            where = (
-                "empty" if volumes[index] <= 0 else f"{tank.gap_text(gaps[index])} {SIDES[side]}"
-            )
+            is_empty = volumes[index] <= tank.empty + tank_deadbands(case)[index]
+            where = "empty" if is_empty else f"{tank.gap_text(gaps[index])} {SIDES[side]}"
             action = _PLANNED_FOR if known[index] else _REPLAN
             source = ", by its balance" if traced.estimate.raw.gauges[index].doubt else ""
             text = f"{tank.name} was {where} at {when}{source}."
-            stage = EMPTY if volumes[index] <= 0 else SEEN
+            stage = EMPTY if is_empty else SEEN
             yield Alert(LEVEL, tank.name, text, action, URGENT, side, stage=stage)
 
 
@@ -129,9 +128,9 @@ def _ending_low(day: Day, traced: Trace) -> Iterator[Alert]:
     case, standing = day.plans[-1].rule.case, standing_causes(day)
     stands = [cause_of(PLAN, tank.name, "final") in standing for tank in case.tanks]
     deadbands, allowed = tank_deadbands(day.case), conceded(day, "final")[-1]
-    short = case.final - traced.volumes[-1].clip(min=0)
+    short = case.final - traced.volumes[-1].clip(min=case.empties)
     for index in np.flatnonzero(
-        (short > deadbands * np.where(stands, 0.2, 1)) & case.stores
+        (short > deadbands * np.where(stands, 0.2, 1)) & case.stores & (case.final > case.low[-1])
     ).tolist():
         tank, is_known = case.tanks[index], short[index] <= allowed[index] + deadbands[index]
         if day.next_reading < day.timeline.steps and (is_known or stands[index] or not day.replans):

@@ -42,4 +42,4 @@ def preview(day: Day, plan: Adopted, now: datetime) -> Preview:
         )
         for index, link in enumerate(day.case.links)
     ]
-    return Preview(changes, old.volumes, outlook(after, new), new.starts[0])
+    return Preview(changes, outlook(day, old).nominal, outlook(after, new), new.starts[0])

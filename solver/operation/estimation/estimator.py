@@ -113,8 +113,9 @@ class Estimator:
         case = self.model.case
         for tank in (tank for tank, gauge in enumerate(self.gauges) if gauge.doubt):
             brim = case.tanks[tank].maximum + _FREEBOARD * case.ranges[tank]
-            if not 0 <= (volume := self.part("volume")[tank]) <= brim:
-                self.set_volume(tank, min(max(volume, 0), brim), self.spread_of("volume")[tank])
+            empty = case.tanks[tank].empty
+            if not empty <= (volume := self.part("volume")[tank]) <= brim:
+                self.set_volume(tank, min(max(volume, empty), brim), self.spread_of("volume")[tank])
 
     def _note_meters(self, interval: Interval) -> None:
         case, links = self.model.case, np.abs(self.model.effect(interval.step))
@@ -219,13 +220,16 @@ class Estimator:
     def _note_failures(self) -> None:
         self.failed = self.part("share") < np.where(self.failed, RECOVERED, FAILED)
 
+    def _is_empty(self, tank: int, level: float) -> bool:
+        case = self.model.case
+        return bool(level <= case.empties[tank] + _EMPTY * case.ranges[tank])
+
     def _is_pinned(self, tank: int, level: float) -> bool:
         """Whether a tank is empty or overflows, so that its level cannot follow the balance."""
         case, predicted = self.model.case, self.part("volume")[tank]
-        is_empty = level <= _EMPTY * case.ranges[tank]
         is_full = level >= case.tanks[tank].maximum - _EMPTY * case.ranges[tank]
         return bool(
-            (is_empty and predicted < level)
+            (self._is_empty(tank, level) and predicted < level)
             or (is_full and predicted > level + self.model.gauge_error[tank])
         )
 
@@ -246,7 +250,7 @@ class Estimator:
         before, last = history.columns_of(tank)[-2:]
         offset = level - float(history.states[tank, before])
         hours = float(history.ages[before] - history.ages[last]), float(history.ages[last])
-        ran_dry = level <= _EMPTY * size and hours[0] > SHORT_HOURS
+        ran_dry = self._is_empty(tank, level) and hours[0] > SHORT_HOURS
         if ran_dry or gauges.keeps_growing(gauge.surprise, offset, *hours):
             return True
         self.roll_back(tank, before)
@@ -274,7 +278,8 @@ class Estimator:
                 if flat and flat.is_stuck:
                     self._set_gauge(tank, gauge._replace(doubt=STUCK, level=level))
             return np.nan
-        is_inside = _EMPTY * size < level < self.model.case.tanks[tank].maximum - _EMPTY * size
+        top = self.model.case.tanks[tank].maximum - _EMPTY * size
+        is_inside = level < top and not self._is_empty(tank, level)
         flat = gauges.flat_stretch(history, tank, level, error, size) if is_inside else None
         if flat and flat.is_stuck:
             self.roll_back(tank, gauges.last_live_column(history, tank, flat.since))

@@ -63,7 +63,9 @@ def expected_breaches(rule: Rule) -> dict[Limit, float]:
 
 
 def _when_empty(rule: Rule, tank: int) -> str:
-    dry = np.flatnonzero(rule.planned_volumes[:, tank] < -_least_noticed(rule))
+    dry = np.flatnonzero(
+        rule.planned_volumes[:, tank] < rule.case.empties[tank] - _least_noticed(rule)
+    )
     return f", and runs empty by {rule.case.timeline.labels[dry[0] + 1]}" if dry.size else ""
 
 

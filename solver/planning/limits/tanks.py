@@ -39,6 +39,7 @@ def add_rows(model: Model) -> None:
     case = model.case
     low, high = case.limits(model.recovery)
     low, high, final = low - case.initial, high - case.initial, case.final - case.initial
+    empty = case.empties - case.initial
     add_changes(model)
     for tank in range(len(case.tanks)):
         for step, change in enumerate(model.changes[:, tank].tolist()):
@@ -52,7 +53,7 @@ def add_rows(model: Model) -> None:
                 bound, unit = case.initial[tank] - mean, model.scale.volume
                 model.add_limit(Limit("mean", tank, step), nominal(change, -1), bound, unit)
             model.keep(change, floors, {Limit("high", tank, step): high[step, tank]})
-            model.price_expected(Limit("empty", tank, step), change, -1, -case.initial[tank])
+            model.price_expected(Limit("empty", tank, step), change, -1, empty[tank])
             if model.steady:
                 model.keep(change, {Limit("under", tank, step): 0}, {Limit("over", tank, step): 0})
 
