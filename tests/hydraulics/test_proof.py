@@ -63,7 +63,7 @@ def test_a_tank_that_dips_below_its_min_within_a_step_fails():
         draft = with_values(case.draft, schema.TANKS, {"Tower": {"Min": minimum, "Final": None}})
         return " ".join(prove(plain_plan(build_case(draft), flows)).failures)
 
-    assert "Tower falls 3 m³ below its minimum in the step 01:00–02:00" in failures(lowest + 3)
+    assert "Tower falls 0.02 m below its minimum in the step 01:00–02:00" in failures(lowest + 3)
     assert "minimum" not in failures(lowest - 0.1)
 
 
