@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from solver.case.tables.run_limits import OFF
 from solver.operation.estimation.kalman import KalmanFilter
-from solver.operation.events import FURTHER_NOTICE
+from solver.operation.events import FEED, FURTHER_NOTICE, Delayed
 from solver.operation.journal.shift import Shift
 from solver.operation.readings.gauges import checked_volume
+from solver.operation.trace import trace
 from solver.values.problems import CellError
 from tests.support.cases import example_plan, pump, solved, tank, town_by_levels
 from tests.support.days import (
@@ -122,3 +124,23 @@ def test_where_someone_is_there_a_pump_returns_only_once_that_is_confirmed(path)
     again.confirm_link(0, at(1, 5))
     assert again.day.given[1].rates[0] > 0
     assert not any("due back" in text for text in alert_texts(again, at(1, 5)))
+
+
+@pytest.mark.parametrize("then", ["is taken out", "rests", "delivers"])
+def test_an_hourly_level_that_fell_is_a_trip_unless_its_pump_then_delivers(path, then):
+    """While the pump does not run, the next level shows no further loss."""
+    shift = started(town_by_levels().rule, path)
+    volume, said = shift.day.case.initial[0], []
+    for step in range(3):
+        if step == 2 and then == "is taken out":
+            take_out(shift, NOW, 0, 3)
+        if step == 2 and then == "rests":
+            shift.record([Delayed(NOW, 2, 0, 0, 60, OFF, 0.0, False)], NOW)
+        station, well = trace(shift.day, NOW).actual[step].flow
+        assert (station > 100) == (step < 2 or then == "delivers")
+        volume += station * (step != 1) + well - shift.day.case.demand[step, 0]
+        enter(shift, [None], volume=(volume,), origin=FEED)
+        said.append(" ".join(alert_texts(shift)))
+    assert "Station does not deliver" in said[1]
+    assert ("Station does not deliver" in said[2]) == (then == "rests")
+    assert ("gauge of Town suddenly" in said[2]) == (then == "delivers")

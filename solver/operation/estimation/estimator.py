@@ -25,6 +25,7 @@ _UNMETERED_LOSS = 0.3  # of a zone's mean demand: a smaller loss passes for an e
 _METERED_LOSS, _UNSEEN_LOSS = 0.03, 0.1  # of the flows through a tank, with all meters and without
 _THROUGHPUT_HOURS = 12.0
 _OVER = 0.7  # of the least size of a fault: a smaller one fades
+_FILLS = 0.25  # of a link's flow
 _EMPTY, _FREEBOARD = 0.005, 0.05  # of a tank's range; the second between Max and the overflow
 
 
@@ -188,12 +189,17 @@ class Estimator:
             self.set_volume(tank, volume)
 
     def trust_link(self, link: int) -> None:
-        """A link that had failed, or was run by hand, works as rated again."""
+        """A link that had failed, or was run by hand, works as rated again.
+
+        What its failure did to a level is explained, and no later level makes a jump of it.
+        """
         share, extra = (self.model.parts[name].start + link for name in ("share", "extra"))
         self.kalman.reset([extra], np.zeros(1), np.zeros(1))
         if self.failed[link]:
             self.kalman.reset([share], np.ones(1), self.model.pump_error[[link]] ** 2)
             self.failed = self.failed & (np.arange(len(self.failed)) != link)
+            for tank in np.flatnonzero(self.model.effect(0)[link]).tolist():
+                self._set_gauge(tank, self.gauges[tank]._replace(surprise=0.0))
         self.kalman.forget_onsets()
         self.rival = None
 
@@ -243,6 +249,11 @@ class Estimator:
         is_sudden = (self.history.drift[tank, last] < 0.3 * abs(gauge.offset)).any()
         return bool(is_sudden and (np.abs(change + gauge.offset) < 0.3 * abs(gauge.offset)).any())
 
+    def _fits_a_trip(self, tank: int, level: float, surprise: float) -> bool:
+        """A pump that has failed loses no more water while it is not ordered to run."""
+        is_cut_off = (self.failed & (self.model.effect(0)[:, tank] > _FILLS)).any()
+        return bool(is_cut_off and abs(level - self.part("volume")[tank]) < abs(surprise) / 2)
+
     def _was_flow(self, tank: int, level: float, is_typed: bool) -> bool:
         """Decide by the next level what a surprise was: a flow, a jump, or a passing spike."""
         gauge, history, size = self.gauges[tank], self.history, self.model.case.ranges[tank]
@@ -252,6 +263,8 @@ class Estimator:
         hours = float(history.ages[before] - history.ages[last]), float(history.ages[last])
         ran_dry = self._is_empty(tank, level) and hours[0] > SHORT_HOURS
         if ran_dry or gauges.keeps_growing(gauge.surprise, offset, *hours):
+            return True
+        if gauge.is_believed and self._fits_a_trip(tank, level, gauge.surprise):
             return True
         self.roll_back(tank, before)
         if (
