@@ -68,7 +68,8 @@ class Project:
         self.overflows: Mask = self._tank_values(EN.EN_CANOVERFLOW) > 0  # else a full tank shuts
 
     def _node_values(self, what: int) -> Floats:
-        return np.array(self._api.getnodevalues_numpy(what), dtype=float)
+        """As a list, since `getnodevalues_numpy` of epanet-plus 0.3.1 never frees its array."""
+        return np.array(self._api.getnodevalues(what), dtype=float)
 
     def _link_values(self, what: int, links: Sequence[int]) -> Floats:
         return np.array([self._api.getlinkvalue(link + 1, what) for link in links])
