@@ -48,7 +48,8 @@ def test_a_level_that_nothing_explains_asks_first(user):
     page = begin(user, town_by_levels())
     form = page.view.form
     user.fill(form.body.fields[0], "2.3")
-    assert "do not explain 2.30 m" in form.question.text
+    assert "do not explain 2.30 m" in form.body.fields[0].message.text()
+    assert form.question.text == "Is this right for Town?"
     assert page.shift.day.readings == {}
     user.press(form.question, "&Yes, record")
     assert page.shift.day.readings[0].volume == (1150,)

@@ -284,7 +284,7 @@ def test_the_expected_volume_follows_a_new_plan_and_not_a_slip(user):
     first = f"expected {1500 + flow - 131.62:.0f},"
     move_to(user, 1)
     user.fill(form.body.fields[0], "2654")
-    assert "That means a demand of" in form.question.text
+    assert "That means a demand of" in form.body.fields[0].message.text()
     user.press(form.question, "&Yes, record")
     plan_from(user, "1600")
     user.press(page.proposal, "Accept")

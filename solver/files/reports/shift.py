@@ -16,8 +16,8 @@ from solver.operation.trace import Trace, missing_readings, trace
 from solver.values.text import listed, money
 
 _KEY = (
-    "Figures in grey italics were not measured: a flow is then its order, and a level an estimate.",
-    "Such a demand is what the levels leave. While a pump is at fault, these are unreliable.",
+    "Figures in grey italics were not measured. A flow is then its order, a level an estimate, and "
+    "a demand what the levels leave. While a pump is at fault, those are unreliable."
 )
 _SAVING = (
     "This is only against the same energy at the day's mean price. "
@@ -43,6 +43,7 @@ def _summary(day: Day, traced: Trace, totals: Account) -> list[tuple[str, object
         ("Mode", "Practice" if day.practice else "Live"),
         ("Steps read", f"{totals.readings} of {timeline.steps}"),
         ("Missing readings", int(missing.sum())),
+        ("The sheet Steps", _KEY),
         ("Rules used", len(day.plans)),
         ("Energy, estimated (kWh)", round(totals.energy)),
         ("Cost of energy and water, estimated", money(totals.cost, case.currency)),
@@ -73,8 +74,7 @@ def _write_steps(book: Book, day: Day, traced: Trace) -> None:
         for place, measured in enumerate((*reading.demand, *reading.pumped, *reading.believed)):
             if measured is None:
                 put(sheet, step + 1, place + 1, figures[step][place], estimated)
-    for number, line in enumerate(_KEY, len(rows) + 2):
-        put(sheet, number, 0, line, book.style("note"))
+    sheet.write_comment(0, 0, _KEY, {"x_scale": 2})
 
 
 def write_shift_report(day: Day, path: Path, now: datetime) -> None:
