@@ -15,6 +15,7 @@ from solver.values.arrays import Floats, Ints
 USUAL_PUMP_ERROR = 0.03  # what real stations are taken to have where a case says less
 LEAST_GAUGE_ERROR = 0.001  # of a tank's range: typed figures are rounded, whatever the case says
 STEP_NOISE = 0.5  # of the pump uncertainty: the part of a station's error that is new in each step
+_NEAR_VALVE = 0.1  # of a tank's range
 _NOTHING_NEW = 1e-11  # of a variance: a smaller remainder is rounding
 
 
@@ -76,6 +77,15 @@ def pump_errors(case: Case, reference: Floats) -> Floats:
     return np.concatenate(blocks, axis=2)
 
 
+def _reading_errors(case: Case) -> Floats:
+    """(T, K) m³. Near its float valve a tank does not follow a linear balance, which expects it to
+    be all but still. A rule that trusted its level would take each ripple for a change in demand.
+    """
+    measured = case.hydraulics
+    is_near = (measured.refused > 0) | (measured.volumes > case.brims - _NEAR_VALVE * case.ranges)
+    return np.asarray(np.maximum(case.settings.gauge_error, _NEAR_VALVE * is_near) * case.ranges)
+
+
 def independent_errors(case: Case, reference: Floats) -> Errors:
     """A factor for each source of error. `reference` (T, L) is about what each link will pump."""
     demand = _demand_errors(case)
@@ -86,7 +96,7 @@ def independent_errors(case: Case, reference: Floats) -> Errors:
         metered = np.pad(demand, ((0, 0), (0, 0), (0, drawn.shape[2] - demand.shape[2])))
         return Errors(drawn, metered, np.flatnonzero(case.spread.ravel() > 0))
     levels = case.balance.errors(draw=drawn)[:, case.reads]
-    noise = np.tile(case.settings.gauge_error * case.ranges[case.reads], case.steps)
+    noise = _reading_errors(case)[:, case.reads].ravel()
     misread = np.diag(noise).reshape(case.steps, len(case.reads), len(noise))
     return Errors(
         np.pad(drawn, ((0, 0), (0, 0), (0, len(noise)))),

@@ -10,7 +10,7 @@ from solver.case.build import build_case, changed
 from solver.planning.planner import find_rule
 from solver.simulation.days import simulate
 from solver.studies.plan.appraisal import appraise
-from tests.support.cases import floating_tanks, network, state, tank, with_rows
+from tests.support.cases import floating_tanks, network, pump, state, tank, with_rows
 from tests.support.libreoffice import (
     assert_sheet_follows_app,
     day_columns,
@@ -68,6 +68,22 @@ def test_a_float_valve_needs_no_margin_under_max_and_stores_nothing_above_it():
     assert rule.volumes.high.max() <= 200 and simulate(rule, 500).overflow.max() == 0
     forced = with_rows(rule.case.draft, schema.LIMITS, [{"Item": "S", "Min": 100}])
     assert find_rule(build_case(forced)).planned_volumes[:, 0] == approx([150, 200, 200, 200])
+
+
+def test_a_ripple_in_a_tank_at_its_float_valve_hardly_moves_another_pump():
+    """The two zones' errors go together, so a level of A that could be trusted would tell of B."""
+    tanks = [tank(high=200, initial=200, Final=0, **{"Float valve": "yes"})]
+    tanks.append(tank("B", 0, 900, 400, Gauge="no"))
+    settings = {"method": "adjustable", "readings": "levels", "omega": 3, "gauge_error": 0.01}
+    settings |= {"demand_uncertainty": 20, "zone_correlation": 0.9}
+    pumps = [pump("Fixed", high=80, Min_flow=80), pump(high=200, to="B")]
+    draft = network({"A": [50] * 6, "B": [50] * 6}, [1, 3] * 3, tanks, pumps=pumps, **settings)
+    rows = [("volume", "A", None, 200), ("refused", "A", None, 30), ("brim", "A", None, 200)]
+    rows += [("flow", "Fixed", "A", 1), ("flow", "P", "B", 1)]
+    columns = draft[schema.HYDRAULICS].columns
+    records = [dict(zip(columns, ("00:00", *row), strict=True)) for row in rows]
+    rule = find_rule(build_case(with_rows(draft, schema.HYDRAULICS, records)))
+    assert np.abs(rule.gain[:, 1]).max() < 0.05
 
 
 def test_other_pumps_add_their_energy_to_every_cost():
