@@ -27,7 +27,6 @@ class Proof:
     volumes: Floats  # (T, K) m³ at the end of each step
     level_error: float  # the largest, as a share of its tank's range
     cost: float  # of energy
-    planned_cost: float
     own_cost: float | None  # of the model's own controls; None if they empty a tank
     saving: float | None  # on those, with the water that each leaves in the tanks valued
     pressures: Floats  # (T, nodes) m: the lowest in each step

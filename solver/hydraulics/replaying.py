@@ -175,7 +175,6 @@ def judged(plant: Plant, rule: Rule, flows: Floats, run: Run, standards: list[Re
         volumes=volumes,
         level_error=float(errors.max()),
         cost=cost,
-        planned_cost=planned,
         own_cost=own_cost if is_sound else None,
         saving=float(own_cost - cost + more_water) if is_sound else None,
         pressures=lowest_pressures(plant, record),
