@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from solver.operation.alarms import WARNING
+from solver.operation.breaches import tank_deadbands
 from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.metering import power_by_minute
 from solver.operation.dispatch.setpoints import volume_tolerance
@@ -77,6 +78,7 @@ def _power(day: Day, traced: Trace, steps: int) -> Floats:
 def _breaches(day: Day, traced: Trace) -> list[str]:
     case, read, breaches = day.case, day.next_reading, []
     volumes, clocks = traced.volumes[:read], day.timeline.labels
+    is_empty = volumes <= case.empties + tank_deadbands(case)
     sides = {
         "below its minimum": case.low[:read] - volumes,
         "above its maximum": volumes - case.high[:read],
@@ -91,7 +93,9 @@ def _breaches(day: Day, traced: Trace) -> list[str]:
                     else f"from {clocks[first + 1]} to {clocks[end]}"
                 )
                 worst = tank.gap_text(gaps[first:end, index].max())
-                breaches.append(f"{tank.name} was {side} {when}, by up to {worst}.")
+                dry = is_empty[first:end, index].sum() * day.timeline.hours
+                more = f" It was empty for about {dry:g} h." if dry else ""
+                breaches.append(f"{tank.name} was {side} {when}, by up to {worst}.{more}")
     return breaches
 
 

@@ -13,6 +13,7 @@ from solver.case.build import build_case
 from solver.case.draft import Table
 from solver.case.redating import on_day
 from solver.hydraulics.replaying import prove
+from solver.operation.account import account
 from solver.operation.alarms import URGENT
 from solver.operation.display.alerts import alerts
 from solver.operation.display.tanks import tanks_now
@@ -114,3 +115,5 @@ def test_a_tank_whose_only_pump_is_out_runs_empty_at_the_models_minimum_and_stay
     assert outlook(shift.day, traced).nominal[14:, 0] == approx(tank.empty)
     first = alerts(shift.day, traced, NOW)[0]
     assert (first.priority, first.text) == (URGENT, "Tower was empty at 14:00.")
+    (breach,) = account(shift.day, traced, NOW).breaches
+    assert breach.endswith("It was empty for about 6 h.")
