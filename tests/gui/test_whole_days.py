@@ -101,7 +101,9 @@ def test_the_preview_puts_both_rules_through_the_same_burst(user):
     assert "expects that to last" in plan.notes[0]
     seen = preview(day, plan, user.now)
     gained = np.array([change.more for change in seen.changes]) @ day.case.incidence
-    assert seen.new_volumes.nominal[-1] - seen.old_volumes[-1] == approx(gained, abs=0.1)
+    lacking = trace(day, user.now).volumes[-1]
+    assert lacking < 0 and seen.old_volumes[-1] == 0  # which is drawn, and so is no less
+    assert seen.new_volumes.nominal[-1] - lacking == approx(gained, abs=0.1)
 
 
 @pytest.mark.slow
