@@ -1,6 +1,6 @@
 """The starts that a day's stations really made."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from solver.case.tables.run_limits import OFF
 from solver.operation.day import Day
 from solver.operation.estimation.replay import fault_spans
-from solver.operation.events import Joined, Setpoint
+from solver.operation.events import Joined, PumpSignal, Setpoint
 from solver.planning.runs import starts_between
 from solver.values.arrays import Ints, Mask
 from solver.values.timeline import minutes_between
@@ -29,16 +29,22 @@ def _replaced_orders(day: Day) -> list[tuple[Setpoint, Setpoint]]:
     ]
 
 
-def _states_that_ran(day: Day, actual: Sequence[Setpoint], link: int) -> Ints:
+def _states_that_ran(
+    day: Day,
+    actual: Sequence[Setpoint],
+    link: int,
+    replaced: Sequence[tuple[Setpoint, Setpoint]],
+    faults: Mapping[int, Sequence[tuple[PumpSignal, int, int]]],
+) -> Ints:
     """(steps, minutes). Replaced orders had run until then, and a signal that shows a fault
     outranks any order."""
     states = np.array([_states(setpoint, link) for setpoint in actual])
-    for earlier, later in _replaced_orders(day):
+    for earlier, later in replaced:
         if later.step < len(actual) and earlier.runs[link] != later.runs[link]:
             minute = max(int(minutes_between(day.timeline.at(later.step), later.at)), 0)
             states[later.step, :minute] = _states(earlier, link)[:minute]
     flows = day.case.links[link].flow
-    for step, spans in fault_spans(day).items():
+    for step, spans in faults.items():
         for signal, first, end in spans if step < len(actual) else ():
             if signal.link == link and signal.by_hand:
                 states[step, first:end] = np.abs(flows - signal.by_hand).argmin()
@@ -50,9 +56,10 @@ def _states_that_ran(day: Day, actual: Sequence[Setpoint], link: int) -> Ints:
 def starts_made(day: Day, actual: Sequence[Setpoint], known: Mask) -> dict[str, int]:
     """By station, in the steps of `actual` that are `known` (steps,), or in such minutes."""
     joined, starts = day.last(Joined), {}
+    replaced, faults = _replaced_orders(day), fault_spans(day)
     for index, link in enumerate(day.case.links):
         if link.is_station:
-            ran = _states_that_ran(day, actual, index)[known].ravel()
+            ran = _states_that_ran(day, actual, index, replaced, faults)[known].ravel()
             states = np.array([joined.states[index] if joined else OFF, *ran], dtype=int)
             starts[link.name] = int(starts_between(link)[states[:-1], states[1:]].sum())
     return starts

@@ -64,8 +64,9 @@ class OutlookChart(LaneChart):
         ]
         shares, x = shares_of_range(case, np.array(parts)), np.arange(case.steps + 1.0)
         edges, measured = measurements(view.day)
+        measured_shares = shares_of_range(case, measured)
         for index in np.flatnonzero(case.stores).tolist():
-            tank, read = case.tanks[index], (edges, shares_of_range(case, measured)[:, index])
+            tank, read = case.tanks[index], (edges, measured_shares[:, index])
             words = [f"≈ {tank.level_text(v)} at the end" for v in volumes.nominal[:, index]]
             scale = f"{tank.gauge.figure(tank.minimum)} to {tank.gauge.text(tank.maximum)}"
             self.add_curve(tank.name, _TANK_LANES, x, shares[..., index], words, True, scale, read)
