@@ -267,6 +267,11 @@ class Case:
         """(K,) m³ at which each tank is empty. A balance may go lower, by the water that lacks."""
         return np.array([tank.empty for tank in self.tanks])
 
+    @property
+    def has_final(self) -> Mask:
+        """(K,): the tanks whose Final asks for more than their last Min does."""
+        return np.asarray(self.final > self.low[-1])
+
     def settled(self, volumes: Floats) -> Floats:
         """(K,) m³ as a step begins: what a junction gained or lacked is not carried on, nor what
         a float valve has refused."""

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from solver.operation.alarms import WARNING
-from solver.operation.breaches import tank_deadbands
+from solver.operation.breaches import empty_up_to
 from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.metering import power_by_minute
 from solver.operation.dispatch.setpoints import volume_tolerance
@@ -78,7 +78,7 @@ def _power(day: Day, traced: Trace, steps: int) -> Floats:
 def _breaches(day: Day, traced: Trace) -> list[str]:
     case, read, breaches = day.case, day.next_reading, []
     volumes, clocks = traced.volumes[:read], day.timeline.labels
-    is_empty = volumes <= case.empties + tank_deadbands(case)
+    is_empty = volumes <= empty_up_to(case)
     sides = {
         "below its minimum": case.low[:read] - volumes,
         "above its maximum": volumes - case.high[:read],

@@ -43,6 +43,11 @@ class Alert:
         return cause_of(self.kind, self.item, self.topic)
 
 
+def fact_of(text: str) -> str:
+    """An alarm's first sentence, without its full stop."""
+    return text.partition(". ")[0].rstrip(".")
+
+
 def cause_of(kind: str, item: str, topic: str = "") -> str:
     return f"{kind}|{item}|{topic}"
 

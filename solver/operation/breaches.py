@@ -20,6 +20,11 @@ def tank_deadbands(case: Case) -> Floats:
     return np.asarray(_DEADBAND * np.maximum(np.minimum(case.ranges, held), step))
 
 
+def empty_up_to(case: Case) -> Floats:
+    """(K,) m³. A tank that shows no more counts as empty."""
+    return np.asarray(case.empties + tank_deadbands(case))
+
+
 def conceded(day: Day, kind: str) -> Floats:
     """(T, K) m³ by which the plan in force violates the limits of one kind."""
     plan, sizes = day.plans[-1], np.zeros(day.case.low.shape)

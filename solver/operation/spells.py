@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from solver.operation.alarms import BURST, GAUGE, PUMP, cause_of
+from solver.operation.alarms import BURST, GAUGE, PUMP, cause_of, fact_of
 from solver.operation.day import Day
 from solver.operation.events import CLEARED, RAISED, AlarmChange
 from solver.values.timeline import minutes_between
@@ -36,8 +36,8 @@ def fault_spells(day: Day) -> list[Spell]:
         ):
             continue
         if event.change == RAISED and event.cause not in standing:
-            standing[event.cause], text = len(spells), event.text.partition(". ")[0].rstrip(".")
-            spells.append(Spell(event.kind, event.item, text, _when(day, event)))
+            standing[event.cause] = len(spells)
+            spells.append(Spell(event.kind, event.item, fact_of(event.text), _when(day, event)))
         elif event.change == CLEARED and event.cause in standing:
             place = standing.pop(event.cause)
             spells[place] = replace(spells[place], end=_when(day, event))

@@ -329,7 +329,7 @@ class PlanPage(Page):
             premium = f"robustness adds {money(result.premium, case.currency)}"
         self.worst.set(money(rule.worst_cost, case.currency), premium)
         met = f"final volumes: {percent(result.final_met)}"
-        has_finals = (case.final > case.low[-1]).any()
+        has_finals = case.has_final.any()
         self.reliability.set(percent(result.within_limits), met if has_finals else "simulated")
         words = [
             f"Of {result.days:,} simulated days.",

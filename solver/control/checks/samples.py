@@ -14,7 +14,7 @@ from solver.control.figures import missing, sound_samples, stored
 from solver.control.scanning import arrival_delay
 from solver.operation import alarms
 from solver.operation.alarms import EMPTY, FEED, LEVEL, NOTICE, PRICES, SEEN, SOON, URGENT, Alert
-from solver.operation.breaches import tank_deadbands
+from solver.operation.breaches import empty_up_to, tank_deadbands
 from solver.operation.day import Day
 from solver.operation.display.alerts import SIDES
 from solver.operation.readings.gauges import gauge_text
@@ -71,7 +71,7 @@ def level_alerts(day: Day, fed: Fed, now: datetime) -> Iterator[Alert]:
                 limit = tank.low[step] if side == "low" else tank.high[step]
                 is_outside = volume < limit if side == "low" else volume > limit
                 where = SIDES[side] if is_outside else f"at its {SIDES[side].split()[-1]}"
-                is_empty = volume <= tank.empty + band
+                is_empty = volume <= empty_up_to(case)[feed.item]
                 state = (
                     "is empty"
                     if is_empty

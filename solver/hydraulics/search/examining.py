@@ -66,7 +66,7 @@ def _with_breaches(rule: Rule, recover: bool) -> Rule:
         is_out[-1] = False
         recovery[is_out], sizes[is_out] = sizes[is_out], 0
     excess["final"] = np.zeros(case.low.shape)
-    excess["final"][-1] = np.where(case.final > case.low[-1], case.final - volumes.low[-1], 0)
+    excess["final"][-1] = np.where(case.has_final, case.final - volumes.low[-1], 0)
     excess["mean"] = np.zeros(case.low.shape)
     excess["mean"][-1] = np.array([tank.mean_final for tank in case.tanks]) - volumes.nominal[-1]
     excess["mean"][-1] *= excess["mean"][-1] > NEAR_ENOUGH * case.ranges

@@ -28,7 +28,13 @@ from solver.operation.alarms import (
     cause_of,
     standing_causes,
 )
-from solver.operation.breaches import ComingBreach, coming_breaches, conceded, tank_deadbands
+from solver.operation.breaches import (
+    ComingBreach,
+    coming_breaches,
+    conceded,
+    empty_up_to,
+    tank_deadbands,
+)
 from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.setpoints import broken_sums
 from solver.operation.display.faults import fault_alerts
@@ -86,7 +92,7 @@ def _outside_when_read(day: Day, traced: Trace) -> Iterator[Alert]:
             (gaps > tank_deadbands(case)) & case.stores & ~sampled
         ).tolist():
             tank, when = case.tanks[index], day.timeline.clock(moment)
-            is_empty = volumes[index] <= tank.empty + tank_deadbands(case)[index]
+            is_empty = volumes[index] <= empty_up_to(case)[index]
             where = "empty" if is_empty else f"{tank.gap_text(gaps[index])} {SIDES[side]}"
             action = _PLANNED_FOR if known[index] else _REPLAN
             source = ", by its balance" if traced.estimate.raw.gauges[index].doubt else ""
@@ -130,7 +136,7 @@ def _ending_low(day: Day, traced: Trace) -> Iterator[Alert]:
     deadbands, allowed = tank_deadbands(day.case), conceded(day, "final")[-1]
     short = case.final - traced.volumes[-1].clip(min=case.empties)
     for index in np.flatnonzero(
-        (short > deadbands * np.where(stands, 0.2, 1)) & case.stores & (case.final > case.low[-1])
+        (short > deadbands * np.where(stands, 0.2, 1)) & case.stores & case.has_final
     ).tolist():
         tank, is_known = case.tanks[index], short[index] <= allowed[index] + deadbands[index]
         if day.next_reading < day.timeline.steps and (is_known or stands[index] or not day.replans):

@@ -10,7 +10,7 @@ from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QAction, QFont
 from PySide6.QtWidgets import QFrame, QListWidget, QListWidgetItem, QMenu, QPushButton
 
-from solver.operation.alarms import GAUGE, NOTICE, PRIORITIES, PUMP, URGENT, WARNING, Alarm
+from solver.operation.alarms import GAUGE, NOTICE, PRIORITIES, PUMP, URGENT, WARNING, Alarm, fact_of
 from solver.operation.display.alerts import advice, needs_plan
 from solver.values.text import counted
 from wdsaro_gui.widgets import theme
@@ -106,7 +106,7 @@ class AlarmList(QFrame):
         colours, level = theme.colours(), LEVELS[alarm.priority]
         since = f"{alarm.since.astimezone(zone):%H:%M}  "
         icon = theme.icon(level, getattr(colours, level, colours.accent))
-        item = QListWidgetItem(icon, since + alarm.text.partition(". ")[0].rstrip("."), self.list)
+        item = QListWidgetItem(icon, since + fact_of(alarm.text), self.list)
         item.setSizeHint(QSize(0, _LINE))
         item.setToolTip(tooltip(f"{PRIORITIES[alarm.priority]}. {alarm.text}"))
         font = item.font()
