@@ -23,6 +23,7 @@ from solver.values.arrays import Floats, numbers, where_given
 from solver.values.timeline import minutes_between
 
 _SWITCH_MINUTES = 6  # to either side of a switch, a sample may show it early or late
+_REMEMBERED = 128  # more than a day has steps; with measured hydraulics, each can have its own case
 
 
 class _Step(NamedTuple):
@@ -37,7 +38,7 @@ class _Step(NamedTuple):
     faults: tuple[tuple[PumpSignal, int, int], ...]  # with the minutes between which each stood
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=_REMEMBERED)
 def _model(case: Case, is_exact: bool) -> PlantModel:
     return PlantModel(case, is_exact)
 
@@ -202,7 +203,7 @@ def _checkpoint(step: _Step, until: int) -> tuple[_Step, int] | None:
     return step._replace(events=scans), scans[-1].minute
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=_REMEMBERED)
 def _after(before: Estimator, step: _Step, until: int) -> Estimator:
     if checkpoint := _checkpoint(step, until):
         run = _StepRun(_after(before, *checkpoint).copy(), step)
