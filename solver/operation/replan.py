@@ -25,6 +25,7 @@ from solver.operation.trace import Trace, estimate_at, trace
 from solver.planning.limits import FAMILIES
 from solver.planning.limits.family import SoFar
 from solver.planning.planner import SolveOptions
+from solver.planning.valuation import water_values
 from solver.progress import Progress, silent
 from solver.uncertainty.updating import with_forecast
 from solver.values.arrays import Floats
@@ -180,7 +181,12 @@ def plan_again(
     case, reference = case_for(request.keep_held), _likely_flows(day, traced, estimate)
     is_routine = not is_asked and reference is not None and not day.levels.get(step)
     firm = None if is_asked and day.practice else firm_orders(day, traced, case, now, is_routine)
-    options = SolveOptions(reference=reference, announced=_announced(day, traced, case), firm=firm)
+    options = SolveOptions(
+        reference=reference,
+        announced=_announced(day, traced, case),
+        firm=firm,
+        water_values=water_values(day.case),
+    )
     freer = partial(case_for, False) if any(link.is_held for link in case.links) else None
     rule = without_its_model(rule_to_run(case, options, freer, progress))
     notes = estimate_notes(day.case, estimate)

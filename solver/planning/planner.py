@@ -51,6 +51,7 @@ class SolveOptions:
     reduce_starts: bool = True  # false where only its cost counts, or whether there is a plan
     near: TrustRegion | None = None  # base flows that it leaves at the region's price
     firm: TrustRegion | None = None  # base flows that it leaves only for a limit's sake
+    water_values: Floats | None = None  # (K,) per m³ that it leaves, at the whole day's mean price
 
 
 class _Planner:

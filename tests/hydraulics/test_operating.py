@@ -25,8 +25,8 @@ from solver.operation.rollover import next_day, prepare_next_day
 from solver.operation.starting import begin_day, dated, plan_start
 from solver.operation.trace import outlook, trace
 from solver.simulation.practice import PracticePlant
-from tests.support.days import NOW, settle, started, take_out
-from tests.support.epanet import TWO_HILLS, imported, village
+from tests.support.days import NOW, at, enter, settle, started, take_out
+from tests.support.epanet import PRICES, TWO_HILLS, case_of, imported, village
 
 pytestmark = pytest.mark.slow
 ON = date(2026, 5, 4)
@@ -89,6 +89,26 @@ def test_a_routine_plan_keeps_the_runs_in_force_and_costs_no_more(day):
     assert rule.expected_cost <= 1.002 * in_force.expected_cost
     capacities = [link.flow.max() for link in rule.case.links]
     assert (np.abs(rule.base - in_force.base) / capacities).max() <= 0.25
+
+
+def test_an_evening_plan_values_the_water_left_at_the_whole_days_price(tmp_path):
+    # The day's mean price is 0.073, and that of its last three hours 0.17. Only by the first does it pay to
+    # leave out pumping at 0.1.
+    prices = " ".join(map(str, [0.02] * 18 + [0.3] * 4 + [0.1] * 2))
+    model = village(
+        (" ".join(map(str, PRICES)), prices),
+        ("Tower 50 2.5", "Tower 50 4.2"),
+        ("ABOVE 4", "ABOVE 4.5"),
+        ("BELOW 1.5", "BELOW 4.2"),
+    )
+    rule = api.solve(case_of(model, Method="adjustable", Omega=1))
+    rule = replace(rule, gain=0 * rule.gain)  # so that only a new plan can answer the surplus
+    shift, now, surplus = started(rule, tmp_path / "journal.sqlite"), at(21), 40.0
+    for step, volume in enumerate(rule.planned_volumes[:21, 0].tolist()):
+        enter(shift, [None], volume=(volume + surplus * (step == 20),), now=now)
+    announced, planned = rule.base[21:].sum(), plan_again(shift.day, now).rule
+    assert not planned.cautions and not planned.breaches
+    assert announced - planned.base.sum() > 0.9 * surplus
 
 
 def test_a_tank_whose_only_pump_is_out_runs_empty_at_the_models_minimum_and_stays_urgent(tmp_path):

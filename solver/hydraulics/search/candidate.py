@@ -18,7 +18,7 @@ from solver.planning.check import violations
 from solver.planning.limits import tanks
 from solver.planning.rule import Rule
 from solver.planning.runs import count_starts
-from solver.planning.valuation import start_cost, water_values
+from solver.planning.valuation import start_cost
 from solver.values.arrays import Floats
 
 NEAR_ENOUGH = 0.005  # of a tank's range, by which a Mean final may be missed
@@ -77,11 +77,6 @@ class Candidate:
         rule = self.rule
         starts = int(count_starts(rule, rule.base).sum())
         return rule.cost + start_cost(self.plant.case) * starts + reserve_penalty(rule)
-
-    @property
-    def valued_merit(self) -> float:
-        """Less what the water that it leaves is worth."""
-        return self.merit - float(self.proof.volumes[-1] @ water_values(self.plant.case))
 
     @property
     def unmet(self) -> Floats:

@@ -44,7 +44,7 @@ _POLISHING = Schedule((), 4, 0.15, is_wary=True, spare=0.1)
 _LARGE = Schedule((0.25,) * 9, 0, 0.05, explores_every=0, is_wary=True)
 _ROBUST, _AGAIN = Schedule((1.5, 1), 5, 0.2), Schedule((np.inf,), 1, explores_every=0)
 _REPLANNING = Schedule((np.inf, 1), 0)  # where the rule in force would fail
-_KEEPING = Schedule((), 1, 0.2)
+_KEEPING, _EASING = Schedule((), 1, 0.2), Schedule((), 3, 0.2)
 _OTHER = 0.05  # of the largest flow: by less, two plans are the same start
 _FEW_LINKS = 4
 _ALIKE, _CLEARLY = 0.003, 0.02  # of a plan's merit
@@ -175,30 +175,31 @@ class Search:
             best = _best([best, self._improved(remembered, replace(_ROBUST, leads=()))])
         return best
 
-    def again(self, flows: Floats, steering: Sequence[Steering], is_routine: bool) -> Candidate:
+    def again(self, flows: Floats, options: SolveOptions) -> Candidate:
         """From the flows of the rule in force, which also says what supplies are due.
 
-        It `is_routine` if only the readings have changed. One long step on a linearisation is as
+        A plan is routine if only the readings have changed. One long step on a linearisation is as
         often dearer as cheaper, so the runs then stay for as long as they keep the tanks.
         """
-        start = self.start(self.case, flows)
+        start, steering = self.start(self.case, flows), [*filter(None, [options.firm])]
         self._examiner.standards.append(start.run.record)
-        keeps_tanks = not tank_failures(self.plant, start.run)
-        if is_routine and keeps_tanks:
+        is_routine = options.reference is not None
+        if is_routine and not tank_failures(self.plant, start.run):
             kept = self._improved(start.aiming_no_higher(), _KEEPING, steering, _is_safe)
-            return self._if_cheaper(kept, steering)
+            return self._if_cheaper(kept, steering, options.water_values)
         needs_other_runs = not start.proof.passed and not is_large(self.case)
         return self._improved(
             start, _REPLANNING if needs_other_runs else _AGAIN, steering, _is_safe
         )
 
-    def _if_cheaper(self, kept: Candidate, steering: Sequence[Steering]) -> Candidate:
-        """One short step on a small network, taken if its replay confirms a saving."""
-        if not kept.is_safe or len(self.case.links) > _FEW_LINKS:
+    def _if_cheaper(
+        self, kept: Candidate, steering: Sequence[Steering], values: Floats | None
+    ) -> Candidate:
+        """A few short steps, of which the cheapest is taken if its replay confirms a saving."""
+        if not kept.is_safe or is_large(self.case) or values is None:
             return kept
-        moved = next(passes(self._examiner, kept, _KEEPING, steering))
-        is_better = moved and moved.is_safe and moved.valued_merit < kept.valued_merit
-        return moved if moved and is_better else kept
+        safe = (c for c in passes(self._examiner, kept, _EASING, steering) if c and c.is_safe)
+        return min([kept, *safe], key=lambda c: c.merit - float(c.proof.volumes[-1] @ values))
 
     def stored(self, best: Candidate) -> Rule:
         """Its rule, on a case whose tables hold all that was measured."""
@@ -260,8 +261,7 @@ def proven_to_run(case: Case, options: SolveOptions, progress: Progress = silent
         if options.announced is None:
             best = _searched(search)[1]
         else:
-            steering, is_routine = [*filter(None, [options.firm])], options.reference is not None
-            best = search.again(options.announced, steering, is_routine)
+            best = search.again(options.announced, options)
         if not best.is_sound:
             raise SolverError("No runs were found there that keep the limits on runs.")
         rule = search.stored(best)
