@@ -1,12 +1,13 @@
 """The operator's units change what is read and typed, and nothing that is stored."""
 
+import openpyxl
 import pytest
 from pytest import approx
 
 from solver import api
 from solver.case.build import changed
 from solver.files.reports.plan import plan_report
-from tests.support.cases import town_by_levels
+from tests.support.cases import example_plan, town_by_levels
 from tests.support.libreoffice import day_columns, exported, named_values, pages, recalculated
 
 GPM = 0.22712470704  # m³/h
@@ -50,3 +51,13 @@ def test_the_workbook_takes_feet_and_shows_gallons(tmp_path):
 @pytest.mark.slow
 def test_the_rule_workbook_prints_its_day_sheet_alone(tmp_path):
     assert pages(exported(town_by_levels(), tmp_path)) == 1
+
+
+@pytest.mark.slow
+def test_the_printed_switch_times_of_a_large_network_begin_a_page(tmp_path):
+    path = exported(example_plan("sopron", method="deterministic"), tmp_path)
+    day = openpyxl.load_workbook(path)["Day"]
+    (times,) = (cells for cells in day.merged_cells if cells.start_cell.value == "Switch times")
+    last_columns = [each.id for each in day.col_breaks.brk]
+    assert times.min_col - 1 in last_columns
+    assert pages(path) == len(last_columns) + 1

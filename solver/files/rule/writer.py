@@ -1,5 +1,6 @@
 """Writes the rule workbook, from which a day can be run with neither the app nor macros."""
 
+from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,8 @@ from solver.studies.plan.appraisal import Appraisal
 from solver.values.columns import LARGEST
 from solver.values.text import amount, money, percent
 
-_COLUMN_WIDTH, _SWITCH_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 21, 168, 58  # characters
+_COLUMN_WIDTH, _SWITCH_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 21, 185, 58  # characters
+_PRINT_SCALE = 57  # %, at which 25 steps fit on a page
 _NUMBER_FORMATS = {"Run (minutes)": '[<0.5]"–";0'}
 _NOTHING = (0, 16_000)  # a cell that no sheet uses
 _ENVELOPE_COLUMNS = ("min", "lowest", "planned", "highest", "max")
@@ -137,6 +139,20 @@ def _day_readings(book: Book, sheet: Any, rule: Rule) -> None:
             sheet.data_validation(row, column, row, column, _validation(rule, step, place))
 
 
+def _page_breaks(groups: Sequence[Sequence[float]], room: float) -> list[int]:
+    """The columns that begin a page, from the widths of all but the first, which each page repeats.
+
+    A group that does not fit begins a new page, so it is split only if it is wider than one.
+    """
+    breaks, column, used = list[int](), 1, 0.0
+    for widths in groups:
+        for needed, width in zip([sum(widths), *widths[1:]], widths, strict=True):
+            if used and used + needed > room:
+                breaks, used = [*breaks, column], 0.0
+            column, used = column + 1, used + width
+    return breaks
+
+
 def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     case, end = formulas.rule.case, formulas.warning.column
     shown = sorted((s for s in formulas.series if s.sheet == at.DAY), key=lambda s: s.column)
@@ -144,8 +160,7 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
         "Gauge at the step's end" if case.reads_levels else f"Demand read ({case.flows_in.name})"
     )
     groups = ["", *[typed] * len(case.reads), *(series.group for series in shown)]
-    left, used = 0, 0.0
-    breaks: list[int] = []
+    left, widths = 0, list[list[float]]()
     for group, members in groupby(groups):
         count, style = len(list(members)), book.style("header", align="center")
         if count > 1:
@@ -155,11 +170,10 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
             _WARNING_WIDTH if left == end else _SWITCH_WIDTH if group == SWITCHES else _COLUMN_WIDTH
         )
         sheet.set_column(left, left + count - 1, each)
-        width = count * each
-        if used + width > _PAGE_WIDTH and 1 + len(case.reads) < left < end:
-            breaks, used = [*breaks, left], _COLUMN_WIDTH
-        left, used = left + count, used + width
-    sheet.set_column(0, 0, 4 + max(len(case.timeline.span(t)) for t in range(case.steps)))
+        left += count
+        widths.append([each] * count)
+    times = 4 + max(len(case.timeline.span(t)) for t in range(case.steps))
+    sheet.set_column(0, 0, times)
     sheet.set_row(NAMES - 1, 48 if min(len(case.reads), len(case.tanks)) == 1 else 34)
     sheet.set_row(NAMES, 46 if any(len(s.name) > 16 for s in shown) else 32)
     sheet.freeze_panes(FIRST_STEP, 1 + (len(case.reads) if len(case.reads) <= 5 else 0))
@@ -171,9 +185,9 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     print_header(sheet, _title(formulas.rule))
     for row in range(FIRST_STEP, FIRST_STEP + case.steps):
         sheet.set_row(row, 32)
-    pages = 0 if case.steps > 25 else 1
-    sheet.fit_to_pages(len(breaks) + 1, pages)
-    sheet.set_v_pagebreaks(breaks)
+    sheet.set_margins(0.3, 0.3, 0.6, 0.6)
+    sheet.set_print_scale(_PRINT_SCALE)  # fitted to pages, a sheet would ignore the breaks
+    sheet.set_v_pagebreaks(_page_breaks(widths[1:], _PAGE_WIDTH - times))
 
 
 def _day_marks(book: Book, sheet: Any, formulas: DayFormulas) -> None:
