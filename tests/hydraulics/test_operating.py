@@ -92,8 +92,8 @@ def test_a_routine_plan_keeps_the_runs_in_force_and_costs_no_more(day):
 
 
 def test_an_evening_plan_values_the_water_left_at_the_whole_days_price(tmp_path):
-    # The day's mean price is 0.073, and that of its last three hours 0.17. Only by the first does it pay to
-    # leave out pumping at 0.1.
+    # The day's mean price is 0.073, and that of its last three hours 0.17. Only by the first
+    # does it pay to leave out pumping at 0.1.
     prices = " ".join(map(str, [0.02] * 18 + [0.3] * 4 + [0.1] * 2))
     model = village(
         (" ".join(map(str, PRICES)), prices),

@@ -130,7 +130,8 @@ class Tables:
         rows: Rows = []
         for state in states:
             units = "+".join(ids[link] for link in state.units)
-            title = f"{units} at {state.speed:.0%}" if state.speed else units
+            title = "On" if len(state.units) == 1 and state.units[0] == first else units
+            title += f" at {state.speed:.0%}" if state.speed else ""
             rows.append({"Station": name, "State": title, "Units": units, "Speed": state.speed})
             rows[-1] |= {"Flow": six_digits(state.flow), "Power": six_digits(state.power)}
         rows[0] |= self._ends(name, states[-1].effect / states[-1].flow)
