@@ -55,7 +55,7 @@ def orders_of(day: Day, alarms: Sequence[Alarm], now: datetime) -> Orders:
         notes += [note for note in plan_notes(day, step) if note not in " ".join(notes)]
         answer, since = of_step(day, given, now, notes), later(since, given[-1].since)
     start, end = (timeline.at(edge).isoformat() for edge in (step, step + 1))
-    volumes = trace(day, now).estimate.volumes.clip(min=0).round(1).tolist()
+    volumes = trace(day, now).estimate.volumes.clip(min=day.case.empties).round(1).tolist()
     return asdict(answer) | {
         "start": start,
         "end": end,

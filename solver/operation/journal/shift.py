@@ -67,7 +67,8 @@ class Shift(Policy):
             return None
         estimate = trace(day.unended, day.events[-1].at).estimate
         tanks = (day.case.tanks, case.tanks)
-        volumes = by_name(estimate.volumes.clip(min=0).tolist(), *tanks, case.initial.tolist())
+        held = estimate.volumes.clip(min=day.case.empties).tolist()
+        volumes = by_name(held, *tanks, case.initial.tolist())
         doubts = by_name(
             [gauge.doubt for gauge in estimate.raw.gauges], *tanks, [""] * len(volumes)
         )
@@ -78,8 +79,8 @@ class Shift(Policy):
         if day := self.journal.last_live_day():
             recent = abs(now - day.timeline.at(day.timeline.steps)) < timedelta(days=1)
             if recent and day.next_reading == day.timeline.steps and same_network(case, day.case):
-                left = day.case.settled(trace(day, now).volumes[-1]).clip(min=0).tolist()
-                return by_name(left, day.case.tanks, case.tanks, case.initial.tolist())
+                left = day.case.settled(trace(day, now).volumes[-1]).clip(min=day.case.empties)
+                return by_name(left.tolist(), day.case.tanks, case.tanks, case.initial.tolist())
         return None
 
     def with_month_peaks(self, case: Case, on: date) -> Draft | None:
