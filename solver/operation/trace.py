@@ -238,7 +238,7 @@ def outlook(day: Day, traced: Trace) -> Envelope:
     """(T, K) m³: the tanks so far and from here on, give or take what is still unknown.
 
     That is the errors to come, as far as the rule leaves them in the tanks, and the estimate's own
-    error where it is wider than the rule has allowed for.
+    error where it is wider than the rule has allowed for, or stands in for a doubted gauge.
     """
     plan, reach = day.plans[-1], np.zeros_like(traced.volumes)
     rule, known = plan.rule, max(day.next_reading - plan.step, 0)
@@ -247,6 +247,9 @@ def outlook(day: Day, traced: Trace) -> Envelope:
         allowed = radius(rows, rule.case.settings.uncertainty_set)
         unsure = (traced.estimate.errors**2 - allowed[0] ** 2).clip(min=0)
         reach[plan.step + known :] = rule.case.settings.omega * np.sqrt(allowed**2 + unsure)
+    if day.next_reading:
+        now = traced.estimate.errors * traced.estimate.doubted
+        reach[day.next_reading - 1] = rule.case.settings.omega * now
     edges = (traced.volumes + side * reach for side in (-1, 0, 1))
     return Envelope(*(edge.clip(min=day.case.empties) for edge in edges))
 

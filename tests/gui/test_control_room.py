@@ -1,9 +1,11 @@
 """The control room in the real window."""
 
 from datetime import timedelta
+from itertools import pairwise
 
 import openpyxl
 import pytest
+from pyqtgraph import ScatterPlotItem
 from PySide6.QtWidgets import QLabel
 from pytest import approx
 
@@ -11,9 +13,11 @@ from solver.case import schema
 from solver.case.build import build_case
 from solver.control.room import ControlRoom
 from solver.control.unattended import Unattended
+from solver.operation.display.log import log_lines
+from solver.operation.display.tanks import measurements
 from solver.operation.events import FURTHER_NOTICE
 from solver.operation.journal.store import Journal
-from solver.operation.trace import trace
+from solver.operation.trace import outlook, trace
 from solver.planning.planner import find_rule
 from solver.studies.plan.appraisal import appraise
 from tests.support.cases import example_draft, town_by_levels
@@ -184,6 +188,7 @@ def test_practice_causes_a_fault_that_nobody_reports_and_the_app_names_it(user, 
     page.player.step()
     page.player.menu.aboutToShow.emit()
     next(action for action in page.player.menu.actions() if action.text() == trouble).trigger()
+    assert page.window().statusBar().currentMessage().startswith(f"{trouble}: done")
     while words not in alarms and page.shift.day.next_reading < 7:
         user.wait()
         page.player.step()
@@ -192,6 +197,16 @@ def test_practice_causes_a_fault_that_nobody_reports_and_the_app_names_it(user, 
     (bar,) = page.view.form.findChildren(LevelBar)
     remarks = " ".join(label.text() for label in page.view.orders.findChildren(QLabel))
     assert ("≈" in bar.text, "does not deliver" in remarks) == ("stuck" in words, "Trip" in trouble)
+    user.qtbot.wait(200)
+    day = page.shift.day
+    traced = trace(day, day.events[-1].at)
+    doubted, band = measurements(day, traced).doubted[:, 0], outlook(day, traced)
+    is_wide = (band.high - band.low)[day.next_reading - 1, 0] > 0
+    assert not doubted[:2].any() and doubted[-1] == is_wide == ("stuck" in words)
+    dots = [item for item in page.view.outlook.plot.items if isinstance(item, ScatterPlotItem)]
+    assert [each.opts["symbol"] for each in dots] == ["o", "x"][: 1 + ("stuck" in words)]
+    orders = [(step, text) for _, step, kind, text, _ in log_lines(day) if "etpoint" in kind]
+    assert all(one != other for one, other in pairwise(orders))
     user.wait()
     user.choose(page.view.alarms.confirmations.actions()[0])
     assert words not in page.view.alarms.text

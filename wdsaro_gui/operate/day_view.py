@@ -103,8 +103,11 @@ class DayView(QWidget):
 
     def _draw_tanks(self, view: View) -> None:
         day, volumes = view.day, outlook(view.day, view.traced)
-        tanks, (edges, read) = np.flatnonzero(day.case.stores).tolist(), measurements(day)
+        tanks = np.flatnonzero(day.case.stores).tolist()
+        edges, read, doubted = measurements(day, view.traced)
         for index, chart in zip(tanks, self.tanks.take(len(tanks)), strict=True):
             start, final = view.traced.starts[0, index], day.plans[-1].rule.case.final[index]
             chart.show_tank(day.case, index, volumes, (start, final))
-            chart.add_readings(edges, read[:, index] / day.case.tanks[index].shown.size)
+            chart.add_readings(
+                edges, read[:, index] / day.case.tanks[index].shown.size, doubted[:, index]
+            )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import datetime
 from functools import partial
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 
@@ -17,9 +17,12 @@ from wdsaro_gui.widgets.basics import button, caption, row
 
 _STEP_MS, _TRIP_STEPS = 1500, 4
 _KINDS = ("outage", "trip", "burst", "stuck")
+_CAUSED = "done in the simulated plant. The app has to find it from the readings to come."
 
 
 class Player(QWidget):
+    told = Signal(str)
+
     def __init__(
         self, policy: Policy, act: Act, clock: Callable[[], datetime], is_busy: Callable[[], bool]
     ) -> None:
@@ -88,3 +91,5 @@ class Player(QWidget):
         else:
             {"trip": plant.trip, "burst": plant.burst, "stuck": plant.stick}[kind](day, index)
         self._act(partial(self._policy.record, events, now))
+        if kind != "outage":  # which the page shows at once
+            self.told.emit(f"{action.toolTip()}: {_CAUSED}")

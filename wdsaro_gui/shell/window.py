@@ -119,6 +119,7 @@ class MainWindow(QMainWindow):
         self.files.rule_found.connect(self._rule_found)
         self.files.model_read.connect(self._model_read)
         self.files.done.connect(self._tell)
+        self.operate.player.told.connect(self._tell)
         self.jobs.cancelled.connect(self._cancelled)
         QGuiApplication.styleHints().colorSchemeChanged.connect(self.restyle)
 

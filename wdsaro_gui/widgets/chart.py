@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QFrame, QGraphicsPolygonItem, QMenu, QSizePolicy
 import pyqtgraph  # after PySide6, so that it picks that binding
 
 from solver.files.sheets.clipboard import to_text
-from solver.values.arrays import Floats
+from solver.values.arrays import Floats, Mask
 from wdsaro_gui.shell import dialogs
 from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.basics import column, decimal_mark, label, row
@@ -133,12 +133,19 @@ class Chart(QFrame):
         if not np.isnan(values).all():
             self.plot.plot(np.asarray(x, float), values, pen=pen, connect="finite", **options)
 
-    def dots(self, x: Floats, y: Floats, size: float, name: str = "") -> None:
-        """Measurements. Whatever is estimated or expected is a line."""
-        colour, known = theme.colours().text, np.isfinite(y)
-        if name:
-            self.key(name, colour, "●")
-        self.plot.addItem(pg.ScatterPlotItem(x[known], y[known], size=size, pen=None, brush=colour))
+    def dots(self, x: Floats, y: Floats, doubted: Mask, size: float, has_key: bool = False) -> None:
+        """Measurements, with a cross for a doubted one. What is estimated or expected is a line."""
+        colours, known = theme.colours(), np.isfinite(y)
+        for name, mark, chosen, colour, look in (
+            ("read", "●", known & ~doubted, colours.text, {"size": size}),
+            ("doubted", "✕", known & doubted, colours.warning, {"size": 2 * size, "symbol": "x"}),
+        ):
+            if chosen.any():
+                self.plot.addItem(
+                    pg.ScatterPlotItem(x[chosen], y[chosen], pen=None, brush=colour, **look)
+                )
+                if has_key:
+                    self.key(name, colour, mark)
 
     def band(
         self, x: Floats, low: Floats, high: Floats, colour: str, opacity: float = 0.25

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QGridLayout, QScrollArea, QWidget
 
 from solver.case.model import Case
 from solver.planning.rule import Envelope
-from solver.values.arrays import Floats
+from solver.values.arrays import Floats, Mask
 from solver.values.measures import Measure
 from solver.values.text import amount
 from solver.values.timeline import Timeline
@@ -91,10 +91,10 @@ class DayChart(Chart):
         self._spanned = [*columns.values(), least, most, np.array([final / size])]
         self.set_ranges((0, case.steps * 1.015), *self._spanned)
 
-    def add_readings(self, edges: Floats, levels: Floats) -> None:
+    def add_readings(self, edges: Floats, levels: Floats, doubted: Mask) -> None:
         """To a tank's plot: what its gauge showed after so many steps, in the plot's unit."""
         self.key("estimated", theme.colours().accent, "━━")
-        self.dots(edges, levels, 5, "read")
+        self.dots(edges, levels, doubted, 5, has_key=True)
         self.set_ranges((0, self._steps * 1.015), *self._spanned, levels)
         known = np.isfinite(levels)
         read = dict(zip(edges[known].tolist(), levels[known].tolist(), strict=True))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.values.arrays import Floats
+from solver.values.arrays import Floats, Mask
 from solver.values.timeline import Timeline
 from wdsaro_gui.widgets import theme
 from wdsaro_gui.widgets.chart import DASHED, Chart
@@ -63,12 +63,12 @@ class LaneChart(Chart):
         words: Sequence[str],
         limits: bool,
         scale: str = "",
-        read: tuple[Floats, Floats] | None = None,
+        read: tuple[Floats, Floats, Mask] | None = None,
     ) -> None:
         """`shares` (1 or 3, x) of the lane are a line and a band's edges. `words` go by step.
 
         `scale` stands at the right, and says what the lane spans. `read` are the steps and the
-        shares of measurements.
+        shares of measurements, and which are doubted.
         """
         bars = [Bar(step, step + 1, 0, text) for step, text in enumerate(words)]
         floor, colours = self._lane(name, size, bars), theme.colours()
@@ -80,7 +80,7 @@ class LaneChart(Chart):
             self.line(x[[0, -1]], [limit, limit], colours.muted, style=DASHED, width=1)
         self.line(x, line, colours.accent if read else colours.text, width=1.6)
         if read:
-            self.dots(read[0], floor + size * _FILLED * read[1].clip(-0.12, 1.12), 4)
+            self.dots(read[0], floor + size * _FILLED * read[1].clip(-0.12, 1.12), read[2], 4)
 
     def finish(self, now: float | None = None) -> None:
         clock = self._timeline.clock

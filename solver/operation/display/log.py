@@ -166,15 +166,21 @@ LOG_HEADER = ("Time", "Step", "Kind", "Content", "On duty")
 
 
 def log_lines(day: Day) -> list[tuple[str, str, str, str, str]]:
-    """A row under `LOG_HEADER` for each event."""
+    """A row under `LOG_HEADER` for each event, but for a setpoint that reads as the one before."""
     lines, seen, who, moves = [], set(), "", forecast_moves(day)
+    ordered: dict[int, str] = {}
     for event in filter(_is_logged, day.events):
         key, timeline = (type(event), event.step), day.timeline
         of_step = isinstance(event, Reading | Setpoint)
         step = timeline.span(event.step) if of_step else edge_text(day, event.step)
         when = f"{event.at.astimezone(timeline.start.tzinfo):%Y-%m-%d %H:%M:%S}"
         who = event.who if isinstance(event, Duty) else who
-        lines.append((when, step, *_describe(day, event, key in seen), who))
+        kind, content = _describe(day, event, key in seen)
+        if isinstance(event, Setpoint):
+            if ordered.get(event.step) == content:
+                continue
+            ordered[event.step] = content
+        lines.append((when, step, kind, content, who))
         if isinstance(event, Prepared | Basis) and event in moves:
             lines.append((when, step, "Forecast", moves[event], who))
         seen.add(key)

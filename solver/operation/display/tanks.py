@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from solver.operation.dispatch.junctions import flows_by_minute
 from solver.operation.events import FEED
 from solver.operation.readings.gauges import gauge_text
 from solver.operation.trace import Trace
-from solver.values.arrays import Floats
+from solver.values.arrays import Floats, Mask, numbers
 from solver.values.timeline import minutes_between
 
 _STEADY = 0.005  # of a tank's range in an hour
@@ -56,11 +57,22 @@ def _gauged(day: Day) -> list[tuple[float, Sequence[float | None]]]:
     return sorted(read, key=lambda pair: pair[0])
 
 
-def measurements(day: Day) -> tuple[Floats, Floats]:
-    """(N,) steps and (N, K) m³, NaN where a gauge was not read. Doubted gauges are among them."""
-    read = _gauged(day)
-    volumes = np.array([each for _, each in read], dtype=float)
-    return np.array([edge for edge, _ in read]), volumes.reshape(-1, len(day.case.tanks))
+class Measurements(NamedTuple):
+    edges: Floats  # (N,) steps after the day's start
+    volumes: Floats  # (N, K) m³, NaN where a gauge was not read
+    doubted: Mask  # (N, K)
+
+
+def measurements(day: Day, traced: Trace) -> Measurements:
+    """All of a step's count as doubted if its reading was, or if it has none and the gauge is."""
+    read, count = _gauged(day), len(day.case.tanks)
+    in_doubt = np.tile(traced.estimate.doubted, (day.timeline.steps + 1, 1))  # by a step's end
+    in_doubt[: day.next_reading + 1] = False
+    for step, reading in day.readings.items():
+        in_doubt[step + 1] = ~np.isnan(numbers(reading.estimates or (None,)))
+    edges = np.array([edge for edge, _ in read])
+    volumes = np.array([each for _, each in read], dtype=float).reshape(-1, count)
+    return Measurements(edges, volumes, in_doubt[np.ceil(edges).astype(int)])
 
 
 def _last_measured(day: Day) -> dict[int, tuple[float, float]]:
@@ -89,12 +101,12 @@ def _net_inflow(day: Day, traced: Trace, now: datetime) -> Floats:
 def tanks_now(day: Day, traced: Trace, now: datetime) -> list[TankNow]:
     """By tank: a fresh measurement, or else the estimate."""
     case, step = day.case, min(day.current_step(now), day.timeline.steps - 1)
-    measured, gauges = _last_measured(day), traced.estimate.state.gauges
+    measured, doubted = _last_measured(day), traced.estimate.doubted
     fresh = {
         tank: volume
         for tank, (edge, volume) in measured.items()
         if (day.elapsed(now) - edge) * day.timeline.step_minutes <= _FRESH_MINUTES
-        and not gauges[tank].doubt
+        and not doubted[tank]
     }
     volumes = np.array([fresh.get(k, v) for k, v in enumerate(traced.estimate.volumes.tolist())])
     outside = np.maximum(case.low[step] - volumes, volumes - case.high[step]) > tank_deadbands(case)
@@ -114,7 +126,7 @@ def tanks_now(day: Day, traced: Trace, now: datetime) -> list[TankNow]:
                 share=shares[index],
                 trend=int(np.sign(rates[index])) if abs(rates[index]) > _STEADY else 0,
                 is_outside=bool(outside[index]),
-                is_doubted=bool(gauges[index].doubt),
+                is_doubted=bool(doubted[index]),
                 is_measured=index in fresh,
                 last_read=read,
             )

@@ -33,6 +33,11 @@ class Estimate:
         case = self.state.model.case
         return np.where(case.stores, self.state.part("volume"), case.initial)
 
+    @property
+    def doubted(self) -> Mask:
+        """(K,): the tanks whose gauge is not believed."""
+        return np.array([bool(gauge.doubt) for gauge in self.state.gauges])
+
     @cached_property
     def errors(self) -> Floats:
         """(K,) m³: the standard deviation of each volume."""

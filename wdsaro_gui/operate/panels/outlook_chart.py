@@ -63,10 +63,10 @@ class OutlookChart(LaneChart):
             for v in (volumes.nominal, volumes.low, volumes.high)
         ]
         shares, x = shares_of_range(case, np.array(parts)), np.arange(case.steps + 1.0)
-        edges, measured = measurements(view.day)
+        edges, measured, doubted = measurements(view.day, view.traced)
         measured_shares = shares_of_range(case, measured)
         for index in np.flatnonzero(case.stores).tolist():
-            tank, read = case.tanks[index], (edges, measured_shares[:, index])
+            tank, read = case.tanks[index], (edges, measured_shares[:, index], doubted[:, index])
             words = [f"≈ {tank.level_text(v)} at the end" for v in volumes.nominal[:, index]]
             scale = f"{tank.gauge.figure(tank.minimum)} to {tank.gauge.text(tank.maximum)}"
             self.add_curve(tank.name, _TANK_LANES, x, shares[..., index], words, True, scale, read)
