@@ -1,4 +1,9 @@
-"""From the planner's response to factors, to gains on what the operator reads."""
+"""From the planner's response to factors, to gains on what the operator reads.
+
+For a level rule, the levels' covariance is factored in the order of time, so that each factor is
+one reading's innovation, and a box is a box in those. That gives gains on the levels as they would
+be if no pump had reacted.
+"""
 
 import numpy as np
 from scipy.linalg import solve_triangular

@@ -6,6 +6,9 @@
 
 A case with no start cost, no limits on runs and no demand charges has nothing to commit to. Its
 second solve only settles ties.
+
+Pump errors are first sized by the flows that would meet the forecast, and then by the rule's own.
+If that second solve fails, the first rule stands; it has passed the same check.
 """
 
 import time

@@ -3,6 +3,10 @@
 The base is the mean of the last days of the same weekday, and a residual is demand less base. A
 ridge regression with Huber weights adds what the latest residuals say. Its coefficients set out
 from those of typical zones, so a short history needs no method of its own.
+
+Its ten features are the residuals of the last hours, of yesterday and of the last week, and the
+means of the last days of the same kind. Each coefficient may vary over the day. The days' weights
+fade over 200 days.
 """
 
 from dataclasses import dataclass

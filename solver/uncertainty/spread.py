@@ -1,4 +1,9 @@
-"""A forecast's spread and correlations, from its errors on the days that it had not seen."""
+"""A forecast's spread and correlations, from its errors on the days that it had not seen.
+
+The spread's pattern over the day has a memory of 90 days, and its size one of 7. One correlation
+matrix between times and one between zones are shrunk toward the case's settings, the more so the
+fewer the days.
+"""
 
 from typing import NamedTuple
 

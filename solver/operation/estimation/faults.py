@@ -1,4 +1,12 @@
-"""Names the fault that best explains the innovations: a trip, a burst or a run by hand."""
+"""Names the fault that best explains the innovations: a trip, a burst or a run by hand.
+
+It is a generalised likelihood ratio test. A step in each share, loss and unordered flow, at each
+onset in the last 12 hours, is run through the filter to get its signature g in the innovations e.
+With S their covariance, u = Σ gᵀS⁻¹e and w = Σ gᵀS⁻¹g, a step of size m has the log-likelihood
+ratio m·u − m²w/2. A trip, a start and a fault's end have known sizes. Otherwise m = u/w, and 3 is
+taken off. A fault is named at 18, and the state is corrected for it. Its closest rival runs in a
+second filter, and takes its place on leading by 4.
+"""
 
 from typing import NamedTuple
 

@@ -9,6 +9,9 @@
                 case's correlation in time
 
 Metered flows and demands are inputs to the balance, in place of what the state expects.
+
+A share starts from the pump uncertainty, or 3%, and walks by 0.5% a day; a bias walks by 4% a day.
+With measured hydraulics, a tank's balance may be off by 10% of the flows through it in a step.
 """
 
 from dataclasses import dataclass

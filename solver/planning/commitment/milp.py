@@ -1,4 +1,12 @@
-"""The one mixed-integer program: starts, minimum times, least flows and peaks, for all links."""
+"""The one mixed-integer program: starts, minimum times, least flows and peaks, for all links.
+
+It has the rows of every family of limits. A station that is left running at the end is credited
+with half a start. In a network with over 500 stages in all its steps, a station with several states
+keeps near the flows of the plan without integers.
+
+If the rule misses a limit within the ranges, that limit is moved inward here, four times at most.
+Stations without limits on runs may then leave their ranges for the price of a start.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace

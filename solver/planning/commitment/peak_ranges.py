@@ -1,4 +1,7 @@
-"""The highest flow of each metered link whose runs are free, so that no setpoint passes a peak."""
+"""The highest flow of each metered link whose runs are free, so that no setpoint passes a peak.
+
+Those links share whatever a step has left under the peak.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace

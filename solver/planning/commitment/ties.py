@@ -2,6 +2,9 @@
 
 An engine returns the middle of such plans, in which every station runs a part of every cheap hour.
 The prices here are too small to change a plan's cost.
+
+Each tank stays nine tenths as far beyond the edge of the set as in the first plan, up to four
+standard deviations from its limit.
 """
 
 import numpy as np

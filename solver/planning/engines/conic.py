@@ -13,6 +13,7 @@ from solver.progress import Progress
 from solver.uncertainty.factors import radius
 from solver.values.arrays import Ints
 
+# HiGHS's interior-point method is slower still on an adjustable box, so that comes here too.
 # faer factorises large programs about three times as fast as the default; qdldl wins on small.
 _FAER_FROM = 3000  # unknowns
 _FORGIVING = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-7) | {

@@ -1,4 +1,9 @@
-"""There is always a plan: where none keeps every limit, the one that breaks them least."""
+"""There is always a plan: where none keeps every limit, the one that breaks them least.
+
+The limits that give are moved so far, and a tenth of the tank's margin further, and the runs are
+then chosen as for any plan. If limits give only because no better runs were found, the plan says
+that the search gave up.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress

@@ -1,4 +1,9 @@
-"""Which limits a plan may violate, and at what price."""
+"""Which limits a plan may violate, and at what price.
+
+A breach on the forecast is priced beside the one at the edge of the set. By that alone, a plan
+would save energy by pumping less than it can. Spilled water cannot prevent a later shortfall, so an
+overflow on the forecast is priced above all the shortfalls that could follow it.
+"""
 
 from collections.abc import Collection
 
