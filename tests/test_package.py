@@ -52,12 +52,19 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
     assert all(f"`{name}" in text for name in api.__all__)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 def test_the_manual_lists_every_page_and_its_links_lead_somewhere():
     pages = list((ROOT / "docs").glob("*.md"))
     assert {page.stem for page in pages} == set(PAGES)
     for page in [*pages, ROOT / "README.md"]:
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+        for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            assert not anchor or anchor in anchors(target), (page.name, file, anchor)
 
 
 def test_nothing_at_run_time_is_under_the_gpl_alone_and_each_has_its_notice():
