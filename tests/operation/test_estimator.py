@@ -1,12 +1,15 @@
 """The estimator against independent answers, and on readings that are typed."""
 
 import numpy as np
+import openpyxl
 import pytest
 from pytest import approx
 
 from solver.case.tables.run_limits import OFF
+from solver.files.reports.shift import write_shift_report
+from solver.operation.estimation.gauges import OpenLoop, flat_stretch
 from solver.operation.estimation.kalman import KalmanFilter
-from solver.operation.events import FEED, FURTHER_NOTICE, Delayed
+from solver.operation.events import FEED, FURTHER_NOTICE, Confirmed, Delayed, Outage, PumpSignal
 from solver.operation.journal.shift import Shift
 from solver.operation.readings.gauges import checked_volume
 from solver.operation.trace import trace
@@ -69,6 +72,34 @@ def test_a_typed_gauge_that_sticks_is_named_and_the_rule_reads_the_estimate(path
     assert shift.day.readings[5].estimates[0] == approx(volume, abs=20)
     enter(shift, [None], volume=(volume + 100,))
     assert shift.day.readings[6].estimates == () and "stuck" not in " ".join(alert_texts(shift))
+    write_shift_report(shift.day, report := path.with_suffix(".xlsx"), NOW)
+    demand = [cell.value for cell in openpyxl.load_workbook(report)["Steps"]["B"][1:]]
+    assert demand[0] == approx(shift.day.case.demand[0, 0]) and demand[5:] == [None, None]
+
+
+@pytest.mark.parametrize(("noise", "is_stuck"), [(0.0, True), (0.01, False)])
+def test_a_level_that_repeats_exactly_is_stuck_though_its_last_hour_was_due_to_be_flat(
+    noise, is_stuck
+):
+    levels = np.array([[4.0, 4.0 + noise]])  # m, two hours ago and one
+    history = OpenLoop(
+        np.array([2.0, 1.0]), levels, np.add(levels, [0.6, 0.02]), np.array([[0.14, 0.04]])
+    )
+    flat = flat_stretch(history, 0, 4.0, error=0.0125, size=5.0)
+    assert bool(flat and flat.is_stuck) == is_stuck
+
+
+def test_a_plan_that_did_without_the_pumps_is_no_answer_once_they_are_back(path):
+    shift = started(town_by_levels().rule, path)
+    shift.record(
+        [PumpSignal(NOW, 0, link, "flow", share=0.0, ordered=250.0) for link in (0, 1)], NOW
+    )
+    plan_again(shift, NOW)
+    assert "does what it can" in " ".join(alert_texts(shift))
+    shift.record([Confirmed(NOW, 0, 0, link=0)], NOW)
+    shift.record([Outage(NOW, 0, 0, "", 24)], NOW)  # so that the tank still runs empty
+    (heading,) = (text for text in alert_texts(shift) if "runs empty" in text)
+    assert heading.endswith("Plan again from now.")
 
 
 def test_slightly_below_zero_is_empty_and_further_below_is_refused():

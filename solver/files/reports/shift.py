@@ -13,11 +13,13 @@ from solver.operation.display.instructions import link_text
 from solver.operation.display.log import LOG_HEADER, log_lines
 from solver.operation.events import Duty
 from solver.operation.trace import Trace, missing_readings, trace
+from solver.values.arrays import Floats, numbers
 from solver.values.text import listed, money
 
 _KEY = (
     "Figures in grey italics were not measured. A flow is then its order, a level an estimate, and "
-    "a demand what the levels leave. While a pump is at fault, those are unreliable."
+    "a demand what the levels leave. While a pump is at fault, those are unreliable. "
+    "A doubted gauge gives no demand."
 )
 _SAVING = (
     "This is only against the same energy at the day's mean price. "
@@ -59,10 +61,23 @@ def _summary(day: Day, traced: Trace, totals: Account) -> list[tuple[str, object
     return [(item, str(value)) for item, value in rows]
 
 
+def _known_demand(day: Day, traced: Trace) -> Floats:
+    """(T, Z) m³/h; NaN where it would rest on a doubted gauge, at either end of its step."""
+    demand = traced.demand.copy()
+    for step, reading in day.readings.items():
+        ends = (day.readings[each].estimates for each in (step - 1, step) if each in day.readings)
+        for estimates in filter(None, ends):
+            is_doubted = ~np.isnan(numbers(estimates))[list(day.case.zones)]
+            demand[step, is_doubted & np.isnan(numbers(reading.demand))] = np.nan
+    return demand
+
+
 def _write_steps(book: Book, day: Day, traced: Trace) -> None:
     case, flows, sheet = day.case, day.case.flows_in, book.sheet("Steps")
     held = traced.volumes.clip(min=case.empties) / [tank.shown.size for tank in case.tanks]
-    figures = np.hstack([traced.demand / flows.size, traced.pumped / flows.size, held]).tolist()
+    figures = np.hstack(
+        [_known_demand(day, traced) / flows.size, traced.pumped / flows.size, held]
+    ).tolist()
     header = [f"{zone}: demand ({flows.name})" for zone in case.zone_names]
     header += [f"{link.name}: pumped ({flows.name})" for link in case.links]
     header += [f"{tank.name}: holds ({tank.shown.name})" for tank in case.tanks]

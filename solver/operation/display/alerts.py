@@ -118,13 +118,14 @@ def _heading_outside(day: Day, traced: Trace, is_planning: bool) -> Iterator[Ale
     names, standing = [tank.name for tank in day.case.tanks], standing_causes(day)
     stands = [any(cause_of(LEVEL, name, side) in standing for side in SIDES) for name in names]
     deadbands = tank_deadbands(day.case) * np.where(stands, 0.2, 1)
+    is_outdated = misjudges_faults(day.plans[-1], traced.estimate)
     for breach in coming_breaches(day, traced, deadbands):
         minutes = -day.minute_in(breach.step + 1, traced.now)
         is_urgent = breach.is_soon or breach.dry_step is not None
         will_plan = (is_planning and minutes > _NO_TIME_TO_WAIT) or not is_urgent
         if day.replans and will_plan and not breach.is_foreseen and not stands[breach.tank]:
             continue
-        action = _PLANNED_FOR if breach.is_foreseen else _REPLAN
+        action = _PLANNED_FOR if breach.is_foreseen and not is_outdated else _REPLAN
         text, priority = _heading_text(day, breach), URGENT if is_urgent else WARNING
         yield Alert(LEVEL, names[breach.tank], text, action, priority, breach.side)
 

@@ -19,6 +19,7 @@ _FIRST_ERROR = 0.005  # of the range, until frequent samples have shown the gaug
 _JUMP_SIGMAS, _LEAST_JUMP = 5.0, 0.03  # the second of the range
 _FLAT_SIGMAS, _STUCK_SIGMAS = 4.0, 3.5
 _QUIET = 0.25  # of the usual error: a live gauge scatters more, or has a trend
+_EXACT = 0.01  # of a gauge's error: less scatter is only rounding
 _NOISY_STUCK_HOURS, _MATCHED_STUCK_HOURS, _KEPT_HOURS = 2.0, 2.75, 3.05
 _EXPLAINED_HOURS = 1.3  # a prediction as young as this allows for a fault that was named meanwhile
 
@@ -143,7 +144,8 @@ def flat_stretch(
 
     A gauge that is far quieter than a live one is stuck after five samples. One that keeps its
     noise takes two hours, since a burst that happens to match the pumps also leaves a level flat.
-    While such a burst explains it, it takes longer still, but a match is then the less likely.
+    While such a burst explains it, it takes longer still, but a match is then the less likely. No
+    burst explains a figure that repeats exactly.
     """
     columns = history.columns_of(tank)[::-1]
     moves = np.abs(history.states[tank, columns] - history.levels[tank, columns])
@@ -162,7 +164,9 @@ def flat_stretch(
     is_quiet = is_due & (scatter < _QUIET * max(USUAL_ERROR * size, error / 2))
     is_flat = is_due & (scatter < 1.5 * error) & (trend < _STUCK_SIGMAS * error) & (count[1:] >= 3)
     is_explained = not is_due[ages[1:] <= _EXPLAINED_HOURS].any()
-    is_long = ages[1:] >= (_MATCHED_STUCK_HOURS if is_explained else _NOISY_STUCK_HOURS) - 1e-6
+    may_be_burst = is_explained & (scatter > _EXACT * error)
+    hours = np.where(may_be_burst, _MATCHED_STUCK_HOURS, _NOISY_STUCK_HOURS)
+    is_long = ages[1:] >= hours - 1e-6
     is_stuck = (is_quiet & (count[1:] >= 5)) | (is_flat & is_long)
     if is_stuck.any():
         return Flat(int(columns[is_stuck][-1]), True)
