@@ -139,6 +139,13 @@ def _day_readings(book: Book, sheet: Any, rule: Rule) -> None:
             sheet.data_validation(row, column, row, column, _validation(rule, step, place))
 
 
+def _width(group: str, names: Sequence[str]) -> float:
+    """Of a group's columns, so that their bold names wrap only between words."""
+    longest = max((len(word.rstrip(":")) for name in names for word in name.split()), default=0)
+    least = _SWITCH_WIDTH if group == SWITCHES else _COLUMN_WIDTH
+    return min(max(least, 1.25 * longest), _SWITCH_WIDTH)
+
+
 def _page_breaks(groups: Sequence[Sequence[float]], room: float) -> list[int]:
     """The columns that begin a page, from the widths of all but the first, which each page repeats.
 
@@ -160,15 +167,14 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
         "Gauge at the step's end" if case.reads_levels else f"Demand read ({case.flows_in.name})"
     )
     groups = ["", *[typed] * len(case.reads), *(series.group for series in shown)]
+    names = ["", *(case.tanks[tank].name for tank in case.reads), *(s.name for s in shown)]
     left, widths = 0, list[list[float]]()
     for group, members in groupby(groups):
         count, style = len(list(members)), book.style("header", align="center")
         if count > 1:
             sheet.merge_range(NAMES - 1, left, NAMES - 1, left + count - 1, "", style)
         put(sheet, NAMES - 1, left, group, style)
-        each = (
-            _WARNING_WIDTH if left == end else _SWITCH_WIDTH if group == SWITCHES else _COLUMN_WIDTH
-        )
+        each = _WARNING_WIDTH if left == end else _width(group, names[left : left + count])
         sheet.set_column(left, left + count - 1, each)
         left += count
         widths.append([each] * count)
@@ -187,7 +193,9 @@ def _day_layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
         sheet.set_row(row, 32)
     sheet.set_margins(0.3, 0.3, 0.6, 0.6)
     sheet.set_print_scale(_PRINT_SCALE)  # fitted to pages, a sheet would ignore the breaks
-    sheet.set_v_pagebreaks(_page_breaks(widths[1:], _PAGE_WIDTH - times))
+    *others, levels, warning = widths[1:]
+    sheet.set_v_pagebreaks(_page_breaks([*others, levels + warning], _PAGE_WIDTH - times))
+    sheet.set_footer("&LRows in italics may still change with a reading&RPage &P of &N")
 
 
 def _day_marks(book: Book, sheet: Any, formulas: DayFormulas) -> None:
