@@ -11,7 +11,7 @@ from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.metering import power_by_minute
 from solver.operation.dispatch.setpoints import volume_tolerance
 from solver.operation.dispatch.starts import starts_made
-from solver.operation.events import FURTHER_NOTICE, RAISED, AlarmChange, Outage
+from solver.operation.events import CLEARED, FURTHER_NOTICE, RAISED, AlarmChange, Outage
 from solver.operation.outages import edge_text, outage_name
 from solver.operation.spells import fault_spells
 from solver.operation.trace import Trace, missing_readings
@@ -47,7 +47,7 @@ class Account:
         lines = [
             f"Pumping took {self.energy:,.0f} kWh and cost {cost}, "
             f"with {counted(sum(self.starts.values()), 'start')}.",
-            *(self.breaches or ["Every tank kept its limits."]),
+            *(self.breaches or ["No tank was seen outside its limits."]),
         ]
         lines += [*self.faults, *self.outages]
         if self.alarms:
@@ -105,6 +105,18 @@ def _outage(day: Day, outage: Outage) -> str:
     return f"{outage_name(day, outage)} was taken out from {first} {until} {back}."
 
 
+def _alarm_count(day: Day) -> int:
+    """One that grows worse is raised again, and counts once."""
+    count, standing = 0, set[str]()
+    for event in day.every(AlarmChange):
+        if event.change == CLEARED:
+            standing.discard(event.cause)
+        elif event.change == RAISED and event.priority <= WARNING:
+            count += event.cause not in standing
+            standing.add(event.cause)
+    return count
+
+
 def _hours_without_orders(day: Day, steps: int) -> float:
     """Steps that got no setpoint, and the minutes before one that came late."""
     first = day.first_given
@@ -145,6 +157,6 @@ def account(day: Day, traced: Trace, now: datetime) -> Account:
         breaches=_breaches(day, traced),
         outages=[_outage(day, outage) for outage in day.outages],
         faults=[spell.words(day) for spell in fault_spells(day)],
-        alarms=sum(e.change == RAISED and e.priority <= WARNING for e in day.every(AlarmChange)),
+        alarms=_alarm_count(day),
         hours_without_orders=_hours_without_orders(day, steps),
     )

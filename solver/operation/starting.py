@@ -84,7 +84,7 @@ def differences(case: Case, on: date, volumes: Sequence[float], under_way: bool)
     gaps = [
         f"{tank.name} by {tank.shown.text(volume - tank.initial)}"
         for tank, volume in zip(case.tanks, volumes, strict=True)
-        if abs(volume - tank.initial) > same
+        if abs(volume - tank.initial) > same and float(tank.shown.figure(volume - tank.initial))
     ]
     if gaps:
         reasons.append(f"Volumes differ from the plan's: {listed(gaps, most=4)}.")

@@ -81,6 +81,7 @@ def test_an_alarm_stays_with_its_cause_and_sounds_again_when_it_grows_urgent(shi
     assert supervise(6) == []
     history = [line[2] for line in log_lines(shift.journal.load(1)) if "heading" in line[3]]
     assert history == ["Alarm raised", "Alarm acknowledged", "Alarm raised", "Alarm cleared"]
+    assert account(shift.day, trace(shift.day, at(1)), at(1)).alarms == 1
 
 
 def test_an_alarm_says_the_worst_that_is_coming(shift):

@@ -7,7 +7,9 @@ from pytest import approx
 from solver import api
 from solver.case.build import changed
 from solver.files.reports.plan import plan_report
+from solver.operation.starting import differences
 from tests.support.cases import example_plan, town_by_levels
+from tests.support.days import DATE
 from tests.support.libreoffice import day_columns, exported, named_values, pages, recalculated
 
 GPM = 0.22712470704  # m³/h
@@ -61,3 +63,10 @@ def test_the_printed_switch_times_of_a_large_network_begin_a_page(tmp_path):
     last_columns = [each.id for each in day.col_breaks.brk]
     assert times.min_col - 1 in last_columns
     assert pages(path) == len(last_columns) + 1
+
+
+@pytest.mark.parametrize(("more", "told"), [(1, []), (-1, []), (-1250, ["Town by -2.50 m."])])
+def test_a_start_names_no_difference_that_the_gauges_unit_shows_as_none(more, told):
+    case = changed(town_by_levels().rule.case, level_unit="m")
+    reasons = differences(case, DATE, (case.initial + more).tolist(), under_way=False)
+    assert [reason.partition(": ")[2] for reason in reasons] == told

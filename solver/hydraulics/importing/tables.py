@@ -160,7 +160,7 @@ class Tables:
             return
         self._series(schema.TARIFF, self._tariffs)
         self.notes.append(
-            Caution("A model names no currency. Check Currency and the prices.", "Currency")
+            Caution("The model names no currency. Check Currency and the prices.", "Currency")
         )
         if self._project.demand_charge:
             self._add(schema.CHARGES, [{"Price": self._project.demand_charge}])

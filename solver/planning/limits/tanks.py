@@ -122,6 +122,8 @@ def _exact(tank: Tank, limit: float) -> str:
 
 def _what_gives(case: Case, limit: Limit, size: str) -> str:
     tank, when = case.tanks[limit.item], case.timeline.labels[limit.step + 1]
+    if limit.step == case.steps - 1 and case.timeline.whole_day:
+        when = "the day's end"  # whose clock time would read as its start
     if tank.is_junction:
         gap = f"has {size} too much" if limit.kind == "high" else f"lacks {size}"
         return f"The junction {tank.name} {gap} by {when}"

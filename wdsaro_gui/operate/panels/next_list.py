@@ -55,9 +55,7 @@ class NextList(QFrame):
         self.list.currentRowChanged.connect(self._pick)
         buttons = row(self.done, self.left_out, self.all_on_time, None, spacing=4)
         heading = row(label("Next", "name"), None, self.countdown)
-        self.pending = label(
-            "A new plan is on its way, and may change those marked ?", "muted", True
-        )
+        self.pending = label("A new plan is on its way. A time with ? may change.", "muted", True)
         self._is_planning = False
         self.setLayout(
             column(heading, self.first, self.pending, buttons, (self.list, 1), margin=10, spacing=4)
