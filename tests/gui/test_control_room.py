@@ -175,6 +175,10 @@ def test_the_report_page_adds_up_the_journals_days(user, window, data_folder):
     assert "mean price" in page.banner.text
 
 
+def symbols(chart):
+    return [item.opts["symbol"] for item in chart.plot.items if isinstance(item, ScatterPlotItem)]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("trouble", "words"),
@@ -197,14 +201,12 @@ def test_practice_causes_a_fault_that_nobody_reports_and_the_app_names_it(user, 
     (bar,) = page.view.form.findChildren(LevelBar)
     remarks = " ".join(label.text() for label in page.view.orders.findChildren(QLabel))
     assert ("≈" in bar.text, "does not deliver" in remarks) == ("stuck" in words, "Trip" in trouble)
-    user.qtbot.wait(200)
     day = page.shift.day
     traced = trace(day, day.events[-1].at)
     doubted, band = measurements(day, traced).doubted[:, 0], outlook(day, traced)
     is_wide = (band.high - band.low)[day.next_reading - 1, 0] > 0
     assert not doubted[:2].any() and doubted[-1] == is_wide == ("stuck" in words)
-    dots = [item for item in page.view.outlook.plot.items if isinstance(item, ScatterPlotItem)]
-    assert [each.opts["symbol"] for each in dots] == ["o", "x"][: 1 + ("stuck" in words)]
+    user.qtbot.waitUntil(lambda: symbols(page.view.outlook) == ["o", "x"][: 1 + ("stuck" in words)])
     orders = [(step, text) for _, step, kind, text, _ in log_lines(day) if "etpoint" in kind]
     assert all(one != other for one, other in pairwise(orders))
     user.wait()
