@@ -1,6 +1,6 @@
 """False alarms on real demand, and the time to each alarm.
 
-python -m tests.benchmarks.alarms quiet HISTORY FIRST_DAY DAYS [NETWORK [step] [MINUTES]]
+python -m tests.benchmarks.alarms quiet HISTORY FIRST_DAY DAYS [NETWORK [never|step [MINUTES]]]
 python -m tests.benchmarks.alarms faults [TRIES]
 
 HISTORY has a column of times, and one for each of the Battle's ten zones.
@@ -52,6 +52,7 @@ def real_demand(history, name, first, days):
 
 def quiet_days(history, first, days, name="riverside", mode="never", every=5):
     """Each day is fitted from those before it. The plant draws the real hours, joined by lines."""
+    assert mode in ("never", "step"), "The minutes between samples follow never or step."
     folder, first = new_folder(), datetime.fromisoformat(first)
     demand = real_demand(history, name, first, int(days))
     demand.add_suffix(" (m3/h)").to_csv(folder / "meters.csv", index_label="Time")
