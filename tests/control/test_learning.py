@@ -9,8 +9,8 @@ from solver.case import schema
 from solver.case.build import build_case
 from solver.case.redating import mean_demands
 from solver.files.timeseries.renewal import renewed
-from solver.operation.demand_record import demand_record
 from solver.operation.display.log import log_lines
+from solver.operation.review.demand_record import demand_record
 from solver.planning.planner import find_rule
 from tests.support.cases import example
 from tests.support.days import DATE, enter, settle, started

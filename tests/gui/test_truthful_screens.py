@@ -8,10 +8,10 @@ from pyqtgraph import ScatterPlotItem
 from solver.case import schema
 from solver.files.reports.run_sheet import write_run_sheet
 from solver.files.reports.shift import write_shift_report
-from solver.operation.account import account
 from solver.operation.alarms import URGENT, Alarm
 from solver.operation.display.instructions import undelivered
 from solver.operation.events import Duty, PumpSignal
+from solver.operation.review.account import account
 from tests.support.cases import town_by_levels
 from tests.support.days import at, take_out
 from tests.support.epanet import village

@@ -13,7 +13,6 @@ from solver.case.build import build_case
 from solver.case.draft import Table
 from solver.case.redating import on_day
 from solver.hydraulics.replaying import prove
-from solver.operation.account import account
 from solver.operation.alarms import URGENT
 from solver.operation.display.alerts import alerts
 from solver.operation.display.tanks import tanks_now
@@ -21,6 +20,7 @@ from solver.operation.events import Outage
 from solver.operation.planning import NOT_REPLAYED, rule_to_run
 from solver.operation.policy import new_setpoint
 from solver.operation.replan import plan_again
+from solver.operation.review.account import account
 from solver.operation.rollover import next_day, prepare_next_day
 from solver.operation.starting import begin_day, dated, plan_start
 from solver.operation.trace import outlook, trace

@@ -11,11 +11,11 @@ from solver.control.room import View
 from solver.files.reports.run_sheet import write_run_sheet
 from solver.files.reports.shift import write_shift_report
 from solver.operation import alarms
-from solver.operation.account import account
 from solver.operation.alarms import Alert
 from solver.operation.display import actions
 from solver.operation.display.log import log_lines
 from solver.operation.events import Duty
+from solver.operation.review.account import account
 from solver.operation.trace import trace
 from tests.support.cases import solved, state, tank
 from tests.support.days import alert_texts, at, enter, run_live, started, take_out

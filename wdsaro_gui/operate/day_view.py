@@ -8,13 +8,13 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QTabWidget, QWidget
 
 from solver.control.room import View
-from solver.operation.account import account
 from solver.operation.day import Day
 from solver.operation.display.actions import running_now
 from solver.operation.display.alerts import missing_note, plan_notes
 from solver.operation.display.instructions import changed_at, instructions
 from solver.operation.display.log import LOG_HEADER, log_lines
 from solver.operation.display.tanks import measurements, tanks_now
+from solver.operation.review.account import account
 from solver.operation.trace import outlook, trace
 from wdsaro_gui.operate.panels.alarm_list import AlarmList
 from wdsaro_gui.operate.panels.next_list import NextList

@@ -7,11 +7,11 @@ import numpy as np
 
 from solver.case.draft import unique
 from solver.files.sheets.xlsx import Book, new_workbook, put
-from solver.operation.account import Account, account
 from solver.operation.day import Day
 from solver.operation.display.instructions import link_text
 from solver.operation.display.log import LOG_HEADER, log_lines
 from solver.operation.events import Duty
+from solver.operation.review.account import Account, account
 from solver.operation.trace import Trace, missing_readings, trace
 from solver.values.arrays import Floats, numbers
 from solver.values.text import listed, money

@@ -13,8 +13,8 @@ from solver.case.tables.records import index_of
 from solver.files.timeseries.assumptions import Assumptions
 from solver.files.timeseries.contents import Meter, SeriesFile
 from solver.operation.day import Day
-from solver.operation.demand_record import demand_record
 from solver.operation.journal.store import Journal
+from solver.operation.review.demand_record import demand_record
 from solver.progress import Progress, silent
 from solver.uncertainty.learning import is_same_profile, typed_profiles
 from solver.uncertainty.prior import Profile

@@ -17,7 +17,7 @@ from solver.operation.estimation.estimate import Estimate
 from solver.operation.estimation.faults import FAILED
 from solver.operation.events import Setpoint
 from solver.operation.outages import edge_text
-from solver.operation.spells import fault_spells
+from solver.operation.review.spells import fault_spells
 from solver.operation.trace import Trace
 from solver.values.text import amount, counted
 

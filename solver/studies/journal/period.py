@@ -5,8 +5,8 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 from solver.case.draft import Draft
-from solver.operation.account import account
 from solver.operation.journal.store import Journal
+from solver.operation.review.account import account
 from solver.operation.trace import trace
 from solver.progress import Progress, silent
 from solver.studies.baseline import METHODS, NAMES

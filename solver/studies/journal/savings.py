@@ -10,10 +10,10 @@ from solver.case import schema
 from solver.case.build import check_draft
 from solver.case.draft import Draft
 from solver.case.model import Case
-from solver.operation.account import Account
 from solver.operation.day import Day
 from solver.operation.dispatch.metering import power_by_minute
 from solver.operation.events import Joined
+from solver.operation.review.account import Account
 from solver.operation.trace import Trace
 from solver.planning.outcomes import SolverError
 from solver.studies import baseline

@@ -13,7 +13,7 @@ from solver.operation.dispatch.setpoints import volume_tolerance
 from solver.operation.dispatch.starts import starts_made
 from solver.operation.events import CLEARED, FURTHER_NOTICE, RAISED, AlarmChange, Outage
 from solver.operation.outages import edge_text, outage_name
-from solver.operation.spells import fault_spells
+from solver.operation.review.spells import fault_spells
 from solver.operation.trace import Trace, missing_readings
 from solver.planning.valuation import saving_on_flat
 from solver.values.arrays import Floats, Mask, stretches

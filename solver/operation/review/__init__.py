@@ -1,0 +1,1 @@
+"""What a day in the journal came to: its cost, its faults and its demand."""
