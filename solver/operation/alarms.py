@@ -67,15 +67,22 @@ class Alarm:
     may_be_outage: bool = False
 
 
-def _histories(day: Day) -> dict[str, list[AlarmChange]]:
-    """By cause, for each alarm that stands: its changes since it was first raised."""
-    histories: dict[str, list[AlarmChange]] = {}
+def episodes(day: Day) -> list[list[AlarmChange]]:
+    """Each alarm's changes from when it was raised, up to its clearing if it has had one."""
+    every, open_ones = list[list[AlarmChange]](), dict[str, list[AlarmChange]]()
     for event in day.every(AlarmChange):
+        if event.cause in open_ones:
+            open_ones[event.cause].append(event)
+        elif event.change == RAISED:
+            every.append(open_ones.setdefault(event.cause, [event]))
         if event.change == CLEARED:
-            histories.pop(event.cause, None)
-        elif event.change == RAISED or event.cause in histories:
-            histories.setdefault(event.cause, []).append(event)
-    return histories
+            open_ones.pop(event.cause, None)
+    return every
+
+
+def _histories(day: Day) -> dict[str, list[AlarmChange]]:
+    """By cause: the episodes of the alarms that stand."""
+    return {each[0].cause: each for each in episodes(day) if each[-1].change != CLEARED}
 
 
 def standing(day: Day) -> list[AlarmChange]:

@@ -5,13 +5,13 @@ from datetime import datetime
 
 import numpy as np
 
-from solver.operation.alarms import WARNING
+from solver.operation.alarms import WARNING, episodes
 from solver.operation.breaches import empty_up_to
 from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.metering import power_by_minute
 from solver.operation.dispatch.setpoints import volume_tolerance
 from solver.operation.dispatch.starts import starts_made
-from solver.operation.events import CLEARED, FURTHER_NOTICE, RAISED, AlarmChange, Outage
+from solver.operation.events import FURTHER_NOTICE, Outage
 from solver.operation.outages import edge_text, outage_name
 from solver.operation.review.spells import fault_spells
 from solver.operation.trace import Trace, missing_readings
@@ -107,14 +107,7 @@ def _outage(day: Day, outage: Outage) -> str:
 
 def _alarm_count(day: Day) -> int:
     """One that grows worse is raised again, and counts once."""
-    count, standing = 0, set[str]()
-    for event in day.every(AlarmChange):
-        if event.change == CLEARED:
-            standing.discard(event.cause)
-        elif event.change == RAISED and event.priority <= WARNING:
-            count += event.cause not in standing
-            standing.add(event.cause)
-    return count
+    return sum(any(event.priority <= WARNING for event in each) for each in episodes(day))
 
 
 def _hours_without_orders(day: Day, steps: int) -> float:

@@ -1,10 +1,10 @@
 """The times for which a pump, a gauge or a main was held to be at fault, by the day's alarms."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from solver.operation.alarms import BURST, GAUGE, PUMP, cause_of, fact_of
+from solver.operation.alarms import BURST, GAUGE, PUMP, cause_of, episodes, fact_of
 from solver.operation.day import Day
-from solver.operation.events import CLEARED, RAISED, AlarmChange
+from solver.operation.events import CLEARED, AlarmChange
 from solver.values.timeline import minutes_between
 
 
@@ -14,7 +14,7 @@ class Spell:
     item: str
     text: str  # the alarm's first sentence
     start: float  # steps after the day's start, when it was named
-    end: float | None = None  # while it lasts
+    end: float | None  # None while it lasts
 
     def words(self, day: Day) -> str:
         clock = day.timeline.clock
@@ -29,16 +29,12 @@ def _when(day: Day, event: AlarmChange) -> float:
 
 
 def fault_spells(day: Day) -> list[Spell]:
-    spells, standing = list[Spell](), dict[str, int]()
-    for event in day.every(AlarmChange):
-        if event.kind not in (PUMP, GAUGE, BURST) or event.cause != cause_of(
-            event.kind, event.item
-        ):
-            continue
-        if event.change == RAISED and event.cause not in standing:
-            standing[event.cause] = len(spells)
-            spells.append(Spell(event.kind, event.item, fact_of(event.text), _when(day, event)))
-        elif event.change == CLEARED and event.cause in standing:
-            place = standing.pop(event.cause)
-            spells[place] = replace(spells[place], end=_when(day, event))
+    spells = []
+    for episode in episodes(day):
+        first, last = episode[0], episode[-1]
+        if first.kind in (PUMP, GAUGE, BURST) and first.cause == cause_of(first.kind, first.item):
+            end = _when(day, last) if last.change == CLEARED else None
+            spells.append(
+                Spell(first.kind, first.item, fact_of(first.text), _when(day, first), end)
+            )
     return spells
