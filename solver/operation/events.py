@@ -143,10 +143,16 @@ class Reading:
     estimates: tuple[float | None, ...] = ()  # by tank, m³ in place of a doubted or dead gauge
 
     @property
+    def doubted(self) -> tuple[bool, ...]:
+        """By tank: whether an estimate stood in for its gauge."""
+        pairs = zip_longest(self.volume, self.estimates)
+        return tuple(estimate is not None for _, estimate in pairs)
+
+    @property
     def believed(self) -> tuple[float | None, ...]:
         """`volume`, without the figures of gauges that were doubted."""
-        pairs = zip_longest(self.volume, self.estimates)
-        return tuple(volume if estimate is None else None for volume, estimate in pairs)
+        pairs = zip(self.volume, self.doubted, strict=True)
+        return tuple(None if is_doubted else volume for volume, is_doubted in pairs)
 
 
 @dataclass(frozen=True)

@@ -65,10 +65,9 @@ def _known_demand(day: Day, traced: Trace) -> Floats:
     """(T, Z) m³/h; NaN where it would rest on a doubted gauge, at either end of its step."""
     demand = traced.demand.copy()
     for step, reading in day.readings.items():
-        ends = (day.readings[each].estimates for each in (step - 1, step) if each in day.readings)
-        for estimates in filter(None, ends):
-            is_doubted = ~np.isnan(numbers(estimates))[list(day.case.zones)]
-            demand[step, is_doubted & np.isnan(numbers(reading.demand))] = np.nan
+        ends = [day.readings[each].doubted for each in (step - 1, step) if each in day.readings]
+        is_doubted = np.any(ends, axis=0)[list(day.case.zones)]
+        demand[step, is_doubted & np.isnan(numbers(reading.demand))] = np.nan
     return demand
 
 

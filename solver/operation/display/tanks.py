@@ -14,7 +14,7 @@ from solver.operation.dispatch.junctions import flows_by_minute
 from solver.operation.events import FEED
 from solver.operation.readings.gauges import gauge_text
 from solver.operation.trace import Trace
-from solver.values.arrays import Floats, Mask, numbers
+from solver.values.arrays import Floats, Mask
 from solver.values.timeline import minutes_between
 
 _STEADY = 0.005  # of a tank's range in an hour
@@ -69,7 +69,7 @@ def measurements(day: Day, traced: Trace) -> Measurements:
     in_doubt = np.tile(traced.estimate.doubted, (day.timeline.steps + 1, 1))  # by a step's end
     in_doubt[: day.next_reading + 1] = False
     for step, reading in day.readings.items():
-        in_doubt[step + 1] = ~np.isnan(numbers(reading.estimates or (None,)))
+        in_doubt[step + 1] = reading.doubted
     edges = np.array([edge for edge, _ in read])
     volumes = np.array([each for _, each in read], dtype=float).reshape(-1, count)
     return Measurements(edges, volumes, in_doubt[np.ceil(edges).astype(int)])

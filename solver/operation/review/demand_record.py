@@ -36,8 +36,7 @@ def _faults(day: Day, traced: Trace, read: int) -> tuple[Mask, Mask]:
         is_astray = estimate.failed | (estimate.by_hand > 0)
         is_astray[[signal.link for signal, *_ in signalled[step]]] = True
         is_astray |= day.publishes and step not in day.given
-        is_doubted = np.array([bool(gauge.doubt) for gauge in state.gauges])
-        unsound.append(is_doubted | (is_astray @ np.abs(state.model.effect(step)) > 0))
+        unsound.append(estimate.doubted | (is_astray @ np.abs(state.model.effect(step)) > 0))
     volumes, margin = traced.volumes[:read], _AT_THE_END * case.ranges
     brims = np.array([tank.maximum for tank in case.tanks])
     is_pinned = (volumes < case.empties + margin) | (volumes > brims + margin)

@@ -52,8 +52,8 @@ def _knowing_nothing(model: PlantModel) -> Estimator:
 
 
 def _has_fault(estimate: Estimate) -> bool:
-    is_doubted = any(gauge.doubt for gauge in estimate.raw.gauges)
-    return bool(is_doubted or estimate.failed.any() or (estimate.loss > estimate.notable[0]).any())
+    is_burst = estimate.loss > estimate.notable[0]
+    return bool(estimate.doubted.any() or estimate.failed.any() or is_burst.any())
 
 
 def estimate_delivery(case: Case, days: Sequence[Day]) -> Delivery:
