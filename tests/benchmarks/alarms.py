@@ -126,6 +126,10 @@ FAULTS = {
         changing("Centre", None, "Centre", "urgent", burst=lambda tank: tank.volume),
     ),
     "A stuck gauge": ([], changing("Centre", "gauge", "Centre", stuck_at=lambda tank: tank.shown)),
+    "A gauge that holds one figure exactly": (
+        [],
+        changing("Centre", "gauge", "Centre", stuck_at=lambda tank: tank.shown, jitter=lambda _: 0),
+    ),
     "A gauge that jumps by 10%": ([], changing("Centre", "gauge", "Centre", offset=lambda _: 0.5)),
     "A gauge that drifts 3 cm an hour, with all meters": (
         ["flow", "demand"],

@@ -307,6 +307,27 @@ def test_a_power_cut_that_stops_a_pump_and_holds_its_gauge_is_still_a_trip(watch
     assert parts.well not in str(site.standing("feed"))  # its meter changed, so it is not frozen
 
 
+def test_a_fine_gauge_that_holds_as_its_pump_trips_unmetered_is_named_within_the_hour(watch, parts):
+    site = watch(at(0), replans=False, every=1, noise=0.0004)
+    site.run((24 + 13) * 60)
+    tank = site.plant.tanks[parts.basin]
+    tank.stuck_at, tank.jitter, site.plant.pumps[parts.well].is_tripped = tank.shown, 0.0, True
+    site.minutes_to(60, "gauge", parts.basin)
+
+
+@pytest.mark.parametrize("coarse", [{"resolution": 0.1}, {"deadband": 0.1}])
+def test_a_coarse_gauge_that_has_shown_its_steps_is_neither_stuck_nor_a_fault_of_the_plant(
+    watch, coarse
+):
+    site = watch(at(0), replans=False, every=1, noise=0.0001)
+    for tank in site.plant.tanks.values():
+        vars(tank).update(coarse)
+    site.run(3 * 60)
+    site.seen.clear()
+    site.run(24 * 60)
+    assert not [alarm for _, alarm in site.seen if alarm["kind"] in ("gauge", "pump", "burst")]
+
+
 def test_a_pump_that_rests_as_ordered_is_not_called_frozen_beside_a_stuck_gauge(watch, parts):
     site = watch(at(17), replans=False, meters=["flow"])
     tank = site.plant.tanks[parts.tower]

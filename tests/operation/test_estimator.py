@@ -7,7 +7,7 @@ from pytest import approx
 
 from solver.case.tables.run_limits import OFF
 from solver.files.reports.shift import write_shift_report
-from solver.operation.estimation.gauges import OpenLoop, flat_stretch
+from solver.operation.estimation.gauges import Gauge, OpenLoop, flat_stretch
 from solver.operation.estimation.kalman import KalmanFilter
 from solver.operation.events import FEED, FURTHER_NOTICE, Confirmed, Delayed, Outage, PumpSignal
 from solver.operation.journal.shift import Shift
@@ -85,8 +85,25 @@ def test_a_level_that_repeats_exactly_is_stuck_though_its_last_hour_was_due_to_b
     history = OpenLoop(
         np.array([2.0, 1.0]), levels, np.add(levels, [0.6, 0.02]), np.array([[0.14, 0.04]])
     )
-    flat = flat_stretch(history, 0, 4.0, error=0.0125, size=5.0)
+    flat = flat_stretch(history, 0, 4.0, error=0.0125, resolution=0.025, size=5.0)
     assert bool(flat and flat.is_stuck) == is_stuck
+
+
+@pytest.mark.parametrize(
+    ("figures", "resolution"),
+    [
+        ([3.0, 3.1, 3.2, 3.3], 0.025),  # a tank that fills fast shows nothing of it
+        (3 + 0.004 * np.arange(30), 0.004),
+        (np.repeat(3 + 0.1 * np.arange(30), 3), 0.1),
+    ],
+)
+def test_a_gauge_shows_its_resolution_by_small_changes_and_by_those_that_end_a_repeat(
+    figures, resolution
+):
+    gauge = Gauge()
+    for count in range(1, len(figures) + 1):
+        gauge = gauge.resolving(np.array(figures[:count]), size=5.0)
+    assert gauge.resolution(5.0) == approx(resolution, rel=0.01)
 
 
 def test_a_plan_that_did_without_the_pumps_is_no_answer_once_they_are_back(path):

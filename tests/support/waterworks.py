@@ -26,6 +26,8 @@ class Tank:
     drift: float = 0.0  # m an hour by which that grows
     stuck_at: float | None = None  # m
     jitter: float = 0.002  # m, while it is stuck
+    deadband: float = 0.0  # m by which the level must change before its gauge reports that
+    resolution: float = 0.001  # m, to which it rounds
     is_dead: bool = False  # its cell stays empty
     shown: float = 0.0  # m
     minutes_outside: int = 0
@@ -100,7 +102,9 @@ class Waterworks:
     def sample(self):
         for tank in self.tanks.values():
             error = self.random.gauss(0, self.noise * (tank.high - tank.low))
-            tank.shown = (tank.volume + error) / tank.area + tank.offset
+            level = (tank.volume + error) / tank.area + tank.offset
+            if abs(level - tank.shown) >= tank.deadband:
+                tank.shown = tank.resolution * round(level / tank.resolution)
             if tank.stuck_at is not None:
                 tank.shown = tank.stuck_at + self.random.gauss(0, tank.jitter)
         stamp, columns = self.now + timedelta(minutes=self.clock_error), self._columns()

@@ -279,21 +279,23 @@ class Estimator:
 
     def _validate(self, tank: int, level: float, is_typed: bool) -> float:
         """The standard deviation with which a level is to be measured, or NaN if it is not."""
-        gauge, history, size = self.gauges[tank], self.history, float(self.model.case.ranges[tank])
+        history, size = self.history, float(self.model.case.ranges[tank])
+        shown = np.append(history.levels[tank, history.columns_of(tank)], level)
+        self._set_gauge(tank, gauge := self.gauges[tank].resolving(shown, size))
         last = history.columns_of(tank)[-1:]
         hours = float(history.ages[last].min(initial=np.inf))
         error = gauge.error(float(self.model.gauge_error[tank]), size, hours)
+        flat = gauges.flat_stretch(history, tank, level, error, gauge.resolution(size), size)
         if gauge.doubt:
             if self._has_recovered(tank, level, max(error, gauges.USUAL_ERROR * size), is_typed):
                 self.trust_gauge(tank, level)
-            elif gauge.doubt == JUMPED:  # one that died as it jumped will not jump back as far
-                flat = gauges.flat_stretch(history, tank, level, error, size)
-                if flat and flat.is_stuck:
-                    self._set_gauge(tank, gauge._replace(doubt=STUCK, level=level))
+            elif gauge.doubt == JUMPED and flat and flat.is_stuck:
+                # One that died as it jumped will not jump back as far.
+                self._set_gauge(tank, gauge._replace(doubt=STUCK, level=level))
             return np.nan
         top = self.model.case.tanks[tank].maximum - _EMPTY * size
         is_inside = level < top and not self._is_empty(tank, level)
-        flat = gauges.flat_stretch(history, tank, level, error, size) if is_inside else None
+        flat = flat if is_inside else None  # a full or an empty tank rightly stays level
         if flat and flat.is_stuck:
             self.roll_back(tank, gauges.last_live_column(history, tank, flat.since))
             self._set_gauge(tank, gauge._replace(doubt=STUCK, level=level, surprise=0.0))
@@ -317,6 +319,8 @@ class Estimator:
                 return error
             if hours < SHORT_HOURS and is_inside:
                 self._set_gauge(tank, gauge.learning(residual, error))
+                if gauges.repeats(np.diff(shown), size)[-1]:
+                    return np.nan  # under a deadband, it is the last sample once more
         if self._is_pinned(tank, level):
             self.set_volume(tank, level)
             return np.nan

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.values.arrays import Floats, Ints
+from solver.values.arrays import Floats, Ints, Mask
 
 STUCK, JUMPED = "stuck", "jumped"
 SHORT_HOURS = 0.26  # between samples, for the next one to be worth waiting for
@@ -19,7 +19,10 @@ _FIRST_ERROR = 0.005  # of the range, until frequent samples have shown the gaug
 _JUMP_SIGMAS, _LEAST_JUMP = 5.0, 0.03  # the second of the range
 _FLAT_SIGMAS, _STUCK_SIGMAS = 4.0, 3.5
 _QUIET = 0.25  # of the usual error: a live gauge scatters more, or has a trend
-_EXACT = 0.01  # of a gauge's error: less scatter is only rounding
+_EXACT = 0.01 * USUAL_ERROR  # of the range: a smaller change comes from storing the figure
+_FIRST_RESOLUTION, _RESOLUTION_GAIN = 0.005, 0.3  # of the range; the share that one change teaches
+_EXACT_SIGMAS = 2.0
+_STILL = 10.0  # times a gauge's resolution: flows that are this unsure do not cancel out exactly
 _NOISY_STUCK_HOURS, _MATCHED_STUCK_HOURS, _KEPT_HOURS = 2.0, 2.75, 3.05
 _EXPLAINED_HOURS = 1.3  # a prediction as young as this allows for a fault that was named meanwhile
 
@@ -77,6 +80,7 @@ class Gauge(NamedTuple):
     variance: float = 0.0  # of a sample, as far as `samples` frequent ones have shown it
     samples: int = 0
     residual: float | None = None  # of the last one
+    seen_resolution: float = 0.0  # 0 until its figure has changed
 
     @property
     def is_trusted(self) -> bool:
@@ -87,6 +91,23 @@ class Gauge(NamedTuple):
         if self.samples:
             return max(stated, math.sqrt(self.variance))
         return max(stated, _FIRST_ERROR * size) if hours < SHORT_HOURS else stated
+
+    def resolution(self, size: float) -> float:
+        """The least change that it reports, by its rounding or by a deadband."""
+        return self.seen_resolution or _FIRST_RESOLUTION * size
+
+    def resolving(self, levels: Floats, size: float) -> "Gauge":
+        """After its latest levels, the oldest first.
+
+        A small change shows that it is finer than was thought. A large one shows that it is
+        coarser only if it ends a repeat, since the tank may simply have moved fast.
+        """
+        changes, resolution = np.abs(np.diff(levels[-3:])), self.resolution(size)
+        is_repeat = repeats(changes, size)
+        if not changes.size or is_repeat[-1] or (changes[-1] > resolution and not is_repeat[0]):
+            return self
+        seen = min(float(changes[-1]), _LEAST_JUMP * size)
+        return self._replace(seen_resolution=resolution + _RESOLUTION_GAIN * (seen - resolution))
 
     def learning(self, residual: float, error: float) -> "Gauge":
         """After a sample that is `residual` off the one before it and the flows between them.
@@ -99,6 +120,10 @@ class Gauge(NamedTuple):
         before = self.variance if self.samples else error**2
         variance = before + max(1 / (self.samples + 2), 0.03) * (seen - before)
         return self._replace(variance=variance, samples=self.samples + 1, residual=residual)
+
+
+def repeats(changes: Floats, size: float) -> Mask:
+    return np.abs(changes) <= _EXACT * size
 
 
 def is_surprise(residual: float, error: float, drift: float) -> bool:
@@ -137,20 +162,36 @@ class Flat(NamedTuple):
     is_stuck: bool  # for long enough to say so
 
 
+def _is_too_still(moves: Floats, drift: Floats, resolution: float) -> Mask:
+    """By column, the latest first: whether a live gauge would have shown any change since.
+
+    A deadband lets the level wander to either side of the figure, hence twice the resolution.
+    """
+    is_due = (moves > 2 * resolution + _EXACT_SIGMAS * drift) | (drift > _STILL * resolution)
+    return np.logical_or.accumulate(is_due)
+
+
 def flat_stretch(
-    history: OpenLoop, tank: int, level: float, error: float, size: float
+    history: OpenLoop, tank: int, level: float, error: float, resolution: float, size: float
 ) -> Flat | None:
     """The longest such stretch that ends with this level, if there is any.
 
     A gauge that is far quieter than a live one is stuck after five samples. One that keeps its
     noise takes two hours, since a burst that happens to match the pumps also leaves a level flat.
     While such a burst explains it, it takes longer still, but a match is then the less likely. No
-    burst explains a figure that repeats exactly.
+    burst explains a figure that repeats exactly, and that is judged by the gauge's resolution
+    rather than by its noise.
     """
     columns = history.columns_of(tank)[::-1]
     moves = np.abs(history.states[tank, columns] - history.levels[tank, columns])
-    is_due = moves > _FLAT_SIGMAS * error + _STUCK_SIGMAS * history.drift[tank, columns]
-    if not is_due.any() or abs(history.levels[tank, columns[0]] - level) > 2 * _FLAT_SIGMAS * error:
+    gaps, drift = np.abs(history.levels[tank, columns] - level), history.drift[tank, columns]
+    is_exact = np.logical_and.accumulate(repeats(gaps, size))
+    is_due = np.where(
+        is_exact,
+        _is_too_still(moves, drift, resolution),
+        moves > _FLAT_SIGMAS * error + _STUCK_SIGMAS * drift,
+    )
+    if not is_due.any() or gaps[0] > 2 * _FLAT_SIGMAS * error:
         return None
     # Running sums give the scatter and the trend of the latest 2, 3, … samples.
     levels = np.append(0.0, history.levels[tank, columns] - level)
@@ -164,7 +205,7 @@ def flat_stretch(
     is_quiet = is_due & (scatter < _QUIET * max(USUAL_ERROR * size, error / 2))
     is_flat = is_due & (scatter < 1.5 * error) & (trend < _STUCK_SIGMAS * error) & (count[1:] >= 3)
     is_explained = not is_due[ages[1:] <= _EXPLAINED_HOURS].any()
-    may_be_burst = is_explained & (scatter > _EXACT * error)
+    may_be_burst = is_explained & ~is_exact
     hours = np.where(may_be_burst, _MATCHED_STUCK_HOURS, _NOISY_STUCK_HOURS)
     is_long = ages[1:] >= hours - 1e-6
     is_stuck = (is_quiet & (count[1:] >= 5)) | (is_flat & is_long)
