@@ -180,6 +180,7 @@ class PumpSignal:
     share: float = 1.0  # of its order that it delivers
     by_hand: float = 0.0  # m³/h that it runs at against its orders
     ordered: float = 0.0  # what the signal should have shown
+    first_seen: float = 0.0  # the seconds of the first sample that showed the fault
 
     @property
     def is_fault(self) -> bool:

@@ -42,6 +42,11 @@ def watch(name, tmp_path):
     made[0].close()
 
 
+def hold(tank):
+    """Its gauge repeats its last figure exactly."""
+    tank.stuck_at, tank.jitter = tank.shown, 0.0
+
+
 def mean_demand(site, zone):
     return sum(row[zone] for row in site.plant.profile) / len(site.plant.profile)
 
@@ -295,23 +300,51 @@ def test_when_every_tag_holds_its_last_value_the_plant_runs_on_its_orders(watch,
         assert tank.failed_at is None
 
 
-def test_a_power_cut_that_stops_a_pump_and_holds_its_gauge_is_still_a_trip(watch, parts):
-    site = watch(replans=False, meters=["flow"])
+@pytest.mark.parametrize("gauge_lasts", [0, 5])
+def test_a_power_cut_that_stops_a_pump_and_holds_its_gauge_is_still_a_trip(
+    watch, parts, gauge_lasts
+):
+    site = watch(replans=False, meters=["flow", "status"])
     site.run_until_ordered(parts.well)
     site.run(5)
-    tank = site.plant.tanks[parts.basin]
-    tank.stuck_at, tank.jitter, site.plant.pumps[parts.well].is_tripped = tank.shown, 0.0, True
+    site.plant.pumps[parts.well].is_tripped = True
+    site.run(gauge_lasts)
+    hold(site.plant.tanks[parts.basin])
     site.minutes_to(180, "gauge", parts.basin)
     site.run(20)
     assert site.standing("pump", parts.well, "urgent")
     assert parts.well not in str(site.standing("feed"))  # its meter changed, so it is not frozen
 
 
+@pytest.mark.parametrize("minute", [35, 57])
+def test_a_trip_beside_a_stuck_gauge_stays_a_trip_over_midnight(watch, parts, minute):
+    site = watch(at(18), meters=["flow", "status"], every=1)
+    site.run((at(23, minute) - site.plant.now).total_seconds() / 60)
+    assert site.plant.pumps[parts.well].flow
+    site.plant.pumps[parts.well].is_tripped = True
+    site.run(1)
+    hold(site.plant.tanks[parts.basin])
+    site.run(150)
+    assert site.standing("gauge", parts.basin) and site.standing("pump", parts.well, "urgent")
+    assert not [alarm for _, alarm in site.seen if alarm["kind"] == "feed"]
+
+
+@pytest.mark.parametrize("meters", [["status"], ["flow", "status"]])
+def test_pumps_that_follow_their_orders_beside_a_stuck_gauge_are_never_called_frozen(
+    watch, parts, meters
+):
+    site = watch(at(21), replans=False, meters=meters)
+    hold(site.plant.tanks[parts.tower])
+    site.run(8 * 60)
+    assert site.standing("gauge", parts.tower)
+    assert not [alarm for _, alarm in site.seen if alarm["kind"] in ("feed", "pump")]
+
+
 def test_a_fine_gauge_that_holds_as_its_pump_trips_unmetered_is_named_within_the_hour(watch, parts):
     site = watch(at(0), replans=False, every=1, noise=0.0004)
     site.run((24 + 13) * 60)
-    tank = site.plant.tanks[parts.basin]
-    tank.stuck_at, tank.jitter, site.plant.pumps[parts.well].is_tripped = tank.shown, 0.0, True
+    site.plant.pumps[parts.well].is_tripped = True
+    hold(site.plant.tanks[parts.basin])
     site.minutes_to(60, "gauge", parts.basin)
 
 
@@ -326,17 +359,6 @@ def test_a_coarse_gauge_that_has_shown_its_steps_is_neither_stuck_nor_a_fault_of
     site.seen.clear()
     site.run(24 * 60)
     assert not [alarm for _, alarm in site.seen if alarm["kind"] in ("gauge", "pump", "burst")]
-
-
-def test_a_pump_that_rests_as_ordered_is_not_called_frozen_beside_a_stuck_gauge(watch, parts):
-    site = watch(at(17), replans=False, meters=["flow"])
-    tank = site.plant.tanks[parts.tower]
-    tank.stuck_at, tank.jitter = tank.shown, 0.0
-    site.minutes_to(90, "gauge", parts.tower)
-    site.run(10)
-    lift = list(site.plant.pumps).index(parts.lift)
-    assert not any(setpoint.flow[lift] for setpoint in site.day.given.values())
-    assert not site.standing("feed")
 
 
 def test_an_acknowledged_alarm_is_new_again_when_its_tank_is_outside_and_when_empty(watch, parts):

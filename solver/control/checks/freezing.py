@@ -5,13 +5,14 @@ the flows. A meter does not, and would be taken for a pump that ignores its orde
 """
 
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 
 import numpy as np
 
 from solver.case.model import Case
 from solver.case.parts import Feed
 from solver.case.tables import feeds as kinds
+from solver.control.checks.pumps import has_shown_its_orders
 from solver.control.feeds.fed import Fed
 from solver.operation.day import Day
 from solver.operation.estimation.gauges import STUCK
@@ -36,12 +37,23 @@ def _is_beside(case: Case, feed: Feed, tank: int) -> bool:
     return feed.kind == kinds.DEMAND and feed.item == tank
 
 
-def _rests_as_ordered(day: Day, fed: Fed, feed: Feed, since: float, now: datetime) -> bool:
-    """A pump that has had no order to run rightly shows a steady zero."""
-    if feed.kind not in kinds.OF_LINKS or any(s.value for s in fed.between(feed, since, np.inf)):
-        return False
-    first = int(day.elapsed(datetime.fromtimestamp(since, UTC)))
-    return first >= 0 and not any(each.flow[feed.item] for each in as_they_ran(day, now)[first:])
+def _is_accounted_for(day: Day, fed: Fed, link: int, since: float, now: datetime) -> bool:
+    """Whether a link's steady signals need no freezing to explain them.
+
+    It had failed while they were still live, or one of them has changed, or all show its orders.
+    """
+    if link in day.pump_faults and day.pump_faults[link].first_seen <= since:
+        return True
+    signals = {
+        feed: sound
+        for feed in fed.samples
+        if feed.kind in kinds.OF_LINKS and feed.item == link
+        if (sound := [s for s in fed.between(feed, since, np.inf) if not np.isnan(s.value)])
+    }
+    return any(map(_first_of_last_value, signals.values())) or all(
+        has_shown_its_orders(day, feed, as_they_ran(day, now), held)
+        for feed, held in signals.items()
+    )
 
 
 def _frozen_meters(day: Day, fed: Fed, now: datetime) -> dict[Feed, float]:
@@ -62,7 +74,11 @@ def _frozen_meters(day: Day, fed: Fed, now: datetime) -> dict[Feed, float]:
         for feed in (feed for feed in still if feed.kind not in kinds.OF_TANKS):
             if len(still) == len(fed.samples) or _is_beside(day.case, feed, gauge.item):
                 frozen[feed] = since
-    return {f: t for f, t in frozen.items() if not _rests_as_ordered(day, fed, f, t, now)}
+    return {
+        feed: since
+        for feed, since in frozen.items()
+        if not (feed.kind in kinds.OF_LINKS and _is_accounted_for(day, fed, feed.item, since, now))
+    }
 
 
 def without_frozen(day: Day, fed: Fed, now: datetime) -> tuple[Fed, list[PumpSignal]]:
@@ -74,7 +90,6 @@ def without_frozen(day: Day, fed: Fed, now: datetime) -> tuple[Fed, list[PumpSig
             replace(sample, value=np.nan, fault=HELD) if sample.seconds > since else sample
             for sample in fed.samples[feed]
         ]
-        fault = day.pump_faults.get(feed.item) if feed.kind in kinds.OF_LINKS else None
-        if fault and fault.at.timestamp() > since:
+        if feed.kind in kinds.OF_LINKS and feed.item in day.pump_faults:
             withdrawn[feed.item] = PumpSignal(now, day.current_step(now), feed.item, FROZEN)
     return replace(fed, samples=samples), [*withdrawn.values()]

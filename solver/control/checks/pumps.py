@@ -17,10 +17,12 @@ from solver.operation.day import Day
 from solver.operation.dispatch.junctions import flows_by_minute
 from solver.operation.estimation.faults import FAILED, RECOVERED
 from solver.operation.events import Confirmed, PumpSignal, Setpoint
-from solver.values.arrays import Floats
+from solver.values.arrays import Floats, Mask
+from solver.values.samples import Sample
 from solver.values.text import fold
 
 _SHIFTS = range(-6, 7)  # minutes by which a switch, or the samples' clock, may be off
+_ON_TIME = slice(_SHIFTS.index(-1), _SHIFTS.index(1))  # a switch may take a minute to show
 _RECENT = 30  # minutes of samples that are looked at
 _PERSISTS = 3  # minutes for which frequent samples must disagree
 _FREQUENT = 8  # minutes between samples; of rarer ones, one is enough
@@ -64,6 +66,15 @@ def _orders(day: Day, feed: Feed, actual: Sequence[Setpoint], minutes: range) ->
     return np.where(np.array(minutes) < day.case.timeline.late, np.nan, orders)
 
 
+def has_shown_its_orders(
+    day: Day, feed: Feed, actual: Sequence[Setpoint], held: Sequence[Sample]
+) -> bool:
+    """Whether the one value of these samples is just what was ordered between them today."""
+    first, last = ((held[end].seconds - day.timeline.start.timestamp()) // 60 for end in (0, -1))
+    orders = _orders(day, feed, actual, range(int(first), int(last)))
+    return bool((orders[~np.isnan(orders)] == held[0].value).all())
+
+
 class _Comparison:
     """A feed's latest samples, since they last changed much, beside the orders at their times.
 
@@ -86,8 +97,9 @@ class _Comparison:
         changed = np.flatnonzero(np.abs(values - values[-1]) > _CHANGE * self.capacity)
         steady = slice(int(changed[-1]) + 1 if changed.size else 0, None)
         self.values, period = values[steady], max(round(fed.period(feed) / 60), 1)
+        self.seconds, self.has_changed = seconds[steady], bool(changed.size)
         self.needed = 1 if period > _FREQUENT else max(2, _PERSISTS // period)
-        minutes = ((seconds[steady] - day.timeline.start.timestamp()) // 60).astype(int)
+        minutes = ((self.seconds - day.timeline.start.timestamp()) // 60).astype(int)
         reach = period + _SHIFTS[-1]
         span = range(int(minutes[0]) - reach, int(minutes[-1]) + reach + 1)
         orders, places = (
@@ -104,19 +116,34 @@ class _Comparison:
         )
         self.most = np.maximum(moment, mean)
 
-    def _persists(self, disagrees: Floats) -> bool:
+    def _persists(self, disagrees: Mask) -> bool:
         return bool(disagrees.sum(axis=1).min() >= self.needed)
+
+    @property
+    def _is_short(self) -> Mask:
+        is_ordered = self.least > _NOTHING * self.capacity
+        return np.asarray(is_ordered & (self.values < FAILED * self.least))
+
+    @property
+    def _is_beyond(self) -> Mask:
+        return np.asarray(FAILED * self.values > self.most + _NOTHING * self.capacity / 2)
 
     def shortfall(self) -> float | None:
         """The order that the link fails to deliver, if it does."""
-        is_short = (self.values < FAILED * self.least) & (self.least > _NOTHING * self.capacity)
-        return float(self.least[is_short].max()) if self._persists(is_short.astype(float)) else None
+        return float(self.least[self._is_short].max()) if self._persists(self._is_short) else None
 
     @property
     def runs_beyond(self) -> bool:
-        return self._persists(
-            (FAILED * self.values > self.most + _NOTHING * self.capacity / 2).astype(float)
-        )
+        return self._persists(self._is_beyond)
+
+    @property
+    def first_seen(self) -> float:
+        """The seconds of the first sample of a fault.
+
+        Where yesterday's orders would tell, that is the sample at which the signal changed.
+        """
+        is_off = (self._is_short | self._is_beyond) | (np.isnan(self.most) & self.has_changed)
+        return float(self.seconds[is_off[_ON_TIME].all(axis=0).argmax()])
 
     def stays(self, holds: bool) -> bool:
         return holds and len(self.values) >= self.needed
@@ -143,18 +170,19 @@ def _verdict(day: Day, feed: Feed, seen: _Comparison, now: datetime) -> PumpSign
     sound = PumpSignal(now, day.current_step(now), feed.item, _signal(feed))
     if known and known.signal != sound.signal:
         return None
+    fault = replace(sound, first_seen=known.first_seen if known else seen.first_seen)
     if (ordered := seen.shortfall()) is not None:
         share = _share_left(case, feed, value, ordered)
         is_news = not known or known.by_hand or abs(share - known.share) > _NEW_SHARE
         return (
-            replace(sound, share=share, ordered=max(ordered, known.ordered if known else 0))
+            replace(fault, share=share, ordered=max(ordered, known.ordered if known else 0))
             if is_news
             else None
         )
     if seen.runs_beyond:
         flow = round(_flow_of(case, feed, value), 1)
         is_news = not known or abs(flow - known.by_hand) > _NEW_SHARE * flow
-        return replace(sound, by_hand=flow, ordered=value) if is_news else None
+        return replace(fault, by_hand=flow, ordered=value) if is_news else None
     if known is None:
         return None
     is_over = value < FAILED * known.ordered if known.by_hand else value > RECOVERED * known.ordered
