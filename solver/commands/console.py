@@ -22,10 +22,21 @@ class _Queued(io.StringIO):
         self._thread = threading.Thread(target=self._pass_on, daemon=True)
         self._thread.start()
 
+    def _lines(self) -> Iterator[str]:
+        """Whole lines, or the other stream's thread could write into the middle of one."""
+        line = ""
+        while (text := self._texts.get()) is not None:
+            line += text
+            if line.endswith("\n"):
+                yield line
+                line = ""
+        if line:
+            yield line
+
     def _pass_on(self) -> None:
         try:
-            while (text := self._texts.get()) is not None:
-                self._stream.write(text)
+            for line in self._lines():
+                self._stream.write(line)
                 self._stream.flush()
         except OSError as error:
             self._error = error

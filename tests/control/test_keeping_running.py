@@ -131,6 +131,14 @@ def test_a_console_that_is_held_does_not_hold_the_program(monkeypatch):
     assert console.getvalue() == "Orders\n"
 
 
+def test_a_line_is_passed_on_whole_so_that_a_log_of_both_streams_stays_readable(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", console := Mock())
+    with unblocking_output():
+        print("Works:", "Off")
+        print("Well:", end="")
+    assert [call.args[0] for call in console.write.call_args_list] == ["Works: Off\n", "Well:"]
+
+
 def test_windows_is_told_that_the_system_is_in_use(monkeypatch):
     monkeypatch.setattr(awake, "sys", Mock(platform="win32"))
     monkeypatch.setattr(ctypes, "windll", windll := Mock(), raising=False)
