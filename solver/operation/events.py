@@ -128,6 +128,7 @@ class Joined:
     follows: bool = True
     held: tuple[int, ...] = ()  # by link: the minutes for which it had been in that state
     delay: int = 0  # that of the last `Scan` before
+    unmended: tuple[int, ...] = ()  # links that are back on someone's word alone
 
 
 @dataclass(frozen=True)

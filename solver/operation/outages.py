@@ -15,7 +15,7 @@ from solver.case.model import Case
 from solver.case.redating import placed, started_late, time_text
 from solver.case.tables.records import index_of
 from solver.operation.day import Day
-from solver.operation.events import FURTHER_NOTICE, Adopted, Outage
+from solver.operation.events import FURTHER_NOTICE, Adopted, Joined, Outage, PumpSignal
 from solver.planning.rounding import with_rounding
 from solver.planning.rule import Rule
 from solver.values.timeline import Timeline, minutes_between
@@ -143,3 +143,20 @@ def outage_items(case: Case) -> list[tuple[int, str]]:
         parts = link.unit_names or list(link.states)
         items += [(index, part) for part in ("", *(parts if len(parts) > 1 else ()))]
     return items
+
+
+def failed_today(day: Day, now: datetime) -> dict[int, float]:
+    """By link, the seconds since which it may be out of order; 0 for one that has had an outage.
+
+    An outage or someone's word ends a fault's alarm, but only its signals show a pump mended.
+    """
+    last = {signal.link: signal for signal in day.every(PumpSignal)}
+    begun = [outage.link for outage in day.every(Outage) if outage.step <= day.current_step(now)]
+    faults = {link: signal.first_seen for link, signal in last.items() if signal.is_fault}
+    return faults | dict.fromkeys(begun, 0.0)
+
+
+def unmended_since(day: Day, link: int, now: datetime) -> float:
+    """As `failed_today`, with those that yesterday left; infinity for any other link."""
+    joined = day.last(Joined)
+    return 0.0 if joined and link in joined.unmended else failed_today(day, now).get(link, np.inf)

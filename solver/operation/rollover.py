@@ -40,6 +40,7 @@ from solver.operation.events import (
 )
 from solver.operation.outages import (
     carried_outages,
+    failed_today,
     outage_name,
     rule_in_force,
     run_out,
@@ -218,8 +219,10 @@ def _joined(day: Day, prepared: Prepared, now: datetime) -> Joined:
         f"{outage_name(day, outage)} {RETURNED}" for outage in run_out(day, day.timeline.steps)
     ]
     cautions = (*prepared.cautions, *returns)
+    back = {day.case.links[link].name for link in failed_today(day, now).keys() - day.pump_faults}
+    unmended = tuple(index for index, link in enumerate(links) if link.name in back)
     if given is None:
-        return Joined(now, 0, (OFF,) * len(links), cautions)
+        return Joined(now, 0, (OFF,) * len(links), cautions, unmended=unmended)
     delay = day.scans[-1].delay if day.scans else 0
     states, rates, held = [OFF] * len(links), [0.0] * len(links), [0] * len(links)
     for index, (old, runs) in enumerate(zip(day.case.links, as_run(day, given).runs, strict=True)):
@@ -228,7 +231,7 @@ def _joined(day: Day, prepared: Prepared, now: datetime) -> Joined:
             for state, start, end in runs[-1:]:
                 place = None if state == OFF else index_of(old.states[state], links[new].states)
                 states[new], held[new] = OFF if place is None else place, end - start
-    return Joined(now, 0, tuple(states), cautions, tuple(rates), True, tuple(held), delay)
+    return Joined(now, 0, tuple(states), cautions, tuple(rates), True, tuple(held), delay, unmended)
 
 
 def lasting(day: Day, later: Day, now: datetime) -> list[Event]:

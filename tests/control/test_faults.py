@@ -1,12 +1,13 @@
 """What a real plant does wrong, and what the app must do then. Each runs on two networks."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 from pytest import approx
 
 from solver.control.room import View
-from solver.operation.events import Adopted
+from solver.operation.events import FURTHER_NOTICE, Adopted, Outage
 from tests.support.days import at
 from tests.support.watching import Watched
 
@@ -326,6 +327,33 @@ def test_a_trip_beside_a_stuck_gauge_stays_a_trip_over_midnight(watch, parts, mi
     hold(site.plant.tanks[parts.basin])
     site.run(150)
     assert site.standing("gauge", parts.basin) and site.standing("pump", parts.well, "urgent")
+    assert not [alarm for _, alarm in site.seen if alarm["kind"] == "feed"]
+
+
+@pytest.mark.parametrize("minutes_out", [0, 5, 60])
+def test_a_reset_that_fails_beside_a_stuck_gauge_is_a_trip_again(watch, parts, minutes_out):
+    site = watch(at(18), meters=["flow", "status"], every=1)
+    site.run((at(22, 35) - site.plant.now).total_seconds() / 60)
+    site.run_until_ordered(parts.well)
+    site.run(5)
+    site.plant.pumps[parts.well].is_tripped = True
+    site.run(1)
+    hold(site.plant.tanks[parts.basin])
+    site.minutes_to(90, "gauge", parts.basin)
+    shift, well = site.room.shift, list(site.plant.pumps).index(parts.well)
+    if minutes_out:
+        step = shift.running().current_step(site.plant.now)
+        shift.record([Outage(site.plant.now, step, well, "", FURTHER_NOTICE)], site.plant.now)
+        site.run(minutes_out)
+        day, now = shift.running(), site.plant.now
+        shift.record([replace(day.outages[0], at=now, back=day.current_step(now))], now)
+    else:
+        shift.confirm_link(well, site.plant.now)
+    site.run(1)
+    site.run_until_ordered(parts.well)
+    site.minutes_to(15, "pump", parts.well, "urgent")
+    site.run(90)
+    assert site.standing("pump", parts.well, "urgent")
     assert not [alarm for _, alarm in site.seen if alarm["kind"] == "feed"]
 
 

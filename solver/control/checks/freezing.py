@@ -17,6 +17,7 @@ from solver.control.feeds.fed import Fed
 from solver.operation.day import Day
 from solver.operation.estimation.gauges import STUCK
 from solver.operation.events import FROZEN, PumpSignal
+from solver.operation.outages import unmended_since
 from solver.operation.trace import as_they_ran, estimate_at
 from solver.values.samples import Sample
 
@@ -40,7 +41,8 @@ def _is_beside(case: Case, feed: Feed, tank: int) -> bool:
 def _is_accounted_for(day: Day, fed: Fed, link: int, since: float, now: datetime) -> bool:
     """Whether a link's steady signals need no freezing to explain them.
 
-    It had failed while they were still live, or one of them has changed, or all show its orders.
+    It had failed while they were still live, or shows nothing since a failure or an outage, or one
+    of them has changed, or all show its orders.
     """
     if link in day.pump_faults and day.pump_faults[link].first_seen <= since:
         return True
@@ -50,6 +52,9 @@ def _is_accounted_for(day: Day, fed: Fed, link: int, since: float, now: datetime
         if feed.kind in kinds.OF_LINKS and feed.item == link
         if (sound := [s for s in fed.between(feed, since, np.inf) if not np.isnan(s.value)])
     }
+    shows_nothing = not any(held[-1].value for held in signals.values())
+    if shows_nothing and unmended_since(day, link, now) <= since:
+        return True
     return any(map(_first_of_last_value, signals.values())) or all(
         has_shown_its_orders(day, feed, as_they_ran(day, now), held)
         for feed, held in signals.items()

@@ -17,6 +17,7 @@ from solver.operation.day import Day
 from solver.operation.dispatch.junctions import flows_by_minute
 from solver.operation.estimation.faults import FAILED, RECOVERED
 from solver.operation.events import Confirmed, PumpSignal, Setpoint
+from solver.operation.outages import unmended_since
 from solver.values.arrays import Floats, Mask
 from solver.values.samples import Sample
 from solver.values.text import fold
@@ -170,7 +171,10 @@ def _verdict(day: Day, feed: Feed, seen: _Comparison, now: datetime) -> PumpSign
     sound = PumpSignal(now, day.current_step(now), feed.item, _signal(feed))
     if known and known.signal != sound.signal:
         return None
-    fault = replace(sound, first_seen=known.first_seen if known else seen.first_seen)
+    first_seen = known.first_seen if known else seen.first_seen
+    if not (known or value):  # it may never have come back
+        first_seen = min(first_seen, unmended_since(day, feed.item, now))
+    fault = replace(sound, first_seen=first_seen)
     if (ordered := seen.shortfall()) is not None:
         share = _share_left(case, feed, value, ordered)
         is_news = not known or known.by_hand or abs(share - known.share) > _NEW_SHARE
