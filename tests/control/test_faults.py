@@ -357,6 +357,22 @@ def test_a_reset_that_fails_beside_a_stuck_gauge_is_a_trip_again(watch, parts, m
     assert not [alarm for _, alarm in site.seen if alarm["kind"] == "feed"]
 
 
+def test_a_tank_that_runs_empty_tomorrow_is_an_urgent_alarm_tonight(watch, parts):
+    site = watch(at(22, 30), meters=["flow"])
+    step = site.room.shift.running().current_step(site.plant.now)
+    assert site.run(40, lambda: site.standing("level")) is None
+    lift = list(site.plant.pumps).index(parts.lift)
+    site.room.shift.record(
+        [Outage(site.plant.now, step + 1, lift, "", FURTHER_NOTICE)], site.plant.now
+    )
+    site.minutes_to(20, "level", parts.tower, "urgent")
+    (tonight,) = site.standing("level", parts.tower)
+    assert tonight["text"].startswith(f"The next day: {parts.tower} runs empty by")
+    site.run(70)
+    (tomorrow,) = site.standing("level", parts.tower, "urgent")
+    assert tomorrow["since"] == tonight["since"] and "next day" not in tomorrow["text"]
+
+
 @pytest.mark.parametrize("meters", [["status"], ["flow", "status"]])
 def test_pumps_that_follow_their_orders_beside_a_stuck_gauge_are_never_called_frozen(
     watch, parts, meters

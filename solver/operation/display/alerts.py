@@ -130,6 +130,18 @@ def _heading_outside(day: Day, traced: Trace, is_planning: bool) -> Iterator[Ale
         yield Alert(LEVEL, names[breach.tank], text, action, priority, breach.side)
 
 
+def _empty_next_day(day: Day) -> Iterator[Alert]:
+    """By its plan's forecast. The cause is that of a tank heading low, so the alarm carries on."""
+    if (prepared := day.last(Prepared)) is None:
+        return
+    rule, case = prepared.rule, prepared.rule.case
+    is_dry = (case.empties - rule.planned_volumes > tank_deadbands(case)) & case.stores
+    for index in np.flatnonzero(is_dry.any(axis=0)).tolist():
+        name, when = case.tanks[index].name, case.timeline.labels[is_dry[:, index].argmax() + 1]
+        text = f"The next day: {name} runs empty by {when}."
+        yield Alert(LEVEL, name, text, "Its plan does what it can about this.", URGENT, "low")
+
+
 def _ending_low(day: Day, traced: Trace) -> Iterator[Alert]:
     """A final volume can be made up the next day, so this is only a notice."""
     case, standing = day.plans[-1].rule.case, standing_causes(day)
@@ -334,7 +346,7 @@ def alerts(day: Day, traced: Trace, now: datetime, is_planning: bool = False) ->
     if day.practice or day.scans or not is_stale(day, now):  # or the outlook would be a guess
         raised += [*_heading_outside(day, traced, is_planning), *_ending_low(day, traced)]
     raised += [*_pumps(day, traced, current), *_sums(day, traced, current)]
-    raised += [*_plan(day), *_cautions(day, current)]
+    raised += [*_empty_next_day(day), *_plan(day), *_cautions(day, current)]
     return sorted(raised, key=lambda alert: alert.priority)
 
 
