@@ -8,6 +8,7 @@ from pytest import approx
 
 from solver.control.room import View
 from solver.operation.events import FURTHER_NOTICE, Adopted, Outage
+from solver.planning.infeasibility.breaches import breach_lines
 from tests.support.days import at
 from tests.support.watching import Watched
 
@@ -355,6 +356,15 @@ def test_a_reset_that_fails_beside_a_stuck_gauge_is_a_trip_again(watch, parts, m
     site.run(90)
     assert site.standing("pump", parts.well, "urgent")
     assert not [alarm for _, alarm in site.seen if alarm["kind"] == "feed"]
+
+
+def test_a_plan_that_loses_a_tank_to_a_trip_names_the_trip_as_the_cause(watch, parts):
+    site = watch(at(1), meters=["flow"])
+    site.plant.pumps[parts.lift].is_tripped = True
+    site.run_until_ordered(parts.lift, minutes=15)
+    site.run(40)
+    reasons = " ".join(breach_lines(site.room.shift.running().plans[-1].rule))
+    assert f"{parts.lift} does not deliver" in reasons and f"{parts.lift} is held" not in reasons
 
 
 def test_a_tank_that_runs_empty_tomorrow_is_an_urgent_alarm_tonight(watch, parts):

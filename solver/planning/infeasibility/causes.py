@@ -47,6 +47,9 @@ class Causes:
     def at_link(self, index: int, last: int, wanted_more: bool) -> Iterator[str]:
         """What kept a link from running faster, or slower, up to a step."""
         case, link = self.case, self.case.links[index]
+        if wanted_more and not case.delivered_shares[index]:
+            yield f"{link.name} does not deliver"
+            return
         flow, reach = self._flow[:, index], self._reach[:, index]
         curves = [self.curves.cheapest(step, index) for step in range(case.steps)]
         low, high = np.array([(curve.low, curve.high) for curve in curves]).T
