@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from contextlib import closing
@@ -45,6 +46,7 @@ def test_a_column_is_chosen_from_a_file_and_a_wrong_one_is_a_problem(user, windo
     user.wait()
     (row,) = panel.table.rows
     assert (row[:4], row[-1]) == (["Town", "level", "9.5", "ft"], "works")
+    assert re.fullmatch(r"Tested at \d\d:\d\d: 1 of 1 feed working\.", panel.summary.text())
     assert window.network.problems.title.text() == "No problems found"
     with user.qtbot.waitActive(window):
         window.activateWindow()

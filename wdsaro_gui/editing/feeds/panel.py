@@ -4,6 +4,7 @@ Files are tested whenever the table changes. A server is connected to only when 
 """
 
 from collections.abc import Callable
+from datetime import datetime
 from functools import partial
 
 from PySide6.QtCore import Signal
@@ -14,6 +15,7 @@ from solver.case.build import check_draft
 from solver.case.tables.feeds import anchored, is_server
 from solver.control.feeds.opcua.trust import UntrustedError
 from solver.control.feeds.survey import HEADER, Latest
+from solver.operation.starting import zone_of
 from solver.values.addresses import parse_address
 from solver.values.cells import as_text
 from solver.values.problems import CellError, Problem
@@ -138,10 +140,11 @@ class FeedsPanel(QWidget):
         ]
         self.table.fill([*HEADER[:-1], "State"], rows)
         feeds, untested = counted(len(states), "feed"), states.count("untested")
+        tested = datetime.now(zone_of(case) if (case := self._document.checked.case) else None)
         self.summary.setText(
             f"{untested} of {feeds} not tested yet. Test feeds connects to the server."
             if untested
-            else f"{states.count('works')} of {feeds} work."
+            else f"Tested at {tested:%H:%M}: {states.count('works')} of {feeds} working."
         )
         self.tested.emit()
         if [error for error in untrusted if confirm_server(self, error)]:
