@@ -13,7 +13,9 @@ from solver.values.text import amount, counted, listed, money
 
 _EXAMPLE_SIZES = {"m": 0.1, "ft": 0.5, "%": 1, "MGD": 0.1}  # of a reading's error; else 10
 _NOTABLE = 0.02  # of a plan's cost
+_LEAST_RISE = 0.05  # kW; less is a solver's rounding
 _REPLAYED = "Pressures were replayed in EPANET on the forecast alone."
+_NO_PEAK_YET = "If the meter has one for this month already, type it as Peak so far."
 
 
 def settings_summary(case: Case) -> str:
@@ -113,15 +115,21 @@ def auto_final_note(rule: Rule) -> str:
 
 
 def peak_notes(rule: Rule) -> list[str]:
-    """A line for each charge whose peak so far the rule may raise."""
-    case = rule.case
-    return [
-        f"This plan may raise the peak of {charge.name} from {amount(charge.so_far)} to "
-        f"{amount(peak)} kW, which adds "
-        f"{money(charge.price * (peak - charge.so_far), case.currency)} to the month's bill."
-        for charge, peak in zip(case.charges, rule.peaks, strict=True)
-        if 0 < charge.so_far < peak / 1.001
-    ]
+    """A line for each charge whose peak the rule may raise.
+
+    A month's first plan must set a peak, so that is no news. Later in a month, a peak of 0 may
+    only mean that nobody has typed it.
+    """
+    notes = []
+    for charge, peak in zip(rule.case.charges, rule.peaks, strict=True):
+        if peak > 1.001 * charge.so_far + _LEAST_RISE and (charge.so_far or charge.is_mid_month):
+            added = money(charge.price * (peak - charge.so_far), rule.case.currency)
+            notes.append(
+                f"This plan may raise the peak of {charge.name} from {amount(charge.so_far)} to "
+                f"{amount(peak)} kW, which adds {added} to the month's bill."
+                + ("" if charge.so_far else f" {_NO_PEAK_YET}")
+            )
+    return notes
 
 
 def reading_times(case: Case) -> tuple[str, ...]:

@@ -171,6 +171,25 @@ def test_the_peak_carries_through_a_month_and_can_be_corrected(tmp_path):
     assert shift.with_month_peaks(rule.case, date(2025, 7, 1)) is None
 
 
+@pytest.mark.parametrize(
+    ("day", "days_left", "is_told"),
+    [
+        (None, None, False),
+        ("2025-02-01", None, False),
+        ("2025-06-24", None, True),
+        ("2025-06-24", 30, False),
+        (None, 12, True),
+    ],
+)
+def test_a_first_peak_is_told_once_the_month_is_under_way(day, days_left, is_told):
+    rule = find_rule(build_case(charged([{"Price": 600, "Days left": days_left}], date=day)))
+    told = (
+        "This plan may raise the peak of All pumps from 0 to 10 kW, which adds 6000.00 EUR to the "
+        "month's bill. If the meter has one for this month already, type it as Peak so far."
+    )
+    assert plan_warnings(rule) == [told] * is_told
+
+
 def test_slips_in_prices_get_a_warning():
     links = [TWO[0] | {"Water price": 45}, TWO[1]]
     problems = check_draft(charged([{"Price": 0.2}], prices=(0.1, 28), links=links)).problems

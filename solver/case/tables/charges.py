@@ -29,6 +29,7 @@ class Charge:
     share: float  # of the price, that this plan bears
     row: int  # in its table
     ratchet: float = 0.0  # kW that any month pays for
+    is_mid_month: bool = False  # the hours before the plan may have set a peak
 
     @property
     def steps(self) -> Mask:
@@ -71,6 +72,12 @@ def _days_left(row: Record, timeline: Timeline) -> int:
     return int(row.number("Days left", by_date))
 
 
+def _is_mid_month(row: Record, timeline: Timeline) -> bool:
+    if typed := row.number("Days left"):
+        return typed < USUAL_MONTH
+    return timeline.dated and timeline.start > timeline.start.replace(day=1, hour=0, minute=0)
+
+
 def _near(row: Record, timeline: Timeline, clearance: int) -> Mask:
     """The window widened by the clearance, also where it lies just before or after the plan."""
     more = -(-clearance // timeline.step_minutes)
@@ -104,6 +111,7 @@ def build_charges(
                 share=min(timeline.days / days_left, 1.0),
                 row=row.row,
                 ratchet=row.number("Ratchet"),
+                is_mid_month=_is_mid_month(row, timeline),
             )
         )
     return charges
