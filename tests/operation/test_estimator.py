@@ -192,3 +192,27 @@ def test_an_hourly_level_that_fell_is_a_trip_unless_its_pump_then_delivers(path,
     assert "Station does not deliver" in said[1]
     assert ("Station does not deliver" in said[2]) == (then == "rests")
     assert ("gauge of Town suddenly" in said[2]) == (then == "delivers")
+
+
+def read_an_hour(shift, shares, origin):
+    """The levels of a network whose demand is as forecast, and whose links deliver these shares."""
+    case, step = shift.day.case, shift.day.next_reading
+    start = np.array(shift.day.readings[step - 1].volume) if step else case.initial
+    inflow = (np.array(trace(shift.day, NOW).actual[step].flow) * shares) @ case.incidence
+    volumes = start + inflow - case.demand[step] @ case.zone_incidence
+    enter(shift, [None] * len(case.zones), volume=tuple(volumes.tolist()), origin=origin)
+
+
+@pytest.mark.parametrize("origin", ["", FEED])
+@pytest.mark.parametrize("then_rests", [False, True])
+def test_a_boosters_trip_is_named_by_the_first_hourly_levels(path, origin, then_rests):
+    """Its source is then fuller than expected, which alone would wait for a second level."""
+    shift = started(example_plan("riverside").rule, path)
+    read_an_hour(shift, [1, 1, 1], origin)
+    assert shift.day.given[1].flow[1] == approx(110)
+    if then_rests:
+        shift.record([Delayed(NOW, 2, 1, 0, 60, OFF, 0.0, False)], NOW)
+    for _ in range(3):
+        read_an_hour(shift, [1, 0, 1], origin)
+        assert any("Booster does not deliver" in text for text in alert_texts(shift))
+        assert not any("gauge of" in text for text in alert_texts(shift))

@@ -249,9 +249,27 @@ class Estimator:
         is_sudden = (self.history.drift[tank, last] < 0.3 * abs(gauge.offset)).any()
         return bool(is_sudden and (np.abs(change + gauge.offset) < 0.3 * abs(gauge.offset)).any())
 
+    def _failed_links_behind(self, tank: int, surprise: float) -> Mask:
+        """(L,): those that fill a tank that is lower than expected, or drain one that is higher."""
+        share = self.model.effect(0)[:, tank] * -np.sign(surprise)
+        return np.asarray(self.failed & (share > _FILLS))
+
+    def _believe_sources(self) -> None:
+        """A rise counts at once if its tank feeds a failed pump, and a believed fall shows that.
+
+        Two gauges then agree, and doubting either would withdraw the trip.
+        """
+        shown = np.zeros_like(self.failed)
+        for tank, gauge in enumerate(self.gauges):
+            if gauge.surprise < 0 and gauge.is_believed:
+                shown |= self._failed_links_behind(tank, gauge.surprise)
+        for tank, gauge in enumerate(self.gauges):
+            if (shown & self._failed_links_behind(tank, gauge.surprise)).any():
+                self._set_gauge(tank, gauge._replace(is_believed=True))
+
     def _fits_a_trip(self, tank: int, level: float, surprise: float) -> bool:
         """A pump that has failed loses no more water while it is not ordered to run."""
-        is_cut_off = (self.failed & (self.model.effect(0)[:, tank] > _FILLS)).any()
+        is_cut_off = self._failed_links_behind(tank, surprise).any()
         return bool(is_cut_off and abs(level - self.part("volume")[tank]) < abs(surprise) / 2)
 
     def _was_flow(self, tank: int, level: float, is_typed: bool) -> bool:
@@ -341,6 +359,7 @@ class Estimator:
         else:
             self._keep_unexplained(levels, errors)
         self._note_failures()
+        self._believe_sources()
         self.history = self.history.with_column(levels, self.kalman.mean)
 
     def _weigh_rival(self) -> None:
