@@ -7,6 +7,7 @@ from pytest import approx
 
 from solver.case.tables.run_limits import OFF
 from solver.files.reports.shift import write_shift_report
+from solver.operation.display.tanks import tanks_now
 from solver.operation.estimation.gauges import Gauge, OpenLoop, flat_stretch
 from solver.operation.estimation.kalman import KalmanFilter
 from solver.operation.events import FEED, FURTHER_NOTICE, Confirmed, Delayed, Outage, PumpSignal
@@ -216,3 +217,17 @@ def test_a_boosters_trip_is_named_by_the_first_hourly_levels(path, origin, then_
         read_an_hour(shift, [1, 0, 1], origin)
         assert any("Booster does not deliver" in text for text in alert_texts(shift))
         assert not any("gauge of" in text for text in alert_texts(shift))
+
+
+def test_a_typed_level_that_is_set_aside_as_a_repeat_is_not_shown_as_what_the_tank_holds(path):
+    shift = started(town_by_levels().rule, path)
+    volume = typed_levels(shift, 1)
+    enter(shift, [None], volume=(volume,))
+    traced = trace(shift.day, NOW)
+    assert abs(traced.estimate.volumes[0] - volume) > 100
+    (shown,) = tanks_now(shift.day, traced, NOW)
+    assert shown.is_doubted and not shown.is_measured
+    assert any("The gauge of Town has not moved" in text for text in alert_texts(shift))
+    shift.measure([volume], NOW)
+    assert tanks_now(shift.day, trace(shift.day, NOW), NOW)[0].is_measured
+    assert not any("has not moved" in text for text in alert_texts(shift))

@@ -37,7 +37,7 @@ from solver.operation.breaches import (
 )
 from solver.operation.day import Day, grace_minutes
 from solver.operation.dispatch.setpoints import broken_sums
-from solver.operation.display.faults import fault_alerts
+from solver.operation.display.faults import fault_alerts, unmoved_gauges
 from solver.operation.events import Basis, Levels, Prepared, Reading
 from solver.operation.outages import edge_text, outage_name, run_out, unplanned
 from solver.operation.replan import misjudges_faults
@@ -343,6 +343,7 @@ def alerts(day: Day, traced: Trace, now: datetime, is_planning: bool = False) ->
         return [*_outside_when_read(day, traced), *fault_alerts(day, traced.estimate), *raised]
     raised += [*_junctions(day, traced, current), *_outages(day, current)]
     raised += [*_outside_when_read(day, traced), *_faults(day, traced)]
+    raised += unmoved_gauges(day.case, traced.estimate)
     if day.practice or day.scans or not is_stale(day, now):  # or the outlook would be a guess
         raised += [*_heading_outside(day, traced, is_planning), *_ending_low(day, traced)]
     raised += [*_pumps(day, traced, current), *_sums(day, traced, current)]

@@ -13,6 +13,7 @@ from solver.operation.alarms import (
     BURST,
     GAUGE,
     IN_AN_HOUR,
+    NOTICE,
     PUMP,
     SEEN,
     SOON,
@@ -107,6 +108,15 @@ def _gauges(case: Case, estimate: Estimate) -> Iterator[Alert]:
             text = f"The gauge of {tank.name} suddenly read {level}, {gap} than expected. {runs}"
             action = "Check the level, and confirm the gauge if it is right."
         yield Alert(GAUGE, tank.name, text, action, urgent_after=SOON, can_confirm=True, stage=SEEN)
+
+
+def unmoved_gauges(case: Case, estimate: Estimate) -> Iterator[Alert]:
+    """No fault is named yet, but the operator should know that a level does not count."""
+    for tank in np.flatnonzero(estimate.may_be_stuck).tolist():
+        name = case.tanks[tank].name
+        text = f"The gauge of {name} has not moved, though its level should have."
+        action = "Check the gauge, and that the tank's pumps run. The outlook goes by the estimate."
+        yield Alert(GAUGE, name, text, action, NOTICE, "unmoved")
 
 
 def _losses(case: Case, estimate: Estimate, standing: set[str]) -> Iterator[Alert]:

@@ -101,7 +101,7 @@ def _net_inflow(day: Day, traced: Trace, now: datetime) -> Floats:
 def tanks_now(day: Day, traced: Trace, now: datetime) -> list[TankNow]:
     """By tank: a fresh measurement, or else the estimate."""
     case, step = day.case, min(day.current_step(now), day.timeline.steps - 1)
-    measured, doubted = _last_measured(day), traced.estimate.doubted
+    measured, doubted = _last_measured(day), traced.estimate.doubted | traced.estimate.may_be_stuck
     fresh = {
         tank: volume
         for tank, (edge, volume) in measured.items()

@@ -38,6 +38,11 @@ class Estimate:
         """(K,): the tanks whose gauge is not believed."""
         return np.array([bool(gauge.doubt) for gauge in self.state.gauges])
 
+    @property
+    def may_be_stuck(self) -> Mask:
+        """(K,): the tanks whose last level was left out, though their gauge is not doubted yet."""
+        return np.array([gauge.may_be_stuck for gauge in self.raw.gauges])
+
     @cached_property
     def errors(self) -> Floats:
         """(K,) m³: the standard deviation of each volume."""

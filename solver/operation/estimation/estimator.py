@@ -181,7 +181,9 @@ class Estimator:
 
     def trust_gauge(self, tank: int, volume: float | None = None) -> None:
         """Believe a gauge again, from this volume or else from the next that it shows."""
-        self._set_gauge(tank, self.gauges[tank]._replace(doubt="", surprise=0.0))
+        self._set_gauge(
+            tank, self.gauges[tank]._replace(doubt="", surprise=0.0, may_be_stuck=False)
+        )
         self.history = self.history.without(tank)
         if volume is None:
             self.set_volume(tank, self.part("volume")[tank], float(self.model.case.ranges[tank]))
@@ -299,7 +301,8 @@ class Estimator:
         """The standard deviation with which a level is to be measured, or NaN if it is not."""
         history, size = self.history, float(self.model.case.ranges[tank])
         shown = np.append(history.levels[tank, history.columns_of(tank)], level)
-        self._set_gauge(tank, gauge := self.gauges[tank].resolving(shown, size))
+        gauge = self.gauges[tank].resolving(shown, size)._replace(may_be_stuck=False)
+        self._set_gauge(tank, gauge)
         last = history.columns_of(tank)[-1:]
         hours = float(history.ages[last].min(initial=np.inf))
         error = gauge.error(float(self.model.gauge_error[tank]), size, hours)
@@ -317,8 +320,10 @@ class Estimator:
         if flat and flat.is_stuck:
             self.roll_back(tank, gauges.last_live_column(history, tank, flat.since))
             self._set_gauge(tank, gauge._replace(doubt=STUCK, level=level, surprise=0.0))
-        if flat and (flat.is_stuck or not gauge.surprise):
-            return np.nan  # one that may be stuck is not yet blamed on a pump or a burst
+            return np.nan
+        if flat and not gauge.surprise:  # it is not yet blamed on a pump or a burst
+            self._set_gauge(tank, gauge._replace(may_be_stuck=True))
+            return np.nan
         if gauge.surprise:
             if not self._was_flow(tank, level, is_typed):
                 return np.nan

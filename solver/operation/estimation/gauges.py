@@ -81,6 +81,7 @@ class Gauge(NamedTuple):
     samples: int = 0
     residual: float | None = None  # of the last one
     seen_resolution: float = 0.0  # 0 until its figure has changed
+    may_be_stuck: bool = False  # its last level was left out for that, though it is not named yet
 
     @property
     def is_trusted(self) -> bool:
