@@ -12,7 +12,7 @@ from solver.operation.alarms import URGENT, Alarm
 from solver.operation.display.instructions import undelivered
 from solver.operation.events import Duty, PumpSignal
 from solver.operation.review.account import account
-from tests.support.cases import town_by_levels
+from tests.support.cases import example_plan, town_by_levels
 from tests.support.days import at, take_out
 from tests.support.epanet import village
 from tests.support.operating import begin, move_to
@@ -35,6 +35,32 @@ def test_a_level_is_marked_as_an_estimate_once_its_reading_is_old_and_its_arrow_
     assert bar.tank.trend == 1
     user.click(page.view.next.left_out)
     assert bar.tank.trend == -1
+
+
+def test_plan_again_asks_about_a_slip_and_the_bar_then_shows_what_was_confirmed(user):
+    page = begin(user, town_by_levels())
+    bar, field = page.view.form.body.bars[0], page.view.form.body.fields[0]
+    user.fill(field, "3.24")
+    user.click(page.replan)
+    dialog, entries = page.interventions.dialog, len(page.shift.day.events)
+    for _ in range(2):  # a second Enter is no answer
+        user.fill(dialog.tanks.columns[0][0], "4.23")
+    assert "do not explain 4.23 m; about 3.24 m" in dialog.tanks.columns[0][0].message.text()
+    assert (dialog.question.text, len(page.shift.day.events)) == (
+        "Is this right for Town?",
+        entries,
+    )
+    user.press(dialog, "&Yes, plan")
+    user.wait()
+    assert bar.tank.is_measured and bar.text.startswith("4.23 m")
+
+
+def test_levels_of_other_tanks_leave_a_tanks_fresh_reading_in_sight(user):
+    page = begin(user, example_plan("riverside", time_zone="UTC"), at(0))
+    move_to(user, 0, 1)
+    page.shift.measure([1500.0, None, None], user.now)
+    page.tick()
+    assert page.view.form.body.bars[1].text.startswith("2.40 m")
 
 
 def test_a_run_that_was_not_done_is_neither_drawn_nor_counted(user, page):

@@ -39,13 +39,15 @@ def move_to(user, *time):
 
 
 def plan_from(user, *levels):
-    """Plan again…, with these typed down the column of gauges."""
+    """Plan again…, with these typed down the column of gauges, and confirmed if that is asked."""
     page = user.window.operate
     user.click(page.replan)
     dialog = page.interventions.dialog
     for field, text in zip(dialog.tanks.columns[0], levels, strict=False):
         user.fill(field, text, enter=False)
     user.click(dialog.go)
+    if page.interventions.dialog and dialog.question.text:
+        user.press(dialog, "&Yes, plan")
     user.wait()
 
 

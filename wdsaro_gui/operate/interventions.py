@@ -1,6 +1,6 @@
 """What an operator does to a running day: an outage, a new plan, a handover and the like."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from functools import partial
 
@@ -13,6 +13,7 @@ from solver.operation.display.alerts import is_stale
 from solver.operation.events import Duty, Mode, Peak, Prepared
 from solver.operation.outages import in_steps_of
 from solver.operation.policy import Policy
+from solver.operation.readings.plausibility import level_doubts
 from solver.operation.replan import require_steps_left
 from solver.operation.trace import trace
 from solver.planning.guarantee import plan_warnings
@@ -93,10 +94,12 @@ class Interventions(QObject):
             require_steps_left(day, now)
         estimate = trace(day, now).estimate.volumes.tolist()
         stale = not day.practice and is_stale(day, now)
-        dialog = ReplanDialog(
-            self._page, day.plans[-1].rule.case, estimate, stale, day.is_over(now)
-        )
+        case = day.plans[-1].rule.case
+        dialog = ReplanDialog(self._page, case, estimate, self._doubts, stale, day.is_over(now))
         self._open(dialog, partial(self._plan_from, dialog, estimate))
+
+    def _doubts(self, volumes: Mapping[int, float]) -> dict[int, str]:
+        return level_doubts(trace(self._policy.running(), self._clock()), volumes)
 
     def _plan_from(self, dialog: ReplanDialog, estimate: list[float]) -> None:
         """The levels are a fact, whatever becomes of the plan."""

@@ -1,7 +1,7 @@
 """Number fields that say beside themselves what is wrong."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QFocusEvent, QGuiApplication, QKeyEvent, QKeySequence, QMouseEvent
@@ -101,6 +101,8 @@ class AmountGrid(QWidget):
                 self.columns[index - 1].append(field)
             self._grid.addWidget(self._notes[number], top, len(headings) + 1)
         self._grid.setColumnStretch(len(headings) + 1, 1)
+        for field, following in pairwise(chain(*self.columns)):  # down a column, as Enter goes
+            self.setTabOrder(field, following)
 
     def fill(self, names: Sequence[str], columns: dict[str, Sequence[float | None]]) -> None:
         if (shape := (list(names), list(columns))) != self._shape:

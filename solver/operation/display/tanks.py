@@ -11,7 +11,7 @@ from solver.case.model import Case
 from solver.operation.breaches import tank_deadbands
 from solver.operation.day import Day
 from solver.operation.dispatch.junctions import flows_by_minute
-from solver.operation.events import FEED
+from solver.operation.events import FEED, Levels
 from solver.operation.readings.gauges import gauge_text
 from solver.operation.trace import Trace
 from solver.values.arrays import Floats, Mask
@@ -43,17 +43,19 @@ def shares_of_range(case: Case, volumes: Floats) -> Floats:
 
 
 def _gauged(day: Day) -> list[tuple[float, Sequence[float | None]]]:
-    """In order of time: after how many steps gauges were read, and the m³ that they showed."""
+    """In order of time: after how many steps gauges were read, and the m³ that they showed.
+
+    Levels that were typed for a new plan come after a reading of that moment, which they replace.
+    """
     length = day.timeline.step_minutes
     read: list[tuple[float, Sequence[float | None]]] = [
-        (
-            e.step + e.minute / length,
-            [v if g else None for v, g in zip(e.volumes, e.gauged, strict=True)],
-        )
-        for e in day.levels.values()
+        (scan.step + scan.minute / length, scan.volume) for scan in day.scans
     ]
-    read += [(scan.step + scan.minute / length, scan.volume) for scan in day.scans]
     read += [(reading.step + 1.0, reading.volume) for reading in day.readings.values()]
+    for levels in day.every(Levels):
+        pairs = zip(levels.volumes, levels.gauged, strict=True)
+        shown = [volume if is_gauged else None for volume, is_gauged in pairs]
+        read.append((levels.step + levels.minute / length, shown))
     return sorted(read, key=lambda pair: pair[0])
 
 

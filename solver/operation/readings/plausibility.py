@@ -1,5 +1,6 @@
 """Which readings the estimator can explain, and which look like a slip or a faulty gauge."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
@@ -28,17 +29,22 @@ def plausible_demand(case: Case) -> tuple[Floats, Floats]:
     return np.where(case.least_demand < 0, case.demand - wide, low), case.demand + wide
 
 
+def _expected_by(estimate: Estimate) -> tuple[Floats, Floats]:
+    model = estimate.raw.model
+    spread = np.hypot(estimate.errors, model.gauge_error)
+    return estimate.volumes.clip(min=model.case.empties), spread
+
+
 def expected_levels(day: Day, traced: Trace, step: int) -> tuple[Floats, Floats]:
     """(K,) m³ each: what the gauges should show after a step, and its standard deviation."""
     state = replay(day, traced.actual, step, day.timeline.step_minutes, before_levels=True)[-1]
-    estimate = Estimate(state, step, {})
-    return estimate.volumes.clip(min=day.case.empties), np.hypot(
-        estimate.errors, state.model.gauge_error
-    )
+    return _expected_by(Estimate(state, step, {}))
 
 
-def _level_doubt(day: Day, traced: Trace, step: int, tank: int, volume: float) -> str:
-    case, (expected, spread) = day.case, expected_levels(day, traced, step)
+def _level_doubt(
+    day: Day, step: int, tank: int, volume: float, expected: Floats, spread: Floats
+) -> str:
+    case = day.case
     drawn = day.timeline.hours * np.abs(case.demand[step]) @ case.zone_incidence
     if abs(volume - expected[tank]) <= _SIGMAS * spread[tank] + _DEMAND_LEEWAY * drawn[tank]:
         return ""
@@ -73,9 +79,21 @@ def doubts(day: Day, traced: Trace, step: int) -> dict[int, Doubt]:
         doubt = _demand_doubt(day, traced, step, zones.index(tank)) if tank in zones else ""
         if doubt:
             found[tank] = Doubt(doubt, day.readings[step].demand[zones.index(tank)] is not None)
-        elif volume is not None and (doubt := _level_doubt(day, traced, step, tank, volume)):
+        elif volume is not None and (
+            doubt := _level_doubt(day, step, tank, volume, *expected_levels(day, traced, step))
+        ):
             found[tank] = Doubt(doubt, False)
     return found
+
+
+def level_doubts(traced: Trace, volumes: Mapping[int, float]) -> dict[int, str]:
+    """By tank: why the m³ that its gauge is said to show at this minute look like a slip."""
+    expected = _expected_by(traced.estimate)
+    return {
+        tank: doubt
+        for tank, volume in volumes.items()
+        if (doubt := _level_doubt(traced.day, traced.estimate.step, tank, volume, *expected))
+    }
 
 
 def pump_doubts(day: Day, reading: Reading) -> list[str]:

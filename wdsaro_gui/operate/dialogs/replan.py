@@ -1,6 +1,6 @@
 """Asks what a new plan needs: what the gauges show, and any change of the final volumes or Ω."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from PySide6.QtWidgets import QCheckBox, QDialog, QWidget
@@ -8,7 +8,9 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QWidget
 from solver.case import schema
 from solver.case.model import Case
 from solver.operation.replan import Request
+from solver.values.text import listed
 from wdsaro_gui.operate.panels.level_grid import LevelGrid
+from wdsaro_gui.widgets.banner import Banner
 from wdsaro_gui.widgets.basics import button, column, label, panel, row, scrolling
 from wdsaro_gui.widgets.fields import AmountField
 
@@ -19,12 +21,21 @@ _AFRESH = "The tanks have not been read for a while. Type what every gauge shows
 
 class ReplanDialog(QDialog):
     def __init__(
-        self, parent: QWidget, case: Case, estimate: Sequence[float], stale: bool, new_day: bool
+        self,
+        parent: QWidget,
+        case: Case,
+        estimate: Sequence[float],
+        doubts: Callable[[Mapping[int, float]], Mapping[int, str]],
+        stale: bool,
+        new_day: bool,
     ) -> None:
-        """`case` is that of the plan in force. A `stale` estimate is not offered for a gauge."""
+        """`case` is that of the plan in force, and `doubts` finds the slips in m³ by tank.
+
+        A `stale` estimate is neither offered for a gauge, nor held against one.
+        """
         super().__init__(parent)
         self.setWindowTitle("Start again from now" if new_day else "Plan again from now")
-        self._case, self._new_day = case, new_day
+        self._case, self._doubts, self._stale, self._new_day = case, doubts, stale, new_day
         self.levels: dict[int, float] = {}
         self.request = Request()
         self.tanks, self.omega = LevelGrid(), AmountField("Safety factor")
@@ -32,6 +43,8 @@ class ReplanDialog(QDialog):
         columns = {"Now": now} if new_day else {"Now": now, "Final": case.final.tolist()}
         self.tanks.show_tanks(case, np.flatnonzero(case.stores).tolist(), columns)
         self.tanks.entered.connect(self._enter_pressed)
+        self.question = Banner(closable=False)
+        self.tanks.edited.connect(self.question.clear)
         self.omega.set_value(case.settings.omega)
         self.release = QCheckBox("Held pumps may change their flow now")
         self.go = button("Plan", self._submit, "primary")
@@ -42,6 +55,7 @@ class ReplanDialog(QDialog):
                 (scrolling(panel(column(self.tanks, None))), 1),
                 options,
                 self.omega.message,
+                self.question,
                 row(None, self.go, button("Cancel", self.reject)),
                 margin=14,
                 spacing=10,
@@ -52,7 +66,7 @@ class ReplanDialog(QDialog):
         for field in self.tanks.columns[0][:1]:
             field.setFocus()
             field.selectAll()
-        self.resize(580, min(170 + 26 * len(self.tanks.columns[0]), 620))
+        self.resize(580, min(250 + 26 * len(self.tanks.columns[0]), 620))
 
     def _enter_pressed(self) -> None:
         """Down the column of gauges; from its last field, plan."""
@@ -60,6 +74,18 @@ class ReplanDialog(QDialog):
             self._submit()
 
     def _submit(self) -> None:
+        """A level that looks like a slip asks first, since it is recorded whatever follows."""
+        levels = self.tanks.typed()
+        if levels and not self._stale and (doubts := self._doubts(levels)):
+            self.tanks.question(doubts)
+            names = listed([self._case.tanks[tank].name for tank in doubts])
+            self.question.say(
+                "warning", f"Is this right for {names}?", [("&Yes, plan", self._plan)]
+            )
+        else:
+            self._plan()
+
+    def _plan(self) -> None:
         levels, finals = self.tanks.typed(), {} if self._new_day else self.tanks.typed(1)
         omega = self.omega.value()
         if omega is not None and omega > _MOST_OMEGA:

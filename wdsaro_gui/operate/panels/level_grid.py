@@ -34,6 +34,15 @@ class LevelGrid(AmountGrid):
         tanks = (self._case.tanks[tank] for tank in self._tanks)
         return [f"limits {gauge_text(t, t.minimum)} to {gauge_text(t, t.maximum)}" for t in tanks]
 
+    def question(self, doubts: Mapping[int, str]) -> None:
+        """Says each tank's doubt under its field of the first column, and goes to the first."""
+        fields = {tank: self.columns[0][self._tanks.index(tank)] for tank in doubts}
+        for tank, field in fields.items():
+            field.complain(doubts[tank])
+        for field in [*fields.values()][:1]:
+            field.setFocus()
+            field.selectAll()
+
     def typed(self, column: int = 0) -> dict[int, float] | None:
         """m³ by tank, for the figures that were typed over. None if one has a complaint."""
         volumes, sound = {}, True
