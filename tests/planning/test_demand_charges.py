@@ -174,7 +174,7 @@ def test_the_peak_carries_through_a_month_and_can_be_corrected(tmp_path):
 @pytest.mark.parametrize(
     ("day", "days_left", "is_told"),
     [
-        (None, None, False),
+        (None, None, True),  # its two steps are the rest of a day
         ("2025-02-01", None, False),
         ("2025-06-24", None, True),
         ("2025-06-24", 30, False),
@@ -188,6 +188,17 @@ def test_a_first_peak_is_told_once_the_month_is_under_way(day, days_left, is_tol
         "month's bill. If the meter has one for this month already, type it as Peak so far."
     )
     assert plan_warnings(rule) == [told] * is_told
+
+
+def test_a_whole_day_without_a_date_is_taken_for_a_months_first():
+    rule = find_rule(whole_day())
+    assert rule.peaks[0] > 0 and plan_warnings(rule) == []
+
+
+def test_a_charge_on_all_pumps_says_which_it_leaves_out():
+    draft = with_rows(charged([{"Price": 600}]), schema.OTHER_PUMPS, [{"Pump": "P9", "Power": 124}])
+    (problem,) = check_draft(draft).problems
+    assert "leaves out P9 under Other pumps, with 124 kW on average" in str(problem)
 
 
 def test_slips_in_prices_get_a_warning():

@@ -73,9 +73,12 @@ def _days_left(row: Record, timeline: Timeline) -> int:
 
 
 def _is_mid_month(row: Record, timeline: Timeline) -> bool:
+    """Without a date, a plan of part of a day is taken to be the rest of one."""
     if typed := row.number("Days left"):
         return typed < USUAL_MONTH
-    return timeline.dated and timeline.start > timeline.start.replace(day=1, hour=0, minute=0)
+    if not timeline.dated:
+        return timeline.days <= 1 and not timeline.whole_day
+    return timeline.start > timeline.start.replace(day=1, hour=0, minute=0)
 
 
 def _near(row: Record, timeline: Timeline, clearance: int) -> Mask:

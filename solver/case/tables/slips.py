@@ -6,7 +6,7 @@ from solver.case import schema, sources
 from solver.case.model import Case
 from solver.case.tables.records import Records, index_of
 from solver.values.columns import LARGEST
-from solver.values.text import amount
+from solver.values.text import amount, listed
 
 _MOST_ENERGY = 10.0  # kWh/m³: a lift of some 2,500 m
 _LEAST_ENERGY = 0.002  # kWh/m³: a lift of half a metre
@@ -107,6 +107,17 @@ def _peaks(records: Records, case: Case) -> None:
             row.report("Peak so far", cause, "Give kW, not kWh.", warning=True)
 
 
+def _unmetered_pumps(records: Records, case: Case) -> None:
+    """Only their mean power is known, so no charge can count their peak."""
+    power = sum(pump.power for pump in case.other_pumps)
+    names = listed([pump.name for pump in case.other_pumps], most=3)
+    cause = f"This charge leaves out {names} under Other pumps, with {amount(power)} kW on average."
+    remedy = "If they are on its meter, take their power off Peak so far."
+    for row, charge in zip(records[schema.CHARGES], case.charges, strict=True):
+        if power and charge.supply is None:
+            row.report("Supply", cause, remedy, warning=True)
+
+
 def _other_days(records: Records, case: Case) -> None:
     remedies = {sources.PRICE: "Import that day's prices", sources.DEMAND: "Fit it for that day"}
     for kind, remedy in remedies.items() if case.timeline.dated else ():
@@ -124,4 +135,5 @@ def warn_of_slips(records: Records, case: Case | None) -> None:
         _series(records, case)
         _prices(records, case)
         _peaks(records, case)
+        _unmetered_pumps(records, case)
         _other_days(records, case)

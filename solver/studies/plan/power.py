@@ -37,4 +37,5 @@ def power_profiles(rule: Rule) -> list[Profile]:
         if np.isfinite(supply.limit).any():
             links = np.isin(range(len(case.links)), case.members(number))
             profiles.append(profile(supply.name, links, {"Limit of the mean": supply.limit}, never))
-    return profiles or [profile("All pumps", np.ones(len(case.links), dtype=bool), {}, never)]
+    name = "All pumps but the Other pumps" if case.other_pumps else "All pumps"
+    return profiles or [profile(name, np.ones(len(case.links), dtype=bool), {}, never)]
