@@ -30,7 +30,17 @@ from solver.planning.program import choice
 from solver.studies.comparison import Contest, compare
 from solver.studies.plan.appraisal import appraise
 from solver.values import units
-from tests.support.cases import FAULTS, ROOT, example, example_draft, example_plan, with_rows
+from tests.support.cases import (
+    FAULTS,
+    ROOT,
+    example,
+    example_draft,
+    example_plan,
+    network,
+    pump,
+    tank,
+    with_rows,
+)
 from tests.support.histories import read, written
 from tests.support.libreoffice import exported
 
@@ -170,3 +180,12 @@ def test_the_checkout_is_linked_in_ascii_and_the_python_is_checked(tmp_path):
     assert (link.parent / link.read_text(encoding="cp1252").strip()).resolve() == root.resolve()
     with pytest.raises(SystemExit, match=r"3\.11 to 3\.14, and this is 3\.15"):
         bootstrap.check_python((3, 15))
+
+
+def test_a_diameter_that_leaves_a_tank_hundreds_of_metres_tall_is_pointed_out():
+    def problems(diameter):
+        tanks = [tank(high=34989, initial=20000, Diameter=diameter)]
+        return [*map(str, check_draft(network([50], [1], tanks, pumps=[pump()])).problems)]
+
+    assert problems(90) == []
+    assert "That makes A 550 m tall" in problems(9)[0]

@@ -15,6 +15,7 @@ _HARD_CURRENCIES = ("EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "€", "$",
 _LEAST_CHARGE, _MOST_WATER_PRICE = 1.0, 10.0  # per kW and per m³, in those currencies
 _SPIKE = 8.0
 _HUGE_TANK = 20.0  # times what it holds, or the network's demand in a day
+_TALLEST = 60.0  # m of water
 
 
 def _energy(records: Records) -> None:
@@ -59,6 +60,15 @@ def _huge_tanks(records: Records, case: Case) -> None:
             error = amount(case.settings.gauge_error * size)
             cause = f"That is far more than it holds, and lets its gauge be off by {error} m³."
             row.report("Max", cause, "Leave Max empty if it has no limit.", warning=True)
+
+
+def _tall_tanks(records: Records, case: Case) -> None:
+    """A corrected Area or Diameter keeps the volumes, and so changes the levels."""
+    for row, tank in zip(records[schema.TANKS], case.tanks, strict=True):
+        if tank.area and not case.has_model and _TALLEST < tank.maximum / tank.area < np.inf:
+            cause = f"That makes {tank.name} {amount(tank.maximum / tank.area)} m tall."
+            remedy = "Check its Area or Diameter, and then type its levels again."
+            row.report("Max", cause, remedy, warning=True)
 
 
 def _series(records: Records, case: Case) -> None:
@@ -132,6 +142,7 @@ def warn_of_slips(records: Records, case: Case | None) -> None:
         _ramps(records, case)
         _tanks(records, case)
         _huge_tanks(records, case)
+        _tall_tanks(records, case)
         _series(records, case)
         _prices(records, case)
         _peaks(records, case)
