@@ -41,8 +41,22 @@ def test_libreoffice_gives_the_apps_flows_and_minutes(name, tmp_path):
     assert [t for t, text in enumerate(warnings) if "no usable reading" in text] == [3]
     assert "far from the forecast" in warnings[12]
     assert book["Day"]["A3"].value == f"Next: {case.timeline.span(20)}"
-    step, text = next((t, text) for t, text in enumerate(warnings) if text and t >= 19)
-    assert book["Day"]["A4"].value == f"Warning for {case.timeline.span(step)}: {text}"
+    kinds, coming = ("is empty", "its minimum", "its maximum", "."), range(19, case.steps)
+    step = next(t for words in kinds for t in coming if words in warnings[t])
+    told = f"Warning for {case.timeline.span(step)}: {warnings[step]}"
+    assert book["Day"]["A4"].value.startswith(told)
+
+
+@pytest.mark.slow
+def test_the_top_line_names_the_gravest_warning_and_what_to_do(tmp_path):
+    """A fixed plan for 50 m³/h meets 140: 200 m³ become 110 and 20, and 0 is passed next."""
+    rule = solved([50] * 4, [1] * 4, [tank(low=150, initial=200)], pumps=[pump(high=50)])
+    path = exported(appraise(rule), tmp_path)
+    remedy = " Check the tank's pumps, and plan again."
+    top = recalculated(path, [[140.0]])["Day"]["A4"].value
+    assert top.startswith("Warning for 00:00–01:00: A is below its minimum.")
+    top = recalculated(path, [[140.0]] * 3)["Day"]["A4"].value
+    assert top.startswith("Warning for 02:00–03:00: A is empty.") and top.endswith(remedy)
 
 
 @pytest.mark.slow

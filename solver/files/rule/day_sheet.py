@@ -11,17 +11,19 @@ from solver.files.rule import layout as at
 from solver.files.rule.formulas import DayFormulas
 from solver.files.rule.layout import FIRST_STEP, NAMES, area
 from solver.files.rule.switch_formulas import SWITCHES
-from solver.files.rule.tank_formulas import LAST_READ
+from solver.files.rule.tank_formulas import IS_EMPTY, IS_HIGH, IS_LOW, LAST_READ
 from solver.files.sheets.xlsx import Book, print_header, put
 from solver.operation.readings import gauges
-from solver.planning.guarantee import (
-    reading_times,
-)
+from solver.planning.guarantee import reading_times
 from solver.planning.rule import Rule
 from solver.values.columns import LARGEST
 
 _COLUMN_WIDTH, _SWITCH_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 21, 185, 58  # characters
 _PRINT_SCALE = 57  # %, at which 25 steps fit on a page
+_REMEDIES = {  # by the words of a warning, the gravest first; every warning has a full stop
+    **dict.fromkeys((IS_EMPTY, IS_LOW, IS_HIGH), " Check the tank's pumps, and plan again."),
+    ".": "",
+}
 
 
 def write_formula(
@@ -44,6 +46,23 @@ def _first_step(test: str, column: str, case: Case) -> str:
     return f"{case.steps + 1}-SUMPRODUCT(MAX({test}*({FIRST_STEP + case.steps + 1}-ROW({column}))))"
 
 
+def _gravest_warning(formulas: DayFormulas, steps: str, warnings: str) -> tuple[str, str]:
+    """A formula for the warning that is seen without scrolling, and its value with nothing typed.
+
+    From the latest reading on, it is the first of the gravest kind that there is.
+    """
+    case, formula, value = formulas.rule.case, '""', ""
+    for words, remedy in reversed(_REMEDIES.items()):
+        test = f'ISNUMBER(SEARCH("{words}",{warnings}))*(ROW({warnings})-{FIRST_STEP}>={LAST_READ})'
+        first = _first_step(test, warnings, case)
+        told = f'"Warning for "&INDEX({steps},{first})&": "&INDEX({warnings},{first})&"{remedy}"'
+        formula = f"IFERROR({told},{formula})"
+        for step, text in reversed([*enumerate(map(str, formulas.warning.values))]):
+            if words in text:
+                value = f"Warning for {case.timeline.span(step)}: {text}{remedy}"
+    return formula, value
+
+
 def _heading(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     case = formulas.rule.case
     timeline, delay, last = case.timeline, case.settings.delay, LAST_READ
@@ -61,15 +80,7 @@ def _heading(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     done = f'IF({last}>={case.steps},"The day is complete.","Next: "&INDEX({steps},{last}+1))'
     write_formula(sheet, 2, 0, f"={done}", book.style("bold"), f"Next: {timeline.span(0)}")
 
-    # The first warning from the latest reading on, where it is seen without scrolling.
-    first = _first_step(
-        f"(LEN(TRIM({warnings}))>0)*(ROW({warnings})-{FIRST_STEP}>={last})", warnings, case
-    )
-    text = f'IFERROR("Warning for "&INDEX({steps},{first})&": "&INDEX({warnings},{first}),"")'
-    by_step = [
-        (timeline.span(t), words) for t, words in enumerate(formulas.warning.values) if words
-    ]
-    value = "Warning for {}: {}".format(*by_step[0]) if by_step else ""
+    text, value = _gravest_warning(formulas, steps, warnings)
     write_formula(sheet, 3, 0, f"={text}", book.style("bold", font_color="#B3261E"), value)
 
     # A slip goes on moving the flows long after its own row has scrolled away.

@@ -45,7 +45,7 @@ class DayFormulas:
         add_switches(rule, columns, self._minute_columns, self._flow_columns, self._flows.flow)
         self.tanks = TankFormulas(rule, columns, self._flow_columns, self._owed, self._flows)
         sums = [sum_note(case, s, columns, self._flow_columns, self._flows.flow) for s in case.sums]
-        notes = [*self.tanks.reading_notes, *of_links, *sums, *self.tanks.limit_notes]
+        notes = [*self.tanks.limit_notes, *self.tanks.reading_notes, *of_links, *sums]
         joined = columns.add(
             WORKING,
             "Warning",

@@ -8,6 +8,7 @@ from solver.case.model import Case
 from solver.files.rule import layout as at
 from solver.files.rule.columns import Columns, Place, Series, for_item
 from solver.files.rule.layout import DAY, FIRST_STEP, RULE, WORKING, area, cell
+from solver.operation.breaches import empty_up_to
 from solver.operation.dispatch.setpoints import Flows, volume_tolerance
 from solver.operation.readings import gauges
 from solver.operation.readings.plausibility import plausible_demand
@@ -17,6 +18,7 @@ from solver.values.arrays import Floats
 from solver.values.measures import CUBIC_METRES
 
 LAST_READ = area(1, 1, 1, 1, WORKING)  # the number of the last step with a reading
+IS_EMPTY, IS_LOW, IS_HIGH = " is empty.", " is below its minimum.", " is above its maximum."
 
 _SIGMAS = 5  # beyond which the sheet asks for a level to be checked
 
@@ -194,13 +196,12 @@ class TankFormulas:
     def _limit_note(self, index: int) -> Series:
         case, volume = self._case, self._volumes[index]
         tank, tolerance = case.tanks[index], volume_tolerance(case)
-        name = cell(at.NAMES, volume.column)
+        name, empty = cell(at.NAMES, volume.column), float(empty_up_to(case)[index])
 
         def tests(step: int) -> list[tuple[int, float, str]]:
-            bounds = [
-                (-1, float(tank.low[step]), " is below its minimum. "),
-                (1, float(tank.high[step]), " is above its maximum. "),
-            ]
+            low = float(tank.low[step])
+            bounds = [(-1, min(low, empty), f"{IS_EMPTY} ")] if case.stores[index] else []
+            bounds += [(-1, low, f"{IS_LOW} "), (1, float(tank.high[step]), f"{IS_HIGH} ")]
             if step == case.steps - 1:
                 bounds.append((-1, tank.final, " ends below its final volume. "))
             return [(s, bound + s * tolerance, text) for s, bound, text in bounds if bound < np.inf]
