@@ -66,7 +66,12 @@ class Tank:
         """As its gauge would show a volume that is only expected."""
         if volume <= self.empty:
             return "empty"
-        return "overflows" if volume > _OVERFLOW * self.maximum else self.gauge.text(volume)
+        return "overflows" if volume > self.overflow else self.gauge.text(volume)
+
+    @property
+    def overflow(self) -> float:
+        """m³ above which no level is expected."""
+        return _OVERFLOW * self.maximum
 
 
 @dataclass(frozen=True, eq=False)

@@ -250,8 +250,10 @@ def outlook(day: Day, traced: Trace) -> Envelope:
     if day.next_reading:
         now = traced.estimate.errors * traced.estimate.doubted
         reach[day.next_reading - 1] = rule.case.settings.omega * now
+    tops = np.maximum([tank.overflow for tank in day.case.tanks], traced.estimate.volumes)
+    tops = np.vstack([traced.volumes[: day.next_reading], tops]).max(axis=0)
     edges = (traced.volumes + side * reach for side in (-1, 0, 1))
-    return Envelope(*(edge.clip(min=day.case.empties) for edge in edges))
+    return Envelope(*(edge.clip(day.case.empties, tops) for edge in edges))
 
 
 def missing_readings(day: Day, traced: Trace) -> Mask:

@@ -12,8 +12,9 @@ from solver.operation.alarms import URGENT, Alarm
 from solver.operation.display.instructions import undelivered
 from solver.operation.events import Duty, PumpSignal
 from solver.operation.review.account import account
+from solver.operation.trace import outlook, trace
 from tests.support.cases import example_plan, town_by_levels
-from tests.support.days import at, take_out
+from tests.support.days import at, enter, take_out
 from tests.support.epanet import village
 from tests.support.operating import begin, move_to
 from wdsaro_gui.operate.panels.alarm_list import AlarmList
@@ -222,3 +223,25 @@ def test_the_shift_report_tells_estimates_from_readings_and_lists_a_fault(user, 
     assert all(skipped) and read == [*skipped[:-1], False]
     spans = undelivered(page.shift.day, page._view.traced, 0)
     assert [span[:2] for span in spans] == [pytest.approx((70 / 60, 100 / 60))]
+
+
+def test_the_shift_report_has_no_negative_flow_or_demand_and_room_for_a_note(user, page, tmp_path):
+    page.shift.record([Duty(user.now, 0, "Night shift", "The seal weeps.\nFitter due.")], user.now)
+    move_to(user, 0, page.view.next.chosen.minute + 1)
+    user.click(page.view.next.left_out)
+    move_to(user, 1, 1)
+    enter(page.shift, [None], now=user.now, volume=(2000.0,))  # more than the well can bring
+    write_shift_report(page.shift.day, tmp_path / "report.xlsx", user.now)
+    book = openpyxl.load_workbook(tmp_path / "report.xlsx")
+    demand, pumped = (cell.value for cell in book["Steps"][2][1:3])
+    assert demand is None and 0 <= pumped < 2.5  # half a minute's rounding
+    (row,) = (cell.row for cell in book["Summary"]["B"] if "Fitter" in str(cell.value))
+    assert book["Summary"].row_dimensions[row].height >= 30
+
+
+def test_the_outlook_draws_no_level_far_above_a_tank(user):
+    page = begin(user, example_plan("pump-well"))
+    enter(page.shift, [0.0], volume=(2750.0,))
+    day, traced = page.shift.day, trace(page.shift.day, user.now)
+    assert traced.volumes.max() > 1.2 * 2800
+    assert outlook(day, traced).high.max() == pytest.approx(1.1 * 2800)

@@ -19,7 +19,7 @@ from solver.values.text import listed, money
 _KEY = (
     "Figures in grey italics were not measured. A flow is then its order, a level an estimate, and "
     "a demand what the levels leave. While a pump is at fault, those are unreliable. "
-    "A doubted gauge gives no demand."
+    "A doubted gauge gives no demand, and neither do levels that leave a negative one."
 )
 _SAVING = (
     "This is only against the same energy at the day's mean price. "
@@ -62,8 +62,9 @@ def _summary(day: Day, traced: Trace, totals: Account) -> list[tuple[str, object
 
 
 def _known_demand(day: Day, traced: Trace) -> Floats:
-    """(T, Z) m³/h; NaN where it would rest on a doubted gauge, at either end of its step."""
-    demand = traced.demand.copy()
+    """(T, Z) m³/h; NaN where it would rest on a doubted gauge, at either end of its step, and
+    where the levels leave less than a zone can draw."""
+    demand = np.where(traced.demand < day.case.least_demand, np.nan, traced.demand)
     for step, reading in day.readings.items():
         ends = [day.readings[each].doubted for each in (step - 1, step) if each in day.readings]
         is_doubted = np.any(ends, axis=0)[list(day.case.zones)]

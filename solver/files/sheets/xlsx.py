@@ -57,7 +57,7 @@ class Book:
         put_row(sheet, top, 0, header, self.style("header", align="center"))
         sheet.set_row(top, 32)
         for number, row in enumerate(rows, top + 1):
-            lines = 1 + max((len(v) // _WIDEST for v in row if isinstance(v, str)), default=0)
+            lines = max((_lines(value) for value in row if isinstance(value, str)), default=1)
             style = self.style("wrap" if lines > 1 else "plain", num_format=number_format)
             if lines > 1:  # LibreOffice does not fit rows by itself
                 sheet.set_row(number, min(15 * lines + 2, 400))
@@ -70,6 +70,11 @@ class Book:
         sheet.freeze_panes(top + 1, 0)
         sheet.repeat_rows(top)
         sheet.fit_to_pages(1 + len(header) // 16, 0)
+
+
+def _lines(text: str) -> int:
+    """That it takes in the widest column."""
+    return sum(1 + len(line) // _WIDEST for line in text.split("\n"))
 
 
 def put(sheet: Any, row: int, column: int, value: object, style: Any = None) -> None:

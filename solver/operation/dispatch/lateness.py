@@ -36,7 +36,8 @@ def _station(day: Day, setpoint: Setpoint, late: Delayed, span: range) -> Setpoi
     same = [(state, [*minutes]) for state, minutes in groupby(range(len(states)), states.item)]
     runs = list(setpoint.runs)
     runs[late.link] = tuple(Run(state, each[0], each[-1] + 1) for state, each in same)
-    flow = setpoint.flow[late.link] + float((flows[states] - flows[ordered]).mean())
+    missed = float((flows[ordered] - flows[states]).mean())
+    flow = max(setpoint.flow[late.link] - missed, 0.0)  # the runs are rounded to whole minutes
     return replace(
         setpoint, runs=tuple(runs), flow=_with(setpoint.flow, late.link, flow), rate=setpoint.rates
     )

@@ -18,6 +18,8 @@ class Spell:
 
     def words(self, day: Day) -> str:
         clock = day.timeline.clock
+        if self.end == self.start:
+            return f"At {clock(self.start)}: {self.text}."
         until = "on" if self.end is None else f"to {clock(self.end)}"
         return f"From {clock(self.start)} {until}: {self.text}."
 
