@@ -55,6 +55,7 @@ def _operate(window: MainWindow) -> None:
     if preview := page.replanner.preview:
         preview.grab().save(str(ROOT / "docs" / "images" / "plan-again.png"))
     page.replanner.cancel()
+    page.room.end(page.now())
 
 
 def main() -> None:

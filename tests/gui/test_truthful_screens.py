@@ -245,3 +245,9 @@ def test_the_outlook_draws_no_level_far_above_a_tank(user):
     day, traced = page.shift.day, trace(page.shift.day, user.now)
     assert traced.volumes.max() > 1.2 * 2800
     assert outlook(day, traced).high.max() == pytest.approx(1.1 * 2800)
+
+
+def test_closing_the_window_on_a_live_day_asks_first(user, window, page):
+    user.choice = ""
+    assert not window.close() and window.isVisible()
+    assert user.asked[-1].startswith("A live day is running.")

@@ -42,6 +42,10 @@ from wdsaro_gui.widgets.basics import button, caption, column
 from wdsaro_gui.widgets.page import Page
 
 _TICK_MS, _MOST_PAST_DAYS = 2000, 31
+_UNWATCHED = (
+    "A live day is running. Unless another copy of the app takes over, it gets no alarms and no "
+    "new orders until you open the app again."
+)
 
 
 class OperatePage(Page):
@@ -139,6 +143,13 @@ class OperatePage(Page):
         self._timer.start()
         self.tick()
         return self.shift.day is not None
+
+    def may_close(self) -> bool:
+        """Asks first if this copy of the app is the one that watches a live day."""
+        day = self.shift.day
+        if day is None or day.practice or not self.room.leads:
+            return True
+        return bool(dialogs.decide(self, "Close", _UNWATCHED, ["Close anyway"], True))
 
     def shut_down(self) -> None:
         self._timer.stop()

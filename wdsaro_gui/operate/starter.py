@@ -192,7 +192,7 @@ class Starter(QObject):
             return
         complete = day.next_reading == day.timeline.steps
         text = "Not all readings are in, and an ended day cannot be continued."
-        if complete or dialogs.decide(self._page, "End the day", text, ["End the day"]):
+        if complete or dialogs.decide(self._page, "End the day", text, ["End the day"], True):
             self._act(partial(self._room.end, self._clock()))
             if complete and self._shift.day is None and day.practice:
                 action = ("Start the case from its volumes", partial(self._carry_over, day))

@@ -261,7 +261,7 @@ class MainWindow(QMainWindow):
             self.files.take_dropped(Path(url.toLocalFile()), self.page.table_in_view())
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if not self.files.may_discard():
+        if not (self.operate.may_close() and self.files.may_discard()):
             event.ignore()
             return
         self._save_layout()
