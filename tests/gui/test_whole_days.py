@@ -190,7 +190,7 @@ def test_a_restart_after_hours_asks_for_one_set_of_levels(user, hours):
     assert "Plan again with the levels of now" in page.view.alarms.text
     user.click(page.replan)
     user.click(page.interventions.dialog.go)
-    assert "empty" in page.interventions.dialog.tanks.columns[0][0].message.text()
+    assert "Nothing is typed" in page.interventions.dialog.tanks.columns[0][0].message.text()
     page.interventions.close()
     plan_from(user, "2.5")
     if hours < 24:

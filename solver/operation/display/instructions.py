@@ -118,10 +118,11 @@ def _breaks_hold(day: Day, before: Setpoint, now: Setpoint, index: int) -> bool:
 
 
 def _outage_notes(day: Day, step: int, index: int) -> list[str]:
-    return [
-        f"{outage.unit} out of service until {edge_text(day, outage.back)}".strip()
-        for outage in day.outages_of(index, step)
-    ]
+    notes, units = [], day.case.links[index].unit_names
+    for outage in day.outages_of(index, step):
+        part = f"unit {outage.unit}" if outage.unit in units else outage.unit
+        notes.append(f"{part} out of service until {edge_text(day, outage.back)}".strip())
+    return notes
 
 
 def failure_text(estimate: Estimate, index: int) -> str:

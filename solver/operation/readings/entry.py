@@ -49,7 +49,7 @@ def further_readings(case: Case) -> list[tuple[int, str]]:
 def typed_amount(text: str, mark: str | None, signed: bool = False) -> float:
     """A number of 0 or more, unless it is `signed`. The user's decimal mark is taken as one."""
     if not text.strip():
-        raise CellError("This is empty.", "Type a number.")
+        raise CellError("Nothing is typed here.", "Type a number.")
     value = parse_number(text, mark if mark and mark in text else None)
     if value < 0 and not signed:
         raise CellError(f"{value:g} is negative.", "Check it.")
