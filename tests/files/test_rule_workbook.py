@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from solver.values.problems import InputError
 from tests.support.cases import SAMPLES, example_plan, network, pump, solved, state, tank
 from tests.support.libreoffice import (
     assert_sheet_follows_app,
+    convert,
     day_columns,
     exported,
     named_cells,
@@ -57,6 +59,10 @@ def test_the_top_line_names_the_gravest_warning_and_what_to_do(tmp_path):
     assert top.startswith("Warning for 00:00–01:00: A is below its minimum.")
     top = recalculated(path, [[140.0]] * 3)["Day"]["A4"].value
     assert top.startswith("Warning for 02:00–03:00: A is empty.") and top.endswith(remedy)
+    (shown,) = convert([tmp_path / "filled rule.xlsx"], "html", tmp_path)
+    assert (
+        re.findall(r'sdval="-70"[^>]*>(?:<[^>]*>)*([^<]+)', shown.read_text("utf-8"))[0] == "empty"
+    )
 
 
 @pytest.mark.slow

@@ -63,11 +63,16 @@ class Columns:
         self.series.append(Series(place.sheet, place.column, group, name, formulas, plain))
         return self.series[-1]
 
-    def show(self, place: Place, title: str, stored: Series, measure: Measure) -> None:
-        """A column in m³ or m³/h again, in the operator's unit."""
+    def show(
+        self, place: Place, title: str, stored: Series, measure: Measure, empty: float | None = None
+    ) -> None:
+        """A column in m³ or m³/h again, in the operator's unit. Up to `empty` m³, it says so."""
         group, values = f"{title} ({measure.name})", np.array(stored.values) / measure.size
         self.add(place, group, stored.name, lambda t: f"{stored.at(t)}/{measure.size!r}", values)
-        self.series[-1] = replace(self.series[-1], number_format=measure.number_format)
+        digits = measure.number_format
+        if empty is not None:  # without a section of its own, a negative keeps its minus sign
+            digits = f'[<0]"empty";[<={empty / measure.size:.6f}]"empty";{digits}'
+        self.series[-1] = replace(self.series[-1], number_format=digits)
 
 
 def for_item(formula: Callable[[int, int], str], item: int) -> Formula:

@@ -65,7 +65,9 @@ class TankFormulas:
             volume = for_item(self._volume, k)
             stored = columns.add(place, "Volume (m³)", tank.name, volume, self._planned[:, k])
             title = "Volume at end" if tank.shown == CUBIC_METRES else "Level at end"
-            columns.show(shown[k], title, stored, tank.shown)
+            columns.show(
+                shown[k], title, stored, tank.shown, tank.empty if case.stores[k] else None
+            )
         note = self._level_note if case.reads_levels else self._demand_note
         self.reading_notes = [
             columns.add(WORKING, "Warning", name, for_item(note, place), [""] * case.steps)

@@ -38,7 +38,7 @@ def _series(book: Book, sheets: dict[str, Any], formulas: DayFormulas) -> None:
     for series in formulas.series:
         sheet, style = sheets[series.sheet], book.style("cell")
         if series is formulas.warning:
-            style = book.style("cell", font_color="#B3261E", text_wrap=True, valign="vcenter")
+            style = book.style("cell", font_color="#B3261E", text_wrap=True, valign="top")
         elif series.group == SWITCHES:
             style = book.style("cell", text_wrap=True, valign="vcenter", indent=1)
         elif series.sheet == at.DAY:
