@@ -219,6 +219,22 @@ def test_a_boosters_trip_is_named_by_the_first_hourly_levels(path, origin, then_
         assert not any("gauge of" in text for text in alert_texts(shift))
 
 
+def test_a_booster_that_delivers_again_is_believed_at_once_and_also_after_a_gauge_sticks(path):
+    shift = started(example_plan("riverside").rule, path)
+    for share in (1, 0, 0, 1):
+        read_an_hour(shift, [1, share, 1], "")
+        assert trace(shift.day, NOW).estimate.failed[1] == (not share)
+    stuck = shift.day.readings[3].volume[1]
+    for step in (4, 5, 6):
+        read_an_hour(shift, [1, 1, 1], "")
+        centre, _, harbour = shift.day.readings[step].volume
+        enter(shift, [None] * 3, step, volume=(centre, stuck, harbour))
+    traced = trace(shift.day, NOW)
+    assert traced.estimate.doubted[1] and not traced.estimate.failed[1]
+    gained = traced.pumped[4:7, 1].sum() - shift.day.case.demand[4:7, 1].sum()
+    assert traced.estimate.volumes[1] == approx(stuck + gained, abs=20)
+
+
 def test_a_typed_level_that_is_set_aside_as_a_repeat_is_not_shown_as_what_the_tank_holds(path):
     shift = started(town_by_levels().rule, path)
     volume = typed_levels(shift, 1)

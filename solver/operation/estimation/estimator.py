@@ -26,6 +26,7 @@ _METERED_LOSS, _UNSEEN_LOSS = 0.03, 0.1  # of the flows through a tank, with all
 _THROUGHPUT_HOURS = 12.0
 _OVER = 0.7  # of the least size of a fault: a smaller one fades
 _FILLS = 0.25  # of a link's flow
+_AGREE = 2.0  # the factor within which two gauges show the same water
 _EMPTY, _FREEBOARD = 0.005, 0.05  # of a tank's range; the second between Max and the overflow
 
 
@@ -251,27 +252,22 @@ class Estimator:
         is_sudden = (self.history.drift[tank, last] < 0.3 * abs(gauge.offset)).any()
         return bool(is_sudden and (np.abs(change + gauge.offset) < 0.3 * abs(gauge.offset)).any())
 
-    def _failed_links_behind(self, tank: int, surprise: float) -> Mask:
-        """(L,): those that fill a tank that is lower than expected, or drain one that is higher."""
-        share = self.model.effect(0)[:, tank] * -np.sign(surprise)
-        return np.asarray(self.failed & (share > _FILLS))
-
-    def _believe_sources(self) -> None:
-        """A rise counts at once if its tank feeds a failed pump, and a believed fall shows that.
-
-        Two gauges then agree, and doubting either would withdraw the trip.
-        """
-        shown = np.zeros_like(self.failed)
-        for tank, gauge in enumerate(self.gauges):
-            if gauge.surprise < 0 and gauge.is_believed:
-                shown |= self._failed_links_behind(tank, gauge.surprise)
-        for tank, gauge in enumerate(self.gauges):
-            if (shown & self._failed_links_behind(tank, gauge.surprise)).any():
-                self._set_gauge(tank, gauge._replace(is_believed=True))
+    def _believe_both_ends(self, link: int, levels: Floats) -> None:
+        """A link has failed or recovered. If the gauges at its two ends agree on the water that
+        this has moved, neither has jumped, and neither was stuck until now."""
+        effect = self.model.effect(0)[link]
+        ends = [int(effect.argmin()), int(effect.argmax())]
+        if min(-effect.min(), effect.max()) <= _FILLS:  # one end is outside the network
+            return
+        by_source, by_target = self.history.rare_residuals(levels)[ends] / effect[ends]
+        if by_source * by_target > 0 and 1 / _AGREE < by_source / by_target < _AGREE:
+            for tank in ends:
+                self._set_gauge(tank, self.gauges[tank]._replace(surprise=0.0))
+                self.history = self.history.without(tank)
 
     def _fits_a_trip(self, tank: int, level: float, surprise: float) -> bool:
         """A pump that has failed loses no more water while it is not ordered to run."""
-        is_cut_off = self._failed_links_behind(tank, surprise).any()
+        is_cut_off = (self.failed & (self.model.effect(0)[:, tank] > _FILLS)).any()
         return bool(is_cut_off and abs(level - self.part("volume")[tank]) < abs(surprise) / 2)
 
     def _was_flow(self, tank: int, level: float, is_typed: bool) -> bool:
@@ -363,8 +359,10 @@ class Estimator:
             self.kalman, self.rival = named[0], named[1] if named[1:] else None
         else:
             self._keep_unexplained(levels, errors)
+        had_failed = self.failed
         self._note_failures()
-        self._believe_sources()
+        for link in np.flatnonzero(self.failed != had_failed).tolist():
+            self._believe_both_ends(link, np.where(np.isnan(errors), np.nan, levels))
         self.history = self.history.with_column(levels, self.kalman.mean)
 
     def _weigh_rival(self) -> None:

@@ -64,6 +64,18 @@ class OpenLoop:
         levels[tank] = np.nan
         return replace(self, levels=levels)
 
+    def rare_residuals(self, levels: Floats) -> Floats:
+        """(K,) m³ by which levels are off what their last ones led to.
+
+        NaN for a gauge that is read so often that its next sample is worth waiting for.
+        """
+        residuals = np.full(len(levels), np.nan)
+        for tank, level in enumerate(levels):
+            for last in self.columns_of(tank)[-1:]:
+                if self.ages[last] > SHORT_HOURS:
+                    residuals[tank] = level - self.states[tank, last]
+        return residuals
+
     def columns_of(self, tank: int) -> Ints:
         return np.flatnonzero(~np.isnan(self.levels[tank]))
 
