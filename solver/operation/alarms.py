@@ -34,6 +34,7 @@ class Alert:
     can_confirm: bool = False  # someone can end it by saying that its gauge or pump is sound
     stage: int = FORESEEN  # an alarm that reaches a later one must be acknowledged again
     may_be_outage: bool = False  # its link's outage is to be recorded or extended
+    leads: bool = False  # among the alerts of one cause, its fact is the alarm's line
 
     def __str__(self) -> str:
         return f"{self.text} {self.action}".strip()
@@ -119,9 +120,10 @@ def _minutes_standing(day: Day, first: AlarmChange, now: datetime) -> float:
 
 def _joined(first: Alert, second: Alert) -> Alert:
     """Of a tank that is empty, nothing more is foreseen."""
+    texts = [second.text, first.text] if second.leads else [first.text, second.text]
     return replace(
         second,
-        text=first.text if first.stage == EMPTY else f"{first.text} {second.text}",
+        text=first.text if first.stage == EMPTY else " ".join(texts),
         action=second.action
         if first.action in second.action
         else f"{first.action} {second.action}",

@@ -251,3 +251,32 @@ def test_closing_the_window_on_a_live_day_asks_first(user, window, page):
     user.choice = ""
     assert not window.close() and window.isVisible()
     assert user.asked[-1].startswith("A live day is running.")
+
+
+def test_an_alarms_line_says_that_a_tank_runs_empty_though_it_is_below_its_minimum_already(
+    user, page
+):
+    for link in (0, 1):
+        take_out(page.shift, user.now, link, 24)
+    page.shift.measure([450.0], user.now)
+    page.tick()
+    lines = [page.view.alarms.list.item(row).text() for row in range(len(page.alarms))]
+    assert any("Town runs empty by" in line for line in lines)
+    assert "Town was 0.10 m below its minimum" in page.view.alarms.text
+
+
+def test_a_switch_that_the_awaited_reading_may_move_is_marked(user):
+    page = begin(user, example_plan("riverside", time_zone="UTC"), at(0))
+    stop = next(action for action in page._view.actions if action.minute > 60)
+    for hour in range(1, stop.minute // 60 + 1):
+        if hour > 1:
+            enter(page.shift, [None] * 3, now=user.now)
+        move_to(user, hour)
+
+    def lines():
+        return [page.view.next.list.item(row).text() for row in range(page.view.next.list.count())]
+
+    assert any("?" in line and stop.words in line for line in lines())
+    enter(page.shift, [None] * 3, now=user.now)
+    page.tick()
+    assert not any("?" in line for line in lines())

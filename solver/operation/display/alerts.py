@@ -51,8 +51,8 @@ from solver.values.timeline import minutes_between
 _PUMP_DEADBAND = 0.02  # of the typical flow
 _REPLAN = "Plan again from now."
 _RESTART = "Plan again with the levels of now."
-_PLANNED_FOR = "The plan in force does what it can about this."
-_PENDING = "A new plan is on its way."
+_PLANNED_FOR = "The plan does what it can about this."
+_PENDING = "A new plan is being made, or waits for you to accept it."
 SIDES = {"low": "below its minimum", "high": "above its maximum"}
 OVERDUE = "overdue"
 _UNSURE = 0.01  # of a tank's range, as a standard deviation
@@ -127,7 +127,8 @@ def _heading_outside(day: Day, traced: Trace, is_planning: bool) -> Iterator[Ale
             continue
         action = _PLANNED_FOR if breach.is_foreseen and not is_outdated else _REPLAN
         text, priority = _heading_text(day, breach), URGENT if is_urgent else WARNING
-        yield Alert(LEVEL, names[breach.tank], text, action, priority, breach.side)
+        runs_dry = breach.dry_step is not None
+        yield Alert(LEVEL, names[breach.tank], text, action, priority, breach.side, leads=runs_dry)
 
 
 def _empty_next_day(day: Day) -> Iterator[Alert]:
@@ -139,7 +140,7 @@ def _empty_next_day(day: Day) -> Iterator[Alert]:
     for index in np.flatnonzero(is_dry.any(axis=0)).tolist():
         name, when = case.tanks[index].name, case.timeline.labels[is_dry[:, index].argmax() + 1]
         text = f"The next day: {name} runs empty by {when}."
-        yield Alert(LEVEL, name, text, "Its plan does what it can about this.", URGENT, "low")
+        yield Alert(LEVEL, name, text, _PLANNED_FOR, URGENT, "low")
 
 
 def _ending_low(day: Day, traced: Trace) -> Iterator[Alert]:

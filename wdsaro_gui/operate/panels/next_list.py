@@ -55,7 +55,9 @@ class NextList(QFrame):
         self.list.currentRowChanged.connect(self._pick)
         buttons = row(self.done, self.left_out, self.all_on_time, None, spacing=4)
         heading = row(label("Next", "name"), None, self.countdown)
-        self.pending = label("A new plan is on its way. A time with ? may change.", "muted", True)
+        self.pending = label(
+            "A time with ? may change with a reading or a new plan.", "muted", True
+        )
         self._is_planning = False
         self.setLayout(
             column(heading, self.first, self.pending, buttons, (self.list, 1), margin=10, spacing=4)
@@ -63,7 +65,8 @@ class NextList(QFrame):
 
     def _may_change(self, view: View, action: Action) -> bool:
         is_ahead = action.minute >= int(actions.minute_now(view.day, view.now))
-        return self._is_planning and action.is_firm and is_ahead
+        is_open = self._is_planning or view.day.awaits_reading(view.day.current_step(view.now))
+        return is_open and action.is_firm and is_ahead
 
     def _line(self, view: View, action: Action) -> str:
         line = f"{_clock(view.day, action, self._may_change(view, action))}  {action.words}"
