@@ -33,8 +33,8 @@ def _measure(draft: Draft, name: str, row: int, column: int, unit: str) -> Measu
 
 
 def as_level(draft: Draft, name: str, row: int, column: int) -> str:
-    """In the case's Level unit; empty if the cell is no such volume, or the case has none."""
-    measure = _measure(draft, name, row, column, as_text(draft.typed_setting("Level unit")))
+    """In the case's Level unit, or else in metres; empty if the cell is no such volume."""
+    measure = _measure(draft, name, row, column, as_text(draft.typed_setting("Level unit")) or "m")
     volume = draft[name].rows[row][column] if measure else None
     return measure.text(volume) if measure and isinstance(volume, float) else ""
 

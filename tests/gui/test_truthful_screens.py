@@ -130,6 +130,7 @@ def test_a_tank_is_typed_by_its_levels_before_its_size(user, window):
     assert window.document.draft[schema.TANKS].rows[0][1:4] == pytest.approx(
         (78.54, 353.43, 176.71), abs=0.01
     )
+    assert user.table(schema.TANKS).view.model().index(0, 2).data() == "353.4 (4.50 m)"
 
 
 @pytest.mark.slow
