@@ -59,6 +59,7 @@ def test_the_top_line_names_the_gravest_warning_and_what_to_do(tmp_path):
     assert top.startswith("Warning for 00:00–01:00: A is below its minimum.")
     top = recalculated(path, [[140.0]] * 3)["Day"]["A4"].value
     assert top.startswith("Warning for 02:00–03:00: A is empty.") and top.endswith(remedy)
+    assert "$A$4:" in openpyxl.load_workbook(path)["Day"].print_area
     (shown,) = convert([tmp_path / "filled rule.xlsx"], "html", tmp_path)
     assert (
         re.findall(r'sdval="-70"[^>]*>(?:<[^>]*>)*([^<]+)', shown.read_text("utf-8"))[0] == "empty"

@@ -20,6 +20,7 @@ from solver.values.columns import LARGEST
 
 _COLUMN_WIDTH, _SWITCH_WIDTH, _PAGE_WIDTH, _WARNING_WIDTH = 8.7, 21, 185, 58  # characters
 _PRINT_SCALE = 57  # %, at which 25 steps fit on a page
+_TOP_WARNING = 3  # its row, from which the sheet prints
 _REMEDIES = {  # by the words of a warning, the gravest first; every warning has a full stop
     **dict.fromkeys((IS_EMPTY, IS_LOW, IS_HIGH), " Check the tank's pumps, and plan again."),
     ".": "",
@@ -81,7 +82,9 @@ def _heading(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     write_formula(sheet, 2, 0, f"={done}", book.style("bold"), f"Next: {timeline.span(0)}")
 
     text, value = _gravest_warning(formulas, steps, warnings)
-    write_formula(sheet, 3, 0, f"={text}", book.style("bold", font_color="#B3261E"), value)
+    write_formula(
+        sheet, _TOP_WARNING, 0, f"={text}", book.style("bold", font_color="#B3261E"), value
+    )
 
     # A slip goes on moving the flows long after its own row has scrolled away.
     doubted = _first_step(f'ISNUMBER(SEARCH("check the reading",{warnings}))', warnings, case)
@@ -182,7 +185,7 @@ def _layout(book: Book, sheet: Any, formulas: DayFormulas) -> None:
     sheet.hide_gridlines(2)
     sheet.repeat_columns(0)
     sheet.repeat_rows(NAMES - 1, NAMES)
-    sheet.print_area(NAMES - 1, 0, FIRST_STEP + case.steps - 1, end)
+    sheet.print_area(_TOP_WARNING, 0, FIRST_STEP + case.steps - 1, end)
     print_header(sheet, _title(formulas.rule))
     for row in range(FIRST_STEP, FIRST_STEP + case.steps):
         sheet.set_row(row, 32)
