@@ -34,7 +34,8 @@ def _measure(draft: Draft, name: str, row: int, column: int, unit: str) -> Measu
 
 def as_level(draft: Draft, name: str, row: int, column: int) -> str:
     """In the case's Level unit, or else in metres; empty if the cell is no such volume."""
-    measure = _measure(draft, name, row, column, as_text(draft.typed_setting("Level unit")) or "m")
+    unit = as_text(draft.setting("Level unit"))
+    measure = _measure(draft, name, row, column, "m" if unit == "auto" else unit)
     volume = draft[name].rows[row][column] if measure else None
     return measure.text(volume) if measure and isinstance(volume, float) else ""
 

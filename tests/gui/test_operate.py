@@ -64,7 +64,7 @@ def test_a_whole_sopron_day_matches_the_workbook_in_libreoffice(user, window, tm
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [("abc", "not a number"), ("-5", "negative"), ("", "empty")]
+    ("text", "words"), [("abc", "not a number"), ("-5", "negative"), ("", "Nothing is typed")]
 )
 @pytest.mark.slow
 def test_a_bad_entry_gets_a_message_beside_its_field_and_records_nothing(user, text, words):

@@ -263,7 +263,7 @@ def test_an_alarms_line_says_that_a_tank_runs_empty_though_it_is_below_its_minim
     page.tick()
     lines = [page.view.alarms.list.item(row).text() for row in range(len(page.alarms))]
     assert any("Town runs empty by" in line for line in lines)
-    assert "Town was 0.10 m below its minimum" in page.view.alarms.text
+    assert "below its minimum at 00:00" in page.view.alarms.text
 
 
 def test_a_switch_that_the_awaited_reading_may_move_is_marked(user):
