@@ -176,7 +176,8 @@ def _outage_finding(
         [results.get(n + 1, Priced("")).cost for n in range(len(spans))],
     )
     feasible = [(round(cost, 2), n) for n, cost in enumerate(costs) if cost is not None]
-    sentence = f"No start of this outage of {link} has a plan." * (len(results) > len(spans))
+    no_plan = f"No start of this outage of {link} keeps every limit. Try a shorter one."
+    sentence = no_plan if len(results) > len(spans) else ""
     if feasible:
         cost, best = min(feasible)
         change = 0.0 if base is None else round(cost - base, 2)
@@ -194,19 +195,14 @@ def _outage_finding(
         if n + 1 in results
     ]
     line = Series("Cost", [NAN if cost is None else cost for cost in costs])
+    starts = case.timeline.labels[: len(spans)]
+    plot = Plot(f"Cost ({case.currency})", "Start of the outage", starts, [line])
     return StudyResult(
         title="Outage timing",
         sentence=sentence,
         header=["Out of service", "Plan", f"Cost ({case.currency})"],
         rows=rows,
-        plots=[
-            Plot(
-                f"Cost ({case.currency})",
-                "Start of the outage",
-                case.timeline.labels[: len(spans)],
-                [line],
-            )
-        ],
+        plots=[plot] if feasible else [],
         report={
             "best": spans[min(feasible)[1]] if feasible else None,
             "cost": dict(zip(spans, costs, strict=True)),

@@ -12,7 +12,7 @@ from solver.case import schema
 from solver.files.folders import journal_path
 from solver.files.timeseries.from_journal import journal_history
 from solver.operation.journal.store import Journal
-from tests.support.cases import example_plan
+from tests.support.cases import example_plan, network, pump, tank
 from tests.support.days import enter, started
 from tests.support.histories import demand_days, every, meter_file, off_the_truth
 from wdsaro_gui.shell.faults import watch_for_faults
@@ -160,6 +160,17 @@ def test_what_if(user, window):
     assert (
         run_study(user, "maintenance").sentence.text().startswith("The cheapest time for Station")
     )
+
+
+@pytest.mark.slow
+def test_a_study_with_nothing_to_plot_shows_its_table_alone_and_exports(user, window, tmp_path):
+    window.document.open(network([50] * 6, [1] * 6, [tank(high=10)], pumps=[pump()]))
+    page = run_study(user, "maintenance")
+    assert "Try a shorter one" in page.sentence.text() and not page.chart.isVisible()
+    user.path = tmp_path / "study.xlsx"
+    user.click(page.excel)
+    user.wait()
+    assert "Try a shorter one" in openpyxl.load_workbook(user.path).active["A2"].value
 
 
 @pytest.mark.slow

@@ -191,6 +191,12 @@ def test_an_outage_goes_where_the_pump_is_needed_least():
     assert (report["best"], report["cost"]["02:00–03:00"]) == ("02:00–03:00", approx(270))
 
 
+def test_an_outage_that_no_start_allows_says_so_without_an_empty_plot():
+    case = build_case(network([50, 50], [1, 2], [tank(high=10)], pumps=[pump()]))
+    result = last(what_if.outage_timing(case, "P", 1))
+    assert result.sentence.endswith("keeps every limit. Try a shorter one.") and result.plots == []
+
+
 def test_later_data_cannot_change_a_days_plan():
     days, day = demand_days(60), START.date() + timedelta(days=45)
     other = np.vstack([days[:45], 3 * demand_days(15, seed=1)])

@@ -169,10 +169,13 @@ class StudiesPage(Page):
         self._plots = list(plots)
         refill(self.which, [plot.title for plot in plots])
         self.which.setVisible(len(plots) > 1)
+        self.chart.setVisible(bool(plots))
+        self.picture.setEnabled(bool(plots))
         self._draw_plot()
 
     def _draw_plot(self) -> None:
-        self.chart.show_plot(self._plots[self.which.currentIndex()])
+        if self._plots:
+            self.chart.show_plot(self._plots[self.which.currentIndex()])
 
     def _cell_chosen(self, row: int, column: int) -> None:
         if study_result := self._drawn:
