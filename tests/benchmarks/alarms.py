@@ -155,7 +155,7 @@ def times_to_alarm(tries=5):
             site.run(int(random.integers(40, 100)))
             alarm = cause(site)
             minutes.append(
-                site.run(12 * 60, lambda site=site, alarm=alarm: site.standing(*alarm)) or np.inf
+                site.run(12 * 60, lambda site=site, alarm=alarm: site.sounding(*alarm)) or np.inf
             )
             site.close()
         print(

@@ -108,7 +108,7 @@ def test_a_stuck_gauge_is_named_within_3_hours_and_its_tank_runs_on_its_balance(
     site = watch(at(18))
     tank = site.plant.tanks[parts.basin]
     tank.stuck_at, tank.jitter = tank.shown, jitter
-    assert site.run(180, lambda: "stuck" in str(site.standing("gauge", parts.basin))) is not None
+    assert site.run(180, lambda: "stuck" in str(site.sounding("gauge", parts.basin))) is not None
     since = site.standing("gauge")[0]["since"]
     site.run(7 * 60)  # over midnight
     ((alarm),) = site.standing("gauge")
@@ -327,7 +327,7 @@ def test_a_trip_beside_a_stuck_gauge_stays_a_trip_over_midnight(watch, parts, mi
     site.run(1)
     hold(site.plant.tanks[parts.basin])
     site.run(150)
-    assert site.standing("gauge", parts.basin) and site.standing("pump", parts.well, "urgent")
+    assert site.sounding("gauge", parts.basin) and site.standing("pump", parts.well, "urgent")
     assert not [alarm for _, alarm in site.seen if alarm["kind"] == "feed"]
 
 
@@ -390,7 +390,7 @@ def test_pumps_that_follow_their_orders_beside_a_stuck_gauge_are_never_called_fr
     site = watch(at(21), replans=False, meters=meters)
     hold(site.plant.tanks[parts.tower])
     site.run(8 * 60)
-    assert site.standing("gauge", parts.tower)
+    assert site.sounding("gauge", parts.tower)
     assert not [alarm for _, alarm in site.seen if alarm["kind"] in ("feed", "pump")]
 
 

@@ -243,7 +243,7 @@ def test_a_gauge_that_jumped_just_before_the_day_was_ended_does_not_start_the_ne
     site.run(15)
     site.room.end(site.plant.now)
     site.run(5)
-    assert site.day.number == 2 and site.standing("gauge", "Tower")
+    assert site.day.number == 2 and site.sounding("gauge", "Tower")
     assert site.orders["volumes"]["Tower"] == approx(tower.volume, abs=12)
 
 

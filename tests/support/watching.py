@@ -155,9 +155,13 @@ class Watched:
             if all(value in (None, alarm[key]) for key, value in wanted.items())
         ]
 
+    def sounding(self, *alarm):
+        """Those that stand, but for notices, which are silent."""
+        return [each for each in self.standing(*alarm) if each["priority"] != "notice"]
+
     def minutes_to(self, limit, *alarm):
-        """Runs until such an alarm stands, which must be within the limit."""
-        minutes = self.run(limit, lambda: self.standing(*alarm))
+        """Runs until such an alarm sounds, which must be within the limit."""
+        minutes = self.run(limit, lambda: self.sounding(*alarm))
         assert minutes is not None, f"no {alarm} within {limit} min: {self.loud()}"
         return minutes
 
