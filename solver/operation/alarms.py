@@ -34,7 +34,7 @@ class Alert:
     can_confirm: bool = False  # someone can end it by saying that its gauge or pump is sound
     stage: int = FORESEEN  # an alarm that reaches a later one must be acknowledged again
     may_be_outage: bool = False  # its link's outage is to be recorded or extended
-    leads: bool = False  # among the alerts of one cause, its fact is the alarm's line
+    once_seen: str = ""  # its text if the trouble has been seen too, which then leads the alarm
 
     def __str__(self) -> str:
         return f"{self.text} {self.action}".strip()
@@ -120,7 +120,9 @@ def _minutes_standing(day: Day, first: AlarmChange, now: datetime) -> float:
 
 def _joined(first: Alert, second: Alert) -> Alert:
     """Of a tank that is empty, nothing more is foreseen."""
-    texts = [second.text, first.text] if second.leads else [first.text, second.text]
+    texts = [first.text, second.text]
+    if first.stage == SEEN and second.once_seen:
+        texts = [second.once_seen, first.text]
     return replace(
         second,
         text=first.text if first.stage == EMPTY else " ".join(texts),

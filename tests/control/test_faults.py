@@ -425,5 +425,5 @@ def test_an_acknowledged_alarm_is_new_again_when_its_tank_is_outside_and_when_em
         shown = site.room.supervise(View(site.day, site.plant.now))
         site.room.acknowledge(shown, site.plant.now)
     words = [text.removeprefix(parts.tower).split()[:2] for text in raised]
-    assert "is heading" in raised[0] and words[-2][0] == "shows"
+    assert "is heading" in raised[0] and words[-2] == ["is", "below"] and "shows" in raised[-2]
     assert words[-1] == ["is", "empty"] and "heading" not in raised[-1] and len(raised) <= 4

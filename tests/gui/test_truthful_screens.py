@@ -262,7 +262,7 @@ def test_an_alarms_line_says_that_a_tank_runs_empty_though_it_is_below_its_minim
     page.shift.measure([450.0], user.now)
     page.tick()
     lines = [page.view.alarms.list.item(row).text() for row in range(len(page.alarms))]
-    assert any("Town runs empty by" in line for line in lines)
+    assert any("Town is below its minimum, and runs empty by" in line for line in lines)
     assert "below its minimum at 00:00" in page.view.alarms.text
 
 

@@ -113,6 +113,17 @@ def _heading_text(day: Day, breach: ComingBreach) -> str:
     return f"{text}, by up to {tank.gap_text(breach.size)}."
 
 
+def _draining_text(day: Day, breach: ComingBreach) -> str:
+    """For a tank that is below its minimum already. Empty unless it runs empty."""
+    if breach.dry_step is None:
+        return ""
+    tank, when = day.case.tanks[breach.tank], day.timeline.labels[breach.dry_step + 1]
+    return (
+        f"{tank.name} is below its minimum, and runs empty by {when}. "
+        f"It will be up to {tank.volume_text(breach.size)} short."
+    )
+
+
 def _heading_outside(day: Day, traced: Trace, is_planning: bool) -> Iterator[Alert]:
     """Where the app plans again by itself, a breach that the next plan may avert is not told."""
     names, standing = [tank.name for tank in day.case.tanks], standing_causes(day)
@@ -127,8 +138,8 @@ def _heading_outside(day: Day, traced: Trace, is_planning: bool) -> Iterator[Ale
             continue
         action = _PLANNED_FOR if breach.is_foreseen and not is_outdated else _REPLAN
         text, priority = _heading_text(day, breach), URGENT if is_urgent else WARNING
-        runs_dry = breach.dry_step is not None
-        yield Alert(LEVEL, names[breach.tank], text, action, priority, breach.side, leads=runs_dry)
+        alert = Alert(LEVEL, names[breach.tank], text, action, priority, breach.side)
+        yield replace(alert, once_seen=_draining_text(day, breach))
 
 
 def _empty_next_day(day: Day) -> Iterator[Alert]:
