@@ -4,7 +4,7 @@ import multiprocessing
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager
 from typing import TypeVar
@@ -57,6 +57,7 @@ def run_cells(
         return
     context = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(min(cores(), len(cells) - done), context, end_with_parent)
+    waiting: dict[Future[Result | SolverError], int] = {}
     try:
         waiting = {pool.submit(_attempt, function, cells[n]): n for n in range(done, len(cells))}
         for count, future in enumerate(as_completed(waiting), done + 1):
@@ -66,5 +67,5 @@ def run_cells(
             except BrokenProcessPool:
                 result = SolverError("A process stopped, perhaps for lack of memory.")
             yield waiting.pop(future), result
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    finally:  # a worker process that exits before its idle pool has ended waits for it for ever
+        pool.shutdown(wait=not waiting, cancel_futures=True)
