@@ -46,7 +46,9 @@ def test_libreoffice_gives_the_apps_flows_and_minutes(name, tmp_path):
     kinds, coming = ("is empty", "its minimum", "its maximum", "."), range(19, case.steps)
     step = next(t for words in kinds for t in coming if words in warnings[t])
     told = f"Warning for {case.timeline.span(step)}: {warnings[step]}"
-    assert book["Day"]["A4"].value.startswith(told)
+    if any(words in warnings[step] for words in kinds[:3]):
+        told += " Check the tank's pumps, and plan again."
+    assert book["Day"]["A4"].value == told
 
 
 @pytest.mark.slow

@@ -120,11 +120,13 @@ def _peaks(records: Records, case: Case) -> None:
 def _unmetered_pumps(records: Records, case: Case) -> None:
     """Only their mean power is known, so no charge can count their peak."""
     power = sum(pump.power for pump in case.other_pumps)
+    if not power:
+        return
     names = listed([pump.name for pump in case.other_pumps], most=3)
     cause = f"This charge leaves out {names} under Other pumps, with {amount(power)} kW on average."
     remedy = "If they are on its meter, take their power off Peak so far."
     for row, charge in zip(records[schema.CHARGES], case.charges, strict=True):
-        if power and charge.supply is None:
+        if charge.supply is None:
             row.report("Supply", cause, remedy, warning=True)
 
 

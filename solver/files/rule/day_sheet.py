@@ -52,16 +52,19 @@ def _gravest_warning(formulas: DayFormulas, steps: str, warnings: str) -> tuple[
 
     From the latest reading on, it is the first of the gravest kind that there is.
     """
-    case, formula, value = formulas.rule.case, '""', ""
+    case, formula = formulas.rule.case, '""'
     for words, remedy in reversed(_REMEDIES.items()):
         test = f'ISNUMBER(SEARCH("{words}",{warnings}))*(ROW({warnings})-{FIRST_STEP}>={LAST_READ})'
         first = _first_step(test, warnings, case)
         told = f'"Warning for "&INDEX({steps},{first})&": "&INDEX({warnings},{first})&"{remedy}"'
         formula = f"IFERROR({told},{formula})"
-        for step, text in reversed([*enumerate(map(str, formulas.warning.values))]):
-            if words in text:
-                value = f"Warning for {case.timeline.span(step)}: {text}{remedy}"
-    return formula, value
+    gravest_first = (
+        f"Warning for {case.timeline.span(step)}: {text}{remedy}"
+        for words, remedy in _REMEDIES.items()
+        for step, text in enumerate(formulas.warning.values)
+        if words in str(text)
+    )
+    return formula, next(gravest_first, "")
 
 
 def _heading(book: Book, sheet: Any, formulas: DayFormulas) -> None:
