@@ -56,6 +56,17 @@ def test_plan_again_asks_about_a_slip_and_the_bar_then_shows_what_was_confirmed(
     assert bar.tank.is_measured and bar.text.startswith("4.23 m")
 
 
+def test_plan_again_allows_for_a_gauges_error_where_the_case_assumes_exact_pumps(user):
+    page = begin(user, example_plan("sopron"))
+    user.click(page.replan)
+    dialog = page.interventions.dialog
+    for field, text in zip(dialog.tanks.columns[0], ("392", "500", "1926"), strict=False):
+        user.fill(field, text, enter=False)
+    user.click(dialog.go)
+    assert dialog.question.text == "Is this right for T3?"
+    dialog.reject()
+
+
 def test_levels_of_other_tanks_leave_a_tanks_fresh_reading_in_sight(user):
     page = begin(user, example_plan("riverside", time_zone="UTC"), at(0))
     move_to(user, 0, 1)

@@ -29,16 +29,18 @@ def plausible_demand(case: Case) -> tuple[Floats, Floats]:
     return np.where(case.least_demand < 0, case.demand - wide, low), case.demand + wide
 
 
-def _expected_by(estimate: Estimate) -> tuple[Floats, Floats]:
-    model = estimate.raw.model
-    spread = np.hypot(estimate.errors, model.gauge_error)
-    return estimate.volumes.clip(min=model.case.empties), spread
+def expected_levels(
+    day: Day, traced: Trace, step: int, minute: int | None = None
+) -> tuple[Floats, Floats]:
+    """(K,) m³ each: what the gauges should show, and its standard deviation.
 
-
-def expected_levels(day: Day, traced: Trace, step: int) -> tuple[Floats, Floats]:
-    """(K,) m³ each: what the gauges should show after a step, and its standard deviation."""
-    state = replay(day, traced.actual, step, day.timeline.step_minutes, before_levels=True)[-1]
-    return _expected_by(Estimate(state, step, {}))
+    That is at a minute of a step, or else at its end.
+    """
+    minute = day.timeline.step_minutes if minute is None else minute
+    state = replay(day, traced.actual, step, minute, before_levels=True)[-1]
+    estimate = Estimate(state, step, {})
+    spread = np.hypot(estimate.errors, state.model.gauge_error)
+    return estimate.volumes.clip(min=day.case.empties), spread
 
 
 def _level_doubt(
@@ -88,11 +90,12 @@ def doubts(day: Day, traced: Trace, step: int) -> dict[int, Doubt]:
 
 def level_doubts(traced: Trace, volumes: Mapping[int, float]) -> dict[int, str]:
     """By tank: why the m³ that its gauge is said to show at this minute look like a slip."""
-    expected = _expected_by(traced.estimate)
+    day, (step, minute) = traced.day, traced.day.moment(traced.now)
+    expected = expected_levels(day, traced, step, minute)
     return {
         tank: doubt
         for tank, volume in volumes.items()
-        if (doubt := _level_doubt(traced.day, traced.estimate.step, tank, volume, *expected))
+        if (doubt := _level_doubt(day, step, tank, volume, *expected))
     }
 
 
